@@ -1,0 +1,37 @@
+"""The error that statreg raises when its input is wrong."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """A file, name, parameter or image is wrong. The message gives the cause and the repair."""
+
+
+def broken_rule(message: str) -> str:
+    """pydantic's "Input should be a valid integer" as "should be a valid integer"."""
+    start = max(message.find("should"), 0)
+    return message[start:].partition(" after validation")[0].removeprefix("Value error, ")
+
+
+def unknown_name(kind: str, name: str, known: Iterable[str]) -> InputError:
+    """The error for a `name` that is not among the `known` ones, with the likeliest repair."""
+    choices = sorted(known)
+    by_folded = {choice.casefold(): choice for choice in choices}
+    if close := get_close_matches(name.casefold(), by_folded, n=1):
+        repair = f"Did you mean {by_folded[close[0]]!r}?"
+    elif choices:
+        repair = f"Choose from: {', '.join(choices)}."
+    else:
+        repair = "Remove it: there are none to choose from."
+    return InputError(f"unknown {kind} {name!r}. {repair}")
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Put `place` before the message of an `InputError` raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None

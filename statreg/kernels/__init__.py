@@ -1,0 +1,13 @@
+"""Differentiable building blocks with a compiled path for float32 on the CPU.
+
+Each has a plain torch twin, which defines it and serves every other dtype and device. The compiled
+path has a hand-written adjoint and gives first derivatives only.
+"""
+
+from statreg.kernels.filtering import filter_bank
+from statreg.kernels.gram import spectral_gram
+from statreg.kernels.pointwise import modulus, rectify
+from statreg.kernels.shifted import ShiftedProducts
+from statreg.kernels.spectra import half_spectra
+
+__all__ = ["ShiftedProducts", "filter_bank", "half_spectra", "modulus", "rectify", "spectral_gram"]

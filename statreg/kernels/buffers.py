@@ -1,0 +1,56 @@
+"""Large working arrays, recycled from one evaluation to the next.
+
+The C library hands large blocks back to the system when they are freed, and touching them again
+costs a page fault per page: at 256 px, about as long as the arithmetic on them.
+"""
+
+import math
+import threading
+import weakref
+from collections import deque
+from typing import Any
+
+import numpy as np
+import torch
+from numpy.typing import DTypeLike, NDArray
+
+_CACHE_LINE = 64
+_LEAST = 1 << 20  # bytes; the C library recycles smaller blocks itself
+_MOST_KEPT = 1 << 30  # bytes in all
+
+_idle: deque[NDArray[np.uint8]] = deque()
+_lock = threading.RLock()
+
+
+def allocate(shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> NDArray[Any]:
+    """An uninitialized array, whose memory is reused once nothing refers to it."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    if size < _LEAST:
+        return np.empty(shape, dtype)
+    block = _take(size + _CACHE_LINE)
+    start = -block.ctypes.data % _CACHE_LINE
+    # Every view and tensor made from the result keeps `owner` alive, since its base is no array.
+    owner = np.frombuffer(block.data, dtype, math.prod(shape), start)
+    weakref.finalize(owner, _release, block)
+    return owner.reshape(shape)
+
+
+def zeros(shape: tuple[int, ...]) -> NDArray[np.float32]:
+    """`allocate`, cleared by all threads."""
+    return torch.from_numpy(allocate(shape)).zero_().numpy()
+
+
+def _take(size: int) -> NDArray[np.uint8]:
+    with _lock:
+        for _ in range(len(_idle)):
+            if _idle[-1].size == size:
+                return _idle.pop()
+            _idle.rotate()
+    return np.empty(size, np.uint8)
+
+
+def _release(block: NDArray[np.uint8]) -> None:
+    with _lock:
+        _idle.append(block)
+        while sum(idle.size for idle in tuple(_idle)) > _MOST_KEPT:
+            _idle.popleft()

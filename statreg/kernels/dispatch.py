@@ -1,0 +1,77 @@
+"""How a compiled kernel is chosen, cached, fed and threaded."""
+
+import threading
+from collections.abc import Callable
+from types import FunctionType
+from typing import Any
+
+import numba
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor
+
+Floats = NDArray[np.float32]
+Complexes = NDArray[np.complex64]
+Indices = NDArray[np.int64]
+
+# numba's fallback thread pool aborts the process when two threads enter it at once.
+_POOL = threading.Lock()
+
+
+def has_kernel(*tensors: Tensor) -> bool:
+    """Whether the compiled path serves these tensors. All else goes to the plain torch twin."""
+    return all(t.is_cpu and t.dtype in (torch.float32, torch.complex64) for t in tensors)
+
+
+def as_array(tensor: Tensor) -> NDArray[Any]:
+    """The tensor's memory as a C-ordered array, copied only where its layout differs."""
+    return np.ascontiguousarray(tensor.detach().resolve_conj().resolve_neg().numpy())
+
+
+def compiled(function: Callable[..., Any], *, parallel: bool = False) -> Any:
+    """Compile on first use, and keep the machine code on disk where there is a place for it."""
+    options: dict[str, Any] = {
+        "parallel": parallel,
+        "nogil": True,
+        "error_model": "numpy",
+        "fastmath": {"reassoc", "contract", "nsz", "arcp"},
+    }
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:
+        return numba.njit(**options)(function)
+
+
+class Threaded:
+    """A compiled function whose `prange` loop runs on as many threads as torch does.
+
+    With one thread it never touches numba's pool, so it is safe in a forked data loader.
+    """
+
+    def __init__(self, function: Any) -> None:
+        self._threaded = compiled(function, parallel=True)
+        # The disk cache is keyed by name and not by options, so the serial build needs its own.
+        serial = FunctionType(function.__code__, function.__globals__)
+        serial.__qualname__ = f"{function.__qualname__}_serial"
+        self._serial = compiled(serial)
+
+    def __call__(self, *arguments: Any) -> None:
+        threads = torch.get_num_threads()
+        if threads == 1:
+            self._serial(*arguments)
+            return
+        with _POOL:
+            previous = numba.get_num_threads()
+            # Starting numba's pool resets the OpenMP thread count, which torch shares.
+            if torch.get_num_threads() != threads:
+                torch.set_num_threads(threads)
+            if previous <= threads:
+                self._threaded(*arguments)
+                return
+            numba.set_num_threads(threads)
+            try:
+                self._threaded(*arguments)
+            finally:
+                numba.set_num_threads(previous)
+                torch.set_num_threads(threads)

@@ -1,0 +1,147 @@
+"""Means of products of shifted channels: the covariances of a texture model."""
+
+from collections.abc import Iterator
+from functools import lru_cache, partial
+from typing import Any
+
+import numpy as np
+import torch
+from numpy.typing import ArrayLike
+from torch import Tensor
+from torch.autograd.function import once_differentiable
+
+from statreg.kernels.buffers import zeros
+from statreg.kernels.dispatch import Indices, as_array, has_kernel
+from statreg.kernels.shifted_direct import DirectProducts
+from statreg.kernels.shifted_spectral import SpectralProducts, spectral_cost
+
+
+class ShiftedProducts:
+    """A list of entries  mean over u of  R(first, u) · R(second, u − shift),  u wrapping around.
+
+    Args:
+        first, second: (entries,) channel numbers.
+        shifts: (entries, 2) whole pixels, as (row, column).
+        centred: Subtract each channel's mean first.
+        margins: (entries,) or one number. An entry sees its channels through a window that leaves
+            out this many pixels on every side: they count as zero, and means are over the window.
+
+    Build it once and call it often. The work follows the entries that are listed, and is fastest
+    where four consecutive `first` channels share their partners and shifts.
+    """
+
+    def __init__(
+        self,
+        first: ArrayLike,
+        second: ArrayLike,
+        shifts: ArrayLike,
+        *,
+        centred: bool = True,
+        margins: ArrayLike = 0,
+    ) -> None:
+        rows, columns = np.asarray(shifts).T
+        fields = np.broadcast_arrays(first, second, rows, columns, margins)
+        self._entries = np.stack(fields, axis=1).astype(np.int64)
+        self._centred = centred
+        if not len(self._entries) or self._entries[:, [0, 1, 4]].min() < 0:
+            raise ValueError("list at least one entry, with no negative channel or margin")
+        self._channels = int(self._entries[:, :2].max()) + 1
+        self._margin = int(self._entries[:, 4].max())
+        self._plan = lru_cache(maxsize=4)(partial(_Plan, self._entries, centred))
+
+    def __call__(self, channels: Tensor) -> Tensor:
+        """(batch, channels, height, width) → (batch, entries)"""
+        _, count, height, width = channels.shape
+        if count < self._channels or min(height, width) <= 2 * self._margin:
+            raise ValueError(
+                f"the entries need {self._channels} channels with sides over {2 * self._margin}, "
+                f"but got shape {tuple(channels.shape)}"
+            )
+        if not has_kernel(channels):
+            return self.plain(channels)
+        return _PlannedProducts.apply(channels, self._plan((height, width)))
+
+    def plain(self, channels: Tensor) -> Tensor:
+        """The definition, in torch alone: one matrix product for each margin and shift."""
+        values, places = [], []
+        for margin in np.unique(self._entries[:, 4]).tolist():
+            planes, area = _through_window(channels, margin, centred=self._centred)
+            for shift, chosen in self._by_shift(margin):
+                first, second = self._entries[chosen, :2].T
+                partners, column = np.unique(second, return_inverse=True)
+                shifted = planes[:, partners].roll(shift, dims=(2, 3))
+                products = planes.flatten(2) @ shifted.flatten(2).mT / area
+                values.append(products[:, first, column])
+                places.append(chosen)
+        return torch.cat(values, dim=1)[:, np.argsort(np.concatenate(places))]
+
+    def _by_shift(self, margin: int) -> Iterator[tuple[list[int], Indices]]:
+        """Each distinct shift under `margin`, with the numbers of its entries."""
+        within = np.flatnonzero(self._entries[:, 4] == margin)
+        shifts = self._entries[within, 2:4]
+        codes = shifts @ [1, 2 * np.abs(shifts).max() + 1]
+        for code in np.unique(codes):
+            chosen = within[codes == code]
+            yield self._entries[chosen[0], 2:4].tolist(), chosen
+
+
+def _through_window(channels: Tensor, margin: int, *, centred: bool) -> tuple[Tensor, int]:
+    """The channels with zeros outside the window, and the window's area."""
+    height, width = channels.shape[2:]
+    inside = channels[..., margin : height - margin, margin : width - margin]
+    if centred:
+        inside = inside - inside.mean((2, 3), keepdim=True)
+    return torch.nn.functional.pad(inside, [margin] * 4), inside.shape[2] * inside.shape[3]
+
+
+class _Plan:
+    """For one image size, the entries split between the two compiled methods by their cost."""
+
+    def __init__(self, entries: Indices, centred: bool, size: tuple[int, int]) -> None:
+        self.count = len(entries)
+        self.parts: list[tuple[Indices, SpectralProducts | DirectProducts]] = []
+        remaining = np.ones(len(entries), bool)
+        for chosen in _linked_groups(entries):
+            if spectral_cost(entries[chosen, :4], size) < len(chosen):
+                self.parts.append(
+                    (chosen, SpectralProducts(entries[chosen, :4], size, centred=centred))
+                )
+                remaining[chosen] = False
+        if remaining.any():
+            direct = DirectProducts(entries[remaining], size, centred=centred)
+            self.parts.append((np.flatnonzero(remaining), direct))
+
+
+def _linked_groups(entries: Indices) -> Iterator[Indices]:
+    """The entries without a window, for each set of channels that shifted entries link together."""
+    whole = entries[:, 4] == 0
+    first, second = entries[whole & entries[:, 2:4].any(axis=1), :2].T
+    group = np.arange(entries[:, :2].max() + 1)
+    while (group[first] != group[second]).any():
+        np.minimum.at(group, first, group[second])
+        np.minimum.at(group, second, group[first])
+    for number in np.unique(group[first]):
+        yield np.flatnonzero(whole & (group[entries[:, :2]] == number).all(axis=1))
+
+
+class _PlannedProducts(torch.autograd.Function):
+    @staticmethod
+    def forward(ctx: Any, channels: Tensor, plan: _Plan) -> Tensor:
+        products, saved = np.empty((len(channels), plan.count), np.float32), []
+        for image, out in zip(as_array(channels), products, strict=True):
+            for chosen, part in plan.parts:
+                out[chosen], work = part.forward(image)
+                if ctx.needs_input_grad[0]:
+                    saved.append(torch.from_numpy(work))
+        ctx.save_for_backward(*saved)
+        ctx.plan, ctx.shape = plan, tuple(channels.shape)
+        return torch.from_numpy(products)
+
+    @staticmethod
+    @once_differentiable
+    def backward(ctx: Any, cotangent: Tensor) -> tuple[Tensor, None]:
+        gradient, saved = zeros(ctx.shape), iter(ctx.saved_tensors)
+        for out, weights in zip(gradient, as_array(cotangent), strict=True):
+            for chosen, part in ctx.plan.parts:
+                part.add_adjoint(out, next(saved).numpy(), weights[chosen])
+        return torch.from_numpy(gradient), None

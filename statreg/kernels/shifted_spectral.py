@@ -1,0 +1,161 @@
+"""Shifted products through the projection-slice theorem, for shifts along a few directions.
+
+With spectra A and B, the product at shift t·d is  Σ_ω Re(A(ω) · conj B(ω) · exp(it·ω·d)).  The
+phase depends on ω only through ω·d, so the cross spectrum is first summed along each *line* of
+equal ω·d. That costs two multiplications per pixel and direction, however many shifts lie along it.
+
+Spectra are stored as one *record* per frequency: the real and imaginary parts of all channels,
+side by side. A line is then a list of records, and its sums are a part of their Gram matrix.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import torch
+from numba import prange
+
+from statreg.kernels.buffers import allocate, zeros
+from statreg.kernels.dispatch import Complexes, Floats, Indices, Threaded, as_array
+from statreg.kernels.lines import LINES_PER_JOB, Cells, Lines, mix_lines, sum_lines
+from statreg.kernels.simd import LANES, ROWS
+from statreg.kernels.spectra import add_inverse_transforms, multiplicity
+
+_GROUP = 8  # channels transformed together: one cache line of every record
+
+# Measured, in units of one directly computed entry with its adjoint.
+_TRANSFORM_COST = 150  # a channel's transforms and copies
+_PAIR_COST = 3.2  # a pair of channels, for each direction
+_LINE_COST = 16  # a line's own overhead, in frequencies
+
+
+class SpectralProducts:
+    """Rows of (first, second, row shift, column shift) on a periodic image of one size."""
+
+    def __init__(self, entries: Indices, size: tuple[int, int], *, centred: bool) -> None:
+        seconds = np.unique(entries[:, 1])
+        # With the second channels side by side, their gradients fill whole vectors.
+        channels = np.r_[seconds, np.setdiff1d(entries[:, 0], seconds)]
+        self._groups = [channels[at : at + _GROUP] for at in range(0, len(channels), _GROUP)]
+        self._size, self._record = size, len(self._groups) * _GROUP * 2
+        slots = np.zeros(channels.max() + 1, np.int64)
+        slots[channels] = 2 * np.arange(len(channels))
+
+        # Each entry is four real products, each with a wave and a sign:
+        # Re(A · conj B · e^iθ) = (A_re B_re + A_im B_im) cos θ + (A_re B_im − A_im B_re) sin θ
+        first = slots[entries[:, 0]] + np.c_[[0, 1, 0, 1]]
+        second = slots[entries[:, 1]] + np.c_[[0, 1, 1, 0]]
+        directions, steps = _split_shifts(entries[:, 2:])
+        signs = np.r_[np.ones((2, len(steps))), np.outer([1, -1], np.sign(steps))]
+        self._signs = signs.astype(np.float32)
+        waves, self._waves = np.empty_like(first), 0
+        self._lines: list[Lines] = []
+        for direction, chosen in _by_direction(directions):
+            distinct, step = np.unique(np.abs(steps[chosen]), return_inverse=True)
+            waves[:, chosen] = self._waves + step + len(distinct) * np.c_[[0, 0, 1, 1]]
+            self._lines.append(_lines(direction, distinct, size, self._record))
+            self._waves += self._lines[-1].waves.shape[1]
+
+        self._forward, cell, lane = _cells(first, second)
+        shape: tuple[int, ...] = (self._waves // ROWS, len(self._forward.partners), ROWS, LANES)
+        self._read = np.ravel_multi_index((waves // ROWS, cell, waves % ROWS, lane), shape)
+        self._adjoint, cell, lane = _cells(np.r_[first, second], np.r_[second, first])
+        shape = (self._waves, len(self._adjoint.partners), LANES)
+        self._write = np.ravel_multi_index((np.r_[waves, waves], cell, lane), shape).ravel()
+
+        weights = np.tile(multiplicity(size[1]), size[0]).astype(np.float32)
+        kept = (np.arange(len(weights)) > 0) | (not centred)
+        self._gains = np.sqrt(weights) * kept / np.float32(math.prod(size))
+        self._adjoint_gains = self._gains / weights
+
+    def forward(self, image: Floats) -> tuple[Floats, Floats]:
+        """The entries of one (channels, height, width) image, and what `add_adjoint` needs."""
+        records = allocate((len(self._gains), self._record))
+        for index, channels in enumerate(self._groups):
+            pixels = torch.from_numpy(allocate((len(channels), *self._size)))
+            torch.index_select(torch.from_numpy(image), 0, torch.from_numpy(channels), out=pixels)
+            spectra = as_array(torch.fft.rfft2(pixels).flatten(1))
+            _interleave(records.view(np.complex64), spectra, self._gains, index * _GROUP)
+        totals = []
+        for lines in self._lines:
+            jobs, quads = -(-len(lines.waves) // LINES_PER_JOB), lines.waves.shape[1] // ROWS
+            parts = allocate((jobs, quads, len(self._forward.partners), ROWS, LANES))
+            sum_lines(parts, records, lines, self._forward)
+            totals.append(torch.from_numpy(parts).sum(0))
+        return (torch.cat(totals).numpy().take(self._read) * self._signs).sum(axis=0), records
+
+    def add_adjoint(self, gradient: Floats, records: Floats, cotangent: Floats) -> None:
+        """Add this part's share to the gradient of all channels."""
+        table = zeros((self._waves, len(self._adjoint.partners) * LANES))
+        np.add.at(table.reshape(-1), self._write, np.tile((self._signs * cotangent).ravel(), 2))
+        mixed = zeros(records.shape)
+        for lines in self._lines:
+            mix_lines(mixed, records, table, lines, self._adjoint)
+            table = table[lines.waves.shape[1] :]
+        for index, channels in enumerate(self._groups):
+            spectra = mixed.view(np.complex64)[:, index * _GROUP :][:, : len(channels)].T
+            add_inverse_transforms(gradient, channels, spectra, self._adjoint_gains)
+
+
+def spectral_cost(entries: Indices, size: tuple[int, int]) -> float:
+    """About how many entries `DirectProducts` would handle in the time that these take here."""
+    height, width = size
+    pairs = len(np.unique(entries[:, 0] * (entries[:, 1].max() + 1) + entries[:, 1]))
+    channels = len(np.unique(entries[:, :2]))
+    cost: float = channels * _TRANSFORM_COST * (1 if all(map(_is_smooth, size)) else 3)
+    for (down, right), _ in _by_direction(_split_shifts(entries[:, 2:])[0]):
+        length = math.gcd(down * width, right * height, height * width) / 2
+        cost += max(pairs, channels * ROWS) * _PAIR_COST * (1 + _LINE_COST / length)
+    return cost
+
+
+def _is_smooth(number: int) -> bool:
+    """Whether the FFT of that length is fast: it has small prime factors only."""
+    return math.gcd(number, (2 * 3 * 5 * 7 * 11 * 13) ** 20) == number
+
+
+def _split_shifts(shifts: Indices) -> tuple[Indices, Indices]:
+    """Each shift as a direction in lowest terms, pointing down or right, times a whole step."""
+    rows, columns = shifts.T
+    steps = np.gcd(rows, columns) * np.sign(np.where(rows != 0, rows, columns))
+    directions = shifts // np.where(steps != 0, steps, 1)[:, None]
+    directions[steps == 0] = directions[np.argmax(steps != 0)]
+    return directions, steps
+
+
+def _by_direction(directions: Indices) -> Iterator[tuple[Indices, Indices]]:
+    codes = directions @ [1, 2 * np.abs(directions).max() + 1]
+    for code in np.unique(codes):
+        chosen = np.flatnonzero(codes == code)
+        yield directions[chosen[0]], chosen
+
+
+def _lines(direction: Indices, steps: Indices, size: tuple[int, int], record: int) -> Lines:
+    height, width = size
+    rows, columns = np.indices((height, width // 2 + 1)).reshape(2, -1)
+    phases = (direction[0] * rows * width + direction[1] * columns * height) % (height * width)
+    order = np.argsort(phases, kind="stable")
+    distinct, starts = np.unique(phases[order], return_index=True)
+    angles = 2 * np.pi / (height * width) * np.outer(distinct, steps)
+    waves = np.c_[np.cos(angles), np.sin(angles), np.zeros((len(angles), -2 * len(steps) % ROWS))]
+    return Lines(order * record, np.r_[starts, len(order)], np.ascontiguousarray(waves, np.float32))
+
+
+def _cells(first: Indices, second: Indices) -> tuple[Cells, Indices, Indices]:
+    """The cells that hold the products of these floats, and each product's cell and lane."""
+    vector, lane = np.divmod(first, LANES)
+    span = second.max() + 1
+    used = np.bincount((vector * span + second).ravel()) > 0
+    vectors, partners = np.divmod(np.flatnonzero(used), span)
+    cells = Cells(partners, np.searchsorted(vectors, np.arange(vectors[-1] + 2)))
+    return cells, (np.cumsum(used) - 1)[vector * span + second], lane
+
+
+@Threaded
+def _interleave(records: Complexes, spectra: Complexes, gains: Floats, start: int) -> None:
+    for f in prange(len(records)):
+        for c in range(len(spectra)):
+            value = spectra[c, f]
+            records[f, np.uint64(start + c)] = complex(value.real * gains[f], value.imag * gains[f])
+        for c in range(len(spectra), _GROUP):
+            records[f, np.uint64(start + c)] = 0

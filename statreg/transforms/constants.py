@@ -1,0 +1,36 @@
+"""Filters and index tables, built once for each size, precision and device."""
+
+from collections.abc import Callable, Hashable
+from functools import lru_cache
+from typing import Any, Protocol
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor
+
+
+class Constant(Protocol):
+    def __call__(self, *arguments: Hashable, like: Tensor) -> Tensor: ...
+
+
+def cached_constant(build: Callable[..., NDArray[Any]], *, keep: int = 32) -> Constant:
+    """Turn a NumPy function of hashable arguments into a cached source of tensors.
+
+    The result takes the same arguments and `like`, whose device and precision it adopts. Callers
+    share the tensor and must not write to it. The `keep` most recently used are kept.
+    """
+
+    @lru_cache(maxsize=keep)
+    def tensor(arguments: tuple[Hashable, ...], real: torch.dtype, device: torch.device) -> Tensor:
+        array = np.ascontiguousarray(build(*arguments))
+        dtype = {"f": real, "c": real.to_complex()}.get(array.dtype.kind)
+        # A tensor made under inference mode could never again take part in a gradient.
+        with torch.inference_mode(False):
+            return torch.tensor(array, dtype=dtype, device=device)
+
+    def constant(*arguments: Hashable, like: Tensor) -> Tensor:
+        return tensor(arguments, like.dtype.to_real(), like.device)
+
+    constant.__doc__ = build.__doc__
+    return constant

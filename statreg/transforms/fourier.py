@@ -1,0 +1,53 @@
+"""Frequencies of an image, and the part of its spectrum that a coarser grid holds."""
+
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+from torch import Tensor
+
+from statreg.transforms.constants import cached_constant
+
+Grid = tuple[int, int]
+"""(height, width) in samples."""
+Doubles = NDArray[np.float64]
+
+
+def frequencies(size: Grid, grid: Grid | None = None) -> tuple[Doubles, Doubles]:
+    """Radians per pixel, along rows (height, 1) and columns (1, width), in the order of `fft2`.
+
+    With `grid`, those that remain when an image of `size` is sampled on that coarser grid.
+    """
+    rows, columns = (2 * np.pi * _cycles(m) / n for n, m in zip(size, grid or size, strict=True))
+    return rows[:, None], columns[None, :]
+
+
+def crop_spectrum(spectrum: Tensor, fine: Grid, coarse: Grid, *, half: bool = False) -> Tensor:
+    """Downsample by keeping the frequencies strictly below the coarse grid's Nyquist frequency.
+
+    `spectrum` is from `fft2` on the `fine` grid, or with `half` from `rfft2`, with
+    `norm="forward"`. Along an axis that does not shrink, every frequency stays.
+    """
+    if fine == coarse:
+        return spectrum
+    if half:
+        spectrum = spectrum[..., : coarse[1] // 2 + 1]
+    spectrum = spectrum.index_select(-2, _places(fine[0], coarse[0], like=spectrum))
+    if not half:
+        spectrum = spectrum.index_select(-1, _places(fine[1], coarse[1], like=spectrum))
+    return spectrum * _below_nyquist(fine, coarse, like=spectrum)[:, : spectrum.shape[-1]]
+
+
+def _cycles(samples: int) -> NDArray[np.int64]:
+    return np.fft.ifftshift(np.arange(samples) - samples // 2)
+
+
+@partial(cached_constant, keep=128)
+def _places(fine: int, coarse: int) -> NDArray[np.int64]:
+    return _cycles(coarse) % fine
+
+
+@partial(cached_constant, keep=128)
+def _below_nyquist(fine: Grid, coarse: Grid) -> NDArray[np.complex128]:
+    kept = [(2 * np.abs(_cycles(m)) < m) | (m == n) for n, m in zip(fine, coarse, strict=True)]
+    return np.outer(*kept).astype(np.complex128)
