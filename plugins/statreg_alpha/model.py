@@ -1,0 +1,94 @@
+"""What all families of the paper share: parameters, the set of shifts, and the window."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from pydantic import Field
+from torch import Tensor
+
+from statreg import InputError, Labels, SharedFamily
+from statreg_alpha.wavelets import Maps, Wavelet, WaveletTransform
+
+Shape = tuple[int, int, int]
+Columns = dict[str, NDArray[Any]]
+
+
+@dataclass(frozen=True)
+class WaveletFamily(SharedFamily):
+    """A family over J scales and L orientations, with the boundary of equation 1 or 8."""
+
+    J: Annotated[int, Field(ge=1, le=10)] = 5
+    L: Annotated[int, Field(ge=2, le=16)] = 4
+    wavelet: Wavelet = "morlet"
+    boundary: Literal["periodic", "window"] = "periodic"
+
+    @property
+    def transform(self) -> WaveletTransform:
+        return WaveletTransform(self.J, self.L, self.wavelet)
+
+    def count(self, shape: Shape) -> int:
+        return len(self.labels(shape))
+
+    def labels(self, shape: Shape) -> Labels:
+        colours, height, width = shape
+        if self.boundary == "window" and min(height, width) <= 2**self.J:
+            raise InputError(
+                f"{self.name} with boundary: window and J = {self.J} needs sides of at least "
+                f"{2**self.J + 1} px, not {width}x{height}. Lower J, or use boundary: periodic."
+            )
+        return _cached_labels(self, colours)
+
+    @abstractmethod
+    def entries(self, colours: int) -> Columns:
+        """The attributes of every entry, for an image of that many channels."""
+
+    def margins(self, levels: NDArray[np.int64]) -> NDArray[np.int64]:
+        """Pixels left out on each side when the coarser channel has that level (equation 8)."""
+        return 2**levels * (self.boundary == "window")
+
+    def window_means(self, maps: Maps) -> Tensor:
+        """(batch, channels): the mean of maps (batch, colours, J, ...) over each level's window."""
+        if self.boundary == "periodic":
+            return (maps.values.mean((-2, -1)) if maps.means is None else maps.means).flatten(1)
+        levels = zip(maps.values.unbind(2), self.margins(np.arange(self.J)), strict=True)
+        return torch.stack([v[..., m:-m, m:-m].mean((-2, -1)) for v, m in levels], 2).flatten(1)
+
+    def with_shifts(self, pairs: Columns, shifted: NDArray[np.bool_]) -> Columns:
+        """One entry per shift for the `shifted` pairs, and one without a shift for the others."""
+        shifts = dyadic_shifts(self.J, self.L)
+        pair, shift = np.nonzero(shifted[:, None] | ~shifts.any(axis=1))
+        rows, columns = shifts[shift].T
+        return {**take(pairs, pair), "shift_row": rows, "shift_column": columns}
+
+
+@lru_cache(maxsize=32)
+def _cached_labels(family: WaveletFamily, colours: int) -> Labels:
+    return Labels(**family.entries(colours))
+
+
+def dyadic_shifts(levels: int, orientations: int) -> NDArray[np.int64]:
+    """The set 𝔗 of section 3.2, rounded to whole pixels, without repeats: (shifts, 2)."""
+    angles = np.arange(2 * orientations) * np.pi / orientations
+    exact = np.multiply.outer(2 ** np.arange(levels), np.c_[np.cos(angles), np.sin(angles)])
+    # Halves go away from zero, whichever side of them the cosine's rounding error falls.
+    rounded = np.rint(exact * (1 + 1e-9)).reshape(-1, 2).astype(np.int64)
+    return np.unique(np.vstack([[0, 0], rounded]), axis=0)
+
+
+def combinations(**sizes: int) -> Columns:
+    """Every combination of the attributes, each counting from 0, the last one fastest."""
+    return dict(zip(sizes, np.indices(tuple(sizes.values())).reshape(len(sizes), -1), strict=True))
+
+
+def take(columns: Columns, rows: NDArray[Any]) -> Columns:
+    return {name: column[rows] for name, column in columns.items()}
+
+
+def shifts_of(entries: Mapping[str, NDArray[Any]]) -> NDArray[np.int64]:
+    return np.column_stack([entries["shift_row"], entries["shift_column"]])

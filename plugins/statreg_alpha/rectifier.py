@@ -1,0 +1,152 @@
+"""The ALPHA models: covariances of rectified wavelet coefficients (section 3)."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+from torch import Tensor
+
+from statreg import InputError, Representation
+from statreg.kernels import ShiftedProducts, rectify
+from statreg_alpha.model import Columns, WaveletFamily, combinations, shifts_of, take
+from statreg_alpha.wavelets import Maps, WaveletTransform
+
+PHASES = 4
+Mask = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Rectified(Representation):
+    """ρ_α(x ⋆ ψ), equation 4: (batch, colours, J, phases, L, height, width)."""
+
+    transform: WaveletTransform
+
+    @property
+    def source(self) -> WaveletTransform:
+        return self.transform
+
+    def compute(self, coefficients: Maps) -> Maps:
+        channels, means = rectify(coefficients.values)
+        return Maps(channels, coefficients.floor, means)
+
+
+class _RectifiedFamily(WaveletFamily):
+    @property
+    def representation(self) -> Rectified:
+        return Rectified(self.transform)
+
+
+class AlphaMean(_RectifiedFamily):
+    """The mean of every rectified channel."""
+
+    name = "alpha.mean"
+
+    def entries(self, colours: int) -> Columns:
+        return combinations(colour=colours, level=self.J, phase=PHASES, orientation=self.L)
+
+    def reduce(self, maps: Maps) -> Tensor:
+        return self.window_means(maps)
+
+    def reduce_scale(self, maps: Maps) -> Tensor:
+        return maps.deviations()
+
+
+class _Covariance(_RectifiedFamily):
+    """Equation 1 over a set Υ of table 1, with j ≤ j′ as in appendix A.3."""
+
+    second_phases: ClassVar[int] = 1
+    across_colours: ClassVar[bool] = False
+
+    def paired(self, pairs: Columns) -> Mask:
+        """Which pairs of channels Υ holds."""
+        return np.ones(len(pairs["level"]), bool)
+
+    def shifted(self, pairs: Columns) -> Mask:
+        """Which of its pairs Υ takes at every shift, and not at zero alone."""
+        return np.ones(len(pairs["level"]), bool)
+
+    def entries(self, colours: int) -> Columns:
+        if self.across_colours and colours != 3:
+            raise InputError(
+                f"{self.name} needs a colour image of 3 channels, but this one has {colours}. "
+                "Use the family alpha.i (recipe alpha_i) instead."
+            )
+        pairs = combinations(
+            colour=colours,
+            colour2=colours if self.across_colours else 1,
+            level=self.J,
+            level2=self.J,
+            orientation=self.L,
+            orientation2=self.L,
+            phase=PHASES,
+            phase2=self.second_phases,
+        )
+        if not self.across_colours:
+            pairs["colour2"] = pairs["colour"]
+        pairs = take(pairs, (pairs["level"] <= pairs["level2"]) & self.paired(pairs))
+        return self.with_shifts(pairs, self.shifted(pairs))
+
+    def reduce(self, maps: Maps) -> Tensor:
+        return _products(self, maps.values.shape[1])(maps.channels)
+
+    def reduce_scale(self, maps: Maps) -> Tensor:
+        first, second = self.channels(self.entries(maps.values.shape[1]))
+        deviations = maps.deviations()
+        return deviations[:, first] * deviations[:, second]
+
+    def channels(self, entries: Columns) -> list[NDArray[np.int64]]:
+        """The numbers of each entry's two channels in `Rectified`."""
+        axes = ("colour", "level", "phase", "orientation")
+        sizes = (entries["colour"].max() + 1, self.J, PHASES, self.L)
+        return [np.ravel_multi_index([entries[a + end] for a in axes], sizes) for end in ("", "2")]
+
+
+@lru_cache(maxsize=16)
+def _products(family: _Covariance, colours: int) -> ShiftedProducts:
+    entries = family.entries(colours)
+    first, second = family.channels(entries)
+    margins = family.margins(entries["level2"])
+    return ShiftedProducts(first, second, shifts_of(entries), margins=margins)
+
+
+class AlphaS(_Covariance):
+    """The small model: neighbouring scales, and shifts within one band only."""
+
+    name = "alpha.s"
+
+    def paired(self, pairs: Columns) -> Mask:
+        return pairs["level2"] - pairs["level"] <= 1
+
+    def shifted(self, pairs: Columns) -> Mask:
+        return (pairs["level"] == pairs["level2"]) & (pairs["orientation"] == pairs["orientation2"])
+
+
+class AlphaI(_Covariance):
+    """The intermediate model: all pairs of bands at all shifts, the second at phase 0."""
+
+    name = "alpha.i"
+
+
+class AlphaL(_Covariance):
+    """The large model: all pairs of bands and of phases, at all shifts."""
+
+    name = "alpha.l"
+    second_phases = PHASES
+
+
+class AlphaC(_Covariance):
+    """The colour model: alpha.i for every pair of colours."""
+
+    name = "alpha.c"
+    across_colours = True
+
+
+class AlphaCReduced(AlphaC):
+    """The reduced colour model: shifts within one colour only."""
+
+    name = "alpha.c_reduced"
+
+    def shifted(self, pairs: Columns) -> Mask:
+        return pairs["colour"] == pairs["colour2"]

@@ -1,0 +1,128 @@
+"""The frequencies that the wavelets miss: below the coarsest scale, and above the finest."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor
+
+from statreg import Representation
+from statreg.kernels import ShiftedProducts
+from statreg.transforms import Grid, cached_constant
+from statreg_alpha.model import Columns, WaveletFamily, combinations, shifts_of, take
+from statreg_alpha.wavelets import Doubles, Maps, gabor
+
+_HAAR = np.array(["horizontal", "vertical", "diagonal"])
+
+
+@dataclass(frozen=True)
+class Lowpass(Representation):
+    """x ⋆ φ_J, a Gaussian as wide as the coarsest Morlet: (batch, colours, height, width)."""
+
+    J: int
+
+    def compute(self, image: Tensor) -> Maps:
+        size = tuple(image.shape[2:])
+        spectrum = torch.fft.rfft2(image) * _gaussian(size, self.J, like=image)
+        return Maps.of(image, torch.fft.irfft2(spectrum, s=size))
+
+
+@cached_constant
+def _gaussian(size: Grid, levels: int) -> Doubles:
+    spectrum = gabor(size, 0.8 * 2 ** (levels - 1))
+    return spectrum[:, : size[1] // 2 + 1] / spectrum[0, 0]
+
+
+@dataclass(frozen=True)
+class HaarModuli(Representation):
+    """Moduli of the three 2 × 2 Haar details: (batch, colours, 3, height, width)."""
+
+    def compute(self, image: Tensor) -> Maps:
+        left = image.roll(1, -1)
+        difference, total = (image - left) / 4, (image + left) / 4
+        above = difference.roll(1, -2)
+        details = [difference + above, total - total.roll(1, -2), difference - above]
+        return Maps.of(image, torch.stack(details, dim=2).abs())
+
+
+class _Residual(WaveletFamily):
+    def autocorrelations(self, colours: int, **filters: int) -> Columns:
+        """Each filter's response with itself at every shift, and across colours at none."""
+        pairs = combinations(colour=colours, colour2=colours, **filters)
+        pairs = take(pairs, pairs["colour"] <= pairs["colour2"])
+        return self.with_shifts(pairs, pairs["colour"] == pairs["colour2"])
+
+
+class AlphaLowpass(_Residual):
+    """The lowpass residual's mean, and its covariances at every shift."""
+
+    name = "alpha.lowpass"
+
+    @property
+    def representation(self) -> Lowpass:
+        return Lowpass(self.J)
+
+    @property
+    def margin(self) -> int:
+        return int(self.margins(np.array(self.J - 1)))
+
+    def entries(self, colours: int) -> Columns:
+        covariances, each = self.autocorrelations(colours), np.arange(colours)
+        means = {"colour": each, "colour2": each, "shift_row": 0 * each, "shift_column": 0 * each}
+        moment = np.repeat(["mean", "covariance"], [colours, len(covariances["colour"])])
+        return {"moment": moment, **{key: np.r_[means[key], covariances[key]] for key in means}}
+
+    def reduce(self, maps: Maps) -> Tensor:
+        (_, colours, height, width), m = maps.values.shape, self.margin
+        means = maps.values[..., m : height - m, m : width - m].mean((2, 3))
+        return torch.cat([means, _lowpass_products(self, colours)(maps.values)], dim=1)
+
+    def reduce_scale(self, maps: Maps) -> Tensor:
+        pairs, deviations = self.autocorrelations(maps.values.shape[1]), maps.deviations()
+        products = deviations[:, pairs["colour"]] * deviations[:, pairs["colour2"]]
+        return torch.cat([deviations, products], dim=1)
+
+
+@lru_cache(maxsize=16)
+def _lowpass_products(family: AlphaLowpass, colours: int) -> ShiftedProducts:
+    pairs = family.autocorrelations(colours)
+    return ShiftedProducts(
+        pairs["colour"], pairs["colour2"], shifts_of(pairs), margins=family.margin
+    )
+
+
+class AlphaHighpass(_Residual):
+    """Correlations of the moduli of three Haar filters, at every shift."""
+
+    name = "alpha.highpass"
+
+    @property
+    def representation(self) -> HaarModuli:
+        return HaarModuli()
+
+    def entries(self, colours: int) -> Columns:
+        pairs = self.autocorrelations(colours, filter=len(_HAAR))
+        return {**pairs, "filter": _HAAR[pairs["filter"]]}
+
+    def reduce(self, maps: Maps) -> Tensor:
+        return _highpass_products(self, maps.values.shape[1])(maps.channels)
+
+    def reduce_scale(self, maps: Maps) -> Tensor:
+        pairs = self.autocorrelations(maps.values.shape[1], filter=len(_HAAR))
+        sizes = maps.channels.square().mean((2, 3)).sqrt().maximum(maps.floor)
+        first, second = _haar_channels(pairs)
+        return sizes[:, first] * sizes[:, second]
+
+
+def _haar_channels(pairs: Columns) -> list[NDArray[np.int64]]:
+    return [pairs[colour] * len(_HAAR) + pairs["filter"] for colour in ("colour", "colour2")]
+
+
+@lru_cache(maxsize=16)
+def _highpass_products(family: AlphaHighpass, colours: int) -> ShiftedProducts:
+    pairs = family.autocorrelations(colours, filter=len(_HAAR))
+    first, second = _haar_channels(pairs)
+    margin = family.margins(np.array(0))
+    return ShiftedProducts(first, second, shifts_of(pairs), centred=False, margins=margin)

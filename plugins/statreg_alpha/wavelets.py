@@ -1,0 +1,123 @@
+"""The wavelets, in the Fourier domain, and the transform of equation 2.
+
+A wavelet of direction θ oscillates along (cos θ, sin θ), written as (row, column).
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from itertools import product
+from typing import Literal, NamedTuple
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor
+
+from statreg import Representation
+from statreg.kernels import filter_bank
+from statreg.transforms import Grid, cached_constant, frequencies, steerable
+
+Doubles = NDArray[np.float64]
+Wavelet = Literal["morlet", "bump", "simoncelli"]
+
+_FLOOR = 0.01  # of the image's deviation
+
+
+class Maps(NamedTuple):
+    """Channels computed from a batch of images."""
+
+    values: Tensor
+    """(batch, colours, ..., height, width)"""
+    floor: Tensor
+    """(batch, 1): the least deviation that a channel is credited with when it sets a scale."""
+    means: Tensor | None = None
+    """The mean of `values` over pixels, where it came at no cost."""
+
+    @classmethod
+    def of(cls, image: Tensor, values: Tensor) -> "Maps":
+        variance = image.detach().var((2, 3), correction=0).mean(1, keepdim=True)
+        return cls(values, _FLOOR * variance.sqrt())
+
+    @property
+    def channels(self) -> Tensor:
+        """(batch, channels, height, width)"""
+        return self.values.flatten(1, -3)
+
+    def deviations(self) -> Tensor:
+        """(batch, channels)"""
+        return self.channels.std((2, 3), correction=0).maximum(self.floor)
+
+
+@dataclass(frozen=True)
+class WaveletTransform(Representation):
+    """x ⋆ ψ(j, θ) for every colour: complex (batch, colours, J, L, height, width)."""
+
+    J: int
+    L: int
+    wavelet: Wavelet
+
+    def compute(self, image: Tensor) -> Maps:
+        filters = _filters(self, tuple(image.shape[2:]), like=image)
+        coefficients = filter_bank(torch.fft.fft2(image, norm="forward"), filters)
+        return Maps.of(image, coefficients.unflatten(2, (self.J, self.L)))
+
+
+@partial(cached_constant, keep=8)
+def _filters(transform: WaveletTransform, size: Grid) -> Doubles:
+    build = {"morlet": morlet, "bump": bump, "simoncelli": simoncelli}[transform.wavelet]
+    angles = [(transform.L / 2 - 1 - index) * np.pi / transform.L for index in range(transform.L)]
+    filters = np.stack([build(size, j, a, transform.L) for j in range(transform.J) for a in angles])
+    filters[:, 0, 0] = 0
+    filters[np.abs(filters) < 1e-16] = 0  # their products would be denormal, and slow
+    return filters
+
+
+def morlet(size: Grid, level: int, angle: float, orientations: int) -> Doubles:
+    """s/(2πσ²) · exp(−(p² + s²q²)/2σ²) · (exp(iξp) − κ), with κ making its sum zero."""
+    width, frequency, slant = 0.8 * 2**level, 0.75 * np.pi / 2**level, 4 / orientations
+    wave = gabor(size, width, angle, frequency, slant)
+    envelope = gabor(size, width, angle, 0, slant)
+    return wave - wave[0, 0] / envelope[0, 0] * envelope
+
+
+def gabor(
+    size: Grid, width: float, angle: float = 0, frequency: float = 0, slant: float = 1
+) -> Doubles:
+    """A Gaussian of deviation `width` along `angle` and `width / slant` across, times a wave."""
+
+    def spectrum(rows: Doubles, columns: Doubles) -> Doubles:
+        along = rows * math.cos(angle) + columns * math.sin(angle) - frequency
+        across = (columns * math.cos(angle) - rows * math.sin(angle)) / slant
+        return np.exp(-(width**2) * (along**2 + across**2) / 2)
+
+    return _sampled(spectrum, size, reach=frequency + 8 * max(slant, 1) / width)
+
+
+def bump(size: Grid, level: int, angle: float, orientations: int) -> Doubles:
+    """The bump steerable wavelet of Mallat, Zhang and Rochette (2020), centred on 0.85π."""
+    centre = 0.85 * np.pi / 2**level
+
+    def spectrum(rows: Doubles, columns: Doubles) -> Doubles:
+        offset = (np.hypot(rows, columns) / centre - 1) ** 2
+        radial = np.exp(-offset / np.maximum(1 - offset, 1e-3))
+        return radial * steerable.angular(rows, columns, np.pi / 2 - angle, orientations) / 1.29
+
+    return _sampled(spectrum, size, reach=2 * centre)
+
+
+def simoncelli(size: Grid, level: int, angle: float, orientations: int) -> Doubles:
+    """A band of the complex steerable pyramid, at full resolution."""
+    return steerable.band(*frequencies(size), level, np.pi / 2 - angle, orientations)
+
+
+def _sampled(spectrum: Callable[[Doubles, Doubles], Doubles], size: Grid, reach: float) -> Doubles:
+    """Sampling on pixels folds a spectrum's copies, 2π apart. It is negligible beyond `reach`."""
+    rows, columns = frequencies(size)
+    copies = math.ceil((reach - np.pi) / (2 * np.pi))
+    total = np.zeros(size)
+    for down, right in product(2 * np.pi * np.arange(-copies, copies + 1), repeat=2):
+        near = np.abs(rows[:, 0] + down) < reach, np.abs(columns[0] + right) < reach
+        total[np.ix_(*near)] += spectrum(rows[near[0]] + down, columns[:, near[1]] + right)
+    return total

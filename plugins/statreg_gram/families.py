@@ -1,0 +1,169 @@
+"""The 14 families: the marginals, and 13 parts of the Gram matrix."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated
+
+import numpy as np
+import torch
+from pydantic import Field
+from torch import Tensor
+
+from statreg import InputError, Labels, SharedFamily
+from statreg_gram.colour import OpponentColours
+from statreg_gram.pairs import Blocks, FamilyBlocks, labels_of, places
+from statreg_gram.pyramid import Boundary, Pyramid, Sampling
+
+Shape = tuple[int, int, int]
+
+_FLOOR = 0.01  # of the largest deviation
+
+
+@dataclass(frozen=True)
+class _GramFamily(SharedFamily):
+    levels: Annotated[int, Field(ge=1, le=10)] = 6
+    orientations: Annotated[int, Field(ge=2, le=16)] = 4
+    boundary: Boundary = "wrap"
+    sampling: Sampling = "per_level"
+
+    def colours(self, shape: Shape) -> int:
+        if shape[0] not in (1, 3):
+            raise InputError(
+                f"{self.name} needs a grey or an RGB image, but this one has {shape[0]} channels. "
+                "Keep one channel, or three."
+            )
+        return shape[0]
+
+
+class Marginal(_GramFamily):
+    """Mean, variance and deviation of each opponent colour."""
+
+    name = "gram.marginal"
+
+    @property
+    def representation(self) -> OpponentColours:
+        return OpponentColours()
+
+    def count(self, shape: Shape) -> int:
+        return 3 * self.colours(shape)
+
+    def labels(self, shape: Shape) -> Labels:
+        colours = self.colours(shape)
+        moments = np.repeat(["mean", "variance", "deviation"], colours)
+        return Labels(moment=moments, colour=np.tile(np.arange(colours), 3))
+
+    def reduce(self, image: Tensor) -> Tensor:
+        mean = image.mean((2, 3), keepdim=True)
+        variance = (image - mean).square().mean((2, 3))
+        varies = variance > 0
+        deviation = torch.where(varies, variance, 1).sqrt() * varies
+        return torch.cat([mean.flatten(1), variance, deviation], dim=1)
+
+    def reduce_scale(self, image: Tensor) -> Tensor:
+        deviation = _floored(image.std((2, 3), correction=0))
+        return torch.cat([deviation, deviation.square(), deviation], dim=1)
+
+
+class _Block(_GramFamily):
+    @cached_property
+    def representation(self) -> FamilyBlocks:
+        return FamilyBlocks(Pyramid(self.levels, self.orientations, self.boundary, self.sampling))
+
+    def count(self, shape: Shape) -> int:
+        return len(places(self.representation.pyramid, self.colours(shape))[self.name])
+
+    def labels(self, shape: Shape) -> Labels:
+        return labels_of(self.name, self.representation.pyramid, self.colours(shape), shape[1:])
+
+    def reduce(self, blocks: Blocks) -> Tensor:
+        return blocks.entries[self.name]
+
+    def reduce_scale(self, blocks: Blocks) -> Tensor:
+        deviation = _floored(blocks.matrix.diagonal(dim1=1, dim2=2).sqrt())
+        products = deviation[:, :, None] * deviation[:, None]
+        return self.reduce(self.representation.compute(products))
+
+
+def _floored(deviations: Tensor) -> Tensor:
+    return deviations.maximum(_FLOOR * deviations.amax(1, keepdim=True))
+
+
+class Highpass(_Block):
+    """Highpass with highpass."""
+
+    name = "gram.highpass"
+
+
+class Lowpass(_Block):
+    """Lowpass with lowpass."""
+
+    name = "gram.lowpass"
+
+
+class PassMulti(_Block):
+    """A highpass or lowpass with a channel of another kind."""
+
+    name = "gram.pass_multi"
+
+
+class AcrossOrientations(_Block):
+    """Band channels that differ in orientation alone."""
+
+    name = "gram.sub_Xori"
+
+
+class AcrossColours(_Block):
+    """Band channels that differ in colour alone, and each with itself."""
+
+    name = "gram.sub_Xcolor"
+
+
+class AcrossLevels(_Block):
+    """Band channels that differ in level alone."""
+
+    name = "gram.sub_Xlevel"
+
+
+class RealImag(_Block):
+    """A band's real part with its imaginary part."""
+
+    name = "gram.sub_Xri_eq"
+
+
+class RealMagnitude(_Block):
+    """A band's real part with its magnitude."""
+
+    name = "gram.sub_Xrm_eq"
+
+
+class ImagMagnitude(_Block):
+    """A band's imaginary part with its magnitude."""
+
+    name = "gram.sub_Xim_eq"
+
+
+class RealMulti(_Block):
+    """Real parts that differ in two or more of level, colour and orientation."""
+
+    name = "gram.sub_real_Xmulti"
+
+
+class ImagMulti(_Block):
+    """Imaginary parts that differ in two or more of level, colour and orientation."""
+
+    name = "gram.sub_imag_Xmulti"
+
+
+class MagnitudeMulti(_Block):
+    """Magnitudes that differ in two or more of level, colour and orientation."""
+
+    name = "gram.sub_magn_Xmulti"
+
+
+class Multi(_Block):
+    """Different parts (real, imaginary, magnitude) of different bands."""
+
+    name = "gram.sub_Xmulti"
+
+
+FAMILIES: tuple[type[_GramFamily], ...] = (Marginal, *_Block.__subclasses__())

@@ -1,0 +1,95 @@
+"""The Gram matrix of all pyramid channels, with each level on its own grid.
+
+Tier by tier, from fine to coarse, a tier's channels are multiplied with each other and with all
+finer ones, whose spectra are cropped to meet them.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor
+
+from statreg import Representation
+from statreg.kernels import filter_bank, half_spectra, modulus, spectral_gram
+from statreg.transforms import Grid, cached_constant, crop_spectrum
+from statreg_gram.colour import OpponentColours
+from statreg_gram.pyramid import Pyramid, Tier, coverage, responses, tiers, transfers
+
+
+@dataclass(frozen=True)
+class PyramidGram(Representation):
+    """The mean product of every two channels: (batch, n, n), the channels colour by colour."""
+
+    pyramid: Pyramid
+
+    @property
+    def source(self) -> OpponentColours:
+        return OpponentColours()
+
+    def compute(self, image: Tensor) -> Tensor:
+        batch, colours, height, width = image.shape
+        plan = tiers(self.pyramid, (height, width), colours)
+        centred = image - image.mean((2, 3), keepdim=True)
+        spectrum = torch.fft.fft2(centred, s=plan[0].grid, norm="forward")
+        blocks = _wrapped_blocks if self.pyramid.boundary == "wrap" else _zero_padded_blocks
+        products = torch.cat([block.flatten(1) for block in blocks(spectrum, plan)], dim=1)
+        places = _places(self.pyramid, (height, width), colours, like=image)
+        return products.index_select(1, places.flatten()).view(batch, *places.shape)
+
+
+def _wrapped_blocks(spectrum: Tensor, plan: Sequence[Tier]) -> Iterator[Tensor]:
+    """Only the magnitudes are formed as pixels."""
+    magnitudes = None
+    for finer, tier in zip([plan[0], *plan], plan, strict=False):
+        spectrum = crop_spectrum(spectrum, finer.grid, tier.grid)
+        own = half_spectra(modulus(filter_bank(spectrum, responses(tier, like=spectrum))))
+        magnitudes = _joined(magnitudes, finer, own.flatten(1, 2), tier)
+        yield _products(spectrum, magnitudes, tier.rows, tier)
+
+
+def _zero_padded_blocks(spectrum: Tensor, plan: Sequence[Tier]) -> Iterator[Tensor]:
+    """The mean is over the image alone, so one factor of each product is cut off at its edge."""
+    inside = None
+    for finer, tier in zip([plan[0], *plan], plan, strict=False):
+        spectrum = crop_spectrum(spectrum, finer.grid, tier.grid)
+        filtered = filter_bank(spectrum, responses(tier, like=spectrum))
+        bands = filtered[:, :, sum(channel.orientation < 0 for channel in tier.sampled) :]
+        channels = torch.cat([filtered.real, bands.imag, modulus(bands)], dim=2).flatten(1, 2)
+        inside = _joined(
+            inside, finer, half_spectra(channels * coverage(tier, like=channels)), tier
+        )
+        if tier is finer:  # Whole pixels are in or out, so cutting both factors changes nothing.
+            block = _products(spectrum, inside, tier.rows, tier)
+        else:
+            both = torch.cat([inside, half_spectra(channels)], dim=1)
+            block = _products(spectrum, both, tier.rows + len(tier.rows), tier)
+        yield 4 * block[:, :, : len(tier.columns)]
+
+
+def _joined(earlier: Tensor | None, finer: Tier, own: Tensor, tier: Tier) -> Tensor:
+    """The spectra of the finer tiers, cropped, and then this tier's own."""
+    if earlier is None:
+        return own
+    return torch.cat([crop_spectrum(earlier, finer.grid, tier.grid, half=True), own], dim=1)
+
+
+def _products(spectrum: Tensor, sampled: Tensor, rows: NDArray[np.int64], tier: Tier) -> Tensor:
+    width = tier.grid[1]
+    filters = transfers(tier, like=spectrum)
+    return spectral_gram(spectrum[..., : width // 2 + 1], filters, sampled, rows, width)
+
+
+@cached_constant
+def _places(pyramid: Pyramid, size: Grid, colours: int) -> NDArray[np.int64]:
+    """(n, n): where each entry of the matrix stands in the tiers' blocks, laid end to end."""
+    places = np.zeros((colours * len(pyramid.channels),) * 2, np.int64)
+    start = 0
+    for tier in tiers(pyramid, size, colours):
+        rows, columns = tier.columns[tier.rows], tier.columns
+        block = start + np.arange(len(rows) * len(columns)).reshape(len(rows), -1)
+        places[np.ix_(rows, columns)], places[np.ix_(columns, rows)] = block, block.T
+        start += block.size
+    return np.minimum(places, places.T)

@@ -1,0 +1,5 @@
+version: 1
+description: The reduced colour ALPHA model.
+terms:
+  - family: [alpha.c_reduced, alpha.mean, alpha.lowpass, alpha.highpass]
+solver: {name: lbfgs, steps: 500, match_histogram: true}

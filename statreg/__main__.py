@@ -1,0 +1,5 @@
+"""`python -m statreg`"""
+
+from statreg.cli import main
+
+main()

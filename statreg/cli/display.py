@@ -1,0 +1,123 @@
+"""Everything that the command line prints. Results go to stdout, and progress to stderr."""
+
+import inspect
+import json
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn, TimeRemainingColumn
+from rich.table import Column, Table
+
+from statreg.errors import InputError
+from statreg.recipe import describe_recipe
+from statreg.registry import Registry
+from statreg.synthesis import Synthesis
+
+Counts = Mapping[str, Mapping[str, int]]
+
+_SECONDS_BETWEEN_LINES = 10
+
+
+def _console(*, stderr: bool = False) -> Console:
+    """Names print as they are, and lines that go to a file are never wrapped."""
+    console = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+    if not console.is_terminal:
+        console.width = 400
+    return console
+
+
+def _table(name: str, *numbers: str) -> Table:
+    columns = [Column(header, justify="right") for header in numbers]
+    return Table(Column(name, no_wrap=True), *columns, box=None, pad_edge=False)
+
+
+def say(line: str) -> None:
+    _console().print(line, soft_wrap=True)
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+@contextmanager
+def progress(activity: str) -> Iterator[Callable[[int, int, float], None]]:
+    """A bar on a terminal, and elsewhere a line now and then."""
+    console = _console(stderr=True)
+    columns = TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn()
+    bar = Progress(
+        *columns,
+        TimeRemainingColumn(),
+        console=console,
+        transient=True,
+        refresh_per_second=2,
+        disable=not console.is_terminal,
+    )
+    task = bar.add_task(f"{activity} (a first run compiles kernels)", total=None)
+    printed = -float("inf")
+
+    def advance(step: int, steps: int, loss: float) -> None:
+        nonlocal printed
+        status = f"step {step}/{steps}  loss {loss:<9.3g}"
+        bar.update(task, description=status, completed=step, total=steps)
+        if not console.is_terminal and time.monotonic() - printed > _SECONDS_BETWEEN_LINES:
+            printed = time.monotonic()
+            console.print(status.rstrip())
+
+    with bar:
+        yield advance
+
+
+def result(synthesis: Synthesis, seconds: float) -> None:
+    table = _table("family", "error")
+    for name, error in synthesis.errors.items():
+        table.add_row(name, f"{error:.2e}")
+    _console().print(table)
+    say(
+        f"Stopped after {plural(synthesis.steps, 'step')} and {seconds:.0f} s because "
+        f"{synthesis.reason}. The loss went from {synthesis.history[0]:.3g} "
+        f"to {synthesis.loss:.3g}."
+    )
+
+
+def counts(by_kind: Counts) -> None:
+    table = _table("family", *by_kind)
+    for name in dict.fromkeys(name for terms in by_kind.values() for name in terms):
+        table.add_row(name, *(f"{t[name]:,}" if name in t else "-" for t in by_kind.values()))
+    table.add_row("total", *(f"{sum(t.values()):,}" for t in by_kind.values()), style="bold")
+    _console().print(table)
+
+
+def counts_as_json(by_kind: Counts) -> None:
+    report = {kind: {"families": t, "total": sum(t.values())} for kind, t in by_kind.items()}
+    say(json.dumps(report, indent=2))
+
+
+def registry(installed: Registry) -> None:
+    table = Table(
+        Column(no_wrap=True),
+        Column(no_wrap=True),
+        Column(),
+        box=None,
+        pad_edge=False,
+        show_header=False,
+    )
+    for catalogue in installed.catalogues:
+        if table.rows:
+            table.add_row()
+        table.add_row(catalogue.kind.upper(), "SOURCE", "DESCRIPTION", style="bold")
+        for offer in catalogue.offers():
+            table.add_row(offer.name, offer.owner, _describe(offer.value))
+    _console().print(table)
+
+
+def _describe(item: Any) -> str:
+    if not isinstance(item, Path):
+        return inspect.cleandoc(item.__doc__ or "").partition("\n")[0]
+    try:
+        return describe_recipe(item)
+    except InputError as error:
+        return f"BROKEN: {error}"

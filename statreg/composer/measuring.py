@@ -1,0 +1,91 @@
+"""Running a recipe's families on an image, with their representations shared."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, TypeGuard
+
+import torch
+from torch import Tensor
+from torch.autograd.function import once_differentiable
+
+from statreg.errors import InputError
+from statreg.protocol import Analysis, Family, SharedFamily
+from statreg.recipe import Term
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """A term's selected entries on a batch of exemplars. Both are (batch, entries)."""
+
+    values: Tensor
+    scales: Tensor
+
+
+@torch.no_grad()
+def measure(terms: Sequence[Term], images: Tensor) -> list[Measurement]:
+    """Each term's statistics and scales, checked against what its family promises."""
+    if not images.isfinite().all():
+        raise InputError("the image holds NaN or infinite values. Replace them with numbers.")
+    analysis = Analysis(images)
+    # A constant image has no unit of its own: its scales would be rounding errors.
+    varies = (images.amax((2, 3)) > images.amin((2, 3))).any(1, keepdim=True)
+    measurements = []
+    for term in terms:
+        values = _checked(statistics(term.family, analysis), term.family, "compute", images)
+        scales = _checked(_scales(term.family, analysis), term.family, "scale", images)
+        scales = torch.where(varies & (scales > 0), scales, 1)
+        entries = slice(None) if term.entries is None else term.entries
+        measurements.append(Measurement(values[:, entries], scales[:, entries]))
+    return measurements
+
+
+def statistics(family: Family, analysis: Analysis) -> Tensor:
+    """`family.compute`, through shared representations or with the family's own `grad`."""
+    if type(family).grad is not Family.grad:
+        return _OwnGradient.apply(analysis.image, family)
+    if _inherits(family, "compute"):
+        return family.reduce(analysis[family.representation])
+    return family.compute(analysis.image)
+
+
+def _scales(family: Family, analysis: Analysis) -> Tensor:
+    if _inherits(family, "scale"):
+        return family.reduce_scale(analysis[family.representation])
+    return family.scale(analysis.image)
+
+
+def _inherits(family: Family, method: str) -> TypeGuard[SharedFamily]:
+    """Whether `method` is still the one that only reduces the representation."""
+    return getattr(type(family), method) is getattr(SharedFamily, method)
+
+
+def _checked(result: object, family: Family, method: str, images: Tensor) -> Tensor:
+    batch, channels, height, width = images.shape
+    expected = (batch, family.count((channels, height, width)))
+    if not isinstance(result, Tensor) or result.shape != expected:
+        got = (
+            f"shape {tuple(result.shape)}" if isinstance(result, Tensor) else type(result).__name__
+        )
+        raise InputError(
+            f"{family.name}: {method} returned {got}, but count calls for a tensor of shape "
+            f"{expected}. Mend the family."
+        )
+    if not result.isfinite().all():
+        raise InputError(
+            f"{family.name}: {method} returned NaN or infinite values on this image. "
+            "Rescale an image of extreme values, or mend the family."
+        )
+    return result
+
+
+class _OwnGradient(torch.autograd.Function):
+    @staticmethod
+    def forward(ctx: Any, image: Tensor, family: Family) -> Tensor:
+        ctx.save_for_backward(image)
+        ctx.family = family
+        return family.compute(image.detach())
+
+    @staticmethod
+    @once_differentiable
+    def backward(ctx: Any, cotangent: Tensor) -> tuple[Tensor, None]:
+        return ctx.family.grad(ctx.saved_tensors[0].detach(), cotangent), None

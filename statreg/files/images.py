@@ -1,0 +1,161 @@
+"""Image files to tensors and back, with their depth and units kept."""
+
+import io
+import logging
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal
+
+import imagecodecs
+import numpy as np
+import tifffile
+import torch
+from numpy.typing import NDArray
+from PIL import Image, ImageOps, UnidentifiedImageError
+from torch import Tensor
+
+from statreg.errors import InputError
+from statreg.files.writing import atomically, check_suffix
+from statreg.protocol import check_batch
+
+_log = logging.getLogger(__name__)
+
+Depth = Literal[8, 16, 32]
+"""Bits per sample: 8 and 16 are integers that stand for [0, 1], and 32 is floating point."""
+
+_DEEPEST: dict[str, Depth] = {
+    ".png": 16,
+    ".tif": 32,
+    ".tiff": 32,
+    ".npy": 32,
+    ".jpg": 8,
+    ".jpeg": 8,
+    ".webp": 8,
+    ".bmp": 8,
+    ".pgm": 8,
+    ".ppm": 8,
+}
+IMAGE_SUFFIXES = tuple(_DEEPEST)
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    """An image, and the depth that it was stored at."""
+
+    pixels: Tensor
+    depth: Depth
+
+
+def load_image(path: str | PathLike[str]) -> Tensor:
+    """(1, channels, height, width) float32, grey or RGB. Integer files are scaled to [0, 1]."""
+    return read_picture(Path(path)).pixels
+
+
+def read_picture(path: Path) -> Picture:
+    """Read an image file, recognized by its content."""
+    try:
+        content = path.read_bytes()
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file. Check the path.") from None
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Give a readable image file.") from None
+    try:
+        samples = _decode(content)
+    except UnidentifiedImageError:
+        raise InputError(
+            f"{path}: not an image. Give a PNG, JPEG, TIFF, PGM, PPM, BMP, WebP or .npy file."
+        ) from None
+    except Exception as error:  # each decoder has its own errors for a damaged file
+        cause = " ".join(str(error).split()).rstrip(".")
+        raise InputError(f"{path}: cannot be decoded ({cause}). Save or copy it again.") from None
+    if samples.ndim == 2:
+        samples = samples[..., None]
+    if (
+        samples.ndim != 3
+        or not samples.size
+        or samples.shape[2] > 4
+        or samples.dtype.kind not in "biuf"
+    ):
+        raise InputError(
+            f"{path}: holds {samples.dtype} of shape {samples.shape}. Give one image of real "
+            "numbers, as (height, width) or (height, width, 1 to 4 channels)."
+        )
+    pixels = samples.astype(np.float32)
+    if samples.dtype.kind in "iu":
+        pixels /= np.float32(np.iinfo(samples.dtype).max)
+    if not np.isfinite(pixels).all():
+        raise InputError(f"{path}: holds NaN or infinite values. Replace them with numbers.")
+    if pixels.shape[2] in (2, 4):
+        pixels, alpha = pixels[..., :-1], pixels[..., -1:]
+        if (alpha < 1).any():
+            _log.warning("%s: its transparent parts are laid over white", path)
+            pixels = pixels * alpha + (1 - alpha)
+    unsigned = samples.dtype.kind in "bu" and samples.itemsize <= 2
+    depth: Depth = 32 if not unsigned else 8 if samples.itemsize == 1 else 16
+    return Picture(torch.from_numpy(pixels).permute(2, 0, 1)[None].contiguous(), depth)
+
+
+def _decode(content: bytes) -> NDArray[Any]:
+    """(height, width) or (height, width, samples). Pillow reads all that has 8 bits a sample."""
+    if content.startswith(b"\x93NUMPY"):
+        return np.asarray(np.load(io.BytesIO(content), allow_pickle=False))
+    if content.startswith(b"\x89PNG") and content[24:25] == b"\x10":
+        return np.asarray(imagecodecs.png_decode(content))
+    if content.startswith((b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")):
+        with tifffile.TiffFile(io.BytesIO(content)) as file:
+            page = file.pages.first
+            if page.bitspersample > 8:
+                return np.moveaxis(page.asarray(), 0, -1 if page.axes[0] == "S" else 0)
+    with Image.open(io.BytesIO(content)) as stored:
+        image = ImageOps.exif_transpose(stored)
+    if image.mode == "F":
+        return np.asarray(image)
+    if image.mode.startswith("I"):
+        return np.asarray(image).astype(np.uint16)
+    mode = "L" if image.mode in ("1", "L", "LA") else "RGB"
+    return np.asarray(image.convert(mode + "A" * image.has_transparency_data))
+
+
+def save_image(image: Tensor, path: str | PathLike[str], *, depth: Depth | None = None) -> None:
+    """Write a (1, channels, height, width) grey or RGB image in the format of its extension.
+
+    Args:
+        depth: 8 or 16 for integers, which clip to [0, 1], or 32 for floating point. By default, 32
+            for .npy and TIFF, and 8 otherwise. A format that holds less gets what it holds.
+    """
+    path = Path(path)
+    check_batch(image)
+    if image.shape[0] != 1 or image.shape[1] not in (1, 3) or depth not in (None, 8, 16, 32):
+        raise InputError(
+            f"{path}: cannot save shape {tuple(image.shape)} at depth {depth}. Give one grey or "
+            "RGB image, and a depth of 8, 16 or 32."
+        )
+    suffix = check_suffix(path, IMAGE_SUFFIXES)
+    deepest = _DEEPEST[suffix]
+    bits = min(depth or (32 if deepest == 32 else 8), deepest)
+    samples = image[0].detach().permute(1, 2, 0).squeeze(2).float().contiguous().cpu().numpy()
+    if bits < 32:
+        samples = np.rint(samples.clip(0, 1) * (2**bits - 1)).astype(f"uint{bits}")
+    with atomically(path) as stream:
+        if suffix == ".npy":
+            np.save(stream, samples)
+        elif suffix == ".png":
+            stream.write(imagecodecs.png_encode(samples))
+        elif deepest == 32:
+            tifffile.imwrite(
+                stream, samples, photometric="rgb" if samples.ndim == 3 else "minisblack"
+            )
+        else:
+            kind = Image.registered_extensions()[suffix]
+            Image.fromarray(samples).save(stream, kind, quality=95, lossless=True)
+
+
+def check_fits(picture: Picture, path: Path) -> None:
+    """Raise if the format of `path` would clip a texture in the units of `picture`."""
+    low, high = picture.pixels.min().item(), picture.pixels.max().item()
+    if _DEEPEST[check_suffix(path, IMAGE_SUFFIXES)] < 32 and (low < 0 or high > 1):
+        raise InputError(
+            f"{path}: this format holds values from 0 to 1, but the exemplar's run from {low:.3g} "
+            f"to {high:.3g}. End the name in .tif or .npy."
+        )

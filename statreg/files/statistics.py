@@ -1,0 +1,142 @@
+"""The labelled statistics of image files, as safetensors, .npz or CSV. See docs/files.md."""
+
+import csv
+import io
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+import safetensors.numpy
+import torch
+from numpy.typing import NDArray
+
+from statreg.composer import measure
+from statreg.errors import InputError, located
+from statreg.files.images import load_image
+from statreg.files.writing import atomically, check_suffix
+from statreg.protocol import on_device
+from statreg.recipe import Recipe, Term
+
+FORMAT_VERSION = 1
+STATISTICS_SUFFIXES = (".safetensors", ".csv", ".npz")
+
+
+@dataclass(frozen=True, eq=False)
+class TermTable:
+    """One term's entries on every image."""
+
+    term: Term
+    values: NDArray[np.float32]
+    """(images, entries), as are the scales."""
+    scales: NDArray[np.float32]
+    labels: dict[str, NDArray[Any]]
+    """A column for each attribute, `index` first."""
+
+
+@dataclass(frozen=True, eq=False)
+class Statistics:
+    """A recipe's statistics of some images."""
+
+    recipe: Recipe
+    images: list[Path]
+    shapes: list[tuple[int, int, int]]
+    tables: list[TermTable]
+
+
+def analyze_files(paths: Sequence[Path], recipe: Recipe, device: str | None = None) -> Statistics:
+    """Measure images of any sizes, all grey or all colour, one at a time."""
+    terms: list[Term] = []
+    shapes, rows = [], []
+    for path in paths:
+        image = on_device(load_image(path), device)
+        _, channels, height, width = image.shape
+        shapes.append((channels, height, width))
+        with located(str(path)):
+            terms = terms or recipe.terms(shapes[0])
+            if channels != shapes[0][0] or any(
+                term.family.count(shapes[-1]) != term.family.count(shapes[0]) for term in terms
+            ):
+                raise InputError(
+                    f"its shape {shapes[-1]} has other statistics than the shape {shapes[0]} of "
+                    f"{paths[0]}. Analyze the two apart."
+                )
+            rows.append(measure(terms, image))
+    tables = []
+    for term, measured in zip(terms, zip(*rows, strict=True), strict=True):
+        values = torch.cat([one.values for one in measured]).float().cpu().numpy()
+        scales = torch.cat([one.scales for one in measured]).float().cpu().numpy()
+        index = np.arange(values.shape[1]) if term.entries is None else term.entries
+        labels = {"index": index, **term.labels(shapes[0]).columns}
+        tables.append(TermTable(term, values, scales, labels))
+    return Statistics(recipe, list(paths), shapes, tables)
+
+
+def save_statistics(statistics: Statistics, path: Path) -> None:
+    """Write in the format that the extension names."""
+    suffix = check_suffix(path, STATISTICS_SUFFIXES)
+    header = _header(statistics)
+    arrays: dict[str, Any] = dict(_arrays(statistics))
+    with atomically(path) as stream:
+        if suffix == ".csv":
+            _write_csv(statistics, stream)
+        elif suffix == ".npz":
+            np.savez_compressed(stream, **arrays, statreg=_json(header))
+        else:
+            header["categories"] = {}
+            for key in [key for key, array in arrays.items() if array.dtype.kind == "U"]:
+                names, arrays[key] = np.unique(arrays[key], return_inverse=True)
+                header["categories"][key] = names.tolist()
+            stream.write(safetensors.numpy.save(arrays, {"statreg": _json(header)}))
+
+
+def _json(header: dict[str, Any]) -> str:
+    return json.dumps(header, default=str)
+
+
+def _header(statistics: Statistics) -> dict[str, Any]:
+    terms = [
+        {
+            "name": table.term.name,
+            "family": table.term.family.name,
+            **table.term.spec.model_dump(include={"params", "weight", "distance"}),
+        }
+        for table in statistics.tables
+    ]
+    return {
+        "format": "statistics",
+        "version": FORMAT_VERSION,
+        "statreg": version("statreg"),
+        "images": [str(path) for path in statistics.images],
+        "shapes": statistics.shapes,
+        "terms": terms,
+        "solver": statistics.recipe.settings.model_dump(),
+    }
+
+
+def _arrays(statistics: Statistics) -> Iterator[tuple[str, NDArray[Any]]]:
+    for table in statistics.tables:
+        yield f"values/{table.term.name}", table.values
+        yield f"scales/{table.term.name}", table.scales
+        for attribute, column in table.labels.items():
+            yield f"labels/{table.term.name}/{attribute}", column
+
+
+def _write_csv(statistics: Statistics, stream: BinaryIO) -> None:
+    attributes = list(dict.fromkeys(name for table in statistics.tables for name in table.labels))
+    text = io.TextIOWrapper(stream, encoding="utf-8", errors="backslashreplace", newline="")
+    writer = csv.writer(text)
+    writer.writerow(["image", "term", "value", "scale", *attributes, "format_version"])
+    for row, path in enumerate(statistics.images):
+        # A spreadsheet would run such a name as a formula.
+        image = f"./{path}" if str(path).startswith(("=", "+", "-", "@")) else str(path)
+        for table in statistics.tables:
+            blank = np.full(table.values.shape[1], "")
+            labels = [table.labels.get(name, blank).tolist() for name in attributes]
+            numbers = [column[row].astype(str).tolist() for column in (table.values, table.scales)]
+            for cells in zip(*numbers, *labels, strict=True):
+                writer.writerow([image, table.term.name, *cells, FORMAT_VERSION])
+    text.detach()

@@ -1,0 +1,23 @@
+"""The base classes that plugins extend."""
+
+from statreg.protocol.distance import Distance
+from statreg.protocol.family import Family, Shape, SharedFamily
+from statreg.protocol.images import check_batch, on_device
+from statreg.protocol.labels import Labels
+from statreg.protocol.representation import Analysis, Representation
+from statreg.protocol.solver import Problem, Solver, Updates
+
+__all__ = [
+    "Analysis",
+    "Distance",
+    "Family",
+    "Labels",
+    "Problem",
+    "Representation",
+    "Shape",
+    "SharedFamily",
+    "Solver",
+    "Updates",
+    "check_batch",
+    "on_device",
+]

@@ -1,0 +1,88 @@
+"""The family protocol: `compute`, `grad` and `count`."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from statreg.protocol.images import check_batch
+from statreg.protocol.labels import Labels
+from statreg.protocol.representation import Analysis, Representation
+
+Shape = tuple[int, int, int]
+"""(channels, height, width) of one image."""
+
+
+class Family(ABC):
+    """A named vector of statistics of an image.
+
+    A subclass gives `name`, `count` and `compute`. Its parameters are its constructor's keyword
+    arguments, which the registry checks against their annotations.
+    """
+
+    name: ClassVar[str]
+
+    @abstractmethod
+    def count(self, shape: Shape) -> int:
+        """The number of entries. Raises `InputError` for a shape that the family cannot take."""
+
+    @abstractmethod
+    def compute(self, image: Tensor) -> Tensor:
+        """(batch, channels, height, width) → (batch, count), each image on its own."""
+
+    def grad(self, image: Tensor, cotangent: Tensor) -> Tensor:
+        """The gradient of  Σ cotangent · compute(image),  shaped like `image`.
+
+        Override it where autograd cannot follow `compute`; the composer then calls it.
+        """
+        with torch.enable_grad():
+            leaf = image.detach().requires_grad_()
+            (gradient,) = torch.autograd.grad(self.compute(leaf), leaf, cotangent)
+        return gradient
+
+    def labels(self, shape: Shape) -> Labels:
+        """One label per entry."""
+        return Labels(entry=np.arange(self.count(shape)))
+
+    def scale(self, image: Tensor) -> Tensor:
+        """(batch, count): the unit in which each entry's error is measured against this exemplar.
+
+        It should change with the image's units as the entry does. The default is the root mean
+        square of all entries, which suits a family whose entries are of one kind.
+        """
+        return _root_mean_square(self.compute(image))
+
+
+class SharedFamily(Family):
+    """A family that reduces a `Representation`, which it may share with others."""
+
+    @property
+    @abstractmethod
+    def representation(self) -> Representation:
+        """What `reduce` starts from."""
+
+    @abstractmethod
+    def reduce(self, value: Any, /) -> Tensor:
+        """The representation's value → (batch, count)"""
+
+    def reduce_scale(self, value: Any, /) -> Tensor:
+        """`scale`, from the representation's value."""
+        return _root_mean_square(self.reduce(value))
+
+    def compute(self, image: Tensor) -> Tensor:
+        return self.reduce(self._represent(image))
+
+    def scale(self, image: Tensor) -> Tensor:
+        return self.reduce_scale(self._represent(image))
+
+    def _represent(self, image: Tensor) -> Any:
+        check_batch(image)
+        _, channels, height, width = image.shape
+        self.count((channels, height, width))
+        return Analysis(image)[self.representation]
+
+
+def _root_mean_square(values: Tensor) -> Tensor:
+    return values.square().mean(1, keepdim=True).sqrt().expand_as(values)

@@ -1,0 +1,38 @@
+"""What an image is to statreg."""
+
+import torch
+from torch import Tensor
+
+from statreg.errors import InputError
+
+
+def check_batch(images: object, role: str = "the image") -> None:
+    """Raise unless `images` is a (batch, channels, height, width) float32 or float64 tensor."""
+    if not isinstance(images, Tensor):
+        raise InputError(
+            f"{role} must be a tensor, not {type(images).__name__}. "
+            "Read a file with statreg.load_image, or convert an array with torch.from_numpy."
+        )
+    if images.ndim != 4 or images.numel() == 0:
+        raise InputError(
+            f"{role} must have shape (batch, channels, height, width), none of them 0, "
+            f"not {tuple(images.shape)}."
+        )
+    if images.dtype not in (torch.float32, torch.float64):
+        raise InputError(f"{role} must be float32 or float64, not {images.dtype}. Call .float().")
+
+
+def on_device(image: Tensor, device: str | torch.device | None) -> Tensor:
+    """The image on a device that a user named, or where it is for None."""
+    if device is None:
+        return image
+    try:
+        moved = image.to(device)
+        moved[0, 0, 0, 0].item()
+    except (RuntimeError, AssertionError, ImportError) as error:  # torch raises all three
+        cause = str(error).strip().splitlines()[0].split(". ")[0].rstrip(".")
+        raise InputError(
+            f"the device {str(device)!r} cannot be used: {cause}. Use 'cpu', or a GPU that "
+            "this machine has."
+        ) from None
+    return moved

@@ -1,0 +1,134 @@
+"""The keys of a recipe, as the user writes them."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self, TypeVar
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    NonNegativeInt,
+    ValidationError,
+    model_validator,
+)
+
+from statreg.errors import InputError, broken_rule, unknown_name
+
+FORMAT_VERSION = 1
+
+T = TypeVar("T")
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list | tuple | range) else [value]
+
+
+def _named(value: Any) -> Any:
+    return {"name": value} if isinstance(value, str) else value
+
+
+def _indexed(value: Any) -> Any:
+    return {"index": value} if isinstance(value, list | tuple | range) else value
+
+
+def _british(value: Any) -> Any:
+    return (
+        {"gray": "grey", "color": "colour"}.get(value, value) if isinstance(value, str) else value
+    )
+
+
+OneOrMore = Annotated[list[T], BeforeValidator(_listed), Field(min_length=1)]
+
+
+class Spec(BaseModel):
+    """A mapping of a recipe. Keys left empty take their defaults."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    @classmethod
+    def parse(cls, data: Any) -> Self:
+        """Validate, and word the first failure as one line."""
+        if not isinstance(data, Mapping):
+            raise InputError(f"expected `key: value` lines, not {data!r:.40}. {cls.__doc__}")
+        try:
+            return cls.model_validate({k: v for k, v in data.items() if v is not None})
+        except ValidationError as error:
+            # A misspelt key also makes the right one missing; the misspelling is the cause.
+            failure = min(error.errors(), key=lambda failure: failure["type"] == "missing")
+        key = ".".join(str(part) for part in failure["loc"] if not isinstance(part, int))
+        if failure["type"] in ("extra_forbidden", "invalid_key"):
+            raise unknown_name("key", str(failure["loc"][-1]), cls.model_fields)
+        if failure["type"] == "missing":
+            raise InputError(f"the key {key!r} is missing. {cls.__doc__}")
+        if failure["type"] == "value_error":
+            raise InputError(failure["msg"].removeprefix("Value error, "))
+        rule = broken_rule(failure["msg"])
+        raise InputError(f"{key!r} {rule}, not {failure['input']!r:.40}.")
+
+
+class DistanceSpec(Spec):
+    """A distance is a name, or `{name: NAME}` with the distance's parameters."""
+
+    model_config = ConfigDict(extra="allow")
+    name: str
+
+
+class TermSpec(Spec):
+    """A term is at least `{family: NAME}`."""
+
+    family: OneOrMore[str]
+    params: dict[str, Any] = {}
+    weight: float = Field(1.0, ge=0, allow_inf_nan=False)
+    distance: Annotated[DistanceSpec, BeforeValidator(_named)] = DistanceSpec(name="l2")
+    select: Annotated[dict[str, OneOrMore[Any]], BeforeValidator(_indexed)] = {}
+    when: Annotated[Literal["grey", "colour"] | None, BeforeValidator(_british)] = None
+
+
+class SolverSpec(Spec):
+    """A solver is a name, or `{name: NAME, steps: N}` with the solver's parameters."""
+
+    model_config = ConfigDict(extra="allow")
+    name: str = "lbfgs"
+    steps: NonNegativeInt = 300
+    range: Literal["exemplar", "none"] | tuple[float, float] = "exemplar"
+    match_histogram: bool = False
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_range(cls, data: dict[str, Any]) -> dict[str, Any]:
+        bounds = data.get("range", "none")
+        try:
+            valid = bounds in ("exemplar", "none") or (
+                not isinstance(bounds, str)
+                and len(bounds) == 2
+                and float(bounds[0]) < float(bounds[1])
+            )
+        except (TypeError, ValueError, KeyError):
+            valid = False
+        if not valid:
+            raise ValueError(
+                f"'range' should be exemplar, none or [low, high] with low < high, not {bounds!r}."
+            )
+        return data
+
+
+class RecipeSpec(Spec):
+    """A recipe is at least `terms: [{family: NAME}]`."""
+
+    version: Literal[1] = 1
+    description: str = ""
+    extends: Annotated[list[str], BeforeValidator(_listed)] = []
+    terms: list[Any] = []
+    solver: Annotated[dict[str, Any], BeforeValidator(_named)] = {}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_version(cls, data: dict[str, Any]) -> dict[str, Any]:
+        version = data.get("version")
+        if isinstance(version, int) and version > FORMAT_VERSION:
+            raise ValueError(
+                f"recipe format {version} is newer than this statreg, which reads format "
+                f"{FORMAT_VERSION}. Upgrade statreg."
+            )
+        return data

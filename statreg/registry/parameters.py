@@ -1,0 +1,53 @@
+"""Building a registered class from parameters that a user typed."""
+
+import inspect
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeVar, get_type_hints
+
+from pydantic import PydanticUserError, TypeAdapter, ValidationError
+
+from statreg.errors import InputError, broken_rule, unknown_name
+
+T = TypeVar("T")
+
+
+def construct(kind: type[T], values: Mapping[str, Any], beside: Iterable[str] = ()) -> T:
+    """`kind(**values)`, with each value converted to and checked against its annotation.
+
+    `beside` lists other keys that the user could have meant by an unknown one.
+    """
+    title = getattr(kind, "name", kind.__name__)
+    declared = inspect.signature(kind).parameters.values()
+    named = {p.name: p for p in declared if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)}
+    if all(p.kind != p.VAR_KEYWORD for p in declared):
+        for name in values:
+            if name not in named:
+                raise unknown_name(f"{title} parameter", name, [*named, *beside])
+    for name, parameter in named.items():
+        if parameter.default is parameter.empty and name not in values:
+            raise InputError(f"{title} needs the parameter {name!r}. Give it a value.")
+    annotations = _annotations(kind) if values else {}
+    checked = {}
+    for name, value in values.items():
+        try:
+            checked[name] = _convert(value, annotations.get(name, Any))
+        except ValidationError as error:
+            rule = broken_rule(error.errors()[0]["msg"])
+            raise InputError(f"{title} parameter {name!r} {rule}, not {value!r}.") from None
+    return kind(**checked)
+
+
+def _annotations(kind: type) -> dict[str, Any]:
+    try:
+        return get_type_hints(inspect.getattr_static(kind, "__init__"), include_extras=True)
+    except NameError:  # names that exist for the type checker only
+        return {}
+
+
+def _convert(value: Any, annotation: Any) -> Any:
+    try:
+        adapter = TypeAdapter(annotation)
+    except PydanticUserError:  # a type that pydantic does not know is the class's to check
+        return value
+    # YAML reads 1e-3 as text, which may pass for a number. Its yes and no may not.
+    return adapter.validate_python(value, strict=isinstance(value, bool))

@@ -1,0 +1,43 @@
+"""Adam, projected onto the range."""
+
+import math
+from dataclasses import dataclass
+from itertools import count
+from typing import Annotated
+
+import torch
+from pydantic import Field
+
+from statreg.protocol import Problem, Solver, Updates
+from statreg.synthesis.pixels import colour_root
+
+
+@dataclass(frozen=True)
+class Adam(Solver):
+    """Adam, with a learning rate that falls along a half cosine."""
+
+    name = "adam"
+
+    learning_rate: Annotated[float, Field(gt=0, allow_inf_nan=False)] = 0.15
+    """The first step, as a share of the exemplar's deviation along each colour axis."""
+
+    def solve(self, problem: Problem) -> Updates:
+        colours = colour_root(problem.exemplar).to(problem.start)
+        image = problem.start
+        _, gradient = problem.evaluate(image)
+        step = torch.zeros_like(image).flatten(2)
+        optimizer = torch.optim.Adam([step], betas=(0.9, 0.99))
+        for index in count():
+            if not (gradient.isfinite().all() and gradient.any()):
+                break
+            decay = (1 + math.cos(math.pi * index / problem.steps)) / 2
+            optimizer.param_groups[0]["lr"] = self.learning_rate * decay
+            # The gradient on noise is thousands of times the later ones. Adam would remember it
+            # and stall, so it sees every gradient at unit length.
+            direction = colours @ gradient.flatten(2)
+            step.zero_().grad = direction / direction.norm()
+            optimizer.step()
+            image = problem.clamp(image + (colours @ step).view_as(image))
+            value, gradient = problem.evaluate(image)
+            yield image, value
+        return "the gradient is not finite" if gradient.any() else "the gradient is zero"

@@ -1,0 +1,140 @@
+"""L-BFGS within a range of pixel values.
+
+torch's L-BFGS has no bounds and SciPy's runs on the CPU in float64 only. This one projects: pixels
+that the gradient holds against a bound sit the step out, and each trial point is clamped.
+"""
+
+import math
+from dataclasses import dataclass
+from itertools import count
+from typing import Annotated, NamedTuple
+
+import numpy as np
+import torch
+from pydantic import Field
+from torch import Tensor
+
+from statreg.protocol import Problem, Solver, Updates
+from statreg.synthesis.pixels import colour_covariance
+
+_SUFFICIENT_DECREASE = 1e-4
+_TRIALS = 20
+
+
+class _Point(NamedTuple):
+    image: Tensor
+    value: float
+    gradient: Tensor
+
+
+@dataclass(frozen=True)
+class LBFGS(Solver):
+    """Limited-memory BFGS with restarts, at about one evaluation a step."""
+
+    name = "lbfgs"
+
+    history: Annotated[int, Field(ge=1, le=1000)] = 20
+    """How many past steps shape the next."""
+    restart_every: Annotated[int, Field(ge=1)] = 500
+    """Forget them after this many steps, and whenever they lead nowhere."""
+
+    def solve(self, problem: Problem) -> Updates:
+        point = _Point(problem.start, *problem.evaluate(problem.start))
+        memory = _Memory(self.history, problem.start, colour_covariance(problem.exemplar))
+        for step in count():
+            if step % self.restart_every == 0:
+                memory.clear()
+            if not point.gradient.isfinite().all():
+                return "the gradient is not finite"
+            following = _descend(problem, point, memory)
+            if following is None and memory:
+                memory.clear()
+                following = _descend(problem, point, memory)
+            if following is None:
+                break
+            moved = following.image - point.image
+            memory.add(moved, (following.gradient - point.gradient) * (moved != 0))
+            point = following
+            yield point.image, point.value
+        return "no step lowers the loss any further"
+
+
+def _descend(problem: Problem, point: _Point, memory: "_Memory") -> _Point | None:
+    """A point of sufficiently lower loss along the quasi-Newton direction, if there is one."""
+    image, value, gradient = point
+    held = torch.where(gradient > 0, image <= problem.lower, image >= problem.upper)
+    direction = -memory.solve(gradient.masked_fill(held, 0)).masked_fill_(held, 0)
+    slope = _dot(direction, gradient)
+    if not slope < 0:
+        return None
+    # With no curvature known, go where the tangent meets zero, but not beyond one deviation.
+    length = 1.0
+    if not memory:
+        reach = problem.exemplar.std() / direction.square().mean().sqrt()
+        length = min(abs(value) / -slope or math.inf, reach.item())
+    for _ in range(_TRIALS):
+        candidate = problem.clamp(image.add(direction, alpha=length))
+        trial = _Point(candidate, *problem.evaluate(candidate))
+        promised = min(_dot(candidate - image, gradient), 0)
+        if trial.value < value + _SUFFICIENT_DECREASE * promised:
+            return trial
+        excess = trial.value - value - slope * length  # of the parabola through what is known
+        length *= min(max(-slope * length / (2 * excess), 0.1), 0.5) if excess > 0 else 0.1
+    return None
+
+
+class _Memory:
+    """The last steps s and changes of gradient y, and the inverse Hessian that they imply.
+
+    The two-loop recursion is written with the triangle of products s_i · y_j (Byrd, Nocedal and
+    Schnabel 1994), which makes it four matrix products however long the history is.
+
+    The first guess at the inverse Hessian is the exemplar's colour covariance. Steps then favour
+    the colours that the exemplar has, which speeds up colour synthesis and spares it false colours.
+    """
+
+    def __init__(self, size: int, image: Tensor, colours: Tensor) -> None:
+        self._steps, self._changes = image.new_empty(2, size, image.numel())
+        self._products = np.zeros((size, size))
+        self._colours = (colours / colours.trace()).to(image)
+        self.clear()
+
+    def __len__(self) -> int:
+        return len(self._slots)
+
+    def clear(self) -> None:
+        self._slots: list[int] = []  # oldest first
+        self._gain = 1.0
+
+    def add(self, step: Tensor, change: Tensor) -> None:
+        curvature = _dot(step, change)
+        size = _dot(change, self._precondition(change))
+        if not (curvature > 0 and size > 0):
+            return
+        slot = self._slots.pop(0) if len(self) == len(self._steps) else len(self)
+        self._slots.append(slot)
+        self._steps[slot], self._changes[slot] = step.flatten(), change.flatten()
+        self._products[: len(self), slot] = (self._steps[: len(self)] @ change.flatten()).cpu()
+        self._products[slot, slot] = curvature
+        self._gain = curvature / size
+
+    def solve(self, gradient: Tensor) -> Tensor:
+        """The inverse Hessian times `gradient`."""
+        if not self:
+            return self._precondition(gradient)
+        steps, changes = self._steps[: len(self)], self._changes[: len(self)]
+        age = np.argsort(self._slots)
+        triangle = self._products[: len(self), : len(self)] * (age[:, None] <= age)
+        alpha = np.linalg.solve(triangle, (steps @ gradient.flatten()).cpu().numpy())
+        residual = gradient.flatten() - gradient.new_tensor(alpha) @ changes
+        result = self._gain * self._precondition(residual.view_as(gradient)).flatten()
+        beta = np.diag(triangle) * alpha - (changes @ result).cpu().numpy()
+        result += gradient.new_tensor(np.linalg.solve(triangle.T, beta)) @ steps
+        return result.view_as(gradient)
+
+    def _precondition(self, gradient: Tensor) -> Tensor:
+        return (self._colours @ gradient.flatten(2)).view_as(gradient)
+
+
+def _dot(first: Tensor, second: Tensor) -> float:
+    return torch.dot(first.flatten(), second.flatten()).item()
