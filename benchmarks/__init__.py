@@ -1,0 +1,1 @@
+"""Speed and quality beside their baselines. Run `python -m benchmarks --help`."""

@@ -1,0 +1,32 @@
+"""Print each speed and quality target beside its measurement and its baseline, as Markdown."""
+
+import argparse
+import platform
+
+import torch
+
+from benchmarks.tables import TABLES
+from statreg.kernels.simd import LANES
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("tables", nargs="*", help=f"any of {', '.join(TABLES)}; by default all")
+    parser.add_argument("--rounds", type=int, default=12, help="turns for each contender")
+    options = parser.parse_args()
+    if unknown := set(options.tables) - set(TABLES):
+        parser.error(f"no table is called {', '.join(unknown)}. Choose from {', '.join(TABLES)}.")
+    print(
+        f"{platform.machine()}, {torch.get_num_threads()} threads, {32 * LANES}-bit vectors, "
+        f"torch {torch.__version__}"
+    )
+    for name in options.tables or TABLES:
+        print(f"\n### {TABLES[name].__doc__}\n")
+        for index, row in enumerate(TABLES[name](options.rounds)):
+            print(f"| {' | '.join(row)} |", flush=True)
+            if index == 0:
+                print("|---" * len(row) + "|")
+
+
+if __name__ == "__main__":
+    main()

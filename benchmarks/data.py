@@ -1,0 +1,25 @@
+"""The images that the benchmarks run on."""
+
+import os
+from pathlib import Path
+
+from statreg.samples import Sample
+
+
+def textures() -> Path | None:
+    """The `textures` folder under STATREG_DATA, where there is one."""
+    root = os.environ.get("STATREG_DATA")
+    return Path(root, "textures") if root and Path(root, "textures").is_dir() else None
+
+
+def speed_exemplar(colours: int) -> Path:
+    """The time of an evaluation does not depend on the picture."""
+    return (Sample.GRAVEL if colours == 1 else Sample.TISSUE).path
+
+
+def quality_exemplars() -> list[Path]:
+    """Colour textures with published syntheses beside them, or else the shipped colour sample."""
+    folder = textures()
+    if folder is None:
+        return [Sample.TISSUE.path]
+    return sorted(path for path in (folder / "published").glob("*.png") if len(path.suffixes) == 1)

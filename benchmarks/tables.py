@@ -1,0 +1,179 @@
+"""The benchmark's tables, as rows of text under a header."""
+
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+
+import torch
+
+import statreg
+from benchmarks import data, judge
+from benchmarks.timing import UNIT, Work, time_in_turn
+
+Rows = Iterator[tuple[str, ...]]
+
+# (statreg, its baseline, the most time in Y, the most memory in GB)
+SPEED = [
+    (Work("alpha_i", 1), Work("alpha_by_fft", 1), 1.0, 1.0),
+    (Work("alpha_c_reduced", 3), Work("alpha_by_fft", 3), 3.3, None),
+    (Work("gram", 3), Work("gram_at_full_size", 3), 0.4, None),
+]
+MOST_GROWTH = 22
+# recipe: (the most distance, the most copying, the most time in Y)
+QUALITY = {"default": (0.125, 0.10, 450), "alpha_c_reduced": (0.150, 0.10, None)}
+PEERS = {
+    "VGG-19 Gram, as published": ".vgg19.jpg",
+    "random filters, as published": ".random-filters.jpg",
+    "Portilla-Simoncelli, C++": ".ps-ipol.png",
+}
+
+
+def _verdict(*held: bool) -> str:
+    return "met" if all(held) else "MISSED"
+
+
+def _title(work: Work) -> str:
+    return f"`{work.name}`, {'grey' if work.colours == 1 else 'colour'}"
+
+
+def speed(rounds: int) -> Rows:
+    """One evaluation at 256 px, each contender in its own process"""
+    yield "Work", "ms", "Y", "GB", "Baseline ms", "Baseline GB", "Speed-up", "Target", ""
+    times = time_in_turn([UNIT, *(work for row in SPEED for work in row[:2])], rounds)
+    unit = times[UNIT]
+    yield (
+        "Y: plenoptic",
+        f"{unit.seconds * 1e3:.0f}",
+        "1.00",
+        f"{unit.peak_bytes / 1e9:.2f}",
+        *[""] * 5,
+    )
+    for work, baseline, most, memory in SPEED:
+        ours, theirs = times[work], times[baseline]
+        yield (
+            _title(work),
+            f"{ours.seconds * 1e3:.0f}",
+            f"{ours.seconds / unit.seconds:.2f}",
+            f"{ours.peak_bytes / 1e9:.2f}",
+            f"{theirs.seconds * 1e3:.0f}",
+            f"{theirs.peak_bytes / 1e9:.2f}",
+            f"{theirs.seconds / ours.seconds:.0f}×",
+            f"≤ {most:g} Y" + (f", < {memory:g} GB" if memory else ""),
+            _verdict(
+                ours.seconds <= most * unit.seconds, not memory or ours.peak_bytes < memory * 1e9
+            ),
+        )
+
+
+def shared(rounds: int) -> Rows:
+    """The same, with all contenders in one process"""
+    yield "Work", "ms", "Y", "Target", ""
+    times = time_in_turn([UNIT, *(row[0] for row in SPEED)], rounds, shared=True)
+    yield "Y: plenoptic", f"{times[UNIT].seconds * 1e3:.0f}", "1.00", "", ""
+    for work, _, most, _ in SPEED:
+        seconds = times[work].seconds
+        ratio = seconds / times[UNIT].seconds
+        yield (
+            _title(work),
+            f"{seconds * 1e3:.0f}",
+            f"{ratio:.2f}",
+            f"≤ {most:g} Y",
+            _verdict(ratio <= most),
+        )
+
+
+def startup(rounds: int) -> Rows:
+    """Start-up"""
+
+    def timed(*arguments: str) -> tuple[str, str]:
+        started = time.perf_counter()
+        command = [sys.executable, "-X", "importtime", *arguments]
+        log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+        return f"{time.perf_counter() - started:.2f}", "yes" if " torch\n" in log else "no"
+
+    yield "Command", "Seconds", "Imports torch", "Target", ""
+    seconds, imports = timed("-m", "statreg", "--help")
+    yield "`statreg --help`", seconds, imports, "no torch", _verdict(imports == "no")
+    yield "`import torch`", *timed("-c", "import torch"), "", ""
+
+
+def scaling(rounds: int) -> Rows:
+    """From 256 to 1024 px"""
+    yield (
+        "Work",
+        "ms at 256",
+        "ms at 1024",
+        "Growth",
+        "GB at 256",
+        "GB at 1024",
+        "Growth",
+        "Target",
+        "",
+    )
+    for work, *_ in SPEED:
+        small, large = time_in_turn(
+            [work, Work(work.name, work.colours, 1024)], max(rounds // 4, 1)
+        ).values()
+        growth = large.seconds / small.seconds, large.peak_bytes / small.peak_bytes
+        yield (
+            _title(work),
+            *(f"{timing.seconds * 1e3:.0f}" for timing in (small, large)),
+            f"{growth[0]:.1f}×",
+            *(f"{timing.peak_bytes / 1e9:.2f}" for timing in (small, large)),
+            f"{growth[1]:.1f}×",
+            f"≤ {MOST_GROWTH}×",
+            _verdict(max(growth) <= MOST_GROWTH),
+        )
+
+
+def quality(rounds: int) -> Rows:
+    """Quality: means over the exemplars, and the longest time"""
+    paths = data.quality_exemplars()
+    exemplars = [statreg.load_image(path) for path in paths]
+
+    def scores(images: list[torch.Tensor]) -> list[float]:
+        return [
+            statistics.mean(map(score, exemplars, images))
+            for score in (judge.distance, judge.copied)
+        ]
+
+    def row(title: str, distance: float, copied: float, *rest: str) -> tuple[str, ...]:
+        return title, f"{distance:.3f}", f"{copied:.2f}", *(rest or [""] * 4)
+
+    yield f"Synthesis of {len(paths)} exemplars", "Distance", "Copied", "Seconds", "Y", "Target", ""
+    for title, suffix in PEERS.items():
+        if all(path.with_suffix(suffix).exists() for path in paths):
+            yield row(title, *scores([statreg.load_image(p.with_suffix(suffix)) for p in paths]))
+    yield row("phase-randomized noise", *scores([judge.phase_randomized(x) for x in exemplars]))
+    for recipe, (most_distance, most_copied, most_time) in QUALITY.items():
+        unit = time_in_turn([UNIT], rounds)[UNIT].seconds
+        images, longest = [], 0.0
+        for exemplar in exemplars:
+            started = time.perf_counter()
+            images.append(statreg.synthesize(exemplar, recipe).image)
+            longest = max(longest, time.perf_counter() - started)
+        distance, copied = scores(images)
+        target = f"≤ {most_distance:.3f}, ≤ {most_copied:.2f}" + (
+            f", ≤ {most_time} Y" if most_time else ""
+        )
+        verdict = _verdict(
+            distance <= most_distance,
+            copied <= most_copied,
+            not most_time or longest <= most_time * unit,
+        )
+        if data.textures() is None:
+            target = verdict = ""  # The targets are for the published exemplars.
+        yield row(
+            f"`{recipe}`",
+            distance,
+            copied,
+            f"{longest:.0f}",
+            f"{longest / unit:.0f}",
+            target,
+            verdict,
+        )
+
+
+TABLES = {table.__name__: table for table in (speed, shared, startup, scaling, quality)}

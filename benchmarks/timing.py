@@ -1,0 +1,103 @@
+"""Timing contenders in turn, each in a process of its own.
+
+A contender's speed depends on what else has used its process's memory allocator, and its peak
+memory is only its own in a fresh process. Taking turns spreads the machine's noise over all.
+"""
+
+import multiprocessing
+import resource
+import statistics
+import sys
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import cache
+
+import torch
+
+import statreg
+from benchmarks import baselines, data
+
+_SETTLE = 0.05  # seconds, for the last contender's threads to stop spinning
+_TURN = 0.5  # seconds
+
+
+@dataclass(frozen=True)
+class Work:
+    """One forward and backward pass of a recipe, or of a function in `baselines`."""
+
+    name: str
+    colours: int
+    side: int = 256
+
+
+@dataclass(frozen=True)
+class Timing:
+    seconds: float
+    """The median over all turns."""
+    peak_bytes: int
+    """Of the whole process, torch included."""
+
+
+UNIT = Work("portilla_simoncelli", 1)
+
+
+def time_in_turn(works: Sequence[Work], rounds: int, *, shared: bool = False) -> dict[Work, Timing]:
+    """With `shared`, all contenders run in one process instead."""
+    context = multiprocessing.get_context("spawn")
+    samples: dict[Work, list[float]] = {work: [] for work in works}
+    with ExitStack() as stack:
+        pools = [
+            stack.enter_context(ProcessPoolExecutor(1, context))
+            for _ in range(1 if shared else len(works))
+        ]
+        homes = {work: pools[index % len(pools)] for index, work in enumerate(works)}
+        for _ in range(rounds):
+            for work, home in homes.items():
+                time.sleep(_SETTLE)
+                samples[work] += home.submit(_turn, work).result()
+        return {
+            work: Timing(statistics.median(samples[work]), home.submit(_peak_bytes).result())
+            for work, home in homes.items()
+        }
+
+
+@cache
+def _prepare(work: Work) -> Callable[[], None]:
+    tiles = -(-work.side // 256)
+    exemplar = statreg.load_image(data.speed_exemplar(work.colours)).repeat(1, 1, tiles, tiles)
+    exemplar = exemplar[..., : work.side, : work.side].contiguous()
+    if hasattr(baselines, work.name):
+        model = getattr(baselines, work.name)(exemplar)
+        target = model(exemplar)
+
+        def loss(image: torch.Tensor) -> torch.Tensor:
+            return (model(image) - target).square().sum()
+    else:
+        loss = statreg.compose(work.name, exemplar)
+    image = torch.rand(exemplar.shape, generator=torch.Generator().manual_seed(0)).requires_grad_()
+
+    def evaluate() -> None:
+        image.grad = None
+        loss(image).backward()
+
+    for _ in range(2):
+        evaluate()
+    return evaluate
+
+
+def _turn(work: Work) -> list[float]:
+    evaluate, samples = _prepare(work), [0.0]
+    while sum(samples) < _TURN:
+        started = time.perf_counter()
+        evaluate()
+        samples.append(time.perf_counter() - started)
+    return samples[1:]
+
+
+def _peak_bytes() -> int:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
+        1 if sys.platform == "darwin" else 1024
+    )

@@ -1,0 +1,212 @@
+import csv
+import json
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+from safetensors import safe_open
+
+import statreg
+from statreg.cli import main
+from statreg.files import read_picture
+from statreg.samples import Sample
+from support import photograph
+
+COMMAND = [sys.executable, "-m", "statreg"]
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    statreg.save_image(photograph(1, 40, 48), "grey.png")
+    statreg.save_image(photograph(3, 40, 48), "colour.png")
+
+
+@pytest.fixture
+def run(monkeypatch, capsys):
+    def run(line, code=0):
+        monkeypatch.setattr(sys, "argv", ["statreg", *line.split()])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        output = capsys.readouterr()
+        assert stop.value.code == code, output.err
+        return output
+
+    return run
+
+
+def test_help_does_not_import_torch():
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", *COMMAND[1:], "--help"],
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    assert all(
+        command in done.stdout for command in ("demo", "list", "count", "analyze", "synthesize")
+    )
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "typer" in imported
+    assert not imported & {"torch", "numba", "numpy"}
+
+
+def test_list_gives_every_name_with_its_source(run):
+    rows = {tuple(line.split()[:2]) for line in run("list").out.splitlines()}
+    assert {
+        ("alpha.c_reduced", "statreg_alpha"),
+        ("gram.sub_Xmulti", "statreg_gram"),
+        ("l2", "statreg.builtin"),
+        ("adam", "statreg.builtin"),
+        ("gram_zero_pad", "statreg_recipes"),
+    } <= rows
+
+
+def test_count_gives_families_and_totals_for_grey_and_colour(run):
+    assert run("count gram").out.splitlines()[-1].split() == ["total", "3,243", "28,929"]
+    counts = json.loads(run("count alpha_c --json").out)
+    assert list(counts) == ["colour"]
+    assert counts["colour"]["families"]["alpha.c"] == 319_680
+    assert counts["colour"]["total"] == sum(counts["colour"]["families"].values())
+
+
+def test_synthesize_writes_the_librarys_image_and_reports(run):
+    output = run("synthesize colour.png -o new/out.png -r alpha_s --seed 3 --steps 4 --size 50x36")
+    result = statreg.synthesize(
+        statreg.load_image("colour.png"), "alpha_s", seed=3, steps=4, size=(36, 50)
+    )
+    torch.testing.assert_close(statreg.load_image("new/out.png"), result.image, atol=1e-6, rtol=0)
+    lines = [line.split() for line in output.out.splitlines()]
+    assert all([name, f"{error:.2e}"] in lines for name, error in result.errors.items())
+    assert "after 4 steps" in output.out
+    assert "because the step limit was reached" in output.out
+    assert "step 1/4" in output.err
+
+
+def test_the_same_seed_gives_the_same_file_in_another_process(run):
+    statreg.save_image(photograph(3, 96, 96), "exemplar.npy")
+    line = "synthesize exemplar.npy --seed 5 --steps 8 -o"
+    run(f"{line} here.npy")
+    subprocess.run([*COMMAND, *line.split(), "there.npy"], check=True, capture_output=True)
+    assert Path("here.npy").read_bytes() == Path("there.npy").read_bytes()
+
+
+def test_depth_and_units_of_the_exemplar_are_kept(run):
+    statreg.save_image(photograph(1, 40, 40), "deep.png", depth=16)
+    run("synthesize deep.png -o out.png --steps 2")
+    assert read_picture(Path("out.png")).depth == 16
+    field = 1e-5 * (photograph(1, 40, 40) - 0.5)
+    statreg.save_image(field, "field.tif")
+    run("synthesize field.tif -o out.tif --steps 2")
+    assert statreg.load_image("out.tif").min() == field.min() < 0
+    assert "End the name in .tif or .npy" in run("synthesize field.tif -o out.png", code=2).err
+
+
+def test_demo_puts_the_photograph_beside_its_synthesis(run):
+    assert "side_by_side.png" in run("demo --steps 2").out
+    pair = statreg.load_image("demo/side_by_side.png")
+    assert torch.equal(pair[..., :256], statreg.load_image(Sample.GRAVEL.path))
+    assert torch.equal(pair[..., -256:], statreg.load_image("demo/synthesis.png"))
+    assert not torch.equal(pair[..., :256], pair[..., -256:])
+
+
+def test_analyze_writes_the_same_labelled_values_in_each_format(run):
+    statreg.save_image(photograph(3, 50, 33), "=other.png")
+    Path("r.yaml").write_text(
+        "terms: [{family: gram.marginal}, {family: alpha.mean, select: {level: 4}}]"
+    )
+    for suffix in ("safetensors", "npz", "csv"):
+        assert (
+            "57 statistics of 2 images"
+            in run(f"analyze colour.png =other.png -r r.yaml -o s.{suffix}").out
+        )
+    images, family = (
+        map(statreg.load_image, ["colour.png", "=other.png"]),
+        statreg.family("alpha.mean"),
+    )
+    chosen = np.flatnonzero(family.labels((3, 40, 48)).columns["level"] == 4)
+    expected = torch.cat([family.compute(image) for image in images]).numpy()[:, chosen]
+    moments = ["mean"] * 3 + ["variance"] * 3 + ["deviation"] * 3
+
+    with np.load("s.npz") as stored:
+        assert json.loads(stored["statreg"].item())["version"] == 1
+        assert np.array_equal(stored["values/alpha.mean"], expected)
+        assert np.array_equal(stored["labels/alpha.mean/index"], chosen)
+        assert stored["labels/gram.marginal/moment"].tolist() == moments
+    with safe_open("s.safetensors", "np") as stored:
+        header, key = json.loads(stored.metadata()["statreg"]), "labels/gram.marginal/moment"
+        assert (header["version"], header["images"]) == (1, ["colour.png", "=other.png"])
+        assert np.array_equal(stored.get_tensor("values/alpha.mean"), expected)
+        assert [header["categories"][key][code] for code in stored.get_tensor(key)] == moments
+    rows = list(csv.DictReader(Path("s.csv").read_text().splitlines()))
+    means = [row for row in rows if row["term"] == "alpha.mean"]
+    assert np.array_equal(np.float32([row["value"] for row in means]), expected.ravel())
+    assert {(row["level"], row["format_version"]) for row in means} == {("4", "1")}
+    assert [row["moment"] for row in rows[:9]] == moments
+    assert rows[-1]["image"] == "./=other.png"
+
+
+@pytest.mark.parametrize(
+    ("line", "cause", "repair"),
+    [
+        ("synthesize nowhere.png -o out.png", "nowhere.png: no such file", "Check the path"),
+        ("synthesize . -o out.png", "Is a directory", "Give a readable image"),
+        ("synthesize key.yaml -o out.png", "key.yaml: not an image", "Give a PNG"),
+        ("synthesize grey.png -o out.png -r nowhere.yaml", "nowhere.yaml: no such", "Check the"),
+        ("synthesize grey.png -o out.png -r grm", "unknown recipe 'grm'", "Did you mean 'gram'"),
+        (
+            "synthesize grey.png -o out.png -r family.yaml",
+            "family.yaml, term 1",
+            "'gram.sub_Xmulti'",
+        ),
+        ("synthesize grey.png -o out.png -r key.yaml", "unknown key 'wieght'", "mean 'weight'"),
+        ("count parameter.yaml", "parameter 'levls'", "Did you mean 'levels'"),
+        ("synthesize grey.png -o out.png -r alpha_c", "needs a colour image", "recipe alpha_i"),
+        ("analyze grey.png -o out.csv -r alpha_c_reduced", "needs a colour image", "alpha_i"),
+        (
+            "analyze grey.png colour.png -o out.csv",
+            "colour.png: its shape",
+            "Analyze the two apart",
+        ),
+        ("analyze grey.png -o out.txt", "cannot write this kind", ".safetensors, .csv, .npz"),
+        ("synthesize grey.png -o out.gif", "cannot write this kind", ".png"),
+        ("synthesize grey.png -o grey.png", "also the input", "Choose another name"),
+        ("synthesize grey.png -o grey.png/out.png", "part of the path is a file", "Choose"),
+        ("synthesize grey.png -o out.png --size 5by5", "'5by5'", "such as 512x256"),
+        ("synthesize grey.png -o out.png --device gpu", "'gpu' cannot be used", "Use 'cpu'"),
+        ("synthesize grey.png -o out.png --steps -2", "not -2", "whole number from 0"),
+    ],
+)
+def test_wrong_input_gives_one_line_with_cause_and_repair(run, line, cause, repair):
+    Path("family.yaml").write_text("terms: [{family: gram.sub_xmulti}]")
+    Path("key.yaml").write_text("terms: [{family: gram.*, wieght: 2}]")
+    Path("parameter.yaml").write_text("terms: [{family: gram.*, params: {levls: 2}}]")
+    before = {path: path.read_bytes() for path in Path().iterdir()}
+    output = run(line, code=2)
+    (message,) = output.err.splitlines()
+    assert cause in message
+    assert repair in message
+    assert output.out == ""
+    assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+def test_ctrl_c_saves_the_best_image_and_exits_with_130():
+    line = [*COMMAND, "synthesize", "colour.png", "-o", "out.png", "--steps", "1000000"]
+    with subprocess.Popen(
+        line,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        assert process.stderr.readline().startswith("step 1/")
+        process.send_signal(signal.SIGINT)
+        out, err = process.communicate()
+    assert process.returncode == 130
+    assert "because it was interrupted" in out
+    assert "Traceback" not in err
+    assert statreg.load_image("out.png").shape == (1, 3, 40, 48)

@@ -1,0 +1,48 @@
+import os
+import sys
+import textwrap
+from importlib import invalidate_caches
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from statreg.registry import installed
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=30)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of reference values and textures that are not shipped."""
+    if not os.environ.get("STATREG_DATA"):
+        pytest.skip("STATREG_DATA is not set")
+    return Path(os.environ["STATREG_DATA"])
+
+
+@pytest.fixture
+def install_plugin(tmp_path, monkeypatch):
+    """Install source code as a distribution with an entry point, as pip would, and import it."""
+    site, modules = tmp_path / "site", []
+    site.mkdir()
+    monkeypatch.syspath_prepend(site)
+
+    def install(module, source):
+        header = "import numpy as np\nimport torch\nimport statreg\n"
+        (site / f"{module}.py").write_text(header + textwrap.dedent(source))
+        info = site / f"{module}-1.0.dist-info"
+        info.mkdir()
+        (info / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {module}\nVersion: 1.0\n")
+        (info / "entry_points.txt").write_text(f"[statreg]\n{module} = {module}\n")
+        os.utime(site, (0, len(modules)))  # listings of a folder are cached by its time
+        modules.append(module)
+        invalidate_caches()
+        installed.cache_clear()
+        installed()
+        return sys.modules.get(module)
+
+    yield install
+    for module in modules:
+        sys.modules.pop(module, None)
+    installed.cache_clear()

@@ -1,0 +1,93 @@
+import numpy as np
+import pytest
+import tifffile
+import torch
+from PIL import Image
+
+import statreg
+from statreg.files import read_picture
+from statreg.files.writing import atomically
+from statreg.samples import Sample
+from support import photograph
+
+
+@pytest.mark.parametrize("colours", [1, 3])
+@pytest.mark.parametrize(
+    ("suffix", "depth"),
+    [
+        (".png", 8),
+        (".PNG", 16),
+        (".tif", 8),
+        (".tif", 16),
+        (".tiff", 32),
+        (".npy", 32),
+        (".bmp", 8),
+        (".ppm", 8),
+    ],
+)
+def test_an_image_comes_back_at_its_depth(tmp_path, suffix, depth, colours):
+    x = photograph(colours, 9, 14) * 0.987
+    statreg.save_image(x, tmp_path / f"ä b{suffix}", depth=depth)
+    picture = read_picture(tmp_path / f"ä b{suffix}")
+    assert (picture.depth, picture.pixels.dtype, picture.pixels.shape) == (depth, x.dtype, x.shape)
+    assert (picture.pixels - x).abs().max() <= (0 if depth == 32 else 0.501 / (2**depth - 1))
+
+
+def test_pillow_reads_the_same_pixels_from_a_saved_png(tmp_path):
+    statreg.save_image(torch.tensor([-1, 0.5, 0.2, 2, 0, 1]).view(1, 3, 1, 2), tmp_path / "a.png")
+    with Image.open(tmp_path / "a.png") as image:
+        assert np.asarray(image).tolist() == [[[0, 51, 0], [128, 255, 255]]]
+
+
+def test_a_file_is_recognized_by_its_content_and_turned_upright(tmp_path):
+    pixels, exif = np.arange(6, dtype=np.uint8).reshape(2, 3), Image.Exif()
+    exif[0x0112] = 6  # to be turned clockwise
+    Image.fromarray(pixels).save(tmp_path / "a.jpg", "PNG", exif=exif)
+    assert (statreg.load_image(tmp_path / "a.jpg")[0, 0] * 255).tolist() == np.rot90(
+        pixels, -1
+    ).tolist()
+
+
+def test_a_planar_big_endian_tiff_keeps_its_sixteen_bits(tmp_path):
+    planes = np.arange(60, dtype=np.uint16).reshape(3, 4, 5) * 1001
+    tifffile.imwrite(
+        tmp_path / "a.tif", planes, photometric="rgb", planarconfig="separate", byteorder=">"
+    )
+    np.testing.assert_allclose(statreg.load_image(tmp_path / "a.tif")[0], planes / 65535, rtol=1e-6)
+
+
+def test_transparency_is_laid_over_white_with_a_warning(tmp_path, caplog):
+    Image.fromarray(np.array([[[0, 255], [0, 51]]], np.uint8)).save(tmp_path / "a.png")
+    torch.testing.assert_close(statreg.load_image(tmp_path / "a.png"), torch.tensor([[[[0, 0.8]]]]))
+    assert "laid over white" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"", "not an image"),
+        (Sample.GRAVEL.path.read_bytes()[:5000], "cannot be decoded"),
+        (np.zeros((3, 8, 8)), r"shape \(3, 8, 8\)"),
+        (np.zeros((8, 8), complex), "complex128"),
+        (np.full((8, 8), np.nan), "NaN"),
+        (np.array([[{}]]), "cannot be decoded"),
+    ],
+    ids=["empty", "cut short", "channels first", "complex", "NaN", "pickle"],
+)
+def test_an_unusable_file_is_named_with_the_cause(tmp_path, content, message):
+    path = tmp_path / "a.npy"
+    path.write_bytes(content) if isinstance(content, bytes) else np.save(path, content)
+    with pytest.raises(statreg.InputError, match=rf"a\.npy: .*{message}"):
+        statreg.load_image(path)
+
+
+def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
+    def write():
+        with atomically(tmp_path / "a.png") as stream:
+            stream.write(b"half")
+            raise KeyboardInterrupt
+
+    (tmp_path / "a.png").write_bytes(b"old")
+    with pytest.raises(KeyboardInterrupt):
+        write()
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"old"]

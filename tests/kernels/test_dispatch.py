@@ -1,0 +1,90 @@
+import os
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+
+import statreg
+from statreg.kernels.buffers import allocate
+from support import noise, photograph
+
+
+def python(*arguments, **environment):
+    done = subprocess.run(
+        [sys.executable, *arguments], env=os.environ | environment, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def test_a_buffer_is_reused_only_after_its_last_view_is_gone():
+    first = allocate((3, 100_003))
+    address, view = first.ctypes.data, torch.from_numpy(first.view(np.int32)[1:])[1]
+    del first
+    assert allocate((3, 100_003)).ctypes.data != address
+    del view
+    assert allocate((3, 100_003)).ctypes.data == address
+
+
+def test_python_threads_do_not_disturb_each_other():
+    family = statreg.family("alpha.i")
+    images = [photograph(1, 96, 96) + 0.1 * noise(1, 1, 96, 96, seed=seed) for seed in range(4)]
+
+    def gradient(image):
+        return family.grad(image, torch.ones(1, 35_520))
+
+    with ThreadPoolExecutor(4) as pool:
+        for together, image in zip(pool.map(gradient, images), images, strict=True):
+            torch.testing.assert_close(together, gradient(image))
+
+
+def test_the_callers_thread_count_is_kept():
+    script = """
+import torch
+from statreg.kernels import modulus
+torch.set_num_threads(2)
+modulus(torch.ones(4, 8, 8, dtype=torch.complex64))
+print(torch.get_num_threads())
+"""
+    assert python("-c", script, NUMBA_NUM_THREADS="3").split() == ["2"]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="data loaders fork on Linux only")
+def test_kernels_run_in_a_forked_data_loader():
+    script = """
+import torch
+from statreg.kernels import modulus
+z = torch.full((4, 8, 8), 3 + 4j)
+modulus(z)
+loader = torch.utils.data.DataLoader(
+    [z], num_workers=1, collate_fn=lambda items: modulus(items[0]), multiprocessing_context="fork"
+)
+print(next(iter(loader)).mean().item())
+"""
+    assert python("-c", script).split() == ["5.0"]
+
+
+def test_a_second_process_loads_the_kernel_from_the_cache(tmp_path):
+    script = """
+import torch
+from statreg.kernels import pointwise
+torch.set_num_threads(1)
+pointwise.modulus(torch.ones(4, 8, 8, dtype=torch.complex64))
+print(sum(pointwise._modulus._serial.stats.cache_hits.values()))
+"""
+    runs = [python("-c", script, NUMBA_CACHE_DIR=str(tmp_path)).strip() for _ in range(2)]
+    assert runs == ["0", "1"]
+
+
+def test_kernels_equal_their_twins_with_the_narrowest_vectors():
+    script = f"""
+import sys, pytest
+from statreg.kernels.simd import LANES
+assert LANES == 4
+sys.exit(pytest.main([{str(Path(__file__).parent)!r}, "-x", "-k", "each_method or kernel_equals"]))
+"""
+    assert " passed" in python("-c", script, NUMBA_CPU_NAME="generic")

@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+import torch
+
+from statreg.kernels import spectral_gram
+from statreg.kernels.gram import plain_spectral_gram
+from support import assert_twins, noise, relative_error
+
+SIZES = [(32, 32), (33, 47), (16, 81), (3, 2), (1, 1), (100, 130)]
+
+
+def spectra(*shape, seed, dtype=torch.float32):
+    return torch.fft.rfft2(noise(*shape, seed=seed, dtype=dtype), norm="forward")
+
+
+@pytest.mark.parametrize("size", SIZES)
+def test_twin_equals_the_mean_product_of_pixels(size):
+    images, others = (spectra(2, n, *size, seed=n, dtype=torch.float64) for n in (2, 3))
+    filters = spectra(4, *size, seed=0, dtype=torch.float64)
+    linear = [images[:, image] * one for image in range(2) for one in filters]
+    channels = torch.cat([torch.stack(linear, dim=1), others], dim=1)
+    pixels = torch.fft.irfft2(channels, s=size, norm="forward")
+    rows = np.array([9, 0, 5])
+    expected = (pixels[:, rows, None] * pixels[:, None]).mean((3, 4))
+    assert (
+        relative_error(plain_spectral_gram(images, filters, others, rows, size[1]), expected)
+        < 1e-12
+    )
+
+
+@pytest.mark.parametrize("size", SIZES)
+@pytest.mark.parametrize("rows", [range(21), [20, 3, 7, 8, 9], [4]], ids=["all", "some", "one"])
+def test_kernel_equals_the_twin(size, rows):
+    filters, rows = noise(5, size[0], size[1] // 2 + 1, dtype=torch.complex64), np.array(rows)
+    assert_twins(
+        lambda x, others: spectral_gram(x, filters, others, rows, size[1]),
+        lambda x, others: plain_spectral_gram(x, filters.to(x.dtype), others, rows, size[1]),
+        spectra(2, 3, *size, seed=1),
+        spectra(2, 6, *size, seed=2),
+    )
+
+
+@pytest.mark.parametrize(
+    ("width", "rows", "message"),
+    [(12, [0], "must all end in"), (8, [2], "rows must"), (8, [0, 0], "rows must")],
+)
+def test_wrong_shapes_and_rows_are_refused(width, rows, message):
+    one = spectra(1, 1, 8, 8, seed=0)
+    with pytest.raises(ValueError, match=message):
+        spectral_gram(one, one[0], one, np.array(rows), width)

@@ -1,0 +1,86 @@
+"""What must hold for all built-in families, under each parameter that changes their code path."""
+
+import pytest
+import torch
+
+import statreg
+from support import central_difference, noise, photograph, relative_error
+
+VARIANTS = [
+    ("alpha.i", {"boundary": "window", "J": 3}),
+    ("alpha.i", {"wavelet": "bump", "J": 2, "L": 3}),
+    ("alpha.c_reduced", {"wavelet": "simoncelli", "J": 2, "L": 6}),
+    *(
+        (f"alpha.{name}", {"boundary": "window", "J": 3})
+        for name in ("mean", "lowpass", "highpass")
+    ),
+    ("wph.covariance", {"boundary": "window", "J": 2, "harmonics": [[0, 3], [1, 2]]}),
+    ("gram.sub_Xmulti", {"boundary": "zero"}),
+    ("gram.pass_multi", {"sampling": "full", "levels": 3, "orientations": 5}),
+    ("gram.pass_multi", {"sampling": "full", "boundary": "zero", "levels": 2}),
+]
+CASES = [(name, {}) for name in statreg.families()] + VARIANTS
+
+
+@pytest.fixture(params=CASES, ids=[" ".join([n, *map(str, p.values())]) for n, p in CASES])
+def family(request):
+    name, parameters = request.param
+    return statreg.family(name, **parameters)
+
+
+def test_count_labels_values_and_scales_agree(family):
+    x = photograph(3, 33, 36)
+    count = family.count((3, 33, 36))
+    assert family.compute(x).shape == family.scale(x).shape == (1, count)
+    assert (family.scale(x) > 0).all()
+    columns = family.labels((3, 33, 36)).columns.values()
+    assert len(set(zip(*(column.tolist() for column in columns), strict=True))) == count
+    assert family.count((3, 500, 301)) == count
+
+
+def test_gradient_passes_a_finite_difference_check(family):
+    # Over 64 px, so that the pyramid has more than one grid. The noise breaks ties at the kinks.
+    x = photograph(3, 35, 67, torch.float64) + 0.01 * noise(1, 3, 35, 67, dtype=torch.float64)
+    cotangent = noise(1, family.count((3, 35, 67)), dtype=torch.float64, seed=1) / family.scale(x)
+    gradient = family.grad(x, cotangent)
+    direction = noise(*x.shape, dtype=torch.float64, seed=2)
+    slope = central_difference(lambda y: (family.compute(y) * cotangent).sum(), x, direction, 1e-9)
+    # gram.sub_Xri_eq is zero for every image, so its check is against rounding error alone.
+    assert slope == pytest.approx((gradient * direction).sum().item(), rel=1e-4, abs=1e-4)
+
+
+@pytest.mark.parametrize("size", [(72, 72), (35, 67)])
+def test_compiled_path_equals_the_float64_one(family, size):
+    x = photograph(3, *size) + 0.01 * noise(1, 3, *size)
+    scale = family.scale(x.double())
+    assert ((family.compute(x) - family.compute(x.double())) / scale).abs().max() < 1e-4
+    cotangent = noise(*scale.shape, seed=1) / scale
+    single, double = family.grad(x, cotangent.float()), family.grad(x.double(), cotangent)
+    # A coefficient within rounding of zero can fall on either side of the rectifier's kink.
+    assert (single - double).norm() < 2e-3 * double.norm() + 1e-5
+
+
+def test_images_of_a_batch_are_independent(family):
+    x = torch.cat([photograph(3, 33, 36), 5 * noise(1, 3, 33, 36)])
+    together, scales = family.compute(x), family.scale(x)
+    for index in range(2):
+        alone = x[index : index + 1]
+        assert ((together[index] - family.compute(alone)) / scales[index]).abs().max() < 1e-4
+        assert relative_error(scales[index], family.scale(alone)[0]) < 1e-5
+
+
+@pytest.mark.parametrize("dtype", [torch.float32, torch.float64])
+def test_flat_images_give_finite_values_and_gradients(family, dtype):
+    x = torch.zeros(3, 3, 36, 36, dtype=dtype)
+    x[1], x[2, :, ::2] = 0.3, 1
+    values = family.compute(x)
+    assert values.isfinite().all()
+    assert family.grad(x, torch.ones_like(values)).isfinite().all()
+
+
+def test_no_tensor_is_tied_to_the_cpu(family):
+    x = torch.empty(1, 3, 36, 70, device="meta")
+    values = family.compute(x)
+    assert values.is_meta
+    assert family.scale(x).is_meta
+    assert family.grad(x, torch.ones_like(values)).shape == x.shape

@@ -1,0 +1,158 @@
+import pytest
+import torch
+
+import statreg
+from statreg.registry import installed
+from statreg.synthesis import Interrupted
+from statreg.synthesis.pixels import match_histogram, starting_noise
+from support import noise, photograph
+
+
+def with_solver(recipe, **solver):
+    return {"extends": recipe, "solver": solver}
+
+
+@pytest.mark.parametrize("colours", [1, 3])
+@pytest.mark.parametrize("recipe", installed().recipes.names())
+def test_every_recipe_lowers_its_loss_on_an_odd_image(recipe, colours):
+    x = photograph(colours, 33, 45)
+    if colours == 1 and recipe.startswith("alpha_c"):
+        with pytest.raises(statreg.InputError, match=r"needs a colour image.*alpha_i"):
+            statreg.synthesize(x, recipe)
+        return
+    result = statreg.synthesize(x, recipe, steps=25)
+    assert result.image.shape == x.shape
+    assert (result.steps, result.reason) == (25, "the step limit was reached")
+    assert result.history[-1] < result.history[0] / 20
+
+
+@pytest.mark.parametrize("solver", ["lbfgs", "adam"])
+def test_alpha_and_gram_terms_all_converge_together_with_no_weights(solver):
+    x = photograph(3, 64, 64)
+    recipe = {"terms": [{"family": "alpha.i"}, {"family": "gram.*"}], "solver": solver}
+    before, after = (statreg.synthesize(x, recipe, steps=steps) for steps in (0, 150))
+    assert len(after.errors) == 15
+    assert max(after.errors.values()) < 0.1
+    for name in ("alpha.i", "gram.sub_Xmulti", "gram.sub_magn_Xmulti", "gram.pass_multi"):
+        assert after.errors[name] < before.errors[name] / 5
+
+
+def test_a_seed_fixes_the_result_and_leaves_the_callers_generator_alone():
+    x, state = photograph(3, 40, 40), torch.get_rng_state()
+    first, again, other = (statreg.synthesize(x, seed=seed, steps=5).image for seed in (1, 1, 2))
+    assert torch.equal(first, again)
+    assert (first - other).std() > x.std() / 2
+    assert torch.equal(torch.get_rng_state(), state)
+
+
+def test_the_output_tiles_at_any_size():
+    x = photograph(1, 96, 96)
+    image = statreg.synthesize(x, "alpha_i", steps=40, size=(80, 112)).image[0, 0]
+    assert image.shape == (80, 112)
+
+    def seams(picture):
+        """The jump across each wrapped edge, over the usual jump between neighbours."""
+        return [
+            (p[0] - p[-1]).abs().mean() / p.diff(dim=0).abs().mean() for p in (picture, picture.T)
+        ]
+
+    assert max(seams(image)) < 1.5 < min(seams(x[0, 0]))
+
+
+@pytest.mark.parametrize("solver", ["lbfgs", "adam"])
+def test_the_units_of_the_exemplar_do_not_matter(solver):
+    x, recipe = photograph(1, 48, 48, torch.float64), with_solver("gram", name=solver)
+    plain, tiny = (statreg.synthesize(e, recipe, steps=8).image for e in (x, 1e-5 * (x - 0.5)))
+    torch.testing.assert_close(tiny / 1e-5 + 0.5, plain, rtol=0, atol=1e-6)
+
+
+def test_the_range_holds_at_every_setting():
+    x = (photograph(1, 40, 40) > 0.5).float()
+    images = {
+        str(bounds): statreg.synthesize(x, with_solver("gram", range=bounds), steps=5).image
+        for bounds in ("exemplar", "none", [0.25, 0.75])
+    }
+    assert (images["exemplar"].min(), images["exemplar"].max()) == (0, 1)
+    assert (images["[0.25, 0.75]"].min(), images["[0.25, 0.75]"].max()) == (0.25, 0.75)
+    assert images["none"].max() > 1
+
+
+def test_histogram_matching_is_optional_and_the_errors_are_the_final_images():
+    x = photograph(3, 40, 40)
+    for matched in (True, False):
+        recipe = with_solver("gram", match_histogram=matched)
+        result = statreg.synthesize(x, recipe, steps=5)
+        values, expected = (image.flatten(2).sort().values for image in (result.image, x))
+        assert torch.equal(values, expected) == matched
+        assert result.errors == statreg.compose(recipe, x).errors(result.image)
+
+
+def test_histogram_matching_takes_quantiles_for_another_size():
+    exemplar = torch.tensor([30.0, 10, 20]).view(1, 1, 1, 3)
+    image = torch.tensor([5.0, 0, 3, 1, 4, 2]).view(1, 1, 2, 3)
+    assert match_histogram(image, exemplar).flatten().tolist() == [30, 10, 20, 10, 30, 20]
+
+
+def test_the_noise_has_the_exemplars_mean_and_colour_covariance():
+    x = photograph(3, 64, 64)
+    pixels, expected = starting_noise(x, (400, 400), 0)[0].flatten(1), x[0].flatten(1)
+    torch.testing.assert_close(pixels.mean(1), expected.mean(1), atol=2e-3, rtol=0)
+    torch.testing.assert_close(pixels.cov(), expected.cov(), atol=0, rtol=0.02)
+
+
+def test_grey_stored_as_rgb_stays_grey():
+    image = statreg.synthesize(photograph(1, 48, 48).repeat(1, 3, 1, 1), "gram", steps=30).image
+    assert torch.equal(image, image[:, :1].repeat(1, 3, 1, 1))
+
+
+def test_a_constant_exemplar_gives_the_constant_and_says_why():
+    x = torch.tensor([0.1, 0.5, 0.7]).view(1, 3, 1, 1)
+    result = statreg.synthesize(x.expand(1, 3, 35, 35), size=(40, 50))
+    assert torch.equal(result.image, x.expand(1, 3, 40, 50))
+    assert result.reason == "the exemplar is constant"
+
+
+def test_the_best_image_is_kept_when_the_solver_overshoots():
+    recipe = with_solver("gram", name="adam", learning_rate=100, range="none")
+    result = statreg.synthesize(photograph(1, 32, 32), recipe, steps=3)
+    assert result.loss == result.history[0] < min(result.history[1:])
+
+
+def test_an_interruption_carries_the_best_image_so_far():
+    x, seen = photograph(1, 32, 32), []
+
+    def progress(step, steps, loss):
+        seen.append((step, steps))
+        if step == 3:
+            raise KeyboardInterrupt
+
+    with pytest.raises(Interrupted) as stop:
+        statreg.synthesize(x, "gram", steps=9, progress=progress)
+    assert seen == [(1, 9), (2, 9), (3, 9)]
+    assert torch.equal(stop.value.result.image, statreg.synthesize(x, "gram", steps=3).image)
+
+
+@pytest.mark.parametrize("mode", [torch.no_grad, torch.inference_mode])
+def test_it_works_where_gradients_are_switched_off(mode):
+    expected = statreg.synthesize(photograph(1, 32, 32), "gram", steps=2).image
+    with mode():
+        assert torch.equal(
+            statreg.synthesize(photograph(1, 32, 32), "gram", steps=2).image, expected
+        )
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"steps": -1}, "steps must be a whole number from 0"),
+        ({"seed": 0.5}, "seed must be a whole number"),
+        ({"size": 64}, r"size must be \(height, width\)"),
+        ({"size": (0, 5)}, "the height must be a whole number from 1"),
+        ({"size": (10**6, 10**6)}, "1000000x1000000 px is over the limit"),
+        ({"device": "gpu"}, "the device 'gpu' cannot be used"),
+        ({"device": "meta"}, "the device 'meta' cannot be used"),
+    ],
+)
+def test_a_wrong_option_is_explained(options, message):
+    with pytest.raises(statreg.InputError, match=message):
+        statreg.synthesize(noise(1, 1, 8, 8), **options)
