@@ -36,6 +36,10 @@ class Problem:
         """The nearest image within the range."""
         return image.clamp(self.lower, self.upper)
 
+    def held(self, image: Tensor, gradient: Tensor) -> Tensor:
+        """Where descent would push a pixel against the bound that it is at."""
+        return torch.where(gradient > 0, image <= self.lower, image >= self.upper)
+
 
 class Solver(ABC):
     """A named optimizer. Its parameters are its constructor's keyword arguments."""

@@ -28,16 +28,17 @@ class Adam(Solver):
         step = torch.zeros_like(image).flatten(2)
         optimizer = torch.optim.Adam([step], betas=(0.9, 0.99))
         for index in count():
-            if not (gradient.isfinite().all() and gradient.any()):
+            held = problem.held(image, gradient)
+            direction = colours @ gradient.masked_fill(held, 0).flatten(2)
+            if not (gradient.isfinite().all() and direction.any()):
                 break
             decay = (1 + math.cos(math.pi * index / problem.steps)) / 2
             optimizer.param_groups[0]["lr"] = self.learning_rate * decay
             # The gradient on noise is thousands of times the later ones. Adam would remember it
             # and stall, so it sees every gradient at unit length.
-            direction = colours @ gradient.flatten(2)
             step.zero_().grad = direction / direction.norm()
             optimizer.step()
-            image = problem.clamp(image + (colours @ step).view_as(image))
+            image = problem.clamp(image + (colours @ step).view_as(image).masked_fill(held, 0))
             value, gradient = problem.evaluate(image)
             yield image, value
-        return "the gradient is not finite" if gradient.any() else "the gradient is zero"
+        return "the gradient is zero" if gradient.isfinite().all() else "the gradient is not finite"

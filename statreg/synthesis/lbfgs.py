@@ -62,7 +62,7 @@ class LBFGS(Solver):
 def _descend(problem: Problem, point: _Point, memory: "_Memory") -> _Point | None:
     """A point of sufficiently lower loss along the quasi-Newton direction, if there is one."""
     image, value, gradient = point
-    held = torch.where(gradient > 0, image <= problem.lower, image >= problem.upper)
+    held = problem.held(image, gradient)
     direction = -memory.solve(gradient.masked_fill(held, 0)).masked_fill_(held, 0)
     slope = _dot(direction, gradient)
     if not slope < 0:
