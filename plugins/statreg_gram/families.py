@@ -53,8 +53,10 @@ class Marginal(_GramFamily):
         return Labels(moment=moments, colour=np.tile(np.arange(colours), 3))
 
     def reduce(self, image: Tensor) -> Tensor:
-        mean = image.mean((2, 3), keepdim=True)
-        variance = (image - mean).square().mean((2, 3))
+        pixels = image.flatten(2)
+        mean = pixels.sum(2, keepdim=True) / pixels.shape[2]
+        centred = pixels - mean
+        variance = (centred * centred).sum(2) / pixels.shape[2]
         varies = variance > 0
         deviation = torch.where(varies, variance, 1).sqrt() * varies
         return torch.cat([mean.flatten(1), variance, deviation], dim=1)

@@ -1,6 +1,6 @@
 """The plan of the pyramid: which channels meet on which grid, and their filters there."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Literal
 
@@ -41,20 +41,20 @@ class Pyramid:
         return self.canvas((height, width))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Tier:
     """The levels that share a grid, and how their channels enter `spectral_gram`."""
 
     pyramid: Pyramid
     size: Grid
     grid: Grid
-    filtered: tuple[Channel, ...] = field(compare=False)
+    filtered: tuple[Channel, ...]
     """The channels of this and finer tiers that are known from their filter alone."""
-    sampled: tuple[Channel, ...] = field(compare=False)
+    sampled: tuple[Channel, ...]
     """The channels of this tier that have to be formed as pixels."""
-    columns: NDArray[np.int64] = field(compare=False)
+    columns: NDArray[np.int64]
     """The numbers in the whole matrix of the filtered channels, then of all sampled so far."""
-    rows: NDArray[np.int64] = field(compare=False)
+    rows: NDArray[np.int64]
     """Which of the columns are this tier's own."""
 
     @property

@@ -15,7 +15,7 @@ import torch
 from numpy.typing import DTypeLike, NDArray
 
 _CACHE_LINE = 64
-_LEAST = 1 << 20  # bytes; the C library recycles smaller blocks itself
+_LEAST = 1 << 16  # bytes; the C library recycles smaller blocks itself
 _MOST_KEPT = 1 << 30  # bytes in all
 
 _idle: deque[NDArray[np.uint8]] = deque()
@@ -35,9 +35,9 @@ def allocate(shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> NDArray[A
     return owner.reshape(shape)
 
 
-def zeros(shape: tuple[int, ...]) -> NDArray[np.float32]:
+def zeros(shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> NDArray[Any]:
     """`allocate`, cleared by all threads."""
-    return torch.from_numpy(allocate(shape)).zero_().numpy()
+    return torch.from_numpy(allocate(shape, dtype)).zero_().numpy()
 
 
 def _take(size: int) -> NDArray[np.uint8]:

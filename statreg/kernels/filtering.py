@@ -9,9 +9,9 @@ from numba import prange
 from torch import Tensor
 from torch.autograd.function import once_differentiable
 
-from statreg.kernels.buffers import allocate
+from statreg.kernels.buffers import allocate, zeros
 from statreg.kernels.dispatch import Complexes, Floats, Threaded, as_array, has_kernel
-from statreg.kernels.spectra import GROUP_PIXELS
+from statreg.kernels.fft import GROUP_PIXELS, transform
 
 
 def filter_bank(spectra: Tensor, filters: Tensor) -> Tensor:
@@ -37,9 +37,9 @@ def plain_filter_bank(spectra: Tensor, filters: Tensor) -> Tensor:
     return torch.fft.ifft2(spectra.unsqueeze(-3) * filters, norm="forward")
 
 
-def _groups(images: int, filters: Tensor) -> Iterator[tuple[slice, slice]]:
+def _groups(images: int, filters: Floats) -> Iterator[tuple[slice, slice]]:
     """Slices of the images and of the filters that are transformed together."""
-    size = max(GROUP_PIXELS // filters[0].numel(), torch.get_num_threads())
+    size = max(GROUP_PIXELS // filters[0].size, torch.get_num_threads())
     together = max(size // len(filters), 1)
     for image in range(0, images, together):
         for first in range(0, len(filters), size):
@@ -51,20 +51,20 @@ class _FilterBank(torch.autograd.Function):
     def forward(ctx: Any, spectra: Tensor, filters: Tensor) -> Tensor:
         ctx.filters = filters
         inputs, gains = as_array(spectra), as_array(filters)
-        out = torch.from_numpy(allocate((len(inputs), *gains.shape), np.complex64))
-        for images, bank in _groups(len(inputs), filters):
-            group = out[images, bank]
-            _multiply(group.numpy(), inputs[images], gains[bank])
-            group.copy_(torch.fft.ifft2(group, norm="forward"))
-        return out
+        out = allocate((len(inputs), *gains.shape), np.complex64)
+        for images, bank in _groups(len(inputs), gains):
+            _multiply(out[images, bank], inputs[images], gains[bank])
+            transform(out[images, bank], out[images, bank], inverse=True)
+        return torch.from_numpy(out)
 
     @staticmethod
     @once_differentiable
     def backward(ctx: Any, cotangent: Tensor) -> tuple[Tensor, None]:
-        gains = as_array(ctx.filters)
-        gradient = np.zeros((len(cotangent), *gains.shape[1:]), np.complex64)
-        for images, bank in _groups(len(cotangent), ctx.filters):
-            spectra = as_array(torch.fft.fft2(cotangent[images, bank]))
+        responses, gains = as_array(cotangent), as_array(ctx.filters)
+        gradient = zeros((len(responses), *gains.shape[1:]), np.complex64)
+        for images, bank in _groups(len(responses), gains):
+            spectra = allocate(responses[images, bank].shape, np.complex64)
+            transform(spectra, responses[images, bank])
             _accumulate(gradient[images], spectra, gains[bank])
         return torch.from_numpy(gradient), None
 

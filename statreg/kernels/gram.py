@@ -4,6 +4,8 @@ A linear channel is an image's spectrum times a filter. The compiled path forms 
 cache-sized tile at a time, so such channels never exist in memory, as pixels or as spectra.
 """
 
+import math
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -52,14 +54,15 @@ def spectral_gram(
     count = spectra.shape[1] * len(filters) + others.shape[1]
     if {spectra.shape[2:], filters.shape[1:], others.shape[2:]} != {grid}:
         raise ValueError(f"spectra, filters and others must all end in {grid}")
-    if rows.min() < 0 or rows.max() >= count or len(np.unique(rows)) < len(rows):
-        raise ValueError(f"rows must be distinct, and lie between 0 and {count - 1}")
+    slots = _slots(tuple(rows.tolist()), count)
     if not has_kernel(spectra, filters, others):
         return plain_spectral_gram(spectra, filters, others, rows, width)
-    gains = np.tile(np.sqrt(multiplicity(width), dtype=np.float32), grid[0])
-    return _SpectralGram.apply(
-        spectra.flatten(2), others.flatten(2), as_array(filters.flatten(1)), gains, rows
+    constants = (
+        as_array(filters).reshape(len(filters), math.prod(grid)),
+        _gains(grid[0], width),
+        slots,
     )
+    return _SpectralGram.apply(spectra, others, constants, len(rows))
 
 
 def plain_spectral_gram(
@@ -72,7 +75,7 @@ def plain_spectral_gram(
 
 
 class _Channels(NamedTuple):
-    """A batch's channels, with the frequencies flattened."""
+    """The channels of a batch or of one image, with the frequencies flattened."""
 
     spectra: Complexes
     others: Complexes
@@ -83,36 +86,77 @@ class _Channels(NamedTuple):
     """Each channel's line in a tile. The rows come first."""
 
 
+@lru_cache(maxsize=32)
+def _slots(rows: tuple[int, ...], count: int) -> Indices:
+    if not rows or len(set(rows) & set(range(count))) < len(rows):
+        raise ValueError(f"rows must be distinct, and lie between 0 and {count - 1}")
+    return np.argsort(np.r_[rows, np.setdiff1d(np.arange(count), rows)])
+
+
+@lru_cache(maxsize=32)
+def _gains(height: int, width: int) -> Floats:
+    return np.tile(np.sqrt(multiplicity(width), dtype=np.float32), height)
+
+
 class _SpectralGram(torch.autograd.Function):
     @staticmethod
-    def forward(
-        ctx: Any, spectra: Tensor, others: Tensor, filters: Complexes, gains: Floats, rows: Indices
-    ) -> Tensor:
-        count = spectra.shape[1] * len(filters) + others.shape[1]
-        slots = np.argsort(np.r_[rows, np.setdiff1d(np.arange(count), rows)])
+    def forward(ctx: Any, spectra: Tensor, others: Tensor, constants: Any, rows: int) -> Tensor:
+        spectra, others = spectra.contiguous(), others.contiguous()
         ctx.save_for_backward(spectra, others)
-        ctx.constants = filters, gains, slots
-        tiles = -(-len(gains) // _TILE)
+        ctx.constants = constants
+        channels = _Channels(as_array(spectra.flatten(2)), as_array(others.flatten(2)), *constants)
+        batch, count, tiles = len(spectra), len(channels.slots), -(-len(channels.gains) // _TILE)
         jobs = max(-(-tiles // _TILES_PER_JOB), min(tiles, 2))
-        parts = np.zeros((len(spectra), jobs, -(-len(rows) // ROWS), count, ROWS), np.float32)
-        _products(parts, as_array(spectra), as_array(others), *ctx.constants)
-        upper = torch.from_numpy(parts).sum(1).mT.flatten(1, 2)[:, : len(rows)].triu()
-        upper[:, :, : len(rows)] += upper[:, :, : len(rows)].triu(1).mT
-        return upper[:, :, slots]
+        parts = np.empty((batch, jobs, -(-rows // ROWS), count, ROWS), np.float32)
+        _products(parts, channels)
+        gram = np.empty((batch, rows, count), np.float32)
+        _gather(gram, parts, channels.slots)
+        return torch.from_numpy(gram)
 
     @staticmethod
     @once_differentiable
-    def backward(ctx: Any, cotangent: Tensor) -> tuple[Tensor, Tensor, None, None, None]:
-        spectra, others = map(as_array, ctx.saved_tensors)
+    def backward(ctx: Any, cotangent: Tensor) -> tuple[Tensor, Tensor, None, None]:
+        spectra, others = ctx.saved_tensors
+        channels = _Channels(
+            as_array(spectra.flatten(2)), as_array(others.flatten(2)), *ctx.constants
+        )
         batch, rows, count = cotangent.shape
-        weights = as_array(cotangent)[:, :, np.argsort(ctx.constants[2])]
-        mixing = np.zeros((batch, count, -(-count // ROWS) * ROWS), np.float32)
-        mixing[:, :rows, :count] = weights
-        mixing[:, :, :rows] += weights.swapaxes(1, 2)
-        quads = np.ascontiguousarray(mixing.reshape(batch, count, -1, ROWS).swapaxes(1, 2))
-        gradients = np.zeros_like(spectra), allocate(others.shape, np.complex64)
-        _adjoint(*gradients, quads, rows, spectra, others, *ctx.constants)
-        return torch.from_numpy(gradients[0]), torch.from_numpy(gradients[1]), None, None, None
+        mixing = np.zeros((batch, -(-count // ROWS), count, ROWS), np.float32)
+        _scatter(mixing, as_array(cotangent), channels.slots)
+        to_spectra, to_others = (allocate(array.shape, np.complex64) for array in channels[:2])
+        _adjoint(to_spectra, to_others, mixing, rows, channels)
+        return (
+            torch.from_numpy(to_spectra).view(spectra.shape),
+            torch.from_numpy(to_others).view(others.shape),
+            None,
+            None,
+        )
+
+
+@compiled
+def _gather(gram: Floats, parts: Floats, slots: Indices) -> None:
+    """Add up the jobs' upper triangles, and put the columns back in the order of the channels."""
+    for b, row, column in np.ndindex(gram.shape):
+        upper, right = min(row, slots[column]), max(row, slots[column])
+        total = np.float32(0)
+        for job in range(parts.shape[1]):
+            total += parts[b, job, upper // ROWS, right, upper % ROWS]
+        gram[b, row, column] = total
+
+
+@compiled
+def _scatter(mixing: Floats, cotangent: Floats, slots: Indices) -> None:
+    """The symmetric matrix that turns a tile into its gradient, quad by quad."""
+    for b, row, column in np.ndindex(cotangent.shape):
+        slot = slots[column]
+        mixing[b, row // ROWS, slot, row % ROWS] += cotangent[b, row, column]
+        mixing[b, slot // ROWS, row, slot % ROWS] += cotangent[b, row, column]
+
+
+@compiled
+def _of_image(channels: _Channels, b: int) -> _Channels:
+    spectra, others, filters, gains, slots = channels
+    return _Channels(spectra[b], others[b], filters, gains, slots)
 
 
 @compiled
@@ -161,19 +205,12 @@ def _products_of_tiles(sums: Floats, channels: _Channels, first: int, end: int) 
 
 
 @Threaded
-def _products(
-    parts: Floats,
-    spectra: Complexes,
-    others: Complexes,
-    filters: Complexes,
-    gains: Floats,
-    slots: Indices,
-) -> None:
-    jobs, tiles = parts.shape[1], -(-len(gains) // _TILE)
+def _products(parts: Floats, channels: _Channels) -> None:
+    jobs, tiles = parts.shape[1], -(-len(channels.gains) // _TILE)
     for index in prange(len(parts) * jobs):
         b, job = divmod(np.int64(index), jobs)
-        channels = _Channels(spectra[b], others[b], filters, gains, slots)
-        _products_of_tiles(parts[b, job], channels, job * tiles // jobs, (job + 1) * tiles // jobs)
+        first, end = job * tiles // jobs, (job + 1) * tiles // jobs
+        _products_of_tiles(parts[b, job], _of_image(channels, b), first, end)
 
 
 @compiled
@@ -195,6 +232,8 @@ def _adjoint_of_tile(
     for channel in range(count):
         owners[slots[channel]] = channel
     _fill_tile(tile, channels, start)
+    for image in range(len(spectra)):
+        to_spectra[image, start : start + _TILE].fill(0)
     for quad in range(quads):
         partners = columns[: count if quad * ROWS < rows else rows]
         packed.fill(0)
@@ -215,18 +254,10 @@ def _adjoint_of_tile(
 
 @Threaded
 def _adjoint(
-    to_spectra: Complexes,
-    to_others: Complexes,
-    mixing: Floats,
-    rows: int,
-    spectra: Complexes,
-    others: Complexes,
-    filters: Complexes,
-    gains: Floats,
-    slots: Indices,
+    to_spectra: Complexes, to_others: Complexes, mixing: Floats, rows: int, channels: _Channels
 ) -> None:
-    tiles = -(-len(gains) // _TILE)
+    tiles = -(-len(channels.gains) // _TILE)
     for index in prange(len(mixing) * tiles):
         b, tile = divmod(np.int64(index), tiles)
-        channels = _Channels(spectra[b], others[b], filters, gains, slots)
-        _adjoint_of_tile(to_spectra[b], to_others[b], mixing[b], rows, channels, tile * _TILE)
+        image = _of_image(channels, b)
+        _adjoint_of_tile(to_spectra[b], to_others[b], mixing[b], rows, image, tile * _TILE)

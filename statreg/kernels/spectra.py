@@ -1,5 +1,6 @@
 """Half-plane spectra of real channels."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -18,9 +19,7 @@ from statreg.kernels.dispatch import (
     compiled,
     has_kernel,
 )
-
-GROUP_PIXELS = 1 << 18
-"""Transforms go in groups of about this size, so that their temporaries stay in the cache."""
+from statreg.kernels.fft import GROUP_PIXELS, transform
 
 
 def half_spectra(channels: Tensor) -> Tensor:
@@ -44,12 +43,12 @@ def add_inverse_transforms(
     """Add to gradient[channels] the inverse real transforms of  spectra · gains.
 
     `spectra` is (channels, frequencies), in any layout. Two real channels come out of each
-    complex transform, which in torch is about twice as fast as `irfft2`.
+    complex transform.
     """
     pairs = allocate(((len(channels) + 1) // 2, *gradient.shape[1:]), np.complex64)
     _pair_up(pairs, spectra, gains)
-    pixels = torch.fft.ifft2(torch.from_numpy(pairs), norm="forward")
-    _add_pairs(gradient, as_array(pixels), channels)
+    transform(pairs, pairs, inverse=True)
+    _add_pairs(gradient, pairs, channels)
 
 
 class _HalfSpectra(torch.autograd.Function):
@@ -62,7 +61,7 @@ class _HalfSpectra(torch.autograd.Function):
     @once_differentiable
     def backward(ctx: Any, cotangent: Tensor) -> Tensor:
         height, width = ctx.shape[-2:]
-        gains = np.tile(1 / (multiplicity(width) * height * width), height).astype(np.float32)
+        gains = _adjoint_gains(height, width)
         spectra = as_array(cotangent).reshape(-1, len(gains))
         gradient = zeros((len(spectra), height, width))
         group = 2 * max(GROUP_PIXELS // (height * width), torch.get_num_threads())
@@ -70,6 +69,11 @@ class _HalfSpectra(torch.autograd.Function):
             chosen = spectra[start : start + group]
             add_inverse_transforms(gradient[start:], np.arange(len(chosen)), chosen, gains)
         return torch.from_numpy(gradient).view(ctx.shape)
+
+
+@lru_cache(maxsize=16)
+def _adjoint_gains(height: int, width: int) -> Floats:
+    return np.tile(1 / (multiplicity(width) * height * width), height).astype(np.float32)
 
 
 @Threaded

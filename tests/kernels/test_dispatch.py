@@ -85,6 +85,7 @@ def test_kernels_equal_their_twins_with_the_narrowest_vectors():
 import sys, pytest
 from statreg.kernels.simd import LANES
 assert LANES == 4
-sys.exit(pytest.main([{str(Path(__file__).parent)!r}, "-x", "-k", "each_method or kernel_equals"]))
+chosen = "each_method or kernel_equals or numpys"
+sys.exit(pytest.main([{str(Path(__file__).parent)!r}, "-x", "-k", chosen]))
 """
     assert " passed" in python("-c", script, NUMBA_CPU_NAME="generic")

@@ -1,0 +1,119 @@
+"""The complex two-dimensional FFT, with a vector of rows transformed at a time.
+
+On AMD processors torch's FFT takes about twice as long as this one. It still
+serves images whose sides are not powers of two.
+"""
+
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from numba import prange
+
+from statreg.kernels.buffers import allocate
+from statreg.kernels.complex_simd import WIDTH, load, load_columns, store
+from statreg.kernels.dispatch import Complexes, Indices, Threaded, compiled
+
+GROUP_PIXELS = 1 << 18
+"""Transform about this many at a time, and the steps before and after find them in the cache."""
+
+
+class _Axis(NamedTuple):
+    """The plan of a transform of one length."""
+
+    roots: Complexes
+    """The roots of unity, turning in the transform's direction."""
+    frequencies: Indices
+    """The frequency that each place holds after the last stage."""
+
+
+def transform(out: Complexes, images: Complexes, *, inverse: bool = False) -> None:
+    """Write the unnormalized `fft2` or `ifft2` of (..., height, width). `out` may be `images`."""
+    height, width = images.shape[-2:]
+    along_rows, along_columns = _plan(width, inverse), _plan(height, inverse)
+    if along_rows is None or along_columns is None:
+        tensor = torch.from_numpy(images)
+        result = torch.fft.ifft2(tensor, norm="forward") if inverse else torch.fft.fft2(tensor)
+        torch.from_numpy(out).copy_(result)
+        return
+    stacks = [array.reshape(-1, height, width) for array in (out, images)]
+    jobs = min(len(stacks[0]), torch.get_num_threads())
+    # Rows a power of two apart would crowd into a few sets of the cache.
+    turned = allocate((jobs, width, height + WIDTH), np.complex64)
+    _transform(*stacks, turned, along_rows, along_columns)
+
+
+@lru_cache(maxsize=64)
+def _plan(length: int, inverse: bool) -> _Axis | None:
+    fours, twos = divmod(length.bit_length() - 1, 2)
+    if length.bit_count() > 1 or length < WIDTH:
+        return None
+    roots = np.exp((2j if inverse else -2j) * np.pi * np.arange(length) / length)
+    reversed_digits = np.arange(length).reshape([2] * twos + [4] * fours).T.ravel()
+    return _Axis(roots.astype(np.complex64), reversed_digits)
+
+
+@Threaded
+def _transform(
+    out: Complexes, images: Complexes, turned: Complexes, along_rows: _Axis, along_columns: _Axis
+) -> None:
+    for job in prange(len(turned)):
+        for index in range(np.int64(job), len(images), len(turned)):
+            _transform_rows(turned[job], images[index], along_rows)
+            _transform_rows(out[index], turned[job], along_columns)
+
+
+@compiled
+def _transform_rows(turned: Complexes, image: Complexes, axis: _Axis) -> None:
+    """Transform each row of `image`, and write it as a column of `turned`."""
+    height, width, stride = len(image), len(axis.roots), turned.shape[1]
+    # Unaligned, every vector would straddle two cache lines.
+    memory = np.empty((width + 1) * WIDTH, np.complex64)
+    work = memory[-np.int64(memory.ctypes.data) // 8 % WIDTH :]
+    for top in range(0, height, WIDTH):
+        for left in range(0, width, WIDTH):
+            columns = load_columns(image, top * image.shape[1] + left, image.shape[1])
+            for column in range(WIDTH):
+                store(work, (left + column) * WIDTH, columns[column])
+        size = width
+        while size > 4:
+            _split_in_four(work, axis.roots, size)
+            size //= 4
+        # The last stage needs no twiddle factors, and writes its results where they belong.
+        for place in range(0, width, size):
+            a, b = load(work, place * WIDTH), load(work, (place + 1) * WIDTH)
+            at, apart = axis.frequencies[place] * stride + top, width // size * stride
+            if size == 2:
+                store(turned, at, a + b)
+                store(turned, at + apart, a - b)
+            else:
+                c, d = load(work, (place + 2) * WIDTH), load(work, (place + 3) * WIDTH)
+                results = _four_points(a, b, c, d, axis.roots[width // 4])
+                for k in range(4):
+                    store(turned, at + k * apart, results[k])
+
+
+@compiled
+def _four_points(a: Any, b: Any, c: Any, d: Any, quarter_turn: complex) -> Any:
+    turned = (b - d) * quarter_turn
+    return (a + c) + (b + d), (a - c) + turned, (a + c) - (b + d), (a - c) - turned
+
+
+@compiled
+def _split_in_four(work: Complexes, roots: Complexes, size: int) -> None:
+    """Turn every transform of length `size` into four shorter ones: decimation in frequency."""
+    length, span = len(roots), size // 4 * WIDTH
+    quarter_turn, step = roots[length // 4], length // size
+    for j in range(size // 4):
+        first, second, third = roots[j * step], roots[2 * j * step], roots[3 * j * step]
+        at = j * WIDTH
+        for _ in range(step):
+            a, b = load(work, at), load(work, at + span)
+            c, d = load(work, at + 2 * span), load(work, at + 3 * span)
+            a, b, c, d = _four_points(a, b, c, d, quarter_turn)
+            store(work, at, a)
+            store(work, at + span, b * first)
+            store(work, at + 2 * span, c * second)
+            store(work, at + 3 * span, d * third)
+            at += 4 * span
