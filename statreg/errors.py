@@ -15,16 +15,16 @@ def broken_rule(message: str) -> str:
     return message[start:].partition(" after validation")[0].removeprefix("Value error, ")
 
 
-def unknown_name(kind: str, name: str, known: Iterable[str]) -> InputError:
-    """The error for a `name` that is not among the `known` ones, with the likeliest repair."""
+def unknown_name(kind: str, name: str, known: Iterable[str], hint: str = "") -> InputError:
+    """The error for a `name` that is not `known`: with the nearest name, or `hint` and a list."""
     choices = sorted(known)
     by_folded = {choice.casefold(): choice for choice in choices}
     if close := get_close_matches(name.casefold(), by_folded, n=1):
         repair = f"Did you mean {by_folded[close[0]]!r}?"
     elif choices:
-        repair = f"Choose from: {', '.join(choices)}."
+        repair = f"{hint} Choose from: {', '.join(choices)}.".lstrip()
     else:
-        repair = "Remove it: there are none to choose from."
+        repair = f"Remove it: there are none. {hint}".rstrip()
     return InputError(f"unknown {kind} {name!r}. {repair}")
 
 

@@ -1,6 +1,8 @@
 """Checks and data that many tests use."""
 
 import torch
+from torch.utils._python_dispatch import TorchDispatchMode
+from torch.utils._pytree import tree_leaves
 
 import statreg
 from statreg.samples import Sample
@@ -40,6 +42,17 @@ def assert_twins(fast, plain, *inputs):
     for actual, expected in zip(run(fast, inputs), run(plain, doubled), strict=True):
         assert actual.dtype in (torch.float32, torch.complex64)
         assert relative_error(actual, expected) < 1e-5
+
+
+class OneDevice(TorchDispatchMode):
+    """Fails where an operation mixes devices as a GPU would refuse and the meta device does not."""
+
+    def __torch_dispatch__(self, operation, types, args=(), kwargs=None):
+        # Copies cross devices, and indexing moves a CPU index by itself.
+        if operation.__name__.split(".")[0] not in ("copy_", "index", "index_put", "index_put_"):
+            tensors = [a for a in tree_leaves((args, kwargs)) if isinstance(a, torch.Tensor)]
+            assert len({tensor.device for tensor in tensors if tensor.ndim}) <= 1, operation
+        return operation(*args, **(kwargs or {}))
 
 
 def central_difference(function, point, direction, step):

@@ -36,7 +36,7 @@ class WaveletFamily(SharedFamily):
         return len(self.labels(shape))
 
     def labels(self, shape: Shape) -> Labels:
-        colours, height, width = shape
+        colours, height, width = shape[-3:]
         if self.boundary == "window" and min(height, width) <= 2**self.J:
             raise InputError(
                 f"{self.name} with boundary: window and J = {self.J} needs sides of at least "

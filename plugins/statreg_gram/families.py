@@ -27,12 +27,12 @@ class _GramFamily(SharedFamily):
     sampling: Sampling = "per_level"
 
     def colours(self, shape: Shape) -> int:
-        if shape[0] not in (1, 3):
+        if shape[-3] not in (1, 3):
             raise InputError(
-                f"{self.name} needs a grey or an RGB image, but this one has {shape[0]} channels. "
+                f"{self.name} needs a grey or an RGB image, but this one has {shape[-3]} channels. "
                 "Keep one channel, or three."
             )
-        return shape[0]
+        return shape[-3]
 
 
 class Marginal(_GramFamily):
@@ -75,7 +75,7 @@ class _Block(_GramFamily):
         return len(places(self.representation.pyramid, self.colours(shape))[self.name])
 
     def labels(self, shape: Shape) -> Labels:
-        return labels_of(self.name, self.representation.pyramid, self.colours(shape), shape[1:])
+        return labels_of(self.name, self.representation.pyramid, self.colours(shape), shape[-2:])
 
     def reduce(self, blocks: Blocks) -> Tensor:
         return blocks.entries[self.name]

@@ -76,11 +76,13 @@ def result(synthesis: Synthesis, seconds: float) -> None:
     for name, error in synthesis.errors.items():
         table.add_row(name, f"{error:.2e}")
     _console().print(table)
-    say(
-        f"Stopped after {plural(synthesis.steps, 'step')} and {seconds:.0f} s because "
-        f"{synthesis.reason}. The loss went from {synthesis.history[0]:.3g} "
-        f"to {synthesis.loss:.3g}."
+    first, lowest, final = (
+        f"{x:.3g}" for x in (synthesis.history[0], min(synthesis.history), synthesis.loss)
     )
+    steps = plural(synthesis.steps, "step")
+    say(f"Stopped after {steps} and {seconds:.0f} s because {synthesis.reason}.")
+    matching = "" if final == lowest else f", and to {final} with histogram matching"
+    say(f"The loss went from {first} to {lowest}{matching}.")
 
 
 def counts(by_kind: Counts) -> None:

@@ -22,6 +22,7 @@ class Loss(nn.Module):
     Images may have any size, and a batch gives the mean of its images' losses.
     """
 
+    @torch.inference_mode(False)
     def __init__(self, recipe: RecipeSource, exemplar: Tensor) -> None:
         super().__init__()
         check_batch(exemplar, "the exemplar")
@@ -31,10 +32,12 @@ class Loss(nn.Module):
         shape = (self._channels, height, width)
         terms = load_recipe(recipe).terms(shape)
         self._names = [term.name for term in terms]
-        self._weights = [term.spec.weight for term in terms]
+        self._weights = [term.clause.spec.weight for term in terms]
         self._targets = nn.ModuleList(
             _Target(term, measurement, term.family.count(shape))
-            for term, measurement in zip(terms, measure(terms, exemplar), strict=True)
+            for term, measurement in zip(
+                terms, measure(terms, exemplar.detach().clone()), strict=True
+            )
         )
 
     def forward(self, image: Tensor) -> Tensor:
@@ -73,13 +76,7 @@ class Loss(nn.Module):
                     f"{family.name} has {count} entries at {width}x{height} but {target.count} "
                     "on the exemplar. Use the exemplar's size with this family."
                 )
-            values = statistics(family, analysis)
-            if torch.is_grad_enabled() and image.requires_grad and not values.requires_grad:
-                raise InputError(
-                    f"{family.name}: autograd cannot follow compute. Write it in torch, or give "
-                    "the family a grad method."
-                )
-            yield target, target.select(values)
+            yield target, target.select(statistics(family, analysis))
 
 
 class _Target(nn.Module):

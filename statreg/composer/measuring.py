@@ -9,7 +9,7 @@ from torch import Tensor
 from torch.autograd.function import once_differentiable
 
 from statreg.errors import InputError
-from statreg.protocol import Analysis, Family, SharedFamily
+from statreg.protocol import Analysis, Family, SharedFamily, own_precision
 from statreg.recipe import Term
 
 
@@ -41,17 +41,36 @@ def measure(terms: Sequence[Term], images: Tensor) -> list[Measurement]:
 
 def statistics(family: Family, analysis: Analysis) -> Tensor:
     """`family.compute`, through shared representations or with the family's own `grad`."""
-    if type(family).grad is not Family.grad:
-        return _OwnGradient.apply(analysis.image, family)
-    if _inherits(family, "compute"):
-        return family.reduce(analysis[family.representation])
-    return family.compute(analysis.image)
+    image = analysis.image
+    with own_precision(image):
+        if type(family).grad is not Family.grad:
+            return _OwnGradient.apply(image, family)
+        try:
+            if _inherits(family, "compute"):
+                values = family.reduce(analysis[family.representation])
+            else:
+                values = family.compute(image)
+        except RuntimeError as error:
+            if "numpy() on Tensor that requires grad" not in str(error):
+                raise
+            raise _not_differentiable(family) from error
+    if torch.is_grad_enabled() and image.requires_grad and not values.requires_grad:
+        raise _not_differentiable(family)
+    return values
+
+
+def _not_differentiable(family: Family) -> InputError:
+    return InputError(
+        f"{family.name}: autograd cannot follow compute. Write it in torch, or give the family a "
+        "grad method."
+    )
 
 
 def _scales(family: Family, analysis: Analysis) -> Tensor:
-    if _inherits(family, "scale"):
-        return family.reduce_scale(analysis[family.representation])
-    return family.scale(analysis.image)
+    with own_precision(analysis.image):
+        if _inherits(family, "scale"):
+            return family.reduce_scale(analysis[family.representation])
+        return family.scale(analysis.image)
 
 
 def _inherits(family: Family, method: str) -> TypeGuard[SharedFamily]:
@@ -61,21 +80,23 @@ def _inherits(family: Family, method: str) -> TypeGuard[SharedFamily]:
 
 def _checked(result: object, family: Family, method: str, images: Tensor) -> Tensor:
     batch, channels, height, width = images.shape
-    expected = (batch, family.count((channels, height, width)))
-    if not isinstance(result, Tensor) or result.shape != expected:
-        got = (
-            f"shape {tuple(result.shape)}" if isinstance(result, Tensor) else type(result).__name__
-        )
-        raise InputError(
-            f"{family.name}: {method} returned {got}, but count calls for a tensor of shape "
-            f"{expected}. Mend the family."
-        )
-    if not result.isfinite().all():
+    values = _shaped(result, (batch, family.count((channels, height, width))), family, method)
+    if not values.isfinite().all():
         raise InputError(
             f"{family.name}: {method} returned NaN or infinite values on this image. "
             "Rescale an image of extreme values, or mend the family."
         )
-    return result
+    return values
+
+
+def _shaped(result: object, shape: tuple[int, ...], family: Family, method: str) -> Tensor:
+    if isinstance(result, Tensor) and result.shape == shape:
+        return result
+    got = f"shape {tuple(result.shape)}" if isinstance(result, Tensor) else type(result).__name__
+    raise InputError(
+        f"{family.name}: {method} returned {got}, but a tensor of shape {shape} is due. "
+        "Mend the family."
+    )
 
 
 class _OwnGradient(torch.autograd.Function):
@@ -88,4 +109,6 @@ class _OwnGradient(torch.autograd.Function):
     @staticmethod
     @once_differentiable
     def backward(ctx: Any, cotangent: Tensor) -> tuple[Tensor, None]:
-        return ctx.family.grad(ctx.saved_tensors[0].detach(), cotangent), None
+        image = ctx.saved_tensors[0].detach()
+        gradient = ctx.family.grad(image, cotangent)
+        return _shaped(gradient, tuple(image.shape), ctx.family, "grad"), None

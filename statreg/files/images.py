@@ -1,6 +1,5 @@
 """Image files to tensors and back, with their depth and units kept."""
 
-import io
 import logging
 from dataclasses import dataclass
 from os import PathLike
@@ -12,10 +11,11 @@ import numpy as np
 import tifffile
 import torch
 from numpy.typing import NDArray
-from PIL import Image, ImageOps, UnidentifiedImageError
+from PIL import Image, UnidentifiedImageError
 from torch import Tensor
 
 from statreg.errors import InputError
+from statreg.files.decoding import decode
 from statreg.files.writing import atomically, check_suffix
 from statreg.protocol import check_batch
 
@@ -37,6 +37,7 @@ _DEEPEST: dict[str, Depth] = {
     ".ppm": 8,
 }
 IMAGE_SUFFIXES = tuple(_DEEPEST)
+_FEWEST_LEVELS = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +62,9 @@ def read_picture(path: Path) -> Picture:
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Give a readable image file.") from None
     try:
-        samples = _decode(content)
+        samples = decode(content)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
     except UnidentifiedImageError:
         raise InputError(
             f"{path}: not an image. Give a PNG, JPEG, TIFF, PGM, PPM, BMP, WebP or .npy file."
@@ -71,15 +74,11 @@ def read_picture(path: Path) -> Picture:
         raise InputError(f"{path}: cannot be decoded ({cause}). Save or copy it again.") from None
     if samples.ndim == 2:
         samples = samples[..., None]
-    if (
-        samples.ndim != 3
-        or not samples.size
-        or samples.shape[2] > 4
-        or samples.dtype.kind not in "biuf"
-    ):
+    if not _is_image(samples):
         raise InputError(
-            f"{path}: holds {samples.dtype} of shape {samples.shape}. Give one image of real "
-            "numbers, as (height, width) or (height, width, 1 to 4 channels)."
+            f"{path}: holds {samples.dtype} of shape {samples.shape}. Give one grey or RGB image, "
+            "as (height, width) or (height, width, channels), in floats or "
+            "integers of up to 32 bits."
         )
     pixels = samples.astype(np.float32)
     if samples.dtype.kind in "iu":
@@ -96,25 +95,14 @@ def read_picture(path: Path) -> Picture:
     return Picture(torch.from_numpy(pixels).permute(2, 0, 1)[None].contiguous(), depth)
 
 
-def _decode(content: bytes) -> NDArray[Any]:
-    """(height, width) or (height, width, samples). Pillow reads all that has 8 bits a sample."""
-    if content.startswith(b"\x93NUMPY"):
-        return np.asarray(np.load(io.BytesIO(content), allow_pickle=False))
-    if content.startswith(b"\x89PNG") and content[24:25] == b"\x10":
-        return np.asarray(imagecodecs.png_decode(content))
-    if content.startswith((b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")):
-        with tifffile.TiffFile(io.BytesIO(content)) as file:
-            page = file.pages.first
-            if page.bitspersample > 8:
-                return np.moveaxis(page.asarray(), 0, -1 if page.axes[0] == "S" else 0)
-    with Image.open(io.BytesIO(content)) as stored:
-        image = ImageOps.exif_transpose(stored)
-    if image.mode == "F":
-        return np.asarray(image)
-    if image.mode.startswith("I"):
-        return np.asarray(image).astype(np.uint16)
-    mode = "L" if image.mode in ("1", "L", "LA") else "RGB"
-    return np.asarray(image.convert(mode + "A" * image.has_transparency_data))
+def _is_image(samples: NDArray[Any]) -> bool:
+    if samples.ndim != 3 or not samples.size or samples.shape[2] > 4:
+        return False
+    if samples.dtype.kind != "f":
+        return samples.dtype.kind in "biu" and samples.itemsize <= 4
+    # A second or fourth channel of floats is an alpha only if it looks like one.
+    alpha = samples[..., -1]
+    return samples.shape[2] % 2 == 1 or bool(alpha.min() >= 0 and alpha.max() == 1)
 
 
 def save_image(image: Tensor, path: str | PathLike[str], *, depth: Depth | None = None) -> None:
@@ -152,10 +140,12 @@ def save_image(image: Tensor, path: str | PathLike[str], *, depth: Depth | None 
 
 
 def check_fits(picture: Picture, path: Path) -> None:
-    """Raise if the format of `path` would clip a texture in the units of `picture`."""
+    """Raise if the format of `path` would clip or flatten a texture in the units of `picture`."""
+    depth = _DEEPEST[check_suffix(path, IMAGE_SUFFIXES)]
     low, high = picture.pixels.min().item(), picture.pixels.max().item()
-    if _DEEPEST[check_suffix(path, IMAGE_SUFFIXES)] < 32 and (low < 0 or high > 1):
+    flattened = depth < picture.depth and 0 < (high - low) * 2**depth < _FEWEST_LEVELS
+    if depth < 32 and (low < 0 or high > 1 or flattened):
         raise InputError(
-            f"{path}: this format holds values from 0 to 1, but the exemplar's run from {low:.3g} "
-            f"to {high:.3g}. End the name in .tif or .npy."
+            f"{path}: this format holds {depth}-bit values from 0 to 1, but the exemplar's run "
+            f"from {low:.3g} to {high:.3g}. End the name in .tif or .npy."
         )

@@ -102,7 +102,7 @@ def _header(statistics: Statistics) -> dict[str, Any]:
         {
             "name": table.term.name,
             "family": table.term.family.name,
-            **table.term.spec.model_dump(include={"params", "weight", "distance"}),
+            **table.term.clause.spec.model_dump(include={"params", "weight", "distance"}),
         }
         for table in statistics.tables
     ]

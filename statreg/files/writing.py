@@ -2,8 +2,9 @@
 
 import os
 import secrets
+import tempfile
 from collections.abc import Collection, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
@@ -22,37 +23,36 @@ def check_suffix(path: Path, suffixes: Collection[str]) -> str:
 def check_output(path: Path, suffixes: Collection[str], inputs: Iterable[Path] = ()) -> None:
     """Find out, before the work starts, whether `path` can take its result."""
     check_suffix(path, suffixes)
-    with _draft(path) as draft:
+    with _reported(path):
         if path.is_dir():
             raise InputError(f"{path}: this is a folder. Name a file.")
-        if path.exists() and any(path.samefile(source) for source in inputs):
+        if path.exists() and any(source.exists() and path.samefile(source) for source in inputs):
             raise InputError(f"{path}: this is also the input. Choose another name.")
-        draft.touch()
+        folder = next(parent for parent in path.absolute().parents if parent.exists())
+        tempfile.TemporaryFile(dir=folder).close()
 
 
 @contextmanager
 def atomically(path: Path) -> Iterator[BinaryIO]:
     """A stream whose content replaces `path` only once all of it is on disk."""
-    with _draft(path) as draft:
-        with draft.open("xb") as stream:
-            yield stream
-            stream.flush()
-            os.fsync(stream.fileno())
-        draft.replace(path)
+    draft = path.with_name(f".statreg-{secrets.token_hex(8)}.tmp")
+    with _reported(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with draft.open("xb") as stream:
+                yield stream
+                stream.flush()
+                os.fsync(stream.fileno())
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
 
 
 @contextmanager
-def _draft(path: Path) -> Iterator[Path]:
-    """A free name beside `path`, in a folder that exists. Nothing is left under it afterwards."""
-    draft = path.with_name(f".statreg-{secrets.token_hex(8)}.tmp")
+def _reported(path: Path) -> Iterator[None]:
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        yield draft
+        yield
     except OSError as error:
-        cause = (
-            "part of the path is a file" if isinstance(error, FileExistsError) else error.strerror
-        )
+        blocked = isinstance(error, FileExistsError | NotADirectoryError)
+        cause = "part of the path is a file" if blocked else error.strerror
         raise InputError(f"{path}: cannot write here ({cause}). Choose another place.") from None
-    finally:
-        with suppress(OSError):
-            draft.unlink()

@@ -2,7 +2,7 @@
 
 from statreg.protocol.distance import Distance
 from statreg.protocol.family import Family, Shape, SharedFamily
-from statreg.protocol.images import check_batch, on_device
+from statreg.protocol.images import check_batch, on_device, own_precision
 from statreg.protocol.labels import Labels
 from statreg.protocol.representation import Analysis, Representation
 from statreg.protocol.solver import Problem, Solver, Updates
@@ -20,4 +20,5 @@ __all__ = [
     "Updates",
     "check_batch",
     "on_device",
+    "own_precision",
 ]

@@ -1,13 +1,14 @@
 """The family protocol: `compute`, `grad` and `count`."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from statreg.protocol.images import check_batch
+from statreg.protocol.images import check_batch, own_precision
 from statreg.protocol.labels import Labels
 from statreg.protocol.representation import Analysis, Representation
 
@@ -50,7 +51,7 @@ class Family(ABC):
         """(batch, count): the unit in which each entry's error is measured against this exemplar.
 
         It should change with the image's units as the entry does. The default is the root mean
-        square of all entries, which suits a family whose entries are of one kind.
+        square of all entries, which suits entries of one kind that cannot all be near zero.
         """
         return _root_mean_square(self.compute(image))
 
@@ -72,16 +73,17 @@ class SharedFamily(Family):
         return _root_mean_square(self.reduce(value))
 
     def compute(self, image: Tensor) -> Tensor:
-        return self.reduce(self._represent(image))
+        return self._through_representation(self.reduce, image)
 
     def scale(self, image: Tensor) -> Tensor:
-        return self.reduce_scale(self._represent(image))
+        return self._through_representation(self.reduce_scale, image)
 
-    def _represent(self, image: Tensor) -> Any:
+    def _through_representation(self, reduce: Callable[[Any], Tensor], image: Tensor) -> Tensor:
         check_batch(image)
         _, channels, height, width = image.shape
         self.count((channels, height, width))
-        return Analysis(image)[self.representation]
+        with own_precision(image):
+            return reduce(Analysis(image)[self.representation])
 
 
 def _root_mean_square(values: Tensor) -> Tensor:

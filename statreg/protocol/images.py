@@ -1,5 +1,7 @@
 """What an image is to statreg."""
 
+from contextlib import AbstractContextManager, nullcontext
+
 import torch
 from torch import Tensor
 
@@ -20,6 +22,14 @@ def check_batch(images: object, role: str = "the image") -> None:
         )
     if images.dtype not in (torch.float32, torch.float64):
         raise InputError(f"{role} must be float32 or float64, not {images.dtype}. Call .float().")
+
+
+def own_precision(image: Tensor) -> AbstractContextManager[object]:
+    """Switches off a caller's autocast: half precision is too coarse for a statistic's error."""
+    kind = image.device.type
+    if torch.amp.autocast_mode.is_autocast_available(kind) and torch.is_autocast_enabled(kind):
+        return torch.autocast(kind, enabled=False)
+    return nullcontext()
 
 
 def on_device(image: Tensor, device: str | torch.device | None) -> Tensor:

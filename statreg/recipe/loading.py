@@ -1,15 +1,16 @@
 """From a name, a file or a dict to a `Recipe`: inheritance, and names looked up in the registry."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from fnmatch import fnmatchcase
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from statreg.errors import InputError, located, unknown_name
+from statreg.errors import InputError, located
 from statreg.protocol import Solver
-from statreg.recipe.model import Clause, Recipe
+from statreg.recipe.inheritance import merge
+from statreg.recipe.model import KINDS, Recipe, Term
 from statreg.recipe.reading import read_yaml
 from statreg.recipe.schema import RecipeSpec, SolverSpec, TermSpec
 from statreg.registry import construct, installed
@@ -28,17 +29,19 @@ def load_recipe(source: RecipeSource) -> Recipe:
     """Read and check a recipe, given by its registered name, its path or its content."""
     if isinstance(source, Recipe):
         return source
-    documents = list(_lineage(_open(source, Path()), ()))
+    documents: list[_Document] = []
+    _add_lineage(documents, _open(source, Path()), ())
     settings = SolverSpec()
     solver = _solver(settings)
     for document in documents:
         with located(f"{document.name}, solver"):
             settings = _inherit(settings, document.spec.solver)
             solver = _solver(settings)
-    layers = tuple(tuple(_clauses(document)) for document in documents)
+    layers = [list(_written_terms(document)) for document in documents]
     if not any(layers):
         raise InputError(f"{documents[-1].name}: there are no terms. {RecipeSpec.__doc__}")
-    return Recipe(documents[-1].name, layers, solver, settings)
+    terms = {kind: list(_terms(layers, kind)) for kind in KINDS}
+    return Recipe(documents[-1].name, terms, solver, settings)
 
 
 def describe_recipe(path: Path) -> str:
@@ -60,21 +63,28 @@ def _open(source: str | PathLike[str] | Mapping[str, Any], folder: Path) -> _Doc
 
 
 def _is_name(text: str, folder: Path) -> bool:
-    """A registered name wins over a file of that name; a suffix or a folder marks a path."""
+    """A registered name wins over a file of that name; a YAML suffix or a folder marks a path."""
     if text in installed().recipes.names():
         return True
-    return not (Path(text).suffix or Path(text).name != text or (folder / text).is_file())
+    return not (
+        text.lower().endswith((".yaml", ".yml"))
+        or Path(text).name != text
+        or (folder / text).is_file()
+    )
 
 
-def _lineage(document: _Document, heirs: tuple[Path | None, ...]) -> Iterator[_Document]:
-    """The recipes that `document` extends, oldest first, and then itself."""
+def _add_lineage(
+    lineage: list[_Document], document: _Document, heirs: tuple[Path | None, ...]
+) -> None:
+    """Append the recipes that `document` extends, oldest first and once each, and then itself."""
     for reference in document.spec.extends:
         with located(f"{document.name}, extends"):
             parent = _open(reference, document.path.parent if document.path else Path())
             if parent.path in (*heirs, document.path):
                 raise InputError(f"{reference!r} leads back to this recipe. Break the circle.")
-        yield from _lineage(parent, (*heirs, document.path))
-    yield document
+        if all(parent.path != earlier.path for earlier in lineage):
+            _add_lineage(lineage, parent, (*heirs, document.path))
+    lineage.append(document)
 
 
 def _inherit(settings: SolverSpec, own: Mapping[str, Any]) -> SolverSpec:
@@ -89,21 +99,24 @@ def _solver(settings: SolverSpec) -> Solver:
     return construct(kind, settings.model_extra or {}, beside=SolverSpec.model_fields)
 
 
-def _clauses(document: _Document) -> Iterator[Clause]:
-    registry = installed()
+def _written_terms(document: _Document) -> Iterator[tuple[str, TermSpec]]:
     for number, data in enumerate(document.spec.terms, start=1):
         origin = f"{document.name}, term {number}"
         with located(origin):
             spec = TermSpec.parse(data)
-            names = dict.fromkeys(name for pattern in spec.family for name in _matches(pattern))
-            families = tuple(construct(registry.families[name], spec.params) for name in names)
-            kind = registry.distances[spec.distance.name]
-            distance = construct(kind, spec.distance.model_extra or {})
-        yield Clause(origin, spec, families, distance)
+        yield origin, spec
 
 
-def _matches(pattern: str) -> list[str]:
-    known = installed().families.names()
-    if names := [name for name in known if fnmatchcase(name, pattern)]:
-        return names
-    raise unknown_name("family", pattern, known)
+def _terms(layers: list[list[tuple[str, TermSpec]]], kind: str) -> Iterator[Term]:
+    registry, seen = installed(), Counter[str]()
+    applying = [[term for term in layer if term[1].when in (None, kind)] for layer in layers]
+    for clause in merge(applying, registry.families.names()):
+        spec = clause.spec
+        with located(clause.origin):
+            family = construct(registry.families[clause.family], spec.params)
+            distance = construct(
+                registry.distances[spec.distance.name], spec.distance.model_extra or {}
+            )
+        seen[clause.family] += 1
+        repeat = f"#{seen[clause.family]}" if seen[clause.family] > 1 else ""
+        yield Term(clause.family + repeat, clause, family, distance)

@@ -34,6 +34,9 @@ def read_yaml(path: Path) -> Any:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         if "'\\t'" in str(error.problem):
             raise InputError(f"{path}{line}: YAML allows no tab here. Use spaces.") from None
+        if error.context == "while scanning an alias":
+            repair = "YAML takes a leading * for an alias. Put the glob in quotes."
+            raise InputError(f"{path}{line}: {repair}") from None
         raise InputError(f"{path}{line}: {error.problem}. Correct the YAML.") from None
     except yaml.YAMLError:
         raise InputError(f"{path}: not UTF-8 or UTF-16 text. Save it as UTF-8 YAML.") from None

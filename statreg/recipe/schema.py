@@ -47,6 +47,10 @@ class Spec(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     @classmethod
+    def unknown_key(cls, key: str) -> InputError:
+        return unknown_name("key", key, cls.model_fields)
+
+    @classmethod
     def parse(cls, data: Any) -> Self:
         """Validate, and word the first failure as one line."""
         if not isinstance(data, Mapping):
@@ -58,7 +62,7 @@ class Spec(BaseModel):
             failure = min(error.errors(), key=lambda failure: failure["type"] == "missing")
         key = ".".join(str(part) for part in failure["loc"] if not isinstance(part, int))
         if failure["type"] in ("extra_forbidden", "invalid_key"):
-            raise unknown_name("key", str(failure["loc"][-1]), cls.model_fields)
+            raise cls.unknown_key(str(failure["loc"][-1]))
         if failure["type"] == "missing":
             raise InputError(f"the key {key!r} is missing. {cls.__doc__}")
         if failure["type"] == "value_error":
@@ -83,6 +87,12 @@ class TermSpec(Spec):
     distance: Annotated[DistanceSpec, BeforeValidator(_named)] = DistanceSpec(name="l2")
     select: Annotated[dict[str, OneOrMore[Any]], BeforeValidator(_indexed)] = {}
     when: Annotated[Literal["grey", "colour"] | None, BeforeValidator(_british)] = None
+
+    @classmethod
+    def unknown_key(cls, key: str) -> InputError:
+        return unknown_name(
+            "key", key, cls.model_fields, "A family's parameters go under 'params'."
+        )
 
 
 class SolverSpec(Spec):
@@ -121,6 +131,12 @@ class RecipeSpec(Spec):
     extends: Annotated[list[str], BeforeValidator(_listed)] = []
     terms: list[Any] = []
     solver: Annotated[dict[str, Any], BeforeValidator(_named)] = {}
+
+    @classmethod
+    def unknown_key(cls, key: str) -> InputError:
+        if key in SolverSpec.model_fields.keys() - {"name"}:
+            return InputError(f"unknown key {key!r}. Put it under 'solver'.")
+        return super().unknown_key(key)
 
     @model_validator(mode="before")
     @classmethod

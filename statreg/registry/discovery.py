@@ -114,6 +114,8 @@ class Registry:
             for items in getattr(manager.hook, catalogue.hook)()
             for item in items
         ]
+        if not offered:
+            raise LookupError("it offers nothing. Mark its hooks with @statreg.hookimpl.")
         for catalogue, item in offered:
             try:
                 catalogue.add(item, point.value)

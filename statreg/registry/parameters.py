@@ -22,7 +22,9 @@ def construct(kind: type[T], values: Mapping[str, Any], beside: Iterable[str] = 
     if all(p.kind != p.VAR_KEYWORD for p in declared):
         for name in values:
             if name not in named:
-                raise unknown_name(f"{title} parameter", name, [*named, *beside])
+                forgotten = name in inspect.get_annotations(kind)
+                hint = f"To take it, {kind.__name__} needs @dataclass." if forgotten else ""
+                raise unknown_name(f"{title} parameter", name, [*named, *beside], hint)
     for name, parameter in named.items():
         if parameter.default is parameter.empty and name not in values:
             raise InputError(f"{title} needs the parameter {name!r}. Give it a value.")
@@ -34,7 +36,10 @@ def construct(kind: type[T], values: Mapping[str, Any], beside: Iterable[str] = 
         except ValidationError as error:
             rule = broken_rule(error.errors()[0]["msg"])
             raise InputError(f"{title} parameter {name!r} {rule}, not {value!r}.") from None
-    return kind(**checked)
+    try:
+        return kind(**checked)
+    except ValueError as error:
+        raise InputError(f"{title} refuses its parameters: {error}") from error
 
 
 def _annotations(kind: type) -> dict[str, Any]:

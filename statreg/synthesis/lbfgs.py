@@ -90,7 +90,7 @@ class _Memory:
     Schnabel 1994), which makes it four matrix products however long the history is.
 
     The first guess at the inverse Hessian is the exemplar's colour covariance. Steps then favour
-    the colours that the exemplar has, which speeds up colour synthesis and spares it false colours.
+    the colours that the exemplar has, which speeds up colour synthesis.
     """
 
     def __init__(self, size: int, image: Tensor, colours: Tensor) -> None:

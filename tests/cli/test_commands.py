@@ -102,7 +102,9 @@ def test_depth_and_units_of_the_exemplar_are_kept(run):
     statreg.save_image(field, "field.tif")
     run("synthesize field.tif -o out.tif --steps 2")
     assert statreg.load_image("out.tif").min() == field.min() < 0
-    assert "End the name in .tif or .npy" in run("synthesize field.tif -o out.png", code=2).err
+    statreg.save_image(field.abs(), "faint.tif")
+    for name in ("field.tif", "faint.tif"):
+        assert "End the name in .tif or .npy" in run(f"synthesize {name} -o out.png", code=2).err
 
 
 def test_demo_puts_the_photograph_beside_its_synthesis(run):
@@ -153,6 +155,8 @@ def test_analyze_writes_the_same_labelled_values_in_each_format(run):
     ("line", "cause", "repair"),
     [
         ("synthesize nowhere.png -o out.png", "nowhere.png: no such file", "Check the path"),
+        ("analyze nowhere.png -o old.csv", "nowhere.png: no such file", "Check the path"),
+        ("synthesize grey.png -o new/out.png -r alpha_c", "needs a colour image", "alpha_i"),
         ("synthesize . -o out.png", "Is a directory", "Give a readable image"),
         ("synthesize key.yaml -o out.png", "key.yaml: not an image", "Give a PNG"),
         ("synthesize grey.png -o out.png -r nowhere.yaml", "nowhere.yaml: no such", "Check the"),
@@ -181,6 +185,7 @@ def test_analyze_writes_the_same_labelled_values_in_each_format(run):
     ],
 )
 def test_wrong_input_gives_one_line_with_cause_and_repair(run, line, cause, repair):
+    Path("old.csv").write_text("kept")
     Path("family.yaml").write_text("terms: [{family: gram.sub_xmulti}]")
     Path("key.yaml").write_text("terms: [{family: gram.*, wieght: 2}]")
     Path("parameter.yaml").write_text("terms: [{family: gram.*, params: {levls: 2}}]")

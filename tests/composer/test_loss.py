@@ -7,7 +7,7 @@ import torch
 
 import statreg
 from statreg.protocol import Representation
-from support import central_difference, noise, photograph, relative_error
+from support import OneDevice, central_difference, noise, photograph, relative_error
 
 MIXED = {"terms": [{"family": ["alpha.i", "alpha.mean", "alpha.*pass", "wph.*", "gram.*"]}]}
 
@@ -94,13 +94,32 @@ def test_a_batch_gives_the_mean_loss():
     assert relative_error(loss(batch), (loss(batch[:1]) + loss(batch[1:])) / 2) < 1e-5
 
 
+def test_a_callers_autocast_changes_nothing():
+    x, family = photograph(3, 40, 40), statreg.family("gram.lowpass")
+    loss, y = statreg.compose("default", x), candidate(x)
+    expected = loss(y), family.compute(y)
+    with torch.autocast("cpu", dtype=torch.bfloat16):
+        assert loss(y) == expected[0]
+        assert torch.equal(family.compute(y), expected[1])
+
+
+def test_a_loss_composed_in_inference_mode_has_a_gradient():
+    with torch.inference_mode():
+        loss = statreg.compose("gram", photograph(1, 20, 20))
+    y = noise(1, 1, 20, 20).requires_grad_()
+    loss(y).backward()
+    assert y.grad.any()
+
+
 def test_a_loss_can_be_converted_copied_and_pickled():
     x = photograph(1, 40, 40)
     loss, y = statreg.compose("default", x), candidate(x)
     assert list(loss.parameters()) == []
     assert pickle.loads(pickle.dumps(loss))(y) == loss(y)
     assert relative_error(copy.deepcopy(loss).double()(y.double()), loss(y)) < 1e-4
-    assert copy.deepcopy(loss).to("meta")(y.to("meta")).is_meta
+    moved = copy.deepcopy(loss).to("meta")
+    with OneDevice():
+        assert moved(y.to("meta")).is_meta
 
 
 @pytest.mark.parametrize("pattern", ["constant", "checkerboard", "dot", "grey as RGB"])
@@ -152,10 +171,11 @@ def test_a_family_written_in_numpy_composes_through_its_own_grad(install_plugin)
 @pytest.mark.parametrize(
     ("count", "compute", "message"),
     [
-        ("2", "image.mean((2, 3))", r"demo.bad: compute returned shape \(1, 1\), but count"),
+        ("2", "image.mean((2, 3))", r"demo.bad: compute returned shape \(1, 1\), but a tensor"),
         ("1", "image.mean((2, 3)).numpy()", "demo.bad: compute returned ndarray"),
         ("1", "image.mean((2, 3)) / 0", "demo.bad: compute returned NaN or infinite"),
         ("shape[1]", "image.mean((1, 3))", "demo.bad has 9 entries at 8x9 but 8 on the exemplar"),
+        ("1", "torch.tensor(image.numpy().mean((2, 3)))", "demo.bad: autograd cannot follow"),
         ("1", "image.detach().mean((2, 3))", "demo.bad: autograd cannot follow compute"),
     ],
 )

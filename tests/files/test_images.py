@@ -56,6 +56,25 @@ def test_a_planar_big_endian_tiff_keeps_its_sixteen_bits(tmp_path):
     np.testing.assert_allclose(statreg.load_image(tmp_path / "a.tif")[0], planes / 65535, rtol=1e-6)
 
 
+def test_a_deep_ppm_and_a_white_is_zero_tiff_keep_their_values(tmp_path):
+    samples = np.arange(18, dtype=np.uint16).reshape(2, 3, 3) * 50
+    (tmp_path / "a.ppm").write_bytes(b"P6\n# note\n3 2\n1023\n" + samples.astype(">u2").tobytes())
+    pixels = statreg.load_image(tmp_path / "a.ppm")[0].permute(1, 2, 0)
+    np.testing.assert_allclose(pixels, samples / 1023, atol=1e-5)
+    tifffile.imwrite(tmp_path / "a.tif", samples[0], photometric="miniswhite")
+    np.testing.assert_allclose(statreg.load_image(tmp_path / "a.tif")[0, 0], 1 - samples[0] / 65535)
+
+
+@pytest.mark.parametrize(
+    ("shape", "model", "message"),
+    [((5, 8, 8), "minisblack", "a stack of 5 images"), ((8, 8, 4), "separated", "SEPARATED")],
+)
+def test_a_tiff_that_would_be_misread_is_refused(tmp_path, shape, model, message):
+    tifffile.imwrite(tmp_path / "a.tif", np.zeros(shape, np.uint16), photometric=model)
+    with pytest.raises(statreg.InputError, match=message):
+        statreg.load_image(tmp_path / "a.tif")
+
+
 def test_transparency_is_laid_over_white_with_a_warning(tmp_path, caplog):
     Image.fromarray(np.array([[[0, 255], [0, 51]]], np.uint8)).save(tmp_path / "a.png")
     torch.testing.assert_close(statreg.load_image(tmp_path / "a.png"), torch.tensor([[[[0, 0.8]]]]))
@@ -69,10 +88,21 @@ def test_transparency_is_laid_over_white_with_a_warning(tmp_path, caplog):
         (Sample.GRAVEL.path.read_bytes()[:5000], "cannot be decoded"),
         (np.zeros((3, 8, 8)), r"shape \(3, 8, 8\)"),
         (np.zeros((8, 8), complex), "complex128"),
+        (np.zeros((8, 8), np.int64), "int64.*up to 32 bits"),
+        (np.full((8, 8, 2), 1e-5), "one grey or RGB image"),
         (np.full((8, 8), np.nan), "NaN"),
         (np.array([[{}]]), "cannot be decoded"),
     ],
-    ids=["empty", "cut short", "channels first", "complex", "NaN", "pickle"],
+    ids=[
+        "empty",
+        "cut short",
+        "channels first",
+        "complex",
+        "int64",
+        "vector field",
+        "NaN",
+        "pickle",
+    ],
 )
 def test_an_unusable_file_is_named_with_the_cause(tmp_path, content, message):
     path = tmp_path / "a.npy"

@@ -4,7 +4,7 @@ import pytest
 import torch
 
 import statreg
-from support import central_difference, noise, photograph, relative_error
+from support import OneDevice, central_difference, noise, photograph, relative_error
 
 VARIANTS = [
     ("alpha.i", {"boundary": "window", "J": 3}),
@@ -16,6 +16,7 @@ VARIANTS = [
     ),
     ("wph.covariance", {"boundary": "window", "J": 2, "harmonics": [[0, 3], [1, 2]]}),
     ("gram.sub_Xmulti", {"boundary": "zero"}),
+    ("gram.sub_Xri_eq", {"boundary": "zero"}),
     ("gram.pass_multi", {"sampling": "full", "levels": 3, "orientations": 5}),
     ("gram.pass_multi", {"sampling": "full", "boundary": "zero", "levels": 2}),
 ]
@@ -35,7 +36,7 @@ def test_count_labels_values_and_scales_agree(family):
     assert (family.scale(x) > 0).all()
     columns = family.labels((3, 33, 36)).columns.values()
     assert len(set(zip(*(column.tolist() for column in columns), strict=True))) == count
-    assert family.count((3, 500, 301)) == count
+    assert family.count((3, 500, 301)) == family.count(x.shape) == count
 
 
 def test_gradient_passes_a_finite_difference_check(family):
@@ -45,7 +46,7 @@ def test_gradient_passes_a_finite_difference_check(family):
     gradient = family.grad(x, cotangent)
     direction = noise(*x.shape, dtype=torch.float64, seed=2)
     slope = central_difference(lambda y: (family.compute(y) * cotangent).sum(), x, direction, 1e-9)
-    # gram.sub_Xri_eq is zero for every image, so its check is against rounding error alone.
+    # With wrap, gram.sub_Xri_eq is zero for every image: both sides are rounding errors.
     assert slope == pytest.approx((gradient * direction).sum().item(), rel=1e-4, abs=1e-4)
 
 
@@ -80,7 +81,8 @@ def test_flat_images_give_finite_values_and_gradients(family, dtype):
 
 def test_no_tensor_is_tied_to_the_cpu(family):
     x = torch.empty(1, 3, 36, 70, device="meta")
-    values = family.compute(x)
-    assert values.is_meta
-    assert family.scale(x).is_meta
-    assert family.grad(x, torch.ones_like(values)).shape == x.shape
+    with OneDevice():
+        values = family.compute(x)
+        assert values.is_meta
+        assert family.scale(x).is_meta
+        assert family.grad(x, torch.ones_like(values)).shape == x.shape

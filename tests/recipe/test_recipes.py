@@ -52,6 +52,45 @@ def test_an_heir_replaces_drops_and_adds_families():
     assert found == {"alpha.mean": 80, "alpha.i": 4 * 4 * 4 * 9, "gram.highpass": 1}
 
 
+def test_an_heir_changes_only_the_keys_that_it_gives():
+    terms = [{"family": "gram.lowpass", "weight": 2, "params": {"levels": 3}}]
+    found = {
+        t.name: t for t in load_recipe({"extends": "gram_zero_pad", "terms": terms}).terms(GREY)
+    }
+    assert found["gram.lowpass"].family == statreg.family("gram.lowpass", boundary="zero", levels=3)
+    assert [term.clause.spec.weight for term in found.values()].count(2) == 1
+
+
+@pytest.mark.parametrize("shape", [GREY, COLOUR])
+def test_a_glob_that_changes_inherited_families_adds_none(shape):
+    recipe = load_recipe(
+        {"extends": "default", "terms": [{"family": "alpha.*", "params": {"J": 3}}]}
+    )
+    assert counts(recipe, shape).keys() == counts("default", shape).keys()
+    assert {term.family.J for term in recipe.terms(shape) if term.name.startswith("alpha")} == {3}
+
+
+def test_a_bare_glob_adds_what_is_missing():
+    assert counts({"extends": "gram_structured", "terms": [{"family": "gram.*"}]}) == counts("gram")
+
+
+def test_weight_zero_drops_a_family_within_one_file_too():
+    recipe = {"terms": [{"family": "gram.*"}, {"family": "gram.lowpass", "weight": 0}]}
+    assert sum(counts(recipe).values()) == 28_929 - 231
+
+
+def test_a_shared_ancestor_counts_once(tmp_path):
+    (tmp_path / "fewer.yaml").write_text("extends: gram\nsolver: {steps: 3}")
+    (tmp_path / "other.yaml").write_text("extends: gram")
+    recipe = load_recipe({"extends": [str(tmp_path / "fewer.yaml"), str(tmp_path / "other.yaml")]})
+    assert recipe.settings.steps == 3
+
+
+def test_counting_says_why_a_kind_of_image_is_left_out(caplog):
+    assert list(load_recipe("alpha_c").counts((64, 64))) == ["colour"]
+    assert "no count for grey images: recipe alpha_c, term 1: alpha.c needs" in caplog.text
+
+
 def test_two_parents_mix():
     assert counts({"extends": ["alpha_s", "gram"]}) == counts("alpha_s") | counts("gram")
 
@@ -104,13 +143,16 @@ def test_select_takes_a_set_of_indices(select):
 def test_files_are_read_as_editors_save_them(tmp_path, encoding):
     text = "# Größe\r\nterms:\r\n  - family: gram.lowpass\r\n    weight: 1e-3\r\n    params:\r\n"
     (tmp_path / "r.yaml").write_bytes(text.encode(encoding))
-    assert load_recipe(tmp_path / "r.yaml").terms(GREY)[0].spec.weight == 0.001
+    assert load_recipe(tmp_path / "r.yaml").terms(GREY)[0].clause.spec.weight == 0.001
 
 
 @pytest.mark.parametrize(
     ("recipe", "message"),
     [
         ("alpha-i", "unknown recipe 'alpha-i'. Did you mean 'alpha_i'?"),
+        ("alpha.i", "unknown recipe 'alpha.i'. Did you mean 'alpha_i'?"),
+        ({"extends": "gram", "steps": 3}, "unknown key 'steps'. Put it under 'solver'."),
+        (one_term(levels=3), "unknown key 'levels'. A family's parameters go under 'params'"),
         ("missing.yaml", "missing.yaml: no such file"),
         ({}, "there are no terms"),
         ({"term": []}, "unknown key 'term'. Did you mean 'terms'?"),
@@ -154,6 +196,10 @@ def test_a_mistake_is_named_with_its_place_and_repair(recipe, message):
         (b"terms: []\nsolver: adam\nterms: []", "line 3: the key 'terms' is repeated"),
         (b"terms: [{family: gram.*}", "line 1: expected ',' or ']'"),
         (b"terms: !!python/object/apply:os.getcwd []", "line 1: could not determine a constructor"),
+        (
+            b"terms:\n- family: *.mean",
+            "line 2: YAML takes a leading * for an alias. Put the glob in",
+        ),
         (b"description: \xe9", "not UTF-8"),
         (b"description: 2020-13-45", "month must be in 1..12"),
     ],

@@ -32,6 +32,7 @@ def test_the_least_plugin_is_listed_labelled_differentiated_and_synthesized(inst
 @pytest.mark.parametrize(
     ("source", "cause"),
     [
+        (ROW_VARIANCE.replace("@statreg.hookimpl", ""), "Mark its hooks with @statreg.hookimpl"),
         ("import no_such_module", "ModuleNotFoundError"),
         ("@statreg.hookimpl\ndef statreg_families(extra): return []", "PluginValidationError"),
         ("@statreg.hookimpl\ndef statreg_familes(): return []", "statreg_familes"),
@@ -90,7 +91,7 @@ def test_a_plugin_can_add_a_distance_a_solver_and_a_recipe(install_plugin, tmp_p
         """,
     )
     x = noise(1, 1, 16, 16)
-    # Adding one deviation moves the mean by 1 in units of its scale, and nothing else.
+    # Adding two deviations moves the mean by 2 in units of its scale, and nothing else.
     shifted = x + 2 * x.std(correction=0)
     assert statreg.compose("mine", x)(shifted).item() == pytest.approx(2**4, rel=1e-4)
     result = statreg.synthesize(x, "mine")
