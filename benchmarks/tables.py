@@ -41,6 +41,7 @@ def _title(work: Work) -> str:
 def speed(rounds: int) -> Rows:
     """One evaluation at 256 px, each contender in its own process"""
     yield "Work", "ms", "Y", "GB", "Baseline ms", "Baseline GB", "Speed-up", "Target", ""
+    time_in_turn([row[0] for row in SPEED], 1, shared=True)  # so that compiling counts in no row
     times = time_in_turn([UNIT, *(work for row in SPEED for work in row[:2])], rounds)
     unit = times[UNIT]
     yield (

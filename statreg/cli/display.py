@@ -3,7 +3,7 @@
 import inspect
 import json
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -12,10 +12,10 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn, TimeRemainingColumn
 from rich.table import Column, Table
 
+from statreg import synthesis
 from statreg.errors import InputError
 from statreg.recipe import describe_recipe
 from statreg.registry import Registry
-from statreg.synthesis import Synthesis
 
 Counts = Mapping[str, Mapping[str, int]]
 
@@ -44,7 +44,7 @@ def plural(count: int, noun: str) -> str:
 
 
 @contextmanager
-def progress(activity: str) -> Iterator[Callable[[int, int, float], None]]:
+def progress(activity: str) -> Iterator[synthesis.Progress]:
     """A bar on a terminal, and elsewhere a line now and then."""
     console = _console(stderr=True)
     columns = TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn()
@@ -71,16 +71,14 @@ def progress(activity: str) -> Iterator[Callable[[int, int, float], None]]:
         yield advance
 
 
-def result(synthesis: Synthesis, seconds: float) -> None:
+def result(done: synthesis.Synthesis, seconds: float) -> None:
     table = _table("family", "error")
-    for name, error in synthesis.errors.items():
+    for name, error in done.errors.items():
         table.add_row(name, f"{error:.2e}")
     _console().print(table)
-    first, lowest, final = (
-        f"{x:.3g}" for x in (synthesis.history[0], min(synthesis.history), synthesis.loss)
-    )
-    steps = plural(synthesis.steps, "step")
-    say(f"Stopped after {steps} and {seconds:.0f} s because {synthesis.reason}.")
+    first, lowest, final = (f"{x:.3g}" for x in (done.history[0], min(done.history), done.loss))
+    steps = plural(done.steps, "step")
+    say(f"Stopped after {steps} and {seconds:.0f} s because {done.reason}.")
     matching = "" if final == lowest else f", and to {final} with histogram matching"
     say(f"The loss went from {first} to {lowest}{matching}.")
 

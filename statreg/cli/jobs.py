@@ -1,6 +1,9 @@
 """The commands that read and write files: check the output, do the work, save, and report."""
 
+import signal
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -48,7 +51,7 @@ def synthesize(image: Path, output: Path, run: Run) -> Tensor:
         return result.image
 
     try:
-        with display.progress("synthesizing") as advance:
+        with display.progress("synthesizing") as bar, _stopping_between_steps(bar) as advance:
             result = synthesis.synthesize(
                 picture.pixels,
                 recipe,
@@ -62,6 +65,32 @@ def synthesize(image: Path, output: Path, run: Run) -> Tensor:
         finish(interruption.result)
         raise
     return finish(result)
+
+
+@contextmanager
+def _stopping_between_steps(report: synthesis.Progress) -> Iterator[synthesis.Progress]:
+    """Once steps are under way, a first Ctrl-C waits for the end of the step.
+
+    Raised at an arbitrary point, it can be swallowed by a finalizer or garbled by compiled code.
+    """
+    usual, pressed = signal.getsignal(signal.SIGINT), False
+
+    def note(*_: object) -> None:
+        nonlocal pressed
+        pressed = True
+        signal.signal(signal.SIGINT, usual)
+
+    def advance(step: int, steps: int, loss: float) -> None:
+        if step == 1 and usual is signal.default_int_handler:
+            signal.signal(signal.SIGINT, note)
+        report(step, steps, loss)
+        if pressed:
+            raise KeyboardInterrupt
+
+    try:
+        yield advance
+    finally:
+        signal.signal(signal.SIGINT, usual)
 
 
 def demo(sample: Path, folder: Path, run: Run) -> None:

@@ -16,9 +16,9 @@ from numpy.typing import DTypeLike, NDArray
 
 _CACHE_LINE = 64
 _LEAST = 1 << 16  # bytes; the C library recycles smaller blocks itself
-_MOST_KEPT = 1 << 30  # bytes in all
+_MOST_BYTES, _MOST_BLOCKS = 1 << 30, 128  # kept idle
 
-_idle: deque[NDArray[np.uint8]] = deque()
+_idle: deque[NDArray[np.uint8]] = deque(maxlen=_MOST_BLOCKS)
 _lock = threading.RLock()
 
 
@@ -52,5 +52,5 @@ def _take(size: int) -> NDArray[np.uint8]:
 def _release(block: NDArray[np.uint8]) -> None:
     with _lock:
         _idle.append(block)
-        while sum(idle.size for idle in tuple(_idle)) > _MOST_KEPT:
+        while sum(idle.size for idle in tuple(_idle)) > _MOST_BYTES:
             _idle.popleft()

@@ -1,7 +1,7 @@
 """The complex two-dimensional FFT, with a vector of rows transformed at a time.
 
-On AMD processors torch's FFT takes about twice as long as this one. It still
-serves images whose sides are not powers of two.
+On AMD processors torch's FFT takes about twice as long as this one, so it is left only the images
+whose sides are not powers of two.
 """
 
 from functools import lru_cache

@@ -52,7 +52,8 @@ def _named_families(spec: TermSpec, inherited: set[str], known: Sequence[str]) -
         names = [name for name in known if fnmatchcase(name, pattern)]
         if not names:
             raise unknown_name("family", pattern, known)
-        yield from (changes and [name for name in names if name in inherited]) or names
+        present = [name for name in names if name in inherited]
+        yield from present if changes and present else names
 
 
 def _changed(clause: Clause, heir: TermSpec, origin: str) -> Clause:

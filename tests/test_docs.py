@@ -1,0 +1,54 @@
+"""The examples, counts and links of the README and the docs are true."""
+
+import re
+from pathlib import Path
+
+import pytest
+import yaml
+from support import photograph
+
+import statreg
+from statreg.recipe import load_recipe
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(language):
+    return [
+        pytest.param(code, id=page.name)
+        for page in PAGES
+        for code in re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+    ]
+
+
+@pytest.mark.parametrize("code", blocks("python"))
+def test_python_examples_run(code, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    statreg.save_image(photograph(1, 64, 64), "demo/exemplar.png")
+    names = {"__name__": "__main__"}
+    exec(code, names)
+    for family in names.get("statreg_families", list)():
+        assert family().compute(photograph(3, 9, 9)).shape == (1, family().count((3, 9, 9)))
+    for written in re.findall(r'save_image\(.*"(.*)"\)', code):
+        assert statreg.load_image(written).std() > 0
+
+
+@pytest.mark.parametrize("code", blocks("yaml"))
+def test_recipe_examples_serve_grey_and_colour(code):
+    assert list(load_recipe(yaml.safe_load(code)).counts((256, 256))) == ["grey", "colour"]
+
+
+def test_the_family_tables_are_complete_and_their_counts_right():
+    text = (ROOT / "docs" / "families.md").read_text("utf-8")
+    rows = re.findall(r"^\| `(\w+\.\w+)` \| ([\d,-]+) \| ([\d,]+) \|", text, re.MULTILINE)
+    assert sorted(name for name, *_ in rows) == statreg.families()
+    for name, *counts in rows:
+        for colours, count in zip((1, 3), counts, strict=True):
+            assert count == "-" or count == f"{statreg.family(name).count((colours, 256, 256)):,}"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_files(page):
+    targets = re.findall(r"\]\(([^)#:]+)[)#]", page.read_text("utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
