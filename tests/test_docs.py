@@ -5,10 +5,10 @@ from pathlib import Path
 
 import pytest
 import yaml
-from support import photograph
 
 import statreg
 from statreg.recipe import load_recipe
+from support import photograph
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
