@@ -126,7 +126,7 @@ class SolverSpec(Spec):
 class RecipeSpec(Spec):
     """A recipe is at least `terms: [{family: NAME}]`."""
 
-    version: Literal[1] = 1
+    version: int = Field(1, ge=1, le=FORMAT_VERSION)
     description: str = ""
     extends: Annotated[list[str], BeforeValidator(_listed)] = []
     terms: list[Any] = []

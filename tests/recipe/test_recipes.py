@@ -14,6 +14,10 @@ def one_term(**term):
     return {"terms": [{"family": "gram.lowpass", **term}]}
 
 
+def test_a_version_in_quotes_is_read():
+    assert counts({"version": "1", **one_term()}) == {"gram.lowpass": 231}
+
+
 def test_a_glob_gives_one_term_per_family():
     found = counts({"terms": [{"family": "gram.sub_*"}]})
     assert len(found) == 10
