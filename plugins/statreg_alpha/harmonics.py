@@ -96,7 +96,7 @@ class HarmonicMean(_HarmonicFamily):
 
 
 class HarmonicCovariance(_HarmonicFamily):
-    """Covariances of harmonic k at one scale with harmonic k′ at the same or a coarser one."""
+    """Covariances of harmonic k at one scale with harmonic k2 at the same or a coarser one."""
 
     name = "wph.covariance"
 

@@ -57,7 +57,7 @@ def demo(
 
 @app.command("list")
 def list_() -> None:
-    """Show the families, distances, solvers and recipes, and their source."""
+    """List the families, distances, solvers and recipes."""
     from statreg.cli import display
     from statreg.registry import installed
 
