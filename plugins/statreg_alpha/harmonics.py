@@ -92,7 +92,7 @@ class HarmonicMean(_HarmonicFamily):
         return self.window_means(maps)
 
     def reduce_scale(self, maps: Maps) -> Tensor:
-        return self.deviation(maps, self.entries(maps.values.shape[1]), "")
+        return self.deviation(maps, self.columns(maps.values.shape[1]), "")
 
 
 class HarmonicCovariance(_HarmonicFamily):
@@ -126,7 +126,7 @@ class HarmonicCovariance(_HarmonicFamily):
         return (values[:, terms] * values.new_tensor(signs)).sum(1)
 
     def reduce_scale(self, maps: Maps) -> Tensor:
-        entries = self.entries(maps.values.shape[1])
+        entries = self.columns(maps.values.shape[1])
         return self.deviation(maps, entries, "") * self.deviation(maps, entries, "2")
 
 
@@ -138,7 +138,7 @@ def _products(
 
     (a + ib)(c + id)* = (ac + bd) + i(bc − ad), where b or d is absent for k = 0.
     """
-    entries = family.entries(colours)
+    entries = family.columns(colours)
     a, b, c, d = (family.channel(entries, end, part) for end in ("", "2") for part in (0, 1))
     imag = entries["part"] == "imag"
     first, second = np.where(imag, [b, a], [a, b]), np.stack([c, d])

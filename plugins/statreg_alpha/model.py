@@ -48,6 +48,10 @@ class WaveletFamily(SharedFamily):
     def entries(self, colours: int) -> Columns:
         """The attributes of every entry, for an image of that many channels."""
 
+    def columns(self, colours: int) -> Columns:
+        """`entries`, read-only and built once."""
+        return dict(_cached_labels(self, colours).columns)
+
     def margins(self, levels: NDArray[np.int64]) -> NDArray[np.int64]:
         """Pixels left out on each side when the coarser channel has that level (equation 8)."""
         return 2**levels * (self.boundary == "window")

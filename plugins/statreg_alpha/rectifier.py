@@ -92,7 +92,7 @@ class _Covariance(_RectifiedFamily):
         return _products(self, maps.values.shape[1])(maps.channels)
 
     def reduce_scale(self, maps: Maps) -> Tensor:
-        first, second = self.channels(self.entries(maps.values.shape[1]))
+        first, second = self.channels(self.columns(maps.values.shape[1]))
         deviations = maps.deviations()
         return deviations[:, first] * deviations[:, second]
 
@@ -105,7 +105,7 @@ class _Covariance(_RectifiedFamily):
 
 @lru_cache(maxsize=16)
 def _products(family: _Covariance, colours: int) -> ShiftedProducts:
-    entries = family.entries(colours)
+    entries = family.columns(colours)
     first, second = family.channels(entries)
     margins = family.margins(entries["level2"])
     return ShiftedProducts(first, second, shifts_of(entries), margins=margins)

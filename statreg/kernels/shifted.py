@@ -12,6 +12,7 @@ from torch.autograd.function import once_differentiable
 
 from statreg.kernels.buffers import zeros
 from statreg.kernels.dispatch import Indices, as_array, has_kernel
+from statreg.kernels.grouping import equal_rows
 from statreg.kernels.shifted_direct import DirectProducts
 from statreg.kernels.shifted_spectral import SpectralProducts, spectral_cost
 
@@ -66,23 +67,15 @@ class ShiftedProducts:
         values, places = [], []
         for margin in np.unique(self._entries[:, 4]).tolist():
             planes, area = _through_window(channels, margin, centred=self._centred)
-            for shift, chosen in self._by_shift(margin):
-                first, second = self._entries[chosen, :2].T
+            within = np.flatnonzero(self._entries[:, 4] == margin)
+            for shift, chosen in equal_rows(self._entries[within, 2:4]):
+                first, second = self._entries[within[chosen], :2].T
                 partners, column = np.unique(second, return_inverse=True)
-                shifted = planes[:, partners].roll(shift, dims=(2, 3))
+                shifted = planes[:, partners].roll(shift.tolist(), dims=(2, 3))
                 products = planes.flatten(2) @ shifted.flatten(2).mT / area
                 values.append(products[:, first, column])
-                places.append(chosen)
+                places.append(within[chosen])
         return torch.cat(values, dim=1)[:, np.argsort(np.concatenate(places))]
-
-    def _by_shift(self, margin: int) -> Iterator[tuple[list[int], Indices]]:
-        """Each distinct shift under `margin`, with the numbers of its entries."""
-        within = np.flatnonzero(self._entries[:, 4] == margin)
-        shifts = self._entries[within, 2:4]
-        codes = shifts @ [1, 2 * np.abs(shifts).max() + 1]
-        for code in np.unique(codes):
-            chosen = within[codes == code]
-            yield self._entries[chosen[0], 2:4].tolist(), chosen
 
 
 def _through_window(channels: Tensor, margin: int, *, centred: bool) -> tuple[Tensor, int]:

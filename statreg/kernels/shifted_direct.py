@@ -17,18 +17,13 @@ from numba import prange
 
 from statreg.kernels.buffers import allocate
 from statreg.kernels.dispatch import Floats, Indices, Threaded, compiled
+from statreg.kernels.grouping import row_codes
 from statreg.kernels.simd import LANES, ROWS, multiply_add, pack, sum_lanes, unpack
 
 _TILE = 1024  # pixels: a quad's tile and the rows that it meets stay in the first-level cache
 _TILES_PER_BAND = 4
 _MOST_BANDS = 64
 _RUN = 78  # columns taken at a time
-
-
-def _codes(rows: Indices) -> Indices:
-    """One integer per row that sorts as the rows do, which `np.unique` handles far faster."""
-    low = rows.min(axis=0)
-    return np.ravel_multi_index(tuple((rows - low).T), tuple(rows.max(axis=0) - low + 1))
 
 
 @dataclass(frozen=True)
@@ -76,7 +71,7 @@ class Columns:
     def __init__(self, entries: Indices, layout: Layout) -> None:
         quad, row = np.divmod(entries[:, 0], ROWS)
         keys = np.column_stack([quad, entries[:, 1:]])
-        _, examples, column = np.unique(_codes(keys), return_index=True, return_inverse=True)
+        _, examples, column = np.unique(row_codes(keys), return_index=True, return_inverse=True)
         quads, partners, down, right = keys[examples].T
         self.offsets = layout.origin + partners * layout.plane - down * layout.row - right
         """Where each shifted partner starts in the flat array."""
@@ -103,7 +98,7 @@ class DirectProducts:
     def __init__(self, entries: Indices, size: tuple[int, int], *, centred: bool) -> None:
         channels, shifts, margins = entries[:, :2], entries[:, 2:4], entries[:, 4]
         ends = np.column_stack([np.repeat(margins, 2), channels.ravel() // ROWS])
-        _, examples, quad = np.unique(_codes(ends), return_index=True, return_inverse=True)
+        _, examples, quad = np.unique(row_codes(ends), return_index=True, return_inverse=True)
         first, second = (quad.reshape(-1, 2) * ROWS + channels % ROWS).T
         self._sources = (ends[examples, 1:] * ROWS + np.arange(ROWS)).ravel()
         self._margins = np.repeat(ends[examples, 0], ROWS)

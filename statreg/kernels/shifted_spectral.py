@@ -9,7 +9,6 @@ side by side. A line is then a list of records, and its sums are a part of their
 """
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 import torch
@@ -17,6 +16,7 @@ from numba import prange
 
 from statreg.kernels.buffers import allocate, zeros
 from statreg.kernels.dispatch import Complexes, Floats, Indices, Threaded, as_array
+from statreg.kernels.grouping import equal_rows, row_codes
 from statreg.kernels.lines import LINES_PER_JOB, Cells, Lines, mix_lines, sum_lines
 from statreg.kernels.simd import LANES, ROWS
 from statreg.kernels.spectra import add_inverse_transforms, multiplicity
@@ -50,7 +50,7 @@ class SpectralProducts:
         self._signs = signs.astype(np.float32)
         waves, self._waves = np.empty_like(first), 0
         self._lines: list[Lines] = []
-        for direction, chosen in _by_direction(directions):
+        for direction, chosen in equal_rows(directions):
             distinct, step = np.unique(np.abs(steps[chosen]), return_inverse=True)
             waves[:, chosen] = self._waves + step + len(distinct) * np.c_[[0, 0, 1, 1]]
             self._lines.append(_lines(direction, distinct, size, self._record))
@@ -100,10 +100,10 @@ class SpectralProducts:
 def spectral_cost(entries: Indices, size: tuple[int, int]) -> float:
     """About how many entries `DirectProducts` would handle in the time that these take here."""
     height, width = size
-    pairs = len(np.unique(entries[:, 0] * (entries[:, 1].max() + 1) + entries[:, 1]))
+    pairs = len(np.unique(row_codes(entries[:, :2])))
     channels = len(np.unique(entries[:, :2]))
     cost: float = channels * _TRANSFORM_COST * (1 if all(map(_is_smooth, size)) else 3)
-    for (down, right), _ in _by_direction(_split_shifts(entries[:, 2:])[0]):
+    for (down, right), _ in equal_rows(_split_shifts(entries[:, 2:])[0]):
         length = math.gcd(down * width, right * height, height * width) / 2
         cost += max(pairs, channels * ROWS) * _PAIR_COST * (1 + _LINE_COST / length)
     return cost
@@ -121,13 +121,6 @@ def _split_shifts(shifts: Indices) -> tuple[Indices, Indices]:
     directions = shifts // np.where(steps != 0, steps, 1)[:, None]
     directions[steps == 0] = directions[np.argmax(steps != 0)]
     return directions, steps
-
-
-def _by_direction(directions: Indices) -> Iterator[tuple[Indices, Indices]]:
-    codes = directions @ [1, 2 * np.abs(directions).max() + 1]
-    for code in np.unique(codes):
-        chosen = np.flatnonzero(codes == code)
-        yield directions[chosen[0]], chosen
 
 
 def _lines(direction: Indices, steps: Indices, size: tuple[int, int], record: int) -> Lines:

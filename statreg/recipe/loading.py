@@ -32,7 +32,6 @@ def load_recipe(source: RecipeSource) -> Recipe:
     documents: list[_Document] = []
     _add_lineage(documents, _open(source, Path()), ())
     settings = SolverSpec()
-    solver = _solver(settings)
     for document in documents:
         with located(f"{document.name}, solver"):
             settings = _inherit(settings, document.spec.solver)
