@@ -6,8 +6,19 @@ path has a hand-written adjoint and gives first derivatives only.
 
 from statreg.kernels.filtering import filter_bank
 from statreg.kernels.gram import spectral_gram
+from statreg.kernels.planes import plane_statistics
 from statreg.kernels.pointwise import modulus, rectify
+from statreg.kernels.pyramid import pyramid_statistics
 from statreg.kernels.shifted import ShiftedProducts
 from statreg.kernels.spectra import half_spectra
 
-__all__ = ["ShiftedProducts", "filter_bank", "half_spectra", "modulus", "rectify", "spectral_gram"]
+__all__ = [
+    "ShiftedProducts",
+    "filter_bank",
+    "half_spectra",
+    "modulus",
+    "plane_statistics",
+    "pyramid_statistics",
+    "rectify",
+    "spectral_gram",
+]

@@ -30,18 +30,26 @@ class _Axis(NamedTuple):
 
 def transform(out: Complexes, images: Complexes, *, inverse: bool = False) -> None:
     """Write the unnormalized `fft2` or `ifft2` of (..., height, width). `out` may be `images`."""
-    height, width = images.shape[-2:]
-    along_rows, along_columns = _plan(width, inverse), _plan(height, inverse)
-    if along_rows is None or along_columns is None:
+    plans = plan(images.shape[-2:], inverse=inverse)
+    if plans is None:
         tensor = torch.from_numpy(images)
         result = torch.fft.ifft2(tensor, norm="forward") if inverse else torch.fft.fft2(tensor)
         torch.from_numpy(out).copy_(result)
         return
-    stacks = [array.reshape(-1, height, width) for array in (out, images)]
-    jobs = min(len(stacks[0]), torch.get_num_threads())
+    stacks = [array.reshape(-1, *images.shape[-2:]) for array in (out, images)]
+    _transform(*stacks, turning_space(*stacks[0].shape), *plans)
+
+
+def plan(size: tuple[int, ...], *, inverse: bool) -> tuple[_Axis, _Axis] | None:
+    """Along rows and along columns, or None for a size that is left to torch."""
+    along_rows, along_columns = _plan(size[1], inverse), _plan(size[0], inverse)
+    return None if along_rows is None or along_columns is None else (along_rows, along_columns)
+
+
+def turning_space(images: int, height: int, width: int) -> Complexes:
+    """For each thread, room for an image turned on its side."""
     # Rows a power of two apart would crowd into a few sets of the cache.
-    turned = allocate((jobs, width, height + WIDTH), np.complex64)
-    _transform(*stacks, turned, along_rows, along_columns)
+    return allocate((min(images, torch.get_num_threads()), width, height + WIDTH), np.complex64)
 
 
 @lru_cache(maxsize=64)
@@ -60,38 +68,51 @@ def _transform(
 ) -> None:
     for job in prange(len(turned)):
         for index in range(np.int64(job), len(images), len(turned)):
-            _transform_rows(turned[job], images[index], along_rows)
-            _transform_rows(out[index], turned[job], along_columns)
+            transform_rows(turned[job], images[index], along_rows)
+            transform_rows(out[index], turned[job], along_columns)
 
 
 @compiled
-def _transform_rows(turned: Complexes, image: Complexes, axis: _Axis) -> None:
+def transform_rows(turned: Complexes, image: Complexes, axis: _Axis) -> None:
     """Transform each row of `image`, and write it as a column of `turned`."""
-    height, width, stride = len(image), len(axis.roots), turned.shape[1]
-    # Unaligned, every vector would straddle two cache lines.
-    memory = np.empty((width + 1) * WIDTH, np.complex64)
-    work = memory[-np.int64(memory.ctypes.data) // 8 % WIDTH :]
-    for top in range(0, height, WIDTH):
-        for left in range(0, width, WIDTH):
-            columns = load_columns(image, top * image.shape[1] + left, image.shape[1])
-            for column in range(WIDTH):
-                store(work, (left + column) * WIDTH, columns[column])
-        size = width
-        while size > 4:
-            _split_in_four(work, axis.roots, size)
-            size //= 4
-        # The last stage needs no twiddle factors, and writes its results where they belong.
-        for place in range(0, width, size):
-            a, b = load(work, place * WIDTH), load(work, (place + 1) * WIDTH)
-            at, apart = axis.frequencies[place] * stride + top, width // size * stride
-            if size == 2:
-                store(turned, at, a + b)
-                store(turned, at + apart, a - b)
-            else:
-                c, d = load(work, (place + 2) * WIDTH), load(work, (place + 3) * WIDTH)
-                results = _four_points(a, b, c, d, axis.roots[width // 4])
-                for k in range(4):
-                    store(turned, at + k * apart, results[k])
+    work = workspace(axis)
+    for top in range(0, len(image), WIDTH):
+        transform_stripe(turned, top, image[top:], axis, work)
+
+
+@compiled
+def workspace(axis: _Axis) -> Complexes:
+    """Unaligned, every vector would straddle two cache lines."""
+    memory = np.empty((len(axis.roots) + 1) * WIDTH, np.complex64)
+    return memory[-np.int64(memory.ctypes.data) // 8 % WIDTH :]
+
+
+@compiled
+def transform_stripe(
+    turned: Complexes, top: int, rows: Complexes, axis: _Axis, work: Complexes
+) -> None:
+    """Transform the first WIDTH of `rows` into the columns of `turned` from `top` on."""
+    width, stride = len(axis.roots), turned.shape[1]
+    for left in range(0, width, WIDTH):
+        columns = load_columns(rows, left, rows.shape[1])
+        for column in range(WIDTH):
+            store(work, (left + column) * WIDTH, columns[column])
+    size = width
+    while size > 4:
+        _split_in_four(work, axis.roots, size)
+        size //= 4
+    # The last stage needs no twiddle factors, and writes its results where they belong.
+    for place in range(0, width, size):
+        a, b = load(work, place * WIDTH), load(work, (place + 1) * WIDTH)
+        at, apart = axis.frequencies[place] * stride + top, width // size * stride
+        if size == 2:
+            store(turned, at, a + b)
+            store(turned, at + apart, a - b)
+        else:
+            c, d = load(work, (place + 2) * WIDTH), load(work, (place + 3) * WIDTH)
+            results = _four_points(a, b, c, d, axis.roots[width // 4])
+            for k in range(4):
+                store(turned, at + k * apart, results[k])
 
 
 @compiled

@@ -9,9 +9,12 @@ from numba import prange
 from torch import Tensor
 from torch.autograd.function import once_differentiable
 
+from statreg.kernels import fft
 from statreg.kernels.buffers import allocate, zeros
-from statreg.kernels.dispatch import Complexes, Floats, Threaded, as_array, has_kernel
-from statreg.kernels.fft import GROUP_PIXELS, transform
+from statreg.kernels.complex_simd import WIDTH, load, store
+from statreg.kernels.dispatch import Complexes, Floats, Threaded, as_array, compiled, has_kernel
+
+_SHARES = 2  # of an image's filters, summed apart: never by thread count, so that sums repeat
 
 
 def filter_bank(spectra: Tensor, filters: Tensor) -> Tensor:
@@ -39,7 +42,7 @@ def plain_filter_bank(spectra: Tensor, filters: Tensor) -> Tensor:
 
 def _groups(images: int, filters: Floats) -> Iterator[tuple[slice, slice]]:
     """Slices of the images and of the filters that are transformed together."""
-    size = max(GROUP_PIXELS // filters[0].size, torch.get_num_threads())
+    size = max(fft.GROUP_PIXELS // filters[0].size, torch.get_num_threads())
     together = max(size // len(filters), 1)
     for image in range(0, images, together):
         for first in range(0, len(filters), size):
@@ -52,21 +55,90 @@ class _FilterBank(torch.autograd.Function):
         ctx.filters = filters
         inputs, gains = as_array(spectra), as_array(filters)
         out = allocate((len(inputs), *gains.shape), np.complex64)
+        if plans := fft.plan(gains.shape[1:], inverse=True):
+            turned = fft.turning_space(len(inputs) * len(gains), *gains.shape[1:])
+            _filter(out, inputs, gains, turned, *plans)
+            return torch.from_numpy(out)
         for images, bank in _groups(len(inputs), gains):
             _multiply(out[images, bank], inputs[images], gains[bank])
-            transform(out[images, bank], out[images, bank], inverse=True)
+            fft.transform(out[images, bank], out[images, bank], inverse=True)
         return torch.from_numpy(out)
 
     @staticmethod
     @once_differentiable
     def backward(ctx: Any, cotangent: Tensor) -> tuple[Tensor, None]:
         responses, gains = as_array(cotangent), as_array(ctx.filters)
+        if plans := fft.plan(gains.shape[1:], inverse=False):
+            sums = allocate((_SHARES, len(responses), *gains.shape[1:]), np.complex64)
+            turned = fft.turning_space(_SHARES * len(responses), *gains.shape[1:])
+            _filter_adjoint(sums, responses, gains, turned, *plans)
+            first, second = torch.from_numpy(sums)
+            return first.add_(second), None
         gradient = zeros((len(responses), *gains.shape[1:]), np.complex64)
         for images, bank in _groups(len(responses), gains):
             spectra = allocate(responses[images, bank].shape, np.complex64)
-            transform(spectra, responses[images, bank])
+            fft.transform(spectra, responses[images, bank])
             _accumulate(gradient[images], spectra, gains[bank])
         return torch.from_numpy(gradient), None
+
+
+@Threaded
+def _filter(
+    out: Complexes,
+    spectra: Complexes,
+    filters: Floats,
+    turned: Complexes,
+    along_rows: Any,
+    along_columns: Any,
+) -> None:
+    """Each stripe of rows is filtered as it is transformed, and skipped if the filter stops it."""
+    height, width = filters.shape[1:]
+    for job in prange(len(turned)):
+        work, stripe = fft.workspace(along_rows), np.empty((WIDTH, width), np.complex64)
+        for index in range(np.int64(job), len(out) * len(filters), len(turned)):
+            image, f = divmod(index, len(filters))
+            for top in range(0, height, WIDTH):
+                if _scale(stripe, spectra[image, top:], filters[f, top:]):
+                    fft.transform_stripe(turned[job], top, stripe, along_rows, work)
+                else:
+                    for x in range(width):
+                        store(turned[job], x * turned.shape[2] + top, load(stripe, 0))
+            fft.transform_rows(out[image, f], turned[job], along_columns)
+
+
+@compiled
+def _scale(out: Complexes, spectrum: Complexes, gains: Floats) -> bool:
+    """Fill `out` with the first rows of  spectrum · gains,  and tell whether any gain is not 0."""
+    line, values, factors = out.reshape(-1), spectrum.reshape(-1), gains.reshape(-1)
+    total = np.float32(0)
+    for u in range(len(line)):
+        line[u] = complex(values[u].real * factors[u], values[u].imag * factors[u])
+        total += abs(factors[u])
+    return bool(total != 0)
+
+
+@Threaded
+def _filter_adjoint(
+    sums: Complexes,
+    responses: Complexes,
+    filters: Floats,
+    turned: Complexes,
+    along_rows: Any,
+    along_columns: Any,
+) -> None:
+    """Each response's spectrum is added in while it is still in the cache."""
+    for job in prange(len(turned)):
+        spectrum = np.empty(filters.shape[1:], np.complex64)
+        for index in range(np.int64(job), len(responses) * _SHARES, len(turned)):
+            image, share = divmod(index, _SHARES)
+            total, values = sums[share, image].reshape(-1), spectrum.reshape(-1)
+            total[:] = 0
+            for f in range(share, len(filters), _SHARES):
+                fft.transform_rows(turned[job], responses[image, f], along_rows)
+                fft.transform_rows(spectrum, turned[job], along_columns)
+                gains = filters[f].reshape(-1)
+                for u in range(len(total)):
+                    total[u] += complex(values[u].real * gains[u], values[u].imag * gains[u])
 
 
 @Threaded

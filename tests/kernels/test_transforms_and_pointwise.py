@@ -7,11 +7,14 @@ from statreg.kernels.pointwise import plain_rectify
 from statreg.kernels.spectra import plain_half_spectra
 from support import assert_twins, noise
 
-pytestmark = pytest.mark.parametrize("size", [(32, 32), (33, 47), (6, 81), (1, 2), (300, 310)])
+pytestmark = pytest.mark.parametrize(
+    "size", [(32, 32), (64, 16), (33, 47), (6, 81), (1, 2), (300, 310)]
+)
 
 
 def test_filter_bank_equals_the_twin(size):
     filters = noise(5, *size)
+    filters[1:3, 7:25] = 0  # rows that the kernel skips
     assert_twins(
         lambda x: filter_bank(x, filters),
         lambda x: plain_filter_bank(x, filters.double()),
