@@ -17,6 +17,12 @@ def speed_exemplar(colours: int) -> Path:
     return (Sample.GRAVEL if colours == 1 else Sample.TISSUE).path
 
 
+def race_exemplars() -> list[Path]:
+    """Grey textures of 256 px: a shipped one, and two of Portilla and Simoncelli's."""
+    folder = textures()
+    return [Sample.GRAVEL.path, *(folder / n for n in ("nuts.pgm", "reptil_skin.pgm") if folder)]
+
+
 def quality_exemplars() -> list[Path]:
     """Colour textures with published syntheses beside them, or else the shipped colour sample."""
     folder = textures()

@@ -10,6 +10,7 @@ import torch
 
 import statreg
 from benchmarks import data, judge
+from benchmarks.race import race
 from benchmarks.timing import UNIT, Work, time_in_turn
 
 Rows = Iterator[tuple[str, ...]]
@@ -19,10 +20,19 @@ SPEED = [
     (Work("alpha_i", 1), Work("alpha_by_fft", 1), 1.0, 1.0),
     (Work("alpha_c_reduced", 3), Work("alpha_by_fft", 3), 3.3, None),
     (Work("gram", 3), Work("gram_at_full_size", 3), 0.4, None),
+    (Work("ps", 1), UNIT, 0.2, None),
 ]
+# (a whole synthesis, the most time in Y)
+PROJECTION = [(Work("ps_projection", 1, steps=50), 25), (Work("ps_projection", 3, steps=50), 64)]
+LEAST_SPEED_UP = 8
 MOST_GROWTH = 22
 # recipe: (the most distance, the most copying, the most time in Y)
-QUALITY = {"default": (0.125, 0.10, 450), "alpha_c_reduced": (0.150, 0.10, None)}
+QUALITY = {
+    "default": (0.125, 0.10, 450),
+    "alpha_c_reduced": (0.150, 0.10, None),
+    "ps": (0.208, 0.10, None),
+    "ps_projection": (0.208, 0.10, None),
+}
 PEERS = {
     "VGG-19 Gram, as published": ".vgg19.jpg",
     "random filters, as published": ".random-filters.jpg",
@@ -42,7 +52,7 @@ def speed(rounds: int) -> Rows:
     """One evaluation at 256 px, each contender in its own process"""
     yield "Work", "ms", "Y", "GB", "Baseline ms", "Baseline GB", "Speed-up", "Target", ""
     time_in_turn([row[0] for row in SPEED], 1, shared=True)  # so that compiling counts in no row
-    times = time_in_turn([UNIT, *(work for row in SPEED for work in row[:2])], rounds)
+    times = time_in_turn(list(dict.fromkeys(work for row in SPEED for work in row[:2])), rounds)
     unit = times[UNIT]
     yield (
         "Y: plenoptic",
@@ -70,10 +80,19 @@ def speed(rounds: int) -> Rows:
 
 def shared(rounds: int) -> Rows:
     """The same, with all contenders in one process"""
+    return _against_unit([(work, most) for work, _, most, _ in SPEED], rounds, shared=True)
+
+
+def projection(rounds: int) -> Rows:
+    """50 passes of the projection algorithm at 256 px, analysis included"""
+    return _against_unit(PROJECTION, max(rounds // 2, 1), shared=False)
+
+
+def _against_unit(limits: list[tuple[Work, float]], rounds: int, *, shared: bool) -> Rows:
     yield "Work", "ms", "Y", "Target", ""
-    times = time_in_turn([UNIT, *(row[0] for row in SPEED)], rounds, shared=True)
+    times = time_in_turn([UNIT, *(work for work, _ in limits)], rounds, shared=shared)
     yield "Y: plenoptic", f"{times[UNIT].seconds * 1e3:.0f}", "1.00", "", ""
-    for work, _, most, _ in SPEED:
+    for work, most in limits:
         seconds = times[work].seconds
         ratio = seconds / times[UNIT].seconds
         yield (
@@ -82,6 +101,35 @@ def shared(rounds: int) -> Rows:
             f"{ratio:.2f}",
             f"≤ {most:g} Y",
             _verdict(ratio <= most),
+        )
+
+
+def metamer(rounds: int) -> Rows:
+    """Synthesis to plenoptic's final loss"""
+    yield (
+        "Exemplar",
+        "plenoptic: s",
+        "Its loss",
+        "`ps`: steps",
+        "s",
+        "plenoptic's loss",
+        "Speed-up",
+        "Target",
+        "",
+    )
+    for path in data.race_exemplars():
+        theirs, ours = race(path)
+        speed_up = theirs.seconds / ours.seconds
+        yield (
+            path.stem,
+            f"{theirs.seconds:.0f}",
+            f"{theirs.loss:.1e}",
+            str(ours.steps),
+            f"{ours.seconds:.1f}",
+            f"{ours.loss:.1e}",
+            f"{speed_up:.1f}×",
+            f"≥ {LEAST_SPEED_UP}×",
+            _verdict(ours.loss <= theirs.loss, speed_up >= LEAST_SPEED_UP),
         )
 
 
@@ -177,4 +225,7 @@ def quality(rounds: int) -> Rows:
         )
 
 
-TABLES = {table.__name__: table for table in (speed, shared, startup, scaling, quality)}
+TABLES = {
+    table.__name__: table
+    for table in (speed, shared, projection, metamer, startup, scaling, quality)
+}

@@ -13,7 +13,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import torch
@@ -32,6 +32,8 @@ class Work:
     name: str
     colours: int
     side: int = 256
+    steps: int | None = None
+    """If given, the work is a whole synthesis of this many steps instead."""
 
 
 @dataclass(frozen=True)
@@ -66,10 +68,13 @@ def time_in_turn(works: Sequence[Work], rounds: int, *, shared: bool = False) ->
 
 
 @cache
-def _prepare(work: Work) -> Callable[[], None]:
+def _prepare(work: Work) -> Callable[[], object]:
     tiles = -(-work.side // 256)
     exemplar = statreg.load_image(data.speed_exemplar(work.colours)).repeat(1, 1, tiles, tiles)
     exemplar = exemplar[..., : work.side, : work.side].contiguous()
+    if work.steps:
+        statreg.synthesize(exemplar, work.name, steps=2)
+        return partial(statreg.synthesize, exemplar, work.name, steps=work.steps)
     if hasattr(baselines, work.name):
         model = getattr(baselines, work.name)(exemplar)
         target = model(exemplar)

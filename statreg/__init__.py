@@ -8,9 +8,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from statreg.composer import Loss, compose
+    from statreg.composer import Loss, Statistics, compose
     from statreg.errors import InputError
-    from statreg.files import load_image, save_image
+    from statreg.files import load_image, load_statistics, save_image
     from statreg.protocol import (
         Distance,
         Family,
@@ -33,20 +33,22 @@ __all__ = [
     "Representation",
     "SharedFamily",
     "Solver",
+    "Statistics",
     "Synthesis",
     "compose",
     "families",
     "family",
     "hookimpl",
     "load_image",
+    "load_statistics",
     "save_image",
     "synthesize",
 ]
 
 _HOMES = {
-    "composer": ("Loss", "compose"),
+    "composer": ("Loss", "Statistics", "compose"),
     "errors": ("InputError",),
-    "files": ("load_image", "save_image"),
+    "files": ("load_image", "load_statistics", "save_image"),
     "protocol": (
         "Distance",
         "Family",

@@ -5,6 +5,7 @@ from statreg.protocol import Distance, Solver
 from statreg.registry import hookimpl
 from statreg.synthesis.adam import Adam
 from statreg.synthesis.lbfgs import LBFGS
+from statreg.synthesis.whitened import WhitenedLBFGS
 
 
 @hookimpl
@@ -14,4 +15,4 @@ def statreg_distances() -> list[type[Distance]]:
 
 @hookimpl
 def statreg_solvers() -> list[type[Solver]]:
-    return [LBFGS, Adam]
+    return [LBFGS, WhitenedLBFGS, Adam]

@@ -4,7 +4,7 @@ import pytest
 import torch
 
 import statreg
-from benchmarks import baselines, judge
+from benchmarks import baselines, judge, race
 from benchmarks.timing import UNIT, Work, time_in_turn
 from support import noise, photograph, relative_error
 
@@ -30,6 +30,14 @@ def test_copying_is_told_from_new_texture():
     half = torch.cat([2 * x[..., 3:51, 5:61], noise(1, 1, 24, 56)], dim=2)
     assert judge.copied(x, half) == pytest.approx(2 / 4)
     assert judge.copied(x, judge.phase_randomized(x)) == 0
+
+
+def test_the_race_is_judged_by_plenoptics_loss(tmp_path):
+    statreg.save_image(photograph(1, 128, 128), tmp_path / "x.png")
+    theirs = race.run_plenoptic(tmp_path / "x.png", steps=2)
+    ours = race.run_statreg(tmp_path / "x.png", theirs.loss)
+    assert 0 < ours.loss < theirs.loss
+    assert ours.steps == 200
 
 
 def test_plenoptic_and_a_recipe_are_measured_in_other_processes():

@@ -23,6 +23,27 @@ Recipe = Annotated[str, typer.Option("--recipe", "-r", metavar="RECIPE", help=_R
 Seed = Annotated[int, typer.Option(help="Seed of the starting noise.")]
 Steps = Annotated[int | None, typer.Option(help="Updates of the image. Default: the recipe's.")]
 Device = Annotated[str, typer.Option(help="A torch device, such as cuda or mps.")]
+OwnRecipe = Annotated[
+    str | None,
+    typer.Option(
+        "--recipe",
+        "-r",
+        metavar="RECIPE",
+        help=f"{_RECIPE} Default: that of saved statistics, or else `default`.",
+    ),
+]
+Picture = Annotated[Path, typer.Option("--output", "-o", help="The image to write.")]
+Size = Annotated[str | None, typer.Option(metavar="WxH", help="Default: the exemplar's.")]
+Start = Annotated[
+    Path | None, typer.Option(metavar="IMAGE", help="Start from this image instead of noise.")
+]
+Periodic = Annotated[
+    bool, typer.Option("--periodic", help="Measure the periodic component, free of edge jumps.")
+]
+AddSmooth = Annotated[
+    bool, typer.Option("--add-smooth", help="As --periodic, and add the smooth component back.")
+]
+_EXEMPLAR = "An image, or statistics from `analyze`."
 
 
 def _show_version(asked: bool) -> None:
@@ -52,7 +73,7 @@ def demo(
     """Synthesize a shipped photograph, and put the two side by side."""
     from statreg.cli import jobs
 
-    jobs.demo(sample.path, output, jobs.Run(recipe, seed, steps, None, device))
+    jobs.demo(sample.path, output, jobs.Run(recipe, seed, steps, device))
 
 
 @app.command("list")
@@ -83,31 +104,74 @@ def analyze(
     images: Annotated[list[Path], typer.Argument(metavar="IMAGE...", help="All grey or colour.")],
     output: Annotated[Path, typer.Option("--output", "-o", help=".safetensors, .csv or .npz")],
     recipe: Recipe = "default",
+    periodic: Periodic = False,
     device: Device = "cpu",
 ) -> None:
     """Write the labelled statistics of images to a file."""
     from statreg.cli import jobs
 
-    jobs.analyze(images, output, recipe, device)
+    jobs.analyze(images, output, recipe, device, periodic)
 
 
 @app.command()
 def synthesize(
-    image: Annotated[Path, typer.Argument(metavar="IMAGE", help="The exemplar.")],
-    output: Annotated[Path, typer.Option("--output", "-o", help="The image to write.")],
-    recipe: Recipe = "default",
+    images: Annotated[
+        list[Path], typer.Argument(metavar="IMAGE...", help=f"{_EXEMPLAR} Several are mixed.")
+    ],
+    output: Picture,
+    recipe: OwnRecipe = None,
     seed: Seed = 0,
     steps: Steps = None,
-    size: Annotated[
-        str | None, typer.Option(metavar="WxH", help="Default: the exemplar's.")
+    size: Size = None,
+    weights: Annotated[
+        str | None, typer.Option(metavar="W,W...", help="One for each exemplar. Default: equal.")
+    ] = None,
+    start: Start = None,
+    periodic: Periodic = False,
+    add_smooth: AddSmooth = False,
+    history: Annotated[
+        Path | None, typer.Option(metavar="CSV", help="Write each term's loss at every step.")
     ] = None,
     device: Device = "cpu",
 ) -> None:
-    """Make a new texture with the statistics of an exemplar."""
+    """Make a new texture with the statistics of an exemplar, or of a mix of several."""
     from statreg.cli import jobs
 
-    run = jobs.Run(recipe, seed, steps, None if size is None else _size(size), device)
-    jobs.synthesize(image, output, run)
+    shape = None if size is None else _size(size)
+    run = jobs.Run(recipe, seed, steps, device, shape, start, periodic, add_smooth)
+    jobs.synthesize(images, output, run, None if weights is None else _weights(weights), history)
+
+
+@app.command()
+def interpolate(
+    first: Annotated[Path, typer.Argument(metavar="FIRST", help=_EXEMPLAR)],
+    last: Annotated[Path, typer.Argument(metavar="LAST", help="Another.")],
+    output: Picture,
+    frames: Annotated[int, typer.Option(help="Textures in the strip, both ends included.")] = 5,
+    recipe: OwnRecipe = None,
+    seed: Seed = 0,
+    steps: Steps = None,
+    size: Size = None,
+    start: Start = None,
+    periodic: Periodic = False,
+    add_smooth: AddSmooth = False,
+    device: Device = "cpu",
+) -> None:
+    """Make a strip of textures that leads from one exemplar to another."""
+    if frames < 2:
+        raise InputError(f"--frames must be 2 or more, one for each end, not {frames}.")
+    from statreg.cli import jobs
+
+    shape = None if size is None else _size(size)
+    run = jobs.Run(recipe, seed, steps, device, shape, start, periodic, add_smooth)
+    jobs.interpolate(first, last, output, frames, run)
+
+
+def _weights(text: str) -> list[float]:
+    try:
+        return [float(weight) for weight in text.replace(",", " ").split()]
+    except ValueError:
+        raise InputError(f"--weights takes numbers, such as 0.7,0.3, not {text!r}.") from None
 
 
 def _size(text: str) -> tuple[int, int]:

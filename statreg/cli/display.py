@@ -83,6 +83,11 @@ def result(done: synthesis.Synthesis, seconds: float) -> None:
     say(f"The loss went from {first} to {lowest}{matching}.")
 
 
+def frame(number: int, frames: int, share: float, done: synthesis.Synthesis) -> None:
+    steps = plural(done.steps, "step")
+    say(f"Frame {number}/{frames}, {share:.0%} of the way: loss {done.loss:.3g} after {steps}.")
+
+
 def counts(by_kind: Counts) -> None:
     table = _table("family", *by_kind)
     for name in dict.fromkeys(name for terms in by_kind.values() for name in terms):

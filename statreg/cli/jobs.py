@@ -2,7 +2,7 @@
 
 import signal
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +12,7 @@ from torch import Tensor
 
 from statreg import files, synthesis
 from statreg.cli import display
+from statreg.composer import Exemplar
 from statreg.recipe import load_recipe
 
 
@@ -19,52 +20,100 @@ from statreg.recipe import load_recipe
 class Run:
     """The options of one synthesis."""
 
-    recipe: str
+    recipe: str | None
     seed: int
     steps: int | None
-    size: tuple[int, int] | None
     device: str
+    size: tuple[int, int] | None = None
+    start: Path | None = None
+    periodic: bool = False
+    add_smooth: bool = False
+
+    @property
+    def inputs(self) -> list[Path]:
+        return [self.start] if self.start else []
 
 
-def analyze(images: list[Path], output: Path, recipe: str, device: str) -> None:
+def analyze(images: list[Path], output: Path, recipe: str, device: str, periodic: bool) -> None:
     files.check_output(output, files.STATISTICS_SUFFIXES, images)
     with display.progress("measuring"):
-        statistics = files.analyze_files(images, load_recipe(recipe), device)
-        files.save_statistics(statistics, output)
-    entries = sum(table.values.shape[1] for table in statistics.tables)
+        survey = files.analyze_files(images, load_recipe(recipe), device, periodic=periodic)
+        files.save_statistics(survey, output)
+    entries = sum(table.values.shape[1] for table in survey.tables)
     display.say(
         f"Wrote {output}: {entries:,} statistics of {display.plural(len(images), 'image')}."
     )
 
 
-def synthesize(image: Path, output: Path, run: Run) -> Tensor:
+def synthesize(
+    sources: list[Path],
+    output: Path,
+    run: Run,
+    weights: list[float] | None = None,
+    history: Path | None = None,
+) -> Tensor:
     """Ctrl-C still saves the best image so far."""
-    picture, recipe = files.read_picture(image), load_recipe(run.recipe)
-    files.check_fits(picture, output)
-    files.check_output(output, files.IMAGE_SUFFIXES, [image])
+    groups, depths = zip(*(files.read_exemplars(path, output) for path in sources), strict=True)
+    files.check_output(output, files.IMAGE_SUFFIXES, sources + run.inputs)
+    if history:
+        files.check_output(history, files.HISTORY_SUFFIXES)
     started = time.perf_counter()
 
     def finish(result: synthesis.Synthesis) -> Tensor:
-        files.save_image(result.image, output, depth=picture.depth)
+        files.save_image(result.image, output, depth=max(depths))
         display.result(result, time.perf_counter() - started)
         display.say(f"Wrote {output}")
+        if history:
+            files.save_history(result, history)
+            display.say(f"Wrote {history}")
         return result.image
 
     try:
-        with display.progress("synthesizing") as bar, _stopping_between_steps(bar) as advance:
-            result = synthesis.synthesize(
-                picture.pixels,
-                recipe,
-                seed=run.seed,
-                steps=run.steps,
-                size=run.size,
-                device=run.device,
-                progress=advance,
-            )
+        result = _solve([exemplar for group in groups for exemplar in group], weights, run)
     except synthesis.Interrupted as interruption:
         finish(interruption.result)
         raise
     return finish(result)
+
+
+def interpolate(first: Path, last: Path, output: Path, frames: int, run: Run) -> None:
+    """Every frame starts from the same noise. Ctrl-C still saves the frames so far."""
+    (left, depth), (right, other_depth) = (files.read_exemplars(p, output) for p in (first, last))
+    files.check_output(output, files.IMAGE_SUFFIXES, [first, last, *run.inputs])
+    strip: list[Tensor] = []
+    try:
+        for frame in range(frames):
+            share = frame / (frames - 1)
+            weights = [(1 - share) / len(left)] * len(left) + [share / len(right)] * len(right)
+            result = _solve(left + right, weights, run)
+            strip.append(result.image)
+            display.frame(frame + 1, frames, share, result)
+    except synthesis.Interrupted as interruption:
+        strip.append(interruption.result.image)
+        raise
+    finally:
+        if strip:
+            files.save_image(torch.cat(strip, dim=3), output, depth=max(depth, other_depth))
+            display.say(f"Wrote {output}: {display.plural(len(strip), 'frame')}, side by side.")
+
+
+def _solve(
+    exemplars: Sequence[Exemplar], weights: Sequence[float] | None, run: Run
+) -> synthesis.Synthesis:
+    with display.progress("synthesizing") as bar, _stopping_between_steps(bar) as advance:
+        return synthesis.synthesize(
+            exemplars,
+            run.recipe,
+            seed=run.seed,
+            steps=run.steps,
+            size=run.size,
+            device=run.device,
+            progress=advance,
+            weights=weights,
+            start=files.load_image(run.start) if run.start else None,
+            periodic=run.periodic,
+            add_smooth=run.add_smooth,
+        )
 
 
 @contextmanager
@@ -95,7 +144,7 @@ def _stopping_between_steps(report: synthesis.Progress) -> Iterator[synthesis.Pr
 
 def demo(sample: Path, folder: Path, run: Run) -> None:
     exemplar = files.load_image(sample)
-    image = synthesize(sample, folder / "synthesis.png", run).cpu()
+    image = synthesize([sample], folder / "synthesis.png", run).cpu()
     gap = torch.ones_like(exemplar[..., :8])
     files.save_image(exemplar, folder / "exemplar.png")
     files.save_image(torch.cat([exemplar, gap, image], dim=3), folder / "side_by_side.png")

@@ -1,6 +1,22 @@
-"""From a recipe and an exemplar to statistics and losses."""
+"""From a recipe and exemplars to statistics and losses."""
 
+from statreg.composer.blend import Blend, Exemplar, Exemplars
 from statreg.composer.loss import Loss, compose
-from statreg.composer.measuring import Measurement, measure
+from statreg.composer.measuring import Measurement, bound, constants_of, measure
+from statreg.composer.pixels import Pixels
+from statreg.composer.saved import SavedTerm, Statistics
 
-__all__ = ["Loss", "Measurement", "compose", "measure"]
+__all__ = [
+    "Blend",
+    "Exemplar",
+    "Exemplars",
+    "Loss",
+    "Measurement",
+    "Pixels",
+    "SavedTerm",
+    "Statistics",
+    "bound",
+    "compose",
+    "constants_of",
+    "measure",
+]

@@ -1,19 +1,29 @@
 """A recipe bound to an exemplar."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 
 import torch
 from torch import Tensor, nn
 
-from statreg.composer.measuring import Measurement, measure, statistics
+from statreg.composer.blend import Blend, Exemplars, check_counts
+from statreg.composer.distances import L2
+from statreg.composer.measuring import Measurement, statistics
 from statreg.errors import InputError
-from statreg.protocol import Analysis, check_batch
+from statreg.protocol import Analysis, Target, check_batch
 from statreg.recipe import RecipeSource, Term, load_recipe
 
 
-def compose(recipe: RecipeSource, exemplar: Tensor) -> "Loss":
-    """The loss of a recipe (a name, a path or a dict) against a (1, C, H, W) exemplar."""
-    return Loss(recipe, exemplar)
+def compose(
+    recipe: RecipeSource, exemplar: Exemplars, weights: Sequence[float] | None = None
+) -> "Loss":
+    """The loss of a recipe (a name, a path or a dict) against an exemplar.
+
+    That is a (1, C, H, W) image, saved `Statistics`, or a list of them. A list's statistics are
+    mixed with `weights`, by default equally.
+    """
+    with torch.inference_mode(False):
+        return Loss(recipe, Blend.of(exemplar, weights))
 
 
 class Loss(nn.Module):
@@ -23,21 +33,23 @@ class Loss(nn.Module):
     """
 
     @torch.inference_mode(False)
-    def __init__(self, recipe: RecipeSource, exemplar: Tensor) -> None:
+    def __init__(self, recipe: RecipeSource, exemplar: Exemplars | Blend) -> None:
         super().__init__()
-        check_batch(exemplar, "the exemplar")
-        batch, self._channels, height, width = exemplar.shape
-        if batch != 1:
-            raise InputError(f"the exemplar must be one image, not {batch}. Pass images[:1].")
-        shape = (self._channels, height, width)
-        terms = load_recipe(recipe).terms(shape)
-        self._names = [term.name for term in terms]
-        self._weights = [term.clause.spec.weight for term in terms]
-        self._targets = nn.ModuleList(
-            _Target(term, measurement, term.family.count(shape))
-            for term, measurement in zip(
-                terms, measure(terms, exemplar.detach().clone()), strict=True
+        blend = exemplar if isinstance(exemplar, Blend) else Blend.of(exemplar)
+        self._shape = blend.shape
+        measured = blend.measure(load_recipe(recipe).terms(blend.shape))
+        self._terms = [term for term, _ in measured]
+        self._weights = [term.clause.spec.weight for term in self._terms]
+        self._targets = nn.ModuleList(_Target(*pair) for pair in measured)
+
+    @property
+    def targets(self) -> tuple[Target, ...]:
+        """What each term aims at."""
+        return tuple(
+            Target(
+                term.name, term.family, self._shape[0], term.entries, target.get_buffer("values")
             )
+            for term, target in zip(self._terms, self._targets, strict=True)
         )
 
     def forward(self, image: Tensor) -> Tensor:
@@ -45,7 +57,7 @@ class Loss(nn.Module):
 
     def terms(self, image: Tensor) -> dict[str, Tensor]:
         """{term name: its weighted part of the loss}"""
-        return dict(zip(self._names, self._parts(image), strict=True))
+        return {term.name: part for term, part in zip(self._terms, self._parts(image), strict=True)}
 
     @torch.no_grad()
     def errors(self, image: Tensor) -> dict[str, float]:
@@ -55,6 +67,13 @@ class Loss(nn.Module):
         """
         return {target.term.name: target.error(values) for target, values in self._measure(image)}
 
+    def residuals(self, image: Tensor) -> dict[str, Tensor]:
+        """{term name: (batch, entries) differences, whose squares sum to its part of the loss}
+
+        Only the distances `l2` and `plain_l2` have them.
+        """
+        return {t.term.name: t.residuals(values) for t, values in self._measure(image)}
+
     def _parts(self, image: Tensor) -> Tensor:
         distances = torch.stack([target(values) for target, values in self._measure(image)])
         return distances.mean(1) * distances.new_tensor(self._weights)
@@ -62,21 +81,17 @@ class Loss(nn.Module):
     def _measure(self, image: Tensor) -> Iterator[tuple["_Target", Tensor]]:
         check_batch(image)
         _, channels, height, width = image.shape
-        if channels != self._channels:
+        if channels != self._shape[0]:
             raise InputError(
-                f"the image has {channels} channels but the exemplar has {self._channels}. "
+                f"the image has {channels} channels but the exemplar has {self._shape[0]}. "
                 "Make both grey or both colour."
             )
+        if (channels, height, width) != self._shape:
+            check_counts(self._terms, self._shape, (channels, height, width))
         analysis = Analysis(image)
         for target in self._targets:
             assert isinstance(target, _Target)
-            family = target.term.family
-            if (count := family.count((channels, height, width))) != target.count:
-                raise InputError(
-                    f"{family.name} has {count} entries at {width}x{height} but {target.count} "
-                    "on the exemplar. Use the exemplar's size with this family."
-                )
-            yield target, target.select(statistics(family, analysis))
+            yield target, target.select(statistics(target.term.family, analysis))
 
 
 class _Target(nn.Module):
@@ -86,9 +101,9 @@ class _Target(nn.Module):
     scales: Tensor
     entries: Tensor | None
 
-    def __init__(self, term: Term, measurement: Measurement, count: int) -> None:
+    def __init__(self, term: Term, measurement: Measurement) -> None:
         super().__init__()
-        self.term, self.count = term, count
+        self.term = term
         device = measurement.values.device
         entries = None if term.entries is None else torch.tensor(term.entries, device=device)
         self.register_buffer("values", measurement.values)
@@ -103,6 +118,16 @@ class _Target(nn.Module):
         if distance.scaled:
             values, target = values / self.scales, target / self.scales
         return distance(values, target)
+
+    def residuals(self, values: Tensor) -> Tensor:
+        term = self.term
+        if not isinstance(term.distance, L2):
+            raise InputError(
+                f"{term.name} has the distance {term.distance.name!r}, which is not a sum of "
+                "squares. Use the distance l2, or the solver lbfgs."
+            )
+        units = self.scales if term.distance.scaled else 1
+        return (values - self.values) * (math.sqrt(term.clause.spec.weight) / units)
 
     def error(self, values: Tensor) -> float:
         return ((values - self.values) / self.scales).square().mean().sqrt().item()

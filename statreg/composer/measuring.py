@@ -1,7 +1,7 @@
 """Running a recipe's families on an image, with their representations shared."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeGuard
 
 import torch
@@ -22,10 +22,25 @@ class Measurement:
 
 
 @torch.no_grad()
+def constants_of(terms: Sequence[Term], image: Tensor) -> list[Tensor]:
+    """What each term's family takes from one exemplar: (n,), in float64 on the CPU."""
+    _check_finite(image)
+    with own_precision(image):
+        return [term.family.constants(image)[0].cpu().double() for term in terms]
+
+
+def bound(terms: Sequence[Term], constants: Sequence[Tensor]) -> list[Term]:
+    """The terms, with their families bound to those constants."""
+    return [
+        replace(term, family=term.family.bind(own))
+        for term, own in zip(terms, constants, strict=True)
+    ]
+
+
+@torch.no_grad()
 def measure(terms: Sequence[Term], images: Tensor) -> list[Measurement]:
     """Each term's statistics and scales, checked against what its family promises."""
-    if not images.isfinite().all():
-        raise InputError("the image holds NaN or infinite values. Replace them with numbers.")
+    _check_finite(images)
     analysis = Analysis(images)
     # A constant image has no unit of its own: its scales would be rounding errors.
     varies = (images.amax((2, 3)) > images.amin((2, 3))).any(1, keepdim=True)
@@ -57,6 +72,11 @@ def statistics(family: Family, analysis: Analysis) -> Tensor:
     if torch.is_grad_enabled() and image.requires_grad and not values.requires_grad:
         raise _not_differentiable(family)
     return values
+
+
+def _check_finite(images: Tensor) -> None:
+    if not images.isfinite().all():
+        raise InputError("the image holds NaN or infinite values. Replace them with numbers.")
 
 
 def _not_differentiable(family: Family) -> InputError:

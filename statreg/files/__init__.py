@@ -1,17 +1,23 @@
-"""Reading and writing images and statistics."""
+"""Reading and writing images, statistics and histories."""
 
-from statreg.files.images import IMAGE_SUFFIXES, check_fits, load_image, read_picture, save_image
-from statreg.files.statistics import STATISTICS_SUFFIXES, analyze_files, save_statistics
+from statreg.files.exemplars import read_exemplars
+from statreg.files.history import HISTORY_SUFFIXES, save_history
+from statreg.files.images import IMAGE_SUFFIXES, load_image, read_picture, save_image
+from statreg.files.statistics_reading import load_statistics
+from statreg.files.statistics_writing import STATISTICS_SUFFIXES, analyze_files, save_statistics
 from statreg.files.writing import check_output
 
 __all__ = [
+    "HISTORY_SUFFIXES",
     "IMAGE_SUFFIXES",
     "STATISTICS_SUFFIXES",
     "analyze_files",
-    "check_fits",
     "check_output",
     "load_image",
+    "load_statistics",
+    "read_exemplars",
     "read_picture",
+    "save_history",
     "save_image",
     "save_statistics",
 ]

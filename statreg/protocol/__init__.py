@@ -5,7 +5,7 @@ from statreg.protocol.family import Family, Shape, SharedFamily
 from statreg.protocol.images import check_batch, on_device, own_precision
 from statreg.protocol.labels import Labels
 from statreg.protocol.representation import Analysis, Representation
-from statreg.protocol.solver import Problem, Solver, Updates
+from statreg.protocol.solver import Problem, Solver, Target, Updates
 
 __all__ = [
     "Analysis",
@@ -17,6 +17,7 @@ __all__ = [
     "Shape",
     "SharedFamily",
     "Solver",
+    "Target",
     "Updates",
     "check_batch",
     "on_device",

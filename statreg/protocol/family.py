@@ -55,6 +55,18 @@ class Family(ABC):
         """
         return _root_mean_square(self.compute(image))
 
+    def constants(self, image: Tensor) -> Tensor:
+        """(batch, n): what the definition takes from the exemplar, such as its colour covariance.
+
+        Most families take nothing. Constants are saved with the statistics, and the weighted mean
+        of several exemplars' must make sense. Until it is bound, a family uses each image's own.
+        """
+        return image.new_empty(len(image), 0)
+
+    def bind(self, constants: Tensor) -> "Family":
+        """A copy that measures every image with one row of `constants`, (n,)."""
+        return self
+
 
 class SharedFamily(Family):
     """A family that reduces a `Representation`, which it may share with others."""

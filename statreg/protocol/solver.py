@@ -2,13 +2,37 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
+import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor
 
+from statreg.errors import InputError
+from statreg.protocol.family import Family
+
 Updates = Generator[tuple[Tensor, float], None, str]
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """What one term of a recipe aims at."""
+
+    name: str
+    family: Family
+    """Bound to the exemplar's constants."""
+    channels: int
+    """Of the exemplar. Where they are all equal, the problem's images have only one."""
+    entries: NDArray[np.int64] | None
+    """The family's selected entries, or None for all."""
+    values: Tensor
+    """(1, entries)"""
+
+
+def _no_residuals(image: Tensor) -> Tensor:
+    raise InputError("this problem has no residuals. Give it some, or use another solver.")
 
 
 @dataclass(frozen=True)
@@ -17,12 +41,17 @@ class Problem:
 
     loss: Callable[[Tensor], Tensor]
     exemplar: Tensor
+    """For mixed or saved statistics, a few float64 pixels of their mean and colour covariance."""
     start: Tensor
     lower: Tensor
     """(1, channels, 1, 1): the least value that a pixel may take, possibly −∞."""
     upper: Tensor
     steps: int
     """How many updates will be asked for at most."""
+    targets: tuple[Target, ...] = ()
+    """For a solver that imposes statistics directly."""
+    residuals: Callable[[Tensor], Tensor] = field(default=_no_residuals)
+    """Image → (1, n) errors whose squares sum to `loss`. Raises `InputError` if there are none."""
 
     def evaluate(self, image: Tensor) -> tuple[float, Tensor]:
         """The loss at `image`, and its gradient."""

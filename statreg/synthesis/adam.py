@@ -8,8 +8,9 @@ from typing import Annotated
 import torch
 from pydantic import Field
 
+from statreg.composer.pixels import colour_covariance
 from statreg.protocol import Problem, Solver, Updates
-from statreg.synthesis.pixels import colour_root
+from statreg.synthesis.pixels import symmetric_root
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,7 @@ class Adam(Solver):
     """The first step, as a share of the exemplar's deviation along each colour axis."""
 
     def solve(self, problem: Problem) -> Updates:
-        colours = colour_root(problem.exemplar).to(problem.start)
+        colours = symmetric_root(colour_covariance(problem.exemplar)).to(problem.start)
         image = problem.start
         _, gradient = problem.evaluate(image)
         step = torch.zeros_like(image).flatten(2)

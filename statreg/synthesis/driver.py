@@ -1,146 +1,153 @@
 """One synthesis from start to finish: noise, the solver's steps, the best image, the finish."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
-from numbers import Integral
+from collections.abc import Callable, Sequence
 
 import torch
 from torch import Tensor
 
-from statreg.composer import Loss
+from statreg.composer import Blend, Exemplars, Loss, Pixels, Statistics
 from statreg.errors import InputError
-from statreg.protocol import Problem, Solver, check_batch, on_device
+from statreg.protocol import Problem, Solver
 from statreg.recipe import Recipe, RecipeSource, load_recipe
-from statreg.synthesis.pixels import match_histogram, starting_noise
+from statreg.synthesis.arguments import checked_size, checked_start, whole_number
+from statreg.synthesis.edges import periodic_component, smooth_part
+from statreg.synthesis.pixels import match_histogram, stand_in, starting_noise
+from statreg.synthesis.record import Record
+from statreg.synthesis.result import Interrupted, Synthesis
 
 Progress = Callable[[int, int, float], None]
 
-_MOST_PIXELS = 8192**2
 _INTERRUPTED = "it was interrupted"
-
-
-@dataclass(frozen=True, eq=False)
-class Synthesis:
-    """A synthesized texture, and how it came about."""
-
-    image: Tensor
-    """(1, channels, height, width), in the exemplar's units."""
-    loss: float
-    """Of `image`, after any histogram matching."""
-    errors: dict[str, float]
-    """`Loss.errors` of `image`."""
-    history: tuple[float, ...]
-    """The loss of the starting noise, then after each step."""
-    reason: str
-    """Why it stopped, worded to follow "stopped because"."""
-
-    @property
-    def steps(self) -> int:
-        return len(self.history) - 1
-
-
-class Interrupted(KeyboardInterrupt):
-    """Ctrl-C during a synthesis. `result` holds the best image so far."""
-
-    def __init__(self, result: Synthesis) -> None:
-        super().__init__()
-        self.result = result
 
 
 @torch.inference_mode(False)
 def synthesize(
-    exemplar: Tensor,
-    recipe: RecipeSource = "default",
+    exemplar: Exemplars,
+    recipe: RecipeSource | None = None,
     *,
     seed: int = 0,
     steps: int | None = None,
     size: tuple[int, int] | None = None,
     device: str | torch.device | None = None,
     progress: Progress | None = None,
+    weights: Sequence[float] | None = None,
+    start: Tensor | None = None,
+    periodic: bool = False,
+    add_smooth: bool = False,
 ) -> Synthesis:
-    """A new texture with the statistics of a (1, channels, height, width) exemplar.
+    """A new texture with the statistics of an exemplar.
 
     Args:
-        recipe: A name, a path or a dict.
+        exemplar: A (1, channels, height, width) image, saved `Statistics`, or a list of them,
+            whose statistics are mixed.
+        recipe: A name, a path or a dict. By default that of saved statistics, or else `default`.
         seed: Of the starting noise. torch's global generator is left alone.
         steps: Updates of the image at most; by default the recipe's.
-        size: (height, width); by default the exemplar's.
+        size: (height, width); by default that of `start`, or else of the first exemplar.
         device: Where to work and return the image; by default the exemplar's.
         progress: Called after each step with (steps done, steps in all, loss).
+        weights: One for each exemplar, in any units; by default equal.
+        start: An image to start from instead of noise, in the exemplar's units.
+        periodic: Measure the exemplar's periodic component, which has no jump at its edges.
+        add_smooth: The same, and add the remaining smooth component to the result.
     """
-    check_batch(exemplar, "the exemplar")
-    recipe = load_recipe(recipe)
-    steps = _whole("steps", recipe.settings.steps if steps is None else steps, least=0)
-    size = _size(exemplar.shape[2:] if size is None else size)
-    exemplar = on_device(exemplar.detach(), device).clone(memory_format=torch.contiguous_format)
-    loss = Loss(recipe, exemplar)
-    channels = exemplar.shape[1]
-    if (exemplar == exemplar[:, :1]).all():  # Grey stored as RGB is solved as grey, and stays so.
-        exemplar = exemplar[:, :1]
-    lower, upper = _range(recipe, exemplar)
-    start = starting_noise(exemplar, size, _whole("seed", seed, least=0)).clamp(lower, upper)
+    blend = Blend.of(exemplar, weights, device)
+    recipe = load_recipe(_usual_recipe(exemplar) if recipe is None else recipe)
+    steps = whole_number("steps", recipe.settings.steps if steps is None else steps, least=0)
+    seed, channels = whole_number("seed", seed, least=0), blend.shape[0]
+    if start is not None:
+        start = checked_start(start, size, channels)
+        size = start.shape[2], start.shape[3]
+    size = checked_size(blend.shape[1:] if size is None else size)
+    smooth = smooth_part(blend, size) if add_smooth else 0
+    if periodic or add_smooth:
+        blend = blend.map(periodic_component)
+
+    loss, pixels = Loss(recipe, blend), blend.pixels()
+    if pixels.is_grey:  # Grey stored as RGB is solved as grey, and stays so.
+        pixels = pixels.first_channel()
+        start = None if start is None else start.mean(1, keepdim=True)
+    lower, upper = (bound.to(blend.like) for bound in _range(recipe, pixels))
+    first = starting_noise(pixels, size, seed) if start is None else start
+    first = first.to(blend.like).clamp(lower, upper).contiguous()
+    record = Record(loss, channels)
     problem = Problem(
-        lambda y: loss(y.expand(1, channels, *size)), exemplar, start, lower, upper, steps
+        record.loss,
+        _exemplar(blend, pixels),
+        first,
+        lower,
+        upper,
+        steps,
+        loss.targets,
+        record.residuals,
     )
 
-    if (exemplar == exemplar[..., :1, :1]).all():
-        image = exemplar[..., :1, :1].expand_as(start)
-        history, reason = [problem.loss(image).item()], "the exemplar is constant"
+    if pixels.is_constant:
+        image = pixels.quantiles[None, :, :1, None].to(first).expand_as(first)
+        record.add(image, record.loss(image).item())
+        reason = "the exemplar is constant"
     else:
-        image, history, reason = _run(recipe.solver, problem, progress)
+        if start is not None and (first == first[..., :1, :1]).all():
+            raise InputError(
+                "the starting image is constant, or lies wholly outside the exemplar's range, so "
+                "no step leads away from it. Give one that varies within that range."
+            )
+        image, reason = _run(recipe.solver, problem, record, progress)
         if recipe.settings.match_histogram:
-            image = problem.clamp(match_histogram(image, exemplar))
+            image = problem.clamp(match_histogram(image, pixels))
     image = image.expand(1, channels, *size).contiguous()
-    result = Synthesis(image, loss(image).item(), loss.errors(image), tuple(history), reason)
+    result = Synthesis(
+        image + smooth,
+        loss(image).item(),
+        loss.errors(image),
+        tuple(record.totals),
+        reason,
+        {name: tuple(parts) for name, parts in record.parts.items()},
+    )
     if reason == _INTERRUPTED:
         raise Interrupted(result)
     return result
 
 
 def _run(
-    solver: Solver, problem: Problem, progress: Progress | None
-) -> tuple[Tensor, list[float], str]:
-    """The best image, the loss at every step, and the reason for stopping."""
+    solver: Solver, problem: Problem, record: Record, progress: Progress | None
+) -> tuple[Tensor, str]:
+    """The best image, and the reason for stopping."""
     best, lowest = problem.start, problem.loss(problem.start).item()
-    history = [lowest]
+    record.add(best, lowest)
     updates = solver.solve(problem)
     try:
         for step in range(1, problem.steps + 1):
             image, value = next(updates)
-            history.append(value)
+            record.add(image, value)
             if value < lowest:
                 best, lowest = image.detach(), value
             if progress:
                 progress(step, problem.steps, value)
     except StopIteration as stop:
-        return best, history, stop.value or "the solver ended"
+        return best, stop.value or "the solver ended"
     except KeyboardInterrupt:
-        return best, history, _INTERRUPTED
-    return best, history, "the step limit was reached"
+        return best, _INTERRUPTED
+    return best, "the step limit was reached"
 
 
-def _range(recipe: Recipe, exemplar: Tensor) -> tuple[Tensor, Tensor]:
-    lower, upper = exemplar.amin((2, 3), keepdim=True), exemplar.amax((2, 3), keepdim=True)
+def _usual_recipe(exemplar: Exemplars) -> RecipeSource:
+    members = exemplar if isinstance(exemplar, list | tuple) else [exemplar]
+    return next((m.recipe for m in members if isinstance(m, Statistics)), "default")
+
+
+def _exemplar(blend: Blend, pixels: Pixels) -> Tensor:
+    first, *others = blend.members
+    if isinstance(first, Tensor) and not others:
+        return first[:, : len(pixels.mean)]
+    return stand_in(pixels)
+
+
+def _range(recipe: Recipe, pixels: Pixels) -> tuple[Tensor, Tensor]:
+    lower, upper = (pixels.quantiles[:, end].view(1, -1, 1, 1) for end in (0, -1))
     bounds = recipe.settings.range
     if bounds == "exemplar":
         return lower, upper
     low, high = (-math.inf, math.inf) if bounds == "none" else bounds
     return torch.full_like(lower, low), torch.full_like(upper, high)
-
-
-def _whole(name: str, value: object, least: int) -> int:
-    if not isinstance(value, Integral) or not least <= int(value) < 2**63:
-        raise InputError(f"{name} must be a whole number from {least} up, not {value!r}.")
-    return int(value)
-
-
-def _size(size: object) -> tuple[int, int]:
-    if not isinstance(size, tuple | list) or len(size) != 2:
-        raise InputError(f"size must be (height, width), not {size!r}.")
-    height, width = _whole("the height", size[0], least=1), _whole("the width", size[1], least=1)
-    if height * width > _MOST_PIXELS:
-        raise InputError(
-            f"{width}x{height} px is over the limit of {_MOST_PIXELS:,} pixels. Ask for fewer."
-        )
-    return height, width

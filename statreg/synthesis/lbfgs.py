@@ -14,8 +14,8 @@ import torch
 from pydantic import Field
 from torch import Tensor
 
+from statreg.composer.pixels import colour_covariance
 from statreg.protocol import Problem, Solver, Updates
-from statreg.synthesis.pixels import colour_covariance
 
 _SUFFICIENT_DECREASE = 1e-4
 _TRIALS = 20
@@ -70,7 +70,8 @@ def _descend(problem: Problem, point: _Point, memory: "_Memory") -> _Point | Non
     # With no curvature known, go where the tangent meets zero, but not beyond one deviation.
     length = 1.0
     if not memory:
-        reach = problem.exemplar.std() / direction.square().mean().sqrt()
+        variance = colour_covariance(problem.exemplar).diagonal().mean().item()
+        reach = math.sqrt(variance) / direction.square().mean().sqrt()
         length = min(abs(value) / -slope or math.inf, reach.item())
     for _ in range(_TRIALS):
         candidate = problem.clamp(image.add(direction, alpha=length))

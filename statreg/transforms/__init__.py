@@ -2,6 +2,15 @@
 
 from statreg.transforms import steerable
 from statreg.transforms.constants import cached_constant
-from statreg.transforms.fourier import Grid, crop_spectrum, frequencies
+from statreg.transforms.fourier import Grid, crop_spectrum, frequencies, pad_spectrum
+from statreg.transforms.periodic import smooth_component
 
-__all__ = ["Grid", "cached_constant", "crop_spectrum", "frequencies", "steerable"]
+__all__ = [
+    "Grid",
+    "cached_constant",
+    "crop_spectrum",
+    "frequencies",
+    "pad_spectrum",
+    "smooth_component",
+    "steerable",
+]

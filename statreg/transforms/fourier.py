@@ -38,6 +38,18 @@ def crop_spectrum(spectrum: Tensor, fine: Grid, coarse: Grid, *, half: bool = Fa
     return spectrum * _below_nyquist(fine, coarse, like=spectrum)[:, : spectrum.shape[-1]]
 
 
+def pad_spectrum(spectrum: Tensor, fine: Grid) -> Tensor:
+    """Upsample a spectrum from `fft2` with `norm="forward"`: the adjoint of `crop_spectrum`."""
+    *leading, height, width = spectrum.shape
+    spectrum = spectrum * _below_nyquist(fine, (height, width), like=spectrum)
+    padded = spectrum.new_zeros(*leading, *fine)
+    rows, columns = (
+        _places(n, m, like=spectrum) for n, m in zip(fine, (height, width), strict=True)
+    )
+    padded[..., rows[:, None], columns] = spectrum
+    return padded
+
+
 def _cycles(samples: int) -> NDArray[np.int64]:
     return np.fft.ifftshift(np.arange(samples) - samples // 2)
 

@@ -151,6 +151,50 @@ def test_analyze_writes_the_same_labelled_values_in_each_format(run):
     assert rows[-1]["image"] == "./=other.png"
 
 
+def test_saved_statistics_give_the_same_file_as_their_image(run):
+    statreg.save_image(photograph(3, 40, 48), "deep.png", depth=16)
+    run("analyze deep.png -r ps_projection --periodic -o s.safetensors")
+    run("synthesize deep.png -r ps_projection --periodic --steps 3 -o direct.png")
+    Path("deep.png").unlink()
+    run("synthesize s.safetensors --steps 3 -o saved.png")
+    assert Path("saved.png").read_bytes() == Path("direct.png").read_bytes()
+    assert read_picture(Path("saved.png")).depth == 16
+
+
+def test_a_strip_holds_the_syntheses_at_even_steps_of_the_weights(run):
+    options = "-r ps --steps 3 --seed 2 --size 36x32"
+    assert (
+        "3 frames" in run(f"interpolate grey.png colour.png --frames 3 {options} -o strip.png").out
+    )
+    frames = statreg.load_image("strip.png").chunk(3, dim=3)
+    for frame, weights in zip(frames, ["1,0", "2,2", "0,1"], strict=True):
+        run(f"synthesize grey.png colour.png --weights {weights} {options} -o one.png")
+        assert torch.equal(frame, statreg.load_image("one.png"))
+
+
+def test_an_interrupted_strip_keeps_its_frames(run, monkeypatch):
+    def frame(number, *_):
+        if number == 2:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr("statreg.cli.display.frame", frame)
+    run("interpolate grey.png grey.png -r ps --steps 1 -o strip.png", code=130)
+    assert statreg.load_image("strip.png").shape == (1, 1, 40, 2 * 48)
+
+
+def test_the_start_the_smooth_part_and_the_history_reach_the_library(run):
+    statreg.save_image(photograph(1, 90, 50)[..., 50:, :], "start.png")
+    line = "-r ps_projection --steps 2 --start start.png --add-smooth --history h.csv"
+    run(f"synthesize grey.png {line} -o out.npy")
+    x, start = map(statreg.load_image, ["grey.png", "start.png"])
+    result = statreg.synthesize(x, "ps_projection", steps=2, start=start, add_smooth=True)
+    assert (statreg.load_image("out.npy") - result.image.clamp(0, 1)).abs().max() < 0.501 / 255
+    rows = list(csv.DictReader(Path("h.csv").read_text().splitlines()))
+    assert [(row["step"], row["format_version"]) for row in rows] == [(s, "1") for s in "012"]
+    for name, losses in {"loss": result.history, **result.term_history}.items():
+        assert [float(row[name]) for row in rows] == pytest.approx(losses, rel=1e-5)
+
+
 @pytest.mark.parametrize(
     ("line", "cause", "repair"),
     [
@@ -181,6 +225,14 @@ def test_analyze_writes_the_same_labelled_values_in_each_format(run):
         ("synthesize grey.png -o grey.png/out.png", "part of the path is a file", "Choose"),
         ("synthesize grey.png -o out.png --size 5by5", "'5by5'", "such as 512x256"),
         ("synthesize grey.png -o out.png --device gpu", "'gpu' cannot be used", "Use 'cpu'"),
+        ("synthesize grey.png colour.png -o out.png --weights 1", "each exemplar, here 2", "give"),
+        ("synthesize grey.png -o out.png --weights one", "not 'one'", "such as 0.7,0.3"),
+        ("synthesize old.csv -o out.png", "old.csv: a CSV table holds no recipe", ".npz"),
+        ("synthesize grey.png -o out.png --history out.txt", "cannot write this kind", ".csv"),
+        ("synthesize grey.png -o colour.png --start colour.png", "also the input", "Choose"),
+        ("synthesize grey.png -o out.png --start colour.png --size 9", "is 48x40", "Leave the"),
+        ("interpolate grey.png colour.png -o out.png --frames 1", "not 1", "2 or more"),
+        ("interpolate grey.png colour.png -o colour.png", "also the input", "Choose"),
         ("synthesize grey.png -o out.png --steps -2", "not -2", "whole number from 0"),
     ],
 )

@@ -19,6 +19,9 @@ VARIANTS = [
     ("gram.sub_Xri_eq", {"boundary": "zero"}),
     ("gram.pass_multi", {"sampling": "full", "levels": 3, "orientations": 5}),
     ("gram.pass_multi", {"sampling": "full", "boundary": "zero", "levels": 2}),
+    ("ps.autocorrelation", {"normalize": True, "width": 3}),
+    ("ps.phase", {"normalize": True, "scales": 2, "orientations": 3}),
+    ("ps.magnitude", {"covariance": [3, 1, 0, 1, 2, 0, 0, 0, 1], "scales": 1}),
 ]
 CASES = [(name, {}) for name in statreg.families()] + VARIANTS
 

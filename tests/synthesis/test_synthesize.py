@@ -2,6 +2,7 @@ import pytest
 import torch
 
 import statreg
+from statreg.composer import Pixels
 from statreg.registry import installed
 from statreg.synthesis import Interrupted
 from statreg.synthesis.pixels import match_histogram, starting_noise
@@ -15,7 +16,8 @@ def with_solver(recipe, **solver):
 @pytest.mark.parametrize("colours", [1, 3])
 @pytest.mark.parametrize("recipe", installed().recipes.names())
 def test_every_recipe_lowers_its_loss_on_an_odd_image(recipe, colours):
-    x = photograph(colours, 33, 45)
+    # At 33 x 45 the colour model of Portilla and Simoncelli has as many statistics as pixels.
+    x = photograph(colours, *((75, 101) if recipe.startswith("ps") else (33, 45)))
     if colours == 1 and recipe.startswith("alpha_c"):
         with pytest.raises(statreg.InputError, match=r"needs a colour image.*alpha_i"):
             statreg.synthesize(x, recipe)
@@ -90,12 +92,22 @@ def test_histogram_matching_is_optional_and_the_errors_are_the_final_images():
 def test_histogram_matching_takes_quantiles_for_another_size():
     exemplar = torch.tensor([30.0, 10, 20]).view(1, 1, 1, 3)
     image = torch.tensor([5.0, 0, 3, 1, 4, 2]).view(1, 1, 2, 3)
-    assert match_histogram(image, exemplar).flatten().tolist() == [30, 10, 20, 10, 30, 20]
+    assert match_histogram(image, Pixels.of(exemplar)).flatten().tolist() == [
+        30,
+        10,
+        20,
+        10,
+        30,
+        20,
+    ]
 
 
 def test_the_noise_has_the_exemplars_mean_and_colour_covariance():
     x = photograph(3, 64, 64)
-    pixels, expected = starting_noise(x, (400, 400), 0)[0].flatten(1), x[0].flatten(1)
+    pixels, expected = (
+        starting_noise(Pixels.of(x), (400, 400), 0)[0].flatten(1),
+        x[0].flatten(1).double(),
+    )
     torch.testing.assert_close(pixels.mean(1), expected.mean(1), atol=2e-3, rtol=0)
     torch.testing.assert_close(pixels.cov(), expected.cov(), atol=0, rtol=0.02)
 

@@ -1,8 +1,16 @@
 import numpy as np
 import pytest
 import torch
+from scipy.ndimage import laplace
 
-from statreg.transforms import cached_constant, crop_spectrum, frequencies, steerable
+from statreg.transforms import (
+    cached_constant,
+    crop_spectrum,
+    frequencies,
+    pad_spectrum,
+    smooth_component,
+    steerable,
+)
 from support import noise, relative_error
 
 
@@ -49,3 +57,25 @@ def test_a_constant_first_made_in_inference_mode_can_join_a_gradient():
         ramp(like=x)
     (x * ramp(like=x)).sum().backward()
     assert x.grad.tolist() == [0, 1, 2]
+
+
+@pytest.mark.parametrize(
+    ("fine", "coarse"), [((12, 10), (6, 5)), ((9, 8), (9, 4)), ((7, 7), (7, 7))]
+)
+def test_padding_a_spectrum_is_the_adjoint_of_cropping_it(fine, coarse):
+    large, small = (noise(2, *size, dtype=torch.complex128) for size in (fine, coarse))
+    torch.testing.assert_close(
+        (pad_spectrum(small, fine).conj() * large).sum(),
+        (small.conj() * crop_spectrum(large, fine, coarse)).sum(),
+    )
+
+
+@pytest.mark.parametrize("size", [(16, 12), (9, 15), (1, 5)])
+def test_the_periodic_component_has_the_images_inner_laplacian_and_its_mean(size):
+    """That defines it."""
+    image = noise(*size, dtype=torch.float64) + torch.arange(size[1])
+    periodic = (image - smooth_component(image)).numpy()
+    torch.testing.assert_close(
+        laplace(periodic, mode="wrap"), laplace(image.numpy(), mode="nearest")
+    )
+    assert periodic.mean() == pytest.approx(image.mean().item())

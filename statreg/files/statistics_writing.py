@@ -1,4 +1,4 @@
-"""The labelled statistics of image files, as safetensors, .npz or CSV. See docs/files.md."""
+"""Writing the labelled statistics of images, as safetensors, .npz or CSV. See docs/files.md."""
 
 import csv
 import io
@@ -14,15 +14,17 @@ import safetensors.numpy
 import torch
 from numpy.typing import NDArray
 
-from statreg.composer import measure
+from statreg.composer import Pixels, bound, constants_of, measure
 from statreg.errors import InputError, located
-from statreg.files.images import load_image
+from statreg.files.images import Depth, read_picture
 from statreg.files.writing import atomically, check_suffix
 from statreg.protocol import on_device
 from statreg.recipe import Recipe, Term
+from statreg.transforms import smooth_component
 
 FORMAT_VERSION = 1
 STATISTICS_SUFFIXES = (".safetensors", ".csv", ".npz")
+_QUANTILES = 1025
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,28 +35,39 @@ class TermTable:
     values: NDArray[np.float32]
     """(images, entries), as are the scales."""
     scales: NDArray[np.float32]
+    constants: NDArray[np.float64]
     labels: dict[str, NDArray[Any]]
     """A column for each attribute, `index` first."""
 
 
 @dataclass(frozen=True, eq=False)
-class Statistics:
+class Survey:
     """A recipe's statistics of some images."""
 
     recipe: Recipe
     images: list[Path]
     shapes: list[tuple[int, int, int]]
+    depths: list[Depth]
+    periodic: bool
+    pixels: list[Pixels]
     tables: list[TermTable]
 
 
-def analyze_files(paths: Sequence[Path], recipe: Recipe, device: str | None = None) -> Statistics:
+def analyze_files(
+    paths: Sequence[Path], recipe: Recipe, device: str | None = None, *, periodic: bool = False
+) -> Survey:
     """Measure images of any sizes, all grey or all colour, one at a time."""
     terms: list[Term] = []
-    shapes, rows = [], []
+    shapes, depths, pixels, constants, rows = [], [], [], [], []
     for path in paths:
-        image = on_device(load_image(path), device)
+        picture = read_picture(path)
+        image = on_device(picture.pixels, device)
+        if periodic:
+            image = image - smooth_component(image)
         _, channels, height, width = image.shape
         shapes.append((channels, height, width))
+        depths.append(picture.depth)
+        pixels.append(Pixels.of(image).resampled(_QUANTILES))
         with located(str(path)):
             terms = terms or recipe.terms(shapes[0])
             if channels != shapes[0][0] or any(
@@ -64,25 +77,27 @@ def analyze_files(paths: Sequence[Path], recipe: Recipe, device: str | None = No
                     f"its shape {shapes[-1]} has other statistics than the shape {shapes[0]} of "
                     f"{paths[0]}. Analyze the two apart."
                 )
-            rows.append(measure(terms, image))
+            constants.append(constants_of(terms, image))
+            rows.append(measure(bound(terms, constants[-1]), image))
     tables = []
-    for term, measured in zip(terms, zip(*rows, strict=True), strict=True):
-        values = torch.cat([one.values for one in measured]).float().cpu().numpy()
-        scales = torch.cat([one.scales for one in measured]).float().cpu().numpy()
+    for number, term in enumerate(terms):
+        values = torch.cat([row[number].values for row in rows]).float().cpu().numpy()
+        scales = torch.cat([row[number].scales for row in rows]).float().cpu().numpy()
+        own = torch.stack([row[number] for row in constants]).numpy()
         index = np.arange(values.shape[1]) if term.entries is None else term.entries
         labels = {"index": index, **term.labels(shapes[0]).columns}
-        tables.append(TermTable(term, values, scales, labels))
-    return Statistics(recipe, list(paths), shapes, tables)
+        tables.append(TermTable(term, values, scales, own, labels))
+    return Survey(recipe, list(paths), shapes, depths, periodic, pixels, tables)
 
 
-def save_statistics(statistics: Statistics, path: Path) -> None:
+def save_statistics(survey: Survey, path: Path) -> None:
     """Write in the format that the extension names."""
     suffix = check_suffix(path, STATISTICS_SUFFIXES)
-    header = _header(statistics)
-    arrays: dict[str, Any] = dict(_arrays(statistics))
+    header = _header(survey)
+    arrays: dict[str, Any] = dict(_arrays(survey))
     with atomically(path) as stream:
         if suffix == ".csv":
-            _write_csv(statistics, stream)
+            _write_csv(survey, stream)
         elif suffix == ".npz":
             np.savez_compressed(stream, **arrays, statreg=_json(header))
         else:
@@ -97,43 +112,49 @@ def _json(header: dict[str, Any]) -> str:
     return json.dumps(header, default=str)
 
 
-def _header(statistics: Statistics) -> dict[str, Any]:
+def _header(survey: Survey) -> dict[str, Any]:
     terms = [
         {
             "name": table.term.name,
             "family": table.term.family.name,
             **table.term.clause.spec.model_dump(include={"params", "weight", "distance"}),
         }
-        for table in statistics.tables
+        for table in survey.tables
     ]
     return {
         "format": "statistics",
         "version": FORMAT_VERSION,
         "statreg": version("statreg"),
-        "images": [str(path) for path in statistics.images],
-        "shapes": statistics.shapes,
+        "images": [str(path) for path in survey.images],
+        "shapes": survey.shapes,
+        "depths": survey.depths,
+        "periodic": survey.periodic,
         "terms": terms,
-        "solver": statistics.recipe.settings.model_dump(),
+        "solver": survey.recipe.settings.model_dump(),
     }
 
 
-def _arrays(statistics: Statistics) -> Iterator[tuple[str, NDArray[Any]]]:
-    for table in statistics.tables:
+def _arrays(survey: Survey) -> Iterator[tuple[str, NDArray[Any]]]:
+    for name in ("mean", "covariance", "quantiles"):
+        yield f"pixels/{name}", np.stack([getattr(one, name).numpy() for one in survey.pixels])
+    for table in survey.tables:
         yield f"values/{table.term.name}", table.values
         yield f"scales/{table.term.name}", table.scales
+        if table.constants.size:
+            yield f"constants/{table.term.name}", table.constants
         for attribute, column in table.labels.items():
             yield f"labels/{table.term.name}/{attribute}", column
 
 
-def _write_csv(statistics: Statistics, stream: BinaryIO) -> None:
-    attributes = list(dict.fromkeys(name for table in statistics.tables for name in table.labels))
+def _write_csv(survey: Survey, stream: BinaryIO) -> None:
+    attributes = list(dict.fromkeys(name for table in survey.tables for name in table.labels))
     text = io.TextIOWrapper(stream, encoding="utf-8", errors="backslashreplace", newline="")
     writer = csv.writer(text)
     writer.writerow(["image", "term", "value", "scale", *attributes, "format_version"])
-    for row, path in enumerate(statistics.images):
+    for row, path in enumerate(survey.images):
         # A spreadsheet would run such a name as a formula.
         image = f"./{path}" if str(path).startswith(("=", "+", "-", "@")) else str(path)
-        for table in statistics.tables:
+        for table in survey.tables:
             blank = np.full(table.values.shape[1], "")
             labels = [table.labels.get(name, blank).tolist() for name in attributes]
             numbers = [column[row].astype(str).tolist() for column in (table.values, table.scales)]

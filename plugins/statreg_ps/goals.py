@@ -1,0 +1,68 @@
+"""A recipe's terms as the tables that the projection algorithm imposes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from statreg import InputError, Problem
+from statreg_ps.families import Correlations, Group
+from statreg_ps.model import Model
+from statreg_ps.tables import tables
+
+Doubles = NDArray[np.float64]
+
+
+@dataclass(frozen=True, eq=False)
+class Goal:
+    """A table of statistics, or part of one. What the recipe leaves out is NaN, and stays as is."""
+
+    values: Doubles
+    normalized: bool = False
+    """Whether covariances are given as correlations."""
+
+    def __getitem__(self, index: Any) -> "Goal":
+        return Goal(self.values[index], self.normalized)
+
+    def __bool__(self) -> bool:
+        return not np.isnan(self.values).all()
+
+    def given(self, current: ArrayLike, units: ArrayLike = 1) -> Doubles:
+        """The values to impose. Correlations are multiplied by `units`, their deviations."""
+        values = self.values * np.asarray(units) if self.normalized else self.values
+        return np.where(np.isnan(values), current, values)
+
+
+def read_goals(problem: Problem) -> tuple[Model, Mapping[str, Goal]]:
+    """The pyramid that the terms share, and a goal for each of its tables."""
+    goals: dict[str, Goal] = {}
+    models: dict[Model, str] = {}
+    for target in problem.targets:
+        family = target.family
+        if not isinstance(family, Group):
+            raise _refusal(target.name, "it is no Portilla-Simoncelli statistic")
+        own_tables = family.tables(target.channels)
+        if own_tables.keys() & goals.keys():
+            raise _refusal(target.name, f"{family.name} is in the recipe twice")
+        models.setdefault(family.representation.model, target.name)
+        if len(models) > 1:
+            first = next(iter(models.values()))
+            raise _refusal(target.name, f"its pyramid has other parameters than that of {first}")
+        entries = np.full(family.count((target.channels, 1, 1)), np.nan)
+        entries[slice(None) if target.entries is None else target.entries] = target.values[0].cpu()
+        normalized = isinstance(family, Correlations) and family.normalize
+        for name, table in own_tables.items():
+            own, entries = np.split(entries, [table.count])
+            goals[name] = Goal(table.array(own), normalized)
+    (model,) = models
+    everything = tables(model.scales, model.orientations, model.width, target.channels)
+    return model, {name: Goal(np.full(t.shape, np.nan)) for name, t in everything.items()} | goals
+
+
+def _refusal(term: str, cause: str) -> InputError:
+    return InputError(
+        f"the solver ps_projection cannot project {term}: {cause}. Change or remove that term, or "
+        "use the solver lbfgs."
+    )

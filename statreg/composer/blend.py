@@ -1,0 +1,143 @@
+"""What a loss aims at: one exemplar, or several whose statistics are mixed with weights."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Self
+
+import torch
+from torch import Tensor
+
+from statreg.composer.measuring import Measurement, bound, constants_of, measure
+from statreg.composer.pixels import Pixels, weighted_mean
+from statreg.composer.saved import Statistics, pixels_of, recall
+from statreg.errors import InputError
+from statreg.protocol import Shape, check_batch, on_device
+from statreg.recipe import Term
+
+Exemplar = Tensor | Statistics
+Exemplars = Exemplar | Sequence[Exemplar]
+
+
+@dataclass(frozen=True, eq=False)
+class Blend:
+    """Exemplars of one kind, grey or colour, with positive weights that sum to one."""
+
+    members: tuple[Exemplar, ...]
+    weights: tuple[float, ...]
+    shape: Shape
+    """The first exemplar's, even if its weight was zero."""
+    like: Tensor
+    """A tensor of the precision and on the device to work with."""
+
+    @classmethod
+    def of(
+        cls,
+        exemplars: Exemplars,
+        weights: Sequence[float] | None = None,
+        device: str | torch.device | None = None,
+    ) -> Self:
+        """Check the exemplars, and copy the images. Grey ones among colour ones become RGB."""
+        given = list(exemplars) if isinstance(exemplars, list | tuple) else [exemplars]
+        shares = _shares(weights, len(given))
+        shapes = [_shape(member) for member in given]
+        channels = max(shape[0] for shape in shapes)
+        first = next((m for m in given if isinstance(m, Tensor)), torch.zeros(1, 1, 1, 1).float())
+        like = on_device(first.detach()[:, :1, :1, :1], device)
+        members = [_conformed(member, channels, like) for member in given]
+        kept = [index for index, share in enumerate(shares) if share > 0]
+        return cls(
+            tuple(members[index] for index in kept),
+            tuple(shares[index] for index in kept),
+            (channels, *shapes[0][1:]),
+            like,
+        )
+
+    def map(self, change: Callable[[Exemplar], Exemplar]) -> Self:
+        return replace(self, members=tuple(change(member) for member in self.members))
+
+    def pixels(self) -> Pixels:
+        parts = [Pixels.of(m) if isinstance(m, Tensor) else pixels_of(m) for m in self.members]
+        return Pixels.mixed(parts, self.weights)
+
+    def measure(self, terms: Sequence[Term]) -> list[tuple[Term, Measurement]]:
+        """Each term, bound to the mean constants, with its mean statistics and scales.
+
+        Images are measured with those constants. Saved statistics keep the values that their own
+        gave.
+        """
+        for member in self.members:
+            check_counts(terms, self.shape, _shape(member))
+        saved = {
+            m: [recall(m, term) for term in terms]
+            for m in self.members
+            if isinstance(m, Statistics)
+        }
+        constants = [
+            constants_of(terms, m) if isinstance(m, Tensor) else [c for _, c in saved[m]]
+            for m in self.members
+        ]
+        terms = bound(terms, [weighted_mean(c, self.weights) for c in zip(*constants, strict=True)])
+        rows = [
+            measure(terms, m) if isinstance(m, Tensor) else [one for one, _ in saved[m]]
+            for m in self.members
+        ]
+        return [(term, self._mean(column)) for term, *column in zip(terms, *rows, strict=True)]
+
+    def _mean(self, parts: Sequence[Measurement]) -> Measurement:
+        values = weighted_mean([part.values.to(self.like) for part in parts], self.weights)
+        scales = weighted_mean([part.scales.to(self.like) for part in parts], self.weights)
+        return Measurement(values, scales)
+
+
+def check_counts(terms: Sequence[Term], first: Shape, other: Shape) -> None:
+    """Raise unless images of the two shapes have the same entries."""
+    for term in terms:
+        if (count := term.family.count(other)) != (expected := term.family.count(first)):
+            raise InputError(
+                f"{term.family.name} has {count} entries at {other[2]}x{other[1]} but {expected} "
+                "on the exemplar. Use the exemplar's size with this family."
+            )
+
+
+def _shape(exemplar: object) -> Shape:
+    if isinstance(exemplar, Statistics):
+        return exemplar.shape
+    check_batch(exemplar, "the exemplar")
+    assert isinstance(exemplar, Tensor)
+    batch, channels, height, width = exemplar.shape
+    if batch != 1:
+        raise InputError(
+            f"the exemplar must be one image, not {batch}. Pass images[:1], or a list to mix them."
+        )
+    return channels, height, width
+
+
+def _conformed(exemplar: object, channels: int, like: Tensor) -> Exemplar:
+    own = _shape(exemplar)[0]
+    if isinstance(exemplar, Tensor) and own in (1, channels):
+        image = exemplar.detach().to(like).expand(-1, channels, -1, -1)
+        return image.clone(memory_format=torch.contiguous_format)
+    if isinstance(exemplar, Statistics) and own == channels:
+        return exemplar
+    raise InputError(
+        f"the exemplars have {own} and {channels} channels. Mix grey with grey, or colour with "
+        "colour."
+    )
+
+
+def _shares(weights: Sequence[float] | None, count: int) -> list[float]:
+    if not count:
+        raise InputError("the list of exemplars is empty. Give at least one.")
+    if weights is None:
+        return [1 / count] * count
+    numbers = weights.tolist() if hasattr(weights, "tolist") else weights
+    if not isinstance(numbers, list | tuple) or len(numbers) != count:
+        raise InputError(f"give one weight for each exemplar, here {count}, not {weights!r:.60}.")
+    if not all(isinstance(w, Real) and 0 <= float(w) < math.inf for w in numbers) or not any(
+        numbers
+    ):
+        raise InputError(f"weights must be numbers from 0 up, not all 0, not {weights!r:.60}.")
+    relative = [weight / max(numbers) for weight in numbers]
+    return [weight / sum(relative) for weight in relative]

@@ -1,0 +1,100 @@
+"""Statistics that were measured earlier, and stand in for their image."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor
+
+from statreg.composer.measuring import Measurement
+from statreg.composer.pixels import Pixels
+from statreg.errors import InputError, located
+from statreg.protocol import Labels, Shape
+from statreg.recipe import Term
+from statreg.registry import family
+
+_QUANTILES = 1 << 16
+
+
+@dataclass(frozen=True, eq=False)
+class SavedTerm:
+    """One term of the recipe that was analyzed."""
+
+    spec: Mapping[str, Any]
+    """Its `family`, `params`, `weight` and `distance`."""
+    labels: Labels
+    values: Tensor
+    """(entries,), as are the scales."""
+    scales: Tensor
+    constants: Tensor
+
+    @property
+    def index(self) -> NDArray[np.int64]:
+        return self.labels.columns["index"]
+
+    def measures(self, term: Term) -> bool:
+        """Whether the two are of one family, with the same parameters written out or not."""
+        name, params = self.spec["family"], self.spec["params"]
+        return name == term.family.name and (
+            params == term.clause.spec.params or family(name, **params) == term.family
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Statistics:
+    """One image's row in a file of `statreg analyze`. It serves wherever an exemplar does."""
+
+    image: str
+    """The name of the image's file."""
+    shape: Shape
+    terms: Mapping[str, SavedTerm] = field(repr=False)
+    """By name. Each has `values`, `scales` and `labels`."""
+    depth: Literal[8, 16, 32]
+    """Bits per sample of the image's file."""
+    periodic: bool
+    """Whether they are of the image's periodic component."""
+    _file: str = field(repr=False)
+    _solver: Mapping[str, Any] = field(repr=False)
+    _pixels: Pixels | None = field(repr=False)
+
+    @property
+    def recipe(self) -> dict[str, Any]:
+        """The recipe that was analyzed, with the terms that applied to this image."""
+        terms = []
+        for term in self.terms.values():
+            with located(self._file):
+                count = family(term.spec["family"], **term.spec["params"]).count(self.shape)
+            select = None if len(term.index) == count else term.index.tolist()
+            terms.append({**term.spec, "select": select})
+        return {"terms": terms, "solver": dict(self._solver)}
+
+
+def recall(statistics: Statistics, term: Term) -> tuple[Measurement, Tensor]:
+    """What `measure` would give for a term, and its family's constants."""
+    wanted = np.arange(term.count(statistics.shape)) if term.entries is None else term.entries
+    candidates = [saved for saved in statistics.terms.values() if saved.measures(term)]
+    for saved in candidates:
+        if np.isin(wanted, saved.index).all():
+            places = torch.from_numpy(np.searchsorted(saved.index, wanted))
+            return Measurement(
+                saved.values[None, places], saved.scales[None, places]
+            ), saved.constants
+    named = any(saved.spec["family"] == term.family.name for saved in statistics.terms.values())
+    lack = "only some entries" if candidates else "other parameters" if named else "no statistics"
+    raise InputError(
+        f"{statistics._file} has {lack} of {term.family.name}. Use the recipe that it was made "
+        "with, or analyze the image with this one."
+    )
+
+
+def pixels_of(statistics: Statistics) -> Pixels:
+    if statistics._pixels is None:
+        raise InputError(
+            f"{statistics._file} lacks the pixels' range and colours, which a synthesis needs. "
+            "Analyze the image again."
+        )
+    # With few quantiles, too many pixels would be given the minimum and the maximum.
+    return statistics._pixels.resampled(_QUANTILES)

@@ -1,0 +1,27 @@
+"""A file that a synthesis can start from: an image, or saved statistics."""
+
+from pathlib import Path
+
+from statreg.composer import Exemplar, Statistics
+from statreg.composer.saved import pixels_of
+from statreg.files.images import Depth, Picture, check_fits, read_picture
+from statreg.files.statistics_reading import load_statistics
+from statreg.files.statistics_writing import STATISTICS_SUFFIXES
+
+
+def read_exemplars(path: Path, output: Path) -> tuple[list[Exemplar], Depth]:
+    """Its exemplars, and the depth to save their synthesis at, which `output` must be fit for."""
+    if path.suffix.lower() not in STATISTICS_SUFFIXES:
+        picture = read_picture(path)
+        check_fits(picture, output)
+        return [picture.pixels], picture.depth
+    rows = load_statistics(path)
+    for row in rows:
+        check_fits(_sample(row), output)
+    return list(rows), max(row.depth for row in rows)
+
+
+def _sample(statistics: Statistics) -> Picture:
+    values = pixels_of(statistics).quantiles
+    # A periodic component can overshoot the range of the file that it came from.
+    return Picture(values if statistics.depth == 32 else values.clamp(0, 1), statistics.depth)

@@ -1,0 +1,137 @@
+"""Reading the statistics that `statreg analyze` wrote. See docs/files.md."""
+
+import json
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+import safetensors
+import torch
+from numpy.typing import NDArray
+from pydantic import BaseModel, Field, PositiveInt, ValidationError
+from torch import Tensor
+
+from statreg.composer import Pixels, SavedTerm, Statistics
+from statreg.errors import InputError, located
+from statreg.files.images import Depth
+from statreg.files.statistics_writing import FORMAT_VERSION
+from statreg.protocol import Labels
+
+Arrays = Mapping[str, NDArray[Any]]
+
+_REPAIR = "Give a .safetensors or .npz file from `statreg analyze`."
+
+
+class _Term(BaseModel):
+    name: str
+    family: str
+    params: dict[str, Any]
+    weight: float
+    distance: dict[str, Any]
+
+
+class _Header(BaseModel):
+    format: Literal["statistics"]
+    images: list[str] = Field(min_length=1)
+    shapes: list[tuple[PositiveInt, PositiveInt, PositiveInt]]
+    depths: list[Depth] = []
+    periodic: bool = False
+    terms: list[_Term]
+    solver: dict[str, Any]
+    categories: dict[str, list[str]] = {}
+
+
+def load_statistics(path: str | PathLike[str]) -> list[Statistics]:
+    """The statistics of each image in a .safetensors or .npz file from `statreg analyze`."""
+    path = Path(path)
+    with located(str(path)):
+        try:
+            text, arrays = _read(path)
+            return _rows(_header(text), arrays, str(path))
+        except FileNotFoundError:
+            raise InputError("no such file. Check the path.") from None
+        except InputError:
+            raise
+        except KeyError as error:
+            raise InputError(f"it has no {error.args[0]!r}. {_REPAIR}") from None
+        except Exception as error:  # each reader has its own errors for a damaged file
+            cause = " ".join(str(error).split()).rstrip(".")
+            raise InputError(f"cannot be read ({cause:.100}). {_REPAIR}") from None
+
+
+def _read(path: Path) -> tuple[str, Arrays]:
+    with path.open("rb") as stream:
+        start = stream.read(9)
+        if start.startswith(b"PK\x03\x04"):
+            stream.seek(0)
+            arrays = dict(np.load(stream, allow_pickle=False))
+            return str(arrays.pop("statreg")), arrays
+    if not start.endswith(b"{"):
+        kind = "a CSV table holds no recipe" if path.suffix.lower() == ".csv" else "not statistics"
+        raise InputError(f"{kind}. {_REPAIR}")
+    with safetensors.safe_open(path, "numpy") as file:
+        return (file.metadata() or {})["statreg"], {
+            k: file.get_tensor(k) for k in file.offset_keys()
+        }
+
+
+def _header(text: str) -> _Header:
+    data = json.loads(text)
+    if data["version"] > FORMAT_VERSION:
+        raise InputError(
+            f"statistics format {data['version']} is newer than this statreg, which reads format "
+            f"{FORMAT_VERSION}. Upgrade statreg."
+        )
+    try:
+        return _Header.model_validate(data)
+    except ValidationError as error:
+        key = error.errors()[0]["loc"][0]
+        raise InputError(f"{key!r} in its header is missing or damaged. {_REPAIR}") from None
+
+
+def _rows(header: _Header, arrays: Arrays, file: str) -> list[Statistics]:
+    def numbers(key: str, *shape: int) -> Tensor:
+        array = arrays[key]
+        if array.shape != (len(header.images), *shape) or not np.isfinite(array).all():
+            raise InputError(f"{key} has a wrong shape, or NaN or infinite values. {_REPAIR}")
+        return torch.tensor(array, device="cpu")
+
+    terms: list[dict[str, SavedTerm]] = [{} for _ in header.images]
+    for term in header.terms:
+        labels, key = _labels(header, arrays, term.name), f"constants/{term.name}"
+        values, scales = (
+            numbers(f"{kind}/{term.name}", len(labels)) for kind in ("values", "scales")
+        )
+        if not (scales > 0).all():
+            raise InputError(f"scales/{term.name} are not all positive. {_REPAIR}")
+        constants = numbers(key, arrays[key].shape[1]) if key in arrays else values[:, :0]
+        for row, *own in zip(terms, values, scales, constants.double(), strict=True):
+            row[term.name] = SavedTerm(term.model_dump(exclude={"name"}), labels, *own)
+
+    pixels: list[Pixels | None] = [None] * len(terms)
+    if "pixels/mean" in arrays:
+        channels = header.shapes[0][0]
+        columns = (
+            numbers("pixels/mean", channels).double(),
+            numbers("pixels/covariance", channels, channels).double(),
+            numbers("pixels/quantiles", channels, arrays["pixels/quantiles"].shape[2]).double(),
+        )
+        pixels = [Pixels(*row) for row in zip(*columns, strict=True)]
+    depths = header.depths or [8] * len(terms)
+    return [
+        Statistics(image, shape, own, depth, header.periodic, file, header.solver, colours)
+        for image, shape, own, colours, depth in zip(
+            header.images, header.shapes, terms, pixels, depths, strict=True
+        )
+    ]
+
+
+def _labels(header: _Header, arrays: Arrays, term: str) -> Labels:
+    prefix = f"labels/{term}/"
+    columns = {"index": arrays[f"{prefix}index"]}
+    for key in sorted(key for key in arrays if key.startswith(prefix)):
+        names = header.categories.get(key)
+        columns[key.removeprefix(prefix)] = np.array(names)[arrays[key]] if names else arrays[key]
+    return Labels(**columns)

@@ -1,0 +1,39 @@
+"""The loss at every step, term by term, taken from the solver's own evaluations."""
+
+import math
+
+import torch
+from torch import Tensor
+
+from statreg.composer import Loss
+
+
+class Record:
+    """`loss` and `residuals` are a `Problem`'s. They take grey for the same in every channel."""
+
+    def __init__(self, loss: Loss, channels: int) -> None:
+        self._loss, self._channels = loss, channels
+        self._latest: list[float] = [math.nan]
+        self.totals: list[float] = []
+        self.parts: dict[str, list[float]] = {target.name: [] for target in loss.targets}
+
+    def loss(self, image: Tensor) -> Tensor:
+        parts = torch.stack(list(self._loss.terms(self._expanded(image)).values()))
+        self._latest = parts.tolist()
+        return parts.sum()
+
+    def residuals(self, image: Tensor) -> Tensor:
+        parts = list(self._loss.residuals(self._expanded(image)).values())
+        self._latest = [part.detach().norm().item() ** 2 for part in parts]
+        return torch.cat(parts, dim=1)
+
+    def add(self, image: Tensor, total: float) -> None:
+        """Note a step. Its image is measured again only if the last evaluation was elsewhere."""
+        if not math.isclose(sum(self._latest), total, rel_tol=1e-5):
+            self.loss(image.detach())
+        for history, part in zip(self.parts.values(), self._latest, strict=True):
+            history.append(part)
+        self.totals.append(total)
+
+    def _expanded(self, image: Tensor) -> Tensor:
+        return image.expand(-1, self._channels, -1, -1)

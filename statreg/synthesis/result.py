@@ -1,0 +1,35 @@
+"""What a synthesis returns."""
+
+from dataclasses import dataclass, field
+
+from torch import Tensor
+
+
+@dataclass(frozen=True, eq=False)
+class Synthesis:
+    """A synthesized texture, and how it came about."""
+
+    image: Tensor
+    """(1, channels, height, width), in the exemplar's units."""
+    loss: float
+    """Of `image`: after any histogram matching, and before any smooth component is added."""
+    errors: dict[str, float]
+    """`Loss.errors` of the same."""
+    history: tuple[float, ...]
+    """The loss of the starting image, then after each step."""
+    reason: str
+    """Why it stopped, worded to follow "stopped because"."""
+    term_history: dict[str, tuple[float, ...]] = field(default_factory=dict)
+    """{term name: its part of `history`}"""
+
+    @property
+    def steps(self) -> int:
+        return len(self.history) - 1
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a synthesis. `result` holds the best image so far."""
+
+    def __init__(self, result: Synthesis) -> None:
+        super().__init__()
+        self.result = result

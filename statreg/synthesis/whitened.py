@@ -1,0 +1,102 @@
+"""L-BFGS on decorrelated errors.
+
+Statistics such as neighbouring lags of an autocorrelation move almost together, and descent is
+slow along their small differences. With J the Jacobian of the errors r, the loss |(JJᵀ)^(−1/2) r|²
+has the same zeros and no such valleys. JJᵀ is an average over the image, so it hardly changes once
+the image is roughly right, and it is the covariance of r when a little noise is added.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Annotated
+
+import torch
+from pydantic import Field
+from torch import Tensor
+
+from statreg.composer.pixels import colour_covariance
+from statreg.protocol import Problem, Updates
+from statreg.synthesis.lbfgs import LBFGS
+from statreg.synthesis.pixels import symmetric_root
+
+_NOISE = 0.01  # of the exemplar's deviation
+_DAMPING = 0.1  # of a typical error's variance: less would trust too few probes too far
+_TRIAL = 50  # steps, in which whitening must halve the loss
+
+
+@dataclass(frozen=True)
+class WhitenedLBFGS(LBFGS):
+    """L-BFGS that first measures how the statistics move together. For up to a few thousand."""
+
+    name = "whitened_lbfgs"
+
+    warm_up: Annotated[int, Field(ge=0)] = 50
+    """Plain steps before the measurement."""
+    probes: Annotated[int, Field(ge=2, le=10_000)] = 500
+    """Noisy copies of the image that it takes, each at about half the cost of a step."""
+
+    def solve(self, problem: Problem) -> Updates:
+        image, value = problem.start, _squared(problem.residuals(problem.start))
+        plain = super().solve(problem)
+        try:
+            for _ in range(self.warm_up):
+                image, value = next(plain)
+                yield image, value
+            whitened, before = self._whitened(problem, image), value
+            for _ in range(_TRIAL):
+                image, value = next(whitened)
+                yield image, value
+            # Where the errors cannot all vanish, as on a small image, whitening leads astray.
+            chosen = whitened if value < before / 2 else plain
+            while True:
+                yield next(chosen)
+        except StopIteration as stop:
+            return stop.value
+
+    def _whitened(self, problem: Problem, start: Tensor) -> Updates:
+        """Steps on the whitened loss, each reported with the problem's own."""
+        whiten, latest = _whitening(self._responses(problem, start)), math.nan
+
+        def loss(image: Tensor) -> Tensor:
+            nonlocal latest
+            errors = problem.residuals(image)
+            latest = _squared(errors)
+            return whiten(errors).square().sum()
+
+        steps = super().solve(replace(problem, loss=loss, start=start))
+        try:
+            while True:
+                yield next(steps)[0], latest  # A step ends on the last image that it evaluated.
+        except StopIteration as stop:
+            return stop.value
+
+    @torch.no_grad()
+    def _responses(self, problem: Problem, image: Tensor) -> Tensor:
+        """(probes, errors), centred."""
+        colours = _NOISE * symmetric_root(colour_covariance(problem.exemplar)).to(image)
+        generator, rows = torch.Generator().manual_seed(0), []
+        for _ in range(self.probes):
+            noise = torch.randn(image[0].flatten(1).shape, generator=generator, device="cpu")
+            rows.append(problem.residuals(image + (colours @ noise.to(image)).view_as(image)))
+        responses = torch.cat(rows)
+        return responses - responses.mean(0)
+
+
+def _squared(errors: Tensor) -> float:
+    return errors.detach().square().sum().item()
+
+
+def _whitening(responses: Tensor) -> Callable[[Tensor], Tensor]:
+    """r → r · (I + covariance / damping)^(−1/2), through the probes' own principal axes."""
+    samples = responses.cpu().double().nan_to_num(0, 0, 0)
+    variances = samples.square().sum(0)
+    strengths, mixtures = torch.linalg.eigh(samples @ samples.T)
+    # Errors that no pixel moves, such as those of an empty band, are not typical.
+    typical = variances[variances >= 1e-4 * variances.mean()].median()
+    # Directions that no probe found may be as strong as the weakest found. Centring emptied one.
+    damping = _DAMPING * typical + strengths[1]
+    kept = strengths > 0.01 * damping
+    axes = (samples.T @ mixtures[:, kept] / strengths[kept].sqrt()).to(responses)
+    shrinkage = (1 - (1 + strengths[kept] / damping).rsqrt()).to(responses)
+    return lambda errors: errors - (errors @ axes * shrinkage) @ axes.T
