@@ -16,6 +16,7 @@ from torch import Tensor
 
 from statreg.composer.pixels import colour_covariance
 from statreg.protocol import Problem, Solver, Updates
+from statreg.synthesis.bounds import Bounds
 
 _SUFFICIENT_DECREASE = 1e-4
 _TRIALS = 20
@@ -40,30 +41,33 @@ class LBFGS(Solver):
 
     def solve(self, problem: Problem) -> Updates:
         point = _Point(problem.start, *problem.evaluate(problem.start))
-        memory = _Memory(self.history, problem.start, colour_covariance(problem.exemplar))
+        colours = colour_covariance(problem.exemplar)
+        memory, bounds = _Memory(self.history, problem.start, colours), Bounds(problem, colours)
         for step in count():
             if step % self.restart_every == 0:
                 memory.clear()
             if not point.gradient.isfinite().all():
                 return "the gradient is not finite"
-            following = _descend(problem, point, memory)
+            following = _descend(problem, point, memory, bounds)
             if following is None and memory:
                 memory.clear()
-                following = _descend(problem, point, memory)
+                following = _descend(problem, point, memory, bounds)
             if following is None:
                 break
             moved = following.image - point.image
-            memory.add(moved, (following.gradient - point.gradient) * (moved != 0))
+            memory.add(
+                moved, bounds.gradient_along(moved == 0, following.gradient - point.gradient)
+            )
             point = following
             yield point.image, point.value
         return "no step lowers the loss any further"
 
 
-def _descend(problem: Problem, point: _Point, memory: "_Memory") -> _Point | None:
+def _descend(problem: Problem, point: _Point, memory: "_Memory", bounds: Bounds) -> _Point | None:
     """A point of sufficiently lower loss along the quasi-Newton direction, if there is one."""
     image, value, gradient = point
     held = problem.held(image, gradient)
-    direction = -memory.solve(gradient.masked_fill(held, 0)).masked_fill_(held, 0)
+    direction = -bounds.step_along(held, memory.solve(bounds.gradient_along(held, gradient)))
     slope = _dot(direction, gradient)
     if not slope < 0:
         return None
@@ -74,7 +78,7 @@ def _descend(problem: Problem, point: _Point, memory: "_Memory") -> _Point | Non
         reach = math.sqrt(variance) / direction.square().mean().sqrt()
         length = min(abs(value) / -slope or math.inf, reach.item())
     for _ in range(_TRIALS):
-        candidate = problem.clamp(image.add(direction, alpha=length))
+        candidate = bounds.clamp(held, image.add(direction, alpha=length))
         trial = _Point(candidate, *problem.evaluate(candidate))
         promised = min(_dot(candidate - image, gradient), 0)
         if trial.value < value + _SUFFICIENT_DECREASE * promised:
