@@ -15,7 +15,7 @@ class Parents(NamedTuple):
     """Planes that stay fixed."""
 
     planes: Tensor
-    """(m, height, width)"""
+    """(m, height, width), each of zero mean."""
     goal: Goal
     """(n, m): the covariances of the adjusted planes with these."""
     tolerance: float
@@ -41,8 +41,8 @@ def adjust_covariance(
         if not cousins:
             return planes
         parents = Parents(planes[:0], Goal(np.empty((len(planes), 0))), tolerance=np.inf)
-    means, fixed_means = (p.flatten(1).mean(1, keepdim=True) for p in (planes, parents.planes))
-    v, w = planes.flatten(1) - means, parents.planes.flatten(1) - fixed_means
+    means = planes.flatten(1).mean(1, keepdim=True)
+    v, w = planes.flatten(1) - means, parents.planes.flatten(1)
     own, cross, fixed = (
         (a @ b.T).cpu().double().numpy() / v.shape[1] for a, b in ((v, v), (v, w), (w, w))
     )

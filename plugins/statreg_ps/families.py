@@ -37,6 +37,13 @@ class Group(SharedFamily):
     def __post_init__(self) -> None:
         if self.width % 2 == 0:
             raise ValueError(f"'width' should be odd, so that it has a centre, not {self.width}.")
+        if self.covariance is not None:
+            matrix = np.reshape(self.covariance, (3, 3))
+            if (
+                max(abs(matrix - matrix.T).max(), -np.linalg.eigvalsh(matrix)[0])
+                > 1e-6 * abs(matrix).max()
+            ):
+                raise ValueError("'covariance' should be symmetric, with no negative eigenvalue.")
 
     @cached_property
     def representation(self) -> Analysis:

@@ -14,6 +14,8 @@ from statreg_ps.tables import tables
 
 Doubles = NDArray[np.float64]
 
+_ONLY_MEASURED = ("highpass_mean", "residual_mean")
+
 
 @dataclass(frozen=True, eq=False)
 class Goal:
@@ -44,8 +46,6 @@ def read_goals(problem: Problem) -> tuple[Model, Mapping[str, Goal]]:
         if not isinstance(family, Group):
             raise _refusal(target.name, "it is no Portilla-Simoncelli statistic")
         own_tables = family.tables(target.channels)
-        if own_tables.keys() & goals.keys():
-            raise _refusal(target.name, f"{family.name} is in the recipe twice")
         models.setdefault(family.representation.model, target.name)
         if len(models) > 1:
             first = next(iter(models.values()))
@@ -53,12 +53,24 @@ def read_goals(problem: Problem) -> tuple[Model, Mapping[str, Goal]]:
         entries = np.full(family.count((target.channels, 1, 1)), np.nan)
         entries[slice(None) if target.entries is None else target.entries] = target.values[0].cpu()
         normalized = isinstance(family, Correlations) and family.normalize
+        imposed = False
         for name, table in own_tables.items():
             own, entries = np.split(entries, [table.count])
-            goals[name] = Goal(table.array(own), normalized)
+            goal = Goal(table.array(own), normalized)
+            imposed |= bool(goal) and name not in _ONLY_MEASURED
+            goals[name] = _joined(goals[name], goal, target.name) if name in goals else goal
+        if not imposed:
+            raise _refusal(target.name, "the algorithm has no step for a residual's mean magnitude")
     (model,) = models
     everything = tables(model.scales, model.orientations, model.width, target.channels)
     return model, {name: Goal(np.full(t.shape, np.nan)) for name, t in everything.items()} | goals
+
+
+def _joined(earlier: Goal, later: Goal, term: str) -> Goal:
+    """Terms may share a family, each with its own entries, to have their losses recorded apart."""
+    if earlier.normalized != later.normalized or Goal(earlier.values + later.values):
+        raise _refusal(term, "an earlier term has the same entries, or another 'normalize'")
+    return Goal(np.fmax(earlier.values, later.values), later.normalized)
 
 
 def _refusal(term: str, cause: str) -> InputError:

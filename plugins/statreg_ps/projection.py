@@ -18,7 +18,6 @@ from statreg_ps.colour import recolour
 from statreg_ps.goals import Goal, read_goals
 from statreg_ps.measuring import VARIANCE
 from statreg_ps.model import NEIGHBOURS, Model, neighbours, zoomed_neighbours
-from statreg_ps.pyramid import spectrum_of
 
 _FAINT = {1: 1e-4, 3: 1e-3}
 """Appendix C.2: by number of colours, the share of the variance at which a lowpass is faint."""
@@ -82,7 +81,7 @@ class Pass:
             )
             coarser = real[None]
             lowpass = self._lowpass(pyramid.merge(lowpass, coarser, level), level)
-        image = lowpass + pyramid.highpass(spectrum_of(self._highpass()))
+        image = lowpass + self._highpass()
         return self._pixels(image if self._colours == 1 else self._to_rgb(image))
 
     def _residual(self) -> Tensor:
@@ -115,10 +114,12 @@ class Pass:
         """From the adjusted real parts of the next level: |p|, and the two parts of p²/|p|."""
         parents = self._pyramid.as_parents(coarser, level + 1)[0]
         magnitudes = modulus(parents)
-        cosine = parents.real / magnitudes.clamp(min=torch.finfo(magnitudes.dtype).tiny)
+        cosine = _cosine(parents, magnitudes)
         doubled = magnitudes.new_empty(2, *parents.shape)
-        torch.addcmul(-magnitudes, cosine, parents.real, value=2, out=doubled[0])
-        torch.mul(cosine.mul_(2), parents.imag, out=doubled[1])
+        torch.mul(cosine.mul_(2), parents.real, out=doubled[0]).sub_(magnitudes)
+        torch.mul(cosine, parents.imag, out=doubled[1])
+        for planes in (magnitudes, doubled):
+            planes -= planes.mean((-2, -1), keepdim=True)
         goals, tolerance = self._goals, _IMAGINARY[self._colours]
         return (
             Parents(magnitudes, goals["magnitude_parents"][level], tolerance),
@@ -138,11 +139,11 @@ class Pass:
             for name in ("cousins", "autocorrelation", "mean")
         )
         current = modulus(bands)
+        cosine = _cosine(bands, current)
         adjusted = adjust_covariance(current, autocorrelation[:, 0], cousins, parents)
         adjusted = adjust_autocorrelation(adjusted, autocorrelation, self._model)
         own = adjusted.mean((1, 2))
-        adjusted = adjusted + (own.new_tensor(means.given(own.cpu())) - own)[:, None, None]
-        cosine = bands.real / current.clamp_(min=torch.finfo(current.dtype).tiny)
+        adjusted += (own.new_tensor(means.given(own.cpu())) - own)[:, None, None]
         return adjusted.clamp_(min=0).mul_(cosine)  # equation 96
 
     def _real_parts(self, real: Tensor, parents: Parents | None, level: int) -> Tensor:
@@ -151,11 +152,11 @@ class Pass:
         return adjust_covariance(real, _diagonal(cousins), cousins, parents, one_by_one=not cousins)
 
     def _highpass(self) -> Tensor:
-        """Line 26. Appendix C.2: its variance is only ever lowered."""
-        highpass = self._pyramid.highpass(self._spectra[0])
-        own = plane_statistics(highpass[0])[:, VARIANCE].cpu().numpy()
-        wanted = np.fmin(self._goals["highpass_variance"].values, own)
-        return torch.stack(list(map(adjust_variance, highpass[0], wanted)))[None]
+        """Lines 26 and 27. Appendix C.2: its variance is only ever lowered."""
+        once, twice = self._pyramid.highpasses(self._spectra[0])
+        own = once.square().mean((2, 3), keepdim=True)
+        wanted = own.new_tensor(self._goals["highpass_variance"].values).view_as(own)
+        return twice * torch.where(wanted < own, wanted / own, 1).sqrt()
 
     def _to_rgb(self, components: Tensor) -> Tensor:
         """The five steps of appendix B.2 between lines 28 and 29."""
@@ -170,12 +171,8 @@ class Pass:
         whitening = self._model.whitening(self._image).cpu().double().numpy()
         inverse = np.linalg.pinv(whitening)
         if covariance := self._goals["colour_covariance"]:
-            own = (
-                inverse
-                @ torch.cov(planes.flatten(1), correction=0).cpu().double().numpy()
-                @ inverse.T
-            )
-            white = Goal(whitening @ covariance.given(own) @ whitening.T)
+            own = torch.cov(planes.flatten(1), correction=0).cpu().double().numpy()
+            white = Goal(whitening @ covariance.given(inverse @ own @ inverse.T) @ whitening.T)
             planes = adjust_covariance(planes, _diagonal(white), white)
         return recolour(planes.new_tensor(inverse), planes[None])
 
@@ -189,6 +186,11 @@ class Pass:
             plane = adjust_shape(plane, *goals["pixel_shape"].values[c])
             planes.append((plane + (means[c] - plane.mean().item())).clamp_(*extremes[c]))
         return torch.stack(planes)[None]
+
+
+def _cosine(bands: Tensor, magnitudes: Tensor) -> Tensor:
+    """Of the phase, and 0 where there is none."""
+    return (bands.real / magnitudes).nan_to_num_(0, 0, 0)
 
 
 def _diagonal(goal: Goal) -> Goal:

@@ -62,8 +62,9 @@ class Pyramid:
         """l0 * pixels, on the grid of `level`."""
         return _real_response(spectrum_of(pixels), _lowpass(self, level, like=pixels))
 
-    def highpass(self, spectrum: Tensor) -> Tensor:
-        return _real_response(spectrum, _highpass(self, like=spectrum))
+    def highpasses(self, spectrum: Tensor) -> tuple[Tensor, ...]:
+        """The highpass residual, and what it reconstructs."""
+        return filter_bank(spectrum, _highpasses(self, like=spectrum)).real.unbind(2)
 
     def merge(self, coarser: Tensor, real_parts: Tensor, level: int) -> Tensor:
         """The lowpass that a level reconstructs, from the next one's and its bands' real parts."""
@@ -122,7 +123,11 @@ def _highpass_gains(pyramid: Pyramid) -> Doubles:
 
 _bands = cached_constant(_band_gains)
 _lowpass = cached_constant(_lowpass_gains)
-_highpass = cached_constant(_highpass_gains)
+
+
+@cached_constant
+def _highpasses(pyramid: Pyramid) -> Doubles:
+    return np.stack([_highpass_gains(pyramid) ** times for times in (1, 2)])
 
 
 @cached_constant

@@ -37,6 +37,7 @@ Size = Annotated[str | None, typer.Option(metavar="WxH", help="Default: the exem
 Start = Annotated[
     Path | None, typer.Option(metavar="IMAGE", help="Start from this image instead of noise.")
 ]
+Grey = Annotated[bool, typer.Option("--grey", "--gray", help="Average the colours first.")]
 Periodic = Annotated[
     bool, typer.Option("--periodic", help="Measure the periodic component, free of edge jumps.")
 ]
@@ -104,13 +105,14 @@ def analyze(
     images: Annotated[list[Path], typer.Argument(metavar="IMAGE...", help="All grey or colour.")],
     output: Annotated[Path, typer.Option("--output", "-o", help=".safetensors, .csv or .npz")],
     recipe: Recipe = "default",
+    grey: Grey = False,
     periodic: Periodic = False,
     device: Device = "cpu",
 ) -> None:
     """Write the labelled statistics of images to a file."""
     from statreg.cli import jobs
 
-    jobs.analyze(images, output, recipe, device, periodic)
+    jobs.analyze(images, output, recipe, device, grey, periodic)
 
 
 @app.command()
@@ -127,6 +129,7 @@ def synthesize(
         str | None, typer.Option(metavar="W,W...", help="One for each exemplar. Default: equal.")
     ] = None,
     start: Start = None,
+    grey: Grey = False,
     periodic: Periodic = False,
     add_smooth: AddSmooth = False,
     history: Annotated[
@@ -138,7 +141,7 @@ def synthesize(
     from statreg.cli import jobs
 
     shape = None if size is None else _size(size)
-    run = jobs.Run(recipe, seed, steps, device, shape, start, periodic, add_smooth)
+    run = jobs.Run(recipe, seed, steps, device, shape, start, grey, periodic, add_smooth)
     jobs.synthesize(images, output, run, None if weights is None else _weights(weights), history)
 
 
@@ -153,6 +156,7 @@ def interpolate(
     steps: Steps = None,
     size: Size = None,
     start: Start = None,
+    grey: Grey = False,
     periodic: Periodic = False,
     add_smooth: AddSmooth = False,
     device: Device = "cpu",
@@ -163,7 +167,7 @@ def interpolate(
     from statreg.cli import jobs
 
     shape = None if size is None else _size(size)
-    run = jobs.Run(recipe, seed, steps, device, shape, start, periodic, add_smooth)
+    run = jobs.Run(recipe, seed, steps, device, shape, start, grey, periodic, add_smooth)
     jobs.interpolate(first, last, output, frames, run)
 
 

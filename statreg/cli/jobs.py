@@ -4,7 +4,7 @@ import signal
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import torch
@@ -26,6 +26,7 @@ class Run:
     device: str
     size: tuple[int, int] | None = None
     start: Path | None = None
+    grey: bool = False
     periodic: bool = False
     add_smooth: bool = False
 
@@ -34,10 +35,14 @@ class Run:
         return [self.start] if self.start else []
 
 
-def analyze(images: list[Path], output: Path, recipe: str, device: str, periodic: bool) -> None:
+def analyze(
+    images: list[Path], output: Path, recipe: str, device: str, grey: bool, periodic: bool
+) -> None:
     files.check_output(output, files.STATISTICS_SUFFIXES, images)
     with display.progress("measuring"):
-        survey = files.analyze_files(images, load_recipe(recipe), device, periodic=periodic)
+        survey = files.analyze_files(
+            images, load_recipe(recipe), device, grey=grey, periodic=periodic
+        )
         files.save_statistics(survey, output)
     entries = sum(table.values.shape[1] for table in survey.tables)
     display.say(
@@ -53,7 +58,9 @@ def synthesize(
     history: Path | None = None,
 ) -> Tensor:
     """Ctrl-C still saves the best image so far."""
-    groups, depths = zip(*(files.read_exemplars(path, output) for path in sources), strict=True)
+    groups, depths = zip(
+        *(files.read_exemplars(path, output, grey=run.grey) for path in sources), strict=True
+    )
     files.check_output(output, files.IMAGE_SUFFIXES, sources + run.inputs)
     if history:
         files.check_output(history, files.HISTORY_SUFFIXES)
@@ -78,8 +85,11 @@ def synthesize(
 
 def interpolate(first: Path, last: Path, output: Path, frames: int, run: Run) -> None:
     """Every frame starts from the same noise. Ctrl-C still saves the frames so far."""
-    (left, depth), (right, other_depth) = (files.read_exemplars(p, output) for p in (first, last))
+    (left, depth), (right, other_depth) = (
+        files.read_exemplars(p, output, grey=run.grey) for p in (first, last)
+    )
     files.check_output(output, files.IMAGE_SUFFIXES, [first, last, *run.inputs])
+    _solve(left + right, None, replace(run, steps=0))  # Find out what is wrong with either end.
     strip: list[Tensor] = []
     try:
         for frame in range(frames):

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
+from os import PathLike
 from typing import Self
 
 import torch
@@ -64,8 +65,8 @@ class Blend:
     def measure(self, terms: Sequence[Term]) -> list[tuple[Term, Measurement]]:
         """Each term, bound to the mean constants, with its mean statistics and scales.
 
-        Images are measured with those constants. Saved statistics keep the values that their own
-        gave.
+        Images are measured with those constants too, unless some of the exemplars are saved
+        statistics: those were measured with their own, so then all are.
         """
         for member in self.members:
             check_counts(terms, self.shape, _shape(member))
@@ -78,17 +79,30 @@ class Blend:
             constants_of(terms, m) if isinstance(m, Tensor) else [c for _, c in saved[m]]
             for m in self.members
         ]
-        terms = bound(terms, [weighted_mean(c, self.weights) for c in zip(*constants, strict=True)])
+        mixed = bound(terms, [weighted_mean(c, self.weights) for c in zip(*constants, strict=True)])
         rows = [
-            measure(terms, m) if isinstance(m, Tensor) else [one for one, _ in saved[m]]
-            for m in self.members
+            measure(bound(terms, own) if saved else mixed, m)
+            if isinstance(m, Tensor)
+            else [one for one, _ in saved[m]]
+            for m, own in zip(self.members, constants, strict=True)
         ]
-        return [(term, self._mean(column)) for term, *column in zip(terms, *rows, strict=True)]
+        # A constant exemplar's scales are placeholders.
+        shares = [w * _varies(m) for m, w in zip(self.members, self.weights, strict=True)]
+        of_scales = _shares(shares, len(shares)) if any(shares) else self.weights
+        return [
+            (
+                term,
+                Measurement(
+                    self._mean([p.values for p in parts], self.weights),
+                    self._mean([p.scales for p in parts], of_scales),
+                ),
+            )
+            for term, *parts in zip(mixed, *rows, strict=True)
+        ]
 
-    def _mean(self, parts: Sequence[Measurement]) -> Measurement:
-        values = weighted_mean([part.values.to(self.like) for part in parts], self.weights)
-        scales = weighted_mean([part.scales.to(self.like) for part in parts], self.weights)
-        return Measurement(values, scales)
+    def _mean(self, parts: Sequence[Tensor], weights: Sequence[float]) -> Tensor:
+        kept = [index for index, weight in enumerate(weights) if weight]
+        return weighted_mean([parts[i].to(self.like) for i in kept], [weights[i] for i in kept])
 
 
 def check_counts(terms: Sequence[Term], first: Shape, other: Shape) -> None:
@@ -101,9 +115,22 @@ def check_counts(terms: Sequence[Term], first: Shape, other: Shape) -> None:
             )
 
 
+def _varies(exemplar: Exemplar) -> bool:
+    if isinstance(exemplar, Statistics):
+        return any((term.scales != 1).any() for term in exemplar.terms.values())
+    return bool((exemplar != exemplar[..., :1, :1]).any())
+
+
 def _shape(exemplar: object) -> Shape:
     if isinstance(exemplar, Statistics):
         return exemplar.shape
+    if isinstance(exemplar, list | tuple):
+        raise InputError("the list of exemplars holds another list. Join the two with +.")
+    if isinstance(exemplar, str | PathLike):
+        raise InputError(
+            f"the exemplar must be a tensor, not {type(exemplar).__name__}. Read the file with "
+            "statreg.load_image or statreg.load_statistics."
+        )
     check_batch(exemplar, "the exemplar")
     assert isinstance(exemplar, Tensor)
     batch, channels, height, width = exemplar.shape

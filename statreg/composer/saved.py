@@ -82,11 +82,17 @@ def recall(statistics: Statistics, term: Term) -> tuple[Measurement, Tensor]:
             return Measurement(
                 saved.values[None, places], saved.scales[None, places]
             ), saved.constants
-    named = any(saved.spec["family"] == term.family.name for saved in statistics.terms.values())
-    lack = "only some entries" if candidates else "other parameters" if named else "no statistics"
+    specs = [saved.spec for saved in statistics.terms.values()]
+    params = [spec["params"] for spec in specs if spec["family"] == term.family.name]
+    lack = f"no statistics of {term.family.name}"
+    if candidates:
+        lack = f"only some entries of {term.family.name}"
+    elif params:
+        asked = term.clause.spec.params
+        lack = f"{term.family.name} with other parameters: {params[0]} and not {asked}"
     raise InputError(
-        f"{statistics._file} has {lack} of {term.family.name}. Use the recipe that it was made "
-        "with, or analyze the image with this one."
+        f"{statistics._file} has {lack}. Use the recipe that it was made with, or analyze the "
+        "image with this one."
     )
 
 

@@ -72,9 +72,8 @@ def _read(path: Path) -> tuple[str, Arrays]:
         kind = "a CSV table holds no recipe" if path.suffix.lower() == ".csv" else "not statistics"
         raise InputError(f"{kind}. {_REPAIR}")
     with safetensors.safe_open(path, "numpy") as file:
-        return (file.metadata() or {})["statreg"], {
-            k: file.get_tensor(k) for k in file.offset_keys()
-        }
+        keys = file.keys()
+        return (file.metadata() or {})["statreg"], {k: file.get_tensor(k) for k in keys}
 
 
 def _header(text: str) -> _Header:

@@ -54,14 +54,19 @@ class Survey:
 
 
 def analyze_files(
-    paths: Sequence[Path], recipe: Recipe, device: str | None = None, *, periodic: bool = False
+    paths: Sequence[Path],
+    recipe: Recipe,
+    device: str | None = None,
+    *,
+    grey: bool = False,
+    periodic: bool = False,
 ) -> Survey:
     """Measure images of any sizes, all grey or all colour, one at a time."""
     terms: list[Term] = []
     shapes, depths, pixels, constants, rows = [], [], [], [], []
     for path in paths:
         picture = read_picture(path)
-        image = on_device(picture.pixels, device)
+        image = on_device(picture.pixels.mean(1, keepdim=True) if grey else picture.pixels, device)
         if periodic:
             image = image - smooth_component(image)
         _, channels, height, width = image.shape

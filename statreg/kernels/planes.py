@@ -18,7 +18,7 @@ Doubles = NDArray[np.float64]
 
 MOMENTS = 4
 _BLOCK = 1024  # pixels: the rows that a block meets stay in the first-level cache
-_LEAST_VARIANCE = float(np.finfo(np.float32).tiny) ** 0.5
+_LEAST_VARIANCE = float(np.finfo(np.float32).tiny)
 
 
 def plane_statistics(planes: Tensor, width: int = 1) -> Tensor:
@@ -41,8 +41,10 @@ def plain_plane_statistics(planes: Tensor, width: int = 1) -> Tensor:
     offsets = planes - planes[..., :1, :1]  # exactly zero where the plane is constant
     centred = offsets - mean(offsets)
     variance = mean(centred.square())
-    varies = variance > _LEAST_VARIANCE
-    standard = centred * torch.where(varies, variance, 1).rsqrt() * varies
+    varies = variance > torch.finfo(planes.dtype).tiny
+    # Bringing the plane near 1 first keeps the powers in the gradient within range.
+    scaled = centred * torch.where(varies, variance.detach(), 1).rsqrt()
+    standard = scaled * torch.where(varies, mean(scaled.square()), 1).rsqrt() * varies
     kurtosis = torch.where(varies, mean(standard**4), 3)
     products = [mean(centred * centred.roll(lag, (-2, -1))) for lag in half_lags(width).tolist()]
     return torch.cat([mean(planes), variance, mean(standard**3), kurtosis, *products], -1)[

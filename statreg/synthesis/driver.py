@@ -8,7 +8,7 @@ from torch import Tensor
 
 from statreg.composer import Blend, Exemplars, Loss, Pixels, Statistics
 from statreg.errors import InputError
-from statreg.protocol import Problem, Solver
+from statreg.protocol import Problem, Solver, own_precision
 from statreg.recipe import Recipe, RecipeSource, load_recipe
 from statreg.synthesis.arguments import checked_size, checked_start, whole_number
 from statreg.synthesis.edges import periodic_component, smooth_part
@@ -61,6 +61,8 @@ def synthesize(
         size = start.shape[2], start.shape[3]
     size = checked_size(blend.shape[1:] if size is None else size)
     smooth = smooth_part(blend, size) if add_smooth else 0
+    if add_smooth and start is not None:
+        start = start.to(blend.like) - smooth
     if periodic or add_smooth:
         blend = blend.map(periodic_component)
 
@@ -93,7 +95,8 @@ def synthesize(
                 "the starting image is constant, or lies wholly outside the exemplar's range, so "
                 "no step leads away from it. Give one that varies within that range."
             )
-        image, reason = _run(recipe.solver, problem, record, progress)
+        with own_precision(first):
+            image, reason = _run(recipe.solver, problem, record, progress)
         if recipe.settings.match_histogram:
             image = problem.clamp(match_histogram(image, pixels))
     image = image.expand(1, channels, *size).contiguous()

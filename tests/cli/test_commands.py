@@ -172,6 +172,26 @@ def test_a_strip_holds_the_syntheses_at_even_steps_of_the_weights(run):
         assert torch.equal(frame, statreg.load_image("one.png"))
 
 
+def test_grey_averages_the_colours(run):
+    run("synthesize colour.png --grey -r ps --steps 2 -o direct.png")
+    run("analyze colour.png --grey -r ps -o s.npz")
+    run("synthesize s.npz --grey --steps 2 -o saved.png")
+    x = statreg.load_image("colour.png").mean(1, keepdim=True)
+    expected = statreg.synthesize(x, "ps", steps=2).image
+    for name in ("direct.png", "saved.png"):
+        assert (statreg.load_image(name) - expected).abs().max() < 0.501 / 255
+
+
+def test_a_strip_checks_both_ends_before_it_starts(run):
+    run("analyze colour.png -r gram -o s.npz")
+    assert (
+        "has no statistics of ps."
+        in run("interpolate colour.png s.npz -r ps -o out.png", code=2).err
+    )
+    assert "with --grey" in run("interpolate grey.png s.npz --grey -o out.png", code=2).err
+    assert not Path("out.png").exists()
+
+
 def test_an_interrupted_strip_keeps_its_frames(run, monkeypatch):
     def frame(number, *_):
         if number == 2:

@@ -75,6 +75,12 @@ def test_rows_are_mixed_with_each_other_and_with_images(images):
         assert statreg.compose("gram", exemplars, [1, 2])(images[0]) == expected(images[0])
 
 
+def test_beside_saved_statistics_an_image_keeps_its_own_components_too(images):
+    recipe = {"terms": [{"family": "ps.colour_autocorrelation", "params": {"width": 1}}]}
+    (target,) = statreg.compose(recipe, [*saved(recipe), images[1]]).targets
+    torch.testing.assert_close(target.values, torch.ones(1, 3))
+
+
 def test_another_recipe_can_use_part_of_them(images):
     term = {"family": "gram.sub_Xori", "select": {"level": 1}, "params": {"levels": 6}}
     losses = [statreg.compose({"terms": [term]}, x) for x in (saved("gram"), images[0])]

@@ -8,7 +8,7 @@ import torch
 import statreg
 from statreg.samples import Sample
 from statreg.transforms import frequencies, steerable
-from statreg_ps.pyramid import Pyramid, spectrum_of
+from statreg_ps.pyramid import Pyramid
 from support import noise, photograph, relative_error
 
 GROUPS = ["ps.marginal", "ps.autocorrelation", "ps.magnitude", "ps.phase"]
@@ -240,7 +240,7 @@ def test_the_pyramid_reconstructs_its_input(size, scales, orientations):
     lowpass = pyramid.lowpass(pyramid.residual(spectra[-1]), scales)
     for level in reversed(range(scales)):
         lowpass = pyramid.merge(lowpass, pyramid.bands(spectra[level], level).real, level)
-    highpass = pyramid.highpass(spectrum_of(pyramid.highpass(spectra[0])))
+    _, highpass = pyramid.highpasses(spectra[0])
     assert relative_error(lowpass + highpass + x.mean((2, 3), keepdim=True), x) < 1e-12
 
 
@@ -282,6 +282,15 @@ def test_the_loss_does_not_depend_on_the_units(colours):
         torch.testing.assert_close(other, terms[0], rtol=2e-3, atol=0)
 
 
+@pytest.mark.parametrize(("dtype", "unit"), [(torch.float32, 1e-9), (torch.float64, 1e-30)])
+def test_skewness_and_kurtosis_hold_in_tiny_units(dtype, unit):
+    x, family = photograph(1, 64, 64, dtype), statreg.family("ps.marginal")
+    shape = np.isin(family.labels((1, 64, 64)).columns["moment"], ["skewness", "kurtosis"])
+    torch.testing.assert_close(
+        family.compute(unit * x)[:, shape], family.compute(x)[:, shape], rtol=0, atol=1e-4
+    )
+
+
 def test_the_extremes_have_no_weight_in_the_loss():
     x = photograph(1, 48, 48)
     term = {"family": "ps.marginal", "select": {"moment": ["minimum", "maximum"]}}
@@ -292,6 +301,7 @@ def test_the_extremes_have_no_weight_in_the_loss():
     ("parameters", "message"),
     [
         ({"width": 8}, "should be odd"),
+        ({"covariance": [-1, 0, 0, 0, 1, 0, 0, 0, 1]}, "no negative eigenvalue"),
         ({"covariance": [1, 2]}, "'covariance' should have at least 9"),
     ],
 )

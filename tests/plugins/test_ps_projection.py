@@ -75,8 +75,8 @@ def test_a_moment_is_left_alone_where_it_is_close_or_has_no_gradient():
 
 
 def autocorrelations(planes, model):
-    centred = planes - planes.mean((1, 2), keepdim=True)
-    return np.stack([(centred * centred.roll(lag, (1, 2))).mean((1, 2)) for lag in model.lags], 1)
+    planes = centred(planes)
+    return np.stack([(planes * planes.roll(lag, (1, 2))).mean((1, 2)) for lag in model.lags], 1)
 
 
 @pytest.mark.parametrize("size", [(48, 64), (45, 37)])
@@ -101,6 +101,10 @@ def covariances(*stacks):
     return np.cov(torch.cat(stacks).flatten(1), bias=True)
 
 
+def centred(planes):
+    return planes - planes.mean((1, 2), keepdim=True)
+
+
 def mixed(count, seed):
     return (doubles(count, count, seed=seed) @ doubles(count, 900, seed=seed + 1)).view(
         count, 30, 30
@@ -120,7 +124,7 @@ def test_one_scale_is_mixed_by_the_matrix_of_equation_87():
 
 @pytest.mark.parametrize("normalized", [False, True])
 def test_two_scales_get_both_covariances(normalized):
-    planes, parents = mixed(7, 0).split([3, 4])
+    planes, parents = centred(mixed(7, 0)).split([3, 4])
     feasible = mixed(3, 2) + parents[:3] - 2 * parents[1:]
     target = covariances(feasible, parents)
     deviations = np.sqrt(target.diagonal()) if normalized else np.ones(7)
@@ -132,7 +136,7 @@ def test_two_scales_get_both_covariances(normalized):
 
 
 def test_one_by_one_each_plane_keeps_its_variance_and_an_impossible_one_is_skipped():
-    planes, parents = mixed(6, 0).split([2, 4])
+    planes, parents = centred(mixed(6, 0)).split([2, 4])
     before, free = covariances(planes, parents), Goal(np.full((2, 2), np.nan))
     cross = before[:2, 2:] * [[0.5], [100]]
     result = adjust_covariance(
@@ -230,6 +234,19 @@ def test_the_gradient_recipes_correlations_can_be_projected():
     assert max(statreg.synthesize(photograph(1, 128, 128), recipe, steps=25).errors.values()) < 0.03
 
 
+def test_a_family_split_by_level_is_imposed_alike_and_recorded_apart():
+    x, parts = (
+        photograph(1, 64, 64),
+        [{"family": "ps.phase", "select": {"level": j}} for j in range(3)],
+    )
+    whole, split = (
+        statreg.synthesize(x, {"terms": terms, "solver": "ps_projection"}, steps=3)
+        for terms in ([{"family": "ps.phase"}], parts)
+    )
+    assert torch.equal(split.image, whole.image)
+    assert list(split.term_history) == ["ps.phase", "ps.phase#2", "ps.phase#3"]
+
+
 def test_the_accelerator_speeds_grey_up():
     x = photograph(1, 96, 96)
     fast, slow = (statreg.synthesize(x, r, steps=20).loss for r in (without(), without(momentum=0)))
@@ -240,12 +257,16 @@ def test_the_accelerator_speeds_grey_up():
     ("terms", "message"),
     [
         (
+            [{"family": "ps.magnitude_mean", "select": {"signal": "highpass"}}],
+            "cannot project ps.magnitude_mean: the algorithm has no step",
+        ),
+        (
             [{"family": ["ps.phase", "gram.lowpass"]}],
             "cannot project gram.lowpass: it is no Portilla",
         ),
         (
             [{"family": "ps.phase"}] * 2,
-            "cannot project ps.phase#2: ps.phase is in the recipe twice",
+            "cannot project ps.phase#2: an earlier term has the same entries",
         ),
         (
             [{"family": "ps.phase"}, {"family": "ps.real", "params": {"scales": 3}}],
@@ -280,6 +301,17 @@ class TestBothSolvers:
         assert result.image.shape[2:] == size
         assert np.isfinite(result.history).all()
         assert result.loss < result.history[0] / 2
+
+    def test_a_tinted_image_converges_within_its_range(self, recipe):
+        x = (photograph(1, 128, 128) * torch.tensor([255, 204, 153]).view(3, 1, 1)).round() / 255
+        result = statreg.synthesize(x, recipe, steps=40)
+        assert result.loss < result.history[0] / 50
+
+    def test_it_ignores_autocast(self, recipe):
+        x = photograph(3, 32, 32)
+        with torch.autocast("cpu"):
+            inside = statreg.synthesize(x, recipe, steps=3).image
+        assert torch.equal(inside, statreg.synthesize(x, recipe, steps=3).image)
 
     def test_an_image_of_one_or_two_components_stays_one(self, recipe):
         grey = photograph(1, 48, 48).repeat(1, 3, 1, 1)

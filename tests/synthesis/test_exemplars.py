@@ -53,6 +53,18 @@ def test_a_mix_lies_between_its_exemplars(pair, recipe):
         assert near < middle < far
 
 
+def test_a_constant_exemplar_leaves_the_loss_free_of_units(pair):
+    losses = [statreg.compose("ps", [0 * pair[0], k * pair[0]])(k * pair[1]) for k in (1, 1e-5)]
+    assert losses[1].item() == pytest.approx(losses[0].item(), rel=1e-3)
+
+
+def test_a_start_does_not_gain_the_smooth_component_twice():
+    x = photograph(3, 32, 32)
+    torch.testing.assert_close(
+        statreg.synthesize(x, "ps", steps=0, start=x, add_smooth=True).image, x
+    )
+
+
 def test_the_histogram_of_a_mix_has_the_mean_quantiles():
     images = [photograph(1, 40, 40), noise(1, 1, 40, 40)]
     result = statreg.synthesize(images, "alpha_s", weights=[1, 3], steps=1).image
@@ -113,7 +125,8 @@ GREY = photograph(1, 16, 16)
     ("exemplar", "options", "message"),
     [
         ([], {}, "the list of exemplars is empty"),
-        ([GREY, "b.png"], {}, "must be a tensor, not str"),
+        ([GREY, "b.png"], {}, "load_image or statreg.load_statistics"),
+        ([[GREY], [GREY]], {}, "holds another list"),
         ([noise(1, 2, 9, 9), noise(1, 3, 9, 9)], {}, "have 2 and 3 channels"),
         ([GREY, GREY], {"weights": [1]}, "one weight for each exemplar, here 2"),
         ([GREY, GREY], {"weights": 0.5}, "one weight for each exemplar"),
