@@ -6,6 +6,7 @@ path has a hand-written adjoint and gives first derivatives only.
 
 from statreg.kernels.filtering import filter_bank
 from statreg.kernels.gram import spectral_gram
+from statreg.kernels.ordering import argsort
 from statreg.kernels.planes import plane_statistics
 from statreg.kernels.pointwise import modulus, rectify
 from statreg.kernels.pyramid import pyramid_statistics
@@ -14,6 +15,7 @@ from statreg.kernels.spectra import half_spectra
 
 __all__ = [
     "ShiftedProducts",
+    "argsort",
     "filter_bank",
     "half_spectra",
     "modulus",

@@ -1,4 +1,4 @@
-"""The two register-blocked multiply-adds that every product kernel is built on.
+"""The two register-blocked multiply-adds that every product kernel is built on, and their aids.
 
 LLVM vectorizes inner loops only, and a matrix product needs a block of outputs held in registers
 across its inner loop. So these loop nests are spelled out in vector instructions, as wide as the
@@ -91,6 +91,44 @@ def scale_add(
 
 
 @intrinsic
+def keep_least(
+    typing: Any, least: Any, winners: Any, floor: Any, rows: Any, offsets: Any, first: Any
+) -> Any:
+    """Let rows[v, r, :] + offsets[r], numbered first + r, compete in each of the v · LANES places.
+
+    `least` and `winners` (int32) keep the best so far, and `floor` the least that has lost.
+    """
+    floats = {(array.dtype, array.layout) for array in (least, floor, rows, offsets)}
+    if floats != {(numba.float32, "C")} or (winners.dtype, winners.layout) != (numba.int32, "C"):
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        code, whole = _Code(builder), ir.VectorType(ir.IntType(32), LANES)
+        *kept, rows, offsets = (
+            context.make_array(kind)(context, builder, argument)
+            for kind, argument in zip(signature.args[:5], arguments[:5], strict=True)
+        )
+        first = code.spread(builder.trunc(arguments[5], whole.element))
+        numbers = [builder.bitcast(builder.add(first, whole(r)), _VECTOR) for r in range(ROWS)]
+        shifts = [code.broadcast(code.at(offsets.data, _INDEX(r))) for r in range(ROWS)]
+        with cgutils.for_range(builder, builder.udiv(kept[0].nitems, _INDEX(LANES))) as loop:
+            places = [code.at(array.data, loop.index, LANES) for array in kept]
+            best, winner, lost = map(code.vector, places)
+            quad = code.at(rows.data, loop.index, ROWS * LANES)
+            for row in range(ROWS):
+                value = builder.fadd(code.vector(code.at(quad, _INDEX(row), LANES)), shifts[row])
+                wins = builder.fcmp_ordered("<", value, best)
+                loser = builder.select(wins, best, value)
+                lost = builder.select(builder.fcmp_ordered("<", loser, lost), loser, lost)
+                best = builder.select(wins, value, best)
+                winner = builder.select(wins, numbers[row], winner)
+            for vector, place in zip((best, winner, lost), places, strict=True):
+                code.store(vector, place)
+
+    return numba.void(least, winners, floor, rows, offsets, numba.int64), generate
+
+
+@intrinsic
 def _copy_vector(typing: Any, target: Any, to: Any, source: Any, of: Any) -> Any:
     """target[to:][:LANES] = source[of:][:LANES]"""
     if {(array.dtype, array.layout) for array in (target, source)} != {(numba.float32, "C")}:
@@ -165,8 +203,11 @@ class _Code:
         self._builder.store(vector, self._builder.bitcast(pointer, _VECTOR.as_pointer()), align=4)
 
     def broadcast(self, pointer: Any) -> Any:
+        return self.spread(self._builder.load(pointer))
+
+    def spread(self, scalar: Any) -> Any:
         builder, lane = self._builder, ir.IntType(32)
-        single = builder.insert_element(_VECTOR(None), builder.load(pointer), lane(0))
+        single = builder.insert_element(ir.VectorType(scalar.type, LANES)(None), scalar, lane(0))
         return builder.shuffle_vector(single, single, ir.VectorType(lane, LANES)(None))
 
     def accumulate(

@@ -1,9 +1,11 @@
-"""Frequency grids and filters that several models share."""
+"""Frequency grids, filters and paddings that several models share."""
 
 from statreg.transforms import steerable
 from statreg.transforms.constants import cached_constant
 from statreg.transforms.fourier import Grid, crop_spectrum, frequencies, pad_spectrum
 from statreg.transforms.periodic import smooth_component
+from statreg.transforms.quantiles import share_means
+from statreg.transforms.wrapping import wrap_pad
 
 __all__ = [
     "Grid",
@@ -11,6 +13,8 @@ __all__ = [
     "crop_spectrum",
     "frequencies",
     "pad_spectrum",
+    "share_means",
     "smooth_component",
     "steerable",
+    "wrap_pad",
 ]
