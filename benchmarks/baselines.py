@@ -1,4 +1,4 @@
-"""What statreg is timed against: plenoptic itself, and two published methods in plain torch.
+"""What statreg is timed against: plenoptic itself, and published methods in plain torch.
 
 The plain versions use statreg's filters and index sets, so that they compute the same statistics.
 """
@@ -9,6 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+import statreg
 from statreg.transforms import frequencies
 from statreg_alpha.model import dyadic_shifts
 from statreg_alpha.wavelets import morlet
@@ -79,3 +80,40 @@ def gram_at_full_size(exemplar: Tensor) -> Statistics:
         return (stack @ stack.T)[None, first, second] / stack.shape[1]
 
     return statistics
+
+
+def gotex_by_matrix(exemplar: Tensor) -> Callable[[Tensor], Tensor]:
+    """An iteration of Algorithm 1, whose loss it returns, with the whole cost matrix in memory.
+
+    The authors compute that matrix again for each dual step. Here it is computed once.
+    """
+    family = statreg.family("patch.pyramid")
+    scale = family.scale(exemplar)[0, 0]
+    clouds = zip(family.compute(exemplar), family.inner(exemplar.shape), strict=True)
+    targets = [cloud[0, inner if inner.any() else ~inner] / scale for cloud, inner in clouds]
+    targets = [y[np.random.default_rng(0).permutation(len(y))[:2000]] for y in targets]
+    potentials = [y.new_zeros(len(y)) for y in targets]
+
+    def transport(x: Tensor, y: Tensor, potential: Tensor) -> Tensor:
+        costs = torch.addmm(y.square().sum(1), x.detach(), y.T, alpha=-2)
+        rate, iterates = 0.002 * y.var(0, correction=0).sum(), [potential]
+        for k in range(1, 11):
+            counts = (costs - iterates[-1]).min(1).indices.bincount(minlength=len(y)).to(y)
+            iterates.append(iterates[-1] + rate / k**0.5 * (1 - counts * len(y) / len(x)))
+        potential[:] = torch.stack(iterates[1:]).mean(0)
+        chosen = (costs - potential).min(1).indices
+        return ((x - y[chosen]).square().sum(1) - potential[chosen]).mean() + potential.mean()
+
+    def loss(image: Tensor) -> Tensor:
+        own = [cloud[0] / scale for cloud in family.compute(image)]
+        return torch.stack([*map(transport, own, targets, potentials)]).sum()
+
+    return loss
+
+
+def phase_randomized(exemplar: Tensor) -> Tensor:
+    """Noise with the exemplar's spectrum: the floor that any texture model should beat."""
+    white = torch.randn(exemplar.shape[2:], generator=torch.Generator().manual_seed(0))
+    phases = torch.fft.fft2(white).sgn()
+    phases[0, 0] = 1
+    return torch.fft.ifft2(torch.fft.fft2(exemplar) * phases).real.clamp(0, 1)

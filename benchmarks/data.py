@@ -23,6 +23,12 @@ def race_exemplars() -> list[Path]:
     return [Sample.GRAVEL.path, *(folder / n for n in ("nuts.pgm", "reptil_skin.pgm") if folder)]
 
 
+def transport_exemplars() -> list[Path]:
+    """Colour textures. Shortlists fail most on those with flat areas, such as the last two."""
+    folder = textures()
+    return [Sample.TISSUE.path, *(folder / n for n in ("bricks.png", "flowers.png") if folder)]
+
+
 def quality_exemplars() -> list[Path]:
     """Colour textures with published syntheses beside them, or else the shipped colour sample."""
     folder = textures()

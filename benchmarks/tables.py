@@ -4,12 +4,13 @@ import statistics
 import subprocess
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import torch
 
 import statreg
-from benchmarks import data, judge
+from benchmarks import baselines, data
 from benchmarks.race import race
 from benchmarks.timing import UNIT, Work, time_in_turn
 
@@ -21,6 +22,7 @@ SPEED = [
     (Work("alpha_c_reduced", 3), Work("alpha_by_fft", 3), 3.3, None),
     (Work("gram", 3), Work("gram_at_full_size", 3), 0.4, None),
     (Work("ps", 1), UNIT, 0.2, None),
+    (Work("gotex_patch", 3), Work("gotex_by_matrix", 3), 4.0, 1.0),
 ]
 # (a whole synthesis, the most time in Y)
 PROJECTION = [(Work("ps_projection", 1, steps=50), 25), (Work("ps_projection", 3, steps=50), 64)]
@@ -33,6 +35,7 @@ QUALITY = {
     "ps": (0.208, 0.10, None),
     "ps_projection": (0.208, 0.10, None),
 }
+UNTARGETED = ("gotex_patch", "resnet")
 PEERS = {
     "VGG-19 Gram, as published": ".vgg19.jpg",
     "random filters, as published": ".random-filters.jpg",
@@ -133,6 +136,45 @@ def metamer(rounds: int) -> Rows:
         )
 
 
+def transport(rounds: int) -> Rows:
+    """Whole syntheses of `gotex_patch` at 256 px, set-up included"""
+    yield "Exemplar", "ms an iteration", "Y", "Target", ""
+    most = next(row[2] for row in SPEED if row[0].name == "gotex_patch")
+    for path in data.transport_exemplars():
+        unit, exemplar = time_in_turn([UNIT], rounds)[UNIT].seconds, statreg.load_image(path)
+        statreg.synthesize(exemplar, "gotex_patch", steps=1)
+        started = time.perf_counter()
+        steps = statreg.synthesize(exemplar, "gotex_patch").steps
+        each = (time.perf_counter() - started) / steps
+        yield (
+            path.stem,
+            f"{each * 1e3:.0f}",
+            f"{each / unit:.2f}",
+            f"≤ {most:g} Y",
+            _verdict(each <= most * unit),
+        )
+
+
+def generator(rounds: int) -> Rows:
+    """A generator against a synthesis, with `gotex_patch` in colour"""
+
+    def timed(work: Callable[[], object]) -> str:
+        started = time.perf_counter()
+        work()
+        return f"{time.perf_counter() - started:.3g}"
+
+    exemplar = statreg.load_image(data.speed_exemplar(3))
+    barely = statreg.train(exemplar, steps=1)  # Drawing takes as long, whatever the weights.
+    barely.sample((512, 512))
+    yield "Work", "Seconds"
+    yield "300 steps of training", timed(lambda: statreg.train(exemplar, steps=300))
+    yield "Drawing 512 px", timed(lambda: barely.sample((512, 512)))
+    yield (
+        "Synthesizing 512 px",
+        timed(lambda: statreg.synthesize(exemplar, "gotex_patch", size=(512, 512))),
+    )
+
+
 def startup(rounds: int) -> Rows:
     """Start-up"""
 
@@ -184,8 +226,8 @@ def quality(rounds: int) -> Rows:
 
     def scores(images: list[torch.Tensor]) -> list[float]:
         return [
-            statistics.mean(map(score, exemplars, images))
-            for score in (judge.distance, judge.copied)
+            statistics.mean(map(partial(statreg.score, name), exemplars, images))
+            for name in ("moments", "copied")
         ]
 
     def row(title: str, distance: float, copied: float, *rest: str) -> tuple[str, ...]:
@@ -195,8 +237,8 @@ def quality(rounds: int) -> Rows:
     for title, suffix in PEERS.items():
         if all(path.with_suffix(suffix).exists() for path in paths):
             yield row(title, *scores([statreg.load_image(p.with_suffix(suffix)) for p in paths]))
-    yield row("phase-randomized noise", *scores([judge.phase_randomized(x) for x in exemplars]))
-    for recipe, (most_distance, most_copied, most_time) in QUALITY.items():
+    yield row("phase-randomized noise", *scores([baselines.phase_randomized(x) for x in exemplars]))
+    for recipe in (*QUALITY, *UNTARGETED):
         unit = time_in_turn([UNIT], rounds)[UNIT].seconds
         images, longest = [], 0.0
         for exemplar in exemplars:
@@ -204,6 +246,11 @@ def quality(rounds: int) -> Rows:
             images.append(statreg.synthesize(exemplar, recipe).image)
             longest = max(longest, time.perf_counter() - started)
         distance, copied = scores(images)
+        times = f"{longest:.0f}", f"{longest / unit:.0f}"
+        if recipe in UNTARGETED or data.textures() is None:  # Targets are for those exemplars.
+            yield row(f"`{recipe}`", distance, copied, *times, "", "")
+            continue
+        most_distance, most_copied, most_time = QUALITY[recipe]
         target = f"≤ {most_distance:.3f}, ≤ {most_copied:.2f}" + (
             f", ≤ {most_time} Y" if most_time else ""
         )
@@ -212,20 +259,20 @@ def quality(rounds: int) -> Rows:
             copied <= most_copied,
             not most_time or longest <= most_time * unit,
         )
-        if data.textures() is None:
-            target = verdict = ""  # The targets are for the published exemplars.
-        yield row(
-            f"`{recipe}`",
-            distance,
-            copied,
-            f"{longest:.0f}",
-            f"{longest / unit:.0f}",
-            target,
-            verdict,
-        )
+        yield row(f"`{recipe}`", distance, copied, *times, target, verdict)
 
 
 TABLES = {
     table.__name__: table
-    for table in (speed, shared, projection, metamer, startup, scaling, quality)
+    for table in (
+        speed,
+        shared,
+        projection,
+        metamer,
+        transport,
+        generator,
+        startup,
+        scaling,
+        quality,
+    )
 }

@@ -75,15 +75,17 @@ def _prepare(work: Work) -> Callable[[], object]:
     if work.steps:
         statreg.synthesize(exemplar, work.name, steps=2)
         return partial(statreg.synthesize, exemplar, work.name, steps=work.steps)
-    if hasattr(baselines, work.name):
+    image = torch.rand(exemplar.shape, generator=torch.Generator().manual_seed(0)).requires_grad_()
+    if work.name == "gotex_by_matrix":
+        loss = baselines.gotex_by_matrix(exemplar)
+    elif hasattr(baselines, work.name):
         model = getattr(baselines, work.name)(exemplar)
         target = model(exemplar)
 
         def loss(image: torch.Tensor) -> torch.Tensor:
             return (model(image) - target).square().sum()
     else:
-        loss = statreg.compose(work.name, exemplar)
-    image = torch.rand(exemplar.shape, generator=torch.Generator().manual_seed(0)).requires_grad_()
+        loss = statreg.compose(work.name, exemplar).advance
 
     def evaluate() -> None:
         image.grad = None

@@ -10,27 +10,40 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from statreg.composer import Loss, Statistics, compose
     from statreg.errors import InputError
-    from statreg.files import load_image, load_statistics, save_image
+    from statreg.files import (
+        load_generator,
+        load_image,
+        load_statistics,
+        save_generator,
+        save_image,
+    )
+    from statreg.generator import Generator, train
     from statreg.protocol import (
+        CloudFamily,
         Distance,
         Family,
         Labels,
         Problem,
         Representation,
+        Score,
         SharedFamily,
         Solver,
     )
     from statreg.registry import families, family, hookimpl
+    from statreg.scoring import score
     from statreg.synthesis import Synthesis, synthesize
 
 __all__ = [
+    "CloudFamily",
     "Distance",
     "Family",
+    "Generator",
     "InputError",
     "Labels",
     "Loss",
     "Problem",
     "Representation",
+    "Score",
     "SharedFamily",
     "Solver",
     "Statistics",
@@ -39,26 +52,34 @@ __all__ = [
     "families",
     "family",
     "hookimpl",
+    "load_generator",
     "load_image",
     "load_statistics",
+    "save_generator",
     "save_image",
+    "score",
     "synthesize",
+    "train",
 ]
 
 _HOMES = {
     "composer": ("Loss", "Statistics", "compose"),
     "errors": ("InputError",),
-    "files": ("load_image", "load_statistics", "save_image"),
+    "files": ("load_generator", "load_image", "load_statistics", "save_generator", "save_image"),
+    "generator": ("Generator", "train"),
     "protocol": (
+        "CloudFamily",
         "Distance",
         "Family",
         "Labels",
         "Problem",
         "Representation",
+        "Score",
         "SharedFamily",
         "Solver",
     ),
     "registry": ("families", "family", "hookimpl"),
+    "scoring": ("score",),
     "synthesis": ("Synthesis", "synthesize"),
 }
 

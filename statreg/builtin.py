@@ -1,8 +1,9 @@
-"""The core's distances and solvers, registered as any plugin's would be."""
+"""The core's distances, solvers and scores, registered as any plugin's would be."""
 
-from statreg.composer.distances import L2, PlainL2
-from statreg.protocol import Distance, Solver
+from statreg.distances import L2, PlainL2, SemidualTransport, SlicedWasserstein
+from statreg.protocol import Distance, Score, Solver
 from statreg.registry import hookimpl
+from statreg.scoring import Copied
 from statreg.synthesis.adam import Adam
 from statreg.synthesis.lbfgs import LBFGS
 from statreg.synthesis.whitened import WhitenedLBFGS
@@ -10,9 +11,14 @@ from statreg.synthesis.whitened import WhitenedLBFGS
 
 @hookimpl
 def statreg_distances() -> list[type[Distance]]:
-    return [L2, PlainL2]
+    return [L2, PlainL2, SemidualTransport, SlicedWasserstein]
 
 
 @hookimpl
 def statreg_solvers() -> list[type[Solver]]:
     return [LBFGS, WhitenedLBFGS, Adam]
+
+
+@hookimpl
+def statreg_scores() -> list[type[Score]]:
+    return [Copied]

@@ -5,8 +5,10 @@ from importlib import invalidate_caches
 from pathlib import Path
 
 import pytest
+import torch
 from hypothesis import settings
 
+from networks import seeded
 from statreg.registry import installed
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=30)
@@ -46,3 +48,16 @@ def install_plugin(tmp_path, monkeypatch):
     for module in modules:
         sys.modules.pop(module, None)
     installed.cache_clear()
+
+
+@pytest.fixture(scope="session")
+def weights(tmp_path_factory):
+    """ "vgg", "inception" or "timm" (a ResNet-18) → a file of seeded weights from torchvision."""
+    folder = tmp_path_factory.mktemp("weights")
+
+    def path(kind):
+        if not (file := folder / f"{kind}.pth").exists():
+            torch.save(seeded(kind).state_dict(), file)
+        return str(file)
+
+    return path

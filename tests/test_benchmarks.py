@@ -4,7 +4,7 @@ import pytest
 import torch
 
 import statreg
-from benchmarks import baselines, judge, race
+from benchmarks import baselines, race
 from benchmarks.timing import UNIT, Work, time_in_turn
 from support import noise, photograph, relative_error
 
@@ -25,11 +25,11 @@ def test_the_gram_baseline_gives_the_same_values():
     )
 
 
-def test_copying_is_told_from_new_texture():
-    x = photograph(1, 88, 88)
-    half = torch.cat([2 * x[..., 3:51, 5:61], noise(1, 1, 24, 56)], dim=2)
-    assert judge.copied(x, half) == pytest.approx(2 / 4)
-    assert judge.copied(x, judge.phase_randomized(x)) == 0
+def test_the_gotex_baseline_takes_the_same_steps():
+    x, y = photograph(3, 40, 48, torch.float64), noise(1, 3, 32, 32, dtype=torch.float64)
+    theirs, ours = baselines.gotex_by_matrix(x), statreg.compose("gotex_patch", x)
+    for _ in range(2):
+        assert theirs(y).item() == pytest.approx(ours.advance(y).item(), rel=1e-9)
 
 
 def test_the_race_is_judged_by_plenoptics_loss(tmp_path):

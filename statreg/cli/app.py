@@ -44,6 +44,7 @@ Periodic = Annotated[
 AddSmooth = Annotated[
     bool, typer.Option("--add-smooth", help="As --periodic, and add the smooth component back.")
 ]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 _EXEMPLAR = "An image, or statistics from `analyze`."
 
 
@@ -79,7 +80,7 @@ def demo(
 
 @app.command("list")
 def list_() -> None:
-    """List the families, distances, solvers and recipes."""
+    """List the families, distances, solvers, scores and recipes."""
     from statreg.cli import display
     from statreg.registry import installed
 
@@ -90,7 +91,7 @@ def list_() -> None:
 def count(
     recipe: Annotated[str, typer.Argument(metavar="RECIPE", help=_RECIPE)],
     size: Annotated[str, typer.Option(metavar="WxH", help="Of the image.")] = "256x256",
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    as_json: Json = False,
 ) -> None:
     """Count a recipe's statistics, per family and in total."""
     from statreg.cli import display
@@ -169,6 +170,80 @@ def interpolate(
     shape = None if size is None else _size(size)
     run = jobs.Run(recipe, seed, steps, device, shape, start, grey, periodic, add_smooth)
     jobs.interpolate(first, last, output, frames, run)
+
+
+@app.command()
+def score(
+    exemplar: Annotated[Path, typer.Argument(metavar="EXEMPLAR")],
+    syntheses: Annotated[list[Path], typer.Argument(metavar="SYNTHESIS...")],
+    recipe: Recipe = "default",
+    scores: Annotated[
+        str | None,
+        typer.Option(metavar="NAME,...", help="From `statreg list`, or none. Default: all."),
+    ] = None,
+    param: Annotated[
+        list[str] | None,
+        typer.Option(metavar="SCORE.NAME=VALUE", help="Such as vgg_loss.weights=vgg19.pth."),
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Judge syntheses against their exemplar: by scores, and by each family of a recipe."""
+    from statreg.cli import judging
+
+    names = None if scores is None else [n for n in scores.replace(",", " ").split() if n != "none"]
+    judging.judge(exemplar, syntheses, recipe, names, param or [], as_json)
+
+
+@app.command()
+def train(
+    image: Annotated[Path, typer.Argument(metavar="IMAGE", help=_EXEMPLAR)],
+    output: Annotated[Path, typer.Option("--output", "-o", help="A .safetensors file.")],
+    recipe: Recipe = "gotex_patch",
+    seed: Seed = 0,
+    steps: Annotated[int, typer.Option(help="Updates of the network.")] = 4000,
+    size: Annotated[
+        str, typer.Option(metavar="WxH", help="Of its textures in training.")
+    ] = "128x128",
+    batch: Annotated[int, typer.Option(help="Textures in each step.")] = 1,
+    learning_rate: Annotated[float, typer.Option(help="Adam's, at its peak.")] = 0.005,
+    grey: Grey = False,
+    device: Device = "cpu",
+) -> None:
+    """Train a network that draws new textures at once. Use it with `sample`."""
+    from statreg.cli import generating
+
+    generating.train_and_save(
+        image,
+        output,
+        recipe,
+        grey,
+        seed=seed,
+        steps=steps,
+        size=_size(size),
+        batch=batch,
+        learning_rate=learning_rate,
+        device=device,
+    )
+
+
+@app.command()
+def sample(
+    generator: Annotated[Path, typer.Argument(metavar="GENERATOR", help="A file from `train`.")],
+    output: Picture,
+    size: Size = None,
+    seed: Seed = 0,
+    count: Annotated[
+        int, typer.Option(help="Draw from so many seeds, and put each in its file's name.")
+    ] = 1,
+    device: Device = "cpu",
+) -> None:
+    """Draw a texture of any size from a trained generator."""
+    if count < 1:
+        raise InputError(f"--count must be 1 or more, not {count}.")
+    from statreg.cli import generating
+
+    shape = None if size is None else _size(size)
+    generating.sample(generator, output, shape, range(seed, seed + count), device)
 
 
 def _weights(text: str) -> list[float]:

@@ -18,6 +18,8 @@ from statreg.recipe import describe_recipe
 from statreg.registry import Registry
 
 Counts = Mapping[str, Mapping[str, int]]
+Figures = Mapping[str, Mapping[str, float | None]]
+"""{file: {name: figure}}"""
 
 _SECONDS_BETWEEN_LINES = 10
 
@@ -76,7 +78,8 @@ def result(done: synthesis.Synthesis, seconds: float) -> None:
     for name, error in done.errors.items():
         table.add_row(name, f"{error:.2e}")
     _console().print(table)
-    first, lowest, final = (f"{x:.3g}" for x in (done.history[0], min(done.history), done.loss))
+    kept = done.history[-1] if done.changing else min(done.history)
+    first, lowest, final = (f"{x:.3g}" for x in (done.history[0], kept, done.loss))
     steps = plural(done.steps, "step")
     say(f"Stopped after {steps} and {seconds:.0f} s because {done.reason}.")
     matching = "" if final == lowest else f", and to {final} with histogram matching"
@@ -99,6 +102,26 @@ def counts(by_kind: Counts) -> None:
 def counts_as_json(by_kind: Counts) -> None:
     report = {kind: {"families": t, "total": sum(t.values())} for kind, t in by_kind.items()}
     say(json.dumps(report, indent=2))
+
+
+def scores(by_file: Figures, errors: Figures) -> None:
+    table = _table("", *by_file)
+    table.show_header = False
+    for column in table.columns[1:]:
+        column.overflow = "fold"
+    for title, figures, form in (("score", by_file, "#.3g"), ("family's error", errors, ".2e")):
+        if names := dict.fromkeys(name for column in figures.values() for name in column):
+            if table.rows:
+                table.add_row()
+            table.add_row(title, *figures, style="bold")
+        for name in names:
+            cells = (column.get(name) for column in figures.values())
+            table.add_row(name, *("-" if cell is None else format(cell, form) for cell in cells))
+    _console().print(table)
+
+
+def scores_as_json(by_file: Figures, errors: Figures) -> None:
+    say(json.dumps({p: {"scores": by_file[p], "errors": errors[p]} for p in by_file}, indent=2))
 
 
 def registry(installed: Registry) -> None:

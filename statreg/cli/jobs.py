@@ -1,9 +1,7 @@
-"""The commands that read and write files: check the output, do the work, save, and report."""
+"""The commands that measure and synthesize: check the output, do the work, save, and report."""
 
-import signal
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -12,6 +10,7 @@ from torch import Tensor
 
 from statreg import files, synthesis
 from statreg.cli import display
+from statreg.cli.interrupts import stopping_between_steps
 from statreg.composer import Exemplar
 from statreg.recipe import load_recipe
 
@@ -110,7 +109,7 @@ def interpolate(first: Path, last: Path, output: Path, frames: int, run: Run) ->
 def _solve(
     exemplars: Sequence[Exemplar], weights: Sequence[float] | None, run: Run
 ) -> synthesis.Synthesis:
-    with display.progress("synthesizing") as bar, _stopping_between_steps(bar) as advance:
+    with display.progress("synthesizing") as bar, stopping_between_steps(bar) as advance:
         return synthesis.synthesize(
             exemplars,
             run.recipe,
@@ -124,32 +123,6 @@ def _solve(
             periodic=run.periodic,
             add_smooth=run.add_smooth,
         )
-
-
-@contextmanager
-def _stopping_between_steps(report: synthesis.Progress) -> Iterator[synthesis.Progress]:
-    """Once steps are under way, a first Ctrl-C waits for the end of the step.
-
-    Raised at an arbitrary point, it can be swallowed by a finalizer or garbled by compiled code.
-    """
-    usual, pressed = signal.getsignal(signal.SIGINT), False
-
-    def note(*_: object) -> None:
-        nonlocal pressed
-        pressed = True
-        signal.signal(signal.SIGINT, usual)
-
-    def advance(step: int, steps: int, loss: float) -> None:
-        if step == 1 and usual is signal.default_int_handler:
-            signal.signal(signal.SIGINT, note)
-        report(step, steps, loss)
-        if pressed:
-            raise KeyboardInterrupt
-
-    try:
-        yield advance
-    finally:
-        signal.signal(signal.SIGINT, usual)
 
 
 def demo(sample: Path, folder: Path, run: Run) -> None:

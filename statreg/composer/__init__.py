@@ -1,6 +1,6 @@
 """From a recipe and exemplars to statistics and losses."""
 
-from statreg.composer.blend import Blend, Exemplar, Exemplars
+from statreg.composer.blend import Blend, Exemplar, Exemplars, check_vectors
 from statreg.composer.loss import Loss, compose
 from statreg.composer.measuring import Measurement, bound, constants_of, measure
 from statreg.composer.pixels import Pixels
@@ -16,6 +16,7 @@ __all__ = [
     "SavedTerm",
     "Statistics",
     "bound",
+    "check_vectors",
     "compose",
     "constants_of",
     "measure",

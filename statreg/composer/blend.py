@@ -14,7 +14,7 @@ from statreg.composer.measuring import Measurement, bound, constants_of, measure
 from statreg.composer.pixels import Pixels, weighted_mean
 from statreg.composer.saved import Statistics, pixels_of, recall
 from statreg.errors import InputError
-from statreg.protocol import Shape, check_batch, on_device
+from statreg.protocol import CloudFamily, Shape, check_batch, on_device
 from statreg.recipe import Term
 
 Exemplar = Tensor | Statistics
@@ -68,6 +68,12 @@ class Blend:
         Images are measured with those constants too, unless some of the exemplars are saved
         statistics: those were measured with their own, so then all are.
         """
+        first, *others = self.members
+        if isinstance(first, Tensor) and not others:
+            terms = bound(terms, constants_of(terms, first))
+            check_counts(terms, self.shape, _shape(first))
+            return list(zip(terms, measure(terms, first), strict=True))
+        check_vectors(terms, "mixed" if others else "read from saved statistics")
         for member in self.members:
             check_counts(terms, self.shape, _shape(member))
         saved = {
@@ -108,10 +114,22 @@ class Blend:
 def check_counts(terms: Sequence[Term], first: Shape, other: Shape) -> None:
     """Raise unless images of the two shapes have the same entries."""
     for term in terms:
-        if (count := term.family.count(other)) != (expected := term.family.count(first)):
+        if isinstance(term.family, CloudFamily):
+            term.family.clouds(other)
+        elif (count := term.family.count(other)) != (expected := term.family.count(first)):
             raise InputError(
                 f"{term.family.name} has {count} entries at {other[2]}x{other[1]} but {expected} "
                 "on the exemplar. Use the exemplar's size with this family."
+            )
+
+
+def check_vectors(terms: Sequence[Term], use: str) -> None:
+    """Raise if a term is no vector. `use` ends the sentence "which cannot be"."""
+    for term in terms:
+        if isinstance(term.family, CloudFamily):
+            raise InputError(
+                f"{term.family.name} gives point clouds, which cannot be {use}. Leave it out of "
+                "the recipe, or synthesize from one image."
             )
 
 

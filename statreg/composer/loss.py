@@ -1,29 +1,32 @@
 """A recipe bound to an exemplar."""
 
-import math
 from collections.abc import Iterator, Sequence
 
 import torch
 from torch import Tensor, nn
 
 from statreg.composer.blend import Blend, Exemplars, check_counts
-from statreg.composer.distances import L2
-from statreg.composer.measuring import Measurement, statistics
+from statreg.composer.goals import Goal, goal_of
+from statreg.composer.measuring import shared, statistics
 from statreg.errors import InputError
-from statreg.protocol import Analysis, Target, check_batch
-from statreg.recipe import RecipeSource, Term, load_recipe
+from statreg.protocol import Analysis, Target, Values, check_batch, has_state, own_precision
+from statreg.recipe import RecipeSource, load_recipe
 
 
 def compose(
-    recipe: RecipeSource, exemplar: Exemplars, weights: Sequence[float] | None = None
+    recipe: RecipeSource,
+    exemplar: Exemplars,
+    weights: Sequence[float] | None = None,
+    *,
+    seed: int = 0,
 ) -> "Loss":
     """The loss of a recipe (a name, a path or a dict) against an exemplar.
 
     That is a (1, C, H, W) image, saved `Statistics`, or a list of them. A list's statistics are
-    mixed with `weights`, by default equally.
+    mixed with `weights`, by default equally. `seed` is for distances that draw random numbers.
     """
     with torch.inference_mode(False):
-        return Loss(recipe, Blend.of(exemplar, weights))
+        return Loss(recipe, Blend.of(exemplar, weights), seed=seed)
 
 
 class Loss(nn.Module):
@@ -33,37 +36,52 @@ class Loss(nn.Module):
     """
 
     @torch.inference_mode(False)
-    def __init__(self, recipe: RecipeSource, exemplar: Exemplars | Blend) -> None:
+    def __init__(self, recipe: RecipeSource, exemplar: Exemplars | Blend, *, seed: int = 0) -> None:
         super().__init__()
         blend = exemplar if isinstance(exemplar, Blend) else Blend.of(exemplar)
         self._shape = blend.shape
         measured = blend.measure(load_recipe(recipe).terms(blend.shape))
         self._terms = [term for term, _ in measured]
         self._weights = [term.clause.spec.weight for term in self._terms]
-        self._targets = nn.ModuleList(_Target(*pair) for pair in measured)
+        self._targets = nn.ModuleList(goal_of(*pair) for pair in measured)
+        self._shared = shared(self._terms)
+        self._generator = torch.Generator().manual_seed(seed)
+
+    @property
+    def changing(self) -> bool:
+        """Whether a distance has state or randomness, so that `advance` changes the loss."""
+        return any(has_state(term.distance) for term in self._terms)
 
     @property
     def targets(self) -> tuple[Target, ...]:
         """What each term aims at."""
         return tuple(
-            Target(
-                term.name, term.family, self._shape[0], term.entries, target.get_buffer("values")
-            )
+            Target(term.name, term.family, self._shape[0], term.entries, target.values)
             for term, target in zip(self._terms, self._targets, strict=True)
         )
 
     def forward(self, image: Tensor) -> Tensor:
         return self._parts(image).sum()
 
-    def terms(self, image: Tensor) -> dict[str, Tensor]:
+    def advance(self, image: Tensor) -> Tensor:
+        """The loss, after each distance has brought its state up to this image.
+
+        Nothing else changes the loss. In a loop of your own, make this the first evaluation of
+        each step.
+        """
+        return self._parts(image, advance=True).sum()
+
+    def terms(self, image: Tensor, *, advance: bool = False) -> dict[str, Tensor]:
         """{term name: its weighted part of the loss}"""
-        return {term.name: part for term, part in zip(self._terms, self._parts(image), strict=True)}
+        parts = self._parts(image, advance=advance)
+        return {term.name: part for term, part in zip(self._terms, parts, strict=True)}
 
     @torch.no_grad()
     def errors(self, image: Tensor) -> dict[str, float]:
         """{term name: root mean square difference from the exemplar, in units of the scale}
 
-        Weights and distances play no part. For covariances this is an error in correlation.
+        Weights and distances play no part. For covariances this is an error in correlation. For
+        clouds the difference is a sliced Wasserstein distance, along fixed directions.
         """
         return {target.term.name: target.error(values) for target, values in self._measure(image)}
 
@@ -74,11 +92,14 @@ class Loss(nn.Module):
         """
         return {t.term.name: t.residuals(values) for t, values in self._measure(image)}
 
-    def _parts(self, image: Tensor) -> Tensor:
-        distances = torch.stack([target(values) for target, values in self._measure(image)])
+    def _parts(self, image: Tensor, *, advance: bool = False) -> Tensor:
+        check_batch(image)
+        generator = self._generator if advance else None
+        with own_precision(image):
+            distances = torch.stack([goal(own, generator) for goal, own in self._measure(image)])
         return distances.mean(1) * distances.new_tensor(self._weights)
 
-    def _measure(self, image: Tensor) -> Iterator[tuple["_Target", Tensor]]:
+    def _measure(self, image: Tensor) -> Iterator[tuple[Goal, Values]]:
         check_batch(image)
         _, channels, height, width = image.shape
         if channels != self._shape[0]:
@@ -88,46 +109,7 @@ class Loss(nn.Module):
             )
         if (channels, height, width) != self._shape:
             check_counts(self._terms, self._shape, (channels, height, width))
-        analysis = Analysis(image)
+        analysis = Analysis(image, self._shared)
         for target in self._targets:
-            assert isinstance(target, _Target)
+            assert isinstance(target, Goal)
             yield target, target.select(statistics(target.term.family, analysis))
-
-
-class _Target(nn.Module):
-    """One term, with the exemplar's values as buffers, so that `Loss.to` moves them."""
-
-    values: Tensor
-    scales: Tensor
-    entries: Tensor | None
-
-    def __init__(self, term: Term, measurement: Measurement) -> None:
-        super().__init__()
-        self.term = term
-        device = measurement.values.device
-        entries = None if term.entries is None else torch.tensor(term.entries, device=device)
-        self.register_buffer("values", measurement.values)
-        self.register_buffer("scales", measurement.scales)
-        self.register_buffer("entries", entries)
-
-    def select(self, values: Tensor) -> Tensor:
-        return values if self.entries is None else values.index_select(1, self.entries)
-
-    def forward(self, values: Tensor) -> Tensor:
-        distance, target = self.term.distance, self.values
-        if distance.scaled:
-            values, target = values / self.scales, target / self.scales
-        return distance(values, target)
-
-    def residuals(self, values: Tensor) -> Tensor:
-        term = self.term
-        if not isinstance(term.distance, L2):
-            raise InputError(
-                f"{term.name} has the distance {term.distance.name!r}, which is not a sum of "
-                "squares. Use the distance l2, or the solver lbfgs."
-            )
-        units = self.scales if term.distance.scaled else 1
-        return (values - self.values) * (math.sqrt(term.clause.spec.weight) / units)
-
-    def error(self, values: Tensor) -> float:
-        return ((values - self.values) / self.scales).square().mean().sqrt().item()

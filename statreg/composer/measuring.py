@@ -1,6 +1,6 @@
 """Running a recipe's families on an image, with their representations shared."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeGuard
 
@@ -9,15 +9,27 @@ from torch import Tensor
 from torch.autograd.function import once_differentiable
 
 from statreg.errors import InputError
-from statreg.protocol import Analysis, Family, SharedFamily, own_precision
+from statreg.protocol import (
+    Analysis,
+    CloudFamily,
+    Family,
+    Representation,
+    SharedFamily,
+    Values,
+    joined,
+    own_precision,
+)
 from statreg.recipe import Term
 
 
 @dataclass(frozen=True)
 class Measurement:
-    """A term's selected entries on a batch of exemplars. Both are (batch, entries)."""
+    """A term's selected entries on a batch of exemplars. Both are (batch, entries).
 
-    values: Tensor
+    Of a cloud family they are the inner points of the selected clouds, and (batch, clouds).
+    """
+
+    values: Values
     scales: Tensor
 
 
@@ -37,11 +49,17 @@ def bound(terms: Sequence[Term], constants: Sequence[Tensor]) -> list[Term]:
     ]
 
 
+def shared(terms: Sequence[Term]) -> Mapping[Representation, Representation]:
+    """Which of the terms' representations are computed as one."""
+    families = [term.family for term in terms]
+    return joined(f.representation for f in families if isinstance(f, SharedFamily))
+
+
 @torch.no_grad()
 def measure(terms: Sequence[Term], images: Tensor) -> list[Measurement]:
     """Each term's statistics and scales, checked against what its family promises."""
     _check_finite(images)
-    analysis = Analysis(images)
+    analysis = Analysis(images, shared(terms))
     # A constant image has no unit of its own: its scales would be rounding errors.
     varies = (images.amax((2, 3)) > images.amin((2, 3))).any(1, keepdim=True)
     measurements = []
@@ -50,11 +68,19 @@ def measure(terms: Sequence[Term], images: Tensor) -> list[Measurement]:
         scales = _checked(_scales(term.family, analysis), term.family, "scale", images)
         scales = torch.where(varies & (scales > 0), scales, 1)
         entries = slice(None) if term.entries is None else term.entries
-        measurements.append(Measurement(values[:, entries], scales[:, entries]))
+        if isinstance(term.family, CloudFamily):
+            values = selected_clouds(term, _inner(values, term.family, images))
+        else:
+            values = values[:, entries]
+        measurements.append(Measurement(values, scales[:, entries]))
     return measurements
 
 
-def statistics(family: Family, analysis: Analysis) -> Tensor:
+def selected_clouds(term: Term, clouds: Sequence[Tensor]) -> tuple[Tensor, ...]:
+    return tuple(clouds if term.entries is None else (clouds[index] for index in term.entries))
+
+
+def statistics(family: Family, analysis: Analysis) -> Values:
     """`family.compute`, through shared representations or with the family's own `grad`."""
     image = analysis.image
     with own_precision(image):
@@ -69,9 +95,18 @@ def statistics(family: Family, analysis: Analysis) -> Tensor:
             if "numpy() on Tensor that requires grad" not in str(error):
                 raise
             raise _not_differentiable(family) from error
-    if torch.is_grad_enabled() and image.requires_grad and not values.requires_grad:
+    parts = values if isinstance(family, CloudFamily) else [values]
+    if torch.is_grad_enabled() and image.requires_grad and not all(p.requires_grad for p in parts):
         raise _not_differentiable(family)
     return values
+
+
+def _inner(clouds: Sequence[Tensor], family: CloudFamily, images: Tensor) -> list[Tensor]:
+    _, channels, height, width = images.shape
+    return [
+        cloud if mask is None or not mask.any() else cloud[:, torch.tensor(mask, device="cpu")]
+        for cloud, mask in zip(clouds, family.inner((channels, height, width)), strict=True)
+    ]
 
 
 def _check_finite(images: Tensor) -> None:
@@ -98,15 +133,28 @@ def _inherits(family: Family, method: str) -> TypeGuard[SharedFamily]:
     return getattr(type(family), method) is getattr(SharedFamily, method)
 
 
-def _checked(result: object, family: Family, method: str, images: Tensor) -> Tensor:
+def _checked(result: Any, family: Family, method: str, images: Tensor) -> Values:
     batch, channels, height, width = images.shape
-    values = _shaped(result, (batch, family.count((channels, height, width))), family, method)
-    if not values.isfinite().all():
+    shape = channels, height, width
+    if not isinstance(family, CloudFamily):
+        parts = [_shaped(result, (batch, family.count(shape)), family, method)]
+    elif method == "scale":
+        parts = [_shaped(result, (batch, len(family.clouds(shape))), family, method)]
+    else:
+        sizes = family.clouds(shape)
+        if not isinstance(result, tuple | list) or len(result) != len(sizes):
+            raise InputError(
+                f"{family.name}: compute must return a tuple of {len(sizes)} tensors, as clouds "
+                "says. Mend the family."
+            )
+        pairs = zip(result, sizes, strict=True)
+        parts = [_shaped(cloud, (batch, *size), family, method) for cloud, size in pairs]
+    if not all(part.isfinite().all() for part in parts):
         raise InputError(
             f"{family.name}: {method} returned NaN or infinite values on this image. "
             "Rescale an image of extreme values, or mend the family."
         )
-    return values
+    return result
 
 
 def _shaped(result: object, shape: tuple[int, ...], family: Family, method: str) -> Tensor:
@@ -121,14 +169,16 @@ def _shaped(result: object, shape: tuple[int, ...], family: Family, method: str)
 
 class _OwnGradient(torch.autograd.Function):
     @staticmethod
-    def forward(ctx: Any, image: Tensor, family: Family) -> Tensor:
+    def forward(ctx: Any, image: Tensor, family: Family) -> Values:
         ctx.save_for_backward(image)
         ctx.family = family
-        return family.compute(image.detach())
+        values = family.compute(image.detach())
+        return tuple(values) if isinstance(family, CloudFamily) else values
 
     @staticmethod
     @once_differentiable
-    def backward(ctx: Any, cotangent: Tensor) -> tuple[Tensor, None]:
+    def backward(ctx: Any, *cotangents: Tensor) -> tuple[Tensor, None]:
         image = ctx.saved_tensors[0].detach()
+        cotangent = cotangents if isinstance(ctx.family, CloudFamily) else cotangents[0]
         gradient = ctx.family.grad(image, cotangent)
         return _shaped(gradient, tuple(image.shape), ctx.family, "grad"), None

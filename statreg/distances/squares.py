@@ -1,4 +1,4 @@
-"""The built-in distances between vectors of statistics."""
+"""Sums of squares, between vectors of statistics."""
 
 from torch import Tensor
 from torch.nn.functional import mse_loss

@@ -10,17 +10,21 @@ from statreg.files.statistics_reading import load_statistics
 from statreg.files.statistics_writing import STATISTICS_SUFFIXES
 
 
-def read_exemplars(path: Path, output: Path, *, grey: bool = False) -> tuple[list[Exemplar], Depth]:
+def read_exemplars(
+    path: Path, output: Path | None = None, *, grey: bool = False
+) -> tuple[list[Exemplar], Depth]:
     """Its exemplars, and the depth to save their synthesis at, which `output` must be fit for."""
     if path.suffix.lower() not in STATISTICS_SUFFIXES:
         picture = read_picture(path)
-        check_fits(picture, output)
+        if output:
+            check_fits(picture, output)
         return [picture.pixels.mean(1, keepdim=True) if grey else picture.pixels], picture.depth
     rows = load_statistics(path)
     if grey and rows[0].shape[0] > 1:
         raise InputError(f"{path}: these statistics are of colour. Analyze the image with --grey.")
-    for row in rows:
-        check_fits(_sample(row), output)
+    if output:
+        for row in rows:
+            check_fits(_sample(row), output)
     return list(rows), max(row.depth for row in rows)
 
 

@@ -1,6 +1,5 @@
 """Reading the statistics that `statreg analyze` wrote. See docs/files.md."""
 
-import json
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
@@ -10,13 +9,14 @@ import numpy as np
 import safetensors
 import torch
 from numpy.typing import NDArray
-from pydantic import BaseModel, Field, PositiveInt, ValidationError
+from pydantic import BaseModel, Field, PositiveInt
 from torch import Tensor
 
 from statreg.composer import Pixels, SavedTerm, Statistics
-from statreg.errors import InputError, located
+from statreg.errors import InputError
 from statreg.files.images import Depth
 from statreg.files.statistics_writing import FORMAT_VERSION
+from statreg.files.stored import Kind
 from statreg.protocol import Labels
 
 Arrays = Mapping[str, NDArray[Any]]
@@ -43,22 +43,15 @@ class _Header(BaseModel):
     categories: dict[str, list[str]] = {}
 
 
+_KIND = Kind("statistics", FORMAT_VERSION, _Header, _REPAIR)
+
+
 def load_statistics(path: str | PathLike[str]) -> list[Statistics]:
     """The statistics of each image in a .safetensors or .npz file from `statreg analyze`."""
     path = Path(path)
-    with located(str(path)):
-        try:
-            text, arrays = _read(path)
-            return _rows(_header(text), arrays, str(path))
-        except FileNotFoundError:
-            raise InputError("no such file. Check the path.") from None
-        except InputError:
-            raise
-        except KeyError as error:
-            raise InputError(f"it has no {error.args[0]!r}. {_REPAIR}") from None
-        except Exception as error:  # each reader has its own errors for a damaged file
-            cause = " ".join(str(error).split()).rstrip(".")
-            raise InputError(f"cannot be read ({cause:.100}). {_REPAIR}") from None
+    with _KIND.reading(path):
+        text, arrays = _read(path)
+        return _rows(_KIND.parse(text), arrays, str(path))
 
 
 def _read(path: Path) -> tuple[str, Arrays]:
@@ -74,20 +67,6 @@ def _read(path: Path) -> tuple[str, Arrays]:
     with safetensors.safe_open(path, "numpy") as file:
         keys = file.keys()
         return (file.metadata() or {})["statreg"], {k: file.get_tensor(k) for k in keys}
-
-
-def _header(text: str) -> _Header:
-    data = json.loads(text)
-    if data["version"] > FORMAT_VERSION:
-        raise InputError(
-            f"statistics format {data['version']} is newer than this statreg, which reads format "
-            f"{FORMAT_VERSION}. Upgrade statreg."
-        )
-    try:
-        return _Header.model_validate(data)
-    except ValidationError as error:
-        key = error.errors()[0]["loc"][0]
-        raise InputError(f"{key!r} in its header is missing or damaged. {_REPAIR}") from None
 
 
 def _rows(header: _Header, arrays: Arrays, file: str) -> list[Statistics]:

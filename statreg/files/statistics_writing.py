@@ -14,7 +14,7 @@ import safetensors.numpy
 import torch
 from numpy.typing import NDArray
 
-from statreg.composer import Pixels, bound, constants_of, measure
+from statreg.composer import Pixels, bound, check_vectors, constants_of, measure
 from statreg.errors import InputError, located
 from statreg.files.images import Depth, read_picture
 from statreg.files.writing import atomically, check_suffix
@@ -75,6 +75,7 @@ def analyze_files(
         pixels.append(Pixels.of(image).resampled(_QUANTILES))
         with located(str(path)):
             terms = terms or recipe.terms(shapes[0])
+            check_vectors(terms, "saved as statistics")
             if channels != shapes[0][0] or any(
                 term.family.count(shapes[-1]) != term.family.count(shapes[0]) for term in terms
             ):

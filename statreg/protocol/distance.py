@@ -1,8 +1,9 @@
-"""How far one vector of statistics is from another."""
+"""How far an image's statistics are from the exemplar's."""
 
 from abc import ABC, abstractmethod
 from typing import ClassVar
 
+import torch
 from torch import Tensor
 
 
@@ -11,8 +12,25 @@ class Distance(ABC):
 
     name: ClassVar[str]
     scaled: ClassVar[bool] = True
-    """Whether the composer divides both vectors by the family's scale first."""
+    """Whether the composer divides both sides by the family's scale first."""
+    clouds: ClassVar[bool] = False
+    """Whether it compares (batch, points, dimensions) with (1, other points, dimensions)."""
 
     @abstractmethod
     def __call__(self, values: Tensor, target: Tensor) -> Tensor:
-        """(batch, entries) and (1, entries) → (batch,), differentiable in `values`."""
+        """(batch, entries) and (1, entries) → (batch,), differentiable in `values`.
+
+        Until the next `advance`, equal arguments give equal results.
+        """
+
+    def advance(self, values: Tensor, target: Tensor, generator: torch.Generator) -> Tensor:
+        """Update any state and draw any random numbers; then return the distance.
+
+        It is called once between two steps of a solver. Where it is overridden, each target gets a
+        copy of the distance to itself. `generator` is on the CPU.
+        """
+        return self(values, target)
+
+
+def has_state(distance: Distance) -> bool:
+    return type(distance).advance is not Distance.advance

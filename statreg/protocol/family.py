@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 import torch
@@ -14,6 +14,9 @@ from statreg.protocol.representation import Analysis, Representation
 
 Shape = tuple[int, int, int]
 """(channels, height, width) of one image."""
+
+Values: TypeAlias = Any
+"""A (batch, count) tensor, or for a `CloudFamily` a tuple of clouds."""
 
 
 class Family(ABC):
@@ -30,10 +33,10 @@ class Family(ABC):
         """The number of entries. Raises `InputError` for a shape that the family cannot take."""
 
     @abstractmethod
-    def compute(self, image: Tensor) -> Tensor:
+    def compute(self, image: Tensor) -> Values:
         """(batch, channels, height, width) → (batch, count), each image on its own."""
 
-    def grad(self, image: Tensor, cotangent: Tensor) -> Tensor:
+    def grad(self, image: Tensor, cotangent: Values) -> Tensor:
         """The gradient of  Σ cotangent · compute(image),  shaped like `image`.
 
         Override it where autograd cannot follow `compute`; the composer then calls it.
@@ -52,8 +55,9 @@ class Family(ABC):
 
         It should change with the image's units as the entry does. The default is the root mean
         square of all entries, which suits entries of one kind that cannot all be near zero.
+        For a cloud it is the root mean square distance of its points from their mean.
         """
-        return _root_mean_square(self.compute(image))
+        return _usual_scale(self.compute(image))
 
     def constants(self, image: Tensor) -> Tensor:
         """(batch, n): what the definition takes from the exemplar, such as its colour covariance.
@@ -77,20 +81,20 @@ class SharedFamily(Family):
         """What `reduce` starts from."""
 
     @abstractmethod
-    def reduce(self, value: Any, /) -> Tensor:
+    def reduce(self, value: Any, /) -> Values:
         """The representation's value → (batch, count)"""
 
     def reduce_scale(self, value: Any, /) -> Tensor:
         """`scale`, from the representation's value."""
-        return _root_mean_square(self.reduce(value))
+        return _usual_scale(self.reduce(value))
 
-    def compute(self, image: Tensor) -> Tensor:
+    def compute(self, image: Tensor) -> Values:
         return self._through_representation(self.reduce, image)
 
     def scale(self, image: Tensor) -> Tensor:
         return self._through_representation(self.reduce_scale, image)
 
-    def _through_representation(self, reduce: Callable[[Any], Tensor], image: Tensor) -> Tensor:
+    def _through_representation(self, reduce: Callable[[Any], Values], image: Tensor) -> Values:
         check_batch(image)
         _, channels, height, width = image.shape
         self.count((channels, height, width))
@@ -98,5 +102,11 @@ class SharedFamily(Family):
             return reduce(Analysis(image)[self.representation])
 
 
-def _root_mean_square(values: Tensor) -> Tensor:
-    return values.square().mean(1, keepdim=True).sqrt().expand_as(values)
+def _usual_scale(values: Values) -> Tensor:
+    if isinstance(values, Tensor):
+        return values.square().mean(1, keepdim=True).sqrt().expand_as(values)
+    variances = [
+        torch.maximum(cloud.var(1, correction=0).sum(1), 1e-6 * cloud.mean(1).square().sum(1))
+        for cloud in values
+    ]
+    return torch.stack(variances, dim=1).sqrt()

@@ -1,6 +1,7 @@
 """Intermediate results that families share."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from torch import Tensor
@@ -22,17 +23,37 @@ class Representation(ABC):
     def compute(self, source: Any, /) -> Any:
         """The value, differentiably, from the image or from the value of `source`."""
 
+    def join(self, other: "Representation") -> "Representation | None":
+        """One representation whose value serves for both, where that is cheaper than two."""
+        return None
+
+
+def joined(representations: Iterable[Representation]) -> dict[Representation, Representation]:
+    """{representation: the one to compute in its place}"""
+    places: dict[Representation, Representation] = {}
+    for own in dict.fromkeys(representations):
+        places[own] = own
+        for other in dict.fromkeys(places.values()):
+            if other != own and (both := other.join(own)):
+                places |= {key: both for key, place in places.items() if place in (own, other)}
+                break
+    return {own: place for own, place in places.items() if own != place}
+
 
 class Analysis:
     """One batch of images, with the representations that have been asked of it so far."""
 
-    def __init__(self, image: Tensor) -> None:
-        self.image = image
+    def __init__(
+        self, image: Tensor, places: Mapping[Representation, Representation] | None = None
+    ) -> None:
+        self.image, self._places = image, places
         self._values: dict[Representation, Any] = {}
 
     def __getitem__(self, representation: Representation | None) -> Any:
         if representation is None:
             return self.image
+        if self._places:
+            representation = self._places.get(representation, representation)
         if representation not in self._values:
             self._values[representation] = representation.compute(self[representation.source])
         return self._values[representation]

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from statreg.errors import InputError
-from statreg.protocol.family import Family
+from statreg.protocol.family import Family, Values
 
 Updates = Generator[tuple[Tensor, float], None, str]
 
@@ -26,9 +26,9 @@ class Target:
     channels: int
     """Of the exemplar. Where they are all equal, the problem's images have only one."""
     entries: NDArray[np.int64] | None
-    """The family's selected entries, or None for all."""
-    values: Tensor
-    """(1, entries)"""
+    """The family's selected entries or clouds, or None for all."""
+    values: Values
+    """(1, entries), or a tuple of clouds."""
 
 
 def _no_residuals(image: Tensor) -> Tensor:
@@ -52,6 +52,9 @@ class Problem:
     """For a solver that imposes statistics directly."""
     residuals: Callable[[Tensor], Tensor] = field(default=_no_residuals)
     """Image → (1, n) errors whose squares sum to `loss`. Raises `InputError` if there are none."""
+    changing: bool = False
+    """Whether `loss` changes after each update. It does so in the first evaluation that follows,
+    and then stays fixed. A solver that compares values must evaluate its image again first."""
 
     def evaluate(self, image: Tensor) -> tuple[float, Tensor]:
         """The loss at `image`, and its gradient."""
@@ -79,6 +82,6 @@ class Solver(ABC):
     def solve(self, problem: Problem) -> Updates:
         """Yield (image, its loss) after every update, and never write to that image again.
 
-        The caller counts the steps and keeps the best image. A solver that cannot go on returns
-        the reason, worded to follow "stopped because".
+        The caller counts the steps and keeps the best image, or the last of a changing problem.
+        A solver that cannot go on returns the reason, worded to follow "stopped because".
         """

@@ -3,17 +3,18 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from fnmatch import fnmatchcase
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from statreg.errors import InputError, located
-from statreg.protocol import Solver
+from statreg.protocol import CloudFamily, Distance, Family, Solver
 from statreg.recipe.inheritance import merge
 from statreg.recipe.model import KINDS, Recipe, Term
 from statreg.recipe.reading import read_yaml
 from statreg.recipe.schema import RecipeSpec, SolverSpec, TermSpec
-from statreg.registry import construct, installed
+from statreg.registry import construct, installed, with_paths_from
 
 RecipeSource = str | PathLike[str] | Mapping[str, Any] | Recipe
 
@@ -103,7 +104,17 @@ def _written_terms(document: _Document) -> Iterator[tuple[str, TermSpec]]:
         origin = f"{document.name}, term {number}"
         with located(origin):
             spec = TermSpec.parse(data)
+            if document.path and spec.params:
+                spec = _with_paths_from(document.path.parent, spec)
         yield origin, spec
+
+
+def _with_paths_from(folder: Path, spec: TermSpec) -> TermSpec:
+    params = spec.params
+    for offer in installed().families.offers():
+        if any(fnmatchcase(offer.name, pattern) for pattern in spec.family):
+            params = with_paths_from(folder, offer.value, params)
+    return spec.model_copy(update={"params": params})
 
 
 def _terms(layers: list[list[tuple[str, TermSpec]]], kind: str) -> Iterator[Term]:
@@ -113,9 +124,21 @@ def _terms(layers: list[list[tuple[str, TermSpec]]], kind: str) -> Iterator[Term
         spec = clause.spec
         with located(clause.origin):
             family = construct(registry.families[clause.family], spec.params)
-            distance = construct(
-                registry.distances[spec.distance.name], spec.distance.model_extra or {}
-            )
+            distance = _distance(spec, family)
         seen[clause.family] += 1
         repeat = f"#{seen[clause.family]}" if seen[clause.family] > 1 else ""
         yield Term(clause.family + repeat, clause, family, distance)
+
+
+def _distance(spec: TermSpec, family: Family) -> Distance:
+    distances, name = installed().distances, spec.distance.name
+    clouds = isinstance(family, CloudFamily)
+    if isinstance(family, CloudFamily) and "distance" not in spec.model_fields_set:
+        name = family.distance
+    if distances[name].clouds != clouds:
+        fitting = [offer.name for offer in distances.offers() if offer.value.clouds == clouds]
+        raise InputError(
+            f"{family.name} gives {'point clouds' if clouds else 'a vector'}, which the distance "
+            f"{name!r} cannot compare. Choose from: {', '.join(fitting)}."
+        )
+    return construct(distances[name], spec.distance.model_extra or {})

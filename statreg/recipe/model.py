@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from statreg.errors import InputError, located
-from statreg.protocol import Distance, Family, Labels, Shape, Solver
+from statreg.protocol import CloudFamily, Distance, Family, Labels, Shape, Solver
 from statreg.recipe.inheritance import Clause
 from statreg.recipe.schema import SolverSpec
 from statreg.recipe.selection import select_entries
@@ -27,17 +27,27 @@ class Term:
     family: Family
     distance: Distance
     entries: NDArray[np.int64] | None = None
-    """The selected entries, or None for all."""
+    """The selected entries, or clouds, or None for all."""
 
     def count(self, shape: Shape) -> int:
         with located(self.clause.origin):
-            return self.family.count(shape) if self.entries is None else len(self.entries)
+            if self.entries is None:
+                return self.family.count(shape)
+            if isinstance(self.family, CloudFamily):
+                return int(np.prod(self.family.clouds(shape), axis=1)[self.entries].sum())
+            return len(self.entries)
 
     def labels(self, shape: Shape) -> Labels:
-        count, labels = self.family.count(shape), self.family.labels(shape)
+        """Of its entries, or of its clouds."""
+        family = self.family
+        if isinstance(family, CloudFamily):
+            method, count = "cloud_labels", len(family.clouds(shape))
+        else:
+            method, count = "labels", family.count(shape)
+        labels = getattr(family, method)(shape)
         if not isinstance(labels, Labels) or len(labels) != count:
             raise InputError(
-                f"{self.family.name}: labels must return statreg.Labels with {count} entries, as "
+                f"{family.name}: {method} must return statreg.Labels with {count} entries, as "
                 f"count says, not {labels!r:.60}. Mend the family."
             )
         return labels if self.entries is None else labels[self.entries]

@@ -1,13 +1,22 @@
-"""Families, distances, solvers and recipes by name, from every installed plugin."""
+"""Families, distances, solvers, scores and recipes by name, from every installed plugin."""
 
 from typing import Any
 
 from statreg.protocol import Family
 from statreg.registry.discovery import Catalogue, Registry, installed
 from statreg.registry.hooks import hookimpl
-from statreg.registry.parameters import construct
+from statreg.registry.parameters import construct, with_paths_from
 
-__all__ = ["Catalogue", "Registry", "construct", "families", "family", "hookimpl", "installed"]
+__all__ = [
+    "Catalogue",
+    "Registry",
+    "construct",
+    "families",
+    "family",
+    "hookimpl",
+    "installed",
+    "with_paths_from",
+]
 
 
 def families() -> list[str]:

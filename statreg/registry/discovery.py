@@ -12,7 +12,7 @@ from typing import Any, Generic, TypeVar
 import pluggy
 
 from statreg.errors import InputError, unknown_name
-from statreg.protocol import Distance, Family, Solver
+from statreg.protocol import Distance, Family, Score, Solver
 from statreg.registry import hooks
 
 _log = logging.getLogger(__name__)
@@ -89,6 +89,9 @@ class Registry:
         self.solvers: Catalogue[type[Solver]] = Catalogue(
             "solver", "statreg_solvers", partial(_identify_class, Solver)
         )
+        self.scores: Catalogue[type[Score]] = Catalogue(
+            "score", "statreg_scores", partial(_identify_class, Score)
+        )
         self.recipes = Catalogue("recipe", "statreg_recipes", _identify_file)
         # pluggy's own loader stops at the first failure and silently drops a repeated name.
         for point in sorted(points, key=lambda point: (point.name, point.value)):
@@ -101,7 +104,7 @@ class Registry:
 
     @property
     def catalogues(self) -> tuple[Catalogue[Any], ...]:
-        return self.families, self.distances, self.solvers, self.recipes
+        return self.families, self.distances, self.solvers, self.scores, self.recipes
 
     def _load(self, point: EntryPoint) -> None:
         manager = pluggy.PluginManager(hooks.PROJECT)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pluggy
 
-from statreg.protocol import Distance, Family, Solver
+from statreg.protocol import Distance, Family, Score, Solver
 
 PROJECT = "statreg"
 
@@ -28,6 +28,12 @@ def statreg_distances() -> Iterable[type[Distance]]:
 @_hookspec
 def statreg_solvers() -> Iterable[type[Solver]]:
     """Subclasses of `Solver`."""
+    return ()
+
+
+@_hookspec
+def statreg_scores() -> Iterable[type[Score]]:
+    """Subclasses of `Score`."""
     return ()
 
 

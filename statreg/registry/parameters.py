@@ -2,7 +2,8 @@
 
 import inspect
 from collections.abc import Iterable, Mapping
-from typing import Any, TypeVar, get_type_hints
+from pathlib import Path
+from typing import Any, TypeVar, get_args, get_type_hints
 
 from pydantic import PydanticUserError, TypeAdapter, ValidationError
 
@@ -40,6 +41,18 @@ def construct(kind: type[T], values: Mapping[str, Any], beside: Iterable[str] = 
         return kind(**checked)
     except ValueError as error:
         raise InputError(f"{title} refuses its parameters: {error}") from error
+
+
+def with_paths_from(folder: Path, kind: type, values: Mapping[str, Any]) -> dict[str, Any]:
+    """The values, with those of parameters that are annotated as a `Path` taken from `folder`."""
+    annotations = _annotations(kind) if values else {}
+    paths = [name for name, hint in annotations.items() if Path in (hint, *get_args(hint))]
+    return {
+        name: str(folder / Path(value).expanduser())
+        if name in paths and isinstance(value, str)
+        else value
+        for name, value in values.items()
+    }
 
 
 def _annotations(kind: type) -> dict[str, Any]:

@@ -9,10 +9,10 @@ from torch import Tensor
 from statreg.composer import Blend, Exemplars, Loss, Pixels, Statistics
 from statreg.errors import InputError
 from statreg.protocol import Problem, Solver, own_precision
-from statreg.recipe import Recipe, RecipeSource, load_recipe
+from statreg.recipe import RecipeSource, load_recipe
 from statreg.synthesis.arguments import checked_size, checked_start, whole_number
 from statreg.synthesis.edges import periodic_component, smooth_part
-from statreg.synthesis.pixels import match_histogram, stand_in, starting_noise
+from statreg.synthesis.pixels import match_histogram, pixel_range, stand_in, starting_noise
 from statreg.synthesis.record import Record
 from statreg.synthesis.result import Interrupted, Synthesis
 
@@ -42,7 +42,7 @@ def synthesize(
         exemplar: A (1, channels, height, width) image, saved `Statistics`, or a list of them,
             whose statistics are mixed.
         recipe: A name, a path or a dict. By default that of saved statistics, or else `default`.
-        seed: Of the starting noise. torch's global generator is left alone.
+        seed: Of the starting noise and of any distance. torch's global generator is left alone.
         steps: Updates of the image at most; by default the recipe's.
         size: (height, width); by default that of `start`, or else of the first exemplar.
         device: Where to work and return the image; by default the exemplar's.
@@ -66,11 +66,11 @@ def synthesize(
     if periodic or add_smooth:
         blend = blend.map(periodic_component)
 
-    loss, pixels = Loss(recipe, blend), blend.pixels()
+    loss, pixels = Loss(recipe, blend, seed=seed), blend.pixels()
     if pixels.is_grey:  # Grey stored as RGB is solved as grey, and stays so.
         pixels = pixels.first_channel()
         start = None if start is None else start.mean(1, keepdim=True)
-    lower, upper = (bound.to(blend.like) for bound in _range(recipe, pixels))
+    lower, upper = (bound.to(blend.like) for bound in pixel_range(recipe.settings.range, pixels))
     first = starting_noise(pixels, size, seed) if start is None else start
     first = first.to(blend.like).clamp(lower, upper).contiguous()
     record = Record(loss, channels)
@@ -83,6 +83,7 @@ def synthesize(
         steps,
         loss.targets,
         record.residuals,
+        loss.changing,
     )
 
     if pixels.is_constant:
@@ -107,6 +108,7 @@ def synthesize(
         tuple(record.totals),
         reason,
         {name: tuple(parts) for name, parts in record.parts.items()},
+        loss.changing,
     )
     if reason == _INTERRUPTED:
         raise Interrupted(result)
@@ -124,7 +126,8 @@ def _run(
         for step in range(1, problem.steps + 1):
             image, value = next(updates)
             record.add(image, value)
-            if value < lowest:
+            # The values of a changing loss cannot be compared.
+            if value < lowest or (problem.changing and math.isfinite(value)):
                 best, lowest = image.detach(), value
             if progress:
                 progress(step, problem.steps, value)
@@ -145,12 +148,3 @@ def _exemplar(blend: Blend, pixels: Pixels) -> Tensor:
     if isinstance(first, Tensor) and not others:
         return first[:, : len(pixels.mean)]
     return stand_in(pixels)
-
-
-def _range(recipe: Recipe, pixels: Pixels) -> tuple[Tensor, Tensor]:
-    lower, upper = (pixels.quantiles[:, end].view(1, -1, 1, 1) for end in (0, -1))
-    bounds = recipe.settings.range
-    if bounds == "exemplar":
-        return lower, upper
-    low, high = (-math.inf, math.inf) if bounds == "none" else bounds
-    return torch.full_like(lower, low), torch.full_like(upper, high)

@@ -30,7 +30,7 @@ class _Point(NamedTuple):
 
 @dataclass(frozen=True)
 class LBFGS(Solver):
-    """Limited-memory BFGS with restarts, at about one evaluation a step."""
+    """Limited-memory BFGS with restarts: about one evaluation a step (two if the loss changes)."""
 
     name = "lbfgs"
 
@@ -46,14 +46,17 @@ class LBFGS(Solver):
         for step in count():
             if step % self.restart_every == 0:
                 memory.clear()
+            if step and problem.changing:
+                point = _Point(point.image, *problem.evaluate(point.image))
             if not point.gradient.isfinite().all():
                 return "the gradient is not finite"
             following = _descend(problem, point, memory, bounds)
             if following is None and memory:
                 memory.clear()
                 following = _descend(problem, point, memory, bounds)
-            if following is None:
+            if following is None and not problem.changing:
                 break
+            following = following or point
             moved = following.image - point.image
             memory.add(
                 moved, bounds.gradient_along(moved == 0, following.gradient - point.gradient)

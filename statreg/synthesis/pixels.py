@@ -1,4 +1,7 @@
-"""First-order statistics of pixels: the starting noise, and histogram matching."""
+"""First-order statistics of pixels: the starting noise, the range, and histogram matching."""
+
+import math
+from typing import Literal
 
 import torch
 from torch import Tensor
@@ -24,6 +27,17 @@ def stand_in(pixels: Pixels) -> Tensor:
     """The smallest image with exactly this mean and colour covariance."""
     offsets = symmetric_root(pixels.covariance * len(pixels.mean))
     return (torch.stack([offsets, -offsets], dim=1) + pixels.mean[:, None, None])[None]
+
+
+def pixel_range(
+    bounds: Literal["exemplar", "none"] | tuple[float, float], pixels: Pixels
+) -> tuple[Tensor, Tensor]:
+    """A recipe's `range` as the least and the greatest value, (1, channels, 1, 1) each."""
+    lower, upper = (pixels.quantiles[:, end].view(1, -1, 1, 1) for end in (0, -1))
+    if bounds == "exemplar":
+        return lower, upper
+    low, high = (-math.inf, math.inf) if bounds == "none" else bounds
+    return torch.full_like(lower, low), torch.full_like(upper, high)
 
 
 def match_histogram(image: Tensor, pixels: Pixels) -> Tensor:

@@ -9,16 +9,21 @@ from statreg.composer import Loss
 
 
 class Record:
-    """`loss` and `residuals` are a `Problem`'s. They take grey for the same in every channel."""
+    """`loss` and `residuals` are a `Problem`'s. They take grey for the same in every channel.
+
+    The first evaluation after each step advances the loss.
+    """
 
     def __init__(self, loss: Loss, channels: int) -> None:
         self._loss, self._channels = loss, channels
         self._latest: list[float] = [math.nan]
+        self._due = True
         self.totals: list[float] = []
         self.parts: dict[str, list[float]] = {target.name: [] for target in loss.targets}
 
     def loss(self, image: Tensor) -> Tensor:
-        parts = torch.stack(list(self._loss.terms(self._expanded(image)).values()))
+        due, self._due = self._due, False
+        parts = torch.stack(list(self._loss.terms(self._expanded(image), advance=due).values()))
         self._latest = parts.tolist()
         return parts.sum()
 
@@ -33,6 +38,8 @@ class Record:
             self.loss(image.detach())
         for history, part in zip(self.parts.values(), self._latest, strict=True):
             history.append(part)
+        # The start was advanced to when it was measured.
+        self._due = bool(self.totals)
         self.totals.append(total)
 
     def _expanded(self, image: Tensor) -> Tensor:

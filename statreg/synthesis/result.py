@@ -1,6 +1,7 @@
 """What a synthesis returns."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 from torch import Tensor
 
@@ -21,6 +22,8 @@ class Synthesis:
     """Why it stopped, worded to follow "stopped because"."""
     term_history: dict[str, tuple[float, ...]] = field(default_factory=dict)
     """{term name: its part of `history`}"""
+    changing: bool = False
+    """Whether the loss changed between steps. Then `image` is the last, and not the lowest."""
 
     @property
     def steps(self) -> int:
@@ -28,8 +31,8 @@ class Synthesis:
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C during a synthesis. `result` holds the best image so far."""
+    """Ctrl-C. `result` is the `Synthesis` of the best image so far, or the generator so far."""
 
-    def __init__(self, result: Synthesis) -> None:
+    def __init__(self, result: Any) -> None:
         super().__init__()
         self.result = result

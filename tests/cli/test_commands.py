@@ -3,6 +3,7 @@ import json
 import signal
 import subprocess
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -287,3 +288,79 @@ def test_ctrl_c_saves_the_best_image_and_exits_with_130():
     assert "because it was interrupted" in out
     assert "Traceback" not in err
     assert statreg.load_image("out.png").shape == (1, 3, 40, 48)
+
+
+def test_train_and_sample_write_what_the_library_draws(run):
+    statreg.save_image(photograph(1, 40, 48), "deep.png", depth=16)
+    assert (
+        "after 3 steps" in run("train deep.png -o g.safetensors --steps 3 --size 32 --seed 2").out
+    )
+    run("sample g.safetensors -o one.png")
+    run("sample g.safetensors -o out/many.png --size 50x20 --seed 4 --count 2")
+    generator = statreg.train(statreg.load_image("deep.png"), steps=3, size=(32, 32), seed=2)
+    for name, size, seed in [
+        ("one", None, 0),
+        ("out/many-4", (20, 50), 4),
+        ("out/many-5", (20, 50), 5),
+    ]:
+        expected = generator.sample(size, seed=seed)
+        assert (statreg.load_image(f"{name}.png") - expected).abs().max() < 0.51 / 65535
+
+
+def test_an_interrupted_training_keeps_its_generator(run, monkeypatch):
+    def advance(step, *_):
+        if step == 2:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr("statreg.cli.display.progress", lambda _: nullcontext(advance))
+    run("train grey.png -o g.safetensors --size 32", code=130)
+    assert statreg.load_generator("g.safetensors").origin.steps == 2
+
+
+def test_score_gives_each_score_and_each_familys_error(run, weights):
+    line = "score colour.png colour.png grey.png -r ps --scores copied"
+    line += f" --param vgg_loss.weights={weights('vgg')}"
+    report = json.loads(run(f"{line} --json").out)
+    x, y = statreg.load_image("colour.png"), statreg.load_image("grey.png").expand(1, 3, -1, -1)
+    assert report["colour.png"]["scores"] == {"copied": 1, "vgg_loss": 0}
+    assert report["grey.png"] == {
+        "scores": {
+            "copied": 0,
+            "vgg_loss": statreg.score("vgg_loss", x, y, weights=weights("vgg")),
+        },
+        "errors": statreg.compose("ps", x).errors(y),
+    }
+    rows = [row.split() for row in run(line).out.splitlines()]
+    assert rows[:2] == [["score", "colour.png", "grey.png"], ["copied", "1.00", "0.00"]]
+
+
+def test_a_score_that_cannot_be_had_is_left_out_unless_it_was_asked_for(run, monkeypatch, caplog):
+    def unavailable(*_, **__):
+        raise statreg.InputError("no weights.")
+
+    monkeypatch.setattr("statreg_deep.activations.loaded", unavailable)
+    report = json.loads(run("score grey.png grey.png -r gotex_patch --json").out)["grey.png"]
+    assert report["scores"] == {"copied": 1, "moments": None, "vgg_loss": None}
+    assert list(report["errors"]) == ["patch.pyramid"]
+    assert "left out vgg_loss: no weights." in caplog.text
+    assert (
+        run("score grey.png grey.png --scores moments", code=2).err
+        == "error: moments: no weights.\n"
+    )
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("analyze grey.png -r gotex_patch -o s.npz", "point clouds, which cannot be saved"),
+        ("interpolate grey.png grey.png -r gotex_patch -o s.png", "which cannot be mixed"),
+        ("train grey.png -o s.png", "End it in .safetensors"),
+        ("sample grey.png -o s.png", "Give a .safetensors file from `statreg train`"),
+        ("sample absent.safetensors -o s.png", "no such file"),
+        ("score grey.png grey.png --param weights=x", "--param takes SCORE.NAME=VALUE"),
+        ("score grey.png grey.png --param copied.windw=8", "Did you mean 'window'"),
+    ],
+)
+def test_wrong_uses_of_clouds_generators_and_scores_are_explained(run, line, message):
+    assert message in run(line, code=2).err
+    assert not list(Path().glob("s.*"))

@@ -23,13 +23,42 @@ VARIANTS = [
     ("ps.phase", {"normalize": True, "scales": 2, "orientations": 3}),
     ("ps.magnitude", {"covariance": [3, 1, 0, 1, 2, 0, 0, 0, 1], "scales": 1}),
 ]
-CASES = [(name, {}) for name in statreg.families()] + VARIANTS
+# Networks are cut short, to keep float64 quick.
+SHALLOW = {
+    "vgg": {"layers": ["conv1_1", "pool1"]},
+    "inception": {"layers": ["Conv2d_3b_1x1", "Mixed_5b"], "padding": "circular"},
+    "timm": {"layers": ["act1", "layer2"]},
+    "rf": {"filters": 4},
+}
+CASES = [(name, SHALLOW.get(name.split(".")[0], {})) for name in statreg.families()] + VARIANTS
 
 
 @pytest.fixture(params=CASES, ids=[" ".join([n, *map(str, p.values())]) for n, p in CASES])
-def family(request):
+def family(request, weights):
     name, parameters = request.param
-    return statreg.family(name, **parameters)
+    if (kind := name.split(".")[0]) in ("vgg", "inception", "timm"):
+        parameters = {**parameters, "weights": weights(kind)}
+    family = statreg.family(name, **parameters)
+    return Flattened(family) if isinstance(family, statreg.CloudFamily) else family
+
+
+class Flattened:
+    """A cloud family, with its clouds' entries in one row."""
+
+    def __init__(self, family):
+        self.family, self.count, self.labels = family, family.count, family.labels
+
+    def compute(self, x):
+        return torch.cat([cloud.flatten(1) for cloud in self.family.compute(x)], dim=1)
+
+    def scale(self, x):
+        rows = zip(self.family.scale(x).T, self.family.clouds(x.shape[1:]), strict=True)
+        return torch.cat([scale[:, None].expand(-1, n * d) for scale, (n, d) in rows], dim=1)
+
+    def grad(self, x, cotangent):
+        clouds = self.family.clouds(x.shape[1:])
+        parts = zip(cotangent.split([n * d for n, d in clouds], dim=1), clouds, strict=True)
+        return self.family.grad(x, tuple(part.unflatten(1, cloud) for part, cloud in parts))
 
 
 def test_count_labels_values_and_scales_agree(family):
@@ -39,7 +68,8 @@ def test_count_labels_values_and_scales_agree(family):
     assert (family.scale(x) > 0).all()
     columns = family.labels((3, 33, 36)).columns.values()
     assert len(set(zip(*(column.tolist() for column in columns), strict=True))) == count
-    assert family.count((3, 500, 301)) == family.count(x.shape) == count
+    if not isinstance(family, Flattened):
+        assert family.count((3, 500, 301)) == family.count(x.shape) == count
 
 
 def test_gradient_passes_a_finite_difference_check(family):

@@ -2,6 +2,7 @@ import pytest
 import torch
 
 import statreg
+from networks import networks_of
 from statreg.composer import Pixels
 from statreg.registry import installed
 from statreg.synthesis import Interrupted
@@ -14,7 +15,7 @@ def with_solver(recipe, **solver):
 
 
 @pytest.mark.parametrize("colours", [1, 3])
-@pytest.mark.parametrize("recipe", installed().recipes.names())
+@pytest.mark.parametrize("recipe", [n for n in installed().recipes.names() if not networks_of(n)])
 def test_every_recipe_lowers_its_loss_on_an_odd_image(recipe, colours):
     # At 33 x 45 the colour model of Portilla and Simoncelli has as many statistics as pixels.
     x = photograph(colours, *((75, 101) if recipe.startswith("ps") else (33, 45)))
@@ -25,7 +26,8 @@ def test_every_recipe_lowers_its_loss_on_an_odd_image(recipe, colours):
     result = statreg.synthesize(x, recipe, steps=25)
     assert result.image.shape == x.shape
     assert (result.steps, result.reason) == (25, "the step limit was reached")
-    assert result.history[-1] < result.history[0] / 20
+    # A transport cost does not go to zero: the exemplar's own patches are not all targets.
+    assert result.history[-1] < result.history[0] / (2 if result.changing else 20)
 
 
 @pytest.mark.parametrize("solver", ["lbfgs", "adam"])

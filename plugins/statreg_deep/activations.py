@@ -1,0 +1,132 @@
+"""One pass through a network, as far as the last layer that any family asks for."""
+
+import threading
+from collections.abc import Iterable
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, replace
+from difflib import get_close_matches
+from functools import lru_cache, partial
+from pathlib import Path
+from typing import Any, Literal
+
+import torch
+from torch import Tensor
+
+from statreg import InputError, Representation
+from statreg_deep.weights import loaded, skeleton
+from statreg_deep.windows import Windows
+
+Padding = Literal["zeros", "circular"]
+Pooling = Literal["max", "average"]
+
+# Networks are shared, and one thread's hooks would catch another's pass.
+_HOOKS = threading.Lock()
+
+
+class _Enough(Exception):
+    """Ends a pass."""
+
+
+@dataclass(frozen=True)
+class Activations(Representation):
+    """{module name: its output, as (batch, positions, channels)}"""
+
+    network: str
+    weights: Path | None
+    padding: Padding
+    pooling: Pooling
+    modules: frozenset[str]
+
+    def compute(self, image: Tensor) -> dict[str, Tensor]:
+        check_channels(image.shape[1])
+        model = loaded(self.network, self.weights, like=image)
+        try:
+            return self._through(model, image)
+        except (RuntimeError, AssertionError):
+            self.shapes(image.shape[2], image.shape[3])  # which says so, if the size is the cause
+            raise
+
+    def join(self, other: Representation) -> "Activations | None":
+        if isinstance(other, Activations) and replace(other, modules=self.modules) == self:
+            return replace(self, modules=self.modules | other.modules)
+        return None
+
+    @lru_cache(maxsize=64)  # noqa: B019  An instance holds nothing but its parameters.
+    def shapes(self, height: int, width: int) -> dict[str, tuple[int, int]]:
+        """{module name: (positions, channels)}, found without weights or arithmetic."""
+        model = skeleton(self.network)
+        try:
+            outputs = self._through(model, torch.empty(1, 3, height, width, device="meta"))
+        except (RuntimeError, AssertionError) as error:
+            _, *usual = model.pretrained_cfg["input_size"]
+            cause = " ".join(str(error).split()).rstrip(".")
+            raise InputError(
+                f"{self.network} cannot take {width}x{height} px with padding {self.padding} "
+                f"({cause:.120}). Give another size, such as {usual[1]}x{usual[0]}, or ask for "
+                "earlier layers or the other padding."
+            ) from None
+        return {name: (output.shape[1], output.shape[2]) for name, output in outputs.items()}
+
+    def _through(self, model: Any, image: Tensor) -> dict[str, Tensor]:
+        modules, outputs = dict(model.named_modules()), {}
+        check_layers(self.network, sorted(self.modules), modules, stages(self.network))
+
+        def keep(name: str, module: object, inputs: object, output: object) -> None:
+            if name not in outputs:
+                outputs[name] = _as_points(model, name, output)
+                if len(outputs) == len(self.modules):
+                    raise _Enough
+                outputs[name] = outputs[name].clone()  # The next layer may work in place.
+
+        mean, deviation = (
+            torch.tensor(model.pretrained_cfg[key], dtype=image.dtype).to(image).view(-1, 1, 1)
+            for key in ("mean", "std")
+        )
+        normalized = ((image - mean) / deviation).contiguous(memory_format=torch.channels_last)
+        windows = Windows(circular=self.padding == "circular", average=self.pooling == "average")
+        with _HOOKS, ExitStack() as hooks, windows, suppress(_Enough):
+            for name in self.modules:
+                hooks.enter_context(modules[name].register_forward_hook(partial(keep, name)))
+            model.forward_features(normalized)
+        if idle := self.modules - outputs.keys():
+            raise _useless(min(idle), "is never called on the way to the features")
+        return outputs
+
+
+def stages(network: str) -> list[str]:
+    """The last module at each resolution, by timm's account."""
+    info = getattr(skeleton(network), "feature_info", [])
+    return [info[index]["module"] for index in range(len(info))]
+
+
+def check_channels(channels: int) -> None:
+    if channels not in (1, 3):
+        raise InputError(
+            f"a network takes grey or RGB, not {channels} channels. Convert the image."
+        )
+
+
+def check_layers(
+    network: str, asked: Iterable[str], known: Iterable[str], suggested: Iterable[str]
+) -> None:
+    for name in asked:
+        if not name or name not in known:
+            close = "".join(f" Did you mean {n!r}?" for n in get_close_matches(name, known, n=1))
+            raise InputError(
+                f"{network} has no layer {name!r}.{close} It has, among others: "
+                f"{', '.join(suggested)}."
+            )
+
+
+def _as_points(model: Any, name: str, output: object) -> Tensor:
+    if not isinstance(output, Tensor) or output.ndim not in (3, 4):
+        raise _useless(name, "gives no map of features")
+    if output.ndim == 3:
+        return output[:, getattr(model, "num_prefix_tokens", 0) :]
+    if getattr(model, "output_fmt", "NCHW") == "NHWC":
+        return output.flatten(1, 2)
+    return output.flatten(2).mT
+
+
+def _useless(name: str, cause: str) -> InputError:
+    return InputError(f"the layer {name!r} {cause}. Name another in 'layers'.")

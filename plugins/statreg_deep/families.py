@@ -1,0 +1,81 @@
+"""Each kind of network, as Gram matrices and as point clouds."""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from statreg import CloudFamily, Labels, SharedFamily
+from statreg_deep.activations import check_channels
+from statreg_deep.architectures import Architecture, Inception, Timm, Vgg
+from statreg_deep.gram import gram_entries, gram_scales, triangle_size
+
+Shape = tuple[int, int, int]
+
+
+class _Gram(Architecture, SharedFamily):
+    def count(self, shape: Shape) -> int:
+        check_channels(shape[-3])
+        return sum(map(triangle_size, self.widths))
+
+    def labels(self, shape: Shape) -> Labels:
+        first, second = np.concatenate([np.triu_indices(width) for width in self.widths], axis=1)
+        layer = np.repeat(list(self.modules), [triangle_size(width) for width in self.widths])
+        return Labels(layer=layer, channel=first, channel2=second)
+
+    def reduce(self, outputs: dict[str, Tensor]) -> Tensor:
+        return torch.cat([gram_entries(outputs[name]) for name in self.modules.values()], dim=1)
+
+    def reduce_scale(self, outputs: dict[str, Tensor]) -> Tensor:
+        return torch.cat([gram_scales(outputs[name]) for name in self.modules.values()], dim=1)
+
+
+class _Features(Architecture, CloudFamily, SharedFamily):
+    def clouds(self, shape: Shape) -> list[tuple[int, int]]:
+        check_channels(shape[-3])
+        shapes = self.representation.shapes(*shape[-2:])
+        return [shapes[name] for name in self.modules.values()]
+
+    def cloud_labels(self, shape: Shape) -> Labels:
+        return Labels(layer=list(self.modules))
+
+    def reduce(self, outputs: dict[str, Tensor]) -> tuple[Tensor, ...]:
+        return tuple(outputs[name] for name in self.modules.values())
+
+
+class VggGram(Vgg, _Gram):
+    """The Gram matrices of VGG-19's layers."""
+
+    name = "vgg.gram"
+
+
+class VggFeatures(Vgg, _Features):
+    """VGG-19's features at every position, a cloud for each layer."""
+
+    name = "vgg.features"
+
+
+class InceptionGram(Inception, _Gram):
+    """The Gram matrices of Inception v3's layers."""
+
+    name = "inception.gram"
+
+
+class InceptionFeatures(Inception, _Features):
+    """Inception v3's features at every position, a cloud for each layer."""
+
+    name = "inception.features"
+
+
+class TimmGram(Timm, _Gram):
+    """The Gram matrices of any layers of any timm network."""
+
+    name = "timm.gram"
+
+
+class TimmFeatures(Timm, _Features):
+    """The features of any timm network at every position, a cloud for each layer."""
+
+    name = "timm.features"
+
+
+FAMILIES = (VggGram, VggFeatures, InceptionGram, InceptionFeatures, TimmGram, TimmFeatures)

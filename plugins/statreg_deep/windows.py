@@ -1,0 +1,100 @@
+"""Changing how a network's convolutions and poolings meet the image's edges.
+
+Networks pad in modules and in plain function calls alike, so the calls themselves are intercepted.
+The network stays as it is, and can be shared.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from torch import Tensor
+from torch.nn import functional
+from torch.overrides import TorchFunctionMode
+
+from statreg.transforms import wrap_pad
+
+Pair = int | tuple[int, int]
+
+
+class Windows(TorchFunctionMode):
+    """While it is entered, padding is `circular`, and max pooling is `average` pooling."""
+
+    def __init__(self, *, circular: bool, average: bool) -> None:
+        super().__init__()
+        self._circular, self._average = circular, average
+        self._padded: Tensor | None = None
+        self._replacements: dict[Any, Callable[..., Tensor]] = {functional.max_pool2d: self._max}
+        if circular:
+            self._replacements |= {
+                functional.conv2d: self._convolve,
+                functional.avg_pool2d: self._mean,
+                functional.pad: self._pad,
+            }
+
+    def __torch_function__(
+        self, function: Any, types: Any, args: Any = (), kwargs: Any = None
+    ) -> Any:
+        return self._replacements.get(function, function)(*args, **(kwargs or {}))
+
+    def _convolve(
+        self,
+        input: Tensor,
+        weight: Tensor,
+        bias: Tensor | None = None,
+        stride: Pair = 1,
+        padding: Pair = 0,
+        dilation: Pair = 1,
+        groups: int = 1,
+    ) -> Tensor:
+        rows, columns = (
+            (k - 1) * d + 1 for k, d in zip(weight.shape[2:], _two(dilation), strict=True)
+        )
+        planes = self._wrapped(input, (rows, columns), stride, padding)
+        return functional.conv2d(planes, weight, bias, stride, 0, dilation, groups)
+
+    def _max(
+        self,
+        input: Tensor,
+        kernel_size: Pair,
+        stride: Pair | None = None,
+        padding: Pair = 0,
+        dilation: Pair = 1,
+        ceil_mode: bool = False,
+        return_indices: bool = False,
+    ) -> Tensor:
+        if self._average:
+            return self._mean(input, kernel_size, stride, padding, ceil_mode, False)
+        if self._circular:
+            input, padding = self._wrapped(input, kernel_size, stride or kernel_size, padding), 0
+        return functional.max_pool2d(input, kernel_size, stride, padding, dilation, ceil_mode)
+
+    def _mean(
+        self,
+        input: Tensor,
+        kernel_size: Pair,
+        stride: Pair | None = None,
+        padding: Pair = 0,
+        *options: Any,
+        **named: Any,
+    ) -> Tensor:
+        if self._circular:
+            input, padding = self._wrapped(input, kernel_size, stride or kernel_size, padding), 0
+        return functional.avg_pool2d(input, kernel_size, stride, padding, *options, **named)
+
+    def _pad(self, input: Tensor, pad: list[int], *options: Any, **named: Any) -> Tensor:
+        if input.ndim != 4 or len(pad) != 4 or min(pad) < 0:
+            return functional.pad(input, pad, *options, **named)
+        self._padded = wrap_pad(input, (pad[2], pad[3]), (pad[0], pad[1]))
+        return self._padded
+
+    def _wrapped(self, planes: Tensor, window: Pair, stride: Pair, padding: Pair) -> Tensor:
+        """Overlapping windows that had no padding at all get some, or they would miss the seam."""
+        rows, columns = _two(padding)
+        if not (rows or columns or planes is self._padded):
+            pairs = zip(_two(window), _two(stride), strict=True)
+            rows, columns = ((size - 1) // 2 if size > step else 0 for size, step in pairs)
+        return wrap_pad(planes, (rows, rows), (columns, columns))
+
+
+def _two(value: Pair) -> tuple[int, int]:
+    return (value, value) if isinstance(value, int) else (value[0], value[-1])

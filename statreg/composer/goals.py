@@ -1,0 +1,116 @@
+"""One term of a loss, holding the exemplar's side as buffers, so that `Loss.to` moves them."""
+
+import math
+from copy import deepcopy
+
+import torch
+from torch import Tensor, nn
+
+from statreg.composer.measuring import Measurement, selected_clouds
+from statreg.distances import L2, SlicedWasserstein
+from statreg.errors import InputError
+from statreg.protocol import CloudFamily, Distance, Values, has_state
+from statreg.recipe import Term
+
+
+class Goal(nn.Module):
+    """A term and its scales. Calling it with a generator advances its distance."""
+
+    values: Values
+    scales: Tensor
+
+    def __init__(self, term: Term, measurement: Measurement) -> None:
+        super().__init__()
+        self.term = term
+        self.register_buffer("scales", measurement.scales)
+
+    def select(self, values: Values) -> Values:
+        raise NotImplementedError
+
+    def error(self, values: Values) -> float:
+        raise NotImplementedError
+
+    def residuals(self, values: Values) -> Tensor:
+        term = self.term
+        if not isinstance(term.distance, L2):
+            raise InputError(
+                f"{term.name} has the distance {term.distance.name!r}, which is not a sum of "
+                "squares. Use the distance l2, or the solver lbfgs."
+            )
+        units = self.scales if term.distance.scaled else 1
+        return (values - self.values) * (math.sqrt(term.clause.spec.weight) / units)
+
+
+def goal_of(term: Term, measurement: Measurement) -> Goal:
+    return (_Clouds if isinstance(term.family, CloudFamily) else _Vector)(term, measurement)
+
+
+class _Vector(Goal):
+    entries: Tensor | None
+
+    def __init__(self, term: Term, measurement: Measurement) -> None:
+        super().__init__(term, measurement)
+        device = measurement.values.device
+        entries = None if term.entries is None else torch.tensor(term.entries, device=device)
+        self.register_buffer("values", measurement.values)
+        self.register_buffer("entries", entries)
+        self._distance = _own(term.distance)
+
+    def select(self, values: Tensor) -> Tensor:
+        return values if self.entries is None else values.index_select(1, self.entries)
+
+    def forward(self, values: Tensor, generator: torch.Generator | None) -> Tensor:
+        target = self.values
+        if self._distance.scaled:
+            values, target = values / self.scales, target / self.scales
+        return _compare(self._distance, values, target, generator)
+
+    def error(self, values: Tensor) -> float:
+        return ((values - self.values) / self.scales).square().mean().sqrt().item()
+
+
+class _Clouds(Goal):
+    """The targets are large, so they are kept in the units that the distance sees."""
+
+    def __init__(self, term: Term, measurement: Measurement) -> None:
+        super().__init__(term, measurement)
+        self._distances = [_own(term.distance) for _ in measurement.values]
+        for number, cloud in enumerate(self._in_units(measurement.values)):
+            self.register_buffer(f"cloud{number}", cloud)
+
+    @property
+    def values(self) -> tuple[Tensor, ...]:
+        units = self.scales[0] if self.term.distance.scaled else torch.ones_like(self.scales[0])
+        return tuple(cloud * unit for cloud, unit in zip(self._targets(), units, strict=True))
+
+    def select(self, values: tuple[Tensor, ...]) -> tuple[Tensor, ...]:
+        return selected_clouds(self.term, values)
+
+    def forward(self, values: tuple[Tensor, ...], generator: torch.Generator | None) -> Tensor:
+        rows = zip(self._distances, self._in_units(values), self._targets(), strict=True)
+        return torch.stack([_compare(*row, generator) for row in rows]).sum(0)
+
+    def error(self, values: tuple[Tensor, ...]) -> float:
+        rows = zip(values, self.values, self.scales[0], strict=True)
+        gaps = [SlicedWasserstein()(own / scale, target / scale) for own, target, scale in rows]
+        return torch.stack(gaps).mean().sqrt().item()
+
+    def _targets(self) -> list[Tensor]:
+        return [self.get_buffer(f"cloud{number}") for number in range(len(self._distances))]
+
+    def _in_units(self, clouds: tuple[Tensor, ...]) -> tuple[Tensor, ...]:
+        if not self.term.distance.scaled:
+            return clouds
+        return tuple(cloud / scale for cloud, scale in zip(clouds, self.scales[0], strict=True))
+
+
+def _own(distance: Distance) -> Distance:
+    return deepcopy(distance) if has_state(distance) else distance
+
+
+def _compare(
+    distance: Distance, values: Tensor, target: Tensor, generator: torch.Generator | None
+) -> Tensor:
+    if generator is None:
+        return distance(values, target)
+    return distance.advance(values, target, generator)

@@ -1,0 +1,53 @@
+"""Optimal transport along random lines, where it is a matter of sorting."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+import torch
+from pydantic import Field
+from torch import Tensor
+from torch.nn.functional import mse_loss, normalize
+
+from statreg.kernels import argsort
+from statreg.protocol import Distance
+from statreg.transforms import share_means
+
+
+@dataclass(eq=False)
+class SlicedWasserstein(Distance):
+    """The transport cost along random directions, which every step draws anew.
+
+    Their mean is multiplied by the number of dimensions, so that a shift of the whole cloud costs
+    what it does under optimal transport.
+    """
+
+    name = "sliced_wasserstein"
+    clouds = True
+
+    directions: Annotated[int, Field(ge=1, le=100_000)] = 64
+
+    def __post_init__(self) -> None:
+        self.seed = 0
+        """Of the present directions."""
+
+    def __call__(self, values: Tensor, target: Tensor) -> Tensor:
+        _, points, dimensions = values.shape
+        lines = self.lines(dimensions).to(values)
+        own, theirs = lines @ values.mT, lines @ target.detach().mT
+        # Each point, by its rank, is spread over an equal share of the target. That costs its
+        # distance to the share's mean, and the share's own variance.
+        means = share_means(theirs.gather(2, argsort(theirs)), points)
+        within = theirs.var(2, correction=0) - means.var(2, correction=0)
+        partners = torch.empty_like(own).scatter_(2, argsort(own), means.expand_as(own))
+        costs = mse_loss(own, partners, reduction="none").mean(2) + within.clamp(min=0)
+        return dimensions * costs.mean(1)
+
+    def advance(self, values: Tensor, target: Tensor, generator: torch.Generator) -> Tensor:
+        self.seed = int(torch.randint(2**62, (), generator=generator, device="cpu"))
+        return self(values, target)
+
+    def lines(self, dimensions: int) -> Tensor:
+        """(directions, dimensions) unit vectors."""
+        draws = np.random.default_rng(self.seed).standard_normal((self.directions, dimensions))
+        return normalize(torch.from_numpy(draws), dim=1)
