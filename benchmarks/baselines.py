@@ -90,7 +90,7 @@ def gotex_by_matrix(exemplar: Tensor) -> Callable[[Tensor], Tensor]:
     family = statreg.family("patch.pyramid")
     scale = family.scale(exemplar)[0, 0]
     clouds = zip(family.compute(exemplar), family.inner(exemplar.shape), strict=True)
-    targets = [cloud[0, inner if inner.any() else ~inner] / scale for cloud, inner in clouds]
+    targets = [cloud[0, inner | (inner.mean() < 1 / 4)] / scale for cloud, inner in clouds]
     targets = [y[np.random.default_rng(0).permutation(len(y))[:2000]] for y in targets]
     potentials = [y.new_zeros(len(y)) for y in targets]
 

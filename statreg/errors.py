@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
+from numbers import Integral
 
 
 class InputError(ValueError):
@@ -26,6 +27,12 @@ def unknown_name(kind: str, name: str, known: Iterable[str], hint: str = "") -> 
     else:
         repair = f"Remove it: there are none. {hint}".rstrip()
     return InputError(f"unknown {kind} {name!r}. {repair}")
+
+
+def whole_number(name: str, value: object, least: int) -> int:
+    if not isinstance(value, Integral) or not least <= int(value) < 2**63:
+        raise InputError(f"{name} must be a whole number from {least} up, not {value!r}.")
+    return int(value)
 
 
 @contextmanager

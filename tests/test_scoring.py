@@ -21,13 +21,19 @@ def test_flat_windows_are_no_copies():
 
 
 def test_the_vgg_loss_is_the_relative_error_of_whole_gram_matrices(weights):
-    x, y = photograph(3, 48, 48), photograph(1, 32, 64)
+    x, y = photograph(3, 48, 48), photograph(1, 48, 48)
     family = statreg.family("vgg.features", weights=weights("vgg"))
-    wanted, got = ([c[0].T @ c[0] / c.shape[1] for c in family.compute(z)] for z in (x, y))
+    wanted, got = ([c[0].T @ c[0] for c in family.compute(z)] for z in (x, y))
     total = sum((gram**2).mean() for gram in wanted)
     expected = sum(0.2 * ((a - b) ** 2).mean() / total for a, b in zip(wanted, got, strict=True))
     assert statreg.score("vgg_loss", x, y, weights=weights("vgg")) == pytest.approx(
         expected.item(), rel=1e-4
+    )
+    assert (
+        statreg.score(
+            "vgg_loss", x, x.repeat(1, 1, 2, 1), weights=weights("vgg"), padding="circular"
+        )
+        < 1e-10
     )
 
 

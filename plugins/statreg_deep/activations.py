@@ -1,6 +1,7 @@
 """One pass through a network, as far as the last layer that any family asks for."""
 
 import threading
+from bisect import bisect_left
 from collections.abc import Iterable
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
@@ -21,6 +22,7 @@ Pooling = Literal["max", "average"]
 
 # Networks are shared, and one thread's hooks would catch another's pass.
 _HOOKS = threading.Lock()
+_MISFITS = (RuntimeError, AssertionError)  # what torch and timm raise for a wrong size
 
 
 class _Enough(Exception):
@@ -42,7 +44,7 @@ class Activations(Representation):
         model = loaded(self.network, self.weights, like=image)
         try:
             return self._through(model, image)
-        except (RuntimeError, AssertionError):
+        except _MISFITS:
             self.shapes(image.shape[2], image.shape[3])  # which says so, if the size is the cause
             raise
 
@@ -54,18 +56,35 @@ class Activations(Representation):
     @lru_cache(maxsize=64)  # noqa: B019  An instance holds nothing but its parameters.
     def shapes(self, height: int, width: int) -> dict[str, tuple[int, int]]:
         """{module name: (positions, channels)}, found without weights or arithmetic."""
-        model = skeleton(self.network)
         try:
-            outputs = self._through(model, torch.empty(1, 3, height, width, device="meta"))
-        except (RuntimeError, AssertionError) as error:
-            _, *usual = model.pretrained_cfg["input_size"]
-            cause = " ".join(str(error).split()).rstrip(".")
-            raise InputError(
-                f"{self.network} cannot take {width}x{height} px with padding {self.padding} "
-                f"({cause:.120}). Give another size, such as {usual[1]}x{usual[0]}, or ask for "
-                "earlier layers or the other padding."
-            ) from None
+            outputs = self._dry_run(height, width)
+        except _MISFITS as error:
+            raise self._misfit(height, width, error) from None
         return {name: (output.shape[1], output.shape[2]) for name, output in outputs.items()}
+
+    def _dry_run(self, height: int, width: int) -> dict[str, Tensor]:
+        return self._through(
+            skeleton(self.network), torch.empty(1, 3, height, width, device="meta")
+        )
+
+    def _misfit(self, height: int, width: int, error: Exception) -> InputError:
+        def fits(side: int) -> bool:
+            with suppress(*_MISFITS):
+                return bool(self._dry_run(side, side))
+            return False
+
+        usual = skeleton(self.network).pretrained_cfg["input_size"][-1]
+        least = bisect_left(range(usual), True, lo=1, key=fits)
+        if min(height, width) < least and all(map(fits, (least, least + 1))):
+            return InputError(
+                f"{self.network} needs sides of at least {least} px for these layers, not "
+                f"{width}x{height}. Give a larger image, or ask for earlier layers."
+            )
+        cause = " ".join(str(error).split()).rstrip(".")
+        return InputError(
+            f"{self.network} cannot take {width}x{height} px with padding {self.padding} "
+            f"({cause:.120}). Give another size, such as {usual}x{usual}, or the other padding."
+        )
 
     def _through(self, model: Any, image: Tensor) -> dict[str, Tensor]:
         modules, outputs = dict(model.named_modules()), {}

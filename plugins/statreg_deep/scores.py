@@ -15,13 +15,17 @@ class VggLoss(Vgg, Score):
     """The squared error of VGG-19's Gram matrices, relative to the exemplar's.
 
     Each layer gives the mean square of the difference. Their mean is divided by the sum of the
-    exemplar's own mean squares, as by Ustyuzhaninov et al. (2017).
+    exemplar's own mean squares, as by Ustyuzhaninov et al. (2017). Their matrices are sums
+    over positions, so both images' means are multiplied by the exemplar's number of them.
     """
 
     name = "vgg_loss"
 
     def __call__(self, exemplar: Tensor, synthesis: Tensor) -> float:
-        grams = [[*map(gram_matrix, pair)] for pair in _layers(self, exemplar, synthesis)]
+        grams = [
+            [pair[0].shape[1] * gram_matrix(points).cpu().double() for points in pair]
+            for pair in _layers(self, exemplar, synthesis)
+        ]
         errors = torch.stack([(got - wanted).square().mean() for wanted, got in grams])
         return float(errors.mean() / sum(wanted.square().mean() for wanted, _ in grams))
 

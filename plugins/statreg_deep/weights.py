@@ -96,8 +96,9 @@ def _downloaded(name: str, options: Mapping[str, bool]) -> Any:
         fetch = f"Go online once, or fetch model.safetensors from https://huggingface.co/{home}"
         raise InputError(
             f"the weights of {name} could not be downloaded ({type(error).__name__}). "
-            f"{fetch if home else 'Get a file of them'} and name it as the parameter 'weights': "
-            "`params: {weights: FILE}` in a recipe's term, or `--param SCORE.weights=FILE`."
+            f"{fetch if home else 'Get a file of them'}. To use that file, write a recipe such as "
+            "`{extends: gatys, terms: [{family: vgg.gram, params: {weights: FILE}}]}`, with your "
+            "recipe and family. `statreg score` takes it as --param SCORE.weights=FILE."
         ) from None
 
 

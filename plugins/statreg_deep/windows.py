@@ -4,7 +4,6 @@ Networks pad in modules and in plain function calls alike, so the calls themselv
 The network stays as it is, and can be shared.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 from torch import Tensor
@@ -23,7 +22,7 @@ class Windows(TorchFunctionMode):
         super().__init__()
         self._circular, self._average = circular, average
         self._padded: Tensor | None = None
-        self._replacements: dict[Any, Callable[..., Tensor]] = {functional.max_pool2d: self._max}
+        self._replacements: dict[object, Any] = {functional.max_pool2d: self._max}
         if circular:
             self._replacements |= {
                 functional.conv2d: self._convolve,

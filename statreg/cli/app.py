@@ -198,7 +198,15 @@ def score(
 def train(
     image: Annotated[Path, typer.Argument(metavar="IMAGE", help=_EXEMPLAR)],
     output: Annotated[Path, typer.Option("--output", "-o", help="A .safetensors file.")],
-    recipe: Recipe = "gotex_patch",
+    recipe: Annotated[
+        str | None,
+        typer.Option(
+            "--recipe",
+            "-r",
+            metavar="RECIPE",
+            help=f"{_RECIPE} Default: that of saved statistics, or else `gotex_patch`.",
+        ),
+    ] = None,
     seed: Seed = 0,
     steps: Annotated[int, typer.Option(help="Updates of the network.")] = 4000,
     size: Annotated[

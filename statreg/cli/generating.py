@@ -13,7 +13,9 @@ from statreg.protocol import on_device
 from statreg.synthesis import Interrupted
 
 
-def train_and_save(source: Path, output: Path, recipe: str, grey: bool, **options: Any) -> None:
+def train_and_save(
+    source: Path, output: Path, recipe: str | None, grey: bool, **options: Any
+) -> None:
     """`options` are those of `statreg.train`. Ctrl-C still saves the generator as it stands."""
     exemplars, depth = files.read_exemplars(source, grey=grey)
     files.check_output(output, files.GENERATOR_SUFFIXES, [source])

@@ -87,12 +87,16 @@ class _Clouds(Goal):
         return selected_clouds(self.term, values)
 
     def forward(self, values: tuple[Tensor, ...], generator: torch.Generator | None) -> Tensor:
-        rows = zip(self._distances, self._in_units(values), self._targets(), strict=True)
+        targets = [target.to(values[0].dtype) for target in self._targets()]
+        rows = zip(self._distances, self._in_units(values), targets, strict=True)
         return torch.stack([_compare(*row, generator) for row in rows]).sum(0)
 
     def error(self, values: tuple[Tensor, ...]) -> float:
         rows = zip(values, self.values, self.scales[0], strict=True)
-        gaps = [SlicedWasserstein()(own / scale, target / scale) for own, target, scale in rows]
+        gaps = [
+            SlicedWasserstein()(own / scale, target.to(own.dtype) / scale)
+            for own, target, scale in rows
+        ]
         return torch.stack(gaps).mean().sqrt().item()
 
     def _targets(self) -> list[Tensor]:

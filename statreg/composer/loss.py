@@ -1,5 +1,6 @@
 """A recipe bound to an exemplar."""
 
+import logging
 from collections.abc import Iterator, Sequence
 
 import torch
@@ -7,10 +8,14 @@ from torch import Tensor, nn
 
 from statreg.composer.blend import Blend, Exemplars, check_counts
 from statreg.composer.goals import Goal, goal_of
-from statreg.composer.measuring import shared, statistics
-from statreg.errors import InputError
+from statreg.composer.measuring import inner_points, shared, statistics
+from statreg.errors import InputError, whole_number
 from statreg.protocol import Analysis, Target, Values, check_batch, has_state, own_precision
 from statreg.recipe import RecipeSource, load_recipe
+
+_log = logging.getLogger(__name__)
+
+_MOST_IDLE_CALLS = 50  # with gradients and no advance: more than any line search takes
 
 
 def compose(
@@ -45,7 +50,8 @@ class Loss(nn.Module):
         self._weights = [term.clause.spec.weight for term in self._terms]
         self._targets = nn.ModuleList(goal_of(*pair) for pair in measured)
         self._shared = shared(self._terms)
-        self._generator = torch.Generator().manual_seed(seed)
+        self._generator = torch.Generator().manual_seed(whole_number("seed", seed, least=0))
+        self._idle_calls = 0
 
     @property
     def changing(self) -> bool:
@@ -83,7 +89,8 @@ class Loss(nn.Module):
         Weights and distances play no part. For covariances this is an error in correlation. For
         clouds the difference is a sliced Wasserstein distance, along fixed directions.
         """
-        return {target.term.name: target.error(values) for target, values in self._measure(image)}
+        measured = self._measure(image, inner=True)
+        return {target.term.name: target.error(values) for target, values in measured}
 
     def residuals(self, image: Tensor) -> dict[str, Tensor]:
         """{term name: (batch, entries) differences, whose squares sum to its part of the loss}
@@ -95,11 +102,20 @@ class Loss(nn.Module):
     def _parts(self, image: Tensor, *, advance: bool = False) -> Tensor:
         check_batch(image)
         generator = self._generator if advance else None
+        if advance:
+            self._idle_calls = 0
+        elif image.requires_grad and torch.is_grad_enabled():
+            self._idle_calls += 1
+            if self._idle_calls == _MOST_IDLE_CALLS and self.changing:
+                _log.warning(
+                    "this loss has a distance that must advance between steps, or the image "
+                    "drifts off. Call loss.advance(image) in place of loss(image) once a step."
+                )
         with own_precision(image):
             distances = torch.stack([goal(own, generator) for goal, own in self._measure(image)])
         return distances.mean(1) * distances.new_tensor(self._weights)
 
-    def _measure(self, image: Tensor) -> Iterator[tuple[Goal, Values]]:
+    def _measure(self, image: Tensor, *, inner: bool = False) -> Iterator[tuple[Goal, Values]]:
         check_batch(image)
         _, channels, height, width = image.shape
         if channels != self._shape[0]:
@@ -112,4 +128,8 @@ class Loss(nn.Module):
         analysis = Analysis(image, self._shared)
         for target in self._targets:
             assert isinstance(target, Goal)
-            yield target, target.select(statistics(target.term.family, analysis))
+            values = statistics(target.term.family, analysis)
+            yield (
+                target,
+                target.select(inner_points(values, target.term.family, image) if inner else values),
+            )

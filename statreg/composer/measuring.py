@@ -69,7 +69,7 @@ def measure(terms: Sequence[Term], images: Tensor) -> list[Measurement]:
         scales = torch.where(varies & (scales > 0), scales, 1)
         entries = slice(None) if term.entries is None else term.entries
         if isinstance(term.family, CloudFamily):
-            values = selected_clouds(term, _inner(values, term.family, images))
+            values = selected_clouds(term, inner_points(values, term.family, images))
         else:
             values = values[:, entries]
         measurements.append(Measurement(values, scales[:, entries]))
@@ -101,11 +101,14 @@ def statistics(family: Family, analysis: Analysis) -> Values:
     return values
 
 
-def _inner(clouds: Sequence[Tensor], family: CloudFamily, images: Tensor) -> list[Tensor]:
+def inner_points(values: Values, family: Family, images: Tensor) -> Values:
+    """Of each cloud, unless too few are left to stand for it. A vector stays as it is."""
+    if not isinstance(family, CloudFamily):
+        return values
     _, channels, height, width = images.shape
     return [
-        cloud if mask is None or not mask.any() else cloud[:, torch.tensor(mask, device="cpu")]
-        for cloud, mask in zip(clouds, family.inner((channels, height, width)), strict=True)
+        cloud if mask is None or mask.mean() < 1 / 4 else cloud[:, torch.tensor(mask, device="cpu")]
+        for cloud, mask in zip(values, family.inner((channels, height, width)), strict=True)
     ]
 
 

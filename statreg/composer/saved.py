@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -14,7 +15,7 @@ from statreg.composer.pixels import Pixels
 from statreg.errors import InputError, located
 from statreg.protocol import Labels, Shape
 from statreg.recipe import Term
-from statreg.registry import family
+from statreg.registry import family, path_parameters
 
 _QUANTILES = 1 << 16
 
@@ -36,11 +37,21 @@ class SavedTerm:
         return self.labels.columns["index"]
 
     def measures(self, term: Term) -> bool:
-        """Whether the two are of one family, with the same parameters written out or not."""
-        name, params = self.spec["family"], self.spec["params"]
-        return name == term.family.name and (
-            params == term.clause.spec.params or family(name, **params) == term.family
+        """Whether the two are of one family, with the same parameters written out or not.
+
+        A file, such as one of weights, is known by its name, and may have moved.
+        """
+        name, params, asked = (
+            self.spec["family"],
+            dict(self.spec["params"]),
+            term.clause.spec.params,
         )
+        if name != term.family.name:
+            return False
+        for key in path_parameters(type(term.family)):
+            if key in asked and Path(str(params.get(key))).name == Path(str(asked[key])).name:
+                params[key] = asked[key]
+        return params == asked or family(name, **params) == term.family
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,7 +16,8 @@ from numpy.typing import NDArray
 from torch import Tensor, nn
 from torch.nn.functional import conv_transpose2d
 
-from statreg.synthesis.arguments import checked_size, whole_number
+from statreg.errors import whole_number
+from statreg.synthesis.arguments import checked_size
 from statreg.transforms import cached_constant
 
 _NOISES = 4  # channels at each level

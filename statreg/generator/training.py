@@ -6,15 +6,16 @@ from dataclasses import replace
 import torch
 
 from statreg.composer import Blend, Exemplars, Loss, Pixels
-from statreg.errors import InputError
+from statreg.errors import InputError, whole_number
 from statreg.generator.network import Generator, Origin
 from statreg.protocol import own_precision
 from statreg.recipe import Recipe, RecipeSource, load_recipe
 from statreg.synthesis import Interrupted, Progress
-from statreg.synthesis.arguments import checked_size, whole_number
+from statreg.synthesis.arguments import checked_size, usual_recipe
 from statreg.synthesis.pixels import pixel_range, symmetric_root
 
 _WIDTHS = (64, 64, 64, 32, 16)
+_LEAST_SIDE = 2 ** len(_WIDTHS)  # two cells of the coarsest grid, or batch norm sees no variance
 _WARM_UP = 50  # steps
 _FIXED_NORMS = 0.2  # the share of steps, at the end, that see the network as `sample` does
 _BETAS = 0.5, 0.99  # With more momentum, the network and the potentials chase each other.
@@ -24,7 +25,7 @@ _BETAS = 0.5, 0.99  # With more momentum, the network and the potentials chase e
 @torch.enable_grad()
 def train(
     exemplar: Exemplars,
-    recipe: RecipeSource = "gotex_patch",
+    recipe: RecipeSource | None = None,
     *,
     seed: int = 0,
     steps: int = 4000,
@@ -38,13 +39,20 @@ def train(
 
     Args:
         exemplar: As for `synthesize`, as are `seed`, `device` and `progress`.
+        recipe: By default that of saved statistics, or else `gotex_patch`.
         size: (height, width) of the textures that it draws in training.
         batch: How many it draws in each step.
         learning_rate: Adam's at its peak, from where it falls along a half cosine.
     """
-    blend, recipe = Blend.of(exemplar, device=device), load_recipe(recipe)
+    blend = Blend.of(exemplar, device=device)
+    recipe = load_recipe(usual_recipe(exemplar, "gotex_patch") if recipe is None else recipe)
     seed, steps = whole_number("seed", seed, least=0), whole_number("steps", steps, least=0)
     size, batch = checked_size(size), whole_number("batch", batch, least=1)
+    if min(size) < _LEAST_SIDE:
+        raise InputError(
+            f"training needs sides of at least {_LEAST_SIDE} px, not {size[1]}x{size[0]}. Give a "
+            "larger size."
+        )
     if not (isinstance(learning_rate, int | float) and 0 < learning_rate < math.inf):
         raise InputError(f"the learning rate must be a number above 0, not {learning_rate!r}.")
     loss, pixels = Loss(recipe, blend, seed=seed), blend.pixels()

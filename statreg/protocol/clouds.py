@@ -33,7 +33,8 @@ class CloudFamily(Family):
         """For each cloud, a mask of the points that an exemplar offers as targets, or None for all.
 
         A family that wraps around the edges can leave out the points that straddle them. Its
-        syntheses then tile, and do not imitate the exemplar's seam.
+        syntheses then tile, and do not imitate the exemplar's seam. A mask that keeps under a
+        quarter of the points is ignored.
         """
         return [None] * len(self.clouds(shape))
 

@@ -5,7 +5,7 @@ from typing import Any
 from statreg.protocol import Family
 from statreg.registry.discovery import Catalogue, Registry, installed
 from statreg.registry.hooks import hookimpl
-from statreg.registry.parameters import construct, with_paths_from
+from statreg.registry.parameters import construct, path_parameters, with_paths_from
 
 __all__ = [
     "Catalogue",
@@ -15,6 +15,7 @@ __all__ = [
     "family",
     "hookimpl",
     "installed",
+    "path_parameters",
     "with_paths_from",
 ]
 

@@ -43,10 +43,13 @@ def construct(kind: type[T], values: Mapping[str, Any], beside: Iterable[str] = 
         raise InputError(f"{title} refuses its parameters: {error}") from error
 
 
+def path_parameters(kind: type) -> list[str]:
+    return [name for name, hint in _annotations(kind).items() if Path in (hint, *get_args(hint))]
+
+
 def with_paths_from(folder: Path, kind: type, values: Mapping[str, Any]) -> dict[str, Any]:
     """The values, with those of parameters that are annotated as a `Path` taken from `folder`."""
-    annotations = _annotations(kind) if values else {}
-    paths = [name for name, hint in annotations.items() if Path in (hint, *get_args(hint))]
+    paths = path_parameters(kind)
     return {
         name: str(folder / Path(value).expanduser())
         if name in paths and isinstance(value, str)

@@ -1,19 +1,13 @@
-"""Checks of what a caller passes to `synthesize`."""
-
-from numbers import Integral
+"""Checks of what a caller passes to `synthesize` or `train`."""
 
 from torch import Tensor
 
-from statreg.errors import InputError
+from statreg.composer import Exemplars, Statistics
+from statreg.errors import InputError, whole_number
 from statreg.protocol import check_batch
+from statreg.recipe import RecipeSource
 
 _MOST_PIXELS = 8192**2
-
-
-def whole_number(name: str, value: object, least: int) -> int:
-    if not isinstance(value, Integral) or not least <= int(value) < 2**63:
-        raise InputError(f"{name} must be a whole number from {least} up, not {value!r}.")
-    return int(value)
 
 
 def checked_size(size: object) -> tuple[int, int]:
@@ -48,3 +42,9 @@ def checked_start(start: Tensor, size: object, channels: int) -> Tensor:
     return (
         start.clone() if own == channels else start.mean(1, keepdim=True).repeat(1, channels, 1, 1)
     )
+
+
+def usual_recipe(exemplar: Exemplars, otherwise: str) -> RecipeSource:
+    """That of the first saved statistics, if there are any."""
+    members = exemplar if isinstance(exemplar, list | tuple) else [exemplar]
+    return next((m.recipe for m in members if isinstance(m, Statistics)), otherwise)

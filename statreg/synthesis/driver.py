@@ -6,11 +6,11 @@ from collections.abc import Callable, Sequence
 import torch
 from torch import Tensor
 
-from statreg.composer import Blend, Exemplars, Loss, Pixels, Statistics
-from statreg.errors import InputError
+from statreg.composer import Blend, Exemplars, Loss, Pixels
+from statreg.errors import InputError, whole_number
 from statreg.protocol import Problem, Solver, own_precision
 from statreg.recipe import RecipeSource, load_recipe
-from statreg.synthesis.arguments import checked_size, checked_start, whole_number
+from statreg.synthesis.arguments import checked_size, checked_start, usual_recipe
 from statreg.synthesis.edges import periodic_component, smooth_part
 from statreg.synthesis.pixels import match_histogram, pixel_range, stand_in, starting_noise
 from statreg.synthesis.record import Record
@@ -53,7 +53,7 @@ def synthesize(
         add_smooth: The same, and add the remaining smooth component to the result.
     """
     blend = Blend.of(exemplar, weights, device)
-    recipe = load_recipe(_usual_recipe(exemplar) if recipe is None else recipe)
+    recipe = load_recipe(usual_recipe(exemplar, "default") if recipe is None else recipe)
     steps = whole_number("steps", recipe.settings.steps if steps is None else steps, least=0)
     seed, channels = whole_number("seed", seed, least=0), blend.shape[0]
     if start is not None:
@@ -136,11 +136,6 @@ def _run(
     except KeyboardInterrupt:
         return best, _INTERRUPTED
     return best, "the step limit was reached"
-
-
-def _usual_recipe(exemplar: Exemplars) -> RecipeSource:
-    members = exemplar if isinstance(exemplar, list | tuple) else [exemplar]
-    return next((m.recipe for m in members if isinstance(m, Statistics)), "default")
 
 
 def _exemplar(blend: Blend, pixels: Pixels) -> Tensor:

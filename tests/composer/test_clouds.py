@@ -144,8 +144,28 @@ def test_losses_keep_their_state_apart_and_leave_the_callers_generator_alone(dis
     assert first(y) == advanced != fresh == second(y)
     assert second.advance(y) == advanced
     assert first.errors(y) == errors
+    assert first(y.double()).item() == pytest.approx(advanced.item(), rel=1e-5)
     assert first.double()(y.double()).item() == pytest.approx(advanced.item(), rel=1e-5)
     assert torch.equal(torch.get_rng_state(), state)
+
+
+def test_a_loop_that_never_advances_is_warned_once(caplog):
+    x = photograph(1, 8, 8)
+    advancing, idle = (statreg.compose("gotex_patch", x) for _ in range(2))
+    y = x.mT.clone().requires_grad_()
+    for _ in range(60):
+        advancing.advance(y), advancing(y)
+    assert not caplog.records
+    for _ in range(120):
+        idle(y)
+    assert ["loss.advance(image)" in message for message in caplog.messages] == [True]
+
+
+def test_the_exemplar_has_no_error_and_no_level_is_left_with_a_handful_of_targets():
+    x = photograph(1, 48, 48)
+    loss = statreg.compose("gotex_patch", x)
+    assert loss.errors(x)["patch.pyramid"] < 1e-6
+    assert [cloud.shape[1] for cloud in loss.targets[0].values] == [45**2, 19**2, 7**2, 6**2]
 
 
 def test_the_seed_sets_the_directions():

@@ -114,6 +114,7 @@ def test_a_newer_or_damaged_file_is_refused(header, tensors, message, tmp_path):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
+        ({"size": (16, 16)}, "sides of at least 32 px"),
         ({"batch": 0}, "batch must be a whole number from 1"),
         ({"learning_rate": -1}, "learning rate must be a number above 0"),
         ({"learning_rate": 1e12}, "the gradient is not finite at step 2"),

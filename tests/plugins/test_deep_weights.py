@@ -1,6 +1,7 @@
 """Where weights come from, and what is said when they cannot be had."""
 
 import os
+import shutil
 import subprocess
 import sys
 
@@ -10,6 +11,8 @@ import torch
 
 import statreg
 from networks import seeded
+from statreg.files import analyze_files, save_statistics
+from statreg.recipe import load_recipe
 from statreg.samples import Sample
 from support import photograph
 
@@ -37,8 +40,20 @@ def test_a_path_in_a_recipe_starts_at_the_recipes_folder(weights, tmp_path):
     assert statreg.compose(folder / "r.yaml", X)(X) == 0
 
 
+def test_saved_statistics_outlive_a_move_of_their_weights(weights, tmp_path):
+    def recipe(file):
+        return {"terms": [{"family": "timm.gram", "params": {"weights": str(file)}}]}
+
+    survey = analyze_files([Sample.GRAVEL.path], load_recipe(recipe(weights("timm"))))
+    save_statistics(survey, tmp_path / "s.npz")
+    saved, x = statreg.load_statistics(tmp_path / "s.npz"), statreg.load_image(Sample.GRAVEL.path)
+    assert statreg.compose(recipe(shutil.copy(weights("timm"), tmp_path)), saved)(x) == 0
+    with pytest.raises(statreg.InputError, match="with other parameters"):
+        statreg.compose(recipe(shutil.copy(weights("timm"), tmp_path / "other.pth")), saved)
+
+
 def test_a_file_that_was_replaced_is_read_again(tmp_path):
-    state, results = deepcopy_state("timm"), []
+    state, results = copied_state("timm"), []
     for stamp in (1, 2):
         state["conv1.weight"] *= 2
         torch.save(state, tmp_path / "w.pth")
@@ -47,7 +62,7 @@ def test_a_file_that_was_replaced_is_read_again(tmp_path):
     assert not torch.equal(*results)
 
 
-def deepcopy_state(kind):
+def copied_state(kind):
     return {key: value.clone() for key, value in seeded(kind).state_dict().items()}
 
 
@@ -64,7 +79,7 @@ def deepcopy_state(kind):
     ],
 )
 def test_weights_are_loaded_strictly(change, message, tmp_path):
-    state = deepcopy_state("timm") | change
+    state = copied_state("timm") | change
     torch.save(
         {key: value for key, value in state.items() if value is not None}, tmp_path / "w.pth"
     )
@@ -105,9 +120,8 @@ def test_a_file_that_is_no_state_dict_is_refused_and_runs_no_code(tmp_path):
         ("timm.gram", {"layers": "layer5"}, 80, "no layer 'layer5'.*act1, layer1"),
         ("timm.gram", {"layers": "global_pool"}, 80, "'global_pool' is never called"),
         ("vgg.gram", {"layers": "relu1_1"}, 80, "no layer 'relu1_1'.*conv1_1, conv1_2, pool1"),
-        ("vgg.gram", {}, 12, "cannot take 12x12 px.*such as 224x224"),
-        ("inception.gram", {}, 64, "cannot take 64x64 px with padding zeros"),
-        ("inception.features", {}, 64, "cannot take 64x64 px with padding zeros"),
+        ("vgg.gram", {}, 12, "sides of at least 16 px .* not 12x12"),
+        ("inception.features", {}, 64, "sides of at least 75 px .* not 64x64"),
     ],
 )
 def test_a_wrong_network_layer_or_size_is_explained(family, parameters, side, message, weights):
