@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -19,19 +19,18 @@ app = typer.Typer(
 )
 
 _RECIPE = "A name from `statreg list`, or a YAML file."
+
+
+def _recipe_option(usual: str) -> Any:
+    default = f"Default: that of saved statistics, or else `{usual}`."
+    return typer.Option("--recipe", "-r", metavar="RECIPE", help=f"{_RECIPE} {default}")
+
+
 Recipe = Annotated[str, typer.Option("--recipe", "-r", metavar="RECIPE", help=_RECIPE)]
 Seed = Annotated[int, typer.Option(help="Seed of the starting noise.")]
 Steps = Annotated[int | None, typer.Option(help="Updates of the image. Default: the recipe's.")]
 Device = Annotated[str, typer.Option(help="A torch device, such as cuda or mps.")]
-OwnRecipe = Annotated[
-    str | None,
-    typer.Option(
-        "--recipe",
-        "-r",
-        metavar="RECIPE",
-        help=f"{_RECIPE} Default: that of saved statistics, or else `default`.",
-    ),
-]
+OwnRecipe = Annotated[str | None, _recipe_option("default")]
 Picture = Annotated[Path, typer.Option("--output", "-o", help="The image to write.")]
 Size = Annotated[str | None, typer.Option(metavar="WxH", help="Default: the exemplar's.")]
 Start = Annotated[
@@ -198,15 +197,7 @@ def score(
 def train(
     image: Annotated[Path, typer.Argument(metavar="IMAGE", help=_EXEMPLAR)],
     output: Annotated[Path, typer.Option("--output", "-o", help="A .safetensors file.")],
-    recipe: Annotated[
-        str | None,
-        typer.Option(
-            "--recipe",
-            "-r",
-            metavar="RECIPE",
-            help=f"{_RECIPE} Default: that of saved statistics, or else `gotex_patch`.",
-        ),
-    ] = None,
+    recipe: Annotated[str | None, _recipe_option("gotex_patch")] = None,
     seed: Seed = 0,
     steps: Annotated[int, typer.Option(help="Updates of the network.")] = 4000,
     size: Annotated[

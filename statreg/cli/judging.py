@@ -46,9 +46,9 @@ def judge(
                 if names is not None or name in parameters:
                     raise
                 _log.warning("left out %s", error)
-        losses = {x.shape[1]: x for x, _ in pairs.values()}
-        composed = {channels: compose(terms, x) for channels, x in losses.items()}
-        errors = {path: composed[y.shape[1]].errors(y) for path, (_, y) in pairs.items()}
+        exemplars = {x.shape[1]: x for x, _ in pairs.values()}
+        losses = {channels: compose(terms, x) for channels, x in exemplars.items()}
+        errors = {path: losses[y.shape[1]].errors(y) for path, (_, y) in pairs.items()}
     (display.scores_as_json if as_json else display.scores)(scores, errors)
 
 

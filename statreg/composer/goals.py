@@ -1,6 +1,7 @@
 """One term of a loss, holding the exemplar's side as buffers, so that `Loss.to` moves them."""
 
 import math
+from abc import ABC, abstractmethod
 from copy import deepcopy
 
 import torch
@@ -13,7 +14,7 @@ from statreg.protocol import CloudFamily, Distance, Values, has_state
 from statreg.recipe import Term
 
 
-class Goal(nn.Module):
+class Goal(nn.Module, ABC):
     """A term and its scales. Calling it with a generator advances its distance."""
 
     values: Values
@@ -24,11 +25,13 @@ class Goal(nn.Module):
         self.term = term
         self.register_buffer("scales", measurement.scales)
 
+    @abstractmethod
     def select(self, values: Values) -> Values:
-        raise NotImplementedError
+        """The term's part of what its family computed."""
 
+    @abstractmethod
     def error(self, values: Values) -> float:
-        raise NotImplementedError
+        """Of that part, as `Loss.errors` defines it."""
 
     def residuals(self, values: Values) -> Tensor:
         term = self.term

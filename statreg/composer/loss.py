@@ -101,7 +101,13 @@ class Loss(nn.Module):
 
     def _parts(self, image: Tensor, *, advance: bool = False) -> Tensor:
         check_batch(image)
+        self._watch_for_idling(image, advance)
         generator = self._generator if advance else None
+        with own_precision(image):
+            distances = torch.stack([goal(own, generator) for goal, own in self._measure(image)])
+        return distances.mean(1) * distances.new_tensor(self._weights)
+
+    def _watch_for_idling(self, image: Tensor, advance: bool) -> None:
         if advance:
             self._idle_calls = 0
         elif image.requires_grad and torch.is_grad_enabled():
@@ -111,9 +117,6 @@ class Loss(nn.Module):
                     "this loss has a distance that must advance between steps, or the image "
                     "drifts off. Call loss.advance(image) in place of loss(image) once a step."
                 )
-        with own_precision(image):
-            distances = torch.stack([goal(own, generator) for goal, own in self._measure(image)])
-        return distances.mean(1) * distances.new_tensor(self._weights)
 
     def _measure(self, image: Tensor, *, inner: bool = False) -> Iterator[tuple[Goal, Values]]:
         check_batch(image)
@@ -129,7 +132,6 @@ class Loss(nn.Module):
         for target in self._targets:
             assert isinstance(target, Goal)
             values = statistics(target.term.family, analysis)
-            yield (
-                target,
-                target.select(inner_points(values, target.term.family, image) if inner else values),
-            )
+            if inner:
+                values = inner_points(values, target.term.family, image)
+            yield target, target.select(values)
