@@ -55,6 +55,12 @@ class Blend:
             like,
         )
 
+    @property
+    def sole_image(self) -> Tensor | None:
+        """The exemplar, if it is one image and nothing is mixed or saved."""
+        first, *others = self.members
+        return first if isinstance(first, Tensor) and not others else None
+
     def map(self, change: Callable[[Exemplar], Exemplar]) -> Self:
         return replace(self, members=tuple(change(member) for member in self.members))
 
@@ -68,14 +74,12 @@ class Blend:
         Images are measured with those constants too, unless some of the exemplars are saved
         statistics: those were measured with their own, so then all are.
         """
-        first, *others = self.members
-        if isinstance(first, Tensor) and not others:
-            terms = bound(terms, constants_of(terms, first))
-            check_counts(terms, self.shape, _shape(first))
-            return list(zip(terms, measure(terms, first), strict=True))
-        check_vectors(terms, "mixed" if others else "read from saved statistics")
         for member in self.members:
             check_counts(terms, self.shape, _shape(member))
+        if (image := self.sole_image) is not None:
+            terms = bound(terms, constants_of(terms, image))
+            return list(zip(terms, measure(terms, image), strict=True))
+        check_vectors(terms, "mixed" if len(self.members) > 1 else "read from saved statistics")
         saved = {
             m: [recall(m, term) for term in terms]
             for m in self.members

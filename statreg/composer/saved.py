@@ -41,13 +41,10 @@ class SavedTerm:
 
         A file, such as one of weights, is known by its name, and may have moved.
         """
-        name, params, asked = (
-            self.spec["family"],
-            dict(self.spec["params"]),
-            term.clause.spec.params,
-        )
+        name = self.spec["family"]
         if name != term.family.name:
             return False
+        params, asked = dict(self.spec["params"]), term.clause.spec.params
         for key in path_parameters(type(term.family)):
             if key in asked and Path(str(params.get(key))).name == Path(str(asked[key])).name:
                 params[key] = asked[key]

@@ -139,7 +139,5 @@ def _run(
 
 
 def _exemplar(blend: Blend, pixels: Pixels) -> Tensor:
-    first, *others = blend.members
-    if isinstance(first, Tensor) and not others:
-        return first[:, : len(pixels.mean)]
-    return stand_in(pixels)
+    image = blend.sole_image
+    return stand_in(pixels) if image is None else image[:, : len(pixels.mean)]
