@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from statreg.registry import families, family, hookimpl
     from statreg.scoring import score
     from statreg.synthesis import Synthesis, synthesize
+    from statreg.transformer import TextureStatistics
 
 __all__ = [
     "CloudFamily",
@@ -48,6 +49,7 @@ __all__ = [
     "Solver",
     "Statistics",
     "Synthesis",
+    "TextureStatistics",
     "compose",
     "families",
     "family",
@@ -81,6 +83,7 @@ _HOMES = {
     "registry": ("families", "family", "hookimpl"),
     "scoring": ("score",),
     "synthesis": ("Synthesis", "synthesize"),
+    "transformer": ("TextureStatistics",),
 }
 
 

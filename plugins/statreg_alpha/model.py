@@ -52,6 +52,15 @@ class WaveletFamily(SharedFamily):
         """`entries`, read-only and built once."""
         return dict(_cached_labels(self, colours).columns)
 
+    def anchor_mask(self, shape: Shape) -> NDArray[np.bool_]:
+        """Means, and a channel's product with itself."""
+        entries = self.labels(shape).columns
+        same = [entries[key] == entries[f"{key}2"] for key in entries if f"{key}2" in entries]
+        none = [
+            entries[k] == 0 for k in ("shift_row", "shift_column", "always_zero") if k in entries
+        ]
+        return np.all([np.ones(self.count(shape), bool), *same, *none], axis=0)
+
     def margins(self, levels: NDArray[np.int64]) -> NDArray[np.int64]:
         """Pixels left out on each side when the coarser channel has that level (equation 8)."""
         return 2**levels * (self.boundary == "window")

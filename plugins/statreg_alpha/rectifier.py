@@ -1,6 +1,6 @@
 """The ALPHA models: covariances of rectified wavelet coefficients (section 3)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import ClassVar
 
@@ -10,11 +10,15 @@ from torch import Tensor
 
 from statreg import InputError, Representation
 from statreg.kernels import ShiftedProducts, rectify
-from statreg_alpha.model import Columns, WaveletFamily, combinations, shifts_of, take
+from statreg_alpha.model import Columns, Shape, WaveletFamily, combinations, shifts_of, take
 from statreg_alpha.wavelets import Maps, WaveletTransform
 
 PHASES = 4
 Mask = NDArray[np.bool_]
+Places = NDArray[np.int64]
+
+_BLOCK = ("colour", "colour2", "level", "level2", "shift_row", "shift_column")
+"""The entries that share these are computed together, at little more than the cost of one."""
 
 
 @dataclass(frozen=True)
@@ -99,8 +103,32 @@ class _Covariance(_RectifiedFamily):
     def channels(self, entries: Columns) -> list[NDArray[np.int64]]:
         """The numbers of each entry's two channels in `Rectified`."""
         axes = ("colour", "level", "phase", "orientation")
-        sizes = (entries["colour"].max() + 1, self.J, PHASES, self.L)
+        sizes = (max(entries["colour"].max(), entries["colour2"].max()) + 1, self.J, PHASES, self.L)
         return [np.ravel_multi_index([entries[a + end] for a in axes], sizes) for end in ("", "2")]
+
+    def restricted_to(self, shape: Shape, entries: Places) -> tuple["_Covariance", Places]:
+        columns = self.columns(shape[0])
+        keys = np.array([columns[key] - columns[key].min() for key in _BLOCK])
+        blocks = np.ravel_multi_index(tuple(keys), keys.max(axis=1) + 1)
+        kept = np.flatnonzero(np.isin(blocks, blocks[entries]))
+        if len(kept) == len(blocks):
+            return self, entries
+        some = _SomeBlocks(
+            self.J, self.L, self.wavelet, self.boundary, whole=self, kept=kept.tobytes()
+        )
+        return some, np.searchsorted(kept, entries)
+
+
+@dataclass(frozen=True)
+class _SomeBlocks(_Covariance):
+    name = "alpha"
+
+    whole: _Covariance = field(kw_only=True)
+    kept: bytes = field(kw_only=True)
+    """The numbers of its entries, in a form that can be hashed."""
+
+    def entries(self, colours: int) -> Columns:
+        return take(self.whole.columns(colours), np.frombuffer(self.kept, np.int64))
 
 
 @lru_cache(maxsize=16)

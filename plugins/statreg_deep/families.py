@@ -1,15 +1,20 @@
 """Each kind of network, as Gram matrices and as point clouds."""
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor
 
-from statreg import CloudFamily, Labels, SharedFamily
+from statreg import CloudFamily, Family, Labels, SharedFamily
 from statreg_deep.activations import check_channels
 from statreg_deep.architectures import Architecture, Inception, Timm, Vgg
 from statreg_deep.gram import gram_entries, gram_scales, triangle_size
 
 Shape = tuple[int, int, int]
+Places = NDArray[np.int64]
 
 
 class _Gram(Architecture, SharedFamily):
@@ -28,6 +33,13 @@ class _Gram(Architecture, SharedFamily):
     def reduce_scale(self, outputs: dict[str, Tensor]) -> Tensor:
         return torch.cat([gram_scales(outputs[name]) for name in self.modules.values()], dim=1)
 
+    def anchor_mask(self, shape: Shape) -> NDArray[np.bool_]:
+        columns = self.labels(shape).columns
+        return columns["channel"] == columns["channel2"]
+
+    def restricted_to(self, shape: Shape, entries: Places) -> tuple[Family, Places]:
+        return _of_layers(self, self.labels(shape), entries)
+
 
 class _Features(Architecture, CloudFamily, SharedFamily):
     def clouds(self, shape: Shape) -> list[tuple[int, int]]:
@@ -40,6 +52,17 @@ class _Features(Architecture, CloudFamily, SharedFamily):
 
     def reduce(self, outputs: dict[str, Tensor]) -> tuple[Tensor, ...]:
         return tuple(outputs[name] for name in self.modules.values())
+
+    def restricted_to(self, shape: Shape, entries: Places) -> tuple[Family, Places]:
+        return _of_layers(self, self.cloud_labels(shape), entries)
+
+
+def _of_layers(family: Any, labels: Labels, entries: Places) -> tuple[Family, Places]:
+    """Without the layers that none of the entries is of, so that the pass can end earlier."""
+    layers = labels.columns["layer"]
+    needed = tuple(dict.fromkeys(layers[entries].tolist()))
+    kept = np.flatnonzero(np.isin(layers, needed))
+    return replace(family, layers=needed), np.searchsorted(kept, entries)
 
 
 class VggGram(Vgg, _Gram):

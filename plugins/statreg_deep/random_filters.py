@@ -51,6 +51,10 @@ class RandomFilterGram(SharedFamily):
         sizes = np.array(self.sizes)
         return Labels(size=sizes[size], filter=number, size2=sizes[size2], filter2=number2)
 
+    def anchor_mask(self, shape: tuple[int, int, int]) -> NDArray[np.bool_]:
+        columns = self.labels(shape).columns
+        return (columns["size"] == columns["size2"]) & (columns["filter"] == columns["filter2"])
+
     def constants(self, image: Tensor) -> Tensor:
         if self.mean is None:
             return image.mean((2, 3))

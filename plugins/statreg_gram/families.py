@@ -1,22 +1,32 @@
 """The 14 families: the marginals, and 13 parts of the Gram matrix."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Annotated
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 from pydantic import Field
 from torch import Tensor
 
 from statreg import InputError, Labels, SharedFamily
 from statreg_gram.colour import OpponentColours
-from statreg_gram.pairs import Blocks, FamilyBlocks, labels_of, places
+from statreg_gram.matrix import Needs
+from statreg_gram.pairs import (
+    Blocks,
+    FamilyBlocks,
+    Mask,
+    floored,
+    is_energy,
+    labels_of,
+    needs_of,
+    places,
+)
 from statreg_gram.pyramid import Boundary, Pyramid, Sampling
 
 Shape = tuple[int, int, int]
-
-_FLOOR = 0.01  # of the largest deviation
+Places = NDArray[np.int64]
 
 
 @dataclass(frozen=True)
@@ -62,14 +72,18 @@ class Marginal(_GramFamily):
         return torch.cat([mean.flatten(1), variance, deviation], dim=1)
 
     def reduce_scale(self, image: Tensor) -> Tensor:
-        deviation = _floored(image.std((2, 3), correction=0))
+        deviation = floored(image.std((2, 3), correction=0))
         return torch.cat([deviation, deviation.square(), deviation], dim=1)
+
+    def anchor_mask(self, shape: Shape) -> Mask:
+        return np.ones(self.count(shape), bool)
 
 
 class _Block(_GramFamily):
     @cached_property
     def representation(self) -> FamilyBlocks:
-        return FamilyBlocks(Pyramid(self.levels, self.orientations, self.boundary, self.sampling))
+        pyramid = Pyramid(self.levels, self.orientations, self.boundary, self.sampling)
+        return FamilyBlocks(pyramid, Needs.everything(pyramid))
 
     def count(self, shape: Shape) -> int:
         return len(places(self.representation.pyramid, self.colours(shape))[self.name])
@@ -81,13 +95,15 @@ class _Block(_GramFamily):
         return blocks.entries[self.name]
 
     def reduce_scale(self, blocks: Blocks) -> Tensor:
-        deviation = _floored(blocks.matrix.diagonal(dim1=1, dim2=2).sqrt())
-        products = deviation[:, :, None] * deviation[:, None]
-        return self.reduce(self.representation.compute(products))
+        return blocks.scales[self.name]
 
+    def anchor_mask(self, shape: Shape) -> Mask:
+        return is_energy(self.labels(shape))
 
-def _floored(deviations: Tensor) -> Tensor:
-    return deviations.maximum(_FLOOR * deviations.amax(1, keepdim=True))
+    def restricted_to(self, shape: Shape, entries: Places) -> tuple["_Block", Places]:
+        narrow, needs = replace(self), needs_of(self.labels(shape)[entries])
+        vars(narrow)["representation"] = replace(self.representation, needs=needs)
+        return narrow, entries
 
 
 class Highpass(_Block):

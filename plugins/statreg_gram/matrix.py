@@ -20,10 +20,31 @@ from statreg_gram.pyramid import Pyramid, Tier, coverage, responses, tiers, tran
 
 
 @dataclass(frozen=True)
+class Needs:
+    """The part of the matrix that is asked for, by level."""
+
+    products: frozenset[int]
+    """The coarser level of each pair."""
+    magnitudes: frozenset[int]
+
+    @classmethod
+    def everything(cls, pyramid: Pyramid) -> "Needs":
+        levels = frozenset(range(pyramid.levels + 1))
+        return cls(levels, levels)
+
+    def __or__(self, other: "Needs") -> "Needs":
+        return Needs(self.products | other.products, self.magnitudes | other.magnitudes)
+
+
+@dataclass(frozen=True)
 class PyramidGram(Representation):
-    """The mean product of every two channels: (batch, n, n), the channels colour by colour."""
+    """The mean product of every two channels: (batch, n, n), the channels colour by colour.
+
+    A tier's products or magnitudes are zero if none of them is needed.
+    """
 
     pyramid: Pyramid
+    needs: Needs
 
     @property
     def source(self) -> OpponentColours:
@@ -35,22 +56,32 @@ class PyramidGram(Representation):
         centred = image - image.mean((2, 3), keepdim=True)
         spectrum = torch.fft.fft2(centred, s=plan[0].grid, norm="forward")
         blocks = _wrapped_blocks if self.pyramid.boundary == "wrap" else _zero_padded_blocks
-        products = torch.cat([block.flatten(1) for block in blocks(spectrum, plan)], dim=1)
+        needed = [tier for tier in plan if min(tier.levels) <= max(self.needs.products)]
+        found = [*blocks(spectrum, needed, self.needs)]
+        found += [_nothing(spectrum, tier) for tier in plan[len(needed) :]]
+        products = torch.cat([block.flatten(1) for block in found], dim=1)
         places = _places(self.pyramid, (height, width), colours, like=image)
         return products.index_select(1, places.flatten()).view(batch, *places.shape)
 
 
-def _wrapped_blocks(spectrum: Tensor, plan: Sequence[Tier]) -> Iterator[Tensor]:
+def _wrapped_blocks(spectrum: Tensor, plan: Sequence[Tier], needs: Needs) -> Iterator[Tensor]:
     """Only the magnitudes are formed as pixels."""
     magnitudes = None
     for finer, tier in zip([plan[0], *plan], plan, strict=False):
         spectrum = crop_spectrum(spectrum, finer.grid, tier.grid)
-        own = half_spectra(modulus(filter_bank(spectrum, responses(tier, like=spectrum))))
+        if tier.levels & needs.magnitudes:
+            own = half_spectra(modulus(filter_bank(spectrum, responses(tier, like=spectrum))))
+        else:
+            batch, colours, height, width = spectrum.shape
+            own = spectrum.new_zeros(batch, colours, len(tier.sampled), height, width // 2 + 1)
         magnitudes = _joined(magnitudes, finer, own.flatten(1, 2), tier)
-        yield _products(spectrum, magnitudes, tier.rows, tier)
+        needed = tier.levels & needs.products
+        yield (
+            _products(spectrum, magnitudes, tier.rows, tier) if needed else _nothing(spectrum, tier)
+        )
 
 
-def _zero_padded_blocks(spectrum: Tensor, plan: Sequence[Tier]) -> Iterator[Tensor]:
+def _zero_padded_blocks(spectrum: Tensor, plan: Sequence[Tier], needs: Needs) -> Iterator[Tensor]:
     """The mean is over the image alone, so one factor of each product is cut off at its edge."""
     inside = None
     for finer, tier in zip([plan[0], *plan], plan, strict=False):
@@ -61,7 +92,9 @@ def _zero_padded_blocks(spectrum: Tensor, plan: Sequence[Tier]) -> Iterator[Tens
         inside = _joined(
             inside, finer, half_spectra(channels * coverage(tier, like=channels)), tier
         )
-        if tier is finer:  # Whole pixels are in or out, so cutting both factors changes nothing.
+        if not tier.levels & needs.products:
+            block = _nothing(spectrum, tier)
+        elif tier is finer:  # Whole pixels are in or out, so cutting both factors changes nothing.
             block = _products(spectrum, inside, tier.rows, tier)
         else:
             both = torch.cat([inside, half_spectra(channels)], dim=1)
@@ -80,6 +113,10 @@ def _products(spectrum: Tensor, sampled: Tensor, rows: NDArray[np.int64], tier: 
     width = tier.grid[1]
     filters = transfers(tier, like=spectrum)
     return spectral_gram(spectrum[..., : width // 2 + 1], filters, sampled, rows, width)
+
+
+def _nothing(spectrum: Tensor, tier: Tier) -> Tensor:
+    return spectrum.real.new_zeros(len(spectrum), len(tier.rows), len(tier.columns))
 
 
 @cached_constant

@@ -1,8 +1,8 @@
 """Every pair of pyramid channels: the family that it belongs to, and whether it must vanish."""
 
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import Any, NamedTuple
+from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,19 +11,42 @@ from torch import Tensor
 from statreg import Labels, Representation
 from statreg.transforms import Grid, cached_constant
 from statreg_gram.channels import Channel
-from statreg_gram.matrix import PyramidGram
+from statreg_gram.matrix import Needs, PyramidGram
 from statreg_gram.pyramid import Pyramid
 
 Columns = dict[str, NDArray[Any]]
 Mask = NDArray[np.bool_]
 
 _ATTRIBUTES = ("kind", "colour", "level", "orientation")
+_FLOOR = 0.01  # of the largest deviation
 
 
-class Blocks(NamedTuple):
+@dataclass(frozen=True)
+class Blocks:
+    """A matrix of all pairs of channels, and its entries sorted into their families."""
+
+    pyramid: Pyramid
     matrix: Tensor
-    entries: dict[str, Tensor]
-    """{family: (batch, count)}"""
+
+    @cached_property
+    def entries(self) -> dict[str, Tensor]:
+        """{family: (batch, count)}"""
+        pyramid, matrix = self.pyramid, self.matrix
+        colours = matrix.shape[1] // len(pyramid.channels)
+        ordered = matrix.flatten(1).index_select(1, _order(pyramid, colours, like=matrix))
+        families = places(pyramid, colours)
+        parts = ordered.split([len(own) for own in families.values()], dim=1)
+        return dict(zip(families, parts, strict=True))
+
+    @cached_property
+    def scales(self) -> dict[str, Tensor]:
+        """The same of the products of two channels' deviations."""
+        deviation = floored(self.matrix.diagonal(dim1=1, dim2=2).sqrt())
+        return Blocks(self.pyramid, deviation[:, :, None] * deviation[:, None]).entries
+
+
+def floored(deviations: Tensor) -> Tensor:
+    return deviations.maximum(_FLOOR * deviations.amax(1, keepdim=True))
 
 
 @dataclass(frozen=True)
@@ -31,17 +54,19 @@ class FamilyBlocks(Representation):
     """The Gram matrix sorted into its families, in one pass for all of them."""
 
     pyramid: Pyramid
+    needs: Needs
 
     @property
     def source(self) -> PyramidGram:
-        return PyramidGram(self.pyramid)
+        return PyramidGram(self.pyramid, self.needs)
 
     def compute(self, matrix: Tensor) -> Blocks:
-        colours = matrix.shape[1] // len(self.pyramid.channels)
-        ordered = matrix.flatten(1).index_select(1, _order(self.pyramid, colours, like=matrix))
-        families = places(self.pyramid, colours)
-        parts = ordered.split([len(own) for own in families.values()], dim=1)
-        return Blocks(matrix, dict(zip(families, parts, strict=True)))
+        return Blocks(self.pyramid, matrix)
+
+    def join(self, other: Representation) -> "FamilyBlocks | None":
+        if isinstance(other, FamilyBlocks) and other.pyramid == self.pyramid:
+            return FamilyBlocks(self.pyramid, self.needs | other.needs)
+        return None
 
 
 @lru_cache(maxsize=16)
@@ -73,6 +98,17 @@ def labels_of(family: str, pyramid: Pyramid, colours: int, size: Grid) -> Labels
         always_zero=vanishes,
         cropped_out=cropped & ~vanishes,
     )
+
+
+def is_energy(labels: Labels) -> Mask:
+    """Which entries pair a channel with itself."""
+    return np.all([labels.columns[key] == labels.columns[f"{key}2"] for key in _ATTRIBUTES], axis=0)
+
+
+def needs_of(labels: Labels) -> Needs:
+    kind, kind2, level, level2 = (labels.columns[k] for k in ("kind", "kind2", "level", "level2"))
+    magnitudes = np.r_[level[kind == "magnitude"], level2[kind2 == "magnitude"]]
+    return Needs(frozenset(np.maximum(level, level2).tolist()), frozenset(magnitudes.tolist()))
 
 
 def _ends(where: NDArray[np.int64], pyramid: Pyramid, colours: int) -> list[Columns]:

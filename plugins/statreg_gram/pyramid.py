@@ -48,6 +48,7 @@ class Tier:
     pyramid: Pyramid
     size: Grid
     grid: Grid
+    levels: frozenset[int]
     filtered: tuple[Channel, ...]
     """The channels of this and finer tiers that are known from their filter alone."""
     sampled: tuple[Channel, ...]
@@ -80,7 +81,10 @@ def tiers(pyramid: Pyramid, size: Grid, colours: int) -> tuple[Tier, ...]:
         sampled_so_far += numbers(sampled)
         columns = np.array(numbers(filtered) + sampled_so_far)
         rows = np.flatnonzero(np.isin(columns, numbers(own)))
-        result.append(Tier(pyramid, size, grid, tuple(filtered), tuple(sampled), columns, rows))
+        levels = frozenset(channel.level for channel in own)
+        result.append(
+            Tier(pyramid, size, grid, levels, tuple(filtered), tuple(sampled), columns, rows)
+        )
     return tuple(result)
 
 

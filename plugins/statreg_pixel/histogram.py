@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Annotated
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field
 from torch import Tensor
 
@@ -30,6 +31,9 @@ class Histogram(Family):
     def labels(self, shape: tuple[int, int, int]) -> Labels:
         colour, number = np.indices((shape[-3], self.bins)).reshape(2, -1)
         return Labels(colour=colour, bin=number)
+
+    def anchor_mask(self, shape: tuple[int, int, int]) -> NDArray[np.bool_]:
+        return np.ones(self.count(shape), bool)
 
     def compute(self, image: Tensor) -> Tensor:
         pixels = image.flatten(2)

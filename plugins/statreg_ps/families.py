@@ -74,6 +74,14 @@ class Group(SharedFamily):
             scales.append(table.gain * units.prod(1))
         return torch.cat(scales, dim=1)
 
+    def anchor_mask(self, shape: Shape) -> NDArray[np.bool_]:
+        """The marginal statistics, and variances."""
+        masks = [
+            np.full(table.count, True) if name in _MARGINALS else table.is_variance
+            for name, table in self.tables(shape[-3]).items()
+        ]
+        return np.concatenate([np.empty(0, bool), *masks])
+
     def _own(self, measured: Measured) -> tuple[Table, ...]:
         return tuple(self.tables(measured.colours).values())
 
@@ -123,7 +131,7 @@ def _units(own: tuple[Table, ...]) -> Places:
 
 @_cached
 def _variances(own: tuple[Table, ...]) -> NDArray[np.bool_]:
-    return np.concatenate([table.entries(table.values == table.units[0]) for table in own])
+    return np.concatenate([table.is_variance for table in own])
 
 
 class Marginal(Group):
@@ -209,6 +217,12 @@ class ColourPhase(Group):
     name = "ps.colour_phase"
     table_names = ("residual_parents",)
 
+
+_MARGINALS = {
+    name
+    for family in (Marginal, MagnitudeMean, ColourCovariance, ColourMarginal)
+    for name in family.table_names
+}
 
 FAMILIES = [
     family

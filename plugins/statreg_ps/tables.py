@@ -48,7 +48,11 @@ class Table:
     def count(self) -> int:
         return int(self.kept.sum())
 
-    def entries(self, array: Places) -> Places:
+    @property
+    def is_variance(self) -> NDArray[np.bool_]:
+        return self.entries(self.values == self.units[0])
+
+    def entries(self, array: NDArray[Any]) -> NDArray[Any]:
         return np.broadcast_to(array, self.shape)[self.kept]
 
     def array(self, entries: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -1,12 +1,31 @@
 """The commands and their options."""
 
-import re
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import statreg
+from statreg.cli import studying
+from statreg.cli.options import (
+    EXEMPLAR_HELP,
+    RECIPE_HELP,
+    AddSmooth,
+    Device,
+    Grey,
+    Json,
+    OwnRecipe,
+    Periodic,
+    Picture,
+    Recipe,
+    Seed,
+    Size,
+    Start,
+    Steps,
+    parse_size,
+    parse_weights,
+    recipe_option,
+)
 from statreg.errors import InputError
 from statreg.samples import Sample
 
@@ -17,34 +36,6 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-
-_RECIPE = "A name from `statreg list`, or a YAML file."
-
-
-def _recipe_option(usual: str) -> Any:
-    default = f"Default: that of saved statistics, or else `{usual}`."
-    return typer.Option("--recipe", "-r", metavar="RECIPE", help=f"{_RECIPE} {default}")
-
-
-Recipe = Annotated[str, typer.Option("--recipe", "-r", metavar="RECIPE", help=_RECIPE)]
-Seed = Annotated[int, typer.Option(help="Seed of the starting noise.")]
-Steps = Annotated[int | None, typer.Option(help="Updates of the image. Default: the recipe's.")]
-Device = Annotated[str, typer.Option(help="A torch device, such as cuda or mps.")]
-OwnRecipe = Annotated[str | None, _recipe_option("default")]
-Picture = Annotated[Path, typer.Option("--output", "-o", help="The image to write.")]
-Size = Annotated[str | None, typer.Option(metavar="WxH", help="Default: the exemplar's.")]
-Start = Annotated[
-    Path | None, typer.Option(metavar="IMAGE", help="Start from this image instead of noise.")
-]
-Grey = Annotated[bool, typer.Option("--grey", "--gray", help="Average the colours first.")]
-Periodic = Annotated[
-    bool, typer.Option("--periodic", help="Measure the periodic component, free of edge jumps.")
-]
-AddSmooth = Annotated[
-    bool, typer.Option("--add-smooth", help="As --periodic, and add the smooth component back.")
-]
-Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
-_EXEMPLAR = "An image, or statistics from `analyze`."
 
 
 def _show_version(asked: bool) -> None:
@@ -70,11 +61,16 @@ def demo(
     seed: Seed = 0,
     steps: Steps = None,
     device: Device = "cpu",
+    attribution: Annotated[
+        bool, typer.Option(help="Go on to a small attribution and study.")
+    ] = True,
 ) -> None:
-    """Synthesize a shipped photograph, and put the two side by side."""
-    from statreg.cli import jobs
+    """Synthesize a shipped photograph. Then rank and prune statistics, and write a report."""
+    from statreg.cli import demo, jobs
 
-    jobs.demo(sample.path, output, jobs.Run(recipe, seed, steps, device))
+    demo.synthesis(sample.path, output, jobs.Run(recipe, seed, steps, device))
+    if attribution:
+        demo.attribution(output, seed, steps)
 
 
 @app.command("list")
@@ -88,7 +84,7 @@ def list_() -> None:
 
 @app.command()
 def count(
-    recipe: Annotated[str, typer.Argument(metavar="RECIPE", help=_RECIPE)],
+    recipe: Annotated[str, typer.Argument(metavar="RECIPE", help=RECIPE_HELP)],
     size: Annotated[str, typer.Option(metavar="WxH", help="Of the image.")] = "256x256",
     as_json: Json = False,
 ) -> None:
@@ -96,7 +92,7 @@ def count(
     from statreg.cli import display
     from statreg.recipe import load_recipe
 
-    counts = load_recipe(recipe).counts(_size(size))
+    counts = load_recipe(recipe).counts(parse_size(size))
     (display.counts_as_json if as_json else display.counts)(counts)
 
 
@@ -118,7 +114,7 @@ def analyze(
 @app.command()
 def synthesize(
     images: Annotated[
-        list[Path], typer.Argument(metavar="IMAGE...", help=f"{_EXEMPLAR} Several are mixed.")
+        list[Path], typer.Argument(metavar="IMAGE...", help=f"{EXEMPLAR_HELP} Several are mixed.")
     ],
     output: Picture,
     recipe: OwnRecipe = None,
@@ -140,14 +136,16 @@ def synthesize(
     """Make a new texture with the statistics of an exemplar, or of a mix of several."""
     from statreg.cli import jobs
 
-    shape = None if size is None else _size(size)
+    shape = None if size is None else parse_size(size)
     run = jobs.Run(recipe, seed, steps, device, shape, start, grey, periodic, add_smooth)
-    jobs.synthesize(images, output, run, None if weights is None else _weights(weights), history)
+    jobs.synthesize(
+        images, output, run, None if weights is None else parse_weights(weights), history
+    )
 
 
 @app.command()
 def interpolate(
-    first: Annotated[Path, typer.Argument(metavar="FIRST", help=_EXEMPLAR)],
+    first: Annotated[Path, typer.Argument(metavar="FIRST", help=EXEMPLAR_HELP)],
     last: Annotated[Path, typer.Argument(metavar="LAST", help="Another.")],
     output: Picture,
     frames: Annotated[int, typer.Option(help="Textures in the strip, both ends included.")] = 5,
@@ -166,7 +164,7 @@ def interpolate(
         raise InputError(f"--frames must be 2 or more, one for each end, not {frames}.")
     from statreg.cli import jobs
 
-    shape = None if size is None else _size(size)
+    shape = None if size is None else parse_size(size)
     run = jobs.Run(recipe, seed, steps, device, shape, start, grey, periodic, add_smooth)
     jobs.interpolate(first, last, output, frames, run)
 
@@ -195,9 +193,9 @@ def score(
 
 @app.command()
 def train(
-    image: Annotated[Path, typer.Argument(metavar="IMAGE", help=_EXEMPLAR)],
+    image: Annotated[Path, typer.Argument(metavar="IMAGE", help=EXEMPLAR_HELP)],
     output: Annotated[Path, typer.Option("--output", "-o", help="A .safetensors file.")],
-    recipe: Annotated[str | None, _recipe_option("gotex_patch")] = None,
+    recipe: Annotated[str | None, recipe_option("gotex_patch")] = None,
     seed: Seed = 0,
     steps: Annotated[int, typer.Option(help="Updates of the network.")] = 4000,
     size: Annotated[
@@ -218,7 +216,7 @@ def train(
         grey,
         seed=seed,
         steps=steps,
-        size=_size(size),
+        size=parse_size(size),
         batch=batch,
         learning_rate=learning_rate,
         device=device,
@@ -241,20 +239,9 @@ def sample(
         raise InputError(f"--count must be 1 or more, not {count}.")
     from statreg.cli import generating
 
-    shape = None if size is None else _size(size)
+    shape = None if size is None else parse_size(size)
     generating.sample(generator, output, shape, range(seed, seed + count), device)
 
 
-def _weights(text: str) -> list[float]:
-    try:
-        return [float(weight) for weight in text.replace(",", " ").split()]
-    except ValueError:
-        raise InputError(f"--weights takes numbers, such as 0.7,0.3, not {text!r}.") from None
-
-
-def _size(text: str) -> tuple[int, int]:
-    """WxH, or one number for a square → (height, width)"""
-    match = re.fullmatch(r"([1-9]\d{0,8})(?:\s*[xX×]\s*([1-9]\d{0,8}))?", text.strip())
-    if not match:
-        raise InputError(f"--size takes width x height in pixels, such as 512x256, not {text!r}.")
-    return int(match[2] or match[1]), int(match[1])
+for command in (studying.attribute, studying.prune, studying.study):
+    app.command()(command)

@@ -1,4 +1,4 @@
-"""Everything that the command line prints. Results go to stdout, and progress to stderr."""
+"""How the command line prints. Results go to stdout, and progress to stderr."""
 
 import inspect
 import json
@@ -16,6 +16,7 @@ from statreg import synthesis
 from statreg.errors import InputError
 from statreg.recipe import describe_recipe
 from statreg.registry import Registry
+from statreg.workers import Tally
 
 Counts = Mapping[str, Mapping[str, int]]
 Figures = Mapping[str, Mapping[str, float | None]]
@@ -32,9 +33,13 @@ def _console(*, stderr: bool = False) -> Console:
     return console
 
 
-def _table(name: str, *numbers: str) -> Table:
+def table(name: str, *numbers: str) -> Table:
     columns = [Column(header, justify="right") for header in numbers]
     return Table(Column(name, no_wrap=True), *columns, box=None, pad_edge=False)
+
+
+def show(rows: Table) -> None:
+    _console().print(rows)
 
 
 def say(line: str) -> None:
@@ -47,9 +52,25 @@ def plural(count: int, noun: str) -> str:
 
 @contextmanager
 def progress(activity: str) -> Iterator[synthesis.Progress]:
+    with _bar(f"{activity} (a first run compiles kernels)") as update:
+        yield lambda step, steps, loss: update(
+            f"step {step}/{steps}  loss {loss:<9.3g}", step, steps
+        )
+
+
+@contextmanager
+def stages() -> Iterator[Tally]:
+    with _bar("starting") as update:
+        yield lambda task, done, parts: update(
+            f"{task} {done}/{parts}" if parts > 1 else task, done, parts
+        )
+
+
+@contextmanager
+def _bar(first: str) -> Iterator[Tally]:
     """A bar on a terminal, and elsewhere a line now and then."""
     console = _console(stderr=True)
-    columns = TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn()
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()
     bar = Progress(
         *columns,
         TimeRemainingColumn(),
@@ -58,26 +79,27 @@ def progress(activity: str) -> Iterator[synthesis.Progress]:
         refresh_per_second=2,
         disable=not console.is_terminal,
     )
-    task = bar.add_task(f"{activity} (a first run compiles kernels)", total=None)
+    task = bar.add_task(first, total=None)
     printed = -float("inf")
 
-    def advance(step: int, steps: int, loss: float) -> None:
+    def update(status: str, done: int, parts: int) -> None:
         nonlocal printed
-        status = f"step {step}/{steps}  loss {loss:<9.3g}"
-        bar.update(task, description=status, completed=step, total=steps)
+        if done == 0:
+            bar.reset(task)
+        bar.update(task, description=status, completed=done, total=parts)
         if not console.is_terminal and time.monotonic() - printed > _SECONDS_BETWEEN_LINES:
             printed = time.monotonic()
             console.print(status.rstrip())
 
     with bar:
-        yield advance
+        yield update
 
 
 def result(done: synthesis.Synthesis, seconds: float) -> None:
-    table = _table("family", "error")
+    rows = table("family", "error")
     for name, error in done.errors.items():
-        table.add_row(name, f"{error:.2e}")
-    _console().print(table)
+        rows.add_row(name, f"{error:.2e}")
+    show(rows)
     kept = done.history[-1] if done.changing else min(done.history)
     first, lowest, final = (f"{x:.3g}" for x in (done.history[0], kept, done.loss))
     steps = plural(done.steps, "step")
@@ -92,11 +114,11 @@ def frame(number: int, frames: int, share: float, done: synthesis.Synthesis) -> 
 
 
 def counts(by_kind: Counts) -> None:
-    table = _table("family", *by_kind)
+    rows = table("family", *by_kind)
     for name in dict.fromkeys(name for terms in by_kind.values() for name in terms):
-        table.add_row(name, *(f"{t[name]:,}" if name in t else "-" for t in by_kind.values()))
-    table.add_row("total", *(f"{sum(t.values()):,}" for t in by_kind.values()), style="bold")
-    _console().print(table)
+        rows.add_row(name, *(f"{t[name]:,}" if name in t else "-" for t in by_kind.values()))
+    rows.add_row("total", *(f"{sum(t.values()):,}" for t in by_kind.values()), style="bold")
+    show(rows)
 
 
 def counts_as_json(by_kind: Counts) -> None:
@@ -105,19 +127,19 @@ def counts_as_json(by_kind: Counts) -> None:
 
 
 def scores(by_file: Figures, errors: Figures) -> None:
-    table = _table("", *by_file)
-    table.show_header = False
-    for column in table.columns[1:]:
+    rows = table("", *by_file)
+    rows.show_header = False
+    for column in rows.columns[1:]:
         column.overflow = "fold"
     for title, figures, form in (("score", by_file, "#.3g"), ("family's error", errors, ".2e")):
         if names := dict.fromkeys(name for column in figures.values() for name in column):
-            if table.rows:
-                table.add_row()
-            table.add_row(title, *figures, style="bold")
+            if rows.rows:
+                rows.add_row()
+            rows.add_row(title, *figures, style="bold")
         for name in names:
             cells = (column.get(name) for column in figures.values())
-            table.add_row(name, *("-" if cell is None else format(cell, form) for cell in cells))
-    _console().print(table)
+            rows.add_row(name, *("-" if cell is None else format(cell, form) for cell in cells))
+    show(rows)
 
 
 def scores_as_json(by_file: Figures, errors: Figures) -> None:
@@ -125,7 +147,7 @@ def scores_as_json(by_file: Figures, errors: Figures) -> None:
 
 
 def registry(installed: Registry) -> None:
-    table = Table(
+    rows = Table(
         Column(no_wrap=True),
         Column(no_wrap=True),
         Column(),
@@ -134,12 +156,12 @@ def registry(installed: Registry) -> None:
         show_header=False,
     )
     for catalogue in installed.catalogues:
-        if table.rows:
-            table.add_row()
-        table.add_row(catalogue.kind.upper(), "SOURCE", "DESCRIPTION", style="bold")
+        if rows.rows:
+            rows.add_row()
+        rows.add_row(catalogue.kind.upper(), "SOURCE", "DESCRIPTION", style="bold")
         for offer in catalogue.offers():
-            table.add_row(offer.name, offer.owner, _describe(offer.value))
-    _console().print(table)
+            rows.add_row(offer.name, offer.owner, _describe(offer.value))
+    show(rows)
 
 
 def _describe(item: Any) -> str:

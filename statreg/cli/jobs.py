@@ -123,12 +123,3 @@ def _solve(
             periodic=run.periodic,
             add_smooth=run.add_smooth,
         )
-
-
-def demo(sample: Path, folder: Path, run: Run) -> None:
-    exemplar = files.load_image(sample)
-    image = synthesize([sample], folder / "synthesis.png", run).cpu()
-    gap = torch.ones_like(exemplar[..., :8])
-    files.save_image(exemplar, folder / "exemplar.png")
-    files.save_image(torch.cat([exemplar, gap, image], dim=3), folder / "side_by_side.png")
-    display.say(f"Open {folder / 'side_by_side.png'}: the photograph is left, its synthesis right.")

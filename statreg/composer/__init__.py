@@ -2,7 +2,15 @@
 
 from statreg.composer.blend import Blend, Exemplar, Exemplars, check_vectors
 from statreg.composer.loss import Loss, compose
-from statreg.composer.measuring import Measurement, bound, constants_of, measure
+from statreg.composer.measuring import (
+    Measurement,
+    bound,
+    constants_of,
+    measure,
+    measure_vector,
+    shared,
+    statistics,
+)
 from statreg.composer.pixels import Pixels
 from statreg.composer.saved import SavedTerm, Statistics
 
@@ -20,4 +28,7 @@ __all__ = [
     "compose",
     "constants_of",
     "measure",
+    "measure_vector",
+    "shared",
+    "statistics",
 ]

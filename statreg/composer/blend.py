@@ -132,8 +132,8 @@ def check_vectors(terms: Sequence[Term], use: str) -> None:
     for term in terms:
         if isinstance(term.family, CloudFamily):
             raise InputError(
-                f"{term.family.name} gives point clouds, which cannot be {use}. Leave it out of "
-                "the recipe, or synthesize from one image."
+                f"{term.family.name} gives point clouds, which cannot be {use}. Give its term "
+                "'summary: true', leave it out of the recipe, or synthesize from one image."
             )
 
 

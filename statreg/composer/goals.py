@@ -10,7 +10,7 @@ from torch import Tensor, nn
 from statreg.composer.measuring import Measurement, selected_clouds
 from statreg.distances import L2, SlicedWasserstein
 from statreg.errors import InputError
-from statreg.protocol import CloudFamily, Distance, Values, has_state
+from statreg.protocol import CloudFamily, Distance, Shape, Values, has_state
 from statreg.recipe import Term
 
 
@@ -20,14 +20,18 @@ class Goal(nn.Module, ABC):
     values: Values
     scales: Tensor
 
-    def __init__(self, term: Term, measurement: Measurement) -> None:
+    def __init__(self, term: Term, measurement: Measurement, shape: Shape) -> None:
         super().__init__()
         self.term = term
+        self.family, self._places = term.family, term.entries
+        """What is evaluated, and where the term's entries stand in it."""
+        if term.entries is not None:
+            self.family, self._places = term.family.restricted_to(shape, term.entries)
         self.register_buffer("scales", measurement.scales)
 
     @abstractmethod
     def select(self, values: Values) -> Values:
-        """The term's part of what its family computed."""
+        """The term's part of what `family` computed."""
 
     @abstractmethod
     def error(self, values: Values) -> float:
@@ -44,17 +48,17 @@ class Goal(nn.Module, ABC):
         return (values - self.values) * (math.sqrt(term.clause.spec.weight) / units)
 
 
-def goal_of(term: Term, measurement: Measurement) -> Goal:
-    return (_Clouds if isinstance(term.family, CloudFamily) else _Vector)(term, measurement)
+def goal_of(term: Term, measurement: Measurement, shape: Shape) -> Goal:
+    return (_Clouds if isinstance(term.family, CloudFamily) else _Vector)(term, measurement, shape)
 
 
 class _Vector(Goal):
     entries: Tensor | None
 
-    def __init__(self, term: Term, measurement: Measurement) -> None:
-        super().__init__(term, measurement)
+    def __init__(self, term: Term, measurement: Measurement, shape: Shape) -> None:
+        super().__init__(term, measurement, shape)
         device = measurement.values.device
-        entries = None if term.entries is None else torch.tensor(term.entries, device=device)
+        entries = None if self._places is None else torch.tensor(self._places, device=device)
         self.register_buffer("values", measurement.values)
         self.register_buffer("entries", entries)
         self._distance = _own(term.distance)
@@ -75,8 +79,8 @@ class _Vector(Goal):
 class _Clouds(Goal):
     """The targets are large, so they are kept in the units that the distance sees."""
 
-    def __init__(self, term: Term, measurement: Measurement) -> None:
-        super().__init__(term, measurement)
+    def __init__(self, term: Term, measurement: Measurement, shape: Shape) -> None:
+        super().__init__(term, measurement, shape)
         self._distances = [_own(term.distance) for _ in measurement.values]
         for number, cloud in enumerate(self._in_units(measurement.values)):
             self.register_buffer(f"cloud{number}", cloud)
@@ -87,7 +91,7 @@ class _Clouds(Goal):
         return tuple(cloud * unit for cloud, unit in zip(self._targets(), units, strict=True))
 
     def select(self, values: tuple[Tensor, ...]) -> tuple[Tensor, ...]:
-        return selected_clouds(self.term, values)
+        return selected_clouds(self._places, values)
 
     def forward(self, values: tuple[Tensor, ...], generator: torch.Generator | None) -> Tensor:
         targets = [target.to(values[0].dtype) for target in self._targets()]

@@ -48,8 +48,9 @@ class Loss(nn.Module):
         measured = blend.measure(load_recipe(recipe).terms(blend.shape))
         self._terms = [term for term, _ in measured]
         self._weights = [term.clause.spec.weight for term in self._terms]
-        self._targets = nn.ModuleList(goal_of(*pair) for pair in measured)
-        self._shared = shared(self._terms)
+        goals = [goal_of(*pair, blend.shape) for pair in measured]
+        self._targets = nn.ModuleList(goals)
+        self._shared = shared(goal.family for goal in goals)
         self._generator = torch.Generator().manual_seed(whole_number("seed", seed, least=0))
         self._idle_calls = 0
 
@@ -131,7 +132,7 @@ class Loss(nn.Module):
         analysis = Analysis(image, self._shared)
         for target in self._targets:
             assert isinstance(target, Goal)
-            values = statistics(target.term.family, analysis)
+            values = statistics(target.family, analysis)
             if inner:
-                values = inner_points(values, target.term.family, image)
+                values = inner_points(values, target.family, image)
             yield target, target.select(values)

@@ -1,6 +1,6 @@
 """Running a recipe's families on an image, with their representations shared."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeGuard
 
@@ -15,6 +15,7 @@ from statreg.protocol import (
     Family,
     Representation,
     SharedFamily,
+    Summary,
     Values,
     joined,
     own_precision,
@@ -49,17 +50,17 @@ def bound(terms: Sequence[Term], constants: Sequence[Tensor]) -> list[Term]:
     ]
 
 
-def shared(terms: Sequence[Term]) -> Mapping[Representation, Representation]:
-    """Which of the terms' representations are computed as one."""
-    families = [term.family for term in terms]
-    return joined(f.representation for f in families if isinstance(f, SharedFamily))
+def shared(families: Iterable[Family]) -> Mapping[Representation, Representation]:
+    """Which of the families' representations are computed as one."""
+    sources = (family.source if isinstance(family, Summary) else family for family in families)
+    return joined(f.representation for f in sources if isinstance(f, SharedFamily))
 
 
 @torch.no_grad()
 def measure(terms: Sequence[Term], images: Tensor) -> list[Measurement]:
     """Each term's statistics and scales, checked against what its family promises."""
     _check_finite(images)
-    analysis = Analysis(images, shared(terms))
+    analysis = Analysis(images, shared(term.family for term in terms))
     # A constant image has no unit of its own: its scales would be rounding errors.
     varies = (images.amax((2, 3)) > images.amin((2, 3))).any(1, keepdim=True)
     measurements = []
@@ -69,21 +70,29 @@ def measure(terms: Sequence[Term], images: Tensor) -> list[Measurement]:
         scales = torch.where(varies & (scales > 0), scales, 1)
         entries = slice(None) if term.entries is None else term.entries
         if isinstance(term.family, CloudFamily):
-            values = selected_clouds(term, inner_points(values, term.family, images))
+            values = selected_clouds(term.entries, inner_points(values, term.family, images))
         else:
             values = values[:, entries]
         measurements.append(Measurement(values, scales[:, entries]))
     return measurements
 
 
-def selected_clouds(term: Term, clouds: Sequence[Tensor]) -> tuple[Tensor, ...]:
-    return tuple(clouds if term.entries is None else (clouds[index] for index in term.entries))
+def measure_vector(terms: Sequence[Term], images: Tensor) -> tuple[Tensor, Tensor]:
+    """The values and the scales of terms that are all vectors, each laid end to end."""
+    parts = measure(terms, images)
+    return torch.cat([p.values for p in parts], dim=1), torch.cat([p.scales for p in parts], dim=1)
+
+
+def selected_clouds(chosen: Iterable[int] | None, clouds: Sequence[Tensor]) -> tuple[Tensor, ...]:
+    return tuple(clouds if chosen is None else (clouds[index] for index in chosen))
 
 
 def statistics(family: Family, analysis: Analysis) -> Values:
     """`family.compute`, through shared representations or with the family's own `grad`."""
     image = analysis.image
     with own_precision(image):
+        if isinstance(family, Summary):
+            return family.of(statistics(family.source, analysis))
         if type(family).grad is not Family.grad:
             return _OwnGradient.apply(image, family)
         try:
@@ -126,6 +135,8 @@ def _not_differentiable(family: Family) -> InputError:
 
 def _scales(family: Family, analysis: Analysis) -> Tensor:
     with own_precision(analysis.image):
+        if isinstance(family, Summary):
+            return family.of_scales(_scales(family.source, analysis), analysis.image)
         if _inherits(family, "scale"):
             return family.reduce_scale(analysis[family.representation])
         return family.scale(analysis.image)

@@ -13,9 +13,9 @@ from torch import Tensor
 from statreg.composer.measuring import Measurement
 from statreg.composer.pixels import Pixels
 from statreg.errors import InputError, located
-from statreg.protocol import Labels, Shape
-from statreg.recipe import Term
-from statreg.registry import family, path_parameters
+from statreg.protocol import Labels, Shape, Summary
+from statreg.recipe import Term, family_of
+from statreg.registry import path_parameters
 
 _QUANTILES = 1 << 16
 
@@ -25,7 +25,7 @@ class SavedTerm:
     """One term of the recipe that was analyzed."""
 
     spec: Mapping[str, Any]
-    """Its `family`, `params`, `weight` and `distance`."""
+    """Its `family`, `params`, `weight` and `distance`, and `summary` if it is one."""
     labels: Labels
     values: Tensor
     """(entries,), as are the scales."""
@@ -41,14 +41,14 @@ class SavedTerm:
 
         A file, such as one of weights, is known by its name, and may have moved.
         """
-        name = self.spec["family"]
-        if name != term.family.name:
+        if self.spec["family"] != term.family.name:
             return False
         params, asked = dict(self.spec["params"]), term.clause.spec.params
-        for key in path_parameters(type(term.family)):
+        kind = type(term.family.source if isinstance(term.family, Summary) else term.family)
+        for key in path_parameters(kind):
             if key in asked and Path(str(params.get(key))).name == Path(str(asked[key])).name:
                 params[key] = asked[key]
-        return params == asked or family(name, **params) == term.family
+        return params == asked or family_of({**self.spec, "params": params}) == term.family
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +74,7 @@ class Statistics:
         terms = []
         for term in self.terms.values():
             with located(self._file):
-                count = family(term.spec["family"], **term.spec["params"]).count(self.shape)
+                count = family_of(term.spec).count(self.shape)
             select = None if len(term.index) == count else term.index.tolist()
             terms.append({**term.spec, "select": select})
         return {"terms": terms, "solver": dict(self._solver)}

@@ -1,29 +1,41 @@
-"""Reading and writing images, statistics, generators and histories."""
+"""Reading and writing images, statistics, generators, histories, recipes and tables."""
 
 from statreg.files.exemplars import read_exemplars
+from statreg.files.folders import file_digest, files_under
 from statreg.files.generators import GENERATOR_SUFFIXES, load_generator, save_generator
 from statreg.files.history import HISTORY_SUFFIXES, save_history
 from statreg.files.images import (
     IMAGE_SUFFIXES,
     Picture,
     check_fits,
+    image_of,
     load_image,
     read_picture,
     save_image,
 )
+from statreg.files.recipes import RECIPE_SUFFIXES, save_recipe
 from statreg.files.statistics_reading import load_statistics
 from statreg.files.statistics_writing import STATISTICS_SUFFIXES, analyze_files, save_statistics
-from statreg.files.writing import check_output
+from statreg.files.stored import Kind
+from statreg.files.tables import save_table
+from statreg.files.writing import atomically, check_folder, check_output
 
 __all__ = [
     "GENERATOR_SUFFIXES",
     "HISTORY_SUFFIXES",
     "IMAGE_SUFFIXES",
+    "RECIPE_SUFFIXES",
     "STATISTICS_SUFFIXES",
+    "Kind",
     "Picture",
     "analyze_files",
+    "atomically",
     "check_fits",
+    "check_folder",
     "check_output",
+    "file_digest",
+    "files_under",
+    "image_of",
     "load_generator",
     "load_image",
     "load_statistics",
@@ -32,5 +44,7 @@ __all__ = [
     "save_generator",
     "save_history",
     "save_image",
+    "save_recipe",
     "save_statistics",
+    "save_table",
 ]

@@ -72,11 +72,16 @@ def read_picture(path: Path) -> Picture:
     except Exception as error:  # each decoder has its own errors for a damaged file
         cause = " ".join(str(error).split()).rstrip(".")
         raise InputError(f"{path}: cannot be decoded ({cause}). Save or copy it again.") from None
+    return image_of(samples, str(path))
+
+
+def image_of(samples: NDArray[Any], name: str) -> Picture:
+    """From (height, width) or (height, width, channels) samples. `name` is for messages."""
     if samples.ndim == 2:
         samples = samples[..., None]
     if not _is_image(samples):
         raise InputError(
-            f"{path}: holds {samples.dtype} of shape {samples.shape}. Give one grey or RGB image, "
+            f"{name}: holds {samples.dtype} of shape {samples.shape}. Give one grey or RGB image, "
             "as (height, width) or (height, width, channels), in floats or "
             "integers of up to 32 bits."
         )
@@ -84,11 +89,11 @@ def read_picture(path: Path) -> Picture:
     if samples.dtype.kind in "iu":
         pixels /= np.float32(np.iinfo(samples.dtype).max)
     if not np.isfinite(pixels).all():
-        raise InputError(f"{path}: holds NaN or infinite values. Replace them with numbers.")
+        raise InputError(f"{name}: holds NaN or infinite values. Replace them with numbers.")
     if pixels.shape[2] in (2, 4):
         pixels, alpha = pixels[..., :-1], pixels[..., -1:]
         if (alpha < 1).any():
-            _log.warning("%s: its transparent parts are laid over white", path)
+            _log.warning("%s: its transparent parts are laid over white", name)
             pixels = pixels * alpha + (1 - alpha)
     unsigned = samples.dtype.kind in "bu" and samples.itemsize <= 2
     depth: Depth = 32 if not unsigned else 8 if samples.itemsize == 1 else 16

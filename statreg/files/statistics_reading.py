@@ -30,6 +30,7 @@ class _Term(BaseModel):
     params: dict[str, Any]
     weight: float
     distance: dict[str, Any]
+    summary: bool = False
 
 
 class _Header(BaseModel):
@@ -85,8 +86,9 @@ def _rows(header: _Header, arrays: Arrays, file: str) -> list[Statistics]:
         if not (scales > 0).all():
             raise InputError(f"scales/{term.name} are not all positive. {_REPAIR}")
         constants = numbers(key, arrays[key].shape[1]) if key in arrays else values[:, :0]
+        spec = term.model_dump(exclude={"name"}, exclude_unset=True)
         for row, *own in zip(terms, values, scales, constants.double(), strict=True):
-            row[term.name] = SavedTerm(term.model_dump(exclude={"name"}), labels, *own)
+            row[term.name] = SavedTerm(spec, labels, *own)
 
     pixels: list[Pixels | None] = [None] * len(terms)
     if "pixels/mean" in arrays:

@@ -124,6 +124,7 @@ def _header(survey: Survey) -> dict[str, Any]:
             "name": table.term.name,
             "family": table.term.family.name,
             **table.term.clause.spec.model_dump(include={"params", "weight", "distance"}),
+            **({"summary": True} if table.term.clause.spec.summary else {}),
         }
         for table in survey.tables
     ]

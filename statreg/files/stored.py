@@ -14,6 +14,10 @@ from statreg.errors import InputError, located
 Header = TypeVar("Header", bound=BaseModel)
 
 
+class Newer(InputError):
+    """A file is of a later format than can be read."""
+
+
 @dataclass(frozen=True)
 class Kind(Generic[Header]):
     """One kind of file, at the newest format version that can be read."""
@@ -28,7 +32,7 @@ class Kind(Generic[Header]):
         if data.get("format", self.name) != self.name:
             raise InputError(f"its format is {data['format']!r}, not {self.name!r}. {self.repair}")
         if data["version"] > self.version:
-            raise InputError(
+            raise Newer(
                 f"{self.name} format {data['version']} is newer than this statreg, which reads "
                 f"format {self.version}. Upgrade statreg."
             )

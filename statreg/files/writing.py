@@ -32,6 +32,13 @@ def check_output(path: Path, suffixes: Collection[str], inputs: Iterable[Path] =
         tempfile.TemporaryFile(dir=folder).close()
 
 
+def check_folder(path: Path) -> None:
+    """Make a folder for results, and find out whether it can be written to."""
+    with _reported(path):
+        path.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=path).close()
+
+
 @contextmanager
 def atomically(path: Path) -> Iterator[BinaryIO]:
     """A stream whose content replaces `path` only once all of it is on disk."""

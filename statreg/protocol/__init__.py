@@ -8,6 +8,7 @@ from statreg.protocol.labels import Labels
 from statreg.protocol.representation import Analysis, Representation, joined
 from statreg.protocol.score import Score
 from statreg.protocol.solver import Problem, Solver, Target, Updates
+from statreg.protocol.summary import Summary
 
 __all__ = [
     "Analysis",
@@ -21,6 +22,7 @@ __all__ = [
     "Shape",
     "SharedFamily",
     "Solver",
+    "Summary",
     "Target",
     "Updates",
     "Values",

@@ -6,6 +6,7 @@ from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor
 
 from statreg.protocol.images import check_batch, own_precision
@@ -70,6 +71,23 @@ class Family(ABC):
     def bind(self, constants: Tensor) -> "Family":
         """A copy that measures every image with one row of `constants`, (n,)."""
         return self
+
+    def anchor_mask(self, shape: Shape) -> NDArray[np.bool_]:
+        """Which entries are marginals and energies. Pruning keeps them whatever their rank.
+
+        They set the levels that the other entries are relative to. By default there are none.
+        """
+        return np.zeros(self.count(shape), bool)
+
+    def restricted_to(
+        self, shape: Shape, entries: NDArray[np.int64]
+    ) -> "tuple[Family, NDArray[np.int64]]":
+        """A cheaper family that still has these entries, or clouds, and their places in it.
+
+        A loss calls it once for a term with `select`, and then evaluates the result, on images of
+        any size.
+        """
+        return self, entries
 
 
 class SharedFamily(Family):

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from statreg.errors import InputError, located
-from statreg.protocol import CloudFamily, Distance, Family, Solver
+from statreg.protocol import CloudFamily, Distance, Family, Solver, Summary
 from statreg.recipe.inheritance import merge
 from statreg.recipe.model import KINDS, Recipe, Term
 from statreg.recipe.reading import read_yaml
@@ -23,15 +23,17 @@ RecipeSource = str | PathLike[str] | Mapping[str, Any] | Recipe
 class _Document:
     name: str
     path: Path | None
+    folder: Path
+    """Where its relative paths start."""
     spec: RecipeSpec
 
 
-def load_recipe(source: RecipeSource) -> Recipe:
-    """Read and check a recipe, given by its registered name, its path or its content."""
+def load_recipe(source: RecipeSource, folder: Path = Path()) -> Recipe:
+    """Read and check a recipe: a registered name, a path from `folder`, or its content."""
     if isinstance(source, Recipe):
         return source
     documents: list[_Document] = []
-    _add_lineage(documents, _open(source, Path()), ())
+    _add_lineage(documents, _open(source, folder), ())
     settings = SolverSpec()
     for document in documents:
         with located(f"{document.name}, solver"):
@@ -49,6 +51,12 @@ def describe_recipe(path: Path) -> str:
     return _open(path, Path()).spec.description
 
 
+def family_of(term: Mapping[str, Any]) -> Family:
+    """What a term's `family`, `params` and `summary` come to. A vector is its own summary."""
+    family = construct(installed().families[term["family"]], term["params"])
+    return Summary(family) if term.get("summary") and isinstance(family, CloudFamily) else family
+
+
 def _open(source: str | PathLike[str] | Mapping[str, Any], folder: Path) -> _Document:
     if isinstance(source, str) and _is_name(source, folder):
         name, path = f"recipe {source}", installed().recipes[source]
@@ -59,7 +67,8 @@ def _open(source: str | PathLike[str] | Mapping[str, Any], folder: Path) -> _Doc
         name, path = "recipe", None
     data = source if path is None else read_yaml(path)
     with located(name):
-        return _Document(name, path and path.resolve(), RecipeSpec.parse(data))
+        path = path and path.resolve()
+        return _Document(name, path, path.parent if path else folder, RecipeSpec.parse(data))
 
 
 def _is_name(text: str, folder: Path) -> bool:
@@ -79,7 +88,7 @@ def _add_lineage(
     """Append the recipes that `document` extends, oldest first and once each, and then itself."""
     for reference in document.spec.extends:
         with located(f"{document.name}, extends"):
-            parent = _open(reference, document.path.parent if document.path else Path())
+            parent = _open(reference, document.folder)
             if parent.path in (*heirs, document.path):
                 raise InputError(f"{reference!r} leads back to this recipe. Break the circle.")
         if all(parent.path != earlier.path for earlier in lineage):
@@ -104,8 +113,8 @@ def _written_terms(document: _Document) -> Iterator[tuple[str, TermSpec]]:
         origin = f"{document.name}, term {number}"
         with located(origin):
             spec = TermSpec.parse(data)
-            if document.path and spec.params:
-                spec = _with_paths_from(document.path.parent, spec)
+            if spec.params:
+                spec = _with_paths_from(document.folder.absolute(), spec)
         yield origin, spec
 
 
@@ -123,7 +132,7 @@ def _terms(layers: list[list[tuple[str, TermSpec]]], kind: str) -> Iterator[Term
     for clause in merge(applying, registry.families.names()):
         spec = clause.spec
         with located(clause.origin):
-            family = construct(registry.families[clause.family], spec.params)
+            family = family_of({**dict(spec), "family": clause.family})
             distance = _distance(spec, family)
         seen[clause.family] += 1
         repeat = f"#{seen[clause.family]}" if seen[clause.family] > 1 else ""

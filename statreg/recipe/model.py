@@ -1,8 +1,10 @@
 """A checked recipe, and the terms that it comes to for one shape of image."""
 
+import glob
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -52,6 +54,15 @@ class Term:
             )
         return labels if self.entries is None else labels[self.entries]
 
+    def written(self) -> dict[str, Any]:
+        """As a term of a recipe that stands alone, with the selected entries listed."""
+        keys = {"params", "weight", "distance", "summary"} & self.clause.spec.model_fields_set
+        given = self.clause.spec.model_dump(mode="json", include=keys)
+        if not given.get("params"):
+            given.pop("params", None)
+        selected = {} if self.entries is None else {"select": self.entries.tolist()}
+        return {"family": glob.escape(self.family.name), **given, **selected}
+
 
 @dataclass(frozen=True)
 class Recipe:
@@ -80,7 +91,14 @@ class Recipe:
             }
         if filled := [term for term in terms.values() if term.count(shape)]:
             return filled
-        raise InputError(f"{self.name}: no term applies to a {kind} image. Add one to 'terms'.")
+        other = ", or make the image grey" if kind == "colour" and self.unselected["grey"] else ""
+        raise InputError(
+            f"{self.name}: no term applies to a {kind} image. Add one to 'terms'{other}."
+        )
+
+    def written(self, terms: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+        """A recipe of these written terms and this one's solver, as plain data."""
+        return {"terms": list(terms), "solver": self.settings.model_dump(mode="json")}
 
     def counts(self, size: tuple[int, int]) -> dict[str, dict[str, int]]:
         """{"grey" or "colour": {term name: entries}}, for the kinds of image that it can take."""

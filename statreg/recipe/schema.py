@@ -24,7 +24,7 @@ def _listed(value: Any) -> Any:
     return value if isinstance(value, list | tuple | range) else [value]
 
 
-def _named(value: Any) -> Any:
+def named(value: Any) -> Any:
     return {"name": value} if isinstance(value, str) else value
 
 
@@ -38,11 +38,21 @@ def _british(value: Any) -> Any:
     )
 
 
+def refuse_newer(kind: str, data: dict[str, Any], newest: int) -> dict[str, Any]:
+    version = data.get("version")
+    if isinstance(version, int) and version > newest:
+        raise ValueError(
+            f"{kind} format {version} is newer than this statreg, which reads format {newest}. "
+            "Upgrade statreg."
+        )
+    return data
+
+
 OneOrMore = Annotated[list[T], BeforeValidator(_listed), Field(min_length=1)]
 
 
 class Spec(BaseModel):
-    """A mapping of a recipe. Keys left empty take their defaults."""
+    """A mapping that a user writes. Keys left empty take their defaults."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
@@ -84,8 +94,9 @@ class TermSpec(Spec):
     family: OneOrMore[str]
     params: dict[str, Any] = {}
     weight: float = Field(1.0, ge=0, allow_inf_nan=False)
-    distance: Annotated[DistanceSpec, BeforeValidator(_named)] = DistanceSpec(name="l2")
+    distance: Annotated[DistanceSpec, BeforeValidator(named)] = DistanceSpec(name="l2")
     select: Annotated[dict[str, OneOrMore[Any]], BeforeValidator(_indexed)] = {}
+    summary: bool = False
     when: Annotated[Literal["grey", "colour"] | None, BeforeValidator(_british)] = None
 
     @classmethod
@@ -130,7 +141,7 @@ class RecipeSpec(Spec):
     description: str = ""
     extends: Annotated[list[str], BeforeValidator(_listed)] = []
     terms: list[Any] = []
-    solver: Annotated[dict[str, Any], BeforeValidator(_named)] = {}
+    solver: Annotated[dict[str, Any], BeforeValidator(named)] = {}
 
     @classmethod
     def unknown_key(cls, key: str) -> InputError:
@@ -141,10 +152,4 @@ class RecipeSpec(Spec):
     @model_validator(mode="before")
     @classmethod
     def _check_version(cls, data: dict[str, Any]) -> dict[str, Any]:
-        version = data.get("version")
-        if isinstance(version, int) and version > FORMAT_VERSION:
-            raise ValueError(
-                f"recipe format {version} is newer than this statreg, which reads format "
-                f"{FORMAT_VERSION}. Upgrade statreg."
-            )
-        return data
+        return refuse_newer("recipe", data, FORMAT_VERSION)

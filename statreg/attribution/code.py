@@ -1,0 +1,107 @@
+"""The code that an attribution learned, as a family like any other."""
+
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from statreg.attribution.features import features
+from statreg.attribution.pruning import CODE_FAMILY
+from statreg.attribution.results import Attribution
+from statreg.attribution.storage import attribution_file, load_attribution
+from statreg.composer import bound, measure_vector, shared, statistics
+from statreg.errors import InputError
+from statreg.protocol import Analysis, Family, Labels, Shape, check_batch
+from statreg.recipe import Term, load_recipe
+
+
+@dataclass(frozen=True)
+class LearnedCode(Family):
+    """The output of a layer from `statreg attribute`. It has no entries until it is given one."""
+
+    name = CODE_FAMILY
+
+    layer: Path | None = None
+    """The attribution's folder or file."""
+    _exemplar: tuple[list[Term], Tensor] | None = field(
+        default=None, init=False, compare=False, repr=False
+    )
+    """The terms bound to the exemplar, and its scales, through which no gradient is taken."""
+
+    def count(self, shape: Shape) -> int:
+        if self.layer is None:
+            return 0
+        if shape[-3] != (channels := self._attribution.findings.channels):
+            raise InputError(
+                f"the code in {self.layer} is of {'grey' if channels == 1 else 'colour'} images. "
+                "Give such an image, or attribute again."
+            )
+        return self._attribution.layer.weights.shape[1]
+
+    def labels(self, shape: Shape) -> Labels:
+        return Labels(dimension=np.arange(self.count(shape)))
+
+    def compute(self, image: Tensor) -> Tensor:
+        check_batch(image)
+        if not self.count((image.shape[1], image.shape[2], image.shape[3])):
+            return image.flatten(1)[:, :0]
+        terms, scales = self._exemplar or (self._terms, self._scales(image.detach()))
+        analysis = Analysis(image, shared(term.family for term in terms))
+        parts = [statistics(term.family, analysis) for term in terms]
+        chosen = [
+            p if t.entries is None else p[:, t.entries] for p, t in zip(parts, terms, strict=True)
+        ]
+        values = torch.cat(chosen, dim=1)[:, self._columns]
+        unit, centre, weights = (
+            torch.from_numpy(array).to(image) for array in vars(self._attribution.layer).values()
+        )
+        return (features(values, scales.to(image), unit) - centre) @ weights
+
+    def constants(self, image: Tensor) -> Tensor:
+        """The scales, then for each term the number of its constants and those constants."""
+        if self.layer is None:
+            return super().constants(image)
+        parts = [self._scales(image)]
+        for own in (term.family.constants(image).to(image) for term in self._terms):
+            parts += [own.new_full((len(image), 1), own.shape[1]), own]
+        return torch.cat(parts, dim=1)
+
+    def bind(self, constants: Tensor) -> Self:
+        if self.layer is None:
+            return self
+        scales, rest, own = constants[: len(self._columns)], constants[len(self._columns) :], []
+        for _ in self._terms:
+            end = 1 + round(rest[0].item())
+            own.append(rest[1:end])
+            rest = rest[end:]
+        copy = type(self)(self.layer)
+        vars(copy)["_exemplar"] = bound(self._terms, own), scales[None]
+        return copy
+
+    def _scales(self, image: Tensor) -> Tensor:
+        return measure_vector(self._terms, image)[1][:, self._columns]
+
+    @cached_property
+    def _attribution(self) -> Attribution:
+        assert self.layer is not None
+        file = attribution_file(self.layer)
+        return _loaded(self.layer, file.stat().st_mtime_ns if file.exists() else None)
+
+    @cached_property
+    def _columns(self) -> Tensor:
+        return torch.from_numpy(np.flatnonzero(self._attribution.entries.ranked))
+
+    @cached_property
+    def _terms(self) -> list[Term]:
+        findings = self._attribution.findings
+        shape = findings.channels, findings.settings.crop, findings.settings.crop
+        return load_recipe({"terms": [term.vector for term in findings.terms]}).terms(shape)
+
+
+@lru_cache(maxsize=2)
+def _loaded(path: Path, date: int | None) -> Attribution:
+    return load_attribution(path)

@@ -1,0 +1,35 @@
+"""The crops' codes in the plane (figure 6)."""
+
+import warnings
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn.functional import normalize
+
+from statreg.attribution.results import Embedding, Floats
+
+_NEIGHBOURS = 15
+
+
+def embed(training: Tensor, held_out: Tensor, seed: int) -> Embedding:
+    """One UMAP of both, each (images, crops, dimensions), by the angles between codes."""
+    codes = torch.cat([training, held_out])
+    directions = normalize(codes.flatten(0, 1), dim=1).double()
+    distances = torch.cdist(directions, directions).fill_diagonal_(0)
+    points = _umap(((distances + distances.T) / 2).numpy(), seed).reshape(*codes.shape[:2], 2)
+    return Embedding(*np.split(points, [len(training)]))
+
+
+def _umap(distances: np.ndarray, seed: int) -> Floats:
+    with warnings.catch_warnings():
+        # It warns of what is not used here: TensorFlow, the inverse transform, several threads.
+        warnings.simplefilter("ignore")
+        import umap
+
+        reducer = umap.UMAP(
+            n_neighbors=min(_NEIGHBOURS, len(distances) - 1),
+            metric="precomputed",
+            random_state=seed % 2**32,
+        )
+        return np.ascontiguousarray(reducer.fit_transform(distances), np.float32)

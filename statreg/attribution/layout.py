@@ -1,0 +1,160 @@
+"""A recipe as one long vector: which entry stands where, and what its family says about it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from statreg.attribution.results import FAMILY, Entries, Indices, Mask, RankedTerm
+from statreg.errors import InputError, unknown_name
+from statreg.protocol import CloudFamily, Family, Labels, Shape, SharedFamily, Summary
+from statreg.recipe import Recipe, Term, load_recipe
+
+_MOST_GROUPS = 64
+_NO_VALUE = "(none)"
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """The terms of a recipe at one shape, with point clouds replaced by their summaries."""
+
+    recipe: Recipe
+    shape: Shape
+    terms: Sequence[Term]
+
+    @classmethod
+    def of(cls, recipe: Recipe, shape: Shape) -> Self:
+        written = [_as_vector(term, shape) for term in recipe.terms(shape)]
+        return cls(recipe, shape, load_recipe({"terms": written}).terms(shape))
+
+    @property
+    def counts(self) -> list[int]:
+        return [term.count(self.shape) for term in self.terms]
+
+    def ranked_terms(self) -> list[RankedTerm]:
+        return [
+            RankedTerm(name=vector.name, original=original.written(), vector=vector.written())
+            for original, vector in zip(self.recipe.terms(self.shape), self.terms, strict=True)
+        ]
+
+    def entries(self, ranked: Mask) -> Entries:
+        owners = np.repeat(np.arange(len(self.terms)), self.counts)
+        index = np.concatenate([self._index(term) for term in self.terms])
+        return Entries(owners, index, self._grey_index(), self.anchors(), ranked)
+
+    def labels(self) -> Labels:
+        """With `family` and `index`. Where a family lacks an attribute it is −1, False or empty."""
+        tables = [
+            {
+                **term.labels(self.shape).columns,
+                "family": np.full(count, term.name),
+                "index": self._index(term),
+            }
+            for term, count in zip(self.terms, self.counts, strict=True)
+        ]
+        columns = {}
+        for name in dict.fromkeys(["family", "index", *(name for own in tables for name in own)]):
+            kind = next(own[name].dtype.kind for own in tables if name in own)
+            blank = {"U": "", "b": False}.get(kind, -1)
+            columns[name] = np.concatenate(
+                [
+                    own.get(name, np.full(n, blank))
+                    for own, n in zip(tables, self.counts, strict=True)
+                ]
+            )
+        return Labels(**columns)
+
+    def anchors(self) -> Mask:
+        return np.concatenate([self._anchors(term)[self._index(term)] for term in self.terms])
+
+    def always_zero(self) -> Mask:
+        """As the labels say."""
+        columns = (term.labels(self.shape).columns for term in self.terms)
+        marks = zip(columns, self.counts, strict=True)
+        return np.concatenate([own.get("always_zero", np.zeros(n)) for own, n in marks]) == 1
+
+    def scale_free(self) -> Mask:
+        """Where the family gives the scale. The default one is only a norm of the whole vector."""
+        return np.repeat([_has_own_scale(term.family) for term in self.terms], self.counts)
+
+    def grouped(self, by: str) -> tuple[list[str], Indices]:
+        """The names of the families, or the values of an attribute, and each entry's among them."""
+        if by == FAMILY:
+            return [t.name for t in self.terms], np.repeat(np.arange(len(self.terms)), self.counts)
+        tables = [term.labels(self.shape).columns for term in self.terms]
+        present = {value for t in tables if by in t for value in np.unique(t[by]).tolist()}
+        if not present:
+            raise unknown_name("attribute", by, {FAMILY, *(name for t in tables for name in t)})
+        if len(present) > _MOST_GROUPS:
+            raise InputError(
+                f"the attribute {by!r} has {len(present)} values, and at most {_MOST_GROUPS} can "
+                "be ranked against each other. Group by another."
+            )
+        values = sorted(present, key=lambda value: (isinstance(value, str), value))
+        numbers = {value: number for number, value in enumerate(values)}
+        members = [
+            [numbers[value] for value in table[by].tolist()] if by in table else [len(values)] * n
+            for table, n in zip(tables, self.counts, strict=True)
+        ]
+        lacking = [_NO_VALUE] * any(by not in table for table in tables)
+        return [*map(str, values), *lacking], np.concatenate(members)
+
+    def _index(self, term: Term) -> Indices:
+        return np.arange(term.count(self.shape)) if term.entries is None else term.entries
+
+    def _anchors(self, term: Term) -> Mask:
+        mask, count = np.asarray(term.family.anchor_mask(self.shape)), term.family.count(self.shape)
+        if mask.shape != (count,) or mask.dtype != bool:
+            raise InputError(
+                f"{term.name}: anchor_mask must return {count} booleans, as count says, not "
+                f"{mask.dtype} of shape {mask.shape}. Mend the family."
+            )
+        return mask
+
+    def _grey_index(self) -> Indices:
+        """All −1 unless every family that the recipe has for grey can be matched label by label."""
+        grey, none = (1, *self.shape[1:]), np.full(sum(self.counts), -1)
+        if self.shape == grey:
+            return none
+        try:
+            twins = {term.name: term for term in Layout.of(self.recipe, grey).terms}
+        except InputError:
+            return none
+        found = []
+        for term, count in zip(self.terms, self.counts, strict=True):
+            if (twin := twins.pop(term.name, None)) is None:
+                found += [-1] * count
+                continue
+            unlabelled = type(term.family).labels is Family.labels and twin.count(grey) != count
+            if unlabelled or twin.clause.spec.params != term.clause.spec.params:
+                return none
+            own, theirs = term.labels(self.shape).columns, twin.labels(grey).columns
+            shared = [name for name in own if name in theirs]
+            index = range(twin.count(grey)) if twin.entries is None else twin.entries.tolist()
+            places = dict(zip(_rows([theirs[name] for name in shared]), index, strict=True))
+            found += [places.get(row, -1) for row in _rows([own[name] for name in shared])]
+        return none if twins else np.array(found)
+
+
+def _rows(columns: Sequence[NDArray[Any]]) -> list[tuple[Any, ...]]:
+    return list(zip(*(column.tolist() for column in columns), strict=True))
+
+
+def _as_vector(term: Term, shape: Shape) -> dict[str, Any]:
+    written = term.written()
+    if isinstance(term.family, CloudFamily):
+        written.pop("distance", None)
+        written["summary"] = True
+        if term.entries is not None:
+            chosen = np.isin(Summary(term.family).owners(shape), term.entries)
+            written["select"] = np.flatnonzero(chosen).tolist()
+    return written
+
+
+def _has_own_scale(family: Family) -> bool:
+    kind = type(family)
+    if isinstance(family, SharedFamily) and kind.scale is SharedFamily.scale:
+        return type(family).reduce_scale is not SharedFamily.reduce_scale
+    return kind.scale is not Family.scale

@@ -1,0 +1,203 @@
+"""An attribution from start to finish: crops, statistics, layers, rankings."""
+
+import math
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from statreg.attribution.contrastive import recall_at_1, train_layer
+from statreg.attribution.dataset import Dataset
+from statreg.attribution.embedding import embed
+from statreg.attribution.extraction import Cache, extract
+from statreg.attribution.features import Moments, choose_units, features
+from statreg.attribution.layout import Layout
+from statreg.attribution.redundancy import greedy_order
+from statreg.attribution.results import (
+    FAMILY,
+    Attribution,
+    Findings,
+    Group,
+    Importance,
+    Indices,
+    Layer,
+    Mask,
+    Recall,
+    Settings,
+)
+from statreg.attribution.rows import Rows
+from statreg.attribution.shapley import contrastive_game, shapley_values
+from statreg.errors import InputError
+from statreg.recipe import RecipeSource, load_recipe
+from statreg.workers import Tally, Workers
+
+_GALLERY = 256  # images, at most
+_MAPPED = 60  # images of each part
+_SAMPLED_CROPS = 3072  # for the greedy order, at most
+_SAMPLED_NUMBERS = 1 << 28
+_PICKS = 4096
+
+Groupings = Mapping[str, tuple[list[str], Indices]]
+
+
+def attribute(
+    folder: Path,
+    recipe: RecipeSource,
+    cache_folder: Path,
+    settings: Settings,
+    workers: Workers,
+    tally: Tally = lambda *_: None,
+    without: Path | None = None,
+) -> Attribution:
+    """Rank a recipe's statistics on the images under `folder`, but for those under `without`."""
+    recipe, dataset = load_recipe(recipe), Dataset(folder, settings)
+    dataset.scan([cache_folder, *([without] if without else [])])
+    channels = dataset.channels()
+    dataset.split()  # Find out now if there are too few.
+    layout = Layout.of(recipe, (channels, settings.crop, settings.crop))
+    groupings = {by: layout.grouped(by) for by in [FAMILY, *settings.by]}
+    cache = Cache(cache_folder, layout, settings)
+    extract(dataset, layout, cache, workers, tally)
+    training, held_out = dataset.split()
+
+    tally("preparing the inputs", 0, 1)
+    varies, unit = choose_units(layout, (cache[digest] for digest in training))
+    if not varies.any():
+        raise InputError(f"{folder}: no statistic differs between the images. Give other ones.")
+    entries, columns = layout.entries(varies.numpy()), varies.nonzero()[:, 0]
+    unit = unit[columns]
+    with (
+        tempfile.TemporaryFile(dir=cache_folder) as one,
+        tempfile.TemporaryFile(dir=cache_folder) as two,
+    ):
+        scale_free, raw = (Rows(file, settings.crops, len(columns)) for file in (one, two))
+        for digest in training + held_out:
+            values, scales = (part.index_select(1, columns) for part in cache[digest])
+            scale_free.append(features(values, scales, unit))
+            raw.append(values)
+        split = _Split(range(len(training)), range(len(training), len(training) + len(held_out)))
+        moments = _centre(scale_free, split)
+        untrained, scale_free.gain = split.recall(scale_free), moments.gain
+        largest = _centre(raw, split).deviation.max()
+        raw.gain /= largest  # One factor for all changes no angle, and keeps the numbers in range.
+
+        layers = _train(scale_free, split, settings, "training", tally)
+        raw_layers = _train(raw, split, settings, "training on raw statistics", tally)
+        recall = Recall(
+            among=len(split.galleries[0]),
+            trained=[split.recall(scale_free, layer) for layer in layers],
+            weighted=split.recall(scale_free),
+            untrained=untrained,
+            trained_raw=[split.recall(raw, layer) for layer in raw_layers],
+            untrained_raw=split.recall(raw),
+        )
+        weight = _shares(layers, moments.gain * moments.deviation)
+        tally("ordering the entries", 0, 1)
+        order = _order(scale_free, split, weight.mean(0), entries.anchor[entries.ranked])
+        importance = Importance(weight.numpy(), _shares(raw_layers, 1).numpy(), order)
+        gallery = scale_free.read(split.galleries[0])
+        groups = list(
+            _groups(groupings, entries.ranked, importance, gallery, layers, settings, tally)
+        )
+        tally("mapping the crops", 0, 1)
+        seen, unseen = (
+            scale_free.read(part[:_MAPPED]) for part in (split.training, split.held_out)
+        )
+        embedding = embed(seen @ layers[0], unseen @ layers[0], settings.seed)
+
+    findings = Findings(
+        folder=str(folder),
+        recipe=recipe.name.removeprefix("recipe "),
+        settings=settings,
+        channels=channels,
+        training_images=len(training),
+        held_out_images=len(held_out),
+        skipped=dict(sorted(dataset.skipped.items())),
+        terms=layout.ranked_terms(),
+        solver=recipe.written([])["solver"],
+        recall=recall,
+        game_value=[recall_at_1(gallery @ layer) - 1 / len(gallery) for layer in layers],
+        groups=groups,
+    )
+    layer = Layer(unit.numpy(), moments.mean.numpy(), (moments.gain[:, None] * layers[0]).numpy())
+    return Attribution(findings, entries, importance, layer, embedding)
+
+
+@dataclass(frozen=True)
+class _Split:
+    """Numbers of rows."""
+
+    training: range
+    held_out: range
+
+    @property
+    def galleries(self) -> list[list[int]]:
+        """The held-out images, in parts of equal size that are small enough to hold."""
+        parts = np.array_split(self.held_out, math.ceil(len(self.held_out) / _GALLERY))
+        return [part.tolist() for part in parts]
+
+    def recall(self, rows: Rows, layer: Tensor | None = None) -> float:
+        inputs = map(rows.read, self.galleries)
+        return float(np.mean([recall_at_1(x if layer is None else x @ layer) for x in inputs]))
+
+
+def _centre(rows: Rows, split: _Split) -> Moments:
+    moments = Moments.of(rows.batches(split.training))
+    rows.offset = moments.mean
+    return moments
+
+
+def _train(rows: Rows, split: _Split, settings: Settings, task: str, tally: Tally) -> list[Tensor]:
+    layers: list[Tensor] = []
+    for seed in range(settings.seed, settings.seed + settings.seeds):
+        tally(task, len(layers), settings.seeds)
+        layers.append(train_layer(rows, split.training, settings.dimensions, settings.epochs, seed))
+    return layers
+
+
+def _shares(layers: Sequence[Tensor], spread: Tensor | float) -> Tensor:
+    sizes = torch.stack([layer.abs().sum(1) for layer in layers]) * spread
+    return sizes / sizes.sum(1, keepdim=True)
+
+
+def _order(rows: Rows, split: _Split, importance: Tensor, anchors: Mask) -> Indices:
+    crops = min(_SAMPLED_CROPS, _SAMPLED_NUMBERS // rows.inputs)
+    samples = rows.read(split.training[: max(crops // rows.crops, 2)]).flatten(0, 1)
+    return greedy_order(samples.T, importance, anchors, _PICKS)
+
+
+def _groups(
+    groupings: Groupings,
+    ranked: Mask,
+    importance: Importance,
+    gallery: Tensor,
+    layers: Sequence[Tensor],
+    settings: Settings,
+    tally: Tally,
+) -> Iterator[Group]:
+    """A group with no ranked entry is no player, and has the value 0."""
+    for by, (names, of_all) in groupings.items():
+        members = of_all[ranked]
+        players, shapley = np.unique(members), np.zeros((len(layers), len(names)))
+        for number, layer in enumerate(layers):
+            tally(f"Shapley values by {by}", number, len(layers))
+            masks = (torch.from_numpy(members == player) for player in players)
+            game = contrastive_game(torch.stack([gallery[..., m] @ layer[m] for m in masks]))
+            shapley[number, players] = shapley_values(game, len(players), settings.seed + number)
+        for number, name in enumerate(names):
+            own = members == number
+            yield Group(
+                by=by,
+                name=name,
+                entries=int((of_all == number).sum()),
+                ranked=int(own.sum()),
+                totals={
+                    "shapley": shapley[:, number].tolist(),
+                    "weight": importance.weight[:, own].sum(1, np.float64).tolist(),
+                    "plain_weight": importance.plain_weight[:, own].sum(1, np.float64).tolist(),
+                },
+            )

@@ -1,0 +1,165 @@
+"""What an attribution is asked for, and what it finds."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel, Field, NonNegativeInt, PositiveInt
+
+from statreg.recipe import Spec
+
+Floats = NDArray[np.float32]
+Indices = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+Method = Literal["shapley", "weight", "plain_weight"]
+"""Of ranking groups of entries."""
+EntryRanking = Literal["greedy", "weight", "plain_weight"]
+
+FAMILY = "family"
+
+
+class Settings(Spec):
+    """The options of `statreg attribute`."""
+
+    crop: PositiveInt = 128
+    crops: int = Field(default=4, ge=2, le=64)
+    held_out: float = Field(default=0.25, gt=0, lt=1)
+    dimensions: int = Field(default=100, ge=2, le=4096)
+    epochs: PositiveInt = 10
+    seeds: PositiveInt = 3
+    seed: NonNegativeInt = 0
+    grey: bool = False
+    by: list[str] = Field(default=[])
+
+
+class RankedTerm(BaseModel):
+    """A term of the recipe, written out twice."""
+
+    name: str
+    original: dict[str, Any]
+    vector: dict[str, Any]
+    """The same, but for point clouds, of which it is the summary."""
+
+
+class Group(BaseModel):
+    """The entries that share a family, or a value of a label's attribute."""
+
+    by: str
+    name: str
+    entries: int
+    ranked: int
+    totals: dict[Method, list[float]]
+    """One for each seed. Those of weights are shares of the whole."""
+
+    def total(self, method: Method) -> float:
+        return float(np.mean(self.totals[method]))
+
+    def spread(self, method: Method) -> float:
+        """The deviation over seeds."""
+        totals = self.totals[method]
+        return float(np.std(totals, ddof=1)) if len(totals) > 1 else np.nan
+
+    def per_entry(self, figure: float) -> float:
+        return figure / self.ranked if self.ranked else np.nan
+
+    def merit(self, method: Method) -> float:
+        """What ranks it. A sum of weights grows with size alone, so it is taken per entry."""
+        if not self.ranked:
+            return -np.inf
+        return self.total(method) / (1 if method == "shapley" else self.ranked)
+
+
+class Recall(BaseModel):
+    """Held-out recall@1. A trained layer has one for each seed."""
+
+    among: int
+    """The number of images that a crop's sibling is sought among."""
+    trained: list[float]
+    weighted: float
+    untrained: float
+    trained_raw: list[float]
+    untrained_raw: float
+
+
+class Findings(BaseModel):
+    """All but the arrays. See docs/files.md."""
+
+    folder: str
+    recipe: str
+    settings: Settings
+    channels: Literal[1, 3]
+    training_images: int
+    held_out_images: int
+    skipped: dict[str, str]
+    terms: list[RankedTerm]
+    solver: dict[str, Any]
+    recall: Recall
+    game_value: list[float]
+    groups: list[Group]
+
+    def ranked_groups(self, by: str, method: Method) -> list[Group]:
+        """The best first."""
+        return sorted((g for g in self.groups if g.by == by), key=lambda g: -g.merit(method))
+
+
+@dataclass(frozen=True, eq=False)
+class Entries:
+    """The recipe's entries, laid end to end. Each array has one element for each."""
+
+    term: Indices
+    index: Indices
+    """In its family."""
+    grey_index: Indices
+    """Of the entry with the same label on a grey image, or −1."""
+    anchor: Mask
+    """A marginal or an energy."""
+    ranked: Mask
+    """False if it is zero, or the same, on every crop."""
+
+
+@dataclass(frozen=True, eq=False)
+class Importance:
+    """Of the ranked entries."""
+
+    weight: Floats
+    """(seeds, ranked): Σ|w| times the input's deviation, as a share of the whole."""
+    plain_weight: Floats
+    """The same of Σ|w| alone, in a layer on the raw statistics."""
+    greedy: Indices
+    """Their order, from the first pick."""
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """code = (asinh(values / units) − centre) · weights, of the ranked entries."""
+
+    unit: Floats
+    """0 stands for the entry's scale on the image."""
+    centre: Floats
+    weights: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Embedding:
+    """The codes of some images' crops, laid out in the plane by UMAP: (images, crops, 2)."""
+
+    training: Floats
+    held_out: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Attribution:
+    findings: Findings
+    entries: Entries
+    importance: Importance
+    layer: Layer
+    embedding: Embedding
+
+    def order(self, ranking: EntryRanking) -> Indices:
+        """The numbers of the ranked entries, the most important first."""
+        ranked = np.flatnonzero(self.entries.ranked)
+        if ranking == "greedy":
+            return ranked[self.importance.greedy]
+        return ranked[np.argsort(-getattr(self.importance, ranking).mean(0), kind="stable")]

@@ -1,0 +1,102 @@
+"""The commands `attribute`, `prune` and `study`."""
+
+import time
+from pathlib import Path
+
+from statreg import files
+from statreg.attribution import Pruning, Settings, attribute, load_attribution, save_attribution
+from statreg.attribution.pruning import Order
+from statreg.attribution.storage import attribution_file
+from statreg.cli import display, findings
+from statreg.errors import InputError
+from statreg.recipe import load_recipe
+from statreg.studies import Study, run_study, save_tables, summarize
+from statreg.workers import Workers
+
+REPORT = "report.html"
+
+
+def attribute_and_save(
+    folder: Path,
+    output: Path,
+    recipe: str,
+    cache: Path | None,
+    settings: Settings,
+    workers: Workers,
+) -> None:
+    started, cache = time.perf_counter(), cache or output / "cache"
+    terms = load_recipe(recipe)
+    files.files_under(folder)
+    for place in (output, cache):
+        if place.resolve() == folder.resolve():
+            raise InputError(f"{place}: this is the folder of images. Choose another place.")
+        files.check_folder(place)
+    with display.stages() as tally:
+        attribution = attribute(folder, terms, cache, settings, workers, tally, without=output)
+        save_attribution(attribution, output)
+        tally("drawing the report", 0, 1)
+        from statreg.report import save_report
+
+        save_report(output / REPORT, attribution)
+    findings.attribution(attribution.findings)
+    display.say(f"Wrote {output} in {time.perf_counter() - started:.0f} s. Open {output / REPORT}")
+
+
+def prune(
+    source: Path,
+    output: Path,
+    top: str | None = None,
+    families: int | None = None,
+    code: bool = False,
+    order: Order = "top",
+    ranking: str | None = None,
+    plain: bool = False,
+    seed: int = 0,
+) -> None:
+    if (top is not None) + (families is not None) + code != 1:
+        raise InputError("say what to keep, with one of --top K, --families N and --code.")
+    if code and (ranking or order != "top"):
+        raise InputError("--code keeps no ranked entries. Leave --order and --ranking out.")
+    files.check_output(output, files.RECIPE_SUFFIXES)
+    attribution = load_attribution(source)
+    pruning, way = Pruning(attribution, order, ranking, plain, seed), ", chosen plainly" * plain
+    if top is not None:
+        recipe, what = pruning.entries(top), f"The {order} {pruning.count(top):,} entries"
+    elif families is not None:
+        recipe, what = pruning.families(families), f"The {order} {families} of the families"
+    else:
+        # The recipe takes its layer along, so that the two can be moved or outlive the folder.
+        layer = output.with_suffix(".code.safetensors")
+        files.check_output(layer, [layer.suffix])
+        with files.atomically(layer) as stream:
+            stream.write(attribution_file(source).read_bytes())
+        display.say(f"Wrote {layer}")
+        recipe, what = pruning.code(layer.name), "The learned code"
+    description = f"{what} of {attribution.findings.recipe}{way}."
+    files.save_recipe(recipe, output, description)
+    display.counts(load_recipe(output).counts((attribution.findings.settings.crop,) * 2))
+    display.say(f"Wrote {output}: {description}")
+
+
+def study(plan: Study, output: Path, workers: Workers) -> None:
+    """Ctrl-C still writes the tables and the report of the jobs so far."""
+    started = time.perf_counter()
+    files.check_folder(output)
+    if attribution_file(output).exists():
+        raise InputError(
+            f"{output}: this folder holds an attribution and its report. Choose another."
+        )
+    with display.stages() as tally:
+        results = run_study(plan, output, workers, tally)
+        summaries = summarize(results)
+        save_tables(results, summaries)
+        tally("drawing the report", 0, 1)
+        from statreg.report import save_report
+
+        save_report(output / REPORT, plan.attribution, results)
+    findings.study(results, summaries)
+    display.say(f"Wrote {output} in {time.perf_counter() - started:.0f} s. Open {output / REPORT}")
+    if results.interrupted:
+        raise KeyboardInterrupt
+    if all(cell.failure for cell in results.cells):
+        raise InputError(f"every job failed. The first: {results.cells[0].failure}")

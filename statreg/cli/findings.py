@@ -1,0 +1,69 @@
+"""What `attribute` and `study` print when they end."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from statreg.attribution.results import Findings
+from statreg.cli.display import plural, say, show, table
+from statreg.studies import Estimate, Results, Summary
+from statreg.studies.tables import Comparison
+
+_MOST_LISTED = 10
+
+
+def attribution(findings: Findings) -> None:
+    if skipped := findings.skipped:
+        say(f"Skipped {plural(len(skipped), 'file')}, all listed in the report:")
+        for name, cause in list(skipped.items())[:_MOST_LISTED]:
+            say(f"  {name}: {cause}")
+    for by in dict.fromkeys(group.by for group in findings.groups):
+        rows = table(by, "ranked entries", "Shapley", "± seeds", "weight", "per entry")
+        for group in findings.ranked_groups(by, "shapley"):
+            weight = group.total("weight")
+            figures = [
+                _number(x, ".3f") for x in (group.total("shapley"), group.spread("shapley"), weight)
+            ]
+            rows.add_row(
+                group.name, f"{group.ranked:,}", *figures, _number(group.per_entry(weight), ".1e")
+            )
+        show(rows)
+    recall = findings.recall
+    say(
+        f"Held-out recall@1 among {recall.among} images: {np.mean(recall.trained):.3f} trained, "
+        f"{recall.untrained:.3f} untrained."
+    )
+
+
+def study(results: Results, summaries: Sequence[Summary]) -> None:
+    metric, baseline = results.metrics[0], results.study.baseline.name
+    controlled = any(summary.control for summary in summaries)
+    rows = table("condition", "entries", metric, f"less {baseline}", *["less random"] * controlled)
+    for summary in (summary for summary in summaries if summary.metric == metric):
+        others = [summary.baseline, *[summary.control] * controlled]
+        level = _interval(summary.estimate, ".4f")
+        rows.add_row(
+            summary.condition.name,
+            _number(summary.entries, ",.0f"),
+            level,
+            *map(_difference, others),
+        )
+    show(rows)
+    failed = sum(bool(cell.failure) for cell in results.cells)
+    waiting = sum(cell.is_due for cell in results.cells)
+    done = len(results.cells) - failed - waiting
+    say(f"Jobs: {done} done, {failed} failed, {waiting} waiting. This run did {results.ran}.")
+
+
+def _difference(comparison: Comparison | None) -> str:
+    return _interval(comparison.difference, "+.4f") if comparison else ""
+
+
+def _interval(estimate: Estimate, form: str) -> str:
+    reach = "" if math.isnan(estimate.high) else f" ± {estimate.high - estimate.mean:.4f}"
+    return _number(estimate.mean, form) + reach
+
+
+def _number(value: float, form: str) -> str:
+    return "-" if math.isnan(value) else format(value, form)

@@ -1,0 +1,130 @@
+"""The options of `attribute`, `prune` and `study`."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from statreg.cli.options import Grey, Recipe
+
+Folder = Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="A folder.")]
+Processes = Annotated[
+    int | None,
+    typer.Option(
+        "--workers", help="Local processes; 0 works in this one. Default: one for each core."
+    ),
+]
+Scheduler = Annotated[
+    str | None,
+    typer.Option(metavar="ADDRESS", help="Of a Dask scheduler, such as tcp://node:8786."),
+]
+
+
+class Order(StrEnum):
+    TOP = "top"
+    BOTTOM = "bottom"
+    RANDOM = "random"
+
+
+def attribute(
+    folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="Of images, at any depth.")],
+    output: Folder,
+    recipe: Recipe = "gram",
+    crop: Annotated[int, typer.Option(help="The side of a crop, in pixels.")] = 128,
+    crops: Annotated[int, typer.Option(help="From each image.")] = 4,
+    held_out: Annotated[float, typer.Option(help="The share of images not trained on.")] = 0.25,
+    dimensions: Annotated[int, typer.Option(help="Of the learned code.")] = 100,
+    epochs: Annotated[int, typer.Option(help="Passes over the training images.")] = 10,
+    seeds: Annotated[int, typer.Option(help="Layers to train, for the spread.")] = 3,
+    seed: Annotated[int, typer.Option(help="Of the crops, the split and the first layer.")] = 0,
+    by: Annotated[
+        list[str] | None,
+        typer.Option(metavar="ATTRIBUTE,...", help="Also rank by these attributes of the labels."),
+    ] = None,
+    grey: Grey = False,
+    cache: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="For the statistics. Default: DIR/cache.")
+    ] = None,
+    workers: Processes = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Rank a recipe's statistics by how well they tell textures apart."""
+    from statreg.attribution import Settings
+    from statreg.cli import attributing
+    from statreg.workers import Workers
+
+    settings = Settings.parse(
+        {
+            "crop": crop,
+            "crops": crops,
+            "held_out": held_out,
+            "dimensions": dimensions,
+            "epochs": epochs,
+            "seeds": seeds,
+            "seed": seed,
+            "by": " ".join(by or []).replace(",", " ").split(),
+            "grey": grey,
+        }
+    )
+    attributing.attribute_and_save(
+        folder, output, recipe, cache, settings, Workers(workers, scheduler)
+    )
+
+
+def prune(
+    source: Annotated[Path, typer.Argument(metavar="DIR", help="A folder from `attribute`.")],
+    output: Annotated[Path, typer.Option("--output", "-o", help="The .yaml recipe to write.")],
+    top: Annotated[
+        str | None, typer.Option(metavar="K", help="Keep so many entries, such as 2000 or 10%.")
+    ] = None,
+    families: Annotated[
+        int | None, typer.Option(metavar="N", help="Or so many whole families.")
+    ] = None,
+    code: Annotated[bool, typer.Option("--code", help="Or match the learned code.")] = False,
+    order: Annotated[
+        Order, typer.Option(help="Which ones. `random` is the fair control.")
+    ] = Order.TOP,
+    ranking: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="weight or plain_weight. Default: greedy for entries, shapley for families.",
+        ),
+    ] = None,
+    plain: Annotated[
+        bool,
+        typer.Option(
+            "--plain", help="As the paper: by plain_weight, with no place kept for energies."
+        ),
+    ] = False,
+    seed: Annotated[int, typer.Option(help="Of a random order.")] = 0,
+) -> None:
+    """Write a recipe of the statistics that an attribution ranks highest."""
+    from statreg.cli import attributing
+
+    attributing.prune(source, output, top, families, code, order.value, ranking, plain, seed)
+
+
+def study(
+    file: Annotated[Path, typer.Argument(metavar="STUDY", help="A YAML file.")],
+    output: Folder,
+    images: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="PATH", help="A file, folder or glob in place of the study's. Repeatable."
+        ),
+    ] = None,
+    attribution: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="From `attribute`, in place of the study's.")
+    ] = None,
+    workers: Processes = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Synthesize and score a grid of images, conditions and seeds. Run it again to resume."""
+    from statreg.cli import attributing
+    from statreg.studies import load_study
+    from statreg.workers import Workers
+
+    places = Workers(workers, scheduler)
+    attributing.study(load_study(file, output, images or [], attribution), output, places)

@@ -1,0 +1,39 @@
+"""The files of a data set."""
+
+import hashlib
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+from statreg.errors import InputError
+
+_CLUTTER = ("thumbs.db", "desktop.ini", "__macosx")
+
+
+def files_under(folder: Path, without: Iterable[Path] = ()) -> list[Path]:
+    """At any depth, sorted, but for what is hidden or lies in the folders `without`."""
+    if not folder.is_dir():
+        cause = "this is a file" if folder.exists() else "no such folder"
+        raise InputError(f"{folder}: {cause}. Give a folder of images.")
+    seen, found = {path.resolve() for path in without}, []
+    for root, folders, names in os.walk(folder, followlinks=True):
+        if (real := Path(root).resolve()) in seen:  # or a link that leads in a circle
+            folders.clear()
+            continue
+        seen.add(real)
+        folders[:] = sorted(filter(_is_wanted, folders))
+        found += [Path(root, name) for name in filter(_is_wanted, names)]
+    return sorted(path for path in found if path.is_file())
+
+
+def _is_wanted(name: str) -> bool:
+    return not name.startswith(".") and name.lower() not in _CLUTTER
+
+
+def file_digest(path: Path) -> str:
+    """Of the content."""
+    try:
+        with path.open("rb") as stream:
+            return hashlib.file_digest(stream, "sha256").hexdigest()
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Give a readable file.") from None

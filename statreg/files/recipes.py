@@ -1,0 +1,26 @@
+"""Writing a recipe."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from statreg.files.writing import atomically
+from statreg.recipe.schema import FORMAT_VERSION
+
+RECIPE_SUFFIXES = (".yaml", ".yml")
+
+
+def save_recipe(recipe: Mapping[str, Any], path: Path, description: str) -> None:
+    whole = {"version": FORMAT_VERSION, "description": description, **recipe}
+    text = yaml.dump(whole, Dumper=_Dumper, sort_keys=False, default_flow_style=None, width=100)
+    with atomically(path) as stream:
+        stream.write(text.encode())
+
+
+class _Dumper(yaml.SafeDumper):
+    """Writes a value out each time, so that one term can be edited without the others."""
+
+    def ignore_aliases(self, data: object) -> bool:
+        return True

@@ -1,0 +1,117 @@
+"""A study's conditions: each is a way of getting a recipe for an image."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+from statreg.attribution import Attribution, Pruning
+from statreg.errors import InputError, unknown_name
+from statreg.protocol import Shape
+from statreg.recipe import Recipe, Term
+from statreg.studies.schema import ConditionSpec
+
+Written = dict[str, Any]
+
+FULL = "full"
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Conditions that differ only in their number of entries."""
+
+    name: str
+    random: bool
+    plain: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Condition:
+    name: str
+    recipe: Callable[[Shape, int], Written]
+    """(the image's shape, the seed of a random draw) → a recipe as plain data"""
+    curve: Curve | None = None
+    size: int | None = None
+
+    def control(self, others: Sequence["Condition"]) -> "Condition | None":
+        """The random set of the same size, made in the same way if there is one."""
+        if self.curve is None or self.curve.random:
+            return None
+        draws = {
+            c.curve.plain: c for c in others if c.curve and c.curve.random and c.size == self.size
+        }
+        return draws.get(self.curve.plain) or draws.get(not self.curve.plain)
+
+
+def whole(recipe: Recipe) -> Callable[[Shape, int], Written]:
+    return _part(recipe, [], keep=False)
+
+
+def of_families(spec: ConditionSpec, recipe: Recipe) -> Iterator[Condition]:
+    """The whole recipe, or some of its families."""
+    if spec.choice is None:
+        own = Path(spec.recipe).stem if isinstance(spec.recipe, str) else "recipe"
+        yield Condition(spec.name or (own if spec.recipe else FULL), whole(recipe))
+        return
+    verb, _, each = spec.choice.partition("_")
+    patterns = getattr(spec, spec.choice)
+    known = list(dict.fromkeys(term.name for terms in recipe.unselected.values() for term in terms))
+    terms = [term for own in recipe.unselected.values() for term in own]
+    for pattern in patterns:
+        if not any(_matches(term, [pattern]) for term in terms):
+            raise unknown_name(f"family of {recipe.name}:", pattern, known)
+    if not each:
+        name = spec.name or f"{verb} {' + '.join(patterns)}"
+        yield Condition(name, _part(recipe, patterns, keep=verb == "keep"))
+        return
+    for name in dict.fromkeys(term.name for term in terms if _matches(term, patterns)):
+        yield Condition(
+            f"{spec.name or verb} {name}", _part(recipe, [name], verb == "keep", exact=True)
+        )
+
+
+def of_ranking(spec: ConditionSpec, attribution: Attribution, file: Path) -> Iterator[Condition]:
+    """Entries chosen from an attribution, or its code."""
+    ways = [spec.ranking or "", "plain" * spec.plain]
+    way = f" ({', '.join(filter(None, ways))})" if any(ways) and not spec.name else ""
+    if spec.code:
+        recipe = Pruning(attribution, plain=spec.plain).code(str(file))
+        yield Condition((spec.name or "code") + way, lambda *_: recipe)
+        return
+    order: Any = spec.choice
+    pruning = Pruning(attribution, order, spec.ranking, spec.plain)
+    curve = Curve((spec.name or order) + way, order == "random", spec.plain)
+    for amount in getattr(spec, order):
+        size = len(pruning.chosen(amount))
+        name = f"{spec.name or order} {amount}{way}"
+        yield Condition(name, partial(_pruned, pruning, size), curve, size)
+
+
+def _pruned(pruning: Pruning, size: int, shape: Shape, draw: int) -> Written:
+    recipe = replace(pruning, seed=draw).entries(size)
+    kind = "grey" if shape[0] == 1 else "colour"
+    return {**recipe, "terms": [term for term in recipe["terms"] if term["when"] == kind]}
+
+
+def _matches(term: Term, patterns: Sequence[str]) -> bool:
+    names = term.name, term.family.name
+    return any(name == one or fnmatchcase(name, one) for name in names for one in patterns)
+
+
+def _part(
+    recipe: Recipe, patterns: Sequence[str], keep: bool, *, exact: bool = False
+) -> Callable[[Shape, int], Written]:
+    @cache
+    def written(shape: Shape) -> Written:
+        terms = [
+            term.written()
+            for term in recipe.terms(shape)
+            if keep == (term.name in patterns if exact else _matches(term, patterns))
+        ]
+        if not terms:
+            raise InputError("this condition leaves no statistic of this image.")
+        return recipe.written(terms)
+
+    return lambda shape, _: written(shape)

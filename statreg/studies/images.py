@@ -1,0 +1,72 @@
+"""A study's exemplars: found, read and cropped."""
+
+import glob
+import hashlib
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from statreg.errors import InputError
+from statreg.files import IMAGE_SUFFIXES, Picture, files_under, read_picture
+
+
+@dataclass(frozen=True, eq=False)
+class Exemplar:
+    name: str
+    picture: Picture | None
+    failure: str = ""
+    """Why there is no picture."""
+    digest: str = ""
+    """Of the pixels."""
+
+
+def find_images(entries: Iterable[tuple[Path, str]], output: Path) -> list[Path]:
+    """For (a folder, and from there a file, a folder or a glob) pairs."""
+    found: list[Path] = []
+    for folder, entry in entries:
+        path = folder / Path(entry).expanduser()
+        if path.is_file():
+            found.append(path)
+            continue
+        pattern = str(Path(entry).expanduser())
+        matches = glob.glob(pattern, root_dir=folder, recursive=True)  # noqa: PTH207
+        files = (
+            files_under(path, [output]) if path.is_dir() else sorted(folder / m for m in matches)
+        )
+        images = [file for file in files if file.suffix.lower() in IMAGE_SUFFIXES]
+        if not images:
+            raise InputError(f"{path}: no image is there. Give a file, a folder or a glob.")
+        found += images
+    return list(dict.fromkeys(Path(os.path.normpath(path.absolute())) for path in found))
+
+
+def read_exemplars(
+    paths: Sequence[Path], crop: int | None, channels: int | None
+) -> Iterator[Exemplar]:
+    """Each is named by its path from the folder that holds them all."""
+    root = os.path.commonpath([path.parent for path in paths])
+    for path in paths:
+        name = path.relative_to(root).as_posix()
+        try:
+            picture = _prepared(read_picture(path), crop, channels)
+        except InputError as error:
+            yield Exemplar(name, None, str(error).removeprefix(f"{path}: "))
+            continue
+        content = (
+            repr((tuple(picture.pixels.shape), picture.depth)).encode()
+            + picture.pixels.numpy().tobytes()
+        )
+        yield Exemplar(name, picture, digest=hashlib.sha256(content).hexdigest())
+
+
+def _prepared(picture: Picture, crop: int | None, channels: int | None) -> Picture:
+    pixels = picture.pixels
+    if crop:
+        height, width = pixels.shape[2:]
+        if min(height, width) < crop:
+            raise InputError(f"at {width}x{height} it is smaller than the crop of {crop} px.")
+        pixels = pixels.narrow(2, (height - crop) // 2, crop).narrow(3, (width - crop) // 2, crop)
+    if channels:
+        pixels = pixels.mean(1, keepdim=True) if channels == 1 else pixels.expand(-1, 3, -1, -1)
+    return Picture(pixels.contiguous(), picture.depth)

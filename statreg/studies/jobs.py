@@ -1,0 +1,118 @@
+"""One cell of a study's grid, as a worker gets it: a synthesis, and its scores."""
+
+import hashlib
+import json
+import math
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor
+
+from statreg.composer import compose
+from statreg.errors import InputError
+from statreg.files import file_digest
+from statreg.files.images import Depth
+from statreg.recipe import load_recipe
+from statreg.scoring import score
+from statreg.synthesis import Interrupted, synthesize
+from statreg.workers import Failure
+from statreg.workers.tasks import attempt
+
+Pixels = NDArray[np.float32]
+Written = dict[str, Any]
+
+ERROR = "error"
+"""The metric that every study has: the root mean square of the whole model's families' errors."""
+
+
+@dataclass(frozen=True)
+class Metric:
+    name: str
+    parameters: Written
+    """A score's, or for the error the whole model's recipe."""
+
+    @cached_property
+    def key(self) -> str:
+        return f"{self.name} {_digest(self.parameters)[:8]}"
+
+    def __call__(self, exemplar: Tensor, synthesis: Tensor) -> float:
+        if self.name == ERROR:
+            errors = list(compose(self.parameters, exemplar).errors(synthesis).values())
+            value = math.hypot(*errors) / math.sqrt(len(errors))
+        else:
+            value = score(self.name, exemplar, synthesis, **self.parameters)
+        if not math.isfinite(value):
+            raise InputError(f"it came out as {value}.")
+        return value
+
+
+@dataclass
+class Outcome:
+    """What a worker sends back. The first four are only there if it synthesized."""
+
+    image: Pixels | None = None
+    entries: int = 0
+    steps: int = 0
+    reason: str = ""
+    values: dict[str, float] = field(default_factory=dict)
+    """By each metric's key."""
+    failure: str = ""
+    """Of a metric."""
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    exemplar: Pixels
+    digest: str
+    depth: Depth
+    recipe: Written
+    seed: int
+    steps: int | None
+
+    @cached_property
+    def key(self) -> str:
+        """It stands for all that shapes the synthesis, and for nothing else."""
+        given = (
+            value for term in self.recipe["terms"] for value in term.get("params", {}).values()
+        )
+        files = [file_digest(Path(v)) for v in given if isinstance(v, str) and _is_file(v)]
+        return _digest([self.digest, self.recipe, files, self.seed, self.steps])[:24]
+
+    def run(self, metrics: list[Metric], image: Pixels | None) -> Outcome:
+        """Score the image of an earlier run, or else a new one, rounded as it will be saved."""
+        exemplar = torch.tensor(self.exemplar)
+        outcome = self._synthesize(exemplar) if image is None else Outcome()
+        synthesis = torch.tensor(outcome.image if image is None else image)
+        for metric in metrics:
+            value = attempt(partial(metric, exemplar, synthesis))
+            if isinstance(value, Failure):
+                outcome.failure = outcome.failure or f"{metric.name}: {value.cause}"
+            else:
+                outcome.values[metric.key] = value
+        return outcome
+
+    def _synthesize(self, exemplar: Tensor) -> Outcome:
+        recipe, (_, channels, height, width) = load_recipe(self.recipe), exemplar.shape
+        shape = channels, height, width
+        try:
+            result = synthesize(exemplar, recipe, seed=self.seed, steps=self.steps)
+        except Interrupted:
+            raise KeyboardInterrupt from None
+        image, top = result.image.numpy(), np.float32(2**self.depth - 1)
+        if self.depth < 32:
+            image = np.rint(image.clip(0, 1) * top) / top
+        entries = sum(term.count(shape) for term in recipe.terms(shape))
+        return Outcome(image, entries, result.steps, result.reason)
+
+
+def _is_file(text: str) -> bool:
+    return Path(text).is_absolute() and Path(text).is_file()
+
+
+def _digest(data: object) -> str:
+    return hashlib.sha256(json.dumps(data, sort_keys=True, default=str).encode()).hexdigest()

@@ -1,0 +1,93 @@
+"""The jobs that are done, as files in a study's folder. See docs/files.md."""
+
+import json
+import logging
+import re
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, Literal
+
+import torch
+from pydantic import BaseModel
+
+from statreg.errors import InputError
+from statreg.files import Kind, atomically, load_image, save_image
+from statreg.files.stored import Newer
+from statreg.studies.jobs import Job, Outcome, Pixels
+
+_log = logging.getLogger(__name__)
+
+
+class Record(BaseModel):
+    """A synthesis that is on disk, and the metrics that it has had so far."""
+
+    format: Literal["job"] = "job"
+    version: int = 1
+    statreg: str
+    file: str
+    """From the study's folder."""
+    seed: int
+    entries: int
+    steps: int
+    reason: str
+    values: dict[str, float]
+    recipe: dict[str, Any]
+
+
+_KIND = Kind("job", 1, Record, "It will be done again.")
+
+
+class Ledger:
+    """A record is written after its image, and each whole or not at all: a kill loses nothing."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+
+    def find(self, job: Job) -> Record | None:
+        """None too if it is damaged, or has lost its image."""
+        if not (path := self._path(job)).exists():
+            return None
+        try:
+            with _KIND.reading(path):
+                record = _KIND.parse(path.read_text("utf-8"))
+        except Newer:
+            raise
+        except InputError as error:
+            _log.warning("%s", error)
+            return None
+        return record if (self._folder / record.file).is_file() else None
+
+    def image(self, record: Record) -> Pixels:
+        return load_image(self._folder / record.file).numpy()
+
+    def enter(
+        self, job: Job, outcome: Outcome, names: tuple[str, str], earlier: Record | None
+    ) -> Record:
+        """The synthesis's file is called after `names`, the image's and the condition's."""
+        if earlier:
+            record = earlier.model_copy(update={"values": earlier.values | outcome.values})
+        else:
+            image, condition = map(_slug, names)
+            suffix = ".tif" if job.depth == 32 else ".png"
+            file = f"syntheses/{image}/{condition}-seed{job.seed}-{job.key[:8]}{suffix}"
+            save_image(torch.tensor(outcome.image), self._folder / file, depth=job.depth)
+            record = Record(
+                statreg=version("statreg"),
+                file=file,
+                seed=job.seed,
+                entries=outcome.entries,
+                steps=outcome.steps,
+                reason=outcome.reason,
+                values=outcome.values,
+                recipe=job.recipe,
+            )
+        with atomically(self._path(job)) as stream:
+            stream.write(json.dumps(record.model_dump()).encode())
+        return record
+
+    def _path(self, job: Job) -> Path:
+        return self._folder / "jobs" / f"{job.key}.json"
+
+
+def _slug(name: str) -> str:
+    return re.sub(r"[^\w-]+", "_", name).strip("_-")[:60] or "_"

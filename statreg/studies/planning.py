@@ -1,0 +1,117 @@
+"""From a study's file to its images, conditions and seeds, all checked before any work starts."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from statreg.attribution import Attribution, load_attribution
+from statreg.attribution.storage import attribution_file
+from statreg.errors import InputError, located, unknown_name
+from statreg.recipe import Recipe, load_recipe, read_yaml
+from statreg.registry import construct, installed, with_paths_from
+from statreg.studies import conditions
+from statreg.studies.conditions import FULL, Condition
+from statreg.studies.images import Exemplar, find_images, read_exemplars
+from statreg.studies.schema import RANKED, ConditionSpec, StudySpec
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    name: str
+    description: str
+    exemplars: Sequence[Exemplar]
+    conditions: Sequence[Condition]
+    seeds: Sequence[int]
+    steps: int | None
+    recipe: Recipe
+    """The whole model, against which every synthesis's `error` is measured."""
+    baseline: Condition
+    scores: dict[str, dict[str, Any]]
+    """{name: parameters}"""
+    attribution: Attribution | None
+
+
+def load_study(
+    path: Path, output: Path, images: Sequence[str] = (), attribution: Path | None = None
+) -> Study:
+    """`images` and `attribution` replace the file's own."""
+    data, folder = read_yaml(path), path.parent
+    with located(str(path)):
+        spec = StudySpec.parse(data)
+        if attribution is None and spec.attribution:
+            attribution = folder / Path(spec.attribution).expanduser()
+        ranking = None if attribution is None else load_attribution(attribution)
+        recipe = _whole_recipe(spec, folder, ranking)
+        planned = list(_conditions(spec, folder, recipe, ranking, attribution))
+        by_name = {condition.name: condition for condition in planned}
+        if len(by_name) < len(planned):
+            ((name, _),) = Counter(condition.name for condition in planned).most_common(1)
+            raise InputError(f"two conditions are called {name!r}. Give one of them a 'name'.")
+        if spec.baseline and spec.baseline not in by_name:
+            raise unknown_name("baseline", spec.baseline, by_name)
+        entries = [(Path(), one) for one in images] or [(folder, one) for one in spec.images or []]
+        if not entries:
+            raise InputError("there are no images. List them under 'images', or use --images.")
+        if spec.grey and ranking and ranking.findings.channels == 3:
+            raise InputError(
+                "the attribution is of colour images. Drop 'grey', or attribute with --grey."
+            )
+        channels = ranking.findings.channels if ranking else 1 if spec.grey else None
+        return Study(
+            path.stem,
+            spec.description,
+            list(read_exemplars(find_images(entries, output), spec.crop, channels)),
+            planned,
+            list(dict.fromkeys(spec.seeds)),
+            spec.steps,
+            recipe,
+            by_name.get(spec.baseline or FULL, planned[0]),
+            dict(_scores(spec, folder)),
+            ranking,
+        )
+
+
+def _whole_recipe(spec: StudySpec, folder: Path, attribution: Attribution | None) -> Recipe:
+    if spec.recipe or attribution is None:
+        return load_recipe(spec.recipe or "default", folder)
+    findings = attribution.findings
+    return load_recipe({"terms": [t.original for t in findings.terms], "solver": findings.solver})
+
+
+def _conditions(
+    study: StudySpec,
+    folder: Path,
+    recipe: Recipe,
+    attribution: Attribution | None,
+    path: Path | None,
+) -> Iterator[Condition]:
+    for number, data in enumerate(study.conditions, start=1):
+        with located(f"condition {number}"):
+            spec = ConditionSpec.parse(
+                {} if data == FULL else {"code": True} if data == "code" else data
+            )
+            if spec.choice not in RANKED:
+                own = load_recipe(spec.recipe, folder) if spec.recipe else recipe
+                yield from conditions.of_families(spec, own)
+            elif attribution and path:
+                yield from conditions.of_ranking(
+                    spec, attribution, attribution_file(path).resolve()
+                )
+            else:
+                raise InputError(
+                    f"{spec.choice!r} needs a ranking. Name the folder that `statreg attribute` "
+                    "wrote under 'attribution', or with --attribution."
+                )
+
+
+def _scores(spec: StudySpec, folder: Path) -> Iterator[tuple[str, dict[str, Any]]]:
+    names = [score.name for score in spec.scores or []]
+    for score in spec.scores or []:
+        if names.count(score.name) > 1:
+            raise InputError(f"the score {score.name!r} is listed twice. Keep one.")
+        kind = installed().scores[score.name]
+        parameters = with_paths_from(folder.resolve(), kind, score.model_extra or {})
+        construct(kind, parameters)
+        yield score.name, parameters

@@ -1,0 +1,162 @@
+"""A study's results as means and paired differences, with confidence intervals."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from statreg.files import save_table
+from statreg.studies.conditions import Condition
+from statreg.studies.running import Results
+
+FORMAT_VERSION = 1
+
+_CONFIDENCE = 0.95
+
+Values = Mapping[tuple[str, int], float]
+"""By image and seed."""
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A mean and Student's interval. What cannot be had is NaN."""
+
+    mean: float = math.nan
+    low: float = math.nan
+    high: float = math.nan
+
+    @classmethod
+    def of(cls, values: Values) -> "Estimate":
+        """The seeds of one image are not independent textures, so they are averaged first.
+
+        If there is only one image, the interval is over its seeds.
+        """
+        from scipy.special import stdtrit
+
+        by_image: dict[str, list[float]] = {}
+        for (image, _), value in values.items():
+            by_image.setdefault(image, []).append(value)
+        units = list(values.values())
+        if len(by_image) > 1:
+            units = [float(np.mean(seeds)) for seeds in by_image.values()]
+        if len(units) < 2:
+            return cls(*units)
+        mean, error = float(np.mean(units)), np.std(units, ddof=1) / math.sqrt(len(units))
+        reach = float(stdtrit(len(units) - 1, (1 + _CONFIDENCE) / 2) * error)
+        return cls(mean, mean - reach, mean + reach)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """This condition minus another, over the images and seeds that both have."""
+
+    other: str
+    difference: Estimate
+    relative: float
+    """The mean difference over the other's mean."""
+
+    @classmethod
+    def of(cls, own: Values, other: str, theirs: Values) -> "Comparison":
+        pairs = [key for key in own if key in theirs]
+        difference = Estimate.of({key: own[key] - theirs[key] for key in pairs})
+        level = Estimate.of({key: theirs[key] for key in pairs}).mean
+        return cls(other, difference, difference.mean / level if level else math.nan)
+
+
+@dataclass(frozen=True)
+class Summary:
+    condition: Condition
+    metric: str
+    entries: float
+    """The mean over its jobs."""
+    images: int
+    jobs: int
+    missing: int
+    estimate: Estimate
+    baseline: Comparison | None
+    control: Comparison | None
+
+
+def summarize(results: Results) -> list[Summary]:
+    """For each metric and condition."""
+    study = results.study
+    cells = {c: [cell for cell in results.cells if cell.condition is c] for c in study.conditions}
+    summaries = []
+    for metric in results.metrics:
+        values = {
+            condition: {
+                (c.exemplar.name, c.seed): c.values[metric] for c in own if metric in c.values
+            }
+            for condition, own in cells.items()
+        }
+        for condition, own in values.items():
+            others = study.baseline, condition.control(study.conditions)
+            baseline, control = (
+                Comparison.of(own, other.name, values[other])
+                if other and other is not condition
+                else None
+                for other in others
+            )
+            counts = [cell.record.entries for cell in cells[condition] if cell.record]
+            summaries.append(
+                Summary(
+                    condition,
+                    metric,
+                    float(np.mean(counts)) if counts else math.nan,
+                    len({image for image, _ in own}),
+                    len(own),
+                    len(cells[condition]) - len(own),
+                    Estimate.of(own),
+                    baseline,
+                    control,
+                )
+            )
+    return summaries
+
+
+def save_tables(results: Results, summaries: list[Summary]) -> None:
+    """They hold no times, so a resumed study gives the same bytes as an unbroken one."""
+    tables = {"results": list(_result_rows(results)), "summary": list(map(_summary_row, summaries))}
+    for name, rows in tables.items():
+        save_table(results.folder / f"{name}.csv", list(rows[0]), rows, FORMAT_VERSION)
+
+
+def _result_rows(results: Results) -> Iterator[dict[str, object]]:
+    for cell in results.cells:
+        for metric in results.metrics:
+            value, record = cell.values.get(metric), cell.record
+            yield {
+                "image": cell.exemplar.name,
+                "condition": cell.condition.name,
+                "seed": cell.seed,
+                "metric": metric,
+                "value": value,
+                "status": "done" if value is not None else "failed" if cell.failure else "waiting",
+                "entries": record and record.entries,
+                "steps": record and record.steps,
+                "file": record and record.file,
+                "failure": cell.failure if value is None else "",
+            }
+
+
+def _summary_row(summary: Summary) -> dict[str, object]:
+    row: dict[str, object] = {"condition": summary.condition.name}
+    row |= {
+        key: getattr(summary, key) for key in ("metric", "entries", "images", "jobs", "missing")
+    }
+    row |= {
+        "mean": summary.estimate.mean,
+        "ci_low": summary.estimate.low,
+        "ci_high": summary.estimate.high,
+    }
+    for role, comparison in (("baseline", summary.baseline), ("control", summary.control)):
+        own = comparison or Comparison("", Estimate(), math.nan)
+        row |= {
+            role: own.other,
+            f"{role}_difference": own.difference.mean,
+            f"{role}_ci_low": own.difference.low,
+            f"{role}_ci_high": own.difference.high,
+            f"{role}_relative": own.relative,
+        }
+    return row

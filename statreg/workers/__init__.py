@@ -1,0 +1,57 @@
+"""Running independent tasks: in this process, in local processes, or on a Dask cluster."""
+
+import os
+from collections.abc import Callable, Generator, Iterable
+from dataclasses import dataclass
+from itertools import chain
+
+from statreg.errors import InputError, whole_number
+from statreg.workers.cluster import on_cluster
+from statreg.workers.local import in_processes
+from statreg.workers.tasks import Failure, Key, Result, Task, attempt
+
+__all__ = ["Failure", "Tally", "Workers"]
+
+Tally = Callable[[str, int, int], None]
+"""Is told (what is being done, how many parts are done, of how many)."""
+
+_MOST_UNASKED = 8  # Each process holds its own copy of torch.
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Where tasks run. A worker uses one thread, so its results do not depend on their number."""
+
+    count: int | None = None
+    """Of local processes; by default one for each core. With 0, tasks run in this process."""
+    scheduler: str | None = None
+    """The address of a Dask scheduler."""
+
+    def __post_init__(self) -> None:
+        if self.count is not None:
+            whole_number("the number of workers", self.count, least=0)
+            if self.scheduler:
+                raise InputError("a cluster brings its own workers. Leave their number out.")
+
+    def run(
+        self, tasks: Iterable[Task[Key, Result]]
+    ) -> Generator[tuple[Key, Result | Failure], None, None]:
+        """Each key with its task's outcome, as they finish.
+
+        Tasks are drawn only as they are needed, and with none nothing is started. They carry their
+        own input and write no file, so workers need not share a disk.
+        """
+        waiting = iter(tasks)
+        if (first := next(waiting, None)) is None:
+            return
+        waiting = chain([first], waiting)
+        if self.scheduler:
+            yield from on_cluster(waiting, self.scheduler)
+        elif self.count == 0:
+            yield from ((key, attempt(call)) for key, call in waiting)
+        else:
+            yield from in_processes(waiting, self.count or min(_cores(), _MOST_UNASKED))
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

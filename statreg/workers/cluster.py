@@ -1,0 +1,63 @@
+"""Tasks on a Dask cluster, which runs those of a lost worker again."""
+
+import logging
+from collections.abc import Iterator
+from concurrent.futures import CancelledError
+from itertools import islice
+from typing import Any
+
+from statreg.errors import InputError
+from statreg.workers.tasks import DIED, Failure, Key, Result, Task, attempt_on_one_thread
+
+_log = logging.getLogger(__name__)
+
+_PATIENCE = 10  # seconds
+_AHEAD = 3  # tasks for each of the cluster's threads, which keeps it busy and memory bounded
+
+
+def on_cluster(
+    tasks: Iterator[Task[Key, Result]], address: str
+) -> Iterator[tuple[Key, Result | Failure]]:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError(
+            "a scheduler needs Dask. Install statreg with its extra: pip install '.[cluster]'."
+        ) from None
+    dask: Any = distributed
+    try:
+        client = dask.Client(address, timeout=_PATIENCE, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"no Dask scheduler answers at {address!r} ({str(error).rstrip('.')}). Give the "
+            "address that `dask scheduler` prints."
+        ) from None
+    with client:
+        if not client.nthreads():
+            _log.warning("the scheduler at %s has no workers yet. Waiting for one.", address)
+        keys: dict[Any, Key] = {}
+        running = dask.as_completed(loop=client.loop)
+        while True:
+            room = _AHEAD * max(sum(client.nthreads().values()), 1) - len(keys)
+            for key, call in islice(tasks, max(room, 0)):
+                future = client.submit(attempt_on_one_thread, call, pure=False)
+                keys[future] = key
+                running.add(future)
+            if not keys:
+                return
+            future = next(running)
+            try:
+                outcome = future.result()
+            except dask.KilledWorker:
+                outcome = DIED
+            except CancelledError:
+                raise InputError(
+                    f"the scheduler at {address} is gone. Run the same command again: what was "
+                    "finished is kept."
+                ) from None
+            except Exception as error:  # from unpickling: the task itself raises nothing
+                raise InputError(
+                    f"a worker cannot run statreg ({type(error).__name__}: {error}). Install the "
+                    "same statreg and plugins on every worker."
+                ) from None
+            yield keys.pop(future), outcome

@@ -1,0 +1,38 @@
+"""A task, and how it fails."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeAlias, TypeVar
+
+import torch
+
+from statreg.errors import InputError
+
+Key = TypeVar("Key")
+Result = TypeVar("Result")
+
+Task: TypeAlias = tuple[Key, Callable[[], Result]]
+"""A key, which stays here, and a call that can be pickled, as can its result."""
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Stands in for the result of a task that has none."""
+
+    cause: str
+
+
+DIED = Failure("its worker died each time that it was tried, perhaps for lack of memory.")
+
+
+def attempt(call: Callable[[], Result]) -> Result | Failure:
+    try:
+        return call()
+    except Exception as error:  # A plugin can raise anything.
+        kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+        return Failure(kind + " ".join(str(error).split()))
+
+
+def attempt_on_one_thread(call: Callable[[], Result]) -> Result | Failure:
+    torch.set_num_threads(1)
+    return attempt(call)
