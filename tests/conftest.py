@@ -9,7 +9,10 @@ import torch
 from hypothesis import settings
 
 from networks import seeded
+from statreg.attribution import save_attribution
+from statreg.cli import main
 from statreg.registry import installed
+from support import quick_attribution, write_textures
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=30)
 settings.load_profile("seeded")
@@ -24,11 +27,38 @@ def data():
 
 
 @pytest.fixture
+def run(monkeypatch, capsys):
+    """Run a command line in this process, check its exit code, and return what it printed."""
+
+    def run(line, code=0):
+        monkeypatch.setattr(sys, "argv", ["statreg", *line.split()])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        output = capsys.readouterr()
+        assert stop.value.code == code, output.err
+        return output
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def ranked(tmp_path_factory):
+    """A folder with the attribution of a two-level `gram`, on small colour textures."""
+    folder = tmp_path_factory.mktemp("ranked")
+    write_textures(folder / "textures", 24)
+    recipe = {"terms": [{"family": "gram.*", "params": {"levels": 2}}], "solver": {"steps": 7}}
+    attribution = quick_attribution(folder / "textures", recipe, seeds=2, by=["level"])
+    save_attribution(attribution, folder / "ranking")
+    return folder / "ranking"
+
+
+@pytest.fixture
 def install_plugin(tmp_path, monkeypatch):
     """Install source code as a distribution with an entry point, as pip would, and import it."""
     site, modules = tmp_path / "site", []
     site.mkdir()
     monkeypatch.syspath_prepend(site)
+    monkeypatch.setenv("PYTHONPATH", str(site), prepend=os.pathsep)
 
     def install(module, source):
         header = "import numpy as np\nimport torch\nimport statreg\n"

@@ -1,11 +1,17 @@
 """Checks and data that many tests use."""
 
+import csv
+from pathlib import Path
+
+import numpy as np
 import torch
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
 import statreg
+from statreg.attribution import Settings, attribute
 from statreg.samples import Sample
+from statreg.workers import Workers
 
 
 def photograph(colours, height, width, dtype=torch.float32):
@@ -16,6 +22,30 @@ def photograph(colours, height, width, dtype=torch.float32):
 
 def noise(*shape, dtype=torch.float32, seed=0):
     return torch.randn(shape, dtype=dtype, generator=torch.Generator().manual_seed(seed))
+
+
+def write_textures(folder, count, colours=3, side=48):
+    """Noisy gratings, each of its own direction, period, contrast and tint."""
+    rows, columns = np.indices((side, side))
+    for number in range(count):
+        draws = np.random.default_rng(number)
+        down, across = draws.uniform(-1.5, 1.5, 2)
+        contrast, tint = draws.uniform([[0.03], [0.35]], [[0.2], [0.65]], (2, colours))[
+            ..., None, None
+        ]
+        wave = np.sin(down * rows + across * columns)
+        pixels = tint + contrast * wave + draws.normal(0, 0.04, (colours, side, side))
+        statreg.save_image(torch.tensor(pixels[None]), Path(folder, f"{number:02}.png"))
+
+
+def quick_attribution(folder, recipe, workers=0, **settings):
+    settings = Settings(**{"crop": 32, "dimensions": 8, "epochs": 4, "seeds": 1, **settings})
+    return attribute(folder, recipe, folder.parent / "cache", settings, Workers(workers))
+
+
+def read_table(path):
+    with Path(path).open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
 
 
 def relative_error(actual, expected):

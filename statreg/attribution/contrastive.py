@@ -63,8 +63,13 @@ def recall_at_1(codes: Tensor) -> float:
     tiny = torch.finfo(codes.dtype).tiny
     directions = normalize(codes, dim=2, eps=tiny).unbind(1)
     likeness = torch.stack([first @ second.T for first, second in combinations(directions, 2)])
-    own, hits = likeness.diagonal(dim1=1, dim2=2), []
+    diagonal = likeness.diagonal(dim1=1, dim2=2)
+    own, hits = diagonal.clone(), []
+    diagonal.fill_(-torch.inf)
     for axis in (1, 2):
-        best = likeness.amax(axis, keepdim=True)
-        hits.append((own == best.squeeze(axis)) / (likeness == best).sum(axis))
-    return torch.stack(hits).double().mean().item()
+        rival = likeness.amax(axis)
+        hit = (own >= rival).double()
+        if (own == rival).any():  # It seldom is, and counting costs more than all the rest.
+            hit /= 1 + (likeness == own.unsqueeze(axis)).sum(axis)
+        hits.append(hit)
+    return torch.stack(hits).mean().item()

@@ -10,7 +10,7 @@ from torch import Tensor
 
 from statreg.attribution.results import Floats, Settings
 from statreg.errors import InputError
-from statreg.files import file_digest, files_under, load_image
+from statreg.files import file_digest, files_under, load_image, printable
 
 
 @dataclass
@@ -83,4 +83,5 @@ class Dataset:
         return shuffled[held:], shuffled[:held]
 
     def _note(self, path: Path, cause: str) -> None:
-        self.skipped[str(path.relative_to(self.folder))] = cause.removeprefix(f"{path}: ")
+        name = printable(path.relative_to(self.folder))
+        self.skipped[name] = printable(cause.removeprefix(f"{path}: "))

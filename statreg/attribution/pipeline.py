@@ -32,6 +32,7 @@ from statreg.attribution.results import (
 from statreg.attribution.rows import Rows
 from statreg.attribution.shapley import contrastive_game, shapley_values
 from statreg.errors import InputError
+from statreg.files import printable
 from statreg.recipe import RecipeSource, load_recipe
 from statreg.workers import Tally, Workers
 
@@ -110,7 +111,7 @@ def attribute(
         embedding = embed(seen @ layers[0], unseen @ layers[0], settings.seed)
 
     findings = Findings(
-        folder=str(folder),
+        folder=printable(folder),
         recipe=recipe.name.removeprefix("recipe "),
         settings=settings,
         channels=channels,

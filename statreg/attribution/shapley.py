@@ -1,5 +1,6 @@
 """Shapley values of groups of entries, in the game of telling held-out textures apart."""
 
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -12,7 +13,7 @@ from statreg.attribution.contrastive import recall_at_1
 
 Doubles = NDArray[np.float64]
 
-_COALITIONS = 512  # at least. That is all of them for up to 9 players.
+_COALITIONS = 2048  # That is all of them for up to 11 players.
 
 
 def contrastive_game(parts: Tensor) -> Callable[[Doubles], float]:
@@ -30,7 +31,9 @@ def contrastive_game(parts: Tensor) -> Callable[[Doubles], float]:
 
 def shapley_values(game: Callable[[Doubles], float], players: int, seed: int) -> Doubles:
     """One for each player. Their sum is the value of all together, whatever the sampling."""
-    import shap
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # Its plots, not used here, lag behind matplotlib.
+        import shap
 
     def values(coalitions: Doubles) -> Doubles:
         return np.array([game(members) for members in coalitions], np.float64)
@@ -39,7 +42,7 @@ def shapley_values(game: Callable[[Doubles], float], players: int, seed: int) ->
     with _global_seed(seed):
         # By default a lasso would give all but ten players the value 0.
         return explainer.shap_values(
-            np.ones(players), nsamples=max(_COALITIONS, 24 * players), l1_reg=False, silent=True
+            np.ones(players), nsamples=_COALITIONS, l1_reg=False, silent=True
         )
 
 

@@ -1,5 +1,6 @@
 """The commands and their options."""
 
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
@@ -68,7 +69,8 @@ def demo(
     """Synthesize a shipped photograph. Then rank and prune statistics, and write a report."""
     from statreg.cli import demo, jobs
 
-    demo.synthesis(sample.path, output, jobs.Run(recipe, seed, steps, device))
+    with demo.umap_compiling() if attribution else nullcontext():
+        demo.synthesis(sample.path, output, jobs.Run(recipe, seed, steps, device))
     if attribution:
         demo.attribution(output, seed, steps)
 

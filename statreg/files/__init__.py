@@ -1,7 +1,7 @@
 """Reading and writing images, statistics, generators, histories, recipes and tables."""
 
 from statreg.files.exemplars import read_exemplars
-from statreg.files.folders import file_digest, files_under
+from statreg.files.folders import file_digest, files_under, printable
 from statreg.files.generators import GENERATOR_SUFFIXES, load_generator, save_generator
 from statreg.files.history import HISTORY_SUFFIXES, save_history
 from statreg.files.images import (
@@ -39,6 +39,7 @@ __all__ = [
     "load_generator",
     "load_image",
     "load_statistics",
+    "printable",
     "read_exemplars",
     "read_picture",
     "save_generator",

@@ -1,10 +1,8 @@
 version: 1
-description: Do the statistics that tell generated textures apart serve two photographs as well?
-images: [tissue.png, gravel.png]
+description: Do the statistics that tell textures apart also synthesize textures not trained on?
 crop: 128
-steps: 80
+steps: 60
 conditions:
   - full
   - top: [500, 2000]
   - random: [500, 2000]
-  - bottom: 2000

@@ -13,6 +13,13 @@ Draws = np.random.Generator
 
 SIDE = 256
 _ROWS, _COLUMNS = np.indices((SIDE, SIDE))
+_PALETTES = np.array(  # (dark, light)
+    [
+        [(0.22, 0.13, 0.08), (0.80, 0.66, 0.48)],
+        [(0.08, 0.18, 0.10), (0.60, 0.76, 0.45)],
+        [(0.12, 0.14, 0.22), (0.68, 0.72, 0.80)],
+    ]
+)
 
 
 def textures(count: int, seed: int = 0) -> Iterator[tuple[str, NDArray[np.uint8]]]:
@@ -79,11 +86,11 @@ def _noise(draws: Draws, size: float, stretch: float = 1) -> Field:
 
 
 def _coloured(field: Field, draws: Draws) -> NDArray[np.uint8]:
-    """From a dark colour to a light one, with blotches of another and a fine grain."""
+    """In one of a few palettes and under uneven light, so that colour does not give it away."""
     shade = ((field - field.min()) / np.ptp(field))[..., None]
-    dark, light = draws.uniform(0.05, 0.35, 3), draws.uniform(0.55, 0.95, 3)
-    blotches = _noise(draws, draws.uniform(5, 40))[..., None] * draws.normal(0, 0.03, 3)
-    grain = draws.normal(0, draws.uniform(0.003, 0.03), (SIDE, SIDE, 1))
-    return np.rint(255 * (dark + shade * (light - dark) + blotches + grain).clip(0, 1)).astype(
-        np.uint8
-    )
+    dark, light = _PALETTES[draws.integers(len(_PALETTES))]
+    blotches = _noise(draws, 20)[..., None] * draws.normal(0, 0.015, 3)
+    lighting = np.exp(0.15 * _noise(draws, 200))[..., None]
+    grain = draws.normal(0, 0.01, (SIDE, SIDE, 1))
+    pixels = lighting * (dark + shade * (light - dark) + blotches) + grain
+    return np.rint(255 * pixels.clip(0, 1)).astype(np.uint8)

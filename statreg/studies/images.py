@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from statreg.errors import InputError
-from statreg.files import IMAGE_SUFFIXES, Picture, files_under, read_picture
+from statreg.files import IMAGE_SUFFIXES, Picture, files_under, printable, read_picture
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,11 +47,11 @@ def read_exemplars(
     """Each is named by its path from the folder that holds them all."""
     root = os.path.commonpath([path.parent for path in paths])
     for path in paths:
-        name = path.relative_to(root).as_posix()
+        name = printable(path.relative_to(root).as_posix())
         try:
             picture = _prepared(read_picture(path), crop, channels)
         except InputError as error:
-            yield Exemplar(name, None, str(error).removeprefix(f"{path}: "))
+            yield Exemplar(name, None, printable(str(error).removeprefix(f"{path}: ")))
             continue
         content = (
             repr((tuple(picture.pixels.shape), picture.depth)).encode()

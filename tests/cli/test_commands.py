@@ -12,7 +12,6 @@ import torch
 from safetensors import safe_open
 
 import statreg
-from statreg.cli import main
 from statreg.files import read_picture
 from statreg.samples import Sample
 from support import photograph
@@ -25,19 +24,6 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     statreg.save_image(photograph(1, 40, 48), "grey.png")
     statreg.save_image(photograph(3, 40, 48), "colour.png")
-
-
-@pytest.fixture
-def run(monkeypatch, capsys):
-    def run(line, code=0):
-        monkeypatch.setattr(sys, "argv", ["statreg", *line.split()])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        output = capsys.readouterr()
-        assert stop.value.code == code, output.err
-        return output
-
-    return run
 
 
 def test_help_does_not_import_torch():
@@ -109,7 +95,7 @@ def test_depth_and_units_of_the_exemplar_are_kept(run):
 
 
 def test_demo_puts_the_photograph_beside_its_synthesis(run):
-    assert "side_by_side.png" in run("demo --steps 2").out
+    assert "side_by_side.png" in run("demo --steps 2 --no-attribution").out
     pair = statreg.load_image("demo/side_by_side.png")
     assert torch.equal(pair[..., :256], statreg.load_image(Sample.GRAVEL.path))
     assert torch.equal(pair[..., -256:], statreg.load_image("demo/synthesis.png"))

@@ -36,6 +36,8 @@ CASES = [(name, SHALLOW.get(name.split(".")[0], {})) for name in statreg.familie
 @pytest.fixture(params=CASES, ids=[" ".join([n, *map(str, p.values())]) for n, p in CASES])
 def family(request, weights):
     name, parameters = request.param
+    if name == "learned.code":
+        parameters = {"layer": request.getfixturevalue("ranked")}
     if (kind := name.split(".")[0]) in ("vgg", "inception", "timm"):
         parameters = {**parameters, "weights": weights(kind)}
     family = statreg.family(name, **parameters)

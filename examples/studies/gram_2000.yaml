@@ -1,0 +1,10 @@
+# statreg attribute DATASET -o ranking
+# statreg study gram_2000.yaml --attribution ranking --images TEXTURES -o gram_2000
+version: 1
+description: The best 2,000 entries of the pyramid Gram, on whole images.
+steps: 300
+scores: moments
+conditions:
+  - full
+  - top: 2000
+  - random: 2000

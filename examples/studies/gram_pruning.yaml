@@ -1,0 +1,14 @@
+# statreg attribute DATASET -o ranking
+# statreg study gram_pruning.yaml --attribution ranking --images TEXTURES -o gram_pruning
+version: 1
+description: Quality against set size for the pyramid Gram, beside the fair random control.
+crop: 128
+steps: 150
+scores: moments
+conditions:
+  - full
+  - top: [500, 1000, 2000, 5000]
+  - random: [500, 1000, 2000, 5000]
+  - {top: 2000, ranking: weight}
+  - bottom: 2000
+  - code

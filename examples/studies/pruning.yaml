@@ -1,0 +1,12 @@
+# statreg attribute DATASET --recipe RECIPE -o ranking
+# statreg study pruning.yaml --attribution ranking --images TEXTURES -o pruning
+version: 1
+description: Quality against set size, for any recipe, beside the fair random control.
+crop: 128
+steps: 150
+scores: moments
+conditions:
+  - full
+  - top: [2%, 5%, 10%, 20%]
+  - random: [2%, 5%, 10%, 20%]
+  - bottom: 10%

@@ -1,0 +1,10 @@
+# statreg study ps_figure_7.yaml --images TEXTURES -o figure_7
+version: 1
+description: >-
+  Figure 7 of Vacher and Briand's paper on the Portilla-Simoncelli model. What is lost without each
+  group of statistics?
+recipe: ps_projection
+scores: moments
+conditions:
+  - full
+  - drop_each: [ps.marginal, ps.autocorrelation, ps.magnitude, ps.phase]

@@ -1,0 +1,91 @@
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+from safetensors import safe_open
+from safetensors.numpy import load_file, save_file
+
+import statreg
+from statreg.attribution import load_attribution
+from statreg.cli import demo
+from support import photograph, read_table, write_textures
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch, ranked):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(ranked, "ranking")
+
+
+def test_attribute_writes_tables_that_agree_and_leaves_its_own_output_out(run):
+    write_textures("textures", 8, colours=1)
+    line = "attribute textures -o textures/out -r ps --crop 32 --epochs 1 --seeds 2 --workers 0"
+    for _ in range(2):
+        assert "Held-out recall@1 among 2 images" in run(line).out
+    summary = json.loads(Path("textures/out/summary.json").read_text())
+    assert (summary["training_images"], summary["skipped"], summary["version"]) == (6, {}, 1)
+    entries = read_table("textures/out/entries.csv")
+    assert len(entries) == 710
+    groups = [row for row in read_table("textures/out/families.csv") if row["method"] == "weight"]
+    assert len(groups) == 4
+    for group in groups:
+        own = [float(e["weight"]) for e in entries if e["family"] == group["group"] and e["weight"]]
+        assert float(group["total"]) == pytest.approx(sum(own), rel=1e-5)
+        assert float(group["per_entry"]) == pytest.approx(sum(own) / len(own), rel=1e-5)
+        assert float(group["total_sd"]) > 0
+
+
+@pytest.mark.parametrize(
+    "choice", ["--top 200", "--top 5% --order random", "--families 2", "--code"]
+)
+def test_a_pruned_recipe_is_portable(run, choice):
+    run(f"prune ranking -o here/few.yaml {choice}")
+    shutil.rmtree("ranking")
+    Path("here").rename("there")
+    statreg.save_image(photograph(3, 70, 50), "x.png")
+    assert "Stopped after 7 steps" in run("synthesize x.png -r there/few.yaml -o y.png").out
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("attribute nowhere -o out", "no such folder"),
+        ("attribute ranking -o ranking", "this is the folder of images"),
+        ("attribute ranking -o out --crops 1", "crops"),
+        ("attribute ranking -o out --workers 2 --scheduler x", "a cluster brings its own workers"),
+        ("prune ranking -o out.yaml", "one of --top K"),
+        ("prune ranking -o out.yaml --top 200 --ranking shapley", "unknown ranking of entries"),
+        ("prune . -o out.yaml --top 200", "there is no attribution.safetensors here"),
+        ("study nowhere.yaml -o out", "nowhere.yaml"),
+    ],
+)
+def test_wrong_input_gets_one_line_and_writes_nothing(run, line, message):
+    error = run(line, code=2).err
+    assert message in error
+    assert error.count("\n") == 1
+    assert not list(Path().glob("out*"))
+
+
+@pytest.mark.parametrize(
+    ("fault", "message"), [("cut", "damaged"), ("newer", "newer"), ("short", "do not fit")]
+)
+def test_a_damaged_or_newer_attribution_is_refused(fault, message):
+    path = Path("ranking/attribution.safetensors")
+    with safe_open(path, "numpy") as file:
+        header = json.loads(file.metadata()["statreg"])
+    arrays = {name: array.copy() for name, array in load_file(path).items()}
+    header["version"] += fault == "newer"
+    arrays["importance/greedy"] = arrays["importance/greedy"][fault == "short" :]
+    save_file(arrays, path, {"statreg": json.dumps(header)})
+    path.write_bytes(path.read_bytes()[: -9 if fault == "cut" else None])
+    with pytest.raises(statreg.InputError, match=message):
+        load_attribution(path)
+
+
+def test_the_demo_ends_with_the_place_of_its_report(run, monkeypatch):
+    monkeypatch.setattr(demo, "_TEXTURES", 8)
+    monkeypatch.setattr(demo, "_UNSEEN", 1)
+    report = Path(run("demo --steps 2 -r gram").out.split()[-1])
+    assert "Quality against set size" in report.read_text("utf-8")
+    assert {row["status"] for row in read_table(report.with_name("results.csv"))} == {"done"}

@@ -1,0 +1,35 @@
+import os
+import socket
+from functools import partial
+from itertools import count
+
+import pytest
+
+import statreg
+from statreg.workers import Failure, Workers, cluster
+
+
+def test_a_task_that_raises_or_kills_its_process_harms_no_other():
+    tasks = {"raises": partial(int, "x"), "dies": partial(os._exit, 1), "works": partial(pow, 2, 5)}
+    outcomes = dict(Workers(1).run(tasks.items()))
+    assert outcomes["works"] == 32
+    assert outcomes["raises"].cause.startswith("ValueError: invalid literal")
+    assert isinstance(outcomes["dies"], Failure)
+    assert "worker died" in outcomes["dies"].cause
+
+
+def test_tasks_are_drawn_only_as_they_are_needed():
+    numbers = count()
+    outcomes = Workers(1).run((number, partial(abs, -number)) for number in numbers)
+    assert [next(outcomes) for _ in range(3)] == [(0, 0), (1, 1), (2, 2)]
+    outcomes.close()
+    assert next(numbers) < 6
+
+
+def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
+    monkeypatch.setattr(cluster, "_PATIENCE", 0.3)
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
+        with pytest.raises(statreg.InputError, match=f"no Dask scheduler answers at '{address}'"):
+            list(Workers(scheduler=address).run([(0, int)]))
