@@ -3,13 +3,28 @@
 import os
 from pathlib import Path
 
+from statreg.files import image_of, save_image
 from statreg.samples import Sample
+from statreg.samples.generated import textures as generate
 
 
 def textures() -> Path | None:
     """The `textures` folder under STATREG_DATA, where there is one."""
     root = os.environ.get("STATREG_DATA")
     return Path(root, "textures") if root and Path(root, "textures").is_dir() else None
+
+
+def dtd() -> Path | None:
+    """The `dtd` folder under STATREG_DATA, where there is one."""
+    root = os.environ.get("STATREG_DATA")
+    return Path(root, "dtd") if root and Path(root, "dtd").is_dir() else None
+
+
+def generated(folder: Path, count: int) -> Path:
+    """That folder, filled with the demo's textures."""
+    for name, pixels in generate(count, seed=0):
+        save_image(image_of(pixels, name).pixels, folder / f"{name}.png")
+    return folder
 
 
 def speed_exemplar(colours: int) -> Path:

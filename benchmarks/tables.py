@@ -1,18 +1,21 @@
 """The benchmark's tables, as rows of text under a header."""
 
+import json
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
 
 import torch
 
 import statreg
 from benchmarks import baselines, data
 from benchmarks.race import race
-from benchmarks.timing import UNIT, Work, time_in_turn
+from benchmarks.timing import UNIT, Work, time_command, time_in_turn
 
 Rows = Iterator[tuple[str, ...]]
 
@@ -28,6 +31,8 @@ SPEED = [
 PROJECTION = [(Work("ps_projection", 1, steps=50), 25), (Work("ps_projection", 3, steps=50), 64)]
 LEAST_SPEED_UP = 8
 MOST_GROWTH = 22
+# (the least recall, the most time in Y, the most memory in GB)
+ATTRIBUTION = 0.85, 1500, 4
 # recipe: (the most distance, the most copying, the most time in Y)
 QUALITY = {
     "default": (0.125, 0.10, 450),
@@ -175,6 +180,34 @@ def generator(rounds: int) -> Rows:
     )
 
 
+def attribution(rounds: int) -> Rows:
+    """`statreg attribute` with `gram`, from an empty cache to the report"""
+
+    def command(images: Path, output: Path) -> list[str]:
+        return [sys.executable, "-m", "statreg", "attribute", str(images), "-o", str(output)]
+
+    yield "Images", "Recall@1", "Seconds", "Y", "GB", "Target", ""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        few = data.generated(folder / "images", 60)
+        time_command(command(few, folder / "compiled"))
+        before = time_in_turn([UNIT], rounds)[UNIT].seconds
+        run = time_command(command(data.dtd() or few, folder / "timed"))
+        unit = (before + time_in_turn([UNIT], rounds)[UNIT].seconds) / 2
+        summary = json.loads((folder / "timed" / "summary.json").read_text("utf-8"))
+    recall, (least, most, memory) = statistics.mean(summary["recall"]["trained"]), ATTRIBUTION
+    held = recall >= least, run.seconds <= most * unit, run.peak_bytes < memory * 1e9
+    target = f"≥ {least}, ≤ {most:,} Y, < {memory} GB", _verdict(*held)
+    yield (
+        f"{summary['training_images'] + summary['held_out_images']:,}",
+        f"{recall:.3f} among {summary['recall']['among']}",
+        f"{run.seconds:.0f}",
+        f"{run.seconds / unit:,.0f}",
+        f"{run.peak_bytes / 1e9:.2f}",
+        *(target if data.dtd() else ("", "")),
+    )
+
+
 def startup(rounds: int) -> Rows:
     """Start-up"""
 
@@ -271,6 +304,7 @@ TABLES = {
         metamer,
         transport,
         generator,
+        attribution,
         startup,
         scaling,
         quality,

@@ -7,15 +7,17 @@ memory is only its own in a fresh process. Taking turns spreads the machine's no
 import multiprocessing
 import resource
 import statistics
+import subprocess
 import sys
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
 
+import psutil
 import torch
 
 import statreg
@@ -65,6 +67,20 @@ def time_in_turn(works: Sequence[Work], rounds: int, *, shared: bool = False) ->
             work: Timing(statistics.median(samples[work]), home.submit(_peak_bytes).result())
             for work, home in homes.items()
         }
+
+
+def time_command(command: Sequence[str]) -> Timing:
+    """One run. Its memory is the sum over all its processes, sampled five times a second."""
+    started, peak = time.perf_counter(), 0
+    with psutil.Popen(command, stdout=subprocess.DEVNULL) as process:
+        while process.poll() is None:
+            with suppress(psutil.NoSuchProcess):
+                family = [process, *process.children(recursive=True)]
+                peak = max(peak, sum(member.memory_info().rss for member in family))
+            time.sleep(0.2)
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, command)
+    return Timing(time.perf_counter() - started, peak)
 
 
 @cache

@@ -1,11 +1,14 @@
 """The baselines compute what statreg computes, so that timing them is fair."""
 
+import subprocess
+import sys
+
 import pytest
 import torch
 
 import statreg
 from benchmarks import baselines, race
-from benchmarks.timing import UNIT, Work, time_in_turn
+from benchmarks.timing import UNIT, Work, time_command, time_in_turn
 from support import noise, photograph, relative_error
 
 
@@ -44,3 +47,11 @@ def test_plenoptic_and_a_recipe_are_measured_in_other_processes():
     times = time_in_turn([UNIT, Work("gram", 1, 64)], rounds=1)
     assert all(timing.seconds > 0 and timing.peak_bytes > 0 for timing in times.values())
     assert len(times) == 2
+
+
+def test_a_command_is_charged_with_the_memory_of_its_children():
+    child = "import time; held = b'x' * 10**8; time.sleep(1.5)"
+    parent = f"import subprocess, sys; subprocess.run([sys.executable, '-c', {child!r}])"
+    assert 1e8 < time_command([sys.executable, "-c", parent]).peak_bytes < 2e8
+    with pytest.raises(subprocess.CalledProcessError):
+        time_command([sys.executable, "-c", "raise SystemExit(3)"])

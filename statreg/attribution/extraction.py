@@ -5,9 +5,10 @@ import json
 import sys
 from collections.abc import Iterator
 from contextlib import closing
-from functools import lru_cache, partial
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import safetensors
@@ -21,7 +22,7 @@ from statreg.attribution.results import Floats, Settings
 from statreg.composer import measure_vector
 from statreg.errors import InputError
 from statreg.files import atomically, file_digest
-from statreg.protocol import Shape, Summary
+from statreg.protocol import Summary
 from statreg.recipe import Term, load_recipe
 from statreg.registry import path_parameters
 from statreg.workers import Failure, Tally, Workers
@@ -86,7 +87,7 @@ def _sources(term: Term) -> Iterator[Path]:
 def extract(dataset: Dataset, layout: Layout, cache: Cache, workers: Workers, tally: Tally) -> None:
     """Measure the images that are not in the cache. One that cannot be measured is skipped."""
     missing = [digest for digest in dataset.paths if digest not in cache]
-    terms = json.dumps([term.written() for term in layout.terms])
+    terms = [term.written() for term in layout.terms]
     tasks = (
         (digest, partial(_measure, terms, dataset.crops(digest, image, layout.shape[0])))
         for digest, image in dataset.images(missing)
@@ -105,15 +106,10 @@ def extract(dataset: Dataset, layout: Layout, cache: Cache, workers: Workers, ta
             tally("measuring images", done, len(missing))
 
 
-def _measure(terms: str, crops: Floats) -> Floats:
+def _measure(terms: list[dict[str, Any]], crops: Floats) -> Floats:
     """(values or scales, crops, entries)"""
     _, channels, height, width = crops.shape
-    own = _terms(terms, (channels, height, width))
+    own = load_recipe({"terms": terms}).terms((channels, height, width))
     batches = torch.tensor(crops).split(max(_BATCH_PIXELS // (height * width), 1))
     parts = [torch.stack(measure_vector(own, batch)).float() for batch in batches]
     return np.ascontiguousarray(torch.cat(parts, dim=1).numpy())
-
-
-@lru_cache(maxsize=1)
-def _terms(written: str, shape: Shape) -> list[Term]:
-    return load_recipe({"terms": json.loads(written)}).terms(shape)

@@ -129,10 +129,10 @@ def quality(figure: Figure, summaries: Sequence[Summary], baseline: Summary) -> 
     differences.axhline(0, color="0.2", linewidth=1)
     levels.set_ylabel(f"{baseline.metric} (lower is better)")
     differences.set_ylabel(f"paired difference from {baseline.condition.name}")
+    ticks = sorted({s.condition.size for s in summaries if s.condition.size})
     for axes in (levels, differences):
         _log_sizes(axes)
-        axes.set_xticks(sorted({s.condition.size for s in summaries if s.condition.size}))
-        axes.set_xlabel("entries kept")
+        axes.set(xticks=ticks, xlim=(ticks[0] / 1.3, ticks[-1] * 1.3), xlabel="entries kept")
     figure.legend(loc="outside right upper")
 
 

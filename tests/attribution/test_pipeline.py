@@ -105,6 +105,7 @@ def test_an_image_is_measured_once_whatever_its_name(planted, folder):
 def test_the_cache_notices_a_change(planted, folder, change):
     quick_attribution(folder, IDENTITY)
     each = sum(planted.measured) / 12
+    assert each
     planted.measured.clear()
     if change == "image":
         statreg.save_image(photograph(3, 48, 48), folder / "00.png")

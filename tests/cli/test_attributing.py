@@ -26,9 +26,9 @@ def test_attribute_writes_tables_that_agree_and_leaves_its_own_output_out(run):
     summary = json.loads(Path("textures/out/summary.json").read_text())
     assert (summary["training_images"], summary["skipped"], summary["version"]) == (6, {}, 1)
     entries = read_table("textures/out/entries.csv")
-    assert len(entries) == 710
+    assert len(entries) == json.loads(run("count ps --json").out)["grey"]["total"]
     groups = [row for row in read_table("textures/out/families.csv") if row["method"] == "weight"]
-    assert len(groups) == 4
+    assert {group["group"] for group in groups} == {entry["family"] for entry in entries}
     for group in groups:
         own = [float(e["weight"]) for e in entries if e["family"] == group["group"] and e["weight"]]
         assert float(group["total"]) == pytest.approx(sum(own), rel=1e-5)
@@ -68,7 +68,7 @@ def test_wrong_input_gets_one_line_and_writes_nothing(run, line, message):
 
 
 @pytest.mark.parametrize(
-    ("fault", "message"), [("cut", "damaged"), ("newer", "newer"), ("short", "do not fit")]
+    ("fault", "message"), [("cut", "cannot be read"), ("newer", "newer"), ("short", "do not fit")]
 )
 def test_a_damaged_or_newer_attribution_is_refused(fault, message):
     path = Path("ranking/attribution.safetensors")

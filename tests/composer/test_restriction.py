@@ -45,7 +45,7 @@ def test_it_equals_the_whole_family_cut_down_afterwards(recipe, dtype):
 @pytest.mark.parametrize(
     ("family", "select"),
     [
-        ("gram.sub_Xori", {"level": 4}),
+        ("gram.sub_Xori", {"level": 0}),
         ("alpha.i", {"level": 1, "level2": 2}),
         ("timm.gram", {"layer": "act1"}),
     ],
@@ -62,9 +62,7 @@ def test_whole_blocks_that_drop_out_are_not_computed(family, select, weights):
     assert 0 < counts[1] < counts[0] / 3
 
 
-@pytest.mark.parametrize(
-    ("name", "count"), [("alpha.i", 20), ("alpha.mean", 80), ("wph.mean", 100)]
-)
+@pytest.mark.parametrize(("name", "count"), [("alpha.i", 20), ("alpha.mean", 80), ("wph.mean", 60)])
 def test_the_anchors_of_wavelet_families_are_means_and_variances(name, count):
     family, x = statreg.family(name), photograph(1, 128, 128)
     anchors = family.anchor_mask((1, 128, 128))

@@ -32,15 +32,15 @@ images: images
 recipe: ps
 conditions:
   - {keep: [ps.marginal, ps.phase]}
-  - drop_each: ps.m*
+  - drop_each: [ps.marg*, ps.phase]
   - full
   - {recipe: gram, drop: gram.sub_*, name: passes}
 """)
     assert {c.name: sum(counts(c).values()) for c in study.conditions} == {
         "keep ps.marginal + ps.phase": 17 + 96,
-        "drop ps.magnitude": 710 - 472,
-        "drop ps.marginal": 710 - 17,
-        "full": 710,
+        "drop ps.phase": 792 - 96,
+        "drop ps.marginal": 792 - 17,
+        "full": 792,
         "passes": 3 + 1 + 28 + 583,
     }
     assert study.baseline.name == "full"
