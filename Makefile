@@ -7,7 +7,7 @@ demo: .venv/.installed
 	$(BIN)/statreg demo
 
 test: lint
-	$(BIN)/pytest
+	OMP_WAIT_POLICY=passive $(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lint: .venv/.developed
 	$(BIN)/ruff check .

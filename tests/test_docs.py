@@ -8,21 +8,27 @@ import yaml
 
 import statreg
 from statreg.recipe import load_recipe
+from statreg.studies import load_study
 from support import photograph
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-def blocks(language):
+def blocks(language, wanted=lambda code: True):
     return [
         pytest.param(code, id=page.name)
         for page in PAGES
         for code in re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+        if wanted(code)
     ]
 
 
-@pytest.mark.parametrize("code", blocks("python"))
+def is_study(code):
+    return "conditions" in yaml.safe_load(code)
+
+
+@pytest.mark.parametrize("code", blocks("python", lambda code: "SLURMCluster" not in code))
 def test_python_examples_run(code, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     statreg.save_image(photograph(1, 64, 64), "demo/exemplar.png")
@@ -34,9 +40,19 @@ def test_python_examples_run(code, tmp_path, monkeypatch):
         assert statreg.load_image(written).std() > 0
 
 
-@pytest.mark.parametrize("code", blocks("yaml"))
+@pytest.mark.parametrize("code", blocks("yaml", lambda code: not is_study(code)))
 def test_recipe_examples_serve_grey_and_colour(code):
     assert list(load_recipe(yaml.safe_load(code)).counts((256, 256))) == ["grey", "colour"]
+
+
+@pytest.mark.parametrize("code", blocks("yaml", is_study))
+def test_study_examples_are_planned(code, ranked, tmp_path):
+    statreg.save_image(photograph(3, 128, 128), tmp_path / "textures" / "one.png")
+    (tmp_path / "ranking").symlink_to(ranked)
+    (tmp_path / "study.yaml").write_text(code)
+    study = load_study(tmp_path / "study.yaml", tmp_path / "out")
+    assert [exemplar.failure for exemplar in study.exemplars] == [""]
+    assert len(study.conditions) > 1
 
 
 def test_the_family_tables_are_complete_and_their_counts_right():

@@ -35,9 +35,9 @@ class LearnedCode(Family):
     def count(self, shape: Shape) -> int:
         if self.layer is None:
             return 0
-        if shape[-3] != (channels := self._attribution.findings.channels):
+        if shape[-3] != self._attribution.findings.channels:
             raise InputError(
-                f"the code in {self.layer} is of {'grey' if channels == 1 else 'colour'} images. "
+                f"the code in {self.layer} is of {self._attribution.findings.kind} images. "
                 "Give such an image, or attribute again."
             )
         return self._attribution.layer.weights.shape[1]
@@ -98,8 +98,9 @@ class LearnedCode(Family):
     @cached_property
     def _terms(self) -> list[Term]:
         findings = self._attribution.findings
-        shape = findings.channels, findings.settings.crop, findings.settings.crop
-        return load_recipe({"terms": [term.vector for term in findings.terms]}).terms(shape)
+        return load_recipe({"terms": [term.vector for term in findings.terms]}).terms(
+            findings.shape
+        )
 
 
 @lru_cache(maxsize=2)

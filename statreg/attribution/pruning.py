@@ -82,7 +82,7 @@ class Pruning:
 
     def code(self, file: str) -> Written:
         """The learned code, read from `file`, and the anchors."""
-        kind = "grey" if self.attribution.findings.channels == 1 else "colour"
+        kind = self.attribution.findings.kind
         anchors = [term for term in self._partial_terms(self._anchors()) if term["when"] == kind]
         return self._recipe(
             [{"family": CODE_FAMILY, "params": {"layer": file}, "when": kind}, *anchors]

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, Field, NonNegativeInt, PositiveInt
 
+from statreg.protocol import Shape
 from statreg.recipe import Spec
 
 Floats = NDArray[np.float32]
@@ -98,6 +99,15 @@ class Findings(BaseModel):
     recall: Recall
     game_value: list[float]
     groups: list[Group]
+
+    @property
+    def shape(self) -> Shape:
+        """Of a crop."""
+        return self.channels, self.settings.crop, self.settings.crop
+
+    @property
+    def kind(self) -> str:
+        return "grey" if self.channels == 1 else "colour"
 
     def ranked_groups(self, by: str, method: Method) -> list[Group]:
         """The best first."""

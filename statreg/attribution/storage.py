@@ -113,7 +113,7 @@ def _group_rows(findings: Findings) -> Iterator[dict[str, object]]:
 
 def _entry_table(attribution: Attribution) -> tuple[list[str], Iterator[dict[str, object]]]:
     findings, entries = attribution.findings, attribution.entries
-    shape = findings.channels, findings.settings.crop, findings.settings.crop
+    shape = findings.shape
     terms = load_recipe({"terms": [term.vector for term in findings.terms]}).terms(shape)
     figures = {"index": entries.index, "anchor": entries.anchor, "ranked": entries.ranked}
     for ranking in get_args(EntryRanking):

@@ -74,7 +74,8 @@ def prune(
         recipe, what = pruning.code(layer.name), "The learned code"
     description = f"{what} of {attribution.findings.recipe}{way}."
     files.save_recipe(recipe, output, description)
-    display.counts(load_recipe(output).counts((attribution.findings.settings.crop,) * 2))
+    kind, shape = attribution.findings.kind, attribution.findings.shape
+    display.counts({kind: {t.name: t.count(shape) for t in load_recipe(output).terms(shape)}})
     display.say(f"Wrote {output}: {description}")
 
 
