@@ -94,10 +94,16 @@ class TextureStatistics(TransformerMixin, BaseEstimator):  # type: ignore[misc]
 def _listed(images: Any) -> list[Any]:
     if getattr(images, "ndim", 0) == 2 and images.shape[1] == 1:  # one column of a table
         images = np.asarray(images)[:, 0]
-    single = isinstance(images, str | PathLike) or getattr(images, "ndim", 0) == 2
+    single = isinstance(images, str | PathLike) or _is_one_image(images)
     if single or not hasattr(images, "__iter__") or not (listed := list(images)):
         raise InputError("give a list or an array of at least one image, with one for each sample.")
     return listed
+
+
+def _is_one_image(images: Any) -> bool:
+    if getattr(images, "ndim", 0) == 3:
+        return isinstance(images, Tensor) or images.shape[2] <= 4
+    return getattr(images, "ndim", 0) == 2
 
 
 def _read(image: Any, number: int) -> Tensor:

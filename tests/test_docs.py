@@ -47,7 +47,7 @@ def test_recipe_examples_serve_grey_and_colour(code):
 
 @pytest.mark.parametrize("code", blocks("yaml", is_study))
 def test_study_examples_are_planned(code, ranked, tmp_path):
-    statreg.save_image(photograph(3, 128, 128), tmp_path / "textures" / "one.png")
+    statreg.save_image(photograph(3, 128, 128), tmp_path / "unseen" / "one.png")
     (tmp_path / "ranking").symlink_to(ranked)
     (tmp_path / "study.yaml").write_text(code)
     study = load_study(tmp_path / "study.yaml", tmp_path / "out")

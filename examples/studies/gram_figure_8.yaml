@@ -11,3 +11,6 @@ conditions:
   - full
   - {bottom: [500, 2000, 5000], plain: true}
   - {random: [500, 2000, 5000], plain: true}
+  # The plain bottom is all zeros. These keep the energies, and take only entries that vary.
+  - {bottom: 2000, ranking: plain_weight}
+  - random: 2000

@@ -1,7 +1,8 @@
 # statreg attribute DATASET --recipe RECIPE -o ranking
 # statreg study pruning.yaml --attribution ranking --images TEXTURES -o pruning
+# The least share must hold the recipe's marginals and energies: raise it for a small recipe.
 version: 1
-description: Quality against set size, for any recipe, beside the fair random control.
+description: Quality against set size, beside the fair random control.
 crop: 128
 steps: 150
 scores: moments

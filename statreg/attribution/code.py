@@ -1,5 +1,6 @@
 """The code that an attribution learned, as a family like any other."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -13,7 +14,7 @@ from statreg.attribution.features import features
 from statreg.attribution.pruning import CODE_FAMILY
 from statreg.attribution.results import Attribution
 from statreg.attribution.storage import attribution_file, load_attribution
-from statreg.composer import bound, measure_vector, shared, statistics
+from statreg.composer import bound, measure_vector, scales_of, shared, statistics, usable_scales
 from statreg.errors import InputError
 from statreg.protocol import Analysis, Family, Labels, Shape, check_batch
 from statreg.recipe import Term, load_recipe
@@ -30,7 +31,7 @@ class LearnedCode(Family):
     _exemplar: tuple[list[Term], Tensor] | None = field(
         default=None, init=False, compare=False, repr=False
     )
-    """The terms bound to the exemplar, and its scales, through which no gradient is taken."""
+    """The terms bound to the exemplar, and its scales."""
 
     def count(self, shape: Shape) -> int:
         if self.layer is None:
@@ -49,13 +50,11 @@ class LearnedCode(Family):
         check_batch(image)
         if not self.count((image.shape[1], image.shape[2], image.shape[3])):
             return image.flatten(1)[:, :0]
-        terms, scales = self._exemplar or (self._terms, self._scales(image.detach()))
+        terms, scales = self._exemplar or (self._terms, None)
         analysis = Analysis(image, shared(term.family for term in terms))
-        parts = [statistics(term.family, analysis) for term in terms]
-        chosen = [
-            p if t.entries is None else p[:, t.entries] for p, t in zip(parts, terms, strict=True)
-        ]
-        values = torch.cat(chosen, dim=1)[:, self._columns]
+        values = self._ranked(statistics, terms, analysis)
+        if scales is None:
+            scales = usable_scales(self._ranked(scales_of, terms, analysis), image)
         unit, centre, weights = (
             torch.from_numpy(array).to(image) for array in vars(self._attribution.layer).values()
         )
@@ -65,7 +64,7 @@ class LearnedCode(Family):
         """The scales, then for each term the number of its constants and those constants."""
         if self.layer is None:
             return super().constants(image)
-        parts = [self._scales(image)]
+        parts = [measure_vector(self._terms, image)[1][:, self._columns]]
         for own in (term.family.constants(image).to(image) for term in self._terms):
             parts += [own.new_full((len(image), 1), own.shape[1]), own]
         return torch.cat(parts, dim=1)
@@ -82,8 +81,12 @@ class LearnedCode(Family):
         vars(copy)["_exemplar"] = bound(self._terms, own), scales[None]
         return copy
 
-    def _scales(self, image: Tensor) -> Tensor:
-        return measure_vector(self._terms, image)[1][:, self._columns]
+    def _ranked(
+        self, figure: Callable[[Family, Analysis], Tensor], terms: list[Term], analysis: Analysis
+    ) -> Tensor:
+        parts = ((figure(term.family, analysis), term.entries) for term in terms)
+        chosen = [part if entries is None else part[:, entries] for part, entries in parts]
+        return torch.cat(chosen, dim=1)[:, self._columns]
 
     @cached_property
     def _attribution(self) -> Attribution:

@@ -82,6 +82,11 @@ class Dataset:
             )
         return shuffled[held:], shuffled[:held]
 
+    def named(self, digests: list[str]) -> dict[str, str]:
+        """{file: digest}, in the order of the names."""
+        names = (printable(self.paths[digest].relative_to(self.folder)) for digest in digests)
+        return dict(sorted(zip(names, digests, strict=True)))
+
     def _note(self, path: Path, cause: str) -> None:
         name = printable(path.relative_to(self.folder))
         self.skipped[name] = printable(cause.removeprefix(f"{path}: "))

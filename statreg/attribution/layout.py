@@ -1,6 +1,6 @@
 """A recipe as one long vector: which entry stands where, and what its family says about it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -80,26 +80,29 @@ class Layout:
         return np.repeat([_has_own_scale(term.family) for term in self.terms], self.counts)
 
     def grouped(self, by: str) -> tuple[list[str], Indices]:
-        """The names of the families, or the values of an attribute, and each entry's among them."""
+        """The names of the groups, and each entry's among them.
+
+        An entry of two channels belongs to the unordered pair of their values.
+        """
         if by == FAMILY:
             return [t.name for t in self.terms], np.repeat(np.arange(len(self.terms)), self.counts)
         tables = [term.labels(self.shape).columns for term in self.terms]
-        present = {value for t in tables if by in t for value in np.unique(t[by]).tolist()}
-        if not present:
+        if not any(by in table for table in tables):
             raise unknown_name("attribute", by, {FAMILY, *(name for t in tables for name in t)})
-        if len(present) > _MOST_GROUPS:
-            raise InputError(
-                f"the attribute {by!r} has {len(present)} values, and at most {_MOST_GROUPS} can "
-                "be ranked against each other. Group by another."
-            )
-        values = sorted(present, key=lambda value: (isinstance(value, str), value))
-        numbers = {value: number for number, value in enumerate(values)}
         members = [
-            [numbers[value] for value in table[by].tolist()] if by in table else [len(values)] * n
-            for table, n in zip(tables, self.counts, strict=True)
+            key
+            for table, count in zip(tables, self.counts, strict=True)
+            for key in (_values(table, by) if by in table else [()] * count)
         ]
-        lacking = [_NO_VALUE] * any(by not in table for table in tables)
-        return [*map(str, values), *lacking], np.concatenate(members)
+        keys = sorted(set(members), key=lambda key: (not key, list(map(_sortable, key))))
+        if len(keys) > _MOST_GROUPS:
+            raise InputError(
+                f"the attribute {by!r} has {len(keys)} values or pairs of them, and at most "
+                f"{_MOST_GROUPS} can be ranked against each other. Group by another."
+            )
+        numbers = {key: number for number, key in enumerate(keys)}
+        names = [" & ".join(map(str, key)) or _NO_VALUE for key in keys]
+        return names, np.array([numbers[key] for key in members])
 
     def _index(self, term: Term) -> Indices:
         return np.arange(term.count(self.shape)) if term.entries is None else term.entries
@@ -140,6 +143,18 @@ class Layout:
 
 def _rows(columns: Sequence[NDArray[Any]]) -> list[tuple[Any, ...]]:
     return list(zip(*(column.tolist() for column in columns), strict=True))
+
+
+def _values(table: Mapping[str, NDArray[Any]], by: str) -> list[tuple[Any, ...]]:
+    """Of each entry's channels, sorted. Of a pair's, −1 means that the attribute does not apply."""
+    if f"{by}2" not in table:
+        return _rows([table[by]])
+    pairs = _rows([table[by], table[f"{by}2"]])
+    return [tuple(sorted(set(pair) - {-1}, key=_sortable)) for pair in pairs]
+
+
+def _sortable(value: Any) -> tuple[bool, Any]:
+    return isinstance(value, str), value
 
 
 def _as_vector(term: Term, shape: Shape) -> dict[str, Any]:

@@ -52,11 +52,11 @@ def attribute(
     settings: Settings,
     workers: Workers,
     tally: Tally = lambda *_: None,
-    without: Path | None = None,
+    without: Sequence[Path] = (),
 ) -> Attribution:
-    """Rank a recipe's statistics on the images under `folder`, but for those under `without`."""
+    """Rank a recipe's statistics on the images under `folder`, but for the files `without`."""
     recipe, dataset = load_recipe(recipe), Dataset(folder, settings)
-    dataset.scan([cache_folder, *([without] if without else [])])
+    dataset.scan([cache_folder, *without])
     channels = dataset.channels()
     dataset.split()  # Find out now if there are too few.
     layout = Layout.of(recipe, (channels, settings.crop, settings.crop))
@@ -115,8 +115,8 @@ def attribute(
         recipe=recipe.name.removeprefix("recipe "),
         settings=settings,
         channels=channels,
-        training_images=len(training),
-        held_out_images=len(held_out),
+        training=dataset.named(training),
+        held_out=dataset.named(held_out),
         skipped=dict(sorted(dataset.skipped.items())),
         terms=layout.ranked_terms(),
         solver=recipe.written([])["solver"],

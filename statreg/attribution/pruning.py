@@ -1,5 +1,6 @@
 """From a ranking to a recipe of fewer statistics."""
 
+import math
 import re
 from dataclasses import dataclass
 from typing import Any, Literal, get_args
@@ -24,7 +25,7 @@ class Pruning:
     ranking: str | None = None
     """By default `greedy` for entries and `shapley` for families, or the paper's if `plain`."""
     plain: bool = False
-    """The paper's selection: no place is kept for anchors, and a random draw takes any entry."""
+    """The paper's selection: no place is kept for anchors, and unranked entries come last."""
     seed: int = 0
     """Of a random order."""
 
@@ -42,9 +43,9 @@ class Pruning:
         entries, count = self.attribution.entries, self.count(amount)
         ranking = self._ranking(EntryRanking, "greedy", "entries")
         queue = self.attribution.order(ranking)
-        if self.order == "random":
-            queue = np.arange(len(entries.term)) if self.plain else np.sort(queue)
-        queue = self._ordered(queue)
+        if self.plain:
+            queue = np.r_[queue, np.flatnonzero(~entries.ranked)]
+        queue = self._ordered(np.sort(queue) if self.order == "random" else queue)
         kept = self._anchors()
         queue = np.r_[kept, queue[~np.isin(queue, kept)]]
         if count > len(queue):
@@ -53,9 +54,10 @@ class Pruning:
                 f"the others never vary. Ask for at most that many, not {count:,}."
             )
         if count < max(len(kept), 1):
+            share = math.ceil(100 * len(kept) / len(entries.term))
             raise InputError(
                 f"the {len(kept):,} marginals and energies are always kept, and count. Ask for at "
-                f"least that many, not {count:,}, or for the plain selection."
+                f"least that many or {share}%, not {count:,}, or for the plain selection."
                 if len(kept)
                 else "a recipe needs an entry. Ask for at least one."
             )

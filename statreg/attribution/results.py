@@ -91,8 +91,9 @@ class Findings(BaseModel):
     recipe: str
     settings: Settings
     channels: Literal[1, 3]
-    training_images: int
-    held_out_images: int
+    training: dict[str, str]
+    """{file: the digest of its content}"""
+    held_out: dict[str, str]
     skipped: dict[str, str]
     terms: list[RankedTerm]
     solver: dict[str, Any]

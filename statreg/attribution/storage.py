@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator
-from dataclasses import fields
+from dataclasses import fields, replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, get_args
@@ -26,6 +26,9 @@ from statreg.files import Kind, atomically, save_table
 from statreg.recipe import load_recipe
 
 FILE_NAME = "attribution.safetensors"
+_SUMMARY, _FAMILIES, _ENTRIES, _IMAGES = "summary.json", "families.csv", "entries.csv", "images.csv"
+FILE_NAMES = FILE_NAME, _SUMMARY, _FAMILIES, _ENTRIES, _IMAGES
+"""In the order of their writing."""
 
 _KIND = Kind("attribution", 1, Findings, "Give a folder that `statreg attribute` wrote.")
 _PARTS: dict[str, Any] = {
@@ -71,25 +74,48 @@ def _fits_together(attribution: Attribution) -> bool:
 
 
 def save_attribution(attribution: Attribution, folder: Path) -> None:
-    header = {
-        "format": _KIND.name,
-        "version": _KIND.version,
-        "statreg": version("statreg"),
-        **attribution.findings.model_dump(),
+    findings = attribution.findings
+    _save_arrays(attribution, folder / FILE_NAME)
+    summary = {
+        **_header(findings, without={"terms", "groups", "training", "held_out"}),
+        "format": "attribution summary",
+        "training_images": len(findings.training),
+        "held_out_images": len(findings.held_out),
     }
+    with atomically(folder / _SUMMARY) as stream:
+        stream.write(json.dumps(summary, indent=2).encode())
+    for name, rows in ((_FAMILIES, _group_rows(findings)), (_IMAGES, _image_rows(findings))):
+        listed = list(rows)
+        save_table(folder / name, list(listed[0]), listed, _KIND.version)
+    save_table(folder / _ENTRIES, *_entry_table(attribution), _KIND.version)
+
+
+def save_layer(attribution: Attribution, path: Path) -> None:
+    """The one file, less the names of the images, since it is meant to be passed on."""
+    blank = {"folder": "", "training": {}, "held_out": {}, "skipped": {}}
+    _save_arrays(replace(attribution, findings=attribution.findings.model_copy(update=blank)), path)
+
+
+def _save_arrays(attribution: Attribution, path: Path) -> None:
     arrays = {
         f"{name}/{key}": np.ascontiguousarray(array)
         for name in _PARTS
         for key, array in vars(getattr(attribution, name)).items()
     }
-    with atomically(folder / FILE_NAME) as stream:
-        stream.write(safetensors.numpy.save(arrays, {"statreg": json.dumps(header)}))
-    with atomically(folder / "summary.json") as stream:
-        brief = {key: value for key, value in header.items() if key not in ("terms", "groups")}
-        stream.write(json.dumps({**brief, "format": "attribution summary"}, indent=2).encode())
-    groups = list(_group_rows(attribution.findings))
-    save_table(folder / "families.csv", list(groups[0]), groups, _KIND.version)
-    save_table(folder / "entries.csv", *_entry_table(attribution), _KIND.version)
+    header = json.dumps(_header(attribution.findings))
+    with atomically(path) as stream:
+        stream.write(safetensors.numpy.save(arrays, {"statreg": header}))
+
+
+def _header(findings: Findings, without: set[str] | None = None) -> dict[str, Any]:
+    kind = {"format": _KIND.name, "version": _KIND.version, "statreg": version("statreg")}
+    return kind | findings.model_dump(exclude=without)
+
+
+def _image_rows(findings: Findings) -> Iterator[dict[str, object]]:
+    for part in ("training", "held_out", "skipped"):
+        for name, note in getattr(findings, part).items():
+            yield {"image": name, "part": part, "cause": note if part == "skipped" else ""}
 
 
 def _group_rows(findings: Findings) -> Iterator[dict[str, object]]:

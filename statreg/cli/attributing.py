@@ -6,11 +6,13 @@ from pathlib import Path
 from statreg import files
 from statreg.attribution import Pruning, Settings, attribute, load_attribution, save_attribution
 from statreg.attribution.pruning import Order
-from statreg.attribution.storage import attribution_file
+from statreg.attribution.storage import FILE_NAMES, save_layer
 from statreg.cli import display, findings
 from statreg.errors import InputError
 from statreg.recipe import load_recipe
 from statreg.studies import Study, run_study, save_tables, summarize
+from statreg.studies.ledger import JOBS
+from statreg.studies.tables import TABLES
 from statreg.workers import Workers
 
 REPORT = "report.html"
@@ -30,9 +32,11 @@ def attribute_and_save(
     for place in (output, cache):
         if place.resolve() == folder.resolve():
             raise InputError(f"{place}: this is the folder of images. Choose another place.")
-        files.check_folder(place)
+    files.check_folder(output, own := [*FILE_NAMES, REPORT])
+    files.check_folder(cache)
+    without = [output / name for name in own]
     with display.stages() as tally:
-        attribution = attribute(folder, terms, cache, settings, workers, tally, without=output)
+        attribution = attribute(folder, terms, cache, settings, workers, tally, without)
         save_attribution(attribution, output)
         tally("drawing the report", 0, 1)
         from statreg.report import save_report
@@ -68,8 +72,7 @@ def prune(
         # The recipe takes its layer along, so that the two can be moved or outlive the folder.
         layer = output.with_suffix(".code.safetensors")
         files.check_output(layer, [layer.suffix])
-        with files.atomically(layer) as stream:
-            stream.write(attribution_file(source).read_bytes())
+        save_layer(attribution, layer)
         display.say(f"Wrote {layer}")
         recipe, what = pruning.code(layer.name), "The learned code"
     description = f"{what} of {attribution.findings.recipe}{way}."
@@ -82,11 +85,8 @@ def prune(
 def study(plan: Study, output: Path, workers: Workers) -> None:
     """Ctrl-C still writes the tables and the report of the jobs so far."""
     started = time.perf_counter()
-    files.check_folder(output)
-    if attribution_file(output).exists():
-        raise InputError(
-            f"{output}: this folder holds an attribution and its report. Choose another."
-        )
+    files.check_folder(output, [JOBS, *TABLES, REPORT])
+    files.check_folder(output / JOBS)
     with display.stages() as tally:
         results = run_study(plan, output, workers, tally)
         summaries = summarize(results)

@@ -32,7 +32,7 @@ def attribution(findings: Findings) -> None:
     recall = findings.recall
     say(
         f"Held-out recall@1 among {recall.among} images: {np.mean(recall.trained):.3f} trained, "
-        f"{recall.untrained:.3f} untrained."
+        f"{recall.weighted:.3f} for the layer's inputs, {recall.untrained:.3f} for the statistics."
     )
 
 
@@ -50,6 +50,8 @@ def study(results: Results, summaries: Sequence[Summary]) -> None:
             *map(_difference, others),
         )
     show(rows)
+    if seen := results.study.trained_on:
+        say(f"The ranking was trained on {len(seen)} of these images, such as {seen[0]}.")
     failed = sum(bool(cell.failure) for cell in results.cells)
     waiting = sum(cell.is_due for cell in results.cells)
     done = len(results.cells) - failed - waiting

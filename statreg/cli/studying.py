@@ -35,7 +35,7 @@ def attribute(
     crops: Annotated[int, typer.Option(help="From each image.")] = 4,
     held_out: Annotated[float, typer.Option(help="The share of images not trained on.")] = 0.25,
     dimensions: Annotated[int, typer.Option(help="Of the learned code.")] = 100,
-    epochs: Annotated[int, typer.Option(help="Passes over the training images.")] = 10,
+    epochs: Annotated[int, typer.Option(help="Of training, each of at least five batches.")] = 10,
     seeds: Annotated[int, typer.Option(help="Layers to train, for the spread.")] = 3,
     seed: Annotated[int, typer.Option(help="Of the crops, the split and the first layer.")] = 0,
     by: Annotated[
@@ -89,7 +89,7 @@ def prune(
         str | None,
         typer.Option(
             metavar="NAME",
-            help="weight or plain_weight. Default: greedy for entries, shapley for families.",
+            help="greedy (default for entries), shapley (for families), weight or plain_weight.",
         ),
     ] = None,
     plain: Annotated[

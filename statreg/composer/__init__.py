@@ -8,8 +8,10 @@ from statreg.composer.measuring import (
     constants_of,
     measure,
     measure_vector,
+    scales_of,
     shared,
     statistics,
+    usable_scales,
 )
 from statreg.composer.pixels import Pixels
 from statreg.composer.saved import SavedTerm, Statistics
@@ -29,6 +31,8 @@ __all__ = [
     "constants_of",
     "measure",
     "measure_vector",
+    "scales_of",
     "shared",
     "statistics",
+    "usable_scales",
 ]

@@ -61,13 +61,11 @@ def measure(terms: Sequence[Term], images: Tensor) -> list[Measurement]:
     """Each term's statistics and scales, checked against what its family promises."""
     _check_finite(images)
     analysis = Analysis(images, shared(term.family for term in terms))
-    # A constant image has no unit of its own: its scales would be rounding errors.
-    varies = (images.amax((2, 3)) > images.amin((2, 3))).any(1, keepdim=True)
     measurements = []
     for term in terms:
         values = _checked(statistics(term.family, analysis), term.family, "compute", images)
-        scales = _checked(_scales(term.family, analysis), term.family, "scale", images)
-        scales = torch.where(varies & (scales > 0), scales, 1)
+        scales = _checked(scales_of(term.family, analysis), term.family, "scale", images)
+        scales = usable_scales(scales, images)
         entries = slice(None) if term.entries is None else term.entries
         if isinstance(term.family, CloudFamily):
             values = selected_clouds(term.entries, inner_points(values, term.family, images))
@@ -81,6 +79,12 @@ def measure_vector(terms: Sequence[Term], images: Tensor) -> tuple[Tensor, Tenso
     """The values and the scales of terms that are all vectors, each laid end to end."""
     parts = measure(terms, images)
     return torch.cat([p.values for p in parts], dim=1), torch.cat([p.scales for p in parts], dim=1)
+
+
+def usable_scales(scales: Tensor, images: Tensor) -> Tensor:
+    """A constant image has no unit of its own: its scales would be rounding errors."""
+    varies = (images.amax((2, 3)) > images.amin((2, 3))).any(1, keepdim=True)
+    return torch.where(varies & (scales > 0), scales, 1)
 
 
 def selected_clouds(chosen: Iterable[int] | None, clouds: Sequence[Tensor]) -> tuple[Tensor, ...]:
@@ -133,10 +137,10 @@ def _not_differentiable(family: Family) -> InputError:
     )
 
 
-def _scales(family: Family, analysis: Analysis) -> Tensor:
+def scales_of(family: Family, analysis: Analysis) -> Tensor:
     with own_precision(analysis.image):
         if isinstance(family, Summary):
-            return family.of_scales(_scales(family.source, analysis), analysis.image)
+            return family.of_scales(scales_of(family.source, analysis), analysis.image)
         if _inherits(family, "scale"):
             return family.reduce_scale(analysis[family.representation])
         return family.scale(analysis.image)

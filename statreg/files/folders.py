@@ -11,7 +11,7 @@ _CLUTTER = ("thumbs.db", "desktop.ini", "__macosx")
 
 
 def files_under(folder: Path, without: Iterable[Path] = ()) -> list[Path]:
-    """At any depth, sorted, but for what is hidden or lies in the folders `without`."""
+    """At any depth, sorted, but for what is hidden and the files and folders `without`."""
     if not folder.is_dir():
         cause = "this is a file" if folder.exists() else "no such folder"
         raise InputError(f"{folder}: {cause}. Give a folder of images.")
@@ -23,7 +23,7 @@ def files_under(folder: Path, without: Iterable[Path] = ()) -> list[Path]:
         seen.add(real)
         folders[:] = sorted(filter(_is_wanted, folders))
         found += [Path(root, name) for name in filter(_is_wanted, names)]
-    return sorted(path for path in found if path.is_file())
+    return sorted(path for path in found if path.is_file() and path.resolve() not in seen)
 
 
 def _is_wanted(name: str) -> bool:

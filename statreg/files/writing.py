@@ -3,7 +3,7 @@
 import os
 import secrets
 import tempfile
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
@@ -32,8 +32,17 @@ def check_output(path: Path, suffixes: Collection[str], inputs: Iterable[Path] =
         tempfile.TemporaryFile(dir=folder).close()
 
 
-def check_folder(path: Path) -> None:
-    """Make a folder for results, and find out whether it can be written to."""
+def check_folder(path: Path, names: Sequence[str] = ()) -> None:
+    """Make a folder for results, and find out whether it can be written to.
+
+    `names` are what a command writes there. The others may exist only beside the first, which shows
+    that they are its own.
+    """
+    if (taken := [name for name in names if (path / name).exists()]) and taken[0] != names[0]:
+        raise InputError(
+            f"{path}: this folder holds a {taken[0]} that this command did not write, and would "
+            "replace. Choose another folder."
+        )
     with _reported(path):
         path.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=path).close()

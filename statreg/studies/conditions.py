@@ -36,13 +36,13 @@ class Condition:
     size: int | None = None
 
     def control(self, others: Sequence["Condition"]) -> "Condition | None":
-        """The random set of the same size, made in the same way if there is one."""
+        """The random set of the same size, made in the same way, or else the fair one."""
         if self.curve is None or self.curve.random:
             return None
         draws = {
             c.curve.plain: c for c in others if c.curve and c.curve.random and c.size == self.size
         }
-        return draws.get(self.curve.plain) or draws.get(not self.curve.plain)
+        return draws.get(self.curve.plain) or draws.get(False)
 
 
 def whole(recipe: Recipe) -> Callable[[Shape, int], Written]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from statreg.errors import InputError
-from statreg.files import IMAGE_SUFFIXES, Picture, files_under, printable, read_picture
+from statreg.files import IMAGE_SUFFIXES, Picture, file_digest, files_under, printable, read_picture
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,10 +19,11 @@ class Exemplar:
     """Why there is no picture."""
     digest: str = ""
     """Of the pixels."""
+    file_digest: str = ""
 
 
-def find_images(entries: Iterable[tuple[Path, str]], output: Path) -> list[Path]:
-    """For (a folder, and from there a file, a folder or a glob) pairs."""
+def find_images(entries: Iterable[tuple[Path, str]], without: Path) -> list[Path]:
+    """For (a folder, and from there a file, a folder or a glob) pairs. None from `without`."""
     found: list[Path] = []
     for folder, entry in entries:
         path = folder / Path(entry).expanduser()
@@ -31,10 +32,13 @@ def find_images(entries: Iterable[tuple[Path, str]], output: Path) -> list[Path]
             continue
         pattern = str(Path(entry).expanduser())
         matches = glob.glob(pattern, root_dir=folder, recursive=True)  # noqa: PTH207
-        files = (
-            files_under(path, [output]) if path.is_dir() else sorted(folder / m for m in matches)
-        )
-        images = [file for file in files if file.suffix.lower() in IMAGE_SUFFIXES]
+        files = files_under(path) if path.is_dir() else sorted(folder / m for m in matches)
+        images = [
+            file
+            for file in files
+            if file.suffix.lower() in IMAGE_SUFFIXES
+            and not file.resolve().is_relative_to(without.resolve())
+        ]
         if not images:
             raise InputError(f"{path}: no image is there. Give a file, a folder or a glob.")
         found += images
@@ -57,7 +61,9 @@ def read_exemplars(
             repr((tuple(picture.pixels.shape), picture.depth)).encode()
             + picture.pixels.numpy().tobytes()
         )
-        yield Exemplar(name, picture, digest=hashlib.sha256(content).hexdigest())
+        yield Exemplar(
+            name, picture, digest=hashlib.sha256(content).hexdigest(), file_digest=file_digest(path)
+        )
 
 
 def _prepared(picture: Picture, crop: int | None, channels: int | None) -> Picture:

@@ -77,11 +77,7 @@ class Job:
     @cached_property
     def key(self) -> str:
         """It stands for all that shapes the synthesis, and for nothing else."""
-        given = (
-            value for term in self.recipe["terms"] for value in term.get("params", {}).values()
-        )
-        files = [file_digest(Path(v)) for v in given if isinstance(v, str) and _is_file(v)]
-        return _digest([self.digest, self.recipe, files, self.seed, self.steps])[:24]
+        return _digest([self.digest, self.recipe, self.seed, self.steps])[:24]
 
     def run(self, metrics: list[Metric], image: Pixels | None) -> Outcome:
         """Score the image of an earlier run, or else a new one, rounded as it will be saved."""
@@ -110,9 +106,17 @@ class Job:
         return Outcome(image, entries, result.steps, result.reason)
 
 
-def _is_file(text: str) -> bool:
-    return Path(text).is_absolute() and Path(text).is_file()
-
-
 def _digest(data: object) -> str:
-    return hashlib.sha256(json.dumps(data, sort_keys=True, default=str).encode()).hexdigest()
+    return hashlib.sha256(json.dumps(_by_content(data), sort_keys=True).encode()).hexdigest()
+
+
+def _by_content(data: Any) -> Any:
+    """With a file's digest in place of its path: it may be moved, but not changed unnoticed."""
+    if isinstance(data, dict):
+        return {str(key): _by_content(value) for key, value in data.items()}
+    if isinstance(data, list | tuple):
+        return [_by_content(value) for value in data]
+    if data is None or isinstance(data, int | float):
+        return data
+    path = Path(str(data))
+    return file_digest(path) if path.is_absolute() and path.is_file() else str(data)

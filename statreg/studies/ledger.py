@@ -17,6 +17,8 @@ from statreg.studies.jobs import Job, Outcome, Pixels
 
 _log = logging.getLogger(__name__)
 
+JOBS, SYNTHESES = "jobs", "syntheses"
+
 
 class Record(BaseModel):
     """A synthesis that is on disk, and the metrics that it has had so far."""
@@ -69,7 +71,7 @@ class Ledger:
         else:
             image, condition = map(_slug, names)
             suffix = ".tif" if job.depth == 32 else ".png"
-            file = f"syntheses/{image}/{condition}-seed{job.seed}-{job.key[:8]}{suffix}"
+            file = f"{SYNTHESES}/{image}/{condition}-seed{job.seed}-{job.key[:8]}{suffix}"
             save_image(torch.tensor(outcome.image), self._folder / file, depth=job.depth)
             record = Record(
                 statreg=version("statreg"),
@@ -86,7 +88,7 @@ class Ledger:
         return record
 
     def _path(self, job: Job) -> Path:
-        return self._folder / "jobs" / f"{job.key}.json"
+        return self._folder / JOBS / f"{job.key}.json"
 
 
 def _slug(name: str) -> str:

@@ -14,6 +14,7 @@ from statreg.registry import construct, installed, with_paths_from
 from statreg.studies import conditions
 from statreg.studies.conditions import FULL, Condition
 from statreg.studies.images import Exemplar, find_images, read_exemplars
+from statreg.studies.ledger import SYNTHESES
 from statreg.studies.schema import RANKED, ConditionSpec, StudySpec
 
 
@@ -31,6 +32,12 @@ class Study:
     scores: dict[str, dict[str, Any]]
     """{name: parameters}"""
     attribution: Attribution | None
+
+    @property
+    def trained_on(self) -> list[str]:
+        """The exemplars that flatter the ranking."""
+        seen = set(self.attribution.findings.training.values()) if self.attribution else set()
+        return [exemplar.name for exemplar in self.exemplars if exemplar.file_digest in seen]
 
 
 def load_study(
@@ -62,7 +69,7 @@ def load_study(
         return Study(
             path.stem,
             spec.description,
-            list(read_exemplars(find_images(entries, output), spec.crop, channels)),
+            list(read_exemplars(find_images(entries, output / SYNTHESES), spec.crop, channels)),
             planned,
             list(dict.fromkeys(spec.seeds)),
             spec.steps,

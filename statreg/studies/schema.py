@@ -53,6 +53,8 @@ class ConditionSpec(Spec):
 
     @model_validator(mode="after")
     def _check_keys(self) -> Self:
+        if empty := [k for k in CHOICES if k in self.model_fields_set and not getattr(self, k)]:
+            raise ValueError(f"{empty[0]!r} chooses nothing. Give it a value, or write 'full'.")
         if len(given := [key for key in CHOICES if getattr(self, key)]) > 1:
             raise ValueError(
                 f"{given[0]!r} and {given[1]!r} are two conditions. Give each its own -."

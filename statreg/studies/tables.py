@@ -11,11 +11,12 @@ from statreg.studies.conditions import Condition
 from statreg.studies.running import Results
 
 FORMAT_VERSION = 1
+TABLES = "results.csv", "summary.csv"
 
 _CONFIDENCE = 0.95
 
 Values = Mapping[tuple[str, int], float]
-"""By image and seed."""
+"""By image and seed. Copies of an image count once."""
 
 
 @dataclass(frozen=True)
@@ -86,7 +87,7 @@ def summarize(results: Results) -> list[Summary]:
     for metric in results.metrics:
         values = {
             condition: {
-                (c.exemplar.name, c.seed): c.values[metric] for c in own if metric in c.values
+                (c.exemplar.digest, c.seed): c.values[metric] for c in own if metric in c.values
             }
             for condition, own in cells.items()
         }
@@ -106,7 +107,7 @@ def summarize(results: Results) -> list[Summary]:
                     float(np.mean(counts)) if counts else math.nan,
                     len({image for image, _ in own}),
                     len(own),
-                    len(cells[condition]) - len(own),
+                    sum(metric not in cell.values for cell in cells[condition]),
                     Estimate.of(own),
                     baseline,
                     control,
@@ -117,9 +118,9 @@ def summarize(results: Results) -> list[Summary]:
 
 def save_tables(results: Results, summaries: list[Summary]) -> None:
     """They hold no times, so a resumed study gives the same bytes as an unbroken one."""
-    tables = {"results": list(_result_rows(results)), "summary": list(map(_summary_row, summaries))}
-    for name, rows in tables.items():
-        save_table(results.folder / f"{name}.csv", list(rows[0]), rows, FORMAT_VERSION)
+    tables = list(_result_rows(results)), list(map(_summary_row, summaries))
+    for name, rows in zip(TABLES, tables, strict=True):
+        save_table(results.folder / name, list(rows[0]), rows, FORMAT_VERSION)
 
 
 def _result_rows(results: Results) -> Iterator[dict[str, object]]:

@@ -8,9 +8,11 @@ import numpy as np
 import pytest
 
 import statreg
-from statreg.attribution import Pruning, Settings, load_attribution, save_attribution
+from statreg.attribution import Pruning, Settings, load_attribution, pipeline, save_attribution
 from statreg.attribution.dataset import Dataset
+from statreg.attribution.layout import Layout
 from statreg.attribution.results import EntryRanking, Method
+from statreg.recipe import load_recipe
 from support import photograph, quick_attribution, write_textures
 
 PLANTED = """
@@ -89,7 +91,13 @@ def test_the_groups_of_an_attribute_share_out_the_same_whole(ranked):
         assert sum(g.total("shapley") for g in groups) == pytest.approx(
             np.mean(findings.game_value)
         )
-    assert [g.name for g in findings.groups if g.by == "level"] == ["0", "1", "2", "(none)"]
+
+
+def test_an_entry_counts_for_the_unordered_pair_of_its_channels():
+    terms = [{"family": ["gram.marginal", "gram.sub_Xlevel"], "params": {"levels": 3}}]
+    names, members = Layout.of(load_recipe({"terms": terms}), (1, 32, 32)).grouped("level")
+    sizes = dict(zip(names, np.bincount(members), strict=True))
+    assert sizes == {"0 & 1": 12, "0 & 2": 12, "1 & 2": 12, "(none)": 3}  # 3 parts, 4 orientations
 
 
 def test_an_image_is_measured_once_whatever_its_name(planted, folder):
@@ -127,11 +135,13 @@ def test_worker_processes_find_a_plugin_and_give_the_same_ranking(planted, folde
     assert np.allclose(here.importance.weight, there.importance.weight, rtol=1e-3)
 
 
-def test_memory_does_not_grow_with_the_images(folder):
+def test_memory_does_not_grow_with_the_images(folder, monkeypatch):
     """It traces NumPy's arrays, which hold the crops and all that is read from disk."""
+    for limit in ("_GALLERY", "_MAPPED", "_SAMPLED_CROPS"):
+        monkeypatch.setattr(pipeline, limit, 32)
     recipe, peaks = {"terms": [{"family": "pixel.histogram", "params": {"bins": 300}}]}, []
     quick_attribution(folder, recipe, crops=2)
-    for count in (256, 512):  # Both fill a batch and the map.
+    for count in (256, 512):  # Both fill a batch, and reach those limits.
         write_textures(folder, count, side=32)
         tracemalloc.start()
         quick_attribution(folder, recipe, crops=2, crop=24, held_out=0.5, epochs=1)
@@ -163,7 +173,7 @@ def test_what_cannot_be_used_is_skipped_with_its_cause(planted, folder):
     attribution = quick_attribution(folder, {"terms": [{"family": "planted.fussy"}]})
     save_attribution(attribution, folder.parent / "out")
     findings = load_attribution(folder.parent / "out").findings
-    assert findings.training_images + findings.held_out_images == 13
+    assert len(findings.training) + len(findings.held_out) == 13
     skipped = findings.skipped
     assert list(skipped) == [
         "caf\\xe9.txt",

@@ -58,6 +58,8 @@ def test_the_plain_selection_is_by_plain_weight_alone(attribution):
     weights = attribution.importance.plain_weight.mean(0)
     best = np.flatnonzero(attribution.entries.ranked)[weights >= np.sort(weights)[-20]]
     assert sorted(Pruning(attribution, plain=True).chosen(20)) == best.tolist()
+    worst = Pruning(attribution, "bottom", plain=True).chosen(20)
+    assert not attribution.entries.ranked[worst].any()
     drawn = labels(Pruning(attribution, "random", plain=True).entries(300))
     assert any(label.get("always_zero") for label in drawn)
     assert sum(map(is_anchor, drawn)) < ANCHORS / 4

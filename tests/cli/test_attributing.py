@@ -21,10 +21,14 @@ def folder(tmp_path, monkeypatch, ranked):
 def test_attribute_writes_tables_that_agree_and_leaves_its_own_output_out(run):
     write_textures("textures", 8, colours=1)
     line = "attribute textures -o textures/out -r ps --crop 32 --epochs 1 --seeds 2 --workers 0"
+    Path("textures/out").mkdir()
+    Path("textures/00.png").rename("textures/out/00.png")
     for _ in range(2):
         assert "Held-out recall@1 among 2 images" in run(line).out
     summary = json.loads(Path("textures/out/summary.json").read_text())
     assert (summary["training_images"], summary["skipped"], summary["version"]) == (6, {}, 1)
+    parts = [row["part"] for row in read_table("textures/out/images.csv")]
+    assert parts == 6 * ["training"] + 2 * ["held_out"]
     entries = read_table("textures/out/entries.csv")
     assert len(entries) == json.loads(run("count ps --json").out)["grey"]["total"]
     groups = [row for row in read_table("textures/out/families.csv") if row["method"] == "weight"]
@@ -41,6 +45,7 @@ def test_attribute_writes_tables_that_agree_and_leaves_its_own_output_out(run):
 )
 def test_a_pruned_recipe_is_portable(run, choice):
     run(f"prune ranking -o here/few.yaml {choice}")
+    assert not any(b"textures" in path.read_bytes() for path in Path("here").iterdir())
     shutil.rmtree("ranking")
     Path("here").rename("there")
     statreg.save_image(photograph(3, 70, 50), "x.png")
@@ -65,6 +70,27 @@ def test_wrong_input_gets_one_line_and_writes_nothing(run, line, message):
     assert message in error
     assert error.count("\n") == 1
     assert not list(Path().glob("out*"))
+
+
+@pytest.mark.parametrize("line", ["attribute ranking -o mine", "study study.yaml -o mine"])
+def test_a_report_that_the_command_did_not_write_is_not_replaced(run, line):
+    write_textures("mine", 1)
+    Path("mine/report.html").write_text("mine")
+    Path("study.yaml").write_text("images: mine\nconditions: full")
+    assert "holds a report.html that this command did not write" in run(line, code=2).err
+    assert Path("mine/report.html").read_text() == "mine"
+
+
+def test_a_study_says_what_was_trained_on_and_knows_a_moved_attribution(run, ranked):
+    parts = {row["part"]: row["image"] for row in read_table("ranking/images.csv")}
+    for part, name in parts.items():
+        shutil.copy(ranked.parent / "textures" / name, f"{part}.png")
+    Path("study.yaml").write_text("images: '*.png'\nconditions: code\nsteps: 1")
+    note = "The ranking was trained on 1 of these images, such as training.png."
+    assert note in run("study study.yaml -o out --workers 0 --attribution ranking").out
+    assert note in Path("out/report.html").read_text("utf-8")
+    Path("ranking").rename("moved")
+    assert "This run did 0." in run("study study.yaml -o out --attribution moved").out
 
 
 @pytest.mark.parametrize(

@@ -49,7 +49,7 @@ conditions:
 def test_a_ranked_set_has_the_random_one_of_its_size_and_kind_for_a_control(plan, ranked):
     conditions = plan(
         "images: images\nconditions: [top: [100, 200], random: 200, {top: 200, plain: true}, "
-        "{random: 200, plain: true}]",
+        "{random: [100, 200], plain: true}]",
         attribution=ranked,
     ).conditions
     controls = {c.name: getattr(c.control(conditions), "name", None) for c in conditions}
@@ -58,6 +58,7 @@ def test_a_ranked_set_has_the_random_one_of_its_size_and_kind_for_a_control(plan
         "top 200": "random 200",
         "random 200": None,
         "top 200 (plain)": "random 200 (plain)",
+        "random 100 (plain)": None,
         "random 200 (plain)": None,
     }
 
@@ -82,6 +83,7 @@ def test_paths_start_at_the_study_and_images_are_cropped_in_the_middle(plan, tmp
         ),
         ("images: images\nconditions: [top: 500]", "'top' needs a ranking"),
         ("images: images\nconditions: [{keep: gram.*, drop: gram.*}]", "are two conditions"),
+        ("images: images\nconditions: [{name: few, top: }]", "'top' chooses nothing"),
         ("images: images\nconditions: [full, full]", "two conditions are called 'full'"),
         ("images: images\nconditions: full\nbaseline: ful", "Did you mean 'full'"),
         ("images: images\nconditions: full\nscores: moment", "Did you mean 'moments'"),

@@ -1,4 +1,5 @@
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -115,6 +116,18 @@ def test_only_what_is_new_is_done(run):
     Path("study.yaml").write_text(STUDY.replace("seeds: 2", "seeds: 3"))
     assert "This run did 6." in run("study study.yaml -o out --workers 0").out
     assert calls() == 18
+
+
+def test_its_own_syntheses_are_no_exemplars_and_copies_count_once(run, unbroken):
+    shutil.rmtree("unbroken")
+    shutil.copy("images/00.png", "images/copy.png")
+    Path("study.yaml").write_text(STUDY.replace("images: images", "images: '**/*.png'"))
+    for ran in (12, 0):
+        assert (
+            f"16 done, 0 failed, 0 waiting. This run did {ran}."
+            in run("study study.yaml -o out --workers 0").out
+        )
+        assert tables("out")[1] == unbroken[1]
 
 
 def test_a_new_score_needs_no_new_synthesis(run):
