@@ -38,9 +38,9 @@ def write_textures(folder, count, colours=3, side=48):
         statreg.save_image(torch.tensor(pixels[None]), Path(folder, f"{number:02}.png"))
 
 
-def quick_attribution(folder, recipe, workers=0, **settings):
+def quick_attribution(folder, recipe, workers=0, tally=lambda *_: None, **settings):
     settings = Settings(**{"crop": 32, "dimensions": 8, "epochs": 4, "seeds": 1, **settings})
-    return attribute(folder, recipe, folder.parent / "cache", settings, Workers(workers))
+    return attribute(folder, recipe, folder.parent / "cache", settings, Workers(workers), tally)
 
 
 def read_table(path):

@@ -50,11 +50,8 @@ class LearnedCode(Family):
         check_batch(image)
         if not self.count((image.shape[1], image.shape[2], image.shape[3])):
             return image.flatten(1)[:, :0]
-        terms, scales = self._exemplar or (self._terms, None)
-        analysis = Analysis(image, shared(term.family for term in terms))
-        values = self._ranked(statistics, terms, analysis)
-        if scales is None:
-            scales = usable_scales(self._ranked(scales_of, terms, analysis), image)
+        terms, scales = self._exemplar or (self._terms, self._own_scales(image))
+        values = self._ranked(statistics, terms, image)
         unit, centre, weights = (
             torch.from_numpy(array).to(image) for array in vars(self._attribution.layer).values()
         )
@@ -81,9 +78,17 @@ class LearnedCode(Family):
         vars(copy)["_exemplar"] = bound(self._terms, own), scales[None]
         return copy
 
+    def _own_scales(self, image: Tensor) -> Tensor:
+        if image.requires_grad and torch.is_grad_enabled():
+            # A family's scale need not have a derivative on a flat image.
+            image = image.clone()
+            image.register_hook(lambda gradient: gradient.nan_to_num(0, 0, 0))
+        return usable_scales(self._ranked(scales_of, self._terms, image), image)
+
     def _ranked(
-        self, figure: Callable[[Family, Analysis], Tensor], terms: list[Term], analysis: Analysis
+        self, figure: Callable[[Family, Analysis], Tensor], terms: list[Term], image: Tensor
     ) -> Tensor:
+        analysis = Analysis(image, shared(term.family for term in terms))
         parts = ((figure(term.family, analysis), term.entries) for term in terms)
         chosen = [part if entries is None else part[:, entries] for part, entries in parts]
         return torch.cat(chosen, dim=1)[:, self._columns]

@@ -11,6 +11,7 @@ from pydantic import (
     model_validator,
 )
 
+from statreg.errors import InputError
 from statreg.recipe import OneOrMore, Spec
 from statreg.recipe.schema import named, refuse_newer
 
@@ -47,14 +48,20 @@ class ConditionSpec(Spec):
     ranking: str | None = None
     plain: bool = False
 
+    @classmethod
+    def parse(cls, data: Any) -> Self:
+        """A choice that is left empty must not stand for the whole model."""
+        spec = super().parse(data)
+        if empty := [key for key in CHOICES if key in data and not getattr(spec, key)]:
+            raise InputError(f"{empty[0]!r} chooses nothing. Give it a value, or write 'full'.")
+        return spec
+
     @property
     def choice(self) -> str | None:
         return next((key for key in CHOICES if getattr(self, key)), None)
 
     @model_validator(mode="after")
     def _check_keys(self) -> Self:
-        if empty := [k for k in CHOICES if k in self.model_fields_set and not getattr(self, k)]:
-            raise ValueError(f"{empty[0]!r} chooses nothing. Give it a value, or write 'full'.")
         if len(given := [key for key in CHOICES if getattr(self, key)]) > 1:
             raise ValueError(
                 f"{given[0]!r} and {given[1]!r} are two conditions. Give each its own -."

@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 import tracemalloc
@@ -135,16 +136,20 @@ def test_worker_processes_find_a_plugin_and_give_the_same_ranking(planted, folde
     assert np.allclose(here.importance.weight, there.importance.weight, rtol=1e-3)
 
 
-def test_memory_does_not_grow_with_the_images(folder, monkeypatch):
+def test_memory_does_not_grow_with_the_images(folder, monkeypatch, request):
     """It traces NumPy's arrays, which hold the crops and all that is read from disk."""
     for limit in ("_GALLERY", "_MAPPED", "_SAMPLED_CROPS"):
         monkeypatch.setattr(pipeline, limit, 32)
     recipe, peaks = {"terms": [{"family": "pixel.histogram", "params": {"bins": 300}}]}, []
     quick_attribution(folder, recipe, crops=2)
+    gc.freeze()  # Garbage is collected at every step, which is quick without the old objects.
+    request.addfinalizer(gc.unfreeze)
     for count in (256, 512):  # Both fill a batch, and reach those limits.
         write_textures(folder, count, side=32)
         tracemalloc.start()
-        quick_attribution(folder, recipe, crops=2, crop=24, held_out=0.5, epochs=1)
+        quick_attribution(
+            folder, recipe, tally=lambda *_: gc.collect(), crops=2, crop=24, held_out=0.5, epochs=1
+        )
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] - peaks[0] < 0.5 * 256 * (2 * 900 * 4)

@@ -84,7 +84,7 @@ def test_the_page_holds_every_figure_and_names_stay_text(studied):
 
 def test_no_cell_of_any_table_is_a_formula(studied):
     paths = sorted(Path().glob("*/*.csv"))
-    assert [p.stem for p in paths] == ["results", "summary", "entries", "families"]
+    assert [p.stem for p in paths] == ["results", "summary", "entries", "families", "images"]
     cells = {cell for path in paths for row in read_table(path) for cell in row.values()}
     assert not [cell for cell in cells if cell.startswith(("=", "@"))]
     assert {"'=SUM(A1).png", f"'{HOSTILE[1]}", HOSTILE[0], "'=<script> 2", "'@b"} <= cells
