@@ -35,8 +35,13 @@ def test_training_lowers_the_error_of_unseen_samples_which_stay_varied(trained):
 def test_it_trains_on_a_vector_recipe_too():
     x = photograph(1, 48, 48)
     loss = statreg.compose("gram", x)
-    before, after = (quick(x, "gram", steps=n, size=(48, 48)).sample() for n in (0, 150))
-    assert loss(after) < loss(before) / 2
+
+    def typical_loss(steps):
+        """That of a single sample this small varies tenfold with its noise."""
+        generator = quick(x, "gram", steps=steps, size=(48, 48))
+        return torch.stack([loss(generator.sample(seed=seed)) for seed in range(31)]).median()
+
+    assert typical_loss(150) < typical_loss(0) / 2
 
 
 @pytest.mark.parametrize("size", [(1, 1), (75, 101), (16, 600)])
