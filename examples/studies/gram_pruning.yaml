@@ -10,5 +10,6 @@ conditions:
   - top: [500, 1000, 2000, 5000]
   - random: [500, 1000, 2000, 5000]
   - {top: 2000, ranking: weight}
+  - {top: 2000, ranking: plain_weight}
   - bottom: 2000
   - code
