@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from statreg.checks import check_family
     from statreg.composer import Loss, Statistics, compose
     from statreg.errors import InputError
     from statreg.files import (
@@ -29,12 +30,14 @@ if TYPE_CHECKING:
         SharedFamily,
         Solver,
     )
-    from statreg.registry import families, family, hookimpl
+    from statreg.ranking import attribute, prune
+    from statreg.registry import families, family, hookimpl, register
     from statreg.scoring import score
-    from statreg.synthesis import Synthesis, synthesize
+    from statreg.synthesis import Checkpoint, Synthesis, synthesize
     from statreg.transformer import TextureStatistics
 
 __all__ = [
+    "Checkpoint",
     "CloudFamily",
     "Distance",
     "Family",
@@ -50,6 +53,8 @@ __all__ = [
     "Statistics",
     "Synthesis",
     "TextureStatistics",
+    "attribute",
+    "check_family",
     "compose",
     "families",
     "family",
@@ -57,6 +62,8 @@ __all__ = [
     "load_generator",
     "load_image",
     "load_statistics",
+    "prune",
+    "register",
     "save_generator",
     "save_image",
     "score",
@@ -65,6 +72,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "checks": ("check_family",),
     "composer": ("Loss", "Statistics", "compose"),
     "errors": ("InputError",),
     "files": ("load_generator", "load_image", "load_statistics", "save_generator", "save_image"),
@@ -80,9 +88,10 @@ _HOMES = {
         "SharedFamily",
         "Solver",
     ),
-    "registry": ("families", "family", "hookimpl"),
+    "ranking": ("attribute", "prune"),
+    "registry": ("families", "family", "hookimpl", "register"),
     "scoring": ("score",),
-    "synthesis": ("Synthesis", "synthesize"),
+    "synthesis": ("Checkpoint", "Synthesis", "synthesize"),
     "transformer": ("TextureStatistics",),
 }
 

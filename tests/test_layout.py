@@ -14,6 +14,7 @@ from statreg import kernels, transforms
 ROOT = Path(__file__).parents[1]
 LAYERS = [
     "errors",
+    "storage",
     "samples",
     "transforms",
     "kernels",
@@ -22,6 +23,7 @@ LAYERS = [
     "recipe",
     "distances",
     "composer",
+    "checks",
     "synthesis",
     "generator",
     "scoring",
@@ -31,6 +33,7 @@ LAYERS = [
     "transformer",
     "studies",
     "report",
+    "ranking",
     "builtin",
     "cli",
     "__main__",

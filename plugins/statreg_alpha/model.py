@@ -29,6 +29,10 @@ class WaveletFamily(SharedFamily):
     boundary: Literal["periodic", "window"] = "periodic"
 
     @property
+    def traits(self) -> set[str]:
+        return {"shift_invariant"} if self.boundary == "periodic" else set()
+
+    @property
     def transform(self) -> WaveletTransform:
         return WaveletTransform(self.J, self.L, self.wavelet)
 

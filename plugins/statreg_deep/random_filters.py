@@ -22,6 +22,7 @@ class RandomFilterGram(SharedFamily):
     """The Gram matrix of rectified random filters, all sizes together."""
 
     name = "rf.gram"
+    traits = frozenset({"shift_invariant"})
 
     sizes: Annotated[tuple[Annotated[int, Field(ge=1, le=255)], ...], Field(min_length=1)] = (
         *(3, 5, 7, 11, 15, 23, 37, 55),

@@ -49,6 +49,7 @@ class Marginal(_GramFamily):
     """Mean, variance and deviation of each opponent colour."""
 
     name = "gram.marginal"
+    traits = frozenset({"shift_invariant"})
 
     @property
     def representation(self) -> OpponentColours:
@@ -80,6 +81,12 @@ class Marginal(_GramFamily):
 
 
 class _Block(_GramFamily):
+    @property
+    def traits(self) -> set[str]:
+        """On a coarser grid, the magnitudes depend a little on where the samples fall."""
+        exact = (self.boundary, self.sampling) == ("wrap", "full")
+        return {"offset_invariant", "shift_invariant"} if exact else {"offset_invariant"}
+
     @cached_property
     def representation(self) -> FamilyBlocks:
         pyramid = Pyramid(self.levels, self.orientations, self.boundary, self.sampling)

@@ -30,6 +30,10 @@ class PatchPyramid(CloudFamily):
     size: Annotated[int, Field(ge=1, le=32)] = 4
     scales: Annotated[int, Field(ge=1, le=10)] = 4
 
+    @property
+    def traits(self) -> set[str]:
+        return {"shift_invariant"} if self.scales == 1 else set()
+
     def clouds(self, shape: Shape) -> list[tuple[int, int]]:
         channels, height, width = shape[-3:]
         return [

@@ -22,6 +22,7 @@ class Histogram(Family):
     """Each channel's histogram, as the mean value in each of its bins of equal mass."""
 
     name = "pixel.histogram"
+    traits = frozenset({"shift_invariant"})
 
     bins: Annotated[int, Field(ge=1, le=65_536)] = 64
 

@@ -20,6 +20,7 @@ class Spectrum(Family):
     """Each channel's amplitude spectrum. That of white noise is its deviation throughout."""
 
     name = "pixel.spectrum"
+    traits = frozenset({"offset_invariant", "shift_invariant"})
 
     resolution: Annotated[int, Field(ge=2, le=1024)] = 64
     """Frequencies along each axis."""

@@ -38,7 +38,7 @@ class Projection(Solver):
         model, goals = read_goals(problem)
         colours = problem.targets[0].channels
         momentum = (0.8 if colours == 1 else 0) if self.momentum is None else self.momentum
-        previous = ahead = problem.start
+        previous, ahead = (problem.state.get(key, problem.start) for key in ("image", "ahead"))
         while True:
             with torch.no_grad():
                 image = Pass(model, goals, ahead.expand(-1, colours, -1, -1)).result()
@@ -48,8 +48,9 @@ class Projection(Solver):
                     return "a projection was not finite"
                 image = problem.clamp(image)
                 value = problem.loss(image).item()
-            yield image, value
             ahead, previous = image + momentum * (image - previous), image
+            problem.state.update(image=image, ahead=ahead)
+            yield image, value
 
 
 class Pass:

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import secrets
 import sys
 from collections.abc import Iterator
 from contextlib import closing
@@ -21,10 +22,9 @@ from statreg.attribution.layout import Layout
 from statreg.attribution.results import Floats, Settings
 from statreg.composer import measure_vector
 from statreg.errors import InputError
-from statreg.files import atomically, file_digest
-from statreg.protocol import Summary
+from statreg.files import file_digest
 from statreg.recipe import Term, load_recipe
-from statreg.registry import path_parameters
+from statreg.storage import atomically
 from statreg.workers import Failure, Tally, Workers
 
 FORMAT_VERSION = 1
@@ -48,6 +48,8 @@ class Cache:
         cropping = [layout.shape, settings.crops, settings.seed]
         sources = sorted({path for term in layout.terms for path in _sources(term)})
         code = [version("statreg"), sorted(map(file_digest, sources))]
+        if any(term.kind.__module__ == "__main__" for term in layout.terms):
+            code.append(secrets.token_hex())  # It may depend on anything that its notebook did.
         key = json.dumps([FORMAT_VERSION, measured, cropping, code], sort_keys=True)
         self._folder = root / hashlib.sha256(key.encode()).hexdigest()[:16]
         self._shape = [2, settings.crops, sum(layout.counts)]
@@ -76,12 +78,10 @@ class Cache:
 
 def _sources(term: Term) -> Iterator[Path]:
     """The code of its plugin, so that an edit is noticed, and the files that it is given."""
-    kind = type(term.family.source if isinstance(term.family, Summary) else term.family)
-    if file := getattr(sys.modules[kind.__module__.partition(".")[0]], "__file__", None):
-        path = Path(file)
+    package = sys.modules.get(term.kind.__module__.partition(".")[0])
+    if (file := getattr(package, "__file__", None)) and (path := Path(file)).is_file():
         yield from path.parent.rglob("*.py") if path.name == "__init__.py" else [path]
-    given = (term.clause.spec.params.get(name) for name in path_parameters(kind))
-    yield from (Path(value) for value in given if value and Path(value).is_file())
+    yield from (file for file in term.files if file.is_file())
 
 
 def extract(dataset: Dataset, layout: Layout, cache: Cache, workers: Workers, tally: Tally) -> None:

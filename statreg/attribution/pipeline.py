@@ -34,6 +34,7 @@ from statreg.attribution.shapley import contrastive_game, shapley_values
 from statreg.errors import InputError
 from statreg.files import printable
 from statreg.recipe import RecipeSource, load_recipe
+from statreg.registry import versions
 from statreg.workers import Tally, Workers
 
 _GALLERY = 256  # images, at most
@@ -123,6 +124,7 @@ def attribute(
         recall=recall,
         game_value=[recall_at_1(gallery @ layer) - 1 / len(gallery) for layer in layers],
         groups=groups,
+        versions=versions(),
     )
     layer = Layer(unit.numpy(), moments.mean.numpy(), (moments.gain[:, None] * layers[0]).numpy())
     return Attribution(findings, entries, importance, layer, embedding)

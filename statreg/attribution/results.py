@@ -100,6 +100,7 @@ class Findings(BaseModel):
     recall: Recall
     game_value: list[float]
     groups: list[Group]
+    versions: dict[str, str] = {}
 
     @property
     def shape(self) -> Shape:

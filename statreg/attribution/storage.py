@@ -3,13 +3,10 @@
 import json
 from collections.abc import Iterator
 from dataclasses import fields, replace
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any, get_args
 
 import numpy as np
-import safetensors
-import safetensors.numpy
 
 from statreg.attribution.results import (
     Attribution,
@@ -22,8 +19,9 @@ from statreg.attribution.results import (
     Method,
 )
 from statreg.errors import InputError
-from statreg.files import Kind, atomically, save_table
+from statreg.files import save_table
 from statreg.recipe import load_recipe
+from statreg.storage import Kind, atomically
 
 FILE_NAME = "attribution.safetensors"
 _SUMMARY, _FAMILIES, _ENTRIES, _IMAGES = "summary.json", "families.csv", "entries.csv", "images.csv"
@@ -49,10 +47,10 @@ def load_attribution(path: Path) -> Attribution:
     if path.is_dir() and not attribution_file(path).exists():
         raise InputError(f"{path}: there is no {FILE_NAME} here. {_KIND.repair}")
     path = attribution_file(path)
-    with _KIND.reading(path), safetensors.safe_open(path, "numpy") as file:
-        findings = _KIND.parse((file.metadata() or {})["statreg"])
+    with _KIND.reading(path):
+        findings, arrays = _KIND.load(path)
         parts = {
-            name: kind(*(file.get_tensor(f"{name}/{field.name}") for field in fields(kind)))
+            name: kind(*(arrays[f"{name}/{field.name}"] for field in fields(kind)))
             for name, kind in _PARTS.items()
         }
         attribution = Attribution(findings, **parts)
@@ -77,7 +75,8 @@ def save_attribution(attribution: Attribution, folder: Path) -> None:
     findings = attribution.findings
     _save_arrays(attribution, folder / FILE_NAME)
     summary = {
-        **_header(findings, without={"terms", "groups", "training", "held_out"}),
+        **_KIND.stamp,
+        **findings.model_dump(exclude={"terms", "groups", "training", "held_out"}),
         "format": "attribution summary",
         "training_images": len(findings.training),
         "held_out_images": len(findings.held_out),
@@ -98,18 +97,11 @@ def save_layer(attribution: Attribution, path: Path) -> None:
 
 def _save_arrays(attribution: Attribution, path: Path) -> None:
     arrays = {
-        f"{name}/{key}": np.ascontiguousarray(array)
+        f"{name}/{key}": array
         for name in _PARTS
         for key, array in vars(getattr(attribution, name)).items()
     }
-    header = json.dumps(_header(attribution.findings))
-    with atomically(path) as stream:
-        stream.write(safetensors.numpy.save(arrays, {"statreg": header}))
-
-
-def _header(findings: Findings, without: set[str] | None = None) -> dict[str, Any]:
-    kind = {"format": _KIND.name, "version": _KIND.version, "statreg": version("statreg")}
-    return kind | findings.model_dump(exclude=without)
+    _KIND.save(path, attribution.findings.model_dump(), arrays)
 
 
 def _image_rows(findings: Findings) -> Iterator[dict[str, object]]:

@@ -1,19 +1,44 @@
 """The command line. Importing it does not import torch: each command loads what it needs."""
 
+import io
 import logging
 import sys
 
 from statreg.cli.app import app
 from statreg.errors import InputError
 
+_OUT_OF_MEMORY = "can't allocate memory", "out of memory"
+"""How torch says it, on the CPU and elsewhere."""
+
 
 def main() -> None:
     """Exit with 0 when done, 2 when the user's input is wrong, and 130 when interrupted."""
     logging.basicConfig(format="warning: %(message)s", level=logging.WARNING)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A name may hold what it cannot encode.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="statreg")
     except InputError as error:
-        sys.stderr.write(f"error: {' '.join(str(error).splitlines())}\n")
-        sys.exit(2)
+        _fail(str(error))
     except KeyboardInterrupt:
         sys.exit(130)
+    except Exception as error:
+        if not (cause := _known_cause(error)):
+            raise
+        _fail(cause)
+
+
+def _known_cause(error: Exception) -> str | None:
+    if isinstance(error, MemoryError) or any(word in str(error) for word in _OUT_OF_MEMORY):
+        return (
+            "the memory ran out. Use a smaller image (--resize, --crop, --size), or a smaller "
+            "recipe."
+        )
+    from statreg.registry import culprit
+
+    return culprit(error)
+
+
+def _fail(cause: str) -> None:
+    sys.stderr.write(f"error: {' '.join(cause.splitlines())}\n")
+    sys.exit(2)

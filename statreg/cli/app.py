@@ -12,17 +12,23 @@ from statreg.cli.options import (
     EXEMPLAR_HELP,
     RECIPE_HELP,
     AddSmooth,
+    Crop,
     Device,
+    Every,
     Grey,
     Json,
     OwnRecipe,
     Periodic,
     Picture,
+    Plugins,
     Recipe,
+    Resize,
+    Resume,
     Seed,
     Size,
     Start,
     Steps,
+    parse_framing,
     parse_size,
     parse_weights,
     recipe_option,
@@ -76,7 +82,7 @@ def demo(
 
 
 @app.command("list")
-def list_() -> None:
+def list_(plugins: Plugins = None) -> None:
     """List the families, distances, solvers, scores and recipes."""
     from statreg.cli import display
     from statreg.registry import installed
@@ -89,6 +95,7 @@ def count(
     recipe: Annotated[str, typer.Argument(metavar="RECIPE", help=RECIPE_HELP)],
     size: Annotated[str, typer.Option(metavar="WxH", help="Of the image.")] = "256x256",
     as_json: Json = False,
+    plugins: Plugins = None,
 ) -> None:
     """Count a recipe's statistics, per family and in total."""
     from statreg.cli import display
@@ -104,13 +111,16 @@ def analyze(
     output: Annotated[Path, typer.Option("--output", "-o", help=".safetensors, .csv or .npz")],
     recipe: Recipe = "default",
     grey: Grey = False,
+    crop: Crop = None,
+    resize: Resize = None,
     periodic: Periodic = False,
     device: Device = "cpu",
+    plugins: Plugins = None,
 ) -> None:
     """Write the labelled statistics of images to a file."""
     from statreg.cli import jobs
 
-    jobs.analyze(images, output, recipe, device, grey, periodic)
+    jobs.analyze(images, output, recipe, device, parse_framing(grey, crop, resize), periodic)
 
 
 @app.command()
@@ -128,21 +138,25 @@ def synthesize(
     ] = None,
     start: Start = None,
     grey: Grey = False,
+    crop: Crop = None,
+    resize: Resize = None,
     periodic: Periodic = False,
     add_smooth: AddSmooth = False,
     history: Annotated[
         Path | None, typer.Option(metavar="CSV", help="Write each term's loss at every step.")
     ] = None,
+    resume: Resume = False,
+    every: Every = None,
     device: Device = "cpu",
+    plugins: Plugins = None,
 ) -> None:
     """Make a new texture with the statistics of an exemplar, or of a mix of several."""
     from statreg.cli import jobs
 
-    shape = None if size is None else parse_size(size)
-    run = jobs.Run(recipe, seed, steps, device, shape, start, grey, periodic, add_smooth)
-    jobs.synthesize(
-        images, output, run, None if weights is None else parse_weights(weights), history
-    )
+    shape, framing = None if size is None else parse_size(size), parse_framing(grey, crop, resize)
+    run = jobs.Run(recipe, seed, steps, device, shape, start, framing, periodic, add_smooth)
+    shares = None if weights is None else parse_weights(weights)
+    jobs.synthesize(images, output, run, shares, history, resume, every)
 
 
 @app.command()
@@ -157,17 +171,20 @@ def interpolate(
     size: Size = None,
     start: Start = None,
     grey: Grey = False,
+    crop: Crop = None,
+    resize: Resize = None,
     periodic: Periodic = False,
     add_smooth: AddSmooth = False,
     device: Device = "cpu",
+    plugins: Plugins = None,
 ) -> None:
     """Make a strip of textures that leads from one exemplar to another."""
     if frames < 2:
         raise InputError(f"--frames must be 2 or more, one for each end, not {frames}.")
     from statreg.cli import jobs
 
-    shape = None if size is None else parse_size(size)
-    run = jobs.Run(recipe, seed, steps, device, shape, start, grey, periodic, add_smooth)
+    shape, framing = None if size is None else parse_size(size), parse_framing(grey, crop, resize)
+    run = jobs.Run(recipe, seed, steps, device, shape, start, framing, periodic, add_smooth)
     jobs.interpolate(first, last, output, frames, run)
 
 
@@ -184,13 +201,17 @@ def score(
         list[str] | None,
         typer.Option(metavar="SCORE.NAME=VALUE", help="Such as vgg_loss.weights=vgg19.pth."),
     ] = None,
+    crop: Crop = None,
+    resize: Resize = None,
     as_json: Json = False,
+    plugins: Plugins = None,
 ) -> None:
     """Judge syntheses against their exemplar: by scores, and by each family of a recipe."""
     from statreg.cli import judging
 
     names = None if scores is None else [n for n in scores.replace(",", " ").split() if n != "none"]
-    judging.judge(exemplar, syntheses, recipe, names, param or [], as_json)
+    framing = parse_framing(False, crop, resize)
+    judging.judge(exemplar, framing, syntheses, recipe, names, param or [], as_json)
 
 
 @app.command()
@@ -206,7 +227,12 @@ def train(
     batch: Annotated[int, typer.Option(help="Textures in each step.")] = 1,
     learning_rate: Annotated[float, typer.Option(help="Adam's, at its peak.")] = 0.005,
     grey: Grey = False,
+    crop: Crop = None,
+    resize: Resize = None,
+    resume: Resume = False,
+    every: Every = None,
     device: Device = "cpu",
+    plugins: Plugins = None,
 ) -> None:
     """Train a network that draws new textures at once. Use it with `sample`."""
     from statreg.cli import generating
@@ -215,7 +241,9 @@ def train(
         image,
         output,
         recipe,
-        grey,
+        parse_framing(grey, crop, resize),
+        resume,
+        every,
         seed=seed,
         steps=steps,
         size=parse_size(size),
@@ -247,3 +275,18 @@ def sample(
 
 for command in (studying.attribute, studying.prune, studying.study):
     app.command()(command)
+
+
+@app.command()
+def check(
+    families: Annotated[list[str], typer.Argument(metavar="FAMILY...", help="Names or globs.")],
+    param: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=VALUE", help="A parameter of those families. Repeatable."),
+    ] = None,
+    plugins: Plugins = None,
+) -> None:
+    """Test that families keep the protocol, and say how to mend those that do not."""
+    from statreg.cli import checking
+
+    checking.check(families, param or [])

@@ -4,18 +4,18 @@ import time
 from pathlib import Path
 
 from statreg import files
-from statreg.attribution import Pruning, Settings, attribute, load_attribution, save_attribution
+from statreg.attribution import Pruning, Settings, load_attribution
 from statreg.attribution.pruning import Order
-from statreg.attribution.storage import FILE_NAMES, save_layer
+from statreg.attribution.storage import attribution_file, save_layer
 from statreg.cli import display, findings
 from statreg.errors import InputError
+from statreg.ranking import REPORT, rank_folder
 from statreg.recipe import load_recipe
+from statreg.storage import check_folder, check_output
 from statreg.studies import Study, run_study, save_tables, summarize
 from statreg.studies.ledger import JOBS
 from statreg.studies.tables import TABLES
 from statreg.workers import Workers
-
-REPORT = "report.html"
 
 
 def attribute_and_save(
@@ -26,22 +26,9 @@ def attribute_and_save(
     settings: Settings,
     workers: Workers,
 ) -> None:
-    started, cache = time.perf_counter(), cache or output / "cache"
-    terms = load_recipe(recipe)
-    files.files_under(folder)
-    for place in (output, cache):
-        if place.resolve() == folder.resolve():
-            raise InputError(f"{place}: this is the folder of images. Choose another place.")
-    files.check_folder(output, own := [*FILE_NAMES, REPORT])
-    files.check_folder(cache)
-    without = [output / name for name in own]
+    started = time.perf_counter()
     with display.stages() as tally:
-        attribution = attribute(folder, terms, cache, settings, workers, tally, without)
-        save_attribution(attribution, output)
-        tally("drawing the report", 0, 1)
-        from statreg.report import save_report
-
-        save_report(output / REPORT, attribution)
+        attribution = rank_folder(folder, output, recipe, cache, settings, workers, tally)
     findings.attribution(attribution.findings)
     display.say(f"Wrote {output} in {time.perf_counter() - started:.0f} s. Open {output / REPORT}")
 
@@ -61,7 +48,7 @@ def prune(
         raise InputError("say what to keep, with one of --top K, --families N and --code.")
     if code and (ranking or order != "top"):
         raise InputError("--code keeps no ranked entries. Leave --order and --ranking out.")
-    files.check_output(output, files.RECIPE_SUFFIXES)
+    check_output(output, files.RECIPE_SUFFIXES, [source])
     attribution = load_attribution(source)
     pruning, way = Pruning(attribution, order, ranking, plain, seed), ", chosen plainly" * plain
     if top is not None:
@@ -71,10 +58,11 @@ def prune(
     else:
         # The recipe takes its layer along, so that the two can be moved or outlive the folder.
         layer = output.with_suffix(".code.safetensors")
-        files.check_output(layer, [layer.suffix])
+        check_output(layer, [layer.suffix], [attribution_file(source)])
         save_layer(attribution, layer)
         display.say(f"Wrote {layer}")
         recipe, what = pruning.code(layer.name), "The learned code"
+    way += f", with seed {seed}" * (order == "random")
     description = f"{what} of {attribution.findings.recipe}{way}."
     files.save_recipe(recipe, output, description)
     kind, shape = attribution.findings.kind, attribution.findings.shape
@@ -85,8 +73,8 @@ def prune(
 def study(plan: Study, output: Path, workers: Workers) -> None:
     """Ctrl-C still writes the tables and the report of the jobs so far."""
     started = time.perf_counter()
-    files.check_folder(output, [JOBS, *TABLES, REPORT])
-    files.check_folder(output / JOBS)
+    check_folder(output, [JOBS, *TABLES, REPORT])
+    check_folder(output / JOBS)
     with display.stages() as tally:
         results = run_study(plan, output, workers, tally)
         summaries = summarize(results)

@@ -12,6 +12,7 @@ import torch
 from statreg import files, samples
 from statreg.attribution import Settings
 from statreg.cli import attributing, display, jobs
+from statreg.ranking import REPORT
 from statreg.samples import Sample
 from statreg.samples.generated import textures
 from statreg.studies import load_study
@@ -57,7 +58,7 @@ def attribution(folder: Path, seed: int, steps: int | None) -> None:
     plan = load_study(_STUDY, folder / "study", [str(unseen)], ranking)
     plan = replace(plan, seeds=[seed], steps=plan.steps if steps is None else steps)
     attributing.study(plan, folder / "study", here)
-    display.say(f"\nThe whole report is {(folder / 'study' / attributing.REPORT).absolute()}")
+    display.say(f"\nThe whole report is {(folder / 'study' / REPORT).absolute()}")
 
 
 def _generate(folder: Path, count: int, seed: int) -> None:

@@ -5,6 +5,7 @@ import json
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
@@ -89,7 +90,8 @@ def _bar(first: str) -> Iterator[Tally]:
         bar.update(task, description=status, completed=done, total=parts)
         if not console.is_terminal and time.monotonic() - printed > _SECONDS_BETWEEN_LINES:
             printed = time.monotonic()
-            console.print(status.rstrip())
+            left = bar.tasks[0].time_remaining
+            console.print(status.rstrip() + (f"  {timedelta(seconds=left)} left" if left else ""))
 
     with bar:
         yield update
@@ -160,14 +162,15 @@ def registry(installed: Registry) -> None:
             rows.add_row()
         rows.add_row(catalogue.kind.upper(), "SOURCE", "DESCRIPTION", style="bold")
         for offer in catalogue.offers():
-            rows.add_row(offer.name, offer.owner, _describe(offer.value))
+            try:
+                description = _describe(catalogue[offer.name])
+            except InputError as error:
+                description = f"BROKEN: {error}"
+            rows.add_row(offer.name, offer.owner, description)
     show(rows)
 
 
 def _describe(item: Any) -> str:
-    if not isinstance(item, Path):
-        return inspect.cleandoc(item.__doc__ or "").partition("\n")[0]
-    try:
+    if isinstance(item, Path):
         return describe_recipe(item)
-    except InputError as error:
-        return f"BROKEN: {error}"
+    return inspect.cleandoc(item.__doc__ or "").partition("\n")[0]

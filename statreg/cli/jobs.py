@@ -2,17 +2,18 @@
 
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import torch
 from torch import Tensor
 
 from statreg import files, synthesis
-from statreg.cli import display
-from statreg.cli.interrupts import stopping_between_steps
+from statreg.cli import display, keeping
 from statreg.composer import Exemplar
 from statreg.recipe import load_recipe
+from statreg.registry import installed
+from statreg.storage import check_output, check_recorded_output, record_of
 
 
 @dataclass(frozen=True)
@@ -25,23 +26,52 @@ class Run:
     device: str
     size: tuple[int, int] | None = None
     start: Path | None = None
-    grey: bool = False
+    framing: files.Framing = field(default_factory=files.Framing)
     periodic: bool = False
     add_smooth: bool = False
 
     @property
     def inputs(self) -> list[Path]:
-        return [self.start] if self.start else []
+        """The files that it reads, but for the exemplars."""
+        named = load_recipe(self.recipe).files if self.recipe else []
+        return [*([self.start] if self.start else []), *named]
+
+    def record(
+        self, output: Path, command: list[object], sources: list[Path], done: synthesis.Synthesis
+    ) -> None:
+        options = keeping.flags(
+            recipe=record_of(output),
+            seed=self.seed,
+            steps=done.provenance["steps"],
+            size=self.size,
+            start=self.start,
+            periodic=self.periodic,
+            add_smooth=self.add_smooth,
+            device=None if self.device == "cpu" else self.device,
+        )
+        options += keeping.framing_flags(self.framing)
+        options += (word for file in installed().files for word in ("--plugin", str(file)))
+        keeping.record(
+            output,
+            [*sources, *([self.start] if self.start else []), *installed().files],
+            [*command, *map(keeping.argument, sources), *options],
+            {"stopped": f"after {done.steps} steps because {done.reason}", **done.provenance},
+        )
 
 
 def analyze(
-    images: list[Path], output: Path, recipe: str, device: str, grey: bool, periodic: bool
+    images: list[Path],
+    output: Path,
+    recipe: str,
+    device: str,
+    framing: files.Framing,
+    periodic: bool,
 ) -> None:
-    files.check_output(output, files.STATISTICS_SUFFIXES, images)
+    terms = load_recipe(recipe)
+    check = check_recorded_output if output.suffix.lower() == ".csv" else check_output
+    check(output, files.STATISTICS_SUFFIXES, [*images, *terms.files])
     with display.progress("measuring"):
-        survey = files.analyze_files(
-            images, load_recipe(recipe), device, grey=grey, periodic=periodic
-        )
+        survey = files.analyze_files(images, terms, device, framing=framing, periodic=periodic)
         files.save_statistics(survey, output)
     entries = sum(table.values.shape[1] for table in survey.tables)
     display.say(
@@ -55,18 +85,22 @@ def synthesize(
     run: Run,
     weights: list[float] | None = None,
     history: Path | None = None,
+    resume: bool = False,
+    every: float | None = None,
 ) -> Tensor:
     """Ctrl-C still saves the best image so far."""
     groups, depths = zip(
-        *(files.read_exemplars(path, output, grey=run.grey) for path in sources), strict=True
+        *(files.read_exemplars(path, run.framing, output) for path in sources), strict=True
     )
-    files.check_output(output, files.IMAGE_SUFFIXES, sources + run.inputs)
+    check_recorded_output(output, files.IMAGE_SUFFIXES, inputs := sources + run.inputs)
     if history:
-        files.check_output(history, files.HISTORY_SUFFIXES)
+        check_output(history, files.HISTORY_SUFFIXES, inputs)
+    shares = keeping.flags(weights=weights and ",".join(map(str, weights)))
     started = time.perf_counter()
 
     def finish(result: synthesis.Synthesis) -> Tensor:
         files.save_image(result.image, output, depth=max(depths))
+        run.record(output, ["synthesize", *shares], sources, result)
         display.result(result, time.perf_counter() - started)
         display.say(f"Wrote {output}")
         if history:
@@ -74,42 +108,48 @@ def synthesize(
             display.say(f"Wrote {history}")
         return result.image
 
-    try:
-        result = _solve([exemplar for group in groups for exemplar in group], weights, run)
-    except synthesis.Interrupted as interruption:
-        finish(interruption.result)
-        raise
-    return finish(result)
+    with keeping.checkpoint_beside(output, inputs, resume, every) as checkpoint:
+        try:
+            result = _solve([one for group in groups for one in group], weights, run, checkpoint)
+        except synthesis.Interrupted as interruption:
+            if interruption.result.steps:  # Plain noise is not worth an earlier result.
+                finish(interruption.result)
+            raise
+        return finish(result)
 
 
 def interpolate(first: Path, last: Path, output: Path, frames: int, run: Run) -> None:
     """Every frame starts from the same noise. Ctrl-C still saves the frames so far."""
     (left, depth), (right, other_depth) = (
-        files.read_exemplars(p, output, grey=run.grey) for p in (first, last)
+        files.read_exemplars(path, run.framing, output) for path in (first, last)
     )
-    files.check_output(output, files.IMAGE_SUFFIXES, [first, last, *run.inputs])
+    check_recorded_output(output, files.IMAGE_SUFFIXES, [first, last, *run.inputs])
     _solve(left + right, None, replace(run, steps=0))  # Find out what is wrong with either end.
-    strip: list[Tensor] = []
+    strip: list[synthesis.Synthesis] = []
     try:
         for frame in range(frames):
             share = frame / (frames - 1)
             weights = [(1 - share) / len(left)] * len(left) + [share / len(right)] * len(right)
-            result = _solve(left + right, weights, run)
-            strip.append(result.image)
-            display.frame(frame + 1, frames, share, result)
+            strip.append(_solve(left + right, weights, run))
+            display.frame(frame + 1, frames, share, strip[-1])
     except synthesis.Interrupted as interruption:
-        strip.append(interruption.result.image)
+        strip.append(interruption.result)
         raise
     finally:
         if strip:
-            files.save_image(torch.cat(strip, dim=3), output, depth=max(depth, other_depth))
+            images = torch.cat([result.image for result in strip], dim=3)
+            files.save_image(images, output, depth=max(depth, other_depth))
+            run.record(output, ["interpolate", "--frames", frames], [first, last], strip[-1])
             display.say(f"Wrote {output}: {display.plural(len(strip), 'frame')}, side by side.")
 
 
 def _solve(
-    exemplars: Sequence[Exemplar], weights: Sequence[float] | None, run: Run
+    exemplars: Sequence[Exemplar],
+    weights: Sequence[float] | None,
+    run: Run,
+    checkpoint: synthesis.Checkpoint | None = None,
 ) -> synthesis.Synthesis:
-    with display.progress("synthesizing") as bar, stopping_between_steps(bar) as advance:
+    with display.progress("synthesizing") as bar, synthesis.stopping_between_steps(bar) as advance:
         return synthesis.synthesize(
             exemplars,
             run.recipe,
@@ -122,4 +162,5 @@ def _solve(
             start=files.load_image(run.start) if run.start else None,
             periodic=run.periodic,
             add_smooth=run.add_smooth,
+            checkpoint=checkpoint,
         )

@@ -5,21 +5,24 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import yaml
+from torch import Tensor
 
 from statreg import files
 from statreg.cli import display
-from statreg.composer import compose
+from statreg.cli.options import parse_value
+from statreg.composer import Blend, compose
 from statreg.errors import InputError, located
 from statreg.recipe import load_recipe
 from statreg.registry import construct, installed
 from statreg.scoring import comparable, score
+from statreg.synthesis import foresee
 
 _log = logging.getLogger(__name__)
 
 
 def judge(
     source: Path,
+    framing: files.Framing,
     paths: Sequence[Path],
     recipe: str,
     names: Sequence[str] | None,
@@ -33,10 +36,13 @@ def judge(
     )
     for name in [*wanted, *parameters]:
         construct(installed().scores[name], parameters.get(name, {}))
-    exemplar, terms = files.load_image(source), load_recipe(recipe)
+    exemplar, terms = files.read_picture(source, framing).pixels, load_recipe(recipe)
     pairs = {str(path): comparable(exemplar, files.load_image(path)) for path in paths}
     scores: dict[str, dict[str, float | None]] = {path: dict.fromkeys(wanted) for path in pairs}
     with display.progress("scoring"):
+        foresee(
+            terms, Blend.of(max((x for pair in pairs.values() for x in pair), key=Tensor.numel))
+        )
         for name in wanted:
             try:
                 with located(name):
@@ -53,19 +59,15 @@ def judge(
 
 
 def _parameters(settings: Sequence[str]) -> dict[str, dict[str, Any]]:
-    """["SCORE.NAME=VALUE"] → {score: {name: value}}. A value in brackets is a YAML list."""
+    """["SCORE.NAME=VALUE"] → {score: {name: value}}."""
     parameters: dict[str, dict[str, Any]] = {}
     for setting in settings:
         key, equals, value = setting.partition("=")
         owner, _, name = key.rpartition(".")
-        wrong = InputError(
-            f"--param takes SCORE.NAME=VALUE, such as vgg_loss.weights=vgg19.pth, not {setting!r}."
-        )
         if not (owner and equals):
-            raise wrong
-        try:
-            parsed = yaml.safe_load(value) if value.startswith("[") else value
-        except yaml.YAMLError:
-            raise wrong from None
-        parameters.setdefault(owner, {})[name] = parsed
+            raise InputError(
+                "--param takes SCORE.NAME=VALUE, such as vgg_loss.weights=vgg19.pth, not "
+                f"{setting!r}."
+            )
+        parameters.setdefault(owner, {})[name] = parse_value(value)
     return parameters

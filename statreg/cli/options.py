@@ -2,13 +2,24 @@
 
 import re
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from statreg.errors import InputError
+from statreg.errors import InputError, whole_number
+
+if TYPE_CHECKING:
+    from statreg.files import Framing
 
 RECIPE_HELP = "A name from `statreg list`, or a YAML file."
+
+
+def _load_plugins(paths: list[Path] | None) -> None:
+    if paths:
+        from statreg.registry import load_plugin
+
+        for path in dict.fromkeys(paths):
+            load_plugin(path)
 
 
 def recipe_option(usual: str) -> Any:
@@ -33,6 +44,32 @@ Periodic = Annotated[
 AddSmooth = Annotated[
     bool, typer.Option("--add-smooth", help="As --periodic, and add the smooth component back.")
 ]
+Crop = Annotated[
+    str | None,
+    typer.Option(metavar="WxH[+X+Y]", help="Use this part of the exemplar, by default its centre."),
+]
+Resize = Annotated[
+    int | None,
+    typer.Option(metavar="PX", help="Scale the exemplar down until its longer side is this long."),
+]
+Resume = Annotated[
+    bool, typer.Option("--resume", help="Go on from this same command's checkpoint, if any.")
+]
+Every = Annotated[
+    float | None,
+    typer.Option(
+        "--checkpoint-every", metavar="SECONDS", help="Default: 5, or more if it is large."
+    ),
+]
+Plugins = Annotated[
+    list[Path] | None,
+    typer.Option(
+        "--plugin",
+        metavar="FILE.py",
+        callback=_load_plugins,
+        help="Run this file first, to use what it registers. Repeatable.",
+    ),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 EXEMPLAR_HELP = "An image, or statistics from `analyze`."
 
@@ -44,9 +81,34 @@ def parse_weights(text: str) -> list[float]:
         raise InputError(f"--weights takes numbers, such as 0.7,0.3, not {text!r}.") from None
 
 
-def parse_size(text: str) -> tuple[int, int]:
+def parse_size(text: str, option: str = "--size") -> tuple[int, int]:
     """WxH, or one number for a square → (height, width)"""
     match = re.fullmatch(r"([1-9]\d{0,8})(?:\s*[xX×]\s*([1-9]\d{0,8}))?", text.strip())
     if not match:
-        raise InputError(f"--size takes width x height in pixels, such as 512x256, not {text!r}.")
+        raise InputError(f"{option} takes width x height in pixels, such as 512x256, not {text!r}.")
     return int(match[2] or match[1]), int(match[1])
+
+
+def parse_framing(grey: bool, crop: str | None, resize: int | None) -> "Framing":
+    from statreg.files import Framing
+
+    size = corner = None
+    if crop is not None:
+        if place := re.fullmatch(r"(.*?)\+(\d{1,9})\+(\d{1,9})", crop.strip()):
+            crop, corner = place[1], (int(place[3]), int(place[2]))
+        size = parse_size(crop, "--crop")
+    longest = None if resize is None else whole_number("--resize", resize, least=1)
+    return Framing(grey, size, corner, longest)
+
+
+def parse_value(text: str) -> Any:
+    """Of a --param, read as a recipe's would be."""
+    from statreg.recipe import parse_yaml
+
+    try:
+        value = parse_yaml(text, "--param")
+    except InputError:
+        if text.startswith("["):
+            raise
+        return text
+    return value if isinstance(value, list | int | float) else text

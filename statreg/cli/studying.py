@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from statreg.cli.options import Grey, Recipe
+from statreg.cli.options import Grey, Plugins, Recipe
 
 Folder = Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="A folder.")]
 Processes = Annotated[
@@ -48,6 +48,7 @@ def attribute(
     ] = None,
     workers: Processes = None,
     scheduler: Scheduler = None,
+    plugins: Plugins = None,
 ) -> None:
     """Rank a recipe's statistics by how well they tell textures apart."""
     from statreg.attribution import Settings
@@ -99,6 +100,7 @@ def prune(
         ),
     ] = False,
     seed: Annotated[int, typer.Option(help="Of a random order.")] = 0,
+    plugins: Plugins = None,
 ) -> None:
     """Write a recipe of the statistics that an attribution ranks highest."""
     from statreg.cli import attributing
@@ -120,6 +122,7 @@ def study(
     ] = None,
     workers: Processes = None,
     scheduler: Scheduler = None,
+    plugins: Plugins = None,
 ) -> None:
     """Synthesize and score a grid of images, conditions and seeds. Run it again to resume."""
     from statreg.cli import attributing

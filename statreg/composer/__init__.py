@@ -1,6 +1,7 @@
 """From a recipe and exemplars to statistics and losses."""
 
 from statreg.composer.blend import Blend, Exemplar, Exemplars, check_vectors
+from statreg.composer.inspection import distance_states, non_finite, restore_distances
 from statreg.composer.loss import Loss, compose
 from statreg.composer.measuring import (
     Measurement,
@@ -9,6 +10,7 @@ from statreg.composer.measuring import (
     measure,
     measure_vector,
     scales_of,
+    selected_clouds,
     shared,
     statistics,
     usable_scales,
@@ -29,9 +31,13 @@ __all__ = [
     "check_vectors",
     "compose",
     "constants_of",
+    "distance_states",
     "measure",
     "measure_vector",
+    "non_finite",
+    "restore_distances",
     "scales_of",
+    "selected_clouds",
     "shared",
     "statistics",
     "usable_scales",

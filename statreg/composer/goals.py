@@ -7,7 +7,7 @@ from copy import deepcopy
 import torch
 from torch import Tensor, nn
 
-from statreg.composer.measuring import Measurement, selected_clouds
+from statreg.composer.measuring import Measurement, checked_shapes, selected_clouds
 from statreg.distances import L2, SlicedWasserstein
 from statreg.errors import InputError
 from statreg.protocol import CloudFamily, Distance, Shape, Values, has_state
@@ -19,6 +19,7 @@ class Goal(nn.Module, ABC):
 
     values: Values
     scales: Tensor
+    distances: list[Distance]
 
     def __init__(self, term: Term, measurement: Measurement, shape: Shape) -> None:
         super().__init__()
@@ -28,6 +29,13 @@ class Goal(nn.Module, ABC):
         if term.entries is not None:
             self.family, self._places = term.family.restricted_to(shape, term.entries)
         self.register_buffer("scales", measurement.scales)
+        self._checked_shapes: set[torch.Size] = set()
+
+    def check(self, values: Values, images: Tensor) -> None:
+        """That `family` computed the right shape, the first time that images have theirs."""
+        if images.shape not in self._checked_shapes:
+            checked_shapes(values, self.family, "compute", images)
+            self._checked_shapes.add(images.shape)
 
     @abstractmethod
     def select(self, values: Values) -> Values:
@@ -61,16 +69,16 @@ class _Vector(Goal):
         entries = None if self._places is None else torch.tensor(self._places, device=device)
         self.register_buffer("values", measurement.values)
         self.register_buffer("entries", entries)
-        self._distance = _own(term.distance)
+        self.distances = [_own(term.distance)]
 
     def select(self, values: Tensor) -> Tensor:
         return values if self.entries is None else values.index_select(1, self.entries)
 
     def forward(self, values: Tensor, generator: torch.Generator | None) -> Tensor:
-        target = self.values
-        if self._distance.scaled:
+        (distance,), target = self.distances, self.values
+        if distance.scaled:
             values, target = values / self.scales, target / self.scales
-        return _compare(self._distance, values, target, generator)
+        return _compare(distance, values, target, generator)
 
     def error(self, values: Tensor) -> float:
         return ((values - self.values) / self.scales).square().mean().sqrt().item()
@@ -81,7 +89,7 @@ class _Clouds(Goal):
 
     def __init__(self, term: Term, measurement: Measurement, shape: Shape) -> None:
         super().__init__(term, measurement, shape)
-        self._distances = [_own(term.distance) for _ in measurement.values]
+        self.distances = [_own(term.distance) for _ in measurement.values]
         for number, cloud in enumerate(self._in_units(measurement.values)):
             self.register_buffer(f"cloud{number}", cloud)
 
@@ -95,7 +103,7 @@ class _Clouds(Goal):
 
     def forward(self, values: tuple[Tensor, ...], generator: torch.Generator | None) -> Tensor:
         targets = [target.to(values[0].dtype) for target in self._targets()]
-        rows = zip(self._distances, self._in_units(values), targets, strict=True)
+        rows = zip(self.distances, self._in_units(values), targets, strict=True)
         return torch.stack([_compare(*row, generator) for row in rows]).sum(0)
 
     def error(self, values: tuple[Tensor, ...]) -> float:
@@ -107,7 +115,7 @@ class _Clouds(Goal):
         return torch.stack(gaps).mean().sqrt().item()
 
     def _targets(self) -> list[Tensor]:
-        return [self.get_buffer(f"cloud{number}") for number in range(len(self._distances))]
+        return [self.get_buffer(f"cloud{number}") for number in range(len(self.distances))]
 
     def _in_units(self, clouds: tuple[Tensor, ...]) -> tuple[Tensor, ...]:
         if not self.term.distance.scaled:

@@ -48,9 +48,9 @@ class Loss(nn.Module):
         measured = blend.measure(load_recipe(recipe).terms(blend.shape))
         self._terms = [term for term, _ in measured]
         self._weights = [term.clause.spec.weight for term in self._terms]
-        goals = [goal_of(*pair, blend.shape) for pair in measured]
-        self._targets = nn.ModuleList(goals)
-        self._shared = shared(goal.family for goal in goals)
+        self._goals = [goal_of(*pair, blend.shape) for pair in measured]
+        self._targets = nn.ModuleList(self._goals)
+        self._shared = shared(goal.family for goal in self._goals)
         self._generator = torch.Generator().manual_seed(whole_number("seed", seed, least=0))
         self._idle_calls = 0
 
@@ -130,9 +130,9 @@ class Loss(nn.Module):
         if (channels, height, width) != self._shape:
             check_counts(self._terms, self._shape, (channels, height, width))
         analysis = Analysis(image, self._shared)
-        for target in self._targets:
-            assert isinstance(target, Goal)
-            values = statistics(target.family, analysis)
+        for goal in self._goals:
+            values = statistics(goal.family, analysis)
+            goal.check(values, image)
             if inner:
-                values = inner_points(values, target.family, image)
-            yield target, target.select(values)
+                values = inner_points(values, goal.family, image)
+            yield goal, goal.select(values)

@@ -21,6 +21,7 @@ from statreg.protocol import (
     own_precision,
 )
 from statreg.recipe import Term
+from statreg.registry import mend
 
 
 @dataclass(frozen=True)
@@ -109,7 +110,8 @@ def statistics(family: Family, analysis: Analysis) -> Values:
                 raise
             raise _not_differentiable(family) from error
     parts = values if isinstance(family, CloudFamily) else [values]
-    if torch.is_grad_enabled() and image.requires_grad and not all(p.requires_grad for p in parts):
+    followed = all(part.requires_grad for part in parts if isinstance(part, Tensor))
+    if torch.is_grad_enabled() and image.requires_grad and not followed:
         raise _not_differentiable(family)
     return values
 
@@ -152,27 +154,30 @@ def _inherits(family: Family, method: str) -> TypeGuard[SharedFamily]:
 
 
 def _checked(result: Any, family: Family, method: str, images: Tensor) -> Values:
+    if not all(part.isfinite().all() for part in checked_shapes(result, family, method, images)):
+        raise InputError(
+            f"{family.name}: {method} returned NaN or infinite values on this image. "
+            f"If its values are extreme, rescale it. {mend(family)}"
+        )
+    return result
+
+
+def checked_shapes(result: Any, family: Family, method: str, images: Tensor) -> list[Tensor]:
+    """The tensors that a method returned, which must have the shapes that the family promises."""
     batch, channels, height, width = images.shape
     shape = channels, height, width
     if not isinstance(family, CloudFamily):
-        parts = [_shaped(result, (batch, family.count(shape)), family, method)]
-    elif method == "scale":
-        parts = [_shaped(result, (batch, len(family.clouds(shape))), family, method)]
-    else:
-        sizes = family.clouds(shape)
-        if not isinstance(result, tuple | list) or len(result) != len(sizes):
-            raise InputError(
-                f"{family.name}: compute must return a tuple of {len(sizes)} tensors, as clouds "
-                "says. Mend the family."
-            )
-        pairs = zip(result, sizes, strict=True)
-        parts = [_shaped(cloud, (batch, *size), family, method) for cloud, size in pairs]
-    if not all(part.isfinite().all() for part in parts):
+        return [_shaped(result, (batch, family.count(shape)), family, method)]
+    sizes = family.clouds(shape)
+    if method == "scale":
+        return [_shaped(result, (batch, len(sizes)), family, method)]
+    if not isinstance(result, tuple | list) or len(result) != len(sizes):
         raise InputError(
-            f"{family.name}: {method} returned NaN or infinite values on this image. "
-            "Rescale an image of extreme values, or mend the family."
+            f"{family.name}: compute must return a tuple of {len(sizes)} tensors, as clouds "
+            f"says. {mend(family)}"
         )
-    return result
+    pairs = zip(result, sizes, strict=True)
+    return [_shaped(cloud, (batch, *size), family, method) for cloud, size in pairs]
 
 
 def _shaped(result: object, shape: tuple[int, ...], family: Family, method: str) -> Tensor:
@@ -181,7 +186,7 @@ def _shaped(result: object, shape: tuple[int, ...], family: Family, method: str)
     got = f"shape {tuple(result.shape)}" if isinstance(result, Tensor) else type(result).__name__
     raise InputError(
         f"{family.name}: {method} returned {got}, but a tensor of shape {shape} is due. "
-        "Mend the family."
+        f"{mend(family)}"
     )
 
 

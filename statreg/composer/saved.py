@@ -13,7 +13,7 @@ from torch import Tensor
 from statreg.composer.measuring import Measurement
 from statreg.composer.pixels import Pixels
 from statreg.errors import InputError, located
-from statreg.protocol import Labels, Shape, Summary
+from statreg.protocol import Labels, Shape
 from statreg.recipe import Term, family_of
 from statreg.registry import path_parameters
 
@@ -44,8 +44,7 @@ class SavedTerm:
         if self.spec["family"] != term.family.name:
             return False
         params, asked = dict(self.spec["params"]), term.clause.spec.params
-        kind = type(term.family.source if isinstance(term.family, Summary) else term.family)
-        for key in path_parameters(kind):
+        for key in path_parameters(term.kind):
             if key in asked and Path(str(params.get(key))).name == Path(str(asked[key])).name:
                 params[key] = asked[key]
         return params == asked or family_of({**self.spec, "params": params}) == term.family

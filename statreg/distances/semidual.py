@@ -5,7 +5,7 @@ Numbers of equations and theorems are those of Spagnolletti's report, "Beyond GO
 
 import math
 from dataclasses import dataclass
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 import torch
@@ -49,6 +49,13 @@ class SemidualTransport(Distance):
 
     def advance(self, values: Tensor, target: Tensor, generator: torch.Generator) -> Tensor:
         return self._after(self.dual_steps, values, target)
+
+    def saved_state(self) -> dict[str, Any]:
+        return {"support": self._support, "potential": self.potential}
+
+    def restore_state(self, state: dict[str, Any]) -> None:
+        self._support = state["support"] and _Support(*state["support"])
+        self.potential = state["potential"]
 
     def _after(self, steps: int, values: Tensor, target: Tensor) -> Tensor:
         """Equation 10. Its gradient at fixed partners is that of Theorem 1."""

@@ -1,7 +1,7 @@
 """Optimal transport along random lines, where it is a matter of sorting."""
 
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import torch
@@ -46,6 +46,12 @@ class SlicedWasserstein(Distance):
     def advance(self, values: Tensor, target: Tensor, generator: torch.Generator) -> Tensor:
         self.seed = int(torch.randint(2**62, (), generator=generator, device="cpu"))
         return self(values, target)
+
+    def saved_state(self) -> dict[str, Any]:
+        return {"seed": self.seed}
+
+    def restore_state(self, state: dict[str, Any]) -> None:
+        self.seed = state["seed"]
 
     def lines(self, dimensions: int) -> Tensor:
         """(directions, dimensions) unit vectors."""

@@ -2,10 +2,12 @@
 
 from statreg.files.exemplars import read_exemplars
 from statreg.files.folders import file_digest, files_under, printable
+from statreg.files.framing import Framing
 from statreg.files.generators import GENERATOR_SUFFIXES, load_generator, save_generator
 from statreg.files.history import HISTORY_SUFFIXES, save_history
 from statreg.files.images import (
     IMAGE_SUFFIXES,
+    READABLE_SUFFIXES,
     Picture,
     check_fits,
     image_of,
@@ -14,25 +16,22 @@ from statreg.files.images import (
     save_image,
 )
 from statreg.files.recipes import RECIPE_SUFFIXES, save_recipe
+from statreg.files.statistics_format import STATISTICS_SUFFIXES
 from statreg.files.statistics_reading import load_statistics
-from statreg.files.statistics_writing import STATISTICS_SUFFIXES, analyze_files, save_statistics
-from statreg.files.stored import Kind
+from statreg.files.statistics_writing import analyze_files, save_statistics
 from statreg.files.tables import save_table
-from statreg.files.writing import atomically, check_folder, check_output
 
 __all__ = [
     "GENERATOR_SUFFIXES",
     "HISTORY_SUFFIXES",
     "IMAGE_SUFFIXES",
+    "READABLE_SUFFIXES",
     "RECIPE_SUFFIXES",
     "STATISTICS_SUFFIXES",
-    "Kind",
+    "Framing",
     "Picture",
     "analyze_files",
-    "atomically",
     "check_fits",
-    "check_folder",
-    "check_output",
     "file_digest",
     "files_under",
     "image_of",

@@ -5,22 +5,25 @@ from pathlib import Path
 from statreg.composer import Exemplar, Statistics
 from statreg.composer.saved import pixels_of
 from statreg.errors import InputError
+from statreg.files.framing import Framing
 from statreg.files.images import Depth, Picture, check_fits, read_picture
+from statreg.files.statistics_format import STATISTICS_SUFFIXES
 from statreg.files.statistics_reading import load_statistics
-from statreg.files.statistics_writing import STATISTICS_SUFFIXES
 
 
 def read_exemplars(
-    path: Path, output: Path | None = None, *, grey: bool = False
+    path: Path, framing: Framing, output: Path | None = None
 ) -> tuple[list[Exemplar], Depth]:
     """Its exemplars, and the depth to save their synthesis at, which `output` must be fit for."""
     if path.suffix.lower() not in STATISTICS_SUFFIXES:
-        picture = read_picture(path)
+        picture = read_picture(path, framing)
         if output:
             check_fits(picture, output)
-        return [picture.pixels.mean(1, keepdim=True) if grey else picture.pixels], picture.depth
+        return [picture.pixels], picture.depth
     rows = load_statistics(path)
-    if grey and rows[0].shape[0] > 1:
+    if framing.crop or framing.longest:
+        raise InputError(f"{path}: statistics cannot be cropped or resized. Give the image.")
+    if framing.grey and rows[0].shape[0] > 1:
         raise InputError(f"{path}: these statistics are of colour. Analyze the image with --grey.")
     if output:
         for row in rows:

@@ -4,7 +4,7 @@ import csv
 import io
 from pathlib import Path
 
-from statreg.files.writing import atomically
+from statreg.storage import atomically
 from statreg.synthesis import Synthesis
 
 FORMAT_VERSION = 1

@@ -1,7 +1,8 @@
 """Image files to tensors and back, with their depth and units kept."""
 
+import io
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal
@@ -14,10 +15,11 @@ from numpy.typing import NDArray
 from PIL import Image, UnidentifiedImageError
 from torch import Tensor
 
-from statreg.errors import InputError
+from statreg.errors import InputError, located
 from statreg.files.decoding import decode
-from statreg.files.writing import atomically, check_suffix
+from statreg.files.framing import Framing
 from statreg.protocol import check_batch
+from statreg.storage import atomically, check_suffix
 
 _log = logging.getLogger(__name__)
 
@@ -33,10 +35,11 @@ _DEEPEST: dict[str, Depth] = {
     ".jpeg": 8,
     ".webp": 8,
     ".bmp": 8,
-    ".pgm": 8,
-    ".ppm": 8,
+    ".pgm": 16,
+    ".ppm": 16,
 }
 IMAGE_SUFFIXES = tuple(_DEEPEST)
+READABLE_SUFFIXES = (*IMAGE_SUFFIXES, ".jpe", ".jfif", ".pbm", ".pnm")
 _FEWEST_LEVELS = 32
 
 
@@ -53,16 +56,23 @@ def load_image(path: str | PathLike[str]) -> Tensor:
     return read_picture(Path(path)).pixels
 
 
-def read_picture(path: Path) -> Picture:
+def read_picture(path: Path, framing: Framing | None = None) -> Picture:
     """Read an image file, recognized by its content."""
+    picture = image_of(_samples(path), str(path))
+    with located(str(path)):
+        return replace(picture, pixels=framing(picture.pixels)) if framing else picture
+
+
+def _samples(path: Path) -> NDArray[Any]:
     try:
-        content = path.read_bytes()
+        stream = path.open("rb")
     except FileNotFoundError:
         raise InputError(f"{path}: no such file. Check the path.") from None
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Give a readable image file.") from None
     try:
-        samples = decode(content)
+        with stream:
+            return decode(stream if stream.seekable() else io.BytesIO(stream.read()))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except UnidentifiedImageError:
@@ -72,7 +82,6 @@ def read_picture(path: Path) -> Picture:
     except Exception as error:  # each decoder has its own errors for a damaged file
         cause = " ".join(str(error).split()).rstrip(".")
         raise InputError(f"{path}: cannot be decoded ({cause}). Save or copy it again.") from None
-    return image_of(samples, str(path))
 
 
 def image_of(samples: NDArray[Any], name: str) -> Picture:
@@ -85,10 +94,13 @@ def image_of(samples: NDArray[Any], name: str) -> Picture:
             "as (height, width) or (height, width, channels), in floats or "
             "integers of up to 32 bits."
         )
-    pixels = samples.astype(np.float32)
+    with np.errstate(over="ignore"):
+        pixels = samples.astype(np.float32, order="C")
     if samples.dtype.kind in "iu":
         pixels /= np.float32(np.iinfo(samples.dtype).max)
     if not np.isfinite(pixels).all():
+        if np.isfinite(samples).all():
+            raise InputError(f"{name}: its values are too large for float32. Change their units.")
         raise InputError(f"{name}: holds NaN or infinite values. Replace them with numbers.")
     if pixels.shape[2] in (2, 4):
         pixels, alpha = pixels[..., :-1], pixels[..., -1:]
@@ -135,13 +147,17 @@ def save_image(image: Tensor, path: str | PathLike[str], *, depth: Depth | None 
             np.save(stream, samples)
         elif suffix == ".png":
             stream.write(imagecodecs.png_encode(samples))
+        elif suffix in (".pgm", ".ppm"):
+            kind, (height, width) = 5 if samples.ndim == 2 else 6, samples.shape[:2]
+            stream.write(f"P{kind}\n{width} {height}\n{2**bits - 1}\n".encode())
+            stream.write(samples.astype(samples.dtype.newbyteorder(">")).tobytes())
         elif deepest == 32:
             tifffile.imwrite(
                 stream, samples, photometric="rgb" if samples.ndim == 3 else "minisblack"
             )
         else:
-            kind = Image.registered_extensions()[suffix]
-            Image.fromarray(samples).save(stream, kind, quality=95, lossless=True)
+            form = Image.registered_extensions()[suffix]
+            Image.fromarray(samples).save(stream, form, quality=95, lossless=True)
 
 
 def check_fits(picture: Picture, path: Path) -> None:

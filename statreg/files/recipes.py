@@ -1,13 +1,14 @@
 """Writing a recipe."""
 
 from collections.abc import Mapping
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-from statreg.files.writing import atomically
 from statreg.recipe.schema import FORMAT_VERSION
+from statreg.storage import atomically
 
 RECIPE_SUFFIXES = (".yaml", ".yml")
 
@@ -16,7 +17,7 @@ def save_recipe(recipe: Mapping[str, Any], path: Path, description: str) -> None
     whole = {"version": FORMAT_VERSION, "description": description, **recipe}
     text = yaml.dump(whole, Dumper=_Dumper, sort_keys=False, default_flow_style=None, width=100)
     with atomically(path) as stream:
-        stream.write(text.encode())
+        stream.write(f"# Written by statreg {version('statreg')}\n{text}".encode())
 
 
 class _Dumper(yaml.SafeDumper):

@@ -4,26 +4,26 @@ import csv
 import io
 import json
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from importlib.metadata import version
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
-import safetensors.numpy
 import torch
 from numpy.typing import NDArray
 
-from statreg.composer import Pixels, bound, check_vectors, constants_of, measure
+from statreg.composer import Blend, Pixels, bound, check_vectors, constants_of, measure
 from statreg.errors import InputError, located
+from statreg.files.framing import Framing
 from statreg.files.images import Depth, read_picture
-from statreg.files.writing import atomically, check_suffix
+from statreg.files.statistics_format import STATISTICS, STATISTICS_SUFFIXES
 from statreg.protocol import on_device
 from statreg.recipe import Recipe, Term
+from statreg.registry import versions
+from statreg.storage import atomically, check_suffix, save_record
+from statreg.synthesis import foresee
 from statreg.transforms import smooth_component
 
-FORMAT_VERSION = 1
-STATISTICS_SUFFIXES = (".safetensors", ".csv", ".npz")
 _QUANTILES = 1025
 
 
@@ -51,6 +51,7 @@ class Survey:
     periodic: bool
     pixels: list[Pixels]
     tables: list[TermTable]
+    framing: Framing | None
 
 
 def analyze_files(
@@ -58,15 +59,19 @@ def analyze_files(
     recipe: Recipe,
     device: str | None = None,
     *,
-    grey: bool = False,
+    framing: Framing | None = None,
     periodic: bool = False,
 ) -> Survey:
     """Measure images of any sizes, all grey or all colour, one at a time."""
     terms: list[Term] = []
-    shapes, depths, pixels, constants, rows = [], [], [], [], []
+    shapes: list[tuple[int, int, int]] = []
+    depths, pixels, constants, rows = [], [], [], []
     for path in paths:
-        picture = read_picture(path)
-        image = on_device(picture.pixels.mean(1, keepdim=True) if grey else picture.pixels, device)
+        picture = read_picture(path, framing)
+        image = on_device(picture.pixels, device)
+        if image[0, 0].numel() > max((shape[1] * shape[2] for shape in shapes), default=0):
+            with located(str(path)):
+                foresee(recipe, Blend.of(image))
         if periodic:
             image = image - smooth_component(image)
         _, channels, height, width = image.shape
@@ -93,7 +98,7 @@ def analyze_files(
         index = np.arange(values.shape[1]) if term.entries is None else term.entries
         labels = {"index": index, **term.labels(shapes[0]).columns}
         tables.append(TermTable(term, values, scales, own, labels))
-    return Survey(recipe, list(paths), shapes, depths, periodic, pixels, tables)
+    return Survey(recipe, list(paths), shapes, depths, periodic, pixels, tables, framing)
 
 
 def save_statistics(survey: Survey, path: Path) -> None:
@@ -101,21 +106,22 @@ def save_statistics(survey: Survey, path: Path) -> None:
     suffix = check_suffix(path, STATISTICS_SUFFIXES)
     header = _header(survey)
     arrays: dict[str, Any] = dict(_arrays(survey))
+    if suffix == ".safetensors":
+        header["categories"] = {}
+        for key in [key for key, array in arrays.items() if array.dtype.kind == "U"]:
+            names, arrays[key] = np.unique(arrays[key], return_inverse=True)
+            header["categories"][key] = names.tolist()
+        STATISTICS.save(path, header, arrays)
+        return
     with atomically(path) as stream:
         if suffix == ".csv":
             _write_csv(survey, stream)
-        elif suffix == ".npz":
-            np.savez_compressed(stream, **arrays, statreg=_json(header))
         else:
-            header["categories"] = {}
-            for key in [key for key, array in arrays.items() if array.dtype.kind == "U"]:
-                names, arrays[key] = np.unique(arrays[key], return_inverse=True)
-                header["categories"][key] = names.tolist()
-            stream.write(safetensors.numpy.save(arrays, {"statreg": _json(header)}))
-
-
-def _json(header: dict[str, Any]) -> str:
-    return json.dumps(header, default=str)
+            np.savez_compressed(stream, **arrays, statreg=json.dumps(header, default=str))
+    if suffix == ".csv":
+        recipe = survey.recipe.written([table.term.written() for table in survey.tables])
+        told = {key: header[key] for key in ("images", "periodic", "framing", "versions")}
+        save_record(path, {**told, "recipe": recipe})
 
 
 def _header(survey: Survey) -> dict[str, Any]:
@@ -129,13 +135,13 @@ def _header(survey: Survey) -> dict[str, Any]:
         for table in survey.tables
     ]
     return {
-        "format": "statistics",
-        "version": FORMAT_VERSION,
-        "statreg": version("statreg"),
+        **STATISTICS.stamp,
+        "versions": versions(),
         "images": [str(path) for path in survey.images],
         "shapes": survey.shapes,
         "depths": survey.depths,
         "periodic": survey.periodic,
+        "framing": asdict(survey.framing or Framing()),
         "terms": terms,
         "solver": survey.recipe.settings.model_dump(),
     }
@@ -166,5 +172,5 @@ def _write_csv(survey: Survey, stream: BinaryIO) -> None:
             labels = [table.labels.get(name, blank).tolist() for name in attributes]
             numbers = [column[row].astype(str).tolist() for column in (table.values, table.scales)]
             for cells in zip(*numbers, *labels, strict=True):
-                writer.writerow([image, table.term.name, *cells, FORMAT_VERSION])
+                writer.writerow([image, table.term.name, *cells, STATISTICS.version])
     text.detach()

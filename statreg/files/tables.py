@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
-from statreg.files.writing import atomically
+from statreg.storage import atomically
 
 
 def save_table(

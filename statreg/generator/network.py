@@ -6,9 +6,9 @@ texture can be drawn piece by piece, and periodic noise gives one that tiles.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise, product
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import torch
@@ -40,6 +40,8 @@ class Origin:
     steps: int
     depth: Literal[8, 16, 32] | None = None
     """Bits per sample of the exemplar's file."""
+    provenance: dict[str, Any] = field(default_factory=dict, compare=False, repr=False)
+    """The `recipe` written out, the other arguments of `train`, and `versions`."""
 
 
 class Generator(nn.Module):

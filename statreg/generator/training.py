@@ -5,14 +5,25 @@ from dataclasses import replace
 
 import torch
 
-from statreg.composer import Blend, Exemplars, Loss, Pixels
+from statreg.composer import (
+    Blend,
+    Exemplars,
+    Loss,
+    Pixels,
+    distance_states,
+    non_finite,
+    restore_distances,
+)
 from statreg.errors import InputError, whole_number
 from statreg.generator.network import Generator, Origin
 from statreg.protocol import own_precision
 from statreg.recipe import Recipe, RecipeSource, load_recipe
-from statreg.synthesis import Interrupted, Progress
+from statreg.synthesis import Checkpoint, Interrupted, Progress, foresee
+from statreg.synthesis.adam import Adam
 from statreg.synthesis.arguments import checked_size, usual_recipe
+from statreg.synthesis.checkpoint import Keeper, State
 from statreg.synthesis.pixels import pixel_range, symmetric_root
+from statreg.synthesis.provenance import provenance
 
 _WIDTHS = (64, 64, 64, 32, 16)
 _LEAST_SIDE = 2 ** len(_WIDTHS)  # two cells of the coarsest grid, or batch norm sees no variance
@@ -34,11 +45,12 @@ def train(
     learning_rate: float = 0.005,
     device: str | torch.device | None = None,
     progress: Progress | None = None,
+    checkpoint: Checkpoint | None = None,
 ) -> Generator:
     """A network that draws textures with a low loss under the recipe, whose solver is not used.
 
     Args:
-        exemplar: As for `synthesize`, as are `seed`, `device` and `progress`.
+        exemplar: As for `synthesize`, as are `seed`, `device`, `progress` and `checkpoint`.
         recipe: By default that of saved statistics, or else `gotex_patch`.
         size: (height, width) of the textures that it draws in training.
         batch: How many it draws in each step.
@@ -55,32 +67,90 @@ def train(
         )
     if not (isinstance(learning_rate, int | float) and 0 < learning_rate < math.inf):
         raise InputError(f"the learning rate must be a number above 0, not {learning_rate!r}.")
-    loss, pixels = Loss(recipe, blend, seed=seed), blend.pixels()
-    random = torch.Generator().manual_seed(seed)
-    generator = _untrained(Origin(blend.shape, recipe.name, seed, 0), pixels, recipe, random)
-    generator.to(blend.like).to(memory_format=torch.channels_last)
-    optimizer = torch.optim.Adam(generator.parameters(), betas=_BETAS, foreach=True)
+    foresee(replace(recipe, solver=Adam()), blend, (batch * size[0], size[1]), steps)
+    made = provenance(
+        recipe,
+        blend,
+        seed=seed,
+        steps=steps,
+        size=list(size),
+        batch=batch,
+        learning_rate=float(learning_rate),
+    )
+    keeper = Keeper(checkpoint, made, recipe.files)
+    origin = Origin(blend.shape, recipe.name, seed, 0, provenance=made)
+    training = _Training(recipe, blend, origin, size, batch)
+    generator = training.generator
+    keeper.resume(training.restore, blend.like.device)
     try:
-        for step in range(0 if pixels.is_constant else steps):
-            with own_precision(blend.like):
-                if generator.training and step >= (1 - _FIXED_NORMS) * steps:
-                    generator._fix_norms(size, random)
-                value = loss.advance(generator._draw(batch, size, random))
-                optimizer.zero_grad()
-                value.backward()
-            _normalize_gradient(generator, step)
-            decay = (1 + math.cos(math.pi * step / steps)) / 2
-            optimizer.param_groups[0]["lr"] = learning_rate * min((step + 1) / _WARM_UP, decay)
-            optimizer.step()
-            generator.origin = replace(generator.origin, steps=step + 1)
-            if progress:
-                progress(step + 1, steps, value.item())
+        with keeper.watching(training.state, progress) as after_step:
+            for step in range(generator.origin.steps, 0 if training.is_trivial else steps):
+                after_step(step + 1, steps, training.step(step, steps, learning_rate))
     except KeyboardInterrupt:
         raise Interrupted(generator) from None
     finally:
-        if generator.training:
-            generator._fix_norms(size, random)
+        training.fix_norms()
     return generator
+
+
+class _Training:
+    """A generator, and all that changes along with it."""
+
+    def __init__(
+        self, recipe: Recipe, blend: Blend, origin: Origin, size: tuple[int, int], batch: int
+    ) -> None:
+        self._size, self._batch = size, batch
+        self._loss, pixels = Loss(recipe, blend, seed=origin.seed), blend.pixels()
+        self._random = torch.Generator().manual_seed(origin.seed)
+        self.is_trivial = pixels.is_constant
+        self.generator = _untrained(origin, pixels, recipe, self._random)
+        self.generator.to(blend.like).to(memory_format=torch.channels_last)
+        self._parameters = list(self.generator.parameters())
+        self._optimizer = torch.optim.Adam(self._parameters, betas=_BETAS, foreach=True)
+
+    def step(self, step: int, steps: int, peak_rate: float) -> float:
+        generator, optimizer = self.generator, self._optimizer
+        with own_precision(generator.mean):
+            if step >= (1 - _FIXED_NORMS) * steps:
+                self.fix_norms()
+            images = generator._draw(self._batch, self._size, self._random)
+            value = self._loss.advance(images)
+            optimizer.zero_grad()
+            value.backward()
+        if not _normalize_gradient(generator):
+            # In the first step the learning rate has played no part.
+            fault = None if step else non_finite(self._loss, images)
+            repair = fault or "Lower the learning rate, or mend the recipe's families."
+            raise InputError(f"the gradient is not finite at step {step + 1}. {repair}")
+        decay = (1 + math.cos(math.pi * step / steps)) / 2
+        optimizer.param_groups[0]["lr"] = peak_rate * min((step + 1) / _WARM_UP, decay)
+        optimizer.step()
+        generator.origin = replace(generator.origin, steps=step + 1)
+        return value.item()
+
+    def fix_norms(self) -> None:
+        if self.generator.training:
+            self.generator._fix_norms(self._size, self._random)
+
+    def state(self) -> State | None:
+        if (distances := distance_states(self._loss)) is None:
+            return None
+        return {
+            "step": self.generator.origin.steps,
+            "network": self.generator.state_dict(),
+            "norms_fixed": not self.generator.training,
+            "moments": [self._optimizer.state[parameter] for parameter in self._parameters],
+            "random": self._random.get_state(),
+            "distances": distances,
+        }
+
+    def restore(self, state: State) -> None:
+        self.generator.origin = replace(self.generator.origin, steps=state["step"])
+        self.generator.load_state_dict(state["network"])
+        self.generator.train(not state["norms_fixed"])
+        self._optimizer.state.update(zip(self._parameters, state["moments"], strict=True))
+        self._random.set_state(state["random"])
+        restore_distances(self._loss, state["distances"])
 
 
 def _untrained(
@@ -95,16 +165,12 @@ def _untrained(
     return generator
 
 
-def _normalize_gradient(generator: Generator, step: int) -> None:
-    """The first gradients can be thousands of times the later ones, and Adam would stall."""
+def _normalize_gradient(generator: Generator) -> bool:
+    """Whether it is finite. The first are thousands of times the later, and would stall Adam."""
     gradients = [
         parameter.grad for parameter in generator.parameters() if parameter.grad is not None
     ]
     length = torch.stack([gradient.norm() for gradient in gradients]).norm().item()
-    if not math.isfinite(length):
-        raise InputError(
-            f"the gradient is not finite at step {step + 1}. Lower the learning rate, or mend the "
-            "recipe's families."
-        )
     for gradient in gradients:
         gradient /= length or 1
+    return math.isfinite(length)

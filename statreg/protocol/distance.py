@@ -1,7 +1,7 @@
 """How far an image's statistics are from the exemplar's."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import torch
 from torch import Tensor
@@ -30,6 +30,17 @@ class Distance(ABC):
         copy of the distance to itself. `generator` is on the CPU.
         """
         return self(values, target)
+
+    def saved_state(self) -> dict[str, Any] | None:
+        """All that `advance` has changed, as tensors and numbers, for a checkpoint.
+
+        With None, a resumed run takes its steps again from the start.
+        """
+        return None
+
+    def restore_state(self, state: dict[str, Any]) -> None:
+        """Take up what `saved_state` gave."""
+        raise NotImplementedError(f"{self.name} has saved_state, and so needs restore_state")
 
 
 def has_state(distance: Distance) -> bool:

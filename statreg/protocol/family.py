@@ -1,7 +1,7 @@
 """The family protocol: `compute`, `grad` and `count`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Set
 from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
@@ -28,6 +28,15 @@ class Family(ABC):
     """
 
     name: ClassVar[str]
+
+    @property
+    def traits(self) -> Set[str]:
+        """What leaves its values exactly as they are. `statreg check` holds it to these.
+
+        They are `shift_invariant` (rolling the image), `offset_invariant` (adding a number to it)
+        and `gain_invariant` (multiplying it by a positive one). A class attribute serves too.
+        """
+        return frozenset()
 
     @abstractmethod
     def count(self, shape: Shape) -> int:

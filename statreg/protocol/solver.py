@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import torch
@@ -55,6 +55,10 @@ class Problem:
     changing: bool = False
     """Whether `loss` changes after each update. It does so in the first evaluation that follows,
     and then stays fixed. A solver that compares values must evaluate its image again first."""
+    state: dict[str, Any] = field(default_factory=dict)
+    """For checkpoints. Before each update, a solver puts here all that it needs to go on: tensors,
+    numbers, and lists and dicts of them. A resumed run finds them here. If it stays empty, a
+    resumed run takes its steps again from the start."""
 
     def evaluate(self, image: Tensor) -> tuple[float, Tensor]:
         """The loss at `image`, and its gradient."""

@@ -2,7 +2,7 @@
 
 from statreg.recipe.loading import RecipeSource, describe_recipe, family_of, load_recipe
 from statreg.recipe.model import Recipe, Term
-from statreg.recipe.reading import read_yaml
+from statreg.recipe.reading import parse_yaml, read_yaml
 from statreg.recipe.schema import OneOrMore, Spec
 
 __all__ = [
@@ -14,5 +14,6 @@ __all__ = [
     "describe_recipe",
     "family_of",
     "load_recipe",
+    "parse_yaml",
     "read_yaml",
 ]

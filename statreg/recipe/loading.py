@@ -12,11 +12,14 @@ from statreg.errors import InputError, located
 from statreg.protocol import CloudFamily, Distance, Family, Solver, Summary
 from statreg.recipe.inheritance import merge
 from statreg.recipe.model import KINDS, Recipe, Term
-from statreg.recipe.reading import read_yaml
+from statreg.recipe.reading import line_of, read_yaml
 from statreg.recipe.schema import RecipeSpec, SolverSpec, TermSpec
 from statreg.registry import construct, installed, with_paths_from
+from statreg.storage import RECORD
 
 RecipeSource = str | PathLike[str] | Mapping[str, Any] | Recipe
+
+_MOST_GENERATIONS = 100
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,9 @@ def load_recipe(source: RecipeSource, folder: Path = Path()) -> Recipe:
     if not any(layers):
         raise InputError(f"{documents[-1].name}: there are no terms. {RecipeSpec.__doc__}")
     terms = {kind: list(_terms(layers, kind)) for kind in KINDS}
-    return Recipe(documents[-1].name, terms, solver, settings)
+    files = [document.path for document in documents if document.path]
+    files += (file for own in terms.values() for term in own for file in term.files)
+    return Recipe(documents[-1].name, terms, solver, settings, files)
 
 
 def describe_recipe(path: Path) -> str:
@@ -65,10 +70,19 @@ def _open(source: str | PathLike[str] | Mapping[str, Any], folder: Path) -> _Doc
         name = str(path)
     else:
         name, path = "recipe", None
-    data = source if path is None else read_yaml(path)
+    data = source if path is None else _content(path)
     with located(name):
         path = path and path.resolve()
         return _Document(name, path, path.parent if path else folder, RecipeSpec.parse(data))
+
+
+def _content(path: Path) -> Any:
+    """The record beside a result stands for the recipe in it."""
+    data = read_yaml(path)
+    if isinstance(data, dict) and data.get("format") == RECORD.name:
+        with RECORD.reading(path):
+            return RECORD.parse(path.read_text("utf-8-sig")).recipe
+    return data
 
 
 def _is_name(text: str, folder: Path) -> bool:
@@ -76,7 +90,7 @@ def _is_name(text: str, folder: Path) -> bool:
     if text in installed().recipes.names():
         return True
     return not (
-        text.lower().endswith((".yaml", ".yml"))
+        text.lower().endswith((".yaml", ".yml", ".json"))
         or Path(text).name != text
         or (folder / text).is_file()
     )
@@ -86,11 +100,20 @@ def _add_lineage(
     lineage: list[_Document], document: _Document, heirs: tuple[Path | None, ...]
 ) -> None:
     """Append the recipes that `document` extends, oldest first and once each, and then itself."""
-    for reference in document.spec.extends:
+    for number, reference in enumerate(document.spec.extends):
         with located(f"{document.name}, extends"):
             parent = _open(reference, document.folder)
-            if parent.path in (*heirs, document.path):
-                raise InputError(f"{reference!r} leads back to this recipe. Break the circle.")
+            if len(heirs) >= _MOST_GENERATIONS:
+                raise InputError(
+                    f"this is over the limit of {_MOST_GENERATIONS} recipes that extend one "
+                    "another. Merge some."
+                )
+        if parent.path in (*heirs, document.path):
+            assert document.path
+            raise InputError(
+                f"{document.name}, line {line_of(document.path, 'extends', number)}: extends "
+                f"{reference!r}, which leads back to this recipe. Break the circle."
+            )
         if all(parent.path != earlier.path for earlier in lineage):
             _add_lineage(lineage, parent, (*heirs, document.path))
     lineage.append(document)

@@ -4,16 +4,20 @@ import glob
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic_core import to_jsonable_python
 
 from statreg.errors import InputError, located
-from statreg.protocol import CloudFamily, Distance, Family, Labels, Shape, Solver
+from statreg.protocol import CloudFamily, Distance, Family, Labels, Shape, Solver, Summary
 from statreg.recipe.inheritance import Clause
 from statreg.recipe.schema import SolverSpec
 from statreg.recipe.selection import select_entries
+from statreg.registry import mend, path_parameters
 
 _log = logging.getLogger(__name__)
 
@@ -30,6 +34,18 @@ class Term:
     distance: Distance
     entries: NDArray[np.int64] | None = None
     """The selected entries, or clouds, or None for all."""
+
+    @property
+    def kind(self) -> type[Family]:
+        """The class that was registered."""
+        return type(self.family.source if isinstance(self.family, Summary) else self.family)
+
+    @property
+    def files(self) -> list[Path]:
+        """Those that its parameters name."""
+        params = self.clause.spec.params
+        keys = path_parameters(self.kind) if params else []
+        return [Path(params[key]) for key in keys if isinstance(params.get(key), str | PathLike)]
 
     def count(self, shape: Shape) -> int:
         with located(self.clause.origin):
@@ -50,14 +66,14 @@ class Term:
         if not isinstance(labels, Labels) or len(labels) != count:
             raise InputError(
                 f"{family.name}: {method} must return statreg.Labels with {count} entries, as "
-                f"count says, not {labels!r:.60}. Mend the family."
+                f"count says, not {labels!r:.60}. {mend(family)}"
             )
         return labels if self.entries is None else labels[self.entries]
 
     def written(self) -> dict[str, Any]:
         """As a term of a recipe that stands alone, with the selected entries listed."""
         keys = {"params", "weight", "distance", "summary"} & self.clause.spec.model_fields_set
-        given = self.clause.spec.model_dump(mode="json", include=keys)
+        given = _plain(self.clause.spec.model_dump(include=keys))
         if not given.get("params"):
             given.pop("params", None)
         selected = {} if self.entries is None else {"select": self.entries.tolist()}
@@ -73,6 +89,8 @@ class Recipe:
     """By kind of image. What `select` keeps depends on the image's shape."""
     solver: Solver
     settings: SolverSpec
+    files: Sequence[Path] = ()
+    """Those that it was read from, and those that its parameters name."""
 
     def terms(self, shape: Shape) -> list[Term]:
         """The terms that have entries on an image of this shape."""
@@ -98,7 +116,7 @@ class Recipe:
 
     def written(self, terms: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
         """A recipe of these written terms and this one's solver, as plain data."""
-        return {"terms": list(terms), "solver": self.settings.model_dump(mode="json")}
+        return {"terms": list(terms), "solver": _plain(self.settings.model_dump())}
 
     def counts(self, size: tuple[int, int]) -> dict[str, dict[str, int]]:
         """{"grey" or "colour": {term name: entries}}, for the kinds of image that it can take."""
@@ -114,3 +132,10 @@ class Recipe:
         for kind, cause in errors.items():
             _log.warning("there is no count for %s images: %s", kind, cause)
         return counts
+
+
+def _plain(data: Any) -> Any:
+    """As JSON would hold it. An object that only Python can pass becomes its name."""
+    return to_jsonable_python(
+        data, fallback=lambda v: v.tolist() if hasattr(v, "tolist") else type(v).__name__
+    )

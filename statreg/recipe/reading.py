@@ -1,44 +1,134 @@
-"""Reading a YAML file as plain data."""
+"""Reading a YAML file as plain data, the way editors save it and people type it."""
 
+import codecs
+import re
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from statreg.errors import InputError
+from statreg.registry import Scientific
+
+_MOST_BYTES = 8 << 20
+_MOST_ALIASED = 1_000_000  # values
+_DEEPEST = 50
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
 
 
 class _Loader(yaml.SafeLoader):
-    """The safe loader, which never runs code, made to refuse a repeated key."""
+    """The safe loader, which never runs code, with limits, and made to refuse a repeated key."""
 
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
-        seen = set()
-        for key, _ in node.value:
-            if isinstance(key, yaml.ScalarNode):
-                if key.value in seen:
-                    problem = f"the key {key.value!r} is repeated"
-                    raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
-                seen.add(key.value)
-        return super().construct_mapping(node, deep)
+    def __init__(self, text: str) -> None:
+        super().__init__(text)
+        self._sizes: dict[yaml.Node, int] = {}
+        self._values = self._aliased = self._depth = 0
+
+    def compose_node(self, parent: Any, index: Any) -> Any:
+        event, before = self.peek_event(), self._values  # type: ignore[no-untyped-call]
+        self._depth += 1
+        if self._depth > _DEEPEST:
+            raise _problem(f"this is nested past the limit of {_DEEPEST} levels", event)
+        node = super().compose_node(parent, index)
+        assert node
+        self._depth -= 1
+        if not isinstance(event, yaml.AliasEvent):
+            self._values += 1
+            if event.anchor:
+                self._sizes[node] = self._values - before
+            return _without_repeats(node)
+        if node not in self._sizes:
+            raise _problem(f"the alias *{event.anchor} stands within itself", event)
+        self._values += self._sizes[node]
+        self._aliased += self._sizes[node]
+        if self._aliased > _MOST_ALIASED:
+            raise _problem(f"the aliases expand past the limit of {_MOST_ALIASED:,} values", event)
+        return node
+
+
+_Loader.add_implicit_resolver(
+    "!scientific", re.compile(r"[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$"), list("-+.0123456789")
+)
+_Loader.add_constructor("!scientific", lambda _, node: Scientific(node.value))
+
+
+def _without_repeats(node: yaml.Node) -> yaml.Node:
+    seen = set()
+    for key, _ in node.value if isinstance(node, yaml.MappingNode) else ():
+        if isinstance(key, yaml.ScalarNode):
+            if key.value in seen:
+                raise _problem(f"the key {key.value!r} is repeated", key)
+            seen.add(key.value)
+    return node
+
+
+def _problem(problem: str, place: Any) -> yaml.MarkedYAMLError:
+    return yaml.MarkedYAMLError(problem=problem, problem_mark=place.start_mark)
 
 
 def read_yaml(path: Path) -> Any:
-    """The content of a file in UTF-8 or UTF-16. An empty file is an empty mapping."""
+    """The content of a file. An empty one is an empty mapping."""
+    return parse_yaml(_text(path), str(path)) or {}
+
+
+def parse_yaml(text: str, path: str) -> Any:
+    """`path` is for messages."""
     try:
-        return yaml.load(path.read_bytes(), _Loader) or {}
+        return yaml.load(text, _Loader)
+    except yaml.MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        raise InputError(f"{path}{line}: {_worded(error)}") from None
+    except yaml.YAMLError:
+        raise InputError(f"{path}: not UTF-8 or UTF-16 text. Save it as UTF-8 YAML.") from None
+    except (ValueError, LookupError, AttributeError, TypeError) as error:
+        # A value that looks like a date or a number, or is tagged as one, and is none.
+        raise InputError(f"{path}: {error}. Correct the value, or put it in quotes.") from None
+
+
+def line_of(path: Path, key: str, number: int) -> int:
+    """Of one item in the list under a key at the top of the file, or of its single value."""
+    root: Any = yaml.compose(_text(path), _Loader)
+    node = next((value for name, value in root.value if name.value == key), root)
+    return (node.value[number] if isinstance(node, yaml.SequenceNode) else node).start_mark.line + 1
+
+
+def _text(path: Path) -> str:
+    try:
+        with path.open("rb") as stream:
+            content = stream.read(_MOST_BYTES + 1)
     except FileNotFoundError:
         raise InputError(f"{path}: no such file. Check the path.") from None
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Give a readable YAML file.") from None
-    except yaml.MarkedYAMLError as error:
-        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        if "'\\t'" in str(error.problem):
-            raise InputError(f"{path}{line}: YAML allows no tab here. Use spaces.") from None
-        if error.context == "while scanning an alias":
-            repair = "YAML takes a leading * for an alias. Put the glob in quotes."
-            raise InputError(f"{path}{line}: {repair}") from None
-        raise InputError(f"{path}{line}: {error.problem}. Correct the YAML.") from None
-    except yaml.YAMLError:
-        raise InputError(f"{path}: not UTF-8 or UTF-16 text. Save it as UTF-8 YAML.") from None
-    except ValueError as error:  # a value that looks like a date or a number, and is none
-        raise InputError(f"{path}: {error}. Correct the value, or put it in quotes.") from None
+    if len(content) > _MOST_BYTES:
+        raise InputError(
+            f"{path}: it is over the limit of {_MOST_BYTES >> 20} MB for a recipe or a study. "
+            "Select by attributes, and not by long lists."
+        )
+    encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and 0 in content[:2]:  # UTF-16 without a mark
+        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
+    try:
+        return content.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError(
+            f"{path}, line {line}: not UTF-8 or UTF-16 text. Save it as UTF-8 YAML."
+        ) from None
+
+
+def _worded(error: yaml.MarkedYAMLError) -> str:
+    problem = str(error.problem)
+    if "'\\t'" in problem:
+        return "YAML allows no tab here. Use spaces."
+    if error.context == "while scanning an alias":
+        return "YAML takes a leading * for an alias. Put the glob in quotes."
+    if problem.startswith("could not determine a constructor"):
+        return f"{problem}. The file holds plain data, and cannot run code. Remove the tag."
+    return f"{problem}. Correct the YAML."

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import (
+    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -16,6 +17,7 @@ from pydantic import (
 from statreg.errors import InputError, broken_rule, unknown_name
 
 FORMAT_VERSION = 1
+_MOST_TERMS = 1000
 
 T = TypeVar("T")
 
@@ -38,6 +40,15 @@ def _british(value: Any) -> Any:
     )
 
 
+def _few_enough(terms: list[Any]) -> list[Any]:
+    if len(terms) > _MOST_TERMS:
+        raise ValueError(
+            f"{len(terms):,} terms are over the limit of {_MOST_TERMS:,}. Join some with a glob or "
+            "with 'select'."
+        )
+    return terms
+
+
 def refuse_newer(kind: str, data: dict[str, Any], newest: int) -> dict[str, Any]:
     version = data.get("version")
     if isinstance(version, int) and version > newest:
@@ -54,7 +65,7 @@ OneOrMore = Annotated[list[T], BeforeValidator(_listed), Field(min_length=1)]
 class Spec(BaseModel):
     """A mapping that a user writes. Keys left empty take their defaults."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid")
+    model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
 
     @classmethod
     def unknown_key(cls, key: str) -> InputError:
@@ -140,7 +151,7 @@ class RecipeSpec(Spec):
     version: int = Field(1, ge=1, le=FORMAT_VERSION)
     description: str = ""
     extends: Annotated[list[str], BeforeValidator(_listed)] = []
-    terms: list[Any] = []
+    terms: Annotated[list[Any], AfterValidator(_few_enough)] = []
     solver: Annotated[dict[str, Any], BeforeValidator(named)] = {}
 
     @classmethod

@@ -3,19 +3,32 @@
 from typing import Any
 
 from statreg.protocol import Family
-from statreg.registry.discovery import Catalogue, Registry, installed
+from statreg.registry.blame import culprit, mend, raised
+from statreg.registry.catalogue import Catalogue
+from statreg.registry.discovery import Registry, installed
 from statreg.registry.hooks import hookimpl
-from statreg.registry.parameters import construct, path_parameters, with_paths_from
+from statreg.registry.parameters import Scientific, construct, path_parameters, with_paths_from
+from statreg.registry.scripts import load_plugin, packed_scripts, register, unpack_scripts
+from statreg.registry.versions import versions
 
 __all__ = [
     "Catalogue",
     "Registry",
+    "Scientific",
     "construct",
+    "culprit",
     "families",
     "family",
     "hookimpl",
     "installed",
+    "load_plugin",
+    "mend",
+    "packed_scripts",
     "path_parameters",
+    "raised",
+    "register",
+    "unpack_scripts",
+    "versions",
     "with_paths_from",
 ]
 

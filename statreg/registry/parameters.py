@@ -3,13 +3,27 @@
 import inspect
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, TypeVar, get_args, get_type_hints
+from typing import Any, Self, TypeVar, get_args, get_type_hints
 
 from pydantic import PydanticUserError, TypeAdapter, ValidationError
 
 from statreg.errors import InputError, broken_rule, unknown_name
 
 T = TypeVar("T")
+
+
+class Scientific(float):
+    """A number typed as 1e-3. YAML 1.1 takes that for text, so where text is due it still is."""
+
+    text: str
+
+    def __new__(cls, text: str) -> Self:
+        number = super().__new__(cls, text)
+        number.text = str(text)
+        return number
+
+    def __str__(self) -> str:
+        return self.text
 
 
 def construct(kind: type[T], values: Mapping[str, Any], beside: Iterable[str] = ()) -> T:
@@ -70,5 +84,10 @@ def _convert(value: Any, annotation: Any) -> Any:
         adapter = TypeAdapter(annotation)
     except PydanticUserError:  # a type that pydantic does not know is the class's to check
         return value
-    # YAML reads 1e-3 as text, which may pass for a number. Its yes and no may not.
-    return adapter.validate_python(value, strict=isinstance(value, bool))
+    try:
+        # YAML's yes and no may not pass for numbers.
+        return adapter.validate_python(value, strict=isinstance(value, bool))
+    except ValidationError:
+        if not isinstance(value, Scientific):
+            raise
+        return adapter.validate_python(value.text)

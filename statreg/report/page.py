@@ -14,8 +14,9 @@ from PIL import Image
 from statreg.attribution import Attribution
 from statreg.attribution.results import Method
 from statreg.errors import InputError
-from statreg.files import Picture, atomically, read_picture
+from statreg.files import Picture, read_picture
 from statreg.report import plots
+from statreg.storage import atomically
 from statreg.studies import Results, summarize
 
 _MOST_IMAGES = 24

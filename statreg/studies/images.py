@@ -8,7 +8,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from statreg.errors import InputError
-from statreg.files import IMAGE_SUFFIXES, Picture, file_digest, files_under, printable, read_picture
+from statreg.files import (
+    READABLE_SUFFIXES,
+    Picture,
+    file_digest,
+    files_under,
+    printable,
+    read_picture,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +43,7 @@ def find_images(entries: Iterable[tuple[Path, str]], without: Path) -> list[Path
         images = [
             file
             for file in files
-            if file.suffix.lower() in IMAGE_SUFFIXES
+            if file.suffix.lower() in READABLE_SUFFIXES
             and not file.resolve().is_relative_to(without.resolve())
         ]
         if not images:

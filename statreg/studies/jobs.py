@@ -53,12 +53,13 @@ class Metric:
 
 @dataclass
 class Outcome:
-    """What a worker sends back. The first four are only there if it synthesized."""
+    """What a worker sends back. The first five are only there if it synthesized."""
 
     image: Pixels | None = None
     entries: int = 0
     steps: int = 0
     reason: str = ""
+    versions: dict[str, str] = field(default_factory=dict)
     values: dict[str, float] = field(default_factory=dict)
     """By each metric's key."""
     failure: str = ""
@@ -103,7 +104,7 @@ class Job:
         if self.depth < 32:
             image = np.rint(image.clip(0, 1) * top) / top
         entries = sum(term.count(shape) for term in recipe.terms(shape))
-        return Outcome(image, entries, result.steps, result.reason)
+        return Outcome(image, entries, result.steps, result.reason, result.provenance["versions"])
 
 
 def _digest(data: object) -> str:

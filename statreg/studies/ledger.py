@@ -11,8 +11,8 @@ import torch
 from pydantic import BaseModel
 
 from statreg.errors import InputError
-from statreg.files import Kind, atomically, load_image, save_image
-from statreg.files.stored import Newer
+from statreg.files import load_image, save_image
+from statreg.storage import Kind, Newer, atomically
 from statreg.studies.jobs import Job, Outcome, Pixels
 
 _log = logging.getLogger(__name__)
@@ -34,6 +34,7 @@ class Record(BaseModel):
     reason: str
     values: dict[str, float]
     recipe: dict[str, Any]
+    versions: dict[str, str] = {}
 
 
 _KIND = Kind("job", 1, Record, "It will be done again.")
@@ -82,6 +83,7 @@ class Ledger:
                 reason=outcome.reason,
                 values=outcome.values,
                 recipe=job.recipe,
+                versions=outcome.versions,
             )
         with atomically(self._path(job)) as stream:
             stream.write(json.dumps(record.model_dump()).encode())

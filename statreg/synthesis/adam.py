@@ -24,11 +24,13 @@ class Adam(Solver):
 
     def solve(self, problem: Problem) -> Updates:
         colours = symmetric_root(colour_covariance(problem.exemplar)).to(problem.start)
-        image = problem.start
-        _, gradient = problem.evaluate(image)
+        state = problem.state
+        image = state.get("image", problem.start)
+        gradient = state["gradient"] if state else problem.evaluate(image)[1]
         step = torch.zeros_like(image).flatten(2)
         optimizer = torch.optim.Adam([step], betas=(0.9, 0.99))
-        for index in count():
+        moments = optimizer.state[step] = state.get("moments", {})
+        for index in count(state.get("step", 0)):
             held = problem.held(image, gradient)
             direction = colours @ gradient.masked_fill(held, 0).flatten(2)
             if not (gradient.isfinite().all() and direction.any()):
@@ -41,5 +43,6 @@ class Adam(Solver):
             optimizer.step()
             image = problem.clamp(image + (colours @ step).view_as(image).masked_fill(held, 0))
             value, gradient = problem.evaluate(image)
+            state.update(step=index + 1, image=image, gradient=gradient, moments=moments)
             yield image, value
         return "the gradient is zero" if gradient.isfinite().all() else "the gradient is not finite"

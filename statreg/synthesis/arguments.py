@@ -17,7 +17,8 @@ def checked_size(size: object) -> tuple[int, int]:
     width = whole_number("the width", size[1], least=1)
     if height * width > _MOST_PIXELS:
         raise InputError(
-            f"{width}x{height} px is over the limit of {_MOST_PIXELS:,} pixels. Ask for fewer."
+            f"{width}x{height} px is over the limit of {_MOST_PIXELS:,} pixels for an output. Ask "
+            "for fewer with --size, or make the exemplar smaller with --resize or --crop."
         )
     return height, width
 

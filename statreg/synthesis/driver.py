@@ -1,24 +1,22 @@
-"""One synthesis from start to finish: noise, the solver's steps, the best image, the finish."""
+"""One synthesis from start to finish: its arguments, its steps, and the finish."""
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import torch
 from torch import Tensor
 
-from statreg.composer import Blend, Exemplars, Loss, Pixels
-from statreg.errors import InputError, whole_number
-from statreg.protocol import Problem, Solver, own_precision
+from statreg.composer import Blend, Exemplars
+from statreg.errors import whole_number
 from statreg.recipe import RecipeSource, load_recipe
 from statreg.synthesis.arguments import checked_size, checked_start, usual_recipe
+from statreg.synthesis.checkpoint import Checkpoint, Keeper
+from statreg.synthesis.course import INTERRUPTED, Course
 from statreg.synthesis.edges import periodic_component, smooth_part
-from statreg.synthesis.pixels import match_histogram, pixel_range, stand_in, starting_noise
-from statreg.synthesis.record import Record
+from statreg.synthesis.forecast import foresee
+from statreg.synthesis.interrupts import Progress
+from statreg.synthesis.pixels import match_histogram
+from statreg.synthesis.provenance import provenance
 from statreg.synthesis.result import Interrupted, Synthesis
-
-Progress = Callable[[int, int, float], None]
-
-_INTERRUPTED = "it was interrupted"
 
 
 @torch.inference_mode(False)
@@ -35,6 +33,7 @@ def synthesize(
     start: Tensor | None = None,
     periodic: bool = False,
     add_smooth: bool = False,
+    checkpoint: Checkpoint | None = None,
 ) -> Synthesis:
     """A new texture with the statistics of an exemplar.
 
@@ -51,6 +50,7 @@ def synthesize(
         start: An image to start from instead of noise, in the exemplar's units.
         periodic: Measure the exemplar's periodic component, which has no jump at its edges.
         add_smooth: The same, and add the remaining smooth component to the result.
+        checkpoint: Where to keep the state, and whether to go on from there.
     """
     blend = Blend.of(exemplar, weights, device)
     recipe = load_recipe(usual_recipe(exemplar, "default") if recipe is None else recipe)
@@ -60,84 +60,43 @@ def synthesize(
         start = checked_start(start, size, channels)
         size = start.shape[2], start.shape[3]
     size = checked_size(blend.shape[1:] if size is None else size)
+    foresee(recipe, blend, size, steps)
+    made = provenance(
+        recipe,
+        blend,
+        seed=seed,
+        steps=steps,
+        size=list(size),
+        start=start,
+        periodic=bool(periodic),
+        add_smooth=bool(add_smooth),
+    )
+    keeper = Keeper(checkpoint, made, recipe.files)
     smooth = smooth_part(blend, size) if add_smooth else 0
     if add_smooth and start is not None:
         start = start.to(blend.like) - smooth
     if periodic or add_smooth:
         blend = blend.map(periodic_component)
 
-    loss, pixels = Loss(recipe, blend, seed=seed), blend.pixels()
-    if pixels.is_grey:  # Grey stored as RGB is solved as grey, and stays so.
-        pixels = pixels.first_channel()
-        start = None if start is None else start.mean(1, keepdim=True)
-    lower, upper = (bound.to(blend.like) for bound in pixel_range(recipe.settings.range, pixels))
-    first = starting_noise(pixels, size, seed) if start is None else start
-    first = first.to(blend.like).clamp(lower, upper).contiguous()
-    record = Record(loss, channels)
-    problem = Problem(
-        record.loss,
-        _exemplar(blend, pixels),
-        first,
-        lower,
-        upper,
-        steps,
-        loss.targets,
-        record.residuals,
-        loss.changing,
-    )
+    course = Course(recipe, blend, size, seed, steps, start)
+    keeper.resume(course.restore, blend.like.device)
+    with keeper.watching(course.state, progress) as after_step:
+        reason = course.run(after_step)
 
-    if pixels.is_constant:
-        image = pixels.quantiles[None, :, :1, None].to(first).expand_as(first)
-        record.add(image, record.loss(image).item())
-        reason = "the exemplar is constant"
-    else:
-        if start is not None and (first == first[..., :1, :1]).all():
-            raise InputError(
-                "the starting image is constant, or lies wholly outside the exemplar's range, so "
-                "no step leads away from it. Give one that varies within that range."
-            )
-        with own_precision(first):
-            image, reason = _run(recipe.solver, problem, record, progress)
-        if recipe.settings.match_histogram:
-            image = problem.clamp(match_histogram(image, pixels))
+    image = course.best
+    if recipe.settings.match_histogram and not course.pixels.is_constant:
+        image = course.problem.clamp(match_histogram(image, course.pixels))
     image = image.expand(1, channels, *size).contiguous()
     result = Synthesis(
         image + smooth,
-        loss(image).item(),
-        loss.errors(image),
-        tuple(record.totals),
+        course.loss(image).item(),
+        course.loss.errors(image),
+        tuple(course.record.totals),
         reason,
-        {name: tuple(parts) for name, parts in record.parts.items()},
-        loss.changing,
+        {name: tuple(parts) for name, parts in course.record.parts.items()},
+        course.loss.changing,
+        made,
     )
-    if reason == _INTERRUPTED:
+    if reason == INTERRUPTED:
         raise Interrupted(result)
     return result
-
-
-def _run(
-    solver: Solver, problem: Problem, record: Record, progress: Progress | None
-) -> tuple[Tensor, str]:
-    """The best image, and the reason for stopping."""
-    best, lowest = problem.start, problem.loss(problem.start).item()
-    record.add(best, lowest)
-    updates = solver.solve(problem)
-    try:
-        for step in range(1, problem.steps + 1):
-            image, value = next(updates)
-            record.add(image, value)
-            # The values of a changing loss cannot be compared.
-            if value < lowest or (problem.changing and math.isfinite(value)):
-                best, lowest = image.detach(), value
-            if progress:
-                progress(step, problem.steps, value)
-    except StopIteration as stop:
-        return best, stop.value or "the solver ended"
-    except KeyboardInterrupt:
-        return best, _INTERRUPTED
-    return best, "the step limit was reached"
-
-
-def _exemplar(blend: Blend, pixels: Pixels) -> Tensor:
-    image = blend.sole_image
-    return stand_in(pixels) if image is None else image[:, : len(pixels.mean)]

@@ -7,7 +7,7 @@ that the gradient holds against a bound sit the step out, and each trial point i
 import math
 from dataclasses import dataclass
 from itertools import count
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 import torch
@@ -40,10 +40,14 @@ class LBFGS(Solver):
     """Forget them after this many steps, and whenever they lead nowhere."""
 
     def solve(self, problem: Problem) -> Updates:
-        point = _Point(problem.start, *problem.evaluate(problem.start))
-        colours = colour_covariance(problem.exemplar)
+        state, colours = problem.state, colour_covariance(problem.exemplar)
         memory, bounds = _Memory(self.history, problem.start, colours), Bounds(problem, colours)
-        for step in count():
+        if state:
+            point = _Point(*state["point"])
+            memory.restore(state["memory"])
+        else:
+            point = _Point(problem.start, *problem.evaluate(problem.start))
+        for step in count(state.get("step", 0)):
             if step % self.restart_every == 0:
                 memory.clear()
             if step and problem.changing:
@@ -62,6 +66,7 @@ class LBFGS(Solver):
                 moved, bounds.gradient_along(moved == 0, following.gradient - point.gradient)
             )
             point = following
+            state.update(step=step + 1, point=point, memory=memory.state())
             yield point.image, point.value
         return "no step lowers the loss any further"
 
@@ -113,6 +118,20 @@ class _Memory:
     def clear(self) -> None:
         self._slots: list[int] = []  # oldest first
         self._gain = 1.0
+
+    def state(self) -> dict[str, Any]:
+        return {
+            "steps": self._steps[: len(self)],
+            "changes": self._changes[: len(self)],
+            "products": torch.from_numpy(self._products),
+            "slots": self._slots,
+            "gain": self._gain,
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self._slots, self._gain = state["slots"], state["gain"]
+        self._steps[: len(self)], self._changes[: len(self)] = state["steps"], state["changes"]
+        self._products[:] = state["products"].numpy()
 
     def add(self, step: Tensor, change: Tensor) -> None:
         curvature = _dot(step, change)

@@ -1,6 +1,7 @@
 """The loss at every step, term by term, taken from the solver's own evaluations."""
 
 import math
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -13,6 +14,9 @@ class Record:
 
     The first evaluation after each step advances the loss.
     """
+
+    last_image: Tensor
+    """That was evaluated."""
 
     def __init__(self, loss: Loss, channels: int) -> None:
         self._loss, self._channels = loss, channels
@@ -42,5 +46,20 @@ class Record:
         self._due = bool(self.totals)
         self.totals.append(total)
 
+    def state(self) -> dict[str, Any]:
+        histories = [self.totals, *self.parts.values()]
+        return {
+            "latest": self._latest,
+            "due": self._due,
+            "histories": torch.tensor(histories, dtype=torch.float64, device="cpu"),
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self._latest, self._due = state["latest"], state["due"]
+        self.totals, *parts = state["histories"].tolist()
+        self.parts = dict(zip(self.parts, parts, strict=True))
+
     def _expanded(self, image: Tensor) -> Tensor:
-        return image.expand(-1, self._channels, -1, -1)
+        image = image.expand(-1, self._channels, -1, -1)
+        self.last_image = image.detach()
+        return image

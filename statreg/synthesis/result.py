@@ -24,6 +24,8 @@ class Synthesis:
     """{term name: its part of `history`}"""
     changing: bool = False
     """Whether the loss changed between steps. Then `image` is the last, and not the lowest."""
+    provenance: dict[str, Any] = field(default_factory=dict, repr=False)
+    """The `recipe` written out, the `seed` and other arguments, and `versions`, as plain data."""
 
     @property
     def steps(self) -> int:

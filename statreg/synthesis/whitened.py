@@ -7,7 +7,6 @@ the image is roughly right, and it is the covariance of r when a little noise is
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Annotated
 
@@ -37,34 +36,39 @@ class WhitenedLBFGS(LBFGS):
     """Noisy copies of the image that it takes, each at about half the cost of a step."""
 
     def solve(self, problem: Problem) -> Updates:
-        image, value = problem.start, _squared(problem.residuals(problem.start))
-        plain = super().solve(problem)
-        try:
-            for _ in range(self.warm_up):
-                image, value = next(plain)
-                yield image, value
-            whitened, before = self._whitened(problem, image), value
-            for _ in range(_TRIAL):
-                image, value = next(whitened)
-                yield image, value
+        state, whitened = problem.state, None
+        if not state:
+            value = _squared(problem.residuals(problem.start))
+            state.update(step=0, image=problem.start, value=value, plain={}, whitened={})
+        plain = super().solve(replace(problem, state=state["plain"]))
+        while True:
+            if state["step"] == self.warm_up:
+                whitening = _whitening(self._responses(problem, state["image"]))
+                state.update(whitening=whitening, before=state["value"])
             # Where the errors cannot all vanish, as on a small image, whitening leads astray.
-            chosen = whitened if value < before / 2 else plain
-            while True:
-                yield next(chosen)
-        except StopIteration as stop:
-            return stop.value
+            if state["step"] == self.warm_up + _TRIAL and not state["value"] < state["before"] / 2:
+                del state["whitening"]
+            if whitened is None and "whitening" in state:
+                own = replace(problem, start=state["image"], state=state["whitened"])
+                whitened = self._whitened(own, *state["whitening"])
+            try:
+                image, value = next(whitened if whitened and "whitening" in state else plain)
+            except StopIteration as stop:
+                return stop.value
+            state.update(step=state["step"] + 1, image=image, value=value)
+            yield image, value
 
-    def _whitened(self, problem: Problem, start: Tensor) -> Updates:
+    def _whitened(self, problem: Problem, axes: Tensor, shrinkage: Tensor) -> Updates:
         """Steps on the whitened loss, each reported with the problem's own."""
-        whiten, latest = _whitening(self._responses(problem, start)), math.nan
+        latest = math.nan
 
         def loss(image: Tensor) -> Tensor:
             nonlocal latest
             errors = problem.residuals(image)
             latest = _squared(errors)
-            return whiten(errors).square().sum()
+            return (errors - (errors @ axes * shrinkage) @ axes.T).square().sum()
 
-        steps = super().solve(replace(problem, loss=loss, start=start))
+        steps = super().solve(replace(problem, loss=loss))
         try:
             while True:
                 yield next(steps)[0], latest  # A step ends on the last image that it evaluated.
@@ -87,8 +91,8 @@ def _squared(errors: Tensor) -> float:
     return errors.detach().square().sum().item()
 
 
-def _whitening(responses: Tensor) -> Callable[[Tensor], Tensor]:
-    """r → r · (I + covariance / damping)^(−1/2), through the probes' own principal axes."""
+def _whitening(responses: Tensor) -> tuple[Tensor, Tensor]:
+    """The probes' principal axes, and how far (I + covariance / damping)^(−1/2) shrinks each."""
     samples = responses.cpu().double().nan_to_num(0, 0, 0)
     variances = samples.square().sum(0)
     strengths, mixtures = torch.linalg.eigh(samples @ samples.T)
@@ -99,4 +103,4 @@ def _whitening(responses: Tensor) -> Callable[[Tensor], Tensor]:
     kept = strengths > 0.01 * damping
     axes = (samples.T @ mixtures[:, kept] / strengths[kept].sqrt()).to(responses)
     shrinkage = (1 - (1 + strengths[kept] / damping).rsqrt()).to(responses)
-    return lambda errors: errors - (errors @ axes * shrinkage) @ axes.T
+    return axes, shrinkage

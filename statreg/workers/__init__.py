@@ -3,12 +3,14 @@
 import os
 from collections.abc import Callable, Generator, Iterable
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain
 
 from statreg.errors import InputError, whole_number
+from statreg.registry import packed_scripts
 from statreg.workers.cluster import on_cluster
 from statreg.workers.local import in_processes
-from statreg.workers.tasks import Failure, Key, Result, Task, attempt
+from statreg.workers.tasks import Failure, Key, Result, Task, after_scripts, attempt
 
 __all__ = ["Failure", "Tally", "Workers"]
 
@@ -45,10 +47,13 @@ class Workers:
         if (first := next(waiting, None)) is None:
             return
         waiting = chain([first], waiting)
+        if self.count == 0:
+            yield from ((key, attempt(call)) for key, call in waiting)
+            return
+        scripts = packed_scripts()
+        waiting = ((key, partial(after_scripts, scripts, call)) for key, call in waiting)
         if self.scheduler:
             yield from on_cluster(waiting, self.scheduler)
-        elif self.count == 0:
-            yield from ((key, attempt(call)) for key, call in waiting)
         else:
             yield from in_processes(waiting, self.count or min(_cores(), _MOST_UNASKED))
 

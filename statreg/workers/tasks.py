@@ -7,6 +7,7 @@ from typing import TypeAlias, TypeVar
 import torch
 
 from statreg.errors import InputError
+from statreg.registry import culprit, unpack_scripts
 
 Key = TypeVar("Key")
 Result = TypeVar("Result")
@@ -29,10 +30,17 @@ def attempt(call: Callable[[], Result]) -> Result | Failure:
     try:
         return call()
     except Exception as error:  # A plugin can raise anything.
-        kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
-        return Failure(kind + " ".join(str(error).split()))
+        cause = " ".join(str(error).split())
+        if isinstance(error, InputError):
+            return Failure(cause)
+        return Failure(culprit(error) or f"{type(error).__name__}: {cause}")
 
 
 def attempt_on_one_thread(call: Callable[[], Result]) -> Result | Failure:
     torch.set_num_threads(1)
     return attempt(call)
+
+
+def after_scripts(packed: bytes, call: Callable[[], Result]) -> Result:
+    unpack_scripts(packed)
+    return call()

@@ -6,8 +6,8 @@ from PIL import Image
 
 import statreg
 from statreg.files import read_picture
-from statreg.files.writing import atomically
 from statreg.samples import Sample
+from statreg.storage import atomically
 from support import photograph
 
 

@@ -2,9 +2,11 @@
 
 import os
 import secrets
+import shutil
 import tempfile
+import zlib
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -26,9 +28,13 @@ def check_output(path: Path, suffixes: Collection[str], inputs: Iterable[Path] =
     with _reported(path):
         if path.is_dir():
             raise InputError(f"{path}: this is a folder. Name a file.")
-        if path.exists() and any(source.exists() and path.samefile(source) for source in inputs):
-            raise InputError(f"{path}: this is also the input. Choose another name.")
-        folder = next(parent for parent in path.absolute().parents if parent.exists())
+        # Not `path`: with a/../b it names b only once the folder a has been made.
+        if (real := _real(path)).exists():
+            if any(source.exists() and real.samefile(source) for source in inputs):
+                raise InputError(f"{path}: this is also the input. Choose another name.")
+            if not (real.is_file() and os.access(real, os.W_OK)):
+                raise InputError(f"{path}: this file may not be replaced. Choose another name.")
+        folder = next(parent for parent in real.parents if parent.exists())
         tempfile.TemporaryFile(dir=folder).close()
 
 
@@ -50,18 +56,41 @@ def check_folder(path: Path, names: Sequence[str] = ()) -> None:
 
 @contextmanager
 def atomically(path: Path) -> Iterator[BinaryIO]:
-    """A stream whose content replaces `path` only once all of it is on disk."""
-    draft = path.with_name(f".statreg-{secrets.token_hex(8)}.tmp")
+    """A stream whose content replaces `path` only once all of it is on disk.
+
+    A link is written through, and a file that is replaced keeps its permissions.
+    """
     with _reported(path):
         path.parent.mkdir(parents=True, exist_ok=True)
+        real = _real(path)
+        draft = real.with_name(_drafts(real).replace("*", secrets.token_hex(8)))
         try:
             with draft.open("xb") as stream:
                 yield stream
                 stream.flush()
                 os.fsync(stream.fileno())
-            draft.replace(path)
+            with suppress(OSError):
+                shutil.copymode(real, draft)
+            draft.replace(real)
         finally:
             draft.unlink(missing_ok=True)
+
+
+def discard(path: Path) -> None:
+    """Remove a file, if it is there, and any draft of it that a killed process left."""
+    real = _real(path)
+    for file in (path, *real.parent.glob(_drafts(real))):
+        with suppress(OSError):
+            file.unlink()
+
+
+def _real(path: Path) -> Path:
+    return Path(os.path.realpath(path))
+
+
+def _drafts(path: Path) -> str:
+    """A glob."""
+    return f".statreg-{zlib.crc32(os.fsencode(path.name)):08x}-*.tmp"
 
 
 @contextmanager

@@ -1,0 +1,131 @@
+"""Checks of a family's numbers: its gradient, and what they must not depend on."""
+
+import math
+
+import torch
+
+from statreg.checks.subject import Fault, Subject, noise
+
+_STEPS = 1e-7, 1e-9, 1e-5  # A long one crosses kinks, and a short one drowns in rounding.
+_DIRECTIONS = 2
+_SLOPE_TOLERANCE = 1e-4
+_ROUNDING = 1e-6  # of an entry's scale, in float64
+_SINGLE_ROUNDING = 1e-3  # the same in float32
+_SINGLE_GRADIENT = 0.02  # A value within rounding of a kink can fall on either side of it.
+
+
+def determinism(subject: Subject) -> None:
+    image, other = subject.image().float(), subject.image(1).float()
+    first = subject.compute(image).clone()
+    if not torch.equal(image, subject.image().float()):
+        raise Fault(
+            "compute changes its input. Replace in-place operations such as -= with plain ones; "
+            "an array from .numpy() shares the tensor's memory."
+        )
+    held = subject.compute(image)
+    subject.compute(other)
+    if not (torch.equal(first, held) and torch.equal(first, subject.compute(image))):
+        raise Fault(
+            "the same image gave other values the next time. Keep no state between calls, return "
+            "no buffer that is reused, and draw random numbers from a generator with a fixed seed."
+        )
+
+
+def dtypes(subject: Subject) -> None:
+    single = subject.compute(subject.image().float())
+    for due, values in ((torch.float32, single), (torch.float64, subject.values)):
+        if values.dtype != due:
+            raise Fault(
+                f"compute returned {values.dtype} for an image of {due}. Make constants with "
+                "dtype=image.dtype, and end with .to(image)."
+            )
+
+
+def precision(subject: Subject) -> None:
+    if (gap := subject.gap(subject.compute(subject.image().float()))) > _SINGLE_ROUNDING:
+        raise Fault(
+            f"float32 and float64 differ by {gap:.2g} of an entry's scale. Avoid differences of "
+            "large sums, or give a scale method if the entries can all be near zero."
+        )
+
+
+def batch(subject: Subject) -> None:
+    other = 0.3 + 0.4 * subject.image(1)
+    images = torch.cat([other, subject.image()])
+    together = subject.compute(images)
+    if together.shape != (2, subject.values.shape[1]):
+        raise Fault(
+            f"compute returned shape {tuple(together.shape)} for two images. Return a row for "
+            "each, and reduce over no axis 0."
+        )
+    gaps = {
+        "values": subject.gap(together[1:]),
+        "scales": subject.gap(subject.scales(images)[1:], subject.units),
+    }
+    for what, gap in gaps.items():
+        if gap > _ROUNDING:
+            raise Fault(
+                f"an image's {what} move by {gap:.2g} of their scale when another joins the "
+                "batch. Take each mean, deviation and maximum per image, as in "
+                "image.mean((1, 2, 3), keepdim=True)."
+            )
+
+
+def gradient(subject: Subject) -> None:
+    if not subject.gradient.isfinite().all():
+        raise Fault("the gradient holds NaN or infinite values. Guard each division, root and log.")
+    _hold_against_differences(subject)
+    # The second of a batch, in float32: that is how a generator is trained.
+    images = torch.cat([0.3 + 0.4 * subject.image(1), subject.image()]).float()
+    single = subject.grad(images, torch.cat([-subject.cotangent, subject.cotangent]))[1:]
+    size = subject.gradient.norm()
+    if not (gap := (single - subject.gradient).norm()) <= _SINGLE_GRADIENT * size + 1e-4:
+        raise Fault(
+            f"in a float32 batch, an image's gradient is {gap / size:.0%} off that of the image "
+            "alone in float64. Give each image its own row of the cotangent, and sum over no batch."
+        )
+
+
+def _hold_against_differences(subject: Subject) -> None:
+    image = subject.image()
+    for seed in range(20, 20 + _DIRECTIONS):
+        direction = noise(image.shape, seed)
+        claimed, slopes = (subject.gradient * direction).sum().item(), []
+        for step in _STEPS:
+            ahead, behind = (subject.compute(image + s * direction) for s in (step, -step))
+            slopes.append(((ahead - behind) * subject.cotangent).sum().item() / (2 * step))
+            # Entries that are zero for every image leave rounding errors on both sides.
+            if math.isclose(claimed, slopes[-1], rel_tol=_SLOPE_TOLERANCE, abs_tol=1e-6):
+                break
+        else:
+            repair = (
+                "grad must return the gradient of (cotangent * compute(image)).sum()"
+                if subject.has_own_gradient
+                else "Look in compute for detach, item or rounding, which autograd does not follow"
+            )
+            raise Fault(
+                f"along a random direction the gradient gives a slope of {claimed:.6g}, but finite "
+                f"differences give {slopes[0]:.6g}. {repair}, and keep float64 throughout."
+            )
+
+
+def flat_images(subject: Subject) -> None:
+    images = torch.zeros(3, *subject.shape, dtype=torch.float64)
+    images[1], images[2, :, ::2] = 0.3, 1
+    for own in (images.float(), images):
+        values = subject.compute(own)
+        with torch.no_grad():
+            scales = subject.family.scale(own)
+        results = {
+            "values hold": values,
+            "scales hold": scales,
+            "gradient holds": subject.grad(own, torch.ones_like(values)),
+        }
+        for what, rows in results.items():
+            for kind, row in zip(("black", "grey", "striped"), rows, strict=True):
+                if not row.isfinite().all():
+                    raise Fault(
+                        f"if the image is all {kind}, the {what} NaN or infinity. Keep each "
+                        "divisor, and what is under a root or a log, above zero, as in "
+                        "(x + 1e-12).sqrt()."
+                    )

@@ -1,0 +1,109 @@
+"""All checks in order, for the command and for pytest."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import torch
+
+from statreg.checks import devices, numerics, shapes, traits
+from statreg.checks.subject import Fault, Remark, Subject
+from statreg.errors import InputError
+from statreg.protocol import Family
+from statreg.registry import construct, installed, raised
+
+Check = Callable[[Subject], None]
+
+_FIRST: dict[str, Check] = {
+    "count": shapes.count,
+    "determinism": numerics.determinism,
+    "dtype": numerics.dtypes,
+    "scale": shapes.scale,
+}
+"""The others compare values in units of their scale, and mean nothing unless these pass."""
+_OTHERS: dict[str, Check] = {
+    "labels": shapes.labels,
+    "precision": numerics.precision,
+    "batch": numerics.batch,
+    "gradient": numerics.gradient,
+    "flat images": numerics.flat_images,
+    "traits": traits.traits,
+    "bind": shapes.binding,
+    "restricted_to": shapes.restriction,
+    "device": devices.device,
+}
+
+
+@dataclass(frozen=True)
+class Outcome:
+    check: str
+    status: Literal["passed", "failed", "note"]
+    message: str = ""
+
+
+def check_family(family: str | Family | type[Family], /, **parameters: Any) -> None:
+    """Raise an `AssertionError` that lists what `statreg check` finds wrong. For use in tests.
+
+    Args:
+        family: A name or a class, to be made with `parameters`, or an instance.
+    """
+    __tracebackhide__ = True
+    if isinstance(family, str):
+        family = installed().families[family]
+    if isinstance(family, type) and issubclass(family, Family):
+        family = construct(family, parameters)
+    elif parameters or not isinstance(family, Family):
+        raise InputError("give a family's name or class with its parameters, or an instance alone.")
+    if failed := [outcome for outcome in outcomes(family) if outcome.status == "failed"]:
+        lines = "".join(f"\n  {outcome.check}: {outcome.message}" for outcome in failed)
+        raise AssertionError(f"{family.name} fails these checks:{lines}")
+
+
+def outcomes(family: Family) -> Iterator[Outcome]:
+    """Of each check, as it ends."""
+    if not isinstance(getattr(family, "name", None), str):
+        raise InputError(f"{type(family).__name__} needs a class attribute `name`.")
+    try:
+        subjects = list(Subject.all_of(family))
+    except Exception as error:
+        yield Outcome("count", "failed", _worded(error))
+        return
+    for name, check in (_FIRST | _OTHERS).items():
+        yield (outcome := _outcome(name, check, subjects))
+        if name in _FIRST and outcome.status == "failed":
+            yield Outcome("the others", "note", "they wait until that is mended.")
+            return
+        if not (subjects := [subject for subject in subjects if family.count(subject.shape)]):
+            yield Outcome("the others", "note", "it has no entries with these parameters.")
+            return
+
+
+def _outcome(name: str, check: Check, subjects: Sequence[Subject]) -> Outcome:
+    outcome = Outcome(name, "passed")
+    for subject in subjects:
+        try:
+            with _undisturbed():
+                check(subject)
+        except Remark as remark:
+            outcome = Outcome(name, "note", str(remark))
+        except Exception as error:  # A plugin can raise anything.
+            return Outcome(name, "failed", f"on {subject}, {_worded(error)}")
+    return outcome
+
+
+@contextmanager
+def _undisturbed() -> Iterator[None]:
+    """NaN is for the checks to find, and the caller's random generator stays as it was."""
+    with np.errstate(all="ignore"), torch.random.fork_rng(devices=[]), torch.inference_mode(False):
+        yield
+
+
+def _worded(error: Exception) -> str:
+    if isinstance(error, Fault | InputError):
+        return str(error)
+    repair = "For an image that it cannot take, raise statreg.InputError from count."
+    if "Double" in str(error) or "dtype" in str(error):
+        repair = "Make constants with dtype=image.dtype, since images may be float32 or float64."
+    return f"it raised {raised(error)}. {repair}"

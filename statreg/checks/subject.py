@@ -1,0 +1,126 @@
+"""A family under test, with test images that it takes, and how a check ends."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import torch
+from PIL import Image
+from torch import Tensor
+
+from statreg.composer import scales_of, statistics, usable_scales
+from statreg.errors import InputError
+from statreg.protocol import Analysis, CloudFamily, Family, Shape, Values
+from statreg.samples import Sample
+
+# Odd and unequal sides first, and one long enough for a pyramid to have more than one grid.
+_SIZES = {
+    3: [(35, 67), (64, 96), (128, 128), (256, 256)],
+    1: [(40, 36), (64, 64), (128, 128), (256, 256)],
+}
+
+
+class Fault(Exception):
+    """What is wrong with the family, and how to mend it."""
+
+
+class Remark(Exception):
+    """Why a check says nothing about this family, or what its author may want to know."""
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A family on images of one shape. Its clouds, if it has them, are laid end to end."""
+
+    family: Family
+    shape: Shape
+
+    @classmethod
+    def all_of(cls, family: Family) -> Iterator[Self]:
+        """In colour and in grey, at the first size that the family takes."""
+        refusals = []
+        for channels, sizes in _SIZES.items():
+            for size in sizes:
+                try:
+                    family.count((channels, *size))
+                except InputError as error:
+                    refusals.append(error)
+                else:
+                    yield cls(family, (channels, *size))
+                    break
+        if len(refusals) == sum(map(len, _SIZES.values())):
+            raise Fault(f"count refuses grey and colour images of every size: {refusals[-1]}")
+
+    def __str__(self) -> str:
+        channels, height, width = self.shape
+        return f"a {width}x{height} {'grey' if channels == 1 else 'colour'} image"
+
+    def image(self, number: int = 0) -> Tensor:
+        """A photograph in float64, with a little noise so that no two pixels tie."""
+        channels, height, width = self.shape
+        with Image.open((Sample.GRAVEL if channels == 1 else Sample.TISSUE).path) as file:
+            whole = np.atleast_3d(np.asarray(file)) / 255
+        pixels = np.roll(whole, 101 * number, (0, 1))[:height, :width]
+        photograph = torch.from_numpy(pixels).permute(2, 0, 1)[None].contiguous()
+        return 0.05 + 0.9 * photograph + 0.01 * noise(photograph.shape, number)
+
+    @cached_property
+    def values(self) -> Tensor:
+        """Of the first image, as are the units."""
+        return self.compute(self.image())
+
+    @cached_property
+    def units(self) -> Tensor:
+        return self.scales(self.image())
+
+    @cached_property
+    def cotangent(self) -> Tensor:
+        """Random, and in units that give every entry a like say."""
+        return noise(self.units.shape, seed=10) / self.units
+
+    @cached_property
+    def gradient(self) -> Tensor:
+        return self.grad(self.image(), self.cotangent)
+
+    @property
+    def has_own_gradient(self) -> bool:
+        return type(self.family).grad is not Family.grad
+
+    def with_family(self, family: Family) -> Self:
+        return replace(self, family=family)
+
+    def compute(self, images: Tensor) -> Tensor:
+        with torch.no_grad():
+            return end_to_end(self.family.compute(images))
+
+    def scales(self, images: Tensor) -> Tensor:
+        """One for each entry, as the composer would use them."""
+        with torch.no_grad():
+            scales = usable_scales(scales_of(self.family, Analysis(images)), images)
+        if not isinstance(self.family, CloudFamily):
+            return scales
+        sizes = torch.tensor(self.family.clouds(self.shape)).prod(1)
+        return scales.repeat_interleave(sizes, dim=1)
+
+    def grad(self, images: Tensor, cotangent: Tensor) -> Tensor:
+        """By the way that a loss takes."""
+        with torch.enable_grad():
+            leaf = images.clone().requires_grad_()
+            values = end_to_end(statistics(self.family, Analysis(leaf)))
+            (gradient,) = torch.autograd.grad(values, leaf, cotangent.to(values.dtype))
+        return gradient
+
+    def gap(self, values: Tensor, expected: Tensor | None = None) -> float:
+        """The largest difference from the first image's values, in units of the scale."""
+        difference = values - (self.values if expected is None else expected)
+        return (difference / self.units).abs().nan_to_num(torch.inf, torch.inf).max().item()
+
+
+def end_to_end(values: Values) -> Tensor:
+    return values if isinstance(values, Tensor) else torch.cat([c.flatten(1) for c in values], 1)
+
+
+def noise(shape: torch.Size, seed: int) -> Tensor:
+    return torch.from_numpy(np.random.default_rng(seed).standard_normal(shape))

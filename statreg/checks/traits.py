@@ -1,0 +1,50 @@
+"""Checks that a family has the traits that it declares."""
+
+from collections.abc import Callable
+
+import torch
+from torch import Tensor
+
+from statreg.checks.subject import Fault, Remark, Subject, noise
+from statreg.errors import unknown_name
+from statreg.protocol import CloudFamily
+
+_ROUNDING = 1e-6  # of an entry's scale, in float64
+
+_CHANGES: dict[str, tuple[str, Callable[[Tensor], Tensor], str]] = {
+    "shift_invariant": (
+        "rolled by (3, 5) pixels",
+        lambda image: image.roll((3, 5), (2, 3)),
+        "Wrap around the edges and do not subsample",
+    ),
+    "offset_invariant": ("raised by 0.3", lambda image: image + 0.3, "Subtract the mean first"),
+    "gain_invariant": ("halved", lambda image: image / 2, "Divide by the deviation first"),
+}
+
+
+def traits(subject: Subject) -> None:
+    declared = subject.family.traits
+    if isinstance(declared, str):
+        raise Fault(f"traits is one string. Write a set: traits = {{{declared!r}}}.")
+    if not declared:
+        raise Remark("it declares none.")
+    for trait in sorted(declared):
+        if trait not in _CHANGES:
+            raise Fault(str(unknown_name("trait", trait, _CHANGES)))
+        how, change, repair = _CHANGES[trait]
+        before, after = (_unordered(subject, x) for x in (subject.image(), change(subject.image())))
+        if (gap := subject.gap(after, before)) > _ROUNDING:
+            raise Fault(
+                f"it declares {trait}, but its values move by {gap:.2g} of their scale when the "
+                f"image is {how}. {repair}, or drop the trait."
+            )
+
+
+@torch.no_grad()
+def _unordered(subject: Subject, image: Tensor) -> Tensor:
+    """The values, with each cloud's points sorted along a line, since their order means nothing."""
+    if not isinstance(subject.family, CloudFamily):
+        return subject.compute(image)
+    clouds = [cloud[0] for cloud in subject.family.compute(image)]
+    ordered = [cloud[(cloud @ noise(cloud.shape[1:], seed=30)).argsort()] for cloud in clouds]
+    return torch.cat([cloud.flatten() for cloud in ordered])[None]

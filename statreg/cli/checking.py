@@ -1,0 +1,54 @@
+"""The command `check`."""
+
+from collections.abc import Iterator, Sequence
+from fnmatch import fnmatchcase
+from typing import Any
+
+from statreg.checks import Outcome, outcomes
+from statreg.cli import display
+from statreg.cli.options import parse_value
+from statreg.errors import InputError, unknown_name
+from statreg.registry import construct, installed, raised
+
+
+def check(patterns: Sequence[str], settings: Sequence[str]) -> None:
+    names, parameters = list(dict.fromkeys(_names(patterns))), dict(map(_parameter, settings))
+    failed = []
+    for name in names:
+        with display.progress(f"checking {name}"):
+            results = _outcomes(name, parameters)
+        faults = sum(result.status == "failed" for result in results)
+        passed = ", ".join(result.check for result in results if result.status == "passed")
+        display.say(f"{name}: {'FAILED' if faults else 'ok'}")
+        if passed:
+            display.say(f"  passed  {passed}")
+        for result in (result for result in results if result.status != "passed"):
+            display.say(f"  {result.status:<6}  {result.check}: {result.message}")
+        failed += [name] * bool(faults)
+    if failed:
+        raise InputError(f"{len(failed)} of {len(names)} failed: {', '.join(failed)}.")
+
+
+def _outcomes(name: str, parameters: dict[str, Any]) -> list[Outcome]:
+    try:
+        family = construct(installed().families[name], parameters)
+    except InputError as error:
+        return [Outcome("making it", "failed", str(error))]
+    except Exception as error:  # A plugin can raise anything.
+        return [Outcome("making it", "failed", f"it raised {raised(error)}. Mend its __init__.")]
+    return list(outcomes(family))
+
+
+def _names(patterns: Sequence[str]) -> Iterator[str]:
+    known = installed().families.names()
+    for pattern in patterns:
+        if not (names := [name for name in known if fnmatchcase(name, pattern)]):
+            raise unknown_name("family", pattern, known, "A single file needs --plugin FILE.py.")
+        yield from names
+
+
+def _parameter(setting: str) -> tuple[str, Any]:
+    name, equals, value = setting.partition("=")
+    if not (name and equals):
+        raise InputError(f"--param takes NAME=VALUE, such as levels=4, not {setting!r}.")
+    return name, parse_value(value)

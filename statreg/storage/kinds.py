@@ -1,0 +1,106 @@
+"""A kind of stored file: its versioned header, its arrays, and the errors in reading it."""
+
+import json
+import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+import safetensors
+import safetensors.numpy
+from numpy.typing import NDArray
+from pydantic import BaseModel, ValidationError
+
+from statreg.errors import InputError, located
+from statreg.storage.writing import atomically
+
+Header = TypeVar("Header", bound=BaseModel)
+Arrays = Mapping[str, NDArray[Any]]
+
+_HEADER, _CHECKSUM = "statreg", "crc32"
+
+
+class Newer(InputError):
+    """A file is of a later format than can be read."""
+
+
+@dataclass(frozen=True)
+class Kind(Generic[Header]):
+    """One kind of file, at the newest format version that can be read."""
+
+    name: str
+    version: int
+    header: type[Header]
+    repair: str
+
+    @property
+    def stamp(self) -> dict[str, Any]:
+        """What every header begins with."""
+        return {"format": self.name, "version": self.version, "statreg": version("statreg")}
+
+    def save(self, path: Path, header: Mapping[str, Any], arrays: Arrays) -> None:
+        """As safetensors."""
+        arrays = {key: np.asarray(array, order="C") for key, array in arrays.items()}
+        whole = {**self.stamp, **header}
+        text = json.dumps({**whole, _CHECKSUM: _checksum(whole, arrays)}, default=str)
+        with atomically(path) as stream:
+            stream.write(safetensors.numpy.save(arrays, {_HEADER: text}))
+
+    def load(self, path: Path) -> tuple[Header, Arrays]:
+        """What `save` wrote. Call it within `reading`."""
+        with safetensors.safe_open(path, "numpy") as file:
+            text, keys = (file.metadata() or {})[_HEADER], file.keys()
+            header = self.parse(text)
+            arrays = {key: file.get_tensor(key) for key in keys}
+        whole = json.loads(text)
+        if _CHECKSUM in whole and whole.pop(_CHECKSUM) != _checksum(whole, arrays):
+            raise InputError(
+                "it is damaged: its content does not match its checksum. Copy or make it again. "
+                f"If you edited it, remove {_CHECKSUM!r} from its header."
+            )
+        return header, arrays
+
+    def parse(self, text: str) -> Header:
+        data = json.loads(text)
+        if data.get("format", self.name) != self.name:
+            raise InputError(f"its format is {data['format']!r}, not {self.name!r}. {self.repair}")
+        if data["version"] > self.version:
+            raise Newer(
+                f"{self.name} format {data['version']} is newer than this statreg, which reads "
+                f"format {self.version}. Upgrade statreg."
+            )
+        try:
+            return self.header.model_validate(data)
+        except ValidationError as error:
+            key = error.errors()[0]["loc"][0]
+            raise InputError(
+                f"{key!r} in its header is missing or damaged. {self.repair}"
+            ) from None
+
+    @contextmanager
+    def reading(self, path: Path) -> Iterator[None]:
+        """Whatever goes wrong inside becomes one line that names the file."""
+        with located(str(path)):
+            try:
+                yield
+            except FileNotFoundError:
+                raise InputError("no such file. Check the path.") from None
+            except InputError:
+                raise
+            except KeyError as error:
+                raise InputError(f"it has no {error.args[0]!r}. {self.repair}") from None
+            except Exception as error:  # each reader has its own errors for a damaged file
+                cause = " ".join(str(error).split()).rstrip(".")
+                raise InputError(f"cannot be read ({cause:.100}). {self.repair}") from None
+
+
+def _checksum(header: Mapping[str, Any], arrays: Arrays) -> str:
+    total = zlib.crc32(json.dumps(header, default=str).encode())
+    for key in sorted(arrays):
+        total = zlib.crc32(f"{key}{arrays[key].dtype}{arrays[key].shape}".encode(), total)
+        total = zlib.crc32(arrays[key].tobytes(), total)
+    return f"{total:08x}"

@@ -1,0 +1,117 @@
+"""The time and the memory that a large job will take, from a trial on small images.
+
+A trial knows no family by name, and so serves any plugin. Both figures grow with the pixels.
+"""
+
+import logging
+import math
+import time
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+
+from statreg.composer import Blend
+from statreg.errors import InputError
+from statreg.recipe import Recipe
+from statreg.synthesis.course import Course
+from statreg.synthesis.memory import VARIABLE, PeakMemory, machine_memory
+
+_log = logging.getLogger(__name__)
+
+_SIDES = 128, 256
+_STEPS = 3
+_SMALL = 512**2  # pixels, up to which a trial would cost more than it can save
+_CAMERA = 2_000_000  # pixels
+_LONG = 600  # seconds
+_OUT_OF_CACHE = 1.3  # times as long for each pixel of a large image
+_REPAIR = (
+    "The models see structures of up to about 64 px, so make the exemplar smaller with --resize "
+    "512 or --crop 512, or the output with --size."
+)
+
+
+@dataclass(frozen=True)
+class Forecast:
+    seconds: float
+    memory: float
+    """In bytes. It leaves out what is not in tensors, and so errs on the low side."""
+
+
+def foresee(
+    recipe: Recipe, blend: Blend, size: tuple[int, int] | None = None, steps: int = 0
+) -> None:
+    """Refuse what cannot fit into memory, and warn of what is slow.
+
+    Without a `size`, the exemplars are only measured.
+    """
+    shapes = [tuple(m.shape[-2:]) for m in blend.members if isinstance(m, torch.Tensor)]
+    height, width = max([*shapes, size or (0, 0)], key=math.prod)
+    if height * width <= _SMALL or not (ahead := forecast(recipe, blend, size, steps)):
+        return
+    available = machine_memory() if blend.like.is_cpu else math.inf
+    needs = f"at {width}x{height} px, {recipe.name} needs"
+    memory, duration = f"at least {_gigabytes(ahead.memory)}", _duration(ahead.seconds)
+    if ahead.memory > available:
+        raise InputError(
+            f"{needs} {memory} of memory and {duration}, which is over this machine's limit of "
+            f"{_gigabytes(available)} ({VARIABLE} sets another). {_REPAIR}"
+        )
+    if height * width >= _CAMERA or ahead.seconds > _LONG or ahead.memory > available / 2:
+        _log.warning("%s %s and %s of memory. %s", needs, duration, memory, _REPAIR)
+
+
+def forecast(
+    recipe: Recipe, blend: Blend, size: tuple[int, int] | None, steps: int
+) -> Forecast | None:
+    """None if the recipe cannot take the trial's images."""
+    taken = _STEPS if size else 0
+    try:
+        _trial(recipe, blend, _SIDES[0], taken)  # It compiles kernels and loads networks.
+        small, large = (np.array(_peaks(recipe, blend, side, taken)) for side in _SIDES)
+        seconds = np.array(_trial(recipe, blend, _SIDES[1], taken))
+    except InputError:
+        return None
+    measured = [m[0, 0].numel() for m in blend.members if isinstance(m, torch.Tensor)] or [0]
+    made = math.prod(size) if size else 0
+    slopes = (large - small) / (_SIDES[1] ** 2 - _SIDES[0] ** 2)
+    work = np.array([sum(measured), made * (steps + 2)]) / _SIDES[1] ** 2
+    return Forecast(_OUT_OF_CACHE * work @ seconds, max(slopes * [max(measured), made]))
+
+
+def _trial(recipe: Recipe, blend: Blend, side: int, steps: int) -> tuple[float, float]:
+    """Seconds to measure an exemplar, and for one step."""
+    started = time.perf_counter()
+    course = _course(recipe, blend, side, steps)
+    times = [time.perf_counter()]
+    if steps:
+        course.run(lambda *_: times.append(time.perf_counter()))
+    return times[0] - started, min(np.diff(times), default=0)
+
+
+def _peaks(recipe: Recipe, blend: Blend, side: int, steps: int) -> tuple[int, int]:
+    """Bytes to measure an exemplar, and to take steps."""
+    with PeakMemory() as measuring:
+        course = _course(recipe, blend, side, steps)
+    with PeakMemory() as stepping:
+        if steps:
+            course.run(lambda *_: None)
+            course.loss.errors(course.record.last_image)
+    return measuring.peak, stepping.peak
+
+
+def _course(recipe: Recipe, blend: Blend, side: int, steps: int) -> Course:
+    """On an exemplar of noise: a corner of the real one could be flat."""
+    noise = np.random.default_rng(0).random((1, blend.shape[0], side, side))
+    return Course(recipe, Blend.of(torch.from_numpy(noise).to(blend.like)), (side, side), 0, steps)
+
+
+def _gigabytes(size: float) -> str:
+    return f"{size / 1e9:,.{1 if size < 1e10 else 0}f} GB"
+
+
+def _duration(seconds: float) -> str:
+    for unit, length in (("days", 86_400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 1.5 * length:
+            return f"roughly {seconds / length:,.0f} {unit}"
+    return f"roughly {max(seconds, 2):.0f} seconds"
