@@ -7,7 +7,7 @@ demo: .venv/.installed
 	$(BIN)/statreg demo
 
 test: lint
-	OMP_WAIT_POLICY=passive $(BIN)/pytest --numprocesses 2 --dist loadfile
+	OMP_NUM_THREADS=1 OMP_WAIT_POLICY=passive $(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lint: .venv/.developed
 	$(BIN)/ruff check .
@@ -27,5 +27,5 @@ $(BIN)/pip:
 	@touch $@
 
 .venv/.developed: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --editable '.[deep,cluster,test]'
+	$(BIN)/pip install --no-compile --editable '.[deep,cluster,test]'
 	@touch $@ .venv/.installed

@@ -53,6 +53,13 @@ def ranked(tmp_path_factory):
 
 
 @pytest.fixture
+def own_registry():
+    """What a test registers is forgotten after it."""
+    yield
+    installed.cache_clear()
+
+
+@pytest.fixture
 def install_plugin(tmp_path, monkeypatch):
     """Install source code as a distribution with an entry point, as pip would, and import it."""
     site, modules = tmp_path / "site", []
@@ -60,7 +67,7 @@ def install_plugin(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(site)
     monkeypatch.setenv("PYTHONPATH", str(site), prepend=os.pathsep)
 
-    def install(module, source):
+    def install(module, source, discover=True):
         header = "import numpy as np\nimport torch\nimport statreg\n"
         (site / f"{module}.py").write_text(header + textwrap.dedent(source))
         info = site / f"{module}-1.0.dist-info"
@@ -71,7 +78,8 @@ def install_plugin(tmp_path, monkeypatch):
         modules.append(module)
         invalidate_caches()
         installed.cache_clear()
-        installed()
+        if discover:
+            installed()
         return sys.modules.get(module)
 
     yield install

@@ -2,6 +2,7 @@
 
 import csv
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import torch
@@ -40,7 +41,9 @@ def write_textures(folder, count, colours=3, side=48):
 
 def quick_attribution(folder, recipe, workers=0, tally=lambda *_: None, **settings):
     settings = Settings(**{"crop": 32, "dimensions": 8, "epochs": 4, "seeds": 1, **settings})
-    return attribute(folder, recipe, folder.parent / "cache", settings, Workers(workers), tally)
+    # UMAP compiles for seconds in every process. The commands' tests run the real one.
+    with mock.patch("statreg.attribution.embedding._umap", lambda d, _: np.float32(d[:, :2])):
+        return attribute(folder, recipe, folder.parent / "cache", settings, Workers(workers), tally)
 
 
 def read_table(path):

@@ -11,9 +11,22 @@ _OUT_OF_MEMORY = "can't allocate memory", "out of memory"
 """How torch says it, on the CPU and elsewhere."""
 
 
+class _Once(logging.Handler):
+    """A strip or a data set would repeat a warning. It goes above any progress bar."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._seen: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if (line := self.format(record)) not in self._seen:
+            self._seen.add(line)
+            sys.stderr.write(f"{line}\n")
+
+
 def main() -> None:
     """Exit with 0 when done, 2 when the user's input is wrong, and 130 when interrupted."""
-    logging.basicConfig(format="warning: %(message)s", level=logging.WARNING)
+    logging.basicConfig(format="warning: %(message)s", level=logging.WARNING, handlers=[_Once()])
     if isinstance(sys.stdout, io.TextIOWrapper):  # A name may hold what it cannot encode.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

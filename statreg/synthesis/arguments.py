@@ -1,13 +1,22 @@
 """Checks of what a caller passes to `synthesize` or `train`."""
 
+import logging
+import math
+from dataclasses import replace
+
+import torch
 from torch import Tensor
 
-from statreg.composer import Exemplars, Statistics
+from statreg.composer import Blend, Exemplars, Statistics
 from statreg.errors import InputError, whole_number
 from statreg.protocol import check_batch
 from statreg.recipe import RecipeSource
 
+_log = logging.getLogger(__name__)
+
 _MOST_PIXELS = 8192**2
+_LEAST_SIDE = 32
+_SINGLE = 1e-12, 1e12  # spans of values whose products, and their gradients, float32 holds
 
 
 def checked_size(size: object) -> tuple[int, int]:
@@ -43,6 +52,30 @@ def checked_start(start: Tensor, size: object, channels: int) -> Tensor:
     return (
         start.clone() if own == channels else start.mean(1, keepdim=True).repeat(1, channels, 1, 1)
     )
+
+
+def warn_if_tiny(blend: Blend, size: tuple[int, int]) -> None:
+    for role, (height, width) in (("exemplar", blend.shape[1:]), ("output", size)):
+        if min(height, width) < _LEAST_SIDE:
+            _log.warning(
+                "at %dx%d px the %s is too small for the coarser scales, so only the finer ones "
+                "shape the result. Sides of %d px or more serve every recipe.",
+                *(width, height, role, _LEAST_SIDE),
+            )
+            return
+
+
+def precise_enough(blend: Blend) -> Blend:
+    """In float64, if the exemplar's units are too large or too small for float32."""
+    images = [member for member in blend.members if isinstance(member, Tensor)]
+    span = max((image.max().item() - image.min().item() for image in images), default=0)
+    if blend.like.dtype == torch.float64 or not (
+        0 < span < _SINGLE[0] or _SINGLE[1] < span < math.inf
+    ):
+        return blend
+    _log.warning("the exemplar's values span %.1g, so this takes float64, which is slower.", span)
+    doubled = blend.map(lambda member: member.double() if isinstance(member, Tensor) else member)
+    return replace(doubled, like=blend.like.double())
 
 
 def usual_recipe(exemplar: Exemplars, otherwise: str) -> RecipeSource:

@@ -8,7 +8,13 @@ from torch import Tensor
 from statreg.composer import Blend, Exemplars
 from statreg.errors import whole_number
 from statreg.recipe import RecipeSource, load_recipe
-from statreg.synthesis.arguments import checked_size, checked_start, usual_recipe
+from statreg.synthesis.arguments import (
+    checked_size,
+    checked_start,
+    precise_enough,
+    usual_recipe,
+    warn_if_tiny,
+)
 from statreg.synthesis.checkpoint import Checkpoint, Keeper
 from statreg.synthesis.course import INTERRUPTED, Course
 from statreg.synthesis.edges import periodic_component, smooth_part
@@ -60,6 +66,8 @@ def synthesize(
         start = checked_start(start, size, channels)
         size = start.shape[2], start.shape[3]
     size = checked_size(blend.shape[1:] if size is None else size)
+    warn_if_tiny(blend, size)
+    dtype, blend = blend.like.dtype, precise_enough(blend)
     foresee(recipe, blend, size, steps)
     made = provenance(
         recipe,
@@ -88,7 +96,7 @@ def synthesize(
         image = course.problem.clamp(match_histogram(image, course.pixels))
     image = image.expand(1, channels, *size).contiguous()
     result = Synthesis(
-        image + smooth,
+        (image + smooth).to(dtype),
         course.loss(image).item(),
         course.loss.errors(image),
         tuple(course.record.totals),

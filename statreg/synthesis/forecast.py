@@ -5,8 +5,8 @@ A trial knows no family by name, and so serves any plugin. Both figures grow wit
 
 import logging
 import math
-import time
 from dataclasses import dataclass
+from time import perf_counter
 
 import numpy as np
 import torch
@@ -81,11 +81,11 @@ def forecast(
 
 def _trial(recipe: Recipe, blend: Blend, side: int, steps: int) -> tuple[float, float]:
     """Seconds to measure an exemplar, and for one step."""
-    started = time.perf_counter()
+    started = perf_counter()
     course = _course(recipe, blend, side, steps)
-    times = [time.perf_counter()]
+    times = [perf_counter()]
     if steps:
-        course.run(lambda *_: times.append(time.perf_counter()))
+        course.run(lambda *_: times.append(perf_counter()))
     return times[0] - started, min(np.diff(times), default=0)
 
 

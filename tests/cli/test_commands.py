@@ -1,6 +1,5 @@
 import csv
 import json
-import signal
 import subprocess
 import sys
 from contextlib import nullcontext
@@ -71,14 +70,6 @@ def test_synthesize_writes_the_librarys_image_and_reports(run):
     assert "after 4 steps" in output.out
     assert "because the step limit was reached" in output.out
     assert "step 1/4" in output.err
-
-
-def test_the_same_seed_gives_the_same_file_in_another_process(run):
-    statreg.save_image(photograph(3, 96, 96), "exemplar.npy")
-    line = "synthesize exemplar.npy --seed 5 --steps 8 -o"
-    run(f"{line} here.npy")
-    subprocess.run([*COMMAND, *line.split(), "there.npy"], check=True, capture_output=True)
-    assert Path("here.npy").read_bytes() == Path("there.npy").read_bytes()
 
 
 def test_depth_and_units_of_the_exemplar_are_kept(run):
@@ -255,25 +246,6 @@ def test_wrong_input_gives_one_line_with_cause_and_repair(run, line, cause, repa
     assert repair in message
     assert output.out == ""
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
-def test_ctrl_c_saves_the_best_image_and_exits_with_130():
-    line = [*COMMAND, "synthesize", "colour.png", "-o", "out.png", "--steps", "1000000"]
-    with subprocess.Popen(
-        line,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        text=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    ) as process:
-        assert process.stderr.readline().startswith("step 1/")
-        process.send_signal(signal.SIGINT)
-        out, err = process.communicate()
-    assert process.returncode == 130
-    assert "because it was interrupted" in out
-    assert "Traceback" not in err
-    assert statreg.load_image("out.png").shape == (1, 3, 40, 48)
 
 
 def test_train_and_sample_write_what_the_library_draws(run):

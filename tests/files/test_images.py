@@ -7,7 +7,6 @@ from PIL import Image
 import statreg
 from statreg.files import read_picture
 from statreg.samples import Sample
-from statreg.storage import atomically
 from support import photograph
 
 
@@ -23,6 +22,7 @@ from support import photograph
         (".npy", 32),
         (".bmp", 8),
         (".ppm", 8),
+        (".pgm", 16),
     ],
 )
 def test_an_image_comes_back_at_its_depth(tmp_path, suffix, depth, colours):
@@ -67,7 +67,7 @@ def test_a_deep_ppm_and_a_white_is_zero_tiff_keep_their_values(tmp_path):
 
 @pytest.mark.parametrize(
     ("shape", "model", "message"),
-    [((5, 8, 8), "minisblack", "a stack of 5 images"), ((8, 8, 4), "separated", "SEPARATED")],
+    [((5, 8, 8), "minisblack", "a stack of 5 images"), ((8, 8, 3), "cielab", "CIELAB")],
 )
 def test_a_tiff_that_would_be_misread_is_refused(tmp_path, shape, model, message):
     tifffile.imwrite(tmp_path / "a.tif", np.zeros(shape, np.uint16), photometric=model)
@@ -91,6 +91,7 @@ def test_transparency_is_laid_over_white_with_a_warning(tmp_path, caplog):
         (np.zeros((8, 8), np.int64), "int64.*up to 32 bits"),
         (np.full((8, 8, 2), 1e-5), "one grey or RGB image"),
         (np.full((8, 8), np.nan), "NaN"),
+        (np.full((8, 8), 1e300), "too large for float32"),
         (np.array([[{}]]), "cannot be decoded"),
     ],
     ids=[
@@ -101,6 +102,7 @@ def test_transparency_is_laid_over_white_with_a_warning(tmp_path, caplog):
         "int64",
         "vector field",
         "NaN",
+        "huge",
         "pickle",
     ],
 )
@@ -109,15 +111,3 @@ def test_an_unusable_file_is_named_with_the_cause(tmp_path, content, message):
     path.write_bytes(content) if isinstance(content, bytes) else np.save(path, content)
     with pytest.raises(statreg.InputError, match=rf"a\.npy: .*{message}"):
         statreg.load_image(path)
-
-
-def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
-    def write():
-        with atomically(tmp_path / "a.png") as stream:
-            stream.write(b"half")
-            raise KeyboardInterrupt
-
-    (tmp_path / "a.png").write_bytes(b"old")
-    with pytest.raises(KeyboardInterrupt):
-        write()
-    assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"old"]

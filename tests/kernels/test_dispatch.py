@@ -42,6 +42,28 @@ def test_python_threads_do_not_disturb_each_other():
             torch.testing.assert_close(together, gradient(image))
 
 
+@pytest.mark.parametrize("recipe", ["default", "gram_zero_pad", "ps", "gotex_patch"])
+@pytest.mark.parametrize("size", [(128, 128), (35, 67)])
+def test_threads_change_a_loss_and_its_gradient_by_rounding_alone(recipe, size):
+    x, results = photograph(1, *size), []
+    for threads in (2, 1):
+        torch.set_num_threads(threads)
+        y = (x + 0.1 * noise(*x.shape)).requires_grad_()
+        loss = statreg.compose(recipe, x).advance(y)
+        results.append((loss.item(), *torch.autograd.grad(loss, y)))
+    (threaded, gradient), (serial, expected) = results
+    assert threaded == pytest.approx(serial, rel=1e-4)
+    assert (gradient - expected).norm() < 2e-3 * expected.norm()
+
+
+def test_the_same_seed_gives_the_same_file_in_another_process(run, tmp_path):
+    statreg.save_image(photograph(3, 96, 96), tmp_path / "exemplar.npy")
+    line = f"synthesize {tmp_path}/exemplar.npy --seed 5 --steps 8 -o {tmp_path}"
+    run(f"{line}/here.npy")
+    python("-m", "statreg", *f"{line}/there.npy".split(), OMP_NUM_THREADS="2")
+    assert (tmp_path / "here.npy").read_bytes() == (tmp_path / "there.npy").read_bytes()
+
+
 def test_the_callers_thread_count_is_kept():
     script = """
 import torch
@@ -65,7 +87,7 @@ loader = torch.utils.data.DataLoader(
 )
 print(next(iter(loader)).mean().item())
 """
-    assert python("-c", script).split() == ["5.0"]
+    assert python("-c", script, OMP_NUM_THREADS="2").split() == ["5.0"]
 
 
 def test_a_second_process_loads_the_kernel_from_the_cache(tmp_path):

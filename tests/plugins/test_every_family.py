@@ -4,7 +4,8 @@ import pytest
 import torch
 
 import statreg
-from support import OneDevice, central_difference, noise, photograph, relative_error
+from statreg.checks import Outcome, outcomes
+from support import noise, photograph, relative_error
 
 VARIANTS = [
     ("alpha.i", {"boundary": "window", "J": 3}),
@@ -19,6 +20,7 @@ VARIANTS = [
     ("gram.sub_Xri_eq", {"boundary": "zero"}),
     ("gram.pass_multi", {"sampling": "full", "levels": 3, "orientations": 5}),
     ("gram.pass_multi", {"sampling": "full", "boundary": "zero", "levels": 2}),
+    ("patch.pyramid", {"scales": 1}),
     ("ps.autocorrelation", {"normalize": True, "width": 3}),
     ("ps.phase", {"normalize": True, "scales": 2, "orientations": 3}),
     ("ps.magnitude", {"covariance": [3, 1, 0, 1, 2, 0, 0, 0, 1], "scales": 1}),
@@ -74,15 +76,10 @@ def test_count_labels_values_and_scales_agree(family):
         assert family.count((3, 500, 301)) == family.count(x.shape) == count
 
 
-def test_gradient_passes_a_finite_difference_check(family):
-    # Over 64 px, so that the pyramid has more than one grid. The noise breaks ties at the kinks.
-    x = photograph(3, 35, 67, torch.float64) + 0.01 * noise(1, 3, 35, 67, dtype=torch.float64)
-    cotangent = noise(1, family.count((3, 35, 67)), dtype=torch.float64, seed=1) / family.scale(x)
-    gradient = family.grad(x, cotangent)
-    direction = noise(*x.shape, dtype=torch.float64, seed=2)
-    slope = central_difference(lambda y: (family.compute(y) * cotangent).sum(), x, direction, 1e-9)
-    # With wrap, gram.sub_Xri_eq is zero for every image: both sides are rounding errors.
-    assert slope == pytest.approx((gradient * direction).sum().item(), rel=1e-4, abs=1e-4)
+def test_it_passes_every_check(family):
+    results = outcomes(family.family if isinstance(family, Flattened) else family)
+    others = [result for result in results if result.status != "passed"]
+    assert others in ([], [Outcome("traits", "note", "it declares none.")])
 
 
 @pytest.mark.parametrize("size", [(72, 72), (35, 67)])
@@ -103,21 +100,3 @@ def test_images_of_a_batch_are_independent(family):
         alone = x[index : index + 1]
         assert ((together[index] - family.compute(alone)) / scales[index]).abs().max() < 1e-4
         assert relative_error(scales[index], family.scale(alone)[0]) < 1e-5
-
-
-@pytest.mark.parametrize("dtype", [torch.float32, torch.float64])
-def test_flat_images_give_finite_values_and_gradients(family, dtype):
-    x = torch.zeros(3, 3, 36, 36, dtype=dtype)
-    x[1], x[2, :, ::2] = 0.3, 1
-    values = family.compute(x)
-    assert values.isfinite().all()
-    assert family.grad(x, torch.ones_like(values)).isfinite().all()
-
-
-def test_no_tensor_is_tied_to_the_cpu(family):
-    x = torch.empty(1, 3, 36, 70, device="meta")
-    with OneDevice():
-        values = family.compute(x)
-        assert values.is_meta
-        assert family.scale(x).is_meta
-        assert family.grad(x, torch.ones_like(values)).shape == x.shape

@@ -118,7 +118,7 @@ def test_a_parent_is_found_beside_the_file_that_names_it(tmp_path):
 def test_a_circle_of_parents_is_refused(tmp_path):
     (tmp_path / "a.yaml").write_text("extends: b.yaml")
     (tmp_path / "b.yaml").write_text("extends: ./a.yaml")
-    with pytest.raises(statreg.InputError, match=r"b\.yaml, extends: './a\.yaml' leads back"):
+    with pytest.raises(statreg.InputError, match=r"b\.yaml, line 1: extends './a\.yaml', which"):
         load_recipe(tmp_path / "a.yaml")
 
 

@@ -34,7 +34,12 @@ def test_the_least_plugin_is_listed_labelled_differentiated_and_synthesized(inst
     [
         (ROW_VARIANCE.replace("@statreg.hookimpl", ""), "Mark its hooks with @statreg.hookimpl"),
         ("import no_such_module", "ModuleNotFoundError"),
-        ("@statreg.hookimpl\ndef statreg_families(extra): return []", "PluginValidationError"),
+        ("@statreg.hookimpl\ndef statreg_families(extra): return []", "A hook takes no arguments"),
+        ("raise SystemExit(1)", "SystemExit: 1 (a_broken_one.py, line 4)"),
+        ("def statreg_families(:", "SyntaxError"),
+        ("@statreg.hookimpl\ndef statreg_recipes(): return 'a.yaml'", "Return a list"),
+        (ROW_VARIANCE.replace("[RowVariance]", "RowVariance"), "Return a list"),
+        (ROW_VARIANCE.replace("[RowVariance]", "[RowVariance()]"), "Give the class"),
         ("@statreg.hookimpl\ndef statreg_familes(): return []", "statreg_familes"),
         ("@statreg.hookimpl\ndef statreg_families(): raise OSError('no disk')", "no disk"),
         ("@statreg.hookimpl\ndef statreg_families(): return [int]", "not a subclass"),
@@ -56,6 +61,13 @@ def test_a_name_clash_names_both_owners_when_that_name_is_asked_for(install_plug
     assert statreg.family("alpha.s").count((1, 256, 256)) == 3_456
     with pytest.raises(statreg.InputError, match="statreg_alpha and rival"):
         statreg.family("alpha.i")
+
+
+def test_a_name_that_one_plugin_repeats_harms_none_of_its_others(install_plugin, run):
+    others = "[RowVariance, *(type('B', (RowVariance,), {'name': 'demo.twice'}) for _ in 'ab')]"
+    install_plugin("rows", ROW_VARIANCE.replace("[RowVariance]", others))
+    assert statreg.family("demo.row_variance").count((3, 8, 8)) == 3
+    assert "BROKEN: rows registers the family 'demo.twice' twice" in run("list").out
 
 
 def test_a_plugin_can_add_a_distance_a_solver_and_a_recipe(install_plugin, tmp_path):
