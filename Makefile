@@ -27,5 +27,5 @@ $(BIN)/pip:
 	@touch $@
 
 .venv/.developed: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --no-compile --editable '.[deep,cluster,test]'
+	$(BIN)/pip install $(PIP_FLAGS) --editable '.[deep,cluster,test]'
 	@touch $@ .venv/.installed

@@ -39,10 +39,14 @@ def write_textures(folder, count, colours=3, side=48):
         statreg.save_image(torch.tensor(pixels[None]), Path(folder, f"{number:02}.png"))
 
 
+def without_umap():
+    """It compiles for seconds in every process. The commands' own tests run the real one."""
+    return mock.patch("statreg.attribution.embedding._umap", lambda d, _: np.float32(d[:, :2]))
+
+
 def quick_attribution(folder, recipe, workers=0, tally=lambda *_: None, **settings):
     settings = Settings(**{"crop": 32, "dimensions": 8, "epochs": 4, "seeds": 1, **settings})
-    # UMAP compiles for seconds in every process. The commands' tests run the real one.
-    with mock.patch("statreg.attribution.embedding._umap", lambda d, _: np.float32(d[:, :2])):
+    with without_umap():
         return attribute(folder, recipe, folder.parent / "cache", settings, Workers(workers), tally)
 
 

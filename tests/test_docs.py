@@ -1,5 +1,6 @@
 """The examples, counts and links of the README and the docs are true."""
 
+import ast
 import re
 from pathlib import Path
 
@@ -8,19 +9,27 @@ import yaml
 
 import statreg
 from statreg.recipe import load_recipe
+from statreg.registry import installed
 from statreg.studies import load_study
-from support import photograph
+from support import photograph, read_table, without_umap, write_textures
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+GUIDE = ROOT / "docs" / "first-plugin.md"
+
+
+def blocks_of(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
 
 
 def blocks(language, wanted=lambda code: True):
     return [
         pytest.param(code, id=page.name)
         for page in PAGES
-        for code in re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
-        if wanted(code)
+        for code in blocks_of(page, language)
+        if wanted(code) and page != GUIDE
     ]
 
 
@@ -38,6 +47,37 @@ def test_python_examples_run(code, tmp_path, monkeypatch):
         assert family().compute(photograph(3, 9, 9)).shape == (1, family().count((3, 9, 9)))
     for written in re.findall(r'save_image\(.*"(.*)"\)', code):
         assert statreg.load_image(written).std() > 0
+
+
+@pytest.fixture
+def guide(tmp_path, monkeypatch, own_registry):
+    """In a folder as `demo` leaves it, with the guide's two files."""
+    monkeypatch.chdir(tmp_path)
+    statreg.save_image(photograph(1, 32, 32), "demo/exemplar.png")
+    write_textures("demo/textures", 12, side=72)
+    Path("skew.py").write_text(blocks_of(GUIDE, "python")[0])
+    Path("skew.yaml").write_text(blocks_of(GUIDE, "yaml")[0])
+    with without_umap():
+        yield
+
+
+def test_the_guides_commands_lead_to_a_ranked_family(guide, run):
+    for line in "".join(blocks_of(GUIDE, "sh")).splitlines():
+        installed.cache_clear()
+        run(line.removeprefix("statreg ") + " --workers 0" * (" attribute " in line))
+    assert "my.slope_skew" in {row["group"] for row in read_table("ranking/families.csv")}
+    Path("skew.py").write_text(Path("skew.py").read_text().replace(" + 1e-12", ""))
+    assert "failed  flat images" in run("check my.slope_skew --plugin skew.py", code=2).out
+
+
+def test_so_do_its_notebook_cells(guide, capsys):
+    names = {"__name__": "__main__"}
+    exec("".join(blocks_of(GUIDE, "python")), names)
+    ranking = ast.literal_eval(capsys.readouterr().out)
+    assert sorted(ranking) == ["my.slope_skew", "pixel.histogram"]
+    assert list(ranking.values()) == sorted(ranking.values(), reverse=True)
+    assert sum(load_recipe(names["pruned"]).counts((64, 64))["colour"].values()) == 196
+    assert Path("ranking/report.html").exists()
 
 
 @pytest.mark.parametrize("code", blocks("yaml", lambda code: not is_study(code)))

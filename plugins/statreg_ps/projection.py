@@ -38,7 +38,7 @@ class Projection(Solver):
         model, goals = read_goals(problem)
         colours = problem.targets[0].channels
         momentum = (0.8 if colours == 1 else 0) if self.momentum is None else self.momentum
-        previous, ahead = (problem.state.get(key, problem.start) for key in ("image", "ahead"))
+        previous, ahead = (problem.resumed.get(key, problem.start) for key in ("image", "ahead"))
         while True:
             with torch.no_grad():
                 image = Pass(model, goals, ahead.expand(-1, colours, -1, -1)).result()

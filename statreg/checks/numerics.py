@@ -1,14 +1,12 @@
 """Checks of a family's numbers: its gradient, and what they must not depend on."""
 
-import math
-
 import torch
 
 from statreg.checks.subject import Fault, Subject, noise
 
 _STEPS = 1e-7, 1e-9, 1e-5  # A long one crosses kinks, and a short one drowns in rounding.
 _DIRECTIONS = 2
-_SLOPE_TOLERANCE = 1e-4
+_SLOPE_TOLERANCE = 1e-5  # of the gradient's length, which is the typical slope
 _ROUNDING = 1e-6  # of an entry's scale, in float64
 _SINGLE_ROUNDING = 1e-3  # the same in float32
 _SINGLE_GRADIENT = 0.02  # A value within rounding of a kink can fall on either side of it.
@@ -87,15 +85,15 @@ def gradient(subject: Subject) -> None:
 
 
 def _hold_against_differences(subject: Subject) -> None:
-    image = subject.image()
+    # Entries that are zero for every image leave rounding errors on both sides.
+    image, tolerance = subject.image(), _SLOPE_TOLERANCE * subject.gradient.norm().item() + 1e-6
     for seed in range(20, 20 + _DIRECTIONS):
         direction = noise(image.shape, seed)
         claimed, slopes = (subject.gradient * direction).sum().item(), []
         for step in _STEPS:
             ahead, behind = (subject.compute(image + s * direction) for s in (step, -step))
             slopes.append(((ahead - behind) * subject.cotangent).sum().item() / (2 * step))
-            # Entries that are zero for every image leave rounding errors on both sides.
-            if math.isclose(claimed, slopes[-1], rel_tol=_SLOPE_TOLERANCE, abs_tol=1e-6):
+            if abs(claimed - slopes[-1]) <= tolerance:
                 break
         else:
             repair = (

@@ -1,7 +1,7 @@
 """How an image is moved towards a lower loss."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -57,8 +57,9 @@ class Problem:
     and then stays fixed. A solver that compares values must evaluate its image again first."""
     state: dict[str, Any] = field(default_factory=dict)
     """For checkpoints. Before each update, a solver puts here all that it needs to go on: tensors,
-    numbers, and lists and dicts of them. A resumed run finds them here. If it stays empty, a
-    resumed run takes its steps again from the start."""
+    numbers, and lists and dicts of them. If it stays empty, a resumed run repeats its steps."""
+    resumed: Mapping[str, Any] = field(default_factory=dict)
+    """In a resumed run, the last `state`. Otherwise empty."""
 
     def evaluate(self, image: Tensor) -> tuple[float, Tensor]:
         """The loss at `image`, and its gradient."""

@@ -24,7 +24,7 @@ class Adam(Solver):
 
     def solve(self, problem: Problem) -> Updates:
         colours = symmetric_root(colour_covariance(problem.exemplar)).to(problem.start)
-        state = problem.state
+        state = problem.resumed
         image = state.get("image", problem.start)
         gradient = state["gradient"] if state else problem.evaluate(image)[1]
         step = torch.zeros_like(image).flatten(2)
@@ -43,6 +43,6 @@ class Adam(Solver):
             optimizer.step()
             image = problem.clamp(image + (colours @ step).view_as(image).masked_fill(held, 0))
             value, gradient = problem.evaluate(image)
-            state.update(step=index + 1, image=image, gradient=gradient, moments=moments)
+            problem.state.update(step=index + 1, image=image, gradient=gradient, moments=moments)
             yield image, value
         return "the gradient is zero" if gradient.isfinite().all() else "the gradient is not finite"

@@ -1,6 +1,7 @@
 """A synthesis under way: its problem, its record, and the best image so far."""
 
 import math
+from dataclasses import replace
 
 from torch import Tensor
 
@@ -83,7 +84,7 @@ class Course:
 
     def restore(self, state: State) -> None:
         self.best, self._lowest = state["best"], state["lowest"]
-        self.problem.state.update(state["solver"])
+        self.problem = replace(self.problem, resumed=state["solver"])
         self.record.restore(state["record"])
         restore_distances(self.loss, state["distances"])
 

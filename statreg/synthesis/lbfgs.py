@@ -40,7 +40,7 @@ class LBFGS(Solver):
     """Forget them after this many steps, and whenever they lead nowhere."""
 
     def solve(self, problem: Problem) -> Updates:
-        state, colours = problem.state, colour_covariance(problem.exemplar)
+        state, colours = problem.resumed, colour_covariance(problem.exemplar)
         memory, bounds = _Memory(self.history, problem.start, colours), Bounds(problem, colours)
         if state:
             point = _Point(*state["point"])
@@ -66,7 +66,7 @@ class LBFGS(Solver):
                 moved, bounds.gradient_along(moved == 0, following.gradient - point.gradient)
             )
             point = following
-            state.update(step=step + 1, point=point, memory=memory.state())
+            problem.state.update(step=step + 1, point=point, memory=memory.state())
             yield point.image, point.value
         return "no step lowers the loss any further"
 
@@ -129,7 +129,7 @@ class _Memory:
         }
 
     def restore(self, state: dict[str, Any]) -> None:
-        self._slots, self._gain = state["slots"], state["gain"]
+        self._slots, self._gain = list(state["slots"]), state["gain"]
         self._steps[: len(self)], self._changes[: len(self)] = state["steps"], state["changes"]
         self._products[:] = state["products"].numpy()
 

@@ -8,7 +8,7 @@ the image is roughly right, and it is the covariance of r when a little noise is
 
 import math
 from dataclasses import dataclass, replace
-from typing import Annotated
+from typing import Annotated, Any
 
 import torch
 from pydantic import Field
@@ -36,26 +36,28 @@ class WhitenedLBFGS(LBFGS):
     """Noisy copies of the image that it takes, each at about half the cost of a step."""
 
     def solve(self, problem: Problem) -> Updates:
-        state, whitened = problem.state, None
+        state, whitened = dict(problem.resumed), None
         if not state:
             value = _squared(problem.residuals(problem.start))
-            state.update(step=0, image=problem.start, value=value, plain={}, whitened={})
-        plain = super().solve(replace(problem, state=state["plain"]))
+            state.update(step=0, image=problem.start, value=value, whitening=None)
+            state.update(plain={}, whitened={})
+        plain = super().solve(_within(problem, state["plain"]))
         while True:
             if state["step"] == self.warm_up:
                 whitening = _whitening(self._responses(problem, state["image"]))
                 state.update(whitening=whitening, before=state["value"])
             # Where the errors cannot all vanish, as on a small image, whitening leads astray.
             if state["step"] == self.warm_up + _TRIAL and not state["value"] < state["before"] / 2:
-                del state["whitening"]
-            if whitened is None and "whitening" in state:
-                own = replace(problem, start=state["image"], state=state["whitened"])
+                state["whitening"] = None
+            if whitened is None and state["whitening"]:
+                own = replace(_within(problem, state["whitened"]), start=state["image"])
                 whitened = self._whitened(own, *state["whitening"])
             try:
-                image, value = next(whitened if whitened and "whitening" in state else plain)
+                image, value = next(whitened if whitened and state["whitening"] else plain)
             except StopIteration as stop:
                 return stop.value
             state.update(step=state["step"] + 1, image=image, value=value)
+            problem.state.update(state)
             yield image, value
 
     def _whitened(self, problem: Problem, axes: Tensor, shrinkage: Tensor) -> Updates:
@@ -85,6 +87,11 @@ class WhitenedLBFGS(LBFGS):
             rows.append(problem.residuals(image + (colours @ noise.to(image)).view_as(image)))
         responses = torch.cat(rows)
         return responses - responses.mean(0)
+
+
+def _within(problem: Problem, state: dict[str, Any]) -> Problem:
+    """For an inner run, which takes up and keeps its part of the state."""
+    return replace(problem, resumed=dict(state), state=state)
 
 
 def _squared(errors: Tensor) -> float:

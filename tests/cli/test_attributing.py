@@ -101,6 +101,7 @@ def test_a_damaged_or_newer_attribution_is_refused(fault, message):
     with safe_open(path, "numpy") as file:
         header = json.loads(file.metadata()["statreg"])
     arrays = {name: array.copy() for name, array in load_file(path).items()}
+    del header["crc32"]
     header["version"] += fault == "newer"
     arrays["importance/greedy"] = arrays["importance/greedy"][fault == "short" :]
     save_file(arrays, path, {"statreg": json.dumps(header)})

@@ -56,6 +56,7 @@ def test_whole_blocks_that_drop_out_are_not_computed(family, select, weights):
     params = {"weights": weights("timm")} if "timm" in family else {}
     for chosen in ({}, {"select": select}):
         loss = statreg.compose({"terms": [{"family": family, "params": params, **chosen}]}, x)
+        loss(x)  # The first call also counts the entries, by a dry run.
         with FlopCounterMode(display=False) as counter:
             loss(x)
         counts.append(counter.get_total_flops())

@@ -10,7 +10,7 @@ from statreg.generator import network
 from support import photograph, relative_error
 
 X = photograph(3, 64, 64)
-STORED = Path(__file__).parent
+STORED = Path(__file__).parents[1] / "stored" / "format1" / "generator.safetensors"
 
 
 def quick(exemplar=X, recipe="gotex_patch", **options):
@@ -92,11 +92,6 @@ def test_a_saved_generator_draws_the_same(trained, tmp_path):
     assert torch.equal(loaded.sample(seed=3), trained.sample(seed=3))
 
 
-def test_format_1_opens_and_draws_what_it_drew():
-    image = statreg.load_generator(STORED / "format1.safetensors").sample((24, 40), seed=5)
-    assert (image - statreg.load_image(STORED / "format1.png")).abs().max() < 0.51 / 255
-
-
 @pytest.mark.parametrize(
     ("header", "tensors", "message"),
     [
@@ -108,9 +103,9 @@ def test_format_1_opens_and_draws_what_it_drew():
     ],
 )
 def test_a_newer_or_damaged_file_is_refused(header, tensors, message, tmp_path):
-    with safetensors.safe_open(STORED / "format1.safetensors", "pt") as file:
+    with safetensors.safe_open(STORED, "pt") as file:
         text = json.dumps(json.loads(file.metadata()["statreg"]) | header)
-    state = safetensors.torch.load_file(STORED / "format1.safetensors") | tensors
+    state = safetensors.torch.load_file(STORED) | tensors
     safetensors.torch.save_file(state, tmp_path / "g.safetensors", {"statreg": text})
     with pytest.raises(statreg.InputError, match=f"g.safetensors: {message}"):
         statreg.load_generator(tmp_path / "g.safetensors")

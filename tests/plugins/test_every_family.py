@@ -1,5 +1,7 @@
 """What must hold for all built-in families, under each parameter that changes their code path."""
 
+from dataclasses import replace
+
 import pytest
 import torch
 
@@ -77,6 +79,8 @@ def test_count_labels_values_and_scales_agree(family):
 
 
 def test_it_passes_every_check(family):
+    if getattr(family, "name", "") in ("alpha.c", "alpha.l", "wph.covariance"):
+        family = replace(family, J=3)  # to keep float64 quick
     results = outcomes(family.family if isinstance(family, Flattened) else family)
     others = [result for result in results if result.status != "passed"]
     assert others in ([], [Outcome("traits", "note", "it declares none.")])

@@ -178,7 +178,8 @@ def zeros_and_marks(side):
     return *zeros, *marks
 
 
-def test_labels_mark_just_the_entries_that_are_zero_for_any_image():
+def test_labels_mark_just_the_entries_that_are_zero_for_any_image(two_threads):
+    """The bound is under one rounding, so the order of the sums is fixed."""
     literal_zeros, own_zeros, always_zero, cropped_out = zeros_and_marks(256)
     assert always_zero == literal_zeros
     assert len(always_zero) == 8_358

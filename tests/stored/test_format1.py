@@ -1,5 +1,6 @@
 """What a release wrote in format 1 opens, whole. The files beside this one never change."""
 
+import json
 import shutil
 from pathlib import Path
 
@@ -8,8 +9,10 @@ import pytest
 from safetensors.numpy import load_file
 
 import statreg
+from statreg.attribution import load_attribution, save_attribution
+from statreg.files import analyze_files, save_statistics
 from statreg.recipe import load_recipe
-from support import read_table
+from support import read_table, relative_error
 
 
 @pytest.fixture(autouse=True)
@@ -41,3 +44,104 @@ def test_the_study_has_nothing_left_to_do(run):
     stored = [read_table(f"study/{name}.csv") for name in ("results", "summary")]
     assert "4 done, 0 failed, 0 waiting. This run did 0." in run("study study.yaml -o study").out
     assert [read_table(f"study/{name}.csv") for name in ("results", "summary")] == stored
+
+
+@pytest.mark.parametrize("name", ["statistics.safetensors", "statistics.npz"])
+def test_the_statistics_are_those_of_the_stored_recipe(name):
+    x, (row,) = statreg.load_image("gravel.png"), statreg.load_statistics(name)
+    assert (row.image, row.shape, row.depth) == ("gravel.png", (1, 32, 32), 8)
+    assert [len(term.values) for term in row.terms.values()] == [3, 5, 2, 4]
+    assert statreg.compose("recipe.yaml", row)(x) < 1e-8
+    saved, direct = statreg.synthesize(row), statreg.synthesize(x, "recipe.yaml")
+    assert saved.history == pytest.approx(direct.history, rel=1e-2)
+
+
+def test_the_generator_draws_what_it_drew():
+    image = statreg.load_generator("generator.safetensors").sample((24, 40), seed=5)
+    assert (image - statreg.load_image("generator.png")).abs().max() < 0.51 / 255
+
+
+def test_the_record_makes_its_image_again(run):
+    record = json.loads(Path("synthesis.png.json").read_text())
+    run(record["again"].removeprefix("statreg ") + " -o again.png")
+    difference = statreg.load_image("again.png") - statreg.load_image("synthesis.png")
+    assert difference.abs().mean() < 0.5 / 255
+
+
+PATCHES = {"family": "patch.pyramid", "params": {"size": 2, "scales": 1}}
+PS = {"family": "ps.marginal", "params": {"scales": 1}}
+RUNS = {
+    "lbfgs": {"terms": [PS, PATCHES | {"distance": "sliced_wasserstein"}]},
+    "adam": {"terms": [PATCHES], "solver": "adam"},
+    "whitened": {"terms": [PS], "solver": {"name": "whitened_lbfgs", "warm_up": 1, "probes": 4}},
+    "projection": {"terms": [PS], "solver": "ps_projection"},
+    "training": {"terms": [PATCHES]},
+}
+"""Each checkpoint is of step 2 of 4."""
+
+
+def run_of(name, monkeypatch, **options):
+    x = statreg.load_image("gravel.png")[..., :8, :8].double()
+    if name != "training":
+        return statreg.synthesize(x, RUNS[name], steps=4, **options).image
+    monkeypatch.setattr("statreg.generator.training._WIDTHS", (2, 2))
+    return statreg.train(x, RUNS[name], steps=4, size=(32, 32), **options).sample()
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_each_checkpoint_goes_on_to_the_unbroken_result(name, monkeypatch):
+    taken, checkpoint = [], statreg.Checkpoint(f"checkpoints/{name}.safetensors", resume=True)
+    resumed = run_of(
+        name, monkeypatch, checkpoint=checkpoint, progress=lambda step, *_: taken.append(step)
+    )
+    assert taken == [3, 4]
+    assert relative_error(resumed, run_of(name, monkeypatch)) < 1e-5
+
+
+def fresh_attribution(path):
+    save_attribution(load_attribution(Path("attribution.safetensors")), path.parent / "new")
+    (path.parent / "new" / "attribution.safetensors").rename(path)
+
+
+def fresh_statistics(path):
+    save_statistics(analyze_files([Path("gravel.png")], load_recipe("top.yaml")), path)
+
+
+KINDS = {
+    "statistics": (fresh_statistics, statreg.load_statistics),
+    "attribution": (fresh_attribution, load_attribution),
+    "generator": (
+        lambda path: statreg.save_generator(statreg.load_generator("generator.safetensors"), path),
+        statreg.load_generator,
+    ),
+    "checkpoint": (
+        lambda path: shutil.copy("checkpoints/adam.safetensors", path),
+        lambda path: run_of("adam", None, checkpoint=statreg.Checkpoint(path, resume=True)),
+    ),
+}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda data: data[:-20], "cannot be read"),
+        (lambda data: data[:-9] + bytes([data[-9] ^ 1]) + data[-8:], "does not match its checksum"),
+        (lambda data: data.replace(rb"version\": 1", rb"version\": 2"), "format 2 is newer"),
+    ],
+    ids=["cut short", "one bit", "newer"],
+)
+def test_a_damaged_or_newer_copy_is_refused(kind, damage, message):
+    (write, read), path = KINDS[kind], Path("copy.safetensors")
+    write(path)
+    read(path)
+    path.write_bytes(damage(path.read_bytes()))
+    with pytest.raises(statreg.InputError, match=rf"^copy\.safetensors: .*{message}"):
+        read(path)
+
+
+def test_a_newer_record_is_refused():
+    path = Path("synthesis.png.json")
+    path.write_text(path.read_text().replace('"version": 1', '"version": 2'))
+    with pytest.raises(statreg.InputError, match="record format 2 is newer"):
+        load_recipe(path)
