@@ -53,14 +53,6 @@ def ranked(tmp_path_factory):
 
 
 @pytest.fixture
-def two_threads():
-    before = torch.get_num_threads()
-    torch.set_num_threads(2)
-    yield
-    torch.set_num_threads(before)
-
-
-@pytest.fixture
 def own_registry():
     """What a test registers is forgotten after it."""
     yield

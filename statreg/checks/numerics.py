@@ -4,7 +4,7 @@ import torch
 
 from statreg.checks.subject import Fault, Subject, noise
 
-_STEPS = 1e-7, 1e-9, 1e-5  # A long one crosses kinks, and a short one drowns in rounding.
+_STEPS = 1e-8, 1e-7, 3e-9, 1e-9, 1e-5  # A long one crosses kinks; a short one drowns in rounding.
 _DIRECTIONS = 2
 _SLOPE_TOLERANCE = 1e-5  # of the gradient's length, which is the typical slope
 _ROUNDING = 1e-6  # of an entry's scale, in float64

@@ -103,7 +103,8 @@ def correlation_errors(values, expected):
 
 def literal_gram(x, pairs, **options):
     channels = literal_channels(x[0].double().numpy(), **options)
-    return {(a, b): np.vdot(channels[a], channels[b]) / channels[a].size for a, b in pairs}
+    # NumPy's own sum rounds less than BLAS's, and alike on any number of threads.
+    return {(a, b): (channels[a] * channels[b]).mean() for a, b in pairs}
 
 
 @cache
@@ -178,8 +179,7 @@ def zeros_and_marks(side):
     return *zeros, *marks
 
 
-def test_labels_mark_just_the_entries_that_are_zero_for_any_image(two_threads):
-    """The bound is under one rounding, so the order of the sums is fixed."""
+def test_labels_mark_just_the_entries_that_are_zero_for_any_image():
     literal_zeros, own_zeros, always_zero, cropped_out = zeros_and_marks(256)
     assert always_zero == literal_zeros
     assert len(always_zero) == 8_358
