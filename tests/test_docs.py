@@ -38,7 +38,7 @@ def is_study(code):
 
 
 @pytest.mark.parametrize("code", blocks("python", lambda code: "SLURMCluster" not in code))
-def test_python_examples_run(code, tmp_path, monkeypatch):
+def test_python_examples_run(code, tmp_path, monkeypatch, own_registry):
     monkeypatch.chdir(tmp_path)
     statreg.save_image(photograph(1, 64, 64), "demo/exemplar.png")
     names = {"__name__": "__main__"}

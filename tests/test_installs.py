@@ -92,5 +92,5 @@ def test_the_wheel_serves_the_example_plugin_from_list_to_prune(shell, source, t
     shell("statreg synthesize gravel.png -r small.yaml --steps 20 -o out.png --history h.csv")
     first, *_, last = (float(row["glcm.soft"]) for row in read_table("h.csv"))
     assert last < first / 20
-    versions = json.loads(Path("out.png.json").read_text())["versions"]
+    versions = json.loads(Path("out.png.statreg.json").read_text())["versions"]
     assert versions["statreg-cooccurrence"] == "1.0.0"

@@ -2,7 +2,7 @@
 
 import torch
 
-from statreg.checks.subject import Fault, Subject, noise
+from statreg.checks.subject import Fault, Remark, Subject, check_unchanged, noise
 
 _STEPS = 1e-8, 1e-7, 3e-9, 1e-9, 1e-5  # A long one crosses kinks; a short one drowns in rounding.
 _DIRECTIONS = 2
@@ -15,17 +15,18 @@ _SINGLE_GRADIENT = 0.02  # A value within rounding of a kink can fall on either 
 def determinism(subject: Subject) -> None:
     image, other = subject.image().float(), subject.image(1).float()
     first = subject.compute(image).clone()
-    if not torch.equal(image, subject.image().float()):
-        raise Fault(
-            "compute changes its input. Replace in-place operations such as -= with plain ones; "
-            "an array from .numpy() shares the tensor's memory."
-        )
+    check_unchanged(image, subject.image().float(), "compute")
     held = subject.compute(image)
     subject.compute(other)
     if not (torch.equal(first, held) and torch.equal(first, subject.compute(image))):
         raise Fault(
             "the same image gave other values the next time. Keep no state between calls, return "
             "no buffer that is reused, and draw random numbers from a generator with a fixed seed."
+        )
+    if subject.twin and not torch.equal(first, subject.with_family(subject.twin).compute(image)):
+        raise Fault(
+            "two families with the same parameters give different values. Draw random filters "
+            "from torch.Generator().manual_seed(0)."
         )
 
 
@@ -48,9 +49,7 @@ def precision(subject: Subject) -> None:
 
 
 def batch(subject: Subject) -> None:
-    other = 0.3 + 0.4 * subject.image(1)
-    images = torch.cat([other, subject.image()])
-    together = subject.compute(images)
+    together = subject.compute(images := subject.pair())
     if together.shape != (2, subject.values.shape[1]):
         raise Fault(
             f"compute returned shape {tuple(together.shape)} for two images. Return a row for "
@@ -70,17 +69,46 @@ def batch(subject: Subject) -> None:
 
 
 def gradient(subject: Subject) -> None:
+    """Of the family as a loss binds it, and then unbound."""
+    try:
+        bound = subject.bound()
+    except Fault:  # Another check says so.
+        bound = subject
+    _hold_gradient(bound)
+    if bound is not subject:
+        try:
+            _hold_gradient(subject)
+        except Fault:
+            raise Remark(
+                "it is right once the family is bound, as in a loss. For an unbound family's to be "
+                "right too, let autograd follow constants."
+            ) from None
+
+
+def _hold_gradient(subject: Subject) -> None:
     if not subject.gradient.isfinite().all():
         raise Fault("the gradient holds NaN or infinite values. Guard each division, root and log.")
     _hold_against_differences(subject)
     # The second of a batch, in float32: that is how a generator is trained.
-    images = torch.cat([0.3 + 0.4 * subject.image(1), subject.image()]).float()
-    single = subject.grad(images, torch.cat([-subject.cotangent, subject.cotangent]))[1:]
-    size = subject.gradient.norm()
+    cotangents = torch.cat([-subject.cotangent, subject.cotangent])
+    single, size = subject.grad(subject.pair().float(), cotangents)[1:], subject.gradient.norm()
     if not (gap := (single - subject.gradient).norm()) <= _SINGLE_GRADIENT * size + 1e-4:
+        own = ", with its own row of the cotangent" * subject.has_own_gradient
         raise Fault(
             f"in a float32 batch, an image's gradient is {gap / size:.0%} off that of the image "
-            "alone in float64. Give each image its own row of the cotangent, and sum over no batch."
+            f"alone in float64. Treat each image alone{own}."
+        )
+
+
+def smoothness(subject: Subject) -> None:
+    """A staircase has a gradient of zero, with which finite differences agree."""
+    image = subject.image()
+    near = subject.compute(image + 1e-9 * noise(image.shape, seed=20))
+    varies = ((subject.compute(subject.image(1)) - subject.values) / subject.units).abs() > 1e-3
+    if (stuck := varies & (near == subject.values) & (near != 0)).any():
+        raise (Remark if subject.gradient.any() else Fault)(
+            f"{stuck.sum()} of {stuck.numel()} entries move in jumps, so a synthesis cannot steer "
+            "them. Replace each threshold, sign and rounding with a soft one, such as a sigmoid."
         )
 
 

@@ -1,5 +1,6 @@
 """All checks in order, for the command and for pytest."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -28,6 +29,7 @@ _OTHERS: dict[str, Check] = {
     "precision": numerics.precision,
     "batch": numerics.batch,
     "gradient": numerics.gradient,
+    "smoothness": numerics.smoothness,
     "flat images": numerics.flat_images,
     "traits": traits.traits,
     "bind": shapes.binding,
@@ -52,23 +54,25 @@ def check_family(family: str | Family | type[Family], /, **parameters: Any) -> N
     __tracebackhide__ = True
     if isinstance(family, str):
         family = installed().families[family]
+    twin: Family | None = None
     if isinstance(family, type) and issubclass(family, Family):
+        twin = construct(family, parameters)
         family = construct(family, parameters)
     elif parameters or not isinstance(family, Family):
         raise InputError("give a family's name or class with its parameters, or an instance alone.")
-    if failed := [outcome for outcome in outcomes(family) if outcome.status == "failed"]:
+    if failed := [outcome for outcome in outcomes(family, twin) if outcome.status == "failed"]:
         lines = "".join(f"\n  {outcome.check}: {outcome.message}" for outcome in failed)
         raise AssertionError(f"{family.name} fails these checks:{lines}")
 
 
-def outcomes(family: Family) -> Iterator[Outcome]:
-    """Of each check, as it ends."""
+def outcomes(family: Family, twin: Family | None = None) -> Iterator[Outcome]:
+    """Of each check, as it ends. `twin` was made with the same parameters."""
     if not isinstance(getattr(family, "name", None), str):
         raise InputError(f"{type(family).__name__} needs a class attribute `name`.")
     try:
-        subjects = list(Subject.all_of(family))
+        subjects = list(Subject.all_of(family, twin))
     except Exception as error:
-        yield Outcome("count", "failed", _worded(error))
+        yield Outcome("count", "failed", _worded(error, "count"))
         return
     for name, check in (_FIRST | _OTHERS).items():
         yield (outcome := _outcome(name, check, subjects))
@@ -89,7 +93,7 @@ def _outcome(name: str, check: Check, subjects: Sequence[Subject]) -> Outcome:
         except Remark as remark:
             outcome = Outcome(name, "note", str(remark))
         except Exception as error:  # A plugin can raise anything.
-            return Outcome(name, "failed", f"on {subject}, {_worded(error)}")
+            return Outcome(name, "failed", f"on {subject}, {_worded(error, name)}")
     return outcome
 
 
@@ -100,10 +104,14 @@ def _undisturbed() -> Iterator[None]:
         yield
 
 
-def _worded(error: Exception) -> str:
+def _worded(error: Exception, check: str) -> str:
     if isinstance(error, Fault | InputError):
-        return str(error)
-    repair = "For an image that it cannot take, raise statreg.InputError from count."
-    if "Double" in str(error) or "dtype" in str(error):
+        return re.sub(r"; `statreg check .*", ".", str(error))
+    repair = "Mend that."
+    if "inplace operation" in str(error):
+        repair = "Replace in-place operations such as -= with plain ones."
+    elif check == "dtype":
         repair = "Make constants with dtype=image.dtype, since images may be float32 or float64."
+    elif check == "count":
+        repair = "Mend that, or if it cannot take such an image, raise InputError from count."
     return f"it raised {raised(error)}. {repair}"

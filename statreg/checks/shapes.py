@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from statreg.checks.subject import Fault, Remark, Subject, end_to_end
+from statreg.checks.subject import Fault, Remark, Subject, check_unchanged, end_to_end
 from statreg.composer import selected_clouds
 from statreg.protocol import CloudFamily, Labels
 
@@ -68,7 +68,8 @@ def labels(subject: Subject) -> None:
 
 def scale(subject: Subject) -> None:
     with torch.no_grad():
-        scales = subject.family.scale(subject.image())
+        scales = subject.family.scale(image := subject.image())
+    check_unchanged(image, subject.image(), "scale")
     if (got := _shapes(scales)) != (due := (1, _parts(subject))):
         raise Fault(f"scale returned {got}, but {due} is due. Return a tensor of that shape.")
     if not (scales.isfinite() & (scales >= 0)).all():
@@ -76,14 +77,7 @@ def scale(subject: Subject) -> None:
 
 
 def binding(subject: Subject) -> None:
-    with torch.no_grad():
-        constants = subject.family.constants(subject.image())
-    if not isinstance(constants, Tensor) or constants.ndim != 2 or len(constants) != 1:
-        raise Fault(f"constants returned {_shapes(constants)}. Return a (batch, n) tensor.")
-    bound = subject.with_family(subject.family.bind(constants[0].double()))
-    if bound.family is subject.family and constants.numel():
-        raise Fault("it has constants, but bind returns the family itself. Return a bound copy.")
-    if bound.family is not subject.family and (gap := subject.gap(bound.values)) > _ROUNDING:
+    if (gap := subject.gap(subject.bound().values)) > _ROUNDING:
         raise Fault(
             f"bound to an image's own constants, its values move by {gap:.2g} of their scale. "
             "Have an unbound family use just what constants returns."

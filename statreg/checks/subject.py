@@ -36,9 +36,11 @@ class Subject:
 
     family: Family
     shape: Shape
+    twin: Family | None = None
+    """Another that was made with the same parameters."""
 
     @classmethod
-    def all_of(cls, family: Family) -> Iterator[Self]:
+    def all_of(cls, family: Family, twin: Family | None = None) -> Iterator[Self]:
         """In colour and in grey, at the first size that the family takes."""
         refusals = []
         for channels, sizes in _SIZES.items():
@@ -48,7 +50,7 @@ class Subject:
                 except InputError as error:
                     refusals.append(error)
                 else:
-                    yield cls(family, (channels, *size))
+                    yield cls(family, (channels, *size), twin)
                     break
         if len(refusals) == sum(map(len, _SIZES.values())):
             raise Fault(f"count refuses grey and colour images of every size: {refusals[-1]}")
@@ -65,6 +67,12 @@ class Subject:
         pixels = np.roll(whole, 101 * number, (0, 1))[:height, :width]
         photograph = torch.from_numpy(pixels).permute(2, 0, 1)[None].contiguous()
         return 0.05 + 0.9 * photograph + 0.01 * noise(photograph.shape, number)
+
+    def pair(self) -> Tensor:
+        """A batch that ends with the first image, after one of another mean and a wider range."""
+        other = self.image(1).square()
+        other = 0.005 + 0.99 * (other - other.min()) / (other.max() - other.min())
+        return torch.cat([other, self.image()])
 
     @cached_property
     def values(self) -> Tensor:
@@ -91,6 +99,20 @@ class Subject:
     def with_family(self, family: Family) -> Self:
         return replace(self, family=family)
 
+    def bound(self) -> Self:
+        """To the first image's constants, as in a loss."""
+        with torch.no_grad():
+            constants = self.family.constants(self.image())
+        if not isinstance(constants, Tensor) or constants.ndim != 2 or len(constants) != 1:
+            raise Fault("constants returned no (batch, n) tensor. Return one.")
+        if not isinstance(family := self.family.bind(constants[0].double()), Family):
+            raise Fault(f"bind returned {family!r:.40}. Return a family.")
+        if family is self.family and constants.numel():
+            raise Fault(
+                "it has constants, but bind returns the family itself. Return a bound copy."
+            )
+        return self if family is self.family else self.with_family(family)
+
     def compute(self, images: Tensor) -> Tensor:
         with torch.no_grad():
             return end_to_end(self.family.compute(images))
@@ -98,7 +120,10 @@ class Subject:
     def scales(self, images: Tensor) -> Tensor:
         """One for each entry, as the composer would use them."""
         with torch.no_grad():
-            scales = usable_scales(scales_of(self.family, Analysis(images)), images)
+            scales = scales_of(self.family, Analysis(images))
+        if len(scales) != len(images):
+            raise Fault(f"scale returned {len(scales)} row for two images. Return one for each.")
+        scales = usable_scales(scales, images)
         if not isinstance(self.family, CloudFamily):
             return scales
         sizes = torch.tensor(self.family.clouds(self.shape)).prod(1)
@@ -109,13 +134,22 @@ class Subject:
         with torch.enable_grad():
             leaf = images.clone().requires_grad_()
             values = end_to_end(statistics(self.family, Analysis(leaf)))
-            (gradient,) = torch.autograd.grad(values, leaf, cotangent.to(values.dtype))
+            (gradient,) = torch.autograd.grad(values, leaf, cotangent.to(values, copy=True))
+        check_unchanged(leaf, images, "grad")
         return gradient
 
     def gap(self, values: Tensor, expected: Tensor | None = None) -> float:
         """The largest difference from the first image's values, in units of the scale."""
         difference = values - (self.values if expected is None else expected)
         return (difference / self.units).abs().nan_to_num(torch.inf, torch.inf).max().item()
+
+
+def check_unchanged(image: Tensor, before: Tensor, method: str) -> None:
+    if not torch.equal(image, before):
+        raise Fault(
+            f"{method} changes its input. Replace in-place operations such as -= with plain ones; "
+            "an array from .numpy() shares the tensor's memory."
+        )
 
 
 def end_to_end(values: Values) -> Tensor:

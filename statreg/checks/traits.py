@@ -10,6 +10,7 @@ from statreg.errors import unknown_name
 from statreg.protocol import CloudFamily
 
 _ROUNDING = 1e-6  # of an entry's scale, in float64
+_WITH_A_GUARD = 1e-3  # A divisor needs one on flat images, and then is not quite in proportion.
 
 _CHANGES: dict[str, tuple[str, Callable[[Tensor], Tensor], str]] = {
     "shift_invariant": (
@@ -18,7 +19,11 @@ _CHANGES: dict[str, tuple[str, Callable[[Tensor], Tensor], str]] = {
         "Wrap around the edges and do not subsample",
     ),
     "offset_invariant": ("raised by 0.3", lambda image: image + 0.3, "Subtract the mean first"),
-    "gain_invariant": ("halved", lambda image: image / 2, "Divide by the deviation first"),
+    "gain_invariant": (
+        "halved",
+        lambda image: image / 2,
+        "Divide by the deviation first, with only a tiny guard",
+    ),
 }
 
 
@@ -33,7 +38,8 @@ def traits(subject: Subject) -> None:
             raise Fault(str(unknown_name("trait", trait, _CHANGES)))
         how, change, repair = _CHANGES[trait]
         before, after = (_unordered(subject, x) for x in (subject.image(), change(subject.image())))
-        if (gap := subject.gap(after, before)) > _ROUNDING:
+        gap = subject.gap(after, before)
+        if gap > (_WITH_A_GUARD if trait == "gain_invariant" else _ROUNDING):
             raise Fault(
                 f"it declares {trait}, but its values move by {gap:.2g} of their scale when the "
                 f"image is {how}. {repair}, or drop the trait."

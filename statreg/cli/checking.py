@@ -31,12 +31,12 @@ def check(patterns: Sequence[str], settings: Sequence[str]) -> None:
 
 def _outcomes(name: str, parameters: dict[str, Any]) -> list[Outcome]:
     try:
-        family = construct(installed().families[name], parameters)
+        family, twin = (construct(installed().families[name], parameters) for _ in range(2))
     except InputError as error:
         return [Outcome("making it", "failed", str(error))]
     except Exception as error:  # A plugin can raise anything.
         return [Outcome("making it", "failed", f"it raised {raised(error)}. Mend its __init__.")]
-    return list(outcomes(family))
+    return list(outcomes(family, twin))
 
 
 def _names(patterns: Sequence[str]) -> Iterator[str]:

@@ -36,6 +36,11 @@ class Run:
         named = load_recipe(self.recipe).files if self.recipe else []
         return [*([self.start] if self.start else []), *named]
 
+    def size_from(self, exemplar: Exemplar) -> tuple[int, int]:
+        """Of the output."""
+        shape = self.size or (files.load_image(self.start) if self.start else exemplar).shape
+        return shape[-2], shape[-1]
+
     def record(
         self, output: Path, command: list[object], sources: list[Path], done: synthesis.Synthesis
     ) -> None:
@@ -93,6 +98,7 @@ def synthesize(
         *(files.read_exemplars(path, run.framing, output) for path in sources), strict=True
     )
     check_recorded_output(output, files.IMAGE_SUFFIXES, inputs := sources + run.inputs)
+    files.check_size(output, *run.size_from(groups[0][0]))
     if history:
         check_output(history, files.HISTORY_SUFFIXES, inputs)
     shares = keeping.flags(weights=weights and ",".join(map(str, weights)))
@@ -101,11 +107,11 @@ def synthesize(
     def finish(result: synthesis.Synthesis) -> Tensor:
         files.save_image(result.image, output, depth=max(depths))
         run.record(output, ["synthesize", *shares], sources, result)
-        display.result(result, time.perf_counter() - started)
-        display.say(f"Wrote {output}")
-        if history:
+        if history:  # before any printing, which fails if Ctrl-C has ended a pipe's reader
             files.save_history(result, history)
-            display.say(f"Wrote {history}")
+        display.result(result, time.perf_counter() - started)
+        for path in filter(None, (output, history)):
+            display.say(f"Wrote {path}")
         return result.image
 
     with keeping.checkpoint_beside(output, inputs, resume, every) as checkpoint:
@@ -124,6 +130,8 @@ def interpolate(first: Path, last: Path, output: Path, frames: int, run: Run) ->
         files.read_exemplars(path, run.framing, output) for path in (first, last)
     )
     check_recorded_output(output, files.IMAGE_SUFFIXES, [first, last, *run.inputs])
+    height, width = run.size_from(left[0])
+    files.check_size(output, height, frames * width)
     _solve(left + right, None, replace(run, steps=0))  # Find out what is wrong with either end.
     strip: list[synthesis.Synthesis] = []
     try:

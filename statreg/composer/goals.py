@@ -12,6 +12,7 @@ from statreg.distances import L2, SlicedWasserstein
 from statreg.errors import InputError
 from statreg.protocol import CloudFamily, Distance, Shape, Values, has_state
 from statreg.recipe import Term
+from statreg.registry import mend
 
 
 class Goal(nn.Module, ABC):
@@ -131,5 +132,13 @@ def _compare(
     distance: Distance, values: Tensor, target: Tensor, generator: torch.Generator | None
 ) -> Tensor:
     if generator is None:
-        return distance(values, target)
-    return distance.advance(values, target, generator)
+        result = distance(values, target)
+    else:
+        result = distance.advance(values, target, generator)
+    if not (isinstance(result, Tensor) and result.ndim and result.numel() in (1, len(values))):
+        got = f"shape {tuple(result.shape)}" if isinstance(result, Tensor) else repr(result)
+        raise InputError(
+            f"the distance {distance.name} returned {got:.40}, but a tensor of shape "
+            f"({len(values)},) is due. {mend(distance)}"
+        )
+    return result

@@ -1,6 +1,6 @@
 """Looking into a loss: the state of its distances, and which term is at fault."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import torch
@@ -34,15 +34,24 @@ def non_finite(loss: Loss, image: Tensor) -> str | None:
     leaf = image.detach().requires_grad_()
     for goal in loss._goals:
         # Each on its own: summed with others, a term's NaN would spread to their gradients.
-        term, part = goal.term, goal(goal.select(statistics(goal.family, Analysis(leaf))), None)
-        if not part.isfinite().all():
-            what = f"its values, or their distance {term.distance.name}, are"
-        elif not torch.autograd.grad(part.sum(), leaf)[0].isfinite().all():
-            what = "its gradient is"
+        term, values = goal.term, goal.select(statistics(goal.family, Analysis(leaf)))
+        parts, distance = [values] if isinstance(values, Tensor) else values, goal(values, None)
+        broken: object = term.distance
+        if not all(part.isfinite().all() for part in parts):
+            what, broken = "its values are", term.family
+        elif not (distance.isfinite().all() and _has_finite_gradient(distance, parts)):
+            what = f"the distance {term.distance.name} or its gradient is"
+        elif not _has_finite_gradient(distance, [leaf]):
+            what, broken = "its gradient is", term.family
         else:
             continue
-        return f"{term.name}: {what} NaN or infinite on the image so far. {mend(term.family)}"
+        return f"{term.name}: {what} NaN or infinite on the image so far. {mend(broken)}"
     return None
+
+
+def _has_finite_gradient(output: Tensor, inputs: Sequence[Tensor]) -> bool:
+    gradients = torch.autograd.grad(output.sum(), inputs, retain_graph=True)
+    return all(gradient.isfinite().all() for gradient in gradients)
 
 
 def _stateful(loss: Loss) -> list[Distance]:

@@ -9,7 +9,7 @@ import re
 import struct
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import BinaryIO
 
 import imagecodecs
@@ -60,9 +60,15 @@ def _png(stream: BinaryIO) -> Samples:
     content = stream.read()
     width, height = struct.unpack(">II", content[16:24])
     check_shape((height, width))
-    if b"IEND" not in content:
-        raise ValueError("the file is cut short")
-    samples = imagecodecs.png_decode(content)
+    try:
+        samples = imagecodecs.png_decode(content)
+    except Exception:
+        if content[24] <= 8:  # Pillow puts up with more, so long as all pixels are there.
+            with suppress(Exception):
+                return _with_pillow(stream)
+        if b"IEND" not in content:
+            raise ValueError("the file is cut short") from None
+        raise
     if b"eXIf" not in content and b"type exif" not in content:
         return samples
     with Image.open(stream) as image:
@@ -72,9 +78,12 @@ def _png(stream: BinaryIO) -> Samples:
 def _tiff(stream: BinaryIO) -> Samples:
     with tifffile.TiffFile(stream) as file:
         page = sole_page(file)
-        if page.photometric > tifffile.PHOTOMETRIC.SEPARATED and page.bitspersample == 8:
-            return _with_pillow(stream)
-        return upright(page_samples(page), page.tags.valueof(_ORIENTATION))
+        try:
+            return upright(page_samples(page), page.tags.valueof(_ORIENTATION))
+        except Exception:  # Pillow knows more colour models and kinds of JPEG.
+            if page.bitspersample != 8 or page is not file.pages.first:
+                raise
+    return _with_pillow(stream)
 
 
 def _pnm(stream: BinaryIO, header: re.Match[bytes]) -> Samples:

@@ -2,6 +2,7 @@
 
 import io
 import logging
+import math
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
@@ -40,6 +41,7 @@ _DEEPEST: dict[str, Depth] = {
 }
 IMAGE_SUFFIXES = tuple(_DEEPEST)
 READABLE_SUFFIXES = (*IMAGE_SUFFIXES, ".jpe", ".jfif", ".pbm", ".pnm")
+_LONGEST = {".jpg": 65_500, ".jpeg": 65_500, ".webp": 16_383}  # pixels a side
 _FEWEST_LEVELS = 32
 
 
@@ -102,6 +104,10 @@ def image_of(samples: NDArray[Any], name: str) -> Picture:
         if np.isfinite(samples).all():
             raise InputError(f"{name}: its values are too large for float32. Change their units.")
         raise InputError(f"{name}: holds NaN or infinite values. Replace them with numbers.")
+    if samples.itemsize == 8 and 0 < np.ptp(samples) < 256 * np.spacing(abs(pixels).max()):
+        _log.warning(
+            "%s: float32 loses most of its variation. Subtract its mean, or change its units.", name
+        )
     if pixels.shape[2] in (2, 4):
         pixels, alpha = pixels[..., :-1], pixels[..., -1:]
         if (alpha < 1).any():
@@ -137,6 +143,7 @@ def save_image(image: Tensor, path: str | PathLike[str], *, depth: Depth | None 
             "RGB image, and a depth of 8, 16 or 32."
         )
     suffix = check_suffix(path, IMAGE_SUFFIXES)
+    check_size(path, *image.shape[2:])
     deepest = _DEEPEST[suffix]
     bits = min(depth or (32 if deepest == 32 else 8), deepest)
     samples = image[0].detach().permute(1, 2, 0).squeeze(2).float().contiguous().cpu().numpy()
@@ -158,6 +165,14 @@ def save_image(image: Tensor, path: str | PathLike[str], *, depth: Depth | None 
         else:
             form = Image.registered_extensions()[suffix]
             Image.fromarray(samples).save(stream, form, quality=95, lossless=True)
+
+
+def check_size(path: Path, height: int, width: int) -> None:
+    if max(height, width) > (longest := _LONGEST.get(path.suffix.lower(), math.inf)):
+        raise InputError(
+            f"{path}: {width}x{height} px is over this format's limit of {longest:,} px a side. "
+            "End the name in .png."
+        )
 
 
 def check_fits(picture: Picture, path: Path) -> None:

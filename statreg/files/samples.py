@@ -14,8 +14,8 @@ _MOST_PIXELS = 150_000_000
 
 
 def stretched(samples: Samples, top: int) -> Samples:
-    """From 0 to `top` → the whole range of 8 or 16 bits."""
-    kind = np.uint8 if top < 256 else np.uint16
+    """From 0 to `top` → the whole range of 8, 16 or 32 bits."""
+    kind = np.min_scalar_type(top)
     if top == np.iinfo(kind).max:
         return samples.astype(kind)
     return np.rint(samples.clip(max=top) * (np.iinfo(kind).max / top)).astype(kind)

@@ -13,9 +13,18 @@ _NEEDED_TAGS = {258, 273, 279, 320, 324, 325, 338, 339, 347}
 
 
 def sole_page(file: tifffile.TiffFile) -> tifffile.TiffPage:
-    if not file.pages or _NEEDED_TAGS & _lost_tags(page := file.pages.first):
+    """The one image that is no thumbnail."""
+    if not file.pages:
         raise ValueError("the file is cut short")
-    if (images := len(file.series[0])) > 1:
+    pages = [page for page in file.pages if isinstance(page, tifffile.TiffPage)]
+    if pages[0].is_reduced:
+        pages += (page for page in pages[0].pages or () if isinstance(page, tifffile.TiffPage))
+    pages = [page for page in pages if not page.is_reduced] or pages[:1]
+    if _NEEDED_TAGS & _lost_tags(page := pages[0]):
+        raise ValueError("the file is cut short")
+    # ImageJ may describe only the first of its images.
+    images = max(sum(p.shape == page.shape for p in pages), file.series[0].size // page.size)
+    if images > 1:
         raise InputError(f"holds a stack of {images} images. Save one of them alone.")
     check_shape((page.imagelength, page.imagewidth, page.samplesperpixel * page.imagedepth))
     pieces = zip(page.dataoffsets, page.databytecounts, strict=True)
@@ -45,7 +54,7 @@ def page_samples(page: tifffile.TiffPage) -> Samples:
     count = {"MINISBLACK": 1, "MINISWHITE": 1, "RGB": 3, "SEPARATED": 4}.get(model)
     if not count or (samples.dtype.kind not in "bu" and model in ("MINISWHITE", "SEPARATED")):
         raise InputError(f"is a deep TIFF in the colour model {model}. Save it as grey or RGB.")
-    if samples.dtype.kind in "bu" and page.bitspersample <= 16:
+    if samples.dtype.kind in "bu" and page.bitspersample <= 32:
         samples = stretched(samples, 2**page.bitspersample - 1)
     if model == "MINISWHITE":
         samples[..., 0] = ~samples[..., 0]
@@ -57,6 +66,6 @@ def page_samples(page: tifffile.TiffPage) -> Samples:
         alpha = samples[..., count:] / top
         straight = samples[..., :count] / np.where(alpha > 0, alpha, 1)
         samples[..., :count] = straight if top == 1 else np.rint(straight.clip(max=top))
-    if model == "RGB" and page.extrasamples == (tifffile.EXTRASAMPLE.UNSPECIFIED,):
-        return samples[..., :3]
+    if set(page.extrasamples) == {tifffile.EXTRASAMPLE.UNSPECIFIED}:  # which are no alpha
+        return samples[..., : 3 if samples.shape[2] in (3, 4) else count]
     return samples

@@ -31,7 +31,7 @@ class Family(ABC):
 
     @property
     def traits(self) -> Set[str]:
-        """What leaves its values exactly as they are. `statreg check` holds it to these.
+        """What leaves its values as they are. `statreg check` holds it to these.
 
         They are `shift_invariant` (rolling the image), `offset_invariant` (adding a number to it)
         and `gain_invariant` (multiplying it by a positive one). A class attribute serves too.

@@ -15,7 +15,7 @@ from statreg.recipe.model import KINDS, Recipe, Term
 from statreg.recipe.reading import line_of, read_yaml
 from statreg.recipe.schema import RecipeSpec, SolverSpec, TermSpec
 from statreg.registry import construct, installed, with_paths_from
-from statreg.storage import RECORD
+from statreg.storage import RECORD, expanded
 
 RecipeSource = str | PathLike[str] | Mapping[str, Any] | Recipe
 
@@ -66,7 +66,7 @@ def _open(source: str | PathLike[str] | Mapping[str, Any], folder: Path) -> _Doc
     if isinstance(source, str) and _is_name(source, folder):
         name, path = f"recipe {source}", installed().recipes[source]
     elif isinstance(source, str | PathLike):
-        path = folder / Path(source).expanduser()
+        path = folder / expanded(source)
         name = str(path)
     else:
         name, path = "recipe", None

@@ -83,7 +83,8 @@ def parse_yaml(text: str, path: str) -> Any:
         return yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        raise InputError(f"{path}{line}: {_worded(error)}") from None
+        pasted = " The file also has no-break spaces: retype those." * ("\xa0" in text)
+        raise InputError(f"{path}{line}: {_worded(error)}{pasted}") from None
     except yaml.YAMLError:
         raise InputError(f"{path}: not UTF-8 or UTF-16 text. Save it as UTF-8 YAML.") from None
     except (ValueError, LookupError, AttributeError, TypeError) as error:

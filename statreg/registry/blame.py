@@ -11,7 +11,7 @@ FILE_PREFIX = "statreg_file_"
 """Of the module that a single file is loaded as."""
 
 _KINDS = Family, Representation, Distance, Solver, Score
-_LIBRARIES = "statreg", "torch", "numpy", "numba", "pluggy", "importlib"
+_LIBRARIES = {"statreg", "torch", "numpy", "numba", "pluggy", *sys.stdlib_module_names}
 
 
 def plugin_of(kind: type) -> str:
@@ -24,10 +24,12 @@ def plugin_of(kind: type) -> str:
     return package
 
 
-def mend(family: Family) -> str:
-    """The repair for a family that breaks the protocol."""
-    plugin = plugin_of(type(family.source if isinstance(family, Summary) else family))
-    return f"Mend the family in {plugin}; `statreg check {family.name}` says more."
+def mend(broken: object) -> str:
+    """The repair for a family, or a plugin's other object, that breaks the protocol."""
+    if not isinstance(broken, Family):
+        return f"Mend it in {plugin_of(type(broken))}."
+    plugin = plugin_of(type(broken.source if isinstance(broken, Summary) else broken))
+    return f"Mend the family in {plugin}; `statreg check {broken.name}` says more."
 
 
 def raised(error: BaseException) -> str:
@@ -47,10 +49,7 @@ def culprit(error: BaseException) -> str | None:
         owner = frame.f_locals.get("self")
         if isinstance(owner, _KINDS) and _package(frame) != "statreg":
             name = getattr(owner, "name", type(owner).__name__)
-            repair = f"Mend it in {plugin_of(type(owner))}."
-            if isinstance(owner, Family):
-                repair = mend(owner)
-            return f"{name}: {frame.f_code.co_name} raised {raised(error)}. {repair}"
+            return f"{name}: {frame.f_code.co_name} raised {raised(error)}. {mend(owner)}"
     return None
 
 

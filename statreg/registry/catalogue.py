@@ -1,6 +1,7 @@
 """Everything of one kind that is registered, by name."""
 
 import inspect
+import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
 from os import PathLike
@@ -8,6 +9,8 @@ from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 from statreg.errors import InputError, unknown_name
+
+_log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
@@ -48,6 +51,9 @@ class Catalogue(Generic[T]):
                     f"the {self.kind} {name!r} is already registered by {rival.owner}. Choose "
                     "another name."
                 )
+            old, new = (getattr(one, "__name__", None) for one in (rival.value, value))
+            if old != new:
+                _log.warning("%s: %s replaces %s as the %s %r.", owner, new, old, self.kind, name)
         self._offers[name] = [Offer(name, value, owner, scripted=True)]
 
     def names(self) -> list[str]:

@@ -34,8 +34,8 @@ class Registry:
         self.recipes: Catalogue[Path] = Catalogue("recipe", "statreg_recipes", Path)
         self.distributions: dict[str, str] = {}
         """{the name that pip knows a plugin by: its version}"""
-        self.files: list[Path] = []
-        """The single files that were loaded as plugins."""
+        self.files: dict[Path, bytes] = {}
+        """The single files that were loaded as plugins, with their source."""
 
     @property
     def catalogues(self) -> tuple[Catalogue[Any], ...]:
@@ -61,8 +61,10 @@ class Registry:
                 )
 
     def _load(self, point: EntryPoint) -> None:
-        offered = list(offered_by(point.load(), self.catalogues))
+        offered = list(offered_by(plugin := point.load(), self.catalogues))
         offered += [(self.of(k), k) for k in _decorated if _package(k.__module__) == _home(point)]
+        if not offered and getattr(getattr(plugin, "__spec__", None), "_initializing", False):
+            raise InputError("it looks a name up while it is imported. Move that into a function.")
         if not offered:
             raise InputError("it offers nothing. Mark its hooks with @statreg.hookimpl.")
         for catalogue, item in offered:

@@ -8,6 +8,7 @@ from typing import Any, Self, TypeVar, get_args, get_type_hints
 from pydantic import PydanticUserError, TypeAdapter, ValidationError
 
 from statreg.errors import InputError, broken_rule, unknown_name
+from statreg.storage import expanded
 
 T = TypeVar("T")
 
@@ -65,9 +66,7 @@ def with_paths_from(folder: Path, kind: type, values: Mapping[str, Any]) -> dict
     """The values, with those of parameters that are annotated as a `Path` taken from `folder`."""
     paths = path_parameters(kind)
     return {
-        name: str(folder / Path(value).expanduser())
-        if name in paths and isinstance(value, str)
-        else value
+        name: str(folder / expanded(value)) if name in paths and isinstance(value, str) else value
         for name, value in values.items()
     }
 

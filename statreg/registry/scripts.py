@@ -1,6 +1,8 @@
 """Registering without a package: from a script, a notebook or a single file."""
 
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
 from types import ModuleType
@@ -10,6 +12,7 @@ import cloudpickle
 
 from statreg.errors import InputError
 from statreg.registry.blame import FILE_PREFIX, plugin_of, raised
+from statreg.registry.catalogue import Offer
 from statreg.registry.discovery import installed, left_for_discovery, offered_by
 
 T = TypeVar("T", bound=type)
@@ -31,28 +34,59 @@ def load_plugin(path: Path) -> None:
     """Run a Python file, which registers its classes or has a plugin's hooks."""
     if not path.is_file():
         raise InputError(f"{path}: no such file. Give a plugin's .py file.")
-    name, before = FILE_PREFIX + path.stem.replace(".", "_"), _scripted()
+    before = _scripted()
+    _run(path, path.read_bytes())
+    if _scripted() == before:
+        raise InputError(f"{path}: it offers nothing. Put @statreg.register above each class.")
+
+
+def _run(path: Path, source: bytes) -> None:
+    """Not by an import: cached bytecode would miss an edit within the same second."""
+    name = FILE_PREFIX + path.stem.replace(".", "_")
     module = sys.modules[name] = ModuleType(name)
     module.__file__ = str(path.absolute())
+    if (folder := str(path.absolute().parent)) not in sys.path:
+        sys.path.append(folder)
     try:
-        # Not imported: cached bytecode would miss an edit within the same second.
-        exec(compile(path.read_bytes(), module.__file__, "exec"), vars(module))
+        exec(compile(source, module.__file__, "exec"), vars(module))
         for catalogue, item in offered_by(module, installed().catalogues):
             catalogue.put(item, path.name)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except (Exception, SystemExit) as error:
         raise InputError(f"{path}: loading it raised {raised(error)}. Mend the file.") from error
-    if _scripted() == before:
-        raise InputError(f"{path}: it offers nothing. Put @statreg.register above each class.")
-    cloudpickle.register_pickle_by_value(module)
-    installed().files.append(path)
+    installed().files[path] = source
 
 
 def packed_scripts() -> bytes:
-    """All that was registered here, for `unpack_scripts` in a worker, which cannot import it."""
+    """All that was registered here, for `unpack_scripts` in a worker, which cannot import it.
+
+    A single file travels as its source, and any other class as a pickle.
+    """
+    files = installed().files
+    classes = [
+        (offer.value, offer.owner)
+        for offer in _scripted()
+        if isinstance(offer.value, type) and not offer.value.__module__.startswith(FILE_PREFIX)
+    ]
+    with _travelling():
+        return cloudpickle.dumps((files, classes))
+
+
+@lru_cache(maxsize=1)
+def unpack_scripts(packed: bytes) -> None:
+    with _travelling():
+        files, classes = cloudpickle.loads(packed)
+    for path, source in files.items():
+        _run(path, source)
+    for kind, owner in classes:
+        installed().of(kind).put(kind, owner)
+
+
+@contextmanager
+def _travelling() -> Iterator[None]:
     try:
-        return cloudpickle.dumps(_scripted())
+        yield
     except Exception as error:
         raise InputError(
             f"a class from a script cannot be sent to workers ({error}). Work with 0 workers, or "
@@ -60,15 +94,6 @@ def packed_scripts() -> bytes:
         ) from None
 
 
-@lru_cache(maxsize=1)
-def unpack_scripts(packed: bytes) -> None:
-    for catalogue, offers in zip(installed().catalogues, cloudpickle.loads(packed), strict=True):
-        for item, owner in offers:
-            catalogue.put(item, owner)
-
-
-def _scripted() -> list[list[tuple[Any, str]]]:
-    return [
-        [(offer.value, offer.owner) for offer in catalogue.offers() if offer.scripted]
-        for catalogue in installed().catalogues
-    ]
+def _scripted() -> list[Offer[Any]]:
+    offers = (offer for catalogue in installed().catalogues for offer in catalogue.offers())
+    return [offer for offer in offers if offer.scripted]

@@ -8,6 +8,7 @@ from statreg.storage.writing import (
     check_output,
     check_suffix,
     discard,
+    expanded,
 )
 
 __all__ = [
@@ -21,6 +22,7 @@ __all__ = [
     "check_recorded_output",
     "check_suffix",
     "discard",
+    "expanded",
     "record_of",
     "save_record",
 ]

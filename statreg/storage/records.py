@@ -19,7 +19,7 @@ RECORD = Kind("record", 1, _Record, "Give the .json file that statreg wrote besi
 
 
 def record_of(result: Path) -> Path:
-    return result.with_name(f"{result.name}.json")
+    return result.with_name(f"{result.name}.statreg.json")
 
 
 def check_recorded_output(path: Path, suffixes: Iterable[str], inputs: Iterable[Path]) -> None:

@@ -21,13 +21,17 @@ def flattened(state: Any, arrays: dict[str, NDArray[Any]]) -> Any:
         return {"tensor": key, "stride": stride, "cpu": state.is_cpu}
     if isinstance(state, Mapping) and all(isinstance(key, str) for key in state):
         return {"dict": {key: flattened(value, arrays) for key, value in state.items()}}
+    if isinstance(state, Mapping) and all(isinstance(key, str | int) for key in state):
+        return {"items": [[key, flattened(value, arrays)] for key, value in state.items()]}
     if isinstance(state, list | tuple):
         return [flattened(value, arrays) for value in state]
     if state is None or isinstance(state, bool | int | float | str):
         return state
     if isinstance(state, np.generic):
         return state.item()
-    raise TypeError(f"{state!r:.40} is no tensor, number, text, list, or dict with text keys")
+    raise TypeError(
+        f"{state!r:.40} is no tensor, number, text, list, or dict with keys of text or ints"
+    )
 
 
 def rebuilt(state: Any, arrays: Arrays, device: torch.device) -> Any:
@@ -38,6 +42,8 @@ def rebuilt(state: Any, arrays: Arrays, device: torch.device) -> Any:
         return state
     if "dict" in state:
         return {key: rebuilt(value, arrays, device) for key, value in state["dict"].items()}
+    if "items" in state:
+        return {key: rebuilt(value, arrays, device) for key, value in state["items"]}
     stored, place = torch.from_numpy(arrays[state["tensor"]]), "cpu" if state["cpu"] else device
     empty = torch.empty_strided(stored.shape, state["stride"], dtype=stored.dtype, device=place)
     return empty.copy_(stored)

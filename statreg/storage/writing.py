@@ -13,6 +13,11 @@ from typing import BinaryIO
 from statreg.errors import InputError
 
 
+def expanded(path: str | os.PathLike[str]) -> Path:
+    """With a leading ~ as a home folder. If it is nobody's, it stays as it is."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111
+
+
 def check_suffix(path: Path, suffixes: Collection[str]) -> str:
     """The extension in lower case, which must be one of `suffixes`."""
     if path.suffix.lower() not in suffixes:

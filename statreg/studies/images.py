@@ -16,6 +16,7 @@ from statreg.files import (
     printable,
     read_picture,
 )
+from statreg.storage import expanded
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,11 +34,11 @@ def find_images(entries: Iterable[tuple[Path, str]], without: Path) -> list[Path
     """For (a folder, and from there a file, a folder or a glob) pairs. None from `without`."""
     found: list[Path] = []
     for folder, entry in entries:
-        path = folder / Path(entry).expanduser()
+        path = folder / expanded(entry)
         if path.is_file():
             found.append(path)
             continue
-        pattern = str(Path(entry).expanduser())
+        pattern = str(expanded(entry))
         matches = glob.glob(pattern, root_dir=folder, recursive=True)  # noqa: PTH207
         files = files_under(path) if path.is_dir() else sorted(folder / m for m in matches)
         images = [

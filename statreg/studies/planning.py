@@ -11,6 +11,7 @@ from statreg.attribution.storage import attribution_file
 from statreg.errors import InputError, located, unknown_name
 from statreg.recipe import Recipe, load_recipe, read_yaml
 from statreg.registry import construct, installed, with_paths_from
+from statreg.storage import expanded
 from statreg.studies import conditions
 from statreg.studies.conditions import FULL, Condition
 from statreg.studies.images import Exemplar, find_images, read_exemplars
@@ -48,7 +49,7 @@ def load_study(
     with located(str(path)):
         spec = StudySpec.parse(data)
         if attribution is None and spec.attribution:
-            attribution = folder / Path(spec.attribution).expanduser()
+            attribution = folder / expanded(spec.attribution)
         ranking = None if attribution is None else load_attribution(attribution)
         recipe = _whole_recipe(spec, folder, ranking)
         planned = list(_conditions(spec, folder, recipe, ranking, attribution))

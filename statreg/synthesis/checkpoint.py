@@ -109,13 +109,23 @@ class Keeper:
             yield after_step
 
     def _spare_progress(self) -> None:
-        """A run that starts afresh replaces its own earlier checkpoint only on passing it."""
+        """A run that starts afresh replaces its own earlier checkpoint only on passing it.
+
+        Any other is put aside.
+        """
         if not self._path.exists():
             return
-        _log.warning("this starts afresh, though %s exists. --resume goes on from it.", self._path)
         with suppress(InputError), _KIND.reading(self._path):
             header, _ = _KIND.load(self._path)
-            self._stored_step = 0 if self._differences(header.run) else header.step
+            if not self._differences(header.run):
+                self._stored_step = header.step
+                _log.warning("this starts afresh. --resume would go on from %s.", self._path)
+                return
+        aside = self._path.replace(self._path.with_suffix(f".old{self._path.suffix}"))
+        _log.warning(
+            "%s is of another run, and is now called %s. To resume that one, rename it back.",
+            *(self._path, aside.name),
+        )
 
     def _differences(self, other: Mapping[str, Any]) -> list[str]:
         return [key for key in self._run if key != "versions" and other.get(key) != self._run[key]]

@@ -1,6 +1,7 @@
 """A synthesis under way: its problem, its record, and the best image so far."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 from torch import Tensor
@@ -9,6 +10,7 @@ from statreg.composer import Blend, Loss, Pixels, distance_states, non_finite, r
 from statreg.errors import InputError
 from statreg.protocol import Problem, own_precision
 from statreg.recipe import Recipe
+from statreg.registry import mend
 from statreg.synthesis.checkpoint import State
 from statreg.synthesis.interrupts import Progress
 from statreg.synthesis.pixels import pixel_range, stand_in, starting_noise
@@ -92,7 +94,7 @@ class Course:
         problem, updates = self.problem, self._solver.solve(self.problem)
         try:
             for step in range(len(self.record.totals), problem.steps + 1):
-                image, value = next(updates)
+                image, value = self._next(updates)
                 self.record.add(image, value)
                 # The values of a changing loss cannot be compared.
                 if value < self._lowest or (problem.changing and math.isfinite(value)):
@@ -103,6 +105,15 @@ class Course:
         except KeyboardInterrupt:
             return INTERRUPTED
         return "the step limit was reached"
+
+    def _next(self, updates: object) -> tuple[Tensor, float]:
+        match next(updates) if isinstance(updates, Iterator) else None:
+            case (Tensor() as image, value) if image.ndim == 4:
+                return image, float(value.detach() if isinstance(value, Tensor) else value)
+        raise InputError(
+            f"the solver {self._solver.name} must yield (image, loss) after each update, with an "
+            f"image of four axes. {mend(self._solver)}"
+        )
 
     def _with_culprit(self, reason: str) -> str:
         """Before the first step it is an error, since there is nothing to keep."""

@@ -5,6 +5,7 @@ A trial knows no family by name, and so serves any plugin. Both figures grow wit
 
 import logging
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from time import perf_counter
 
@@ -14,13 +15,14 @@ import torch
 from statreg.composer import Blend
 from statreg.errors import InputError
 from statreg.recipe import Recipe
-from statreg.synthesis.course import Course
+from statreg.synthesis.course import INTERRUPTED, Course
+from statreg.synthesis.interrupts import Progress
 from statreg.synthesis.memory import VARIABLE, PeakMemory, machine_memory
 
 _log = logging.getLogger(__name__)
 
-_SIDES = 128, 256
-_STEPS = 3
+_SIDES = (128, 256), (256, 384), (384, 512)
+"""The first pair that a recipe takes. What does not grow between the two is not scaled up."""
 _SMALL = 512**2  # pixels, up to which a trial would cost more than it can save
 _CAMERA = 2_000_000  # pixels
 _LONG = 600  # seconds
@@ -47,7 +49,11 @@ def foresee(
     """
     shapes = [tuple(m.shape[-2:]) for m in blend.members if isinstance(m, torch.Tensor)]
     height, width = max([*shapes, size or (0, 0)], key=math.prod)
-    if height * width <= _SMALL or not (ahead := forecast(recipe, blend, size, steps)):
+    if height * width <= _SMALL:
+        return
+    if not (ahead := forecast(recipe, blend, size, steps)):
+        if height * width >= _CAMERA:
+            _log.warning("%dx%d px may take very long. %s", width, height, _REPAIR)
         return
     available = machine_memory() if blend.like.is_cpu else math.inf
     needs = f"at {width}x{height} px, {recipe.name} needs"
@@ -64,40 +70,44 @@ def foresee(
 def forecast(
     recipe: Recipe, blend: Blend, size: tuple[int, int] | None, steps: int
 ) -> Forecast | None:
-    """None if the recipe cannot take the trial's images."""
-    taken = _STEPS if size else 0
-    try:
-        _trial(recipe, blend, _SIDES[0], taken)  # It compiles kernels and loads networks.
-        small, large = (np.array(_peaks(recipe, blend, side, taken)) for side in _SIDES)
-        seconds = np.array(_trial(recipe, blend, _SIDES[1], taken))
-    except InputError:
-        return None
+    """None if the recipe takes none of the trials' images."""
     measured = [m[0, 0].numel() for m in blend.members if isinstance(m, torch.Tensor)] or [0]
     made = math.prod(size) if size else 0
-    slopes = (large - small) / (_SIDES[1] ** 2 - _SIDES[0] ** 2)
-    work = np.array([sum(measured), made * (steps + 2)]) / _SIDES[1] ** 2
-    return Forecast(_OUT_OF_CACHE * work @ seconds, max(slopes * [max(measured), made]))
+    for lesser, side in _SIDES:
+        with suppress(InputError):
+            _seconds(recipe, blend, lesser, steps=int(made > 0))  # It compiles and loads.
+            small, large = (np.array(_peaks(recipe, blend, s, made > 0)) for s in (lesser, side))
+            slopes = (large - small) / (side**2 - lesser**2)
+            work = np.array([sum(measured), made * (steps + 2)]) / side**2
+            seconds = _OUT_OF_CACHE * work @ _seconds(recipe, blend, side, steps=2 * (made > 0))
+            return Forecast(seconds, max(slopes * [max(measured), made]))
+    return None
 
 
-def _trial(recipe: Recipe, blend: Blend, side: int, steps: int) -> tuple[float, float]:
-    """Seconds to measure an exemplar, and for one step."""
+def _seconds(recipe: Recipe, blend: Blend, side: int, steps: int) -> tuple[float, float]:
+    """To measure an exemplar, and for one step."""
     started = perf_counter()
     course = _course(recipe, blend, side, steps)
     times = [perf_counter()]
     if steps:
-        course.run(lambda *_: times.append(perf_counter()))
+        _run(course, lambda *_: times.append(perf_counter()))
     return times[0] - started, min(np.diff(times), default=0)
 
 
-def _peaks(recipe: Recipe, blend: Blend, side: int, steps: int) -> tuple[int, int]:
-    """Bytes to measure an exemplar, and to take steps."""
+def _peaks(recipe: Recipe, blend: Blend, side: int, steps: bool) -> tuple[int, int]:
+    """Bytes to measure an exemplar, and to take a step."""
     with PeakMemory() as measuring:
-        course = _course(recipe, blend, side, steps)
+        course = _course(recipe, blend, side, 1)
     with PeakMemory() as stepping:
         if steps:
-            course.run(lambda *_: None)
+            _run(course, lambda *_: None)
             course.loss.errors(course.record.last_image)
     return measuring.peak, stepping.peak
+
+
+def _run(course: Course, progress: Progress) -> None:
+    if course.run(progress) == INTERRUPTED:
+        raise KeyboardInterrupt
 
 
 def _course(recipe: Recipe, blend: Blend, side: int, steps: int) -> Course:

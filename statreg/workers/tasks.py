@@ -23,7 +23,10 @@ class Failure:
     cause: str
 
 
-DIED = Failure("its worker died each time that it was tried, perhaps for lack of memory.")
+DIED = Failure(
+    "its worker died each time that it was tried, perhaps for lack of memory, or of "
+    '`if __name__ == "__main__":` in the script that started it.'
+)
 
 
 def attempt(call: Callable[[], Result]) -> Result | Failure:

@@ -172,6 +172,16 @@ BROKEN = [
         "gradient, flat images",
         "give the family a grad method",
     ),
+    (
+        like(InNumPy, grad=lambda self, x, c: InNumPy().grad(x.sub_(1), c)),
+        "gradient, flat images",
+        "grad changes its input",
+    ),
+    (like(Sound, scale=computing(lambda x: slope(x.sub_(1)))), "scale", "scale changes its input"),
+    (like(Sound, scale=computing(lambda x: slope(x[:1]))), "batch, flat images", "1 row for two"),
+    (like(Sound, compute=computing(lambda x: slope(x) * x.max())), "batch, gradient", "joins"),
+    (like(Sound, compute=computing(lambda x: slope(x.mul(8).round()))), "smoothness", "in jumps"),
+    (like(Centred, bind=repeated(None)), "bind", "Return a family"),
     (like(Sound, compute=computing(lambda x: slope(x).sqrt())), "flat images", "gradient holds"),
     (like(Sound, compute=computing(lambda x: slope(x).log())), "flat images", "all black"),
     (like(Sound, traits={"gain_invariant"}), "traits", "Divide by the deviation first"),
@@ -214,7 +224,7 @@ def test_a_sound_family_passes_all_and_leaves_the_callers_generator_alone(kind):
     state = torch.get_rng_state()
     with torch.inference_mode():
         results = {o.check: o.status for o in outcomes(like(kind, traits={"shift_invariant"}))}
-    assert len(results) == 13
+    assert len(results) == 14
     assert set(results.values()) == {"passed"}
     assert torch.equal(torch.get_rng_state(), state)
 
@@ -232,6 +242,20 @@ def test_a_sound_family_passes_all_and_leaves_the_callers_generator_alone(kind):
             like(Sound, labels=lambda self, shape: statreg.Labels(level=[0] * shape[0])),
             "labels",
             "the same label",
+        ),
+        (
+            like(Centred, constants=computing(lambda x: x.amin(PIXELS).detach())),
+            "gradient",
+            "right once the family is bound",
+        ),
+        (
+            like(
+                Sound,
+                count=lambda self, shape: 2 * shape[0],
+                compute=computing(lambda x: torch.cat([slope(x), slope((x - 0.5).sign())], 1)),
+            ),
+            "smoothness",
+            "entries move in jumps",
         ),
     ],
 )
@@ -273,3 +297,15 @@ def test_the_helper_takes_parameters_and_lists_every_failure():
         statreg.check_family(Rooted, power=0.5)
     with pytest.raises(statreg.InputError, match="an instance alone"):
         statreg.check_family(Rooted(), power=2)
+
+
+def test_filters_that_are_drawn_anew_for_each_family_are_found():
+    class Unseeded(Sound):
+        def __init__(self):
+            self.gain = np.random.default_rng().random()
+
+        def compute(self, image):
+            return self.gain * slope(image)
+
+    with pytest.raises(AssertionError, match="two families with the same parameters"):
+        statreg.check_family(Unseeded)

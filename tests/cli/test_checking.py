@@ -68,7 +68,7 @@ def test_a_file_that_cannot_be_loaded_is_named_with_the_cause(run, source, messa
         ("image.var(-1)", "compute returned shape (1, 1, 32), but a tensor of shape (1, 1) is due"),
         ("image.mean((2, 3)) * float('nan')", "compute returned NaN"),
         ("image.mean((2, 3))[:, : image.shape[3] % 31]", "compute returned shape (1, 0)"),
-        ("image.mean((2, 3)) / (image.shape[3] - 31)", "values, or their distance l2, are NaN"),
+        ("image.mean((2, 3)) / (image.shape[3] - 31)", "its values are NaN"),
         ("(image - image.detach()).abs().sqrt().mean((2, 3))", "its gradient is NaN"),
         ("{}['key']", "compute raised KeyError: 'key' (rows.py, line 12)"),
     ],

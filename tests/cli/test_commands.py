@@ -218,6 +218,8 @@ def test_the_start_the_smooth_part_and_the_history_reach_the_library(run):
             "Analyze the two apart",
         ),
         ("analyze grey.png -o out.txt", "cannot write this kind", ".safetensors, .csv, .npz"),
+        ("synthesize grey.png -o out.webp --size 17000x1", "limit of 16,383 px", "in .png"),
+        ("synthesize grey.png -o out.png -r ~nobodys/r.yaml", "no such file", "Check the path"),
         ("synthesize grey.png -o out.gif", "cannot write this kind", ".png"),
         ("synthesize grey.png -o grey.png", "also the input", "Choose another name"),
         ("synthesize grey.png -o grey.png/out.png", "part of the path is a file", "Choose"),

@@ -61,7 +61,7 @@ def test_a_stopped_process_resumes_to_the_same_file(run, line, suffix, stop):
     else:
         assert not out.exists()
     assert not run(f"{line} -o {out} --resume").err.startswith("step 1/")
-    assert names() <= {out.name, f"{out}.json"}
+    assert names() <= {out.name, f"{out}.statreg.json"}
     run(f"{line} -o unbroken{suffix}")
     assert out.read_bytes() == Path(f"unbroken{suffix}").read_bytes()
 
@@ -103,7 +103,7 @@ def test_the_record_makes_the_result_again_without_the_recipes_file(run, line):
     run("train grey.png -r r.yaml --steps 1 --size 32 -o g.safetensors")
     run(f"{line} -o out.png")
     Path("r.yaml").unlink()
-    record = json.loads(Path("out.png.json").read_text())
+    record = json.loads(Path("out.png.statreg.json").read_text())
     assert (record["format"], record["version"]) == ("record", 1)
     assert record["recipe"]["terms"][0] == {"family": "pixel.histogram"}
     assert record["versions"]["torch"] == version("torch")
@@ -120,14 +120,14 @@ def test_a_generator_and_a_table_record_how_they_were_made(run):
     assert again.sample().equal(stored.sample())
     assert made["versions"]["statreg"] == statreg.__version__
     run("analyze grey.png -r r.yaml -o s.csv")
-    run("analyze grey.png -r s.csv.json -o again.csv")
+    run("analyze grey.png -r s.csv.statreg.json -o again.csv")
     assert Path("again.csv").read_bytes() == Path("s.csv").read_bytes()
 
 
 @pytest.mark.parametrize(
     "line",
     [
-        "synthesize grey.png -r out.png.json -o out.png",
+        "synthesize grey.png -r out.png.statreg.json -o out.png",
         "analyze grey.png -r code.yaml -o x.code.safetensors",
         "train grey.png -r code.yaml -o x.code.safetensors",
         "prune x.code.safetensors --code -o x.yaml",

@@ -30,7 +30,7 @@ def file(tmp_path):
 
 def samples(bits, channels):
     values = np.random.default_rng(bits).integers(0, 2**bits, (11, 13, channels))
-    return values.astype(np.uint8 if bits <= 8 else np.uint16)
+    return values.astype(np.min_scalar_type(2**bits - 1))
 
 
 def assert_holds(file, expected, tolerance=1e-6):
@@ -93,7 +93,7 @@ def test_tiff_of_every_type_and_compression(file, kind, compression):
         assert_holds(file, own / top)
 
 
-@pytest.mark.parametrize("bits", [4, 10, 12, 14])
+@pytest.mark.parametrize("bits", [4, 10, 12, 14, 24])
 def test_tiff_of_a_cameras_own_depth(file, bits):
     values = samples(bits, 1)[..., 0]
     rows = (values[..., None] >> np.arange(bits)[::-1] & 1).reshape(11, -1)
@@ -114,6 +114,8 @@ def test_tiff_in_other_colour_models_and_with_alpha(file, bits):
     assert_holds(file, over_white(four[..., :2] / top))
     tifffile.imwrite(file, four, photometric="rgb", extrasamples=["unspecified"])
     assert_holds(file, four[..., :3] / top)
+    tifffile.imwrite(file, four[..., :2], photometric="minisblack", extrasamples=["unspecified"])
+    assert_holds(file, four[..., 0] / top)
     four[..., :3] = four[..., :3] * (four[..., 3:] / top)
     tifffile.imwrite(file, four, photometric="rgb", extrasamples=["assocalpha"])
     assert_holds(file, four[..., :3] / top + 1 - four[..., 3:] / top, 0.51 / top)
@@ -141,6 +143,38 @@ def test_what_pillow_writes(file, form, mode, options):
     expected = np.asarray(source.convert("L" if mode in ("1", "L", "LA") else "RGB")) / 255
     lossy = form == "JPEG" or options.get("compression") == "jpeg" or form + mode == "WEBPRGB"
     assert_holds(file, expected, tolerance=0.1 if lossy else 1e-6)
+
+
+@pytest.mark.parametrize("layout", ["after", "before", "above"])
+def test_a_tiffs_thumbnail_is_passed_over(file, layout):
+    pages = [(RGB[::4, ::4], {"subfiletype": 1, "subifds": int(layout == "above")}), (RGB, {})]
+    with tifffile.TiffWriter(file) as tiff:
+        for pixels, options in pages[:: -1 if layout == "after" else 1]:
+            tiff.write(pixels, metadata=None, **options)
+    assert_holds(file, RGB / 255)
+
+
+def test_a_stack_is_refused_however_it_is_laid_out(file):
+    for _ in range(3):
+        tifffile.imwrite(file, RGB, append=True)
+    with pytest.raises(statreg.InputError, match="a stack of 3"):
+        statreg.load_image(file)
+    tifffile.imwrite(file, np.zeros((5, 8, 8), np.uint8), imagej=True, truncate=True)
+    with pytest.raises(statreg.InputError, match="a stack of 5"):
+        statreg.load_image(file)
+
+
+def test_a_png_that_lacks_only_its_end_is_read(file):
+    file.write_bytes(encoded("PNG")[:-12])
+    assert_holds(file, RGB / 255)
+
+
+@pytest.mark.parametrize("values", [1e5 + 1e-3 * RGB / 255, 1e-50 * RGB])
+def test_what_float32_would_flatten_costs_a_warning(file, values, caplog):
+    with file.open("wb") as stream:
+        np.save(stream, values)
+    statreg.load_image(file)
+    assert "float32 loses most of its variation" in caplog.text
 
 
 @pytest.mark.parametrize(("bits", "options"), [(12, {"level": 100}), (16, {"lossless": True})])

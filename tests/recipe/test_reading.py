@@ -81,6 +81,7 @@ def laughs(step):
             ", line 4: the key 'weight' is rep",
         ),
         ("terms:\r\n\t- family: a", ", line 2: YAML allows no tab"),
+        ("version:\xa01\nterms: []", ", line 2: .*no-break spaces"),
         ("\nterms:\t[]", ", line 2: YAML allows no tab"),
         ("\nextends:\n  - base.yaml\n  - r.yaml", ", line 4: extends 'r.yaml', which leads back"),
         ("\ndescription: Größe".encode("cp1252"), ", line 2: not UTF-8"),

@@ -132,3 +132,40 @@ def test_a_wrong_name_or_parameter_is_named_with_its_repair(name, parameters, me
     with pytest.raises(statreg.InputError) as error:
         statreg.family(name, **parameters)
     assert message in str(error.value)
+
+
+@pytest.mark.parametrize(
+    ("distance", "solve", "message"),
+    [
+        ("errors.mean()", "yield image, 0.0", r"distance mine returned shape \(\)"),
+        ("errors", "yield image, 0.0", r"distance mine returned shape \(1, 64\)"),
+        ("(-errors).sum(1).log()", "yield image, 0.0", "the distance mine or its gradient is NaN"),
+        ("errors.sum(1)", "yield image", r"solver mine must yield \(image, loss\)"),
+        ("errors.sum(1)", "return image, 0.0", "solver mine must yield"),
+    ],
+)
+def test_a_broken_distance_or_solver_is_named(install_plugin, distance, solve, message):
+    install_plugin(
+        "extras",
+        f"""
+        class Mine(statreg.Distance):
+            name = "mine"
+            def __call__(self, values, target):
+                errors = (values - target).square()
+                return {distance}
+
+        class Solver(statreg.Solver):
+            name = "mine"
+            def solve(self, problem):
+                image = problem.start
+                {solve}
+
+        @statreg.hookimpl
+        def statreg_distances(): return [Mine]
+        @statreg.hookimpl
+        def statreg_solvers(): return [Solver]
+        """,
+    )
+    recipe = {"terms": [{"family": "pixel.histogram", "distance": "mine"}], "solver": "mine"}
+    with pytest.raises(statreg.InputError, match=f"{message}.*Mend it in extras"):
+        statreg.synthesize(noise(1, 1, 32, 32), recipe)

@@ -47,6 +47,20 @@ def test_it_reaches_worker_processes_and_no_stale_cache_is_used(notebook, tmp_pa
     assert there.layer.unit == pytest.approx(100 * here.layer.unit, rel=1e-4)
 
 
+def test_so_does_a_file_with_a_cache_and_a_neighbour(tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    (tmp_path / "slope_gains.py").write_text("GAIN = 3")
+    header = "import functools, torch, statreg, slope_gains\n"
+    header += "gain = functools.cache(lambda: slope_gains.GAIN)\n"
+    source = header + CELL.replace("Slopes", "Draft") + CELL.replace("GAIN", "gain()")
+    (tmp_path / "slopes.py").write_text(source)
+    load_plugin(tmp_path / "slopes.py")
+    assert caplog.messages == ["slopes.py: Slopes replaces Draft as the family 'demo.slopes'."]
+    write_textures(tmp_path / "textures", 8)
+    found = quick_attribution(tmp_path / "textures", {"terms": [{"family": "demo.*"}]}, workers=1)
+    assert found.findings.skipped == {}
+
+
 def test_one_that_cannot_travel_says_so(tmp_path):
     @statreg.register
     class Locked(statreg.Score):

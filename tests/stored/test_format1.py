@@ -62,7 +62,7 @@ def test_the_generator_draws_what_it_drew():
 
 
 def test_the_record_makes_its_image_again(run):
-    record = json.loads(Path("synthesis.png.json").read_text())
+    record = json.loads(Path("synthesis.png.statreg.json").read_text())
     run(record["again"].removeprefix("statreg ") + " -o again.png")
     difference = statreg.load_image("again.png") - statreg.load_image("synthesis.png")
     assert difference.abs().mean() < 0.5 / 255
@@ -141,7 +141,7 @@ def test_a_damaged_or_newer_copy_is_refused(kind, damage, message):
 
 
 def test_a_newer_record_is_refused():
-    path = Path("synthesis.png.json")
+    path = Path("synthesis.png.statreg.json")
     path.write_text(path.read_text().replace('"version": 1', '"version": 2'))
     with pytest.raises(statreg.InputError, match="record format 2 is newer"):
         load_recipe(path)

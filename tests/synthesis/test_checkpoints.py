@@ -2,6 +2,7 @@
 
 import signal
 from dataclasses import dataclass
+from pathlib import Path
 
 import pytest
 import torch
@@ -78,6 +79,19 @@ def test_a_training_goes_on_before_and_after_its_norms_are_fixed(path, source):
     assert taken == list(range(1, 11))
     assert resumed.origin == unbroken.origin
     torch.testing.assert_close(resumed.state_dict(), unbroken.state_dict(), rtol=0, atol=0)
+
+
+def test_the_manuals_solver_goes_on_too(path, own_registry):
+    manual = (Path(__file__).parents[2] / "docs" / "plugins.md").read_text("utf-8")
+    exec(manual.rpartition("```python")[2].partition("```")[0], {"__name__": "__main__"})
+
+    def work(**options):
+        return statreg.synthesize(GREY, recipe(GRAM, name="demo.momentum"), steps=6, **options)
+
+    result, taken = in_pieces(work, path, [3])
+    assert taken == list(range(1, 7))
+    assert result.loss < result.history[0] / 2
+    assert_same(result, work())
 
 
 @pytest.mark.parametrize("without_state", ["solver", "distance"])
@@ -170,6 +184,13 @@ def test_forgetting_to_resume_loses_no_progress(path, caplog):
     assert stopped(path, 2) == 1
     assert "this starts afresh" in caplog.text
     assert stopped(path, 7, resume=True) == 6
+
+
+def test_nor_does_another_run_to_the_same_place(path, caplog):
+    stopped(path, 5)
+    stopped(path, 2, seed=1)
+    assert "is now called run.old.safetensors" in caplog.text
+    assert stopped(path.with_name("run.old.safetensors"), 7, resume=True) == 6
 
 
 def test_other_threads_cost_a_warning(path, caplog):

@@ -80,6 +80,28 @@ def test_a_camera_sized_image_gets_its_estimate_before_the_work(largest, caplog)
     assert re.search(r"1800x1200 px.*roughly \d+ hours.*--resize 512 or --crop 512", warning)
 
 
+def test_a_recipe_that_needs_large_images_gets_a_larger_trial(monkeypatch):
+    def count(self, shape):
+        if shape[1] <= 128:
+            raise statreg.InputError("too small.")
+        return 2
+
+    monkeypatch.setattr(type(statreg.family("demo.greedy")), "count", count)
+    monkeypatch.setenv("STATREG_MEMORY_GB", "2")
+    with pytest.raises(statreg.InputError, match=r"at least 5\.\d GB"):
+        statreg.synthesize(noise(1, 1, 200, 200), RECIPE, size=(3000, 4000))
+
+
+def test_ctrl_c_in_the_trial_ends_it_all(largest, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(statreg.Problem, "evaluate", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        statreg.synthesize(noise(1, 1, 600, 600), RECIPE)
+    assert largest == [128**2]
+
+
 def test_a_small_job_has_no_trial(largest):
     statreg.synthesize(noise(1, 1, 40, 40), RECIPE, steps=1)
     assert largest == [1600]
