@@ -71,6 +71,7 @@ def demo(
     attribution: Annotated[
         bool, typer.Option(help="Go on to a small attribution and study.")
     ] = True,
+    plugins: Plugins = None,
 ) -> None:
     """Synthesize a shipped photograph. Then rank and prune statistics, and write a report."""
     from statreg.cli import demo, jobs

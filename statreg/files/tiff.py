@@ -55,6 +55,8 @@ def page_samples(page: tifffile.TiffPage) -> Samples:
     if not count or (samples.dtype.kind not in "bu" and model in ("MINISWHITE", "SEPARATED")):
         raise InputError(f"is a deep TIFF in the colour model {model}. Save it as grey or RGB.")
     if samples.dtype.kind in "bu" and page.bitspersample <= 32:
+        if samples.max() >= 2**page.bitspersample:  # tifffile does so to some of 24 bits
+            raise ValueError(f"its samples come out larger than {page.bitspersample} bits")
         samples = stretched(samples, 2**page.bitspersample - 1)
     if model == "MINISWHITE":
         samples[..., 0] = ~samples[..., 0]

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Set
-from typing import Any, ClassVar, TypeAlias
+from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 
 import numpy as np
 import torch
@@ -29,14 +29,16 @@ class Family(ABC):
 
     name: ClassVar[str]
 
-    @property
-    def traits(self) -> Set[str]:
-        """What leaves its values as they are. `statreg check` holds it to these.
+    if TYPE_CHECKING:  # A subclass may give an attribute or a property.
 
-        They are `shift_invariant` (rolling the image), `offset_invariant` (adding a number to it)
-        and `gain_invariant` (multiplying it by a positive one). A class attribute serves too.
-        """
-        return frozenset()
+        @property
+        def traits(self) -> Set[str]: ...
+
+    else:
+        traits = frozenset()
+        """What leaves its values as they are, which `statreg check` holds it to: `shift_invariant`
+        (rolling the image), `offset_invariant` (adding a number to it) and `gain_invariant`
+        (multiplying it by a positive one)."""
 
     @abstractmethod
     def count(self, shape: Shape) -> int:
