@@ -26,7 +26,8 @@ def train_and_save(
 ) -> None:
     """`options` are those of `statreg.train`. Ctrl-C still saves the generator as it stands."""
     exemplars, depth = files.read_exemplars(source, framing)
-    inputs = [source, *(load_recipe(recipe).files if recipe else [])]
+    terms = None if recipe is None else load_recipe(recipe)
+    inputs = [source, *(terms.files if terms else [])]
     check_output(output, files.GENERATOR_SUFFIXES, inputs)
     started = time.perf_counter()
 
@@ -40,7 +41,7 @@ def train_and_save(
     with keeping.checkpoint_beside(output, inputs, resume, every) as checkpoint:
         try:
             with display.progress("training") as bar:
-                generator = train(exemplars, recipe, progress=bar, checkpoint=checkpoint, **options)
+                generator = train(exemplars, terms, progress=bar, checkpoint=checkpoint, **options)
         except Interrupted as interruption:
             if interruption.result.origin.steps:
                 finish(interruption.result)

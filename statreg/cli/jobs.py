@@ -3,6 +3,7 @@
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 
 import torch
@@ -11,7 +12,7 @@ from torch import Tensor
 from statreg import files, synthesis
 from statreg.cli import display, keeping
 from statreg.composer import Exemplar
-from statreg.recipe import load_recipe
+from statreg.recipe import Recipe, load_recipe
 from statreg.registry import installed
 from statreg.storage import check_output, check_recorded_output, record_of
 
@@ -30,15 +31,24 @@ class Run:
     periodic: bool = False
     add_smooth: bool = False
 
+    @cached_property
+    def loaded_recipe(self) -> Recipe | None:
+        """Read once, as the start is, since either may come from a pipe."""
+        return None if self.recipe is None else load_recipe(self.recipe)
+
+    @cached_property
+    def start_image(self) -> Tensor | None:
+        return files.load_image(self.start) if self.start else None
+
     @property
     def inputs(self) -> list[Path]:
         """The files that it reads, but for the exemplars."""
-        named = load_recipe(self.recipe).files if self.recipe else []
+        named = self.loaded_recipe.files if self.loaded_recipe else []
         return [*([self.start] if self.start else []), *named]
 
     def size_from(self, exemplar: Exemplar) -> tuple[int, int]:
         """Of the output."""
-        shape = self.size or (files.load_image(self.start) if self.start else exemplar).shape
+        shape = self.size or (exemplar if self.start_image is None else self.start_image).shape
         return shape[-2], shape[-1]
 
     def record(
@@ -160,14 +170,14 @@ def _solve(
     with display.progress("synthesizing") as bar, synthesis.stopping_between_steps(bar) as advance:
         return synthesis.synthesize(
             exemplars,
-            run.recipe,
+            run.loaded_recipe,
             seed=run.seed,
             steps=run.steps,
             size=run.size,
             device=run.device,
             progress=advance,
             weights=weights,
-            start=files.load_image(run.start) if run.start else None,
+            start=run.start_image,
             periodic=run.periodic,
             add_smooth=run.add_smooth,
             checkpoint=checkpoint,

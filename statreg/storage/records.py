@@ -32,6 +32,7 @@ def check_recorded_output(path: Path, suffixes: Iterable[str], inputs: Iterable[
 def save_record(result: Path, content: Mapping[str, Any]) -> None:
     """With a line for each key, however long a recipe's selection is."""
     whole = RECORD.stamp | dict(content)
-    lines = [f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in whole.items()]
+    lines = [json.dumps({key: value}, ensure_ascii=False)[1:-1] for key, value in whole.items()]
+    text = "{\n  " + ",\n  ".join(lines) + "\n}\n"
     with atomically(record_of(result)) as stream:
-        stream.write(("{\n" + ",\n".join(lines) + "\n}\n").encode())
+        stream.write(text.encode(errors="backslashreplace"))  # for a name that is not UTF-8

@@ -6,7 +6,7 @@ import signal
 import subprocess
 import sys
 import time
-from contextlib import nullcontext
+from contextlib import ExitStack, nullcontext
 from importlib.metadata import version
 from pathlib import Path
 
@@ -64,6 +64,18 @@ def test_a_stopped_process_resumes_to_the_same_file(run, line, suffix, stop):
     assert names() <= {out.name, f"{out}.statreg.json"}
     run(f"{line} -o unbroken{suffix}")
     assert out.read_bytes() == Path(f"unbroken{suffix}").read_bytes()
+
+
+@posix
+def test_a_recipe_and_a_start_may_come_from_pipes(run):
+    with ExitStack() as stack:
+        recipe, start = (
+            stack.enter_context(subprocess.Popen(["cat", name], stdout=subprocess.PIPE)).stdout
+            for name in ("r.yaml", "colour.png")
+        )
+        options = f"-r /dev/fd/{recipe.fileno()} --start /dev/fd/{start.fileno()}"
+        assert "after 3 steps" in run(f"synthesize grey.png {options} -o größe.png").out
+    assert "--recipe 'größe.png.statreg.json'" in Path("größe.png.statreg.json").read_text("utf-8")
 
 
 def test_resuming_nothing_starts_from_the_beginning(run, caplog):

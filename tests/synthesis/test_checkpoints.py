@@ -57,7 +57,8 @@ def assert_same(result, unbroken):
         (GREY.expand(1, 3, -1, -1), "ps_projection", 4, [2]),
         (GREY, "ps_projection", 5, [1, 3]),
         (GREY, recipe(PS, **WHITENED), 56, [2, 3, 4, 53, 54]),
-        (GREY[..., :6, :6], recipe(PS, **WHITENED | {"warm_up": 30}), 83, [31, 80, 81]),
+        # Within this range the loss cannot be halved.
+        (GREY, recipe(PS, **WHITENED, range=[0.45, 0.55]), 56, [4, 53, 54]),
     ],
     ids=["lbfgs", "adam", "transport", "mix", "rgb", "momentum", "whitened", "whitening dropped"],
 )
