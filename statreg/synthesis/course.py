@@ -87,7 +87,7 @@ class Course:
     def restore(self, state: State) -> None:
         self.best, self._lowest = state["best"], state["lowest"]
         self.problem = replace(self.problem, resumed=state["solver"])
-        self.record.restore(state["record"])
+        self.record.restore(state["record"], self.best)
         restore_distances(self.loss, state["distances"])
 
     def _take_steps(self, progress: Progress) -> str:

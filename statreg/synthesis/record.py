@@ -54,7 +54,9 @@ class Record:
             "histories": torch.tensor(histories, dtype=torch.float64, device="cpu"),
         }
 
-    def restore(self, state: dict[str, Any]) -> None:
+    def restore(self, state: dict[str, Any], image: Tensor) -> None:
+        """`image` stands for the last one, until there is another."""
+        self._expanded(image)
         self._latest, self._due = state["latest"], state["due"]
         self.totals, *parts = state["histories"].tolist()
         self.parts = dict(zip(self.parts, parts, strict=True))

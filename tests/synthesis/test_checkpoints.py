@@ -133,6 +133,23 @@ def test_a_plugin_that_gives_no_state_is_replayed(path, own_registry, caplog, wi
     assert_same(result, work())
 
 
+def test_a_resumed_run_can_end_before_it_evaluates_anything(path, own_registry):
+    @statreg.register
+    class Once(statreg.Solver):
+        name = "once"
+
+        def solve(self, problem):
+            if not problem.resumed:
+                problem.state["done"] = True
+                yield problem.start, problem.loss(problem.start).item()
+            return "the gradient is not finite"
+
+    def work(**options):
+        return statreg.synthesize(GREY, recipe(GRAM, name="once"), **options)
+
+    assert_same(in_pieces(work, path, [1])[0], work())
+
+
 def stopped(path, at, exemplar=GREY, source=None, resume=False, **options):
     """The first step that a run takes, which is stopped at another."""
     taken = []
