@@ -7,7 +7,7 @@ import torch
 
 import statreg
 from statreg.checks import Outcome, outcomes
-from support import noise, photograph, relative_error
+from support import OneDevice, noise, photograph, relative_error
 
 VARIANTS = [
     ("alpha.i", {"boundary": "window", "J": 3}),
@@ -104,3 +104,13 @@ def test_images_of_a_batch_are_independent(family):
         alone = x[index : index + 1]
         assert ((together[index] - family.compute(alone)) / scales[index]).abs().max() < 1e-4
         assert relative_error(scales[index], family.scale(alone)[0]) < 1e-5
+
+
+def test_no_tensor_is_tied_to_the_cpu(family):
+    """Stricter than the check, which lets a family take its values to the CPU and back."""
+    x = torch.empty(1, 3, 36, 70, device="meta")
+    with OneDevice():
+        values = family.compute(x)
+        assert values.is_meta
+        assert family.scale(x).is_meta
+        assert family.grad(x, torch.ones_like(values)).shape == x.shape
