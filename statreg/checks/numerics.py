@@ -2,13 +2,12 @@
 
 import torch
 
-from statreg.checks.subject import Fault, Remark, Subject, check_unchanged, noise
+from statreg.checks.subject import ROUNDING, Fault, Remark, Subject, check_unchanged, noise
 
 _STEPS = 1e-8, 1e-7, 3e-9, 1e-9, 1e-5  # A long one crosses kinks; a short one drowns in rounding.
 _DIRECTIONS = 2
 _SLOPE_TOLERANCE = 1e-5  # of the gradient's length, which is the typical slope
-_ROUNDING = 1e-6  # of an entry's scale, in float64
-_SINGLE_ROUNDING = 1e-3  # the same in float32
+_SINGLE_ROUNDING = 1e-3  # of an entry's scale, in float32
 _SINGLE_GRADIENT = 0.02  # A value within rounding of a kink can fall on either side of it.
 
 
@@ -60,7 +59,7 @@ def batch(subject: Subject) -> None:
         "scales": subject.gap(subject.scales(images)[1:], subject.units),
     }
     for what, gap in gaps.items():
-        if gap > _ROUNDING:
+        if gap > ROUNDING:
             raise Fault(
                 f"an image's {what} move by {gap:.2g} of their scale when another joins the "
                 "batch. Take each mean, deviation and maximum per image, as in "

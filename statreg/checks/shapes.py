@@ -6,11 +6,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from statreg.checks.subject import Fault, Remark, Subject, check_unchanged, end_to_end
+from statreg.checks.subject import ROUNDING, Fault, Remark, Subject, check_unchanged, end_to_end
 from statreg.composer import selected_clouds
 from statreg.protocol import CloudFamily, Labels
-
-_ROUNDING = 1e-6  # of an entry's scale, in float64
 
 
 def count(subject: Subject) -> None:
@@ -55,7 +53,7 @@ def labels(subject: Subject) -> None:
     if not isinstance(anchors, np.ndarray) or anchors.shape != (due,) or anchors.dtype != bool:
         raise Fault(f"anchor_mask is no NumPy array of {due} booleans. Return one for each entry.")
     zero = torch.tensor(given.columns.get("always_zero", np.zeros(due))).bool()
-    if (gap := subject.gap(subject.values * ~zero)) > _ROUNDING:
+    if (gap := subject.gap(subject.values * ~zero)) > ROUNDING:
         raise Fault(
             f"an entry labelled always_zero is {gap:.2g} of its scale. Attribution would leave it "
             "out: take the label off."
@@ -77,7 +75,7 @@ def scale(subject: Subject) -> None:
 
 
 def binding(subject: Subject) -> None:
-    if (gap := subject.gap(subject.bound().values)) > _ROUNDING:
+    if (gap := subject.gap(subject.bound().values)) > ROUNDING:
         raise Fault(
             f"bound to an image's own constants, its values move by {gap:.2g} of their scale. "
             "Have an unbound family use just what constants returns."
@@ -96,7 +94,7 @@ def restriction(subject: Subject) -> None:
         units = subject.units.max()
     else:
         own, due, units = own[:, places], whole[:, entries], subject.units[:, entries]
-    if own.shape != due.shape or not (((own - due) / units).abs() <= _ROUNDING).all():
+    if own.shape != due.shape or not (((own - due) / units).abs() <= ROUNDING).all():
         raise Fault(
             "the family from restricted_to has other values at the places that it gives. Return "
             "each entry's place in the new family, not in the old."

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Self
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 from PIL import Image
 from torch import Tensor
 
@@ -14,6 +15,8 @@ from statreg.composer import scales_of, statistics, usable_scales
 from statreg.errors import InputError
 from statreg.protocol import Analysis, CloudFamily, Family, Shape, Values
 from statreg.samples import Sample
+
+ROUNDING = 1e-6  # of an entry's scale, in float64
 
 # Odd and unequal sides first, and one long enough for a pyramid to have more than one grid.
 _SIZES = {
@@ -62,9 +65,7 @@ class Subject:
     def image(self, number: int = 0) -> Tensor:
         """A photograph in float64, with a little noise so that no two pixels tie."""
         channels, height, width = self.shape
-        with Image.open((Sample.GRAVEL if channels == 1 else Sample.TISSUE).path) as file:
-            whole = np.atleast_3d(np.asarray(file)) / 255
-        pixels = np.roll(whole, 101 * number, (0, 1))[:height, :width]
+        pixels = np.roll(_photograph(channels), 101 * number, (0, 1))[:height, :width]
         photograph = torch.from_numpy(pixels).permute(2, 0, 1)[None].contiguous()
         return 0.05 + 0.9 * photograph + 0.01 * noise(photograph.shape, number)
 
@@ -142,6 +143,12 @@ class Subject:
         """The largest difference from the first image's values, in units of the scale."""
         difference = values - (self.values if expected is None else expected)
         return (difference / self.units).abs().nan_to_num(torch.inf, torch.inf).max().item()
+
+
+@cache
+def _photograph(channels: int) -> NDArray[np.float64]:
+    with Image.open((Sample.GRAVEL if channels == 1 else Sample.TISSUE).path) as file:
+        return np.atleast_3d(np.asarray(file)) / 255
 
 
 def check_unchanged(image: Tensor, before: Tensor, method: str) -> None:

@@ -5,11 +5,10 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-from statreg.checks.subject import Fault, Remark, Subject, noise
+from statreg.checks.subject import ROUNDING, Fault, Remark, Subject, noise
 from statreg.errors import unknown_name
 from statreg.protocol import CloudFamily
 
-_ROUNDING = 1e-6  # of an entry's scale, in float64
 _WITH_A_GUARD = 1e-3  # A divisor needs one on flat images, and then is not quite in proportion.
 
 _CHANGES: dict[str, tuple[str, Callable[[Tensor], Tensor], str]] = {
@@ -39,7 +38,7 @@ def traits(subject: Subject) -> None:
         how, change, repair = _CHANGES[trait]
         before, after = (_unordered(subject, x) for x in (subject.image(), change(subject.image())))
         gap = subject.gap(after, before)
-        if gap > (_WITH_A_GUARD if trait == "gain_invariant" else _ROUNDING):
+        if gap > (_WITH_A_GUARD if trait == "gain_invariant" else ROUNDING):
             raise Fault(
                 f"it declares {trait}, but its values move by {gap:.2g} of their scale when the "
                 f"image is {how}. {repair}, or drop the trait."

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
@@ -142,7 +142,7 @@ def interpolate(first: Path, last: Path, output: Path, frames: int, run: Run) ->
     check_recorded_output(output, files.IMAGE_SUFFIXES, [first, last, *run.inputs])
     height, width = run.size_from(left[0])
     files.check_size(output, height, frames * width)
-    _solve(left + right, None, replace(run, steps=0))  # Find out what is wrong with either end.
+    _solve(left + right, None, run, steps=0)  # Find out what is wrong with either end.
     strip: list[synthesis.Synthesis] = []
     try:
         for frame in range(frames):
@@ -166,13 +166,14 @@ def _solve(
     weights: Sequence[float] | None,
     run: Run,
     checkpoint: synthesis.Checkpoint | None = None,
+    steps: int | None = None,
 ) -> synthesis.Synthesis:
     with display.progress("synthesizing") as bar, synthesis.stopping_between_steps(bar) as advance:
         return synthesis.synthesize(
             exemplars,
             run.loaded_recipe,
             seed=run.seed,
-            steps=run.steps,
+            steps=run.steps if steps is None else steps,
             size=run.size,
             device=run.device,
             progress=advance,

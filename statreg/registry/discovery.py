@@ -108,8 +108,9 @@ def installed() -> Registry:
 
 def left_for_discovery(kind: type) -> bool:
     """Note a class of an installed plugin, which cannot be loaded while it is being imported."""
-    homes = map(_home, entry_points(group=hooks.PROJECT))
-    if installed.cache_info().currsize or _package(kind.__module__) not in homes:
+    if installed.cache_info().currsize:
+        return False
+    if _package(kind.__module__) not in map(_home, entry_points(group=hooks.PROJECT)):
         return False
     _decorated.append(kind)
     return True

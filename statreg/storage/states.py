@@ -19,8 +19,6 @@ def flattened(state: Any, arrays: dict[str, NDArray[Any]]) -> Any:
         # The order of a sum, and so its last bit, can depend on the layout.
         stride = torch.empty_like(state, device="meta").stride()
         return {"tensor": key, "stride": stride, "cpu": state.is_cpu}
-    if isinstance(state, Mapping) and all(isinstance(key, str) for key in state):
-        return {"dict": {key: flattened(value, arrays) for key, value in state.items()}}
     if isinstance(state, Mapping) and all(isinstance(key, str | int) for key in state):
         return {"items": [[key, flattened(value, arrays)] for key, value in state.items()]}
     if isinstance(state, list | tuple):
@@ -40,8 +38,6 @@ def rebuilt(state: Any, arrays: Arrays, device: torch.device) -> Any:
         return [rebuilt(value, arrays, device) for value in state]
     if not isinstance(state, dict):
         return state
-    if "dict" in state:
-        return {key: rebuilt(value, arrays, device) for key, value in state["dict"].items()}
     if "items" in state:
         return {key: rebuilt(value, arrays, device) for key, value in state["items"]}
     stored, place = torch.from_numpy(arrays[state["tensor"]]), "cpu" if state["cpu"] else device

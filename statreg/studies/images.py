@@ -10,6 +10,7 @@ from pathlib import Path
 from statreg.errors import InputError
 from statreg.files import (
     READABLE_SUFFIXES,
+    Framing,
     Picture,
     file_digest,
     files_under,
@@ -75,12 +76,8 @@ def read_exemplars(
 
 
 def _prepared(picture: Picture, crop: int | None, channels: int | None) -> Picture:
-    pixels = picture.pixels
-    if crop:
-        height, width = pixels.shape[2:]
-        if min(height, width) < crop:
-            raise InputError(f"at {width}x{height} it is smaller than the crop of {crop} px.")
-        pixels = pixels.narrow(2, (height - crop) // 2, crop).narrow(3, (width - crop) // 2, crop)
-    if channels:
-        pixels = pixels.mean(1, keepdim=True) if channels == 1 else pixels.expand(-1, 3, -1, -1)
-    return Picture(pixels.contiguous(), picture.depth)
+    height, width = picture.pixels.shape[2:]
+    if crop and min(height, width) < crop:
+        raise InputError(f"at {width}x{height} it is smaller than the crop of {crop} px.")
+    pixels = Framing(grey=channels == 1, crop=(crop, crop) if crop else None)(picture.pixels)
+    return Picture(pixels.expand(-1, channels or -1, -1, -1).contiguous(), picture.depth)

@@ -62,10 +62,9 @@ class Keeper:
         """`run` is its provenance, which a checkpoint must share."""
         if not (checkpoint is None or isinstance(checkpoint, Checkpoint)):
             raise InputError(f"give statreg.Checkpoint(PATH), not {checkpoint!r:.60}.")
-        self._checkpoint, self._run = checkpoint, json.loads(json.dumps(run))
-        self._stored_step, self._due = 0, math.inf
+        self._checkpoint, self._stored_step, self._due = checkpoint, 0, math.inf
         if checkpoint:
-            self._path = Path(checkpoint.path)
+            self._path, self._run = Path(checkpoint.path), json.loads(json.dumps(run))
             check_output(self._path, [".safetensors"], inputs)
 
     def resume(self, restore: Callable[[State], None], device: torch.device) -> None:
