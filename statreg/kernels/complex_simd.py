@@ -35,7 +35,7 @@ def _type_sum(context: Any) -> Any:
 
 @type_callable(operator.mul)
 def _type_product(context: Any) -> Any:
-    return lambda a, b: _vector if (a, b) == (_vector, numba.complex64) else None
+    return lambda a, b: _vector if a == _vector and b in (numba.float32, numba.complex64) else None
 
 
 @lower_builtin(operator.add, _vector, _vector)
@@ -48,20 +48,18 @@ def _subtract(context: Any, builder: Any, signature: Any, arguments: Any) -> Any
     return builder.fsub(*arguments)
 
 
+@lower_builtin(operator.mul, _vector, numba.float32)
+def _stretch(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.fmul(arguments[0], _repeated(builder, arguments[1], arguments[1]))
+
+
 @lower_builtin(operator.mul, _vector, numba.complex64)
 def _multiply(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     """(x, y) · (a + ib) = (x, y) · (a, a) + (y, x) · (−b, b)"""
     values, factor = arguments[0], context.make_complex(builder, numba.complex64, arguments[1])
-
-    def repeated(even: Any, odd: Any) -> Any:
-        pair = _VECTOR(None)
-        for lane, value in enumerate((even, odd)):
-            pair = builder.insert_element(pair, value, ir.IntType(32)(lane))
-        return _shuffle(builder, pair, pair, [0, 1] * WIDTH)
-
     swapped = _shuffle(builder, values, values, [lane ^ 1 for lane in range(LANES)])
-    straight = builder.fmul(values, repeated(factor.real, factor.real))
-    crossed = builder.fmul(swapped, repeated(builder.fneg(factor.imag), factor.imag))
+    straight = builder.fmul(values, _repeated(builder, factor.real, factor.real))
+    crossed = builder.fmul(swapped, _repeated(builder, builder.fneg(factor.imag), factor.imag))
     return builder.fadd(straight, crossed)
 
 
@@ -116,3 +114,10 @@ def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> A
 
 def _shuffle(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
     return builder.shuffle_vector(first, second, ir.VectorType(ir.IntType(32), LANES)(lanes))
+
+
+def _repeated(builder: Any, even: Any, odd: Any) -> Any:
+    pair = _VECTOR(None)
+    for lane, value in enumerate((even, odd)):
+        pair = builder.insert_element(pair, value, ir.IntType(32)(lane))
+    return _shuffle(builder, pair, pair, [0, 1] * WIDTH)

@@ -1,7 +1,7 @@
 """The complex two-dimensional FFT, with a vector of rows transformed at a time.
 
 On AMD processors torch's FFT takes about twice as long as this one, so it is left only the images
-whose sides are not powers of two.
+with a side that has a prime factor above 5.
 """
 
 from functools import lru_cache
@@ -54,11 +54,15 @@ def turning_space(images: int, height: int, width: int) -> Complexes:
 
 @lru_cache(maxsize=64)
 def _plan(length: int, inverse: bool) -> _Axis | None:
-    fours, twos = divmod(length.bit_length() - 1, 2)
-    if length.bit_count() > 1 or length < WIDTH:
+    radices, rest = [], length
+    for radix in (5, 3, 4, 2):
+        while rest % radix == 0:
+            radices.append(radix)
+            rest //= radix
+    if rest > 1 or length < WIDTH:
         return None
     roots = np.exp((2j if inverse else -2j) * np.pi * np.arange(length) / length)
-    reversed_digits = np.arange(length).reshape([2] * twos + [4] * fours).T.ravel()
+    reversed_digits = np.arange(length).reshape(radices[::-1]).T.ravel()
     return _Axis(roots.astype(np.complex64), reversed_digits)
 
 
@@ -76,7 +80,8 @@ def _transform(
 def transform_rows(turned: Complexes, image: Complexes, axis: _Axis) -> None:
     """Transform each row of `image`, and write it as a column of `turned`."""
     work = workspace(axis)
-    for top in range(0, len(image), WIDTH):
+    for stripe in range(0, len(image), WIDTH):
+        top = min(stripe, len(image) - WIDTH)  # The last may overlap the one before.
         transform_stripe(turned, top, image[top:], axis, work)
 
 
@@ -93,19 +98,28 @@ def transform_stripe(
 ) -> None:
     """Transform the first WIDTH of `rows` into the columns of `turned` from `top` on."""
     width, stride = len(axis.roots), turned.shape[1]
-    for left in range(0, width, WIDTH):
+    for square in range(0, width, WIDTH):
+        left = min(square, width - WIDTH)
         columns = load_columns(rows, left, rows.shape[1])
         for column in range(WIDTH):
             store(work, (left + column) * WIDTH, columns[column])
     size = width
+    while size % 5 == 0:
+        _split_in_five(work, axis.roots, size)
+        size //= 5
+    while size % 3 == 0:
+        _split_in_three(work, axis.roots, size)
+        size //= 3
     while size > 4:
         _split_in_four(work, axis.roots, size)
         size //= 4
     # The last stage needs no twiddle factors, and writes its results where they belong.
     for place in range(0, width, size):
-        a, b = load(work, place * WIDTH), load(work, (place + 1) * WIDTH)
+        a, b = load(work, place * WIDTH), load(work, (place + min(size - 1, 1)) * WIDTH)
         at, apart = axis.frequencies[place] * stride + top, width // size * stride
-        if size == 2:
+        if size == 1:
+            store(turned, at, a)
+        elif size == 2:
             store(turned, at, a + b)
             store(turned, at + apart, a - b)
         else:
@@ -138,3 +152,54 @@ def _split_in_four(work: Complexes, roots: Complexes, size: int) -> None:
             store(work, at + 2 * span, c * second)
             store(work, at + 3 * span, d * third)
             at += 4 * span
+
+
+@compiled
+def _split_in_three(work: Complexes, roots: Complexes, size: int) -> None:
+    length, span = len(roots), size // 3 * WIDTH
+    turn, step = roots[length // 3], length // size
+    across = np.complex64(1j * turn.imag)
+    for j in range(size // 3):
+        first, second, at = roots[j * step], roots[2 * j * step], j * WIDTH
+        for _ in range(step):
+            a, b, c = load(work, at), load(work, at + span), load(work, at + 2 * span)
+            even, odd = a + (b + c) * turn.real, (b - c) * across
+            store(work, at, a + b + c)
+            store(work, at + span, (even + odd) * first)
+            store(work, at + 2 * span, (even - odd) * second)
+            at += 3 * span
+
+
+@compiled
+def _five_points(a: Any, b: Any, c: Any, d: Any, e: Any, once: Any, twice: Any) -> Any:
+    """`once` and `twice` are the turns by one fifth and by two."""
+    i = np.complex64(1j)
+    outer, inner, outer_odd, inner_odd = b + e, c + d, (b - e) * i, (c - d) * i
+    near, near_odd = (
+        a + outer * once.real + inner * twice.real,
+        outer_odd * once.imag + inner_odd * twice.imag,
+    )
+    far, far_odd = (
+        a + outer * twice.real + inner * once.real,
+        outer_odd * twice.imag - inner_odd * once.imag,
+    )
+    return a + outer + inner, near + near_odd, far + far_odd, far - far_odd, near - near_odd
+
+
+@compiled
+def _split_in_five(work: Complexes, roots: Complexes, size: int) -> None:
+    length, span = len(roots), size // 5 * WIDTH
+    once, twice, step = roots[length // 5], roots[2 * length // 5], length // size
+    for j in range(size // 5):
+        first, second, at = roots[j * step], roots[2 * j * step], j * WIDTH
+        third, fourth = roots[3 * j * step], roots[4 * j * step]
+        for _ in range(step):
+            a, b, c = load(work, at), load(work, at + span), load(work, at + 2 * span)
+            d, e = load(work, at + 3 * span), load(work, at + 4 * span)
+            a, b, c, d, e = _five_points(a, b, c, d, e, once, twice)
+            store(work, at, a)
+            store(work, at + span, b * first)
+            store(work, at + 2 * span, c * second)
+            store(work, at + 3 * span, d * third)
+            store(work, at + 4 * span, e * fourth)
+            at += 5 * span

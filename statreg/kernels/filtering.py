@@ -97,7 +97,8 @@ def _filter(
         work, stripe = fft.workspace(along_rows), np.empty((WIDTH, width), np.complex64)
         for index in range(np.int64(job), len(out) * len(filters), len(turned)):
             image, f = divmod(index, len(filters))
-            for top in range(0, height, WIDTH):
+            for start in range(0, height, WIDTH):
+                top = min(start, height - WIDTH)
                 if _scale(stripe, spectra[image, top:], filters[f, top:]):
                     fft.transform_stripe(turned[job], top, stripe, along_rows, work)
                 else:

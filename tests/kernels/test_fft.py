@@ -9,7 +9,10 @@ from support import noise, relative_error
 @pytest.mark.parametrize("inverse", [False, True])
 @pytest.mark.parametrize(
     "size",
-    [(1, 1), (2, 2), (4, 2), (8, 8), (16, 32), (64, 8), (256, 128), (16, 2048), (24, 32), (32, 7)],
+    [
+        *[(1, 1), (2, 2), (4, 2), (8, 8), (16, 32), (64, 8), (256, 128), (16, 2048)],
+        *[(24, 32), (9, 10), (25, 27), (45, 50), (200, 360), (32, 7), (28, 30)],
+    ],
 )
 def test_transform_equals_numpys_in_and_out_of_place(size, inverse):
     images = noise(3, *size, dtype=torch.complex64).numpy()
