@@ -27,6 +27,7 @@ if TYPE_CHECKING:
         Problem,
         Representation,
         Score,
+        Shape,
         SharedFamily,
         Solver,
     )
@@ -48,6 +49,7 @@ __all__ = [
     "Problem",
     "Representation",
     "Score",
+    "Shape",
     "SharedFamily",
     "Solver",
     "Statistics",
@@ -85,6 +87,7 @@ _HOMES = {
         "Problem",
         "Representation",
         "Score",
+        "Shape",
         "SharedFamily",
         "Solver",
     ),
@@ -99,6 +102,8 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name == "__version__":
         return import_module("importlib.metadata").version("statreg")
+    if name in ("kernels", "transforms"):
+        return import_module(f"{__name__}.{name}")
     for home, names in _HOMES.items():
         if name in names:
             return getattr(import_module(f"{__name__}.{home}"), name)

@@ -1,10 +1,10 @@
 """The core's distances, solvers, scores and one family, registered as any plugin's would be."""
 
 from statreg.attribution.code import LearnedCode
+from statreg.copying import Copied
 from statreg.distances import L2, PlainL2, SemidualTransport, SlicedWasserstein
 from statreg.protocol import Distance, Family, Score, Solver
 from statreg.registry import hookimpl
-from statreg.scoring import Copied
 from statreg.synthesis.adam import Adam
 from statreg.synthesis.lbfgs import LBFGS
 from statreg.synthesis.whitened import WhitenedLBFGS

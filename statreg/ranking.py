@@ -59,18 +59,18 @@ def rank_folder(
     workers: Workers,
     tally: Tally = lambda *_: None,
 ) -> attribution.Attribution:
-    terms, cache = load_recipe(recipe), cache or output / "cache"
+    loaded, cache = load_recipe(recipe), cache or output / "cache"
     files.files_under(folder)
     for place in (output, cache):
         if place.resolve() == folder.resolve():
             raise InputError(f"{place}: this is the folder of images. Choose another place.")
-    read = {file.resolve() for file in terms.files}
+    read = {file.resolve() for file in loaded.files}
     if read & {output.resolve(), (output / FILE_NAMES[0]).resolve()}:
         raise InputError(f"{output}: the recipe reads this attribution. Choose another place.")
     check_folder(output, own := [*FILE_NAMES, REPORT])
     check_folder(cache)
     without = [output / name for name in own]
-    found = attribution.attribute(folder, terms, cache, settings, workers, tally, without)
+    found = attribution.attribute(folder, loaded, cache, settings, workers, tally, without)
     attribution.save_attribution(found, output)
     tally("drawing the report", 0, 1)
     from statreg.report import save_report

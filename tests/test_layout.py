@@ -1,6 +1,7 @@
 """The rules of the tree: which part may import which, and what is installed."""
 
 import ast
+import re
 import subprocess
 import sys
 import tomllib
@@ -12,6 +13,10 @@ import statreg
 from statreg import kernels, transforms
 
 ROOT = Path(__file__).parents[1]
+CORE = sorted(ROOT.glob("statreg/**/*.py"))
+PLUGINS = [
+    p for at in ("plugins/*", "recipes", "examples/*/statreg_*") for p in ROOT.glob(f"{at}/*.py")
+]
 LAYERS = [
     "errors",
     "storage",
@@ -27,6 +32,7 @@ LAYERS = [
     "synthesis",
     "generator",
     "scoring",
+    "copying",
     "files",
     "workers",
     "attribution",
@@ -40,11 +46,19 @@ LAYERS = [
 ]
 
 
+def nodes(path):
+    return ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+
+
 def imports(path):
-    """(module, name) of everything that a file imports from this project."""
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.ImportFrom) and node.module.startswith("statreg"):
-            yield from ((node.module, alias.name) for alias in node.names)
+    """(module, name) of everything that a file takes from this project."""
+    for node in nodes(path):
+        if isinstance(node, ast.Attribute) and ast.unparse(node.value) == "statreg":
+            yield "statreg", node.attr
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{path} has a relative import"
+            if node.module.startswith("statreg"):
+                yield from ((node.module, alias.name) for alias in node.names)
         elif isinstance(node, ast.Import):
             yield from ((a.name, None) for a in node.names if a.name.startswith("statreg"))
 
@@ -60,17 +74,40 @@ def test_the_core_imports_only_downwards_and_no_plugin(layer):
             assert LAYERS.index(target) <= LAYERS.index(layer), module
 
 
+def test_every_part_of_the_core_has_a_layer():
+    parts = {path.relative_to(ROOT / "statreg").parts[0] for path in CORE} - {"__init__.py"}
+    assert {part.removesuffix(".py") for part in parts} == set(LAYERS)
+
+
 def test_plugins_use_only_the_public_api_and_their_own_package():
     public = {module.__name__: [*module.__all__, None] for module in (statreg, kernels, transforms)}
-    for path in (ROOT / "plugins").glob("*/*.py"):
+    for path in PLUGINS:
         for module, name in imports(path):
             assert module.split(".")[0] == path.parent.name or name in public[module], path
 
 
-def test_every_public_name_resolves():
-    assert [getattr(statreg, name).__name__ for name in statreg.__all__ if name != "hookimpl"] == [
-        name for name in statreg.__all__ if name != "hookimpl"
-    ]
+def test_the_core_names_no_family_of_a_plugin():
+    theirs = {name for name in statreg.families() if name != "learned.code"}
+    for path in CORE:
+        texts = {node.value for node in nodes(path) if isinstance(node, ast.Constant)}
+        assert not texts & theirs, path
+
+
+def test_only_the_command_line_prints():
+    for path in (path for path in [*CORE, *PLUGINS] if path.parent.name != "cli"):
+        pattern = r"^\s*(import|from) (rich|typer)\b|\bprint\(|sys\.std(out|err)"
+        assert not re.search(pattern, path.read_text("utf-8"), re.MULTILINE), path
+
+
+def test_every_public_name_resolves_after_a_bare_import_which_loads_nothing_slow():
+    script = """
+import sys, statreg
+[getattr(statreg, name) for name in [*statreg.__all__, "kernels", "transforms"]]
+statreg.families()
+print(*{"shap", "umap", "timm", "matplotlib", "distributed"} & set(sys.modules), "done")
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.stdout.split() == ["done"], done.stderr
 
 
 def test_every_package_is_in_the_wheel():

@@ -12,10 +12,9 @@ from numpy.typing import NDArray
 from pydantic import Field
 from torch import Tensor
 
-from statreg import InputError, Labels, SharedFamily
+from statreg import InputError, Labels, Shape, SharedFamily
 from statreg_alpha.wavelets import Maps, Wavelet, WaveletTransform
 
-Shape = tuple[int, int, int]
 Columns = dict[str, NDArray[Any]]
 
 

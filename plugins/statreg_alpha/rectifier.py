@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 from torch import Tensor
 
-from statreg import InputError, Representation
+from statreg import InputError, Representation, Shape
 from statreg.kernels import ShiftedProducts, rectify
-from statreg_alpha.model import Columns, Shape, WaveletFamily, combinations, shifts_of, take
+from statreg_alpha.model import Columns, WaveletFamily, combinations, shifts_of, take
 from statreg_alpha.wavelets import Maps, WaveletTransform
 
 PHASES = 4

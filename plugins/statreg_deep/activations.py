@@ -87,12 +87,28 @@ class Activations(Representation):
         )
 
     def _through(self, model: Any, image: Tensor) -> dict[str, Tensor]:
+        outputs, last = self._outputs(model, image), self._channels_last()
+        return {name: _as_points(model, output, name in last) for name, output in outputs.items()}
+
+    @lru_cache(maxsize=64)  # noqa: B019
+    def _channels_last(self) -> set[str]:
+        """The layers of one network differ in this. A square image shows which axes are sides."""
+        model = skeleton(self.network)
+        side, usual = model.pretrained_cfg["input_size"][-1], getattr(model, "output_fmt", "NCHW")
+        square = torch.empty(1, 3, side, side, device="meta")
+        outputs = replace(self, padding="zeros")._outputs(model, square)
+        maps = {name: output.shape for name, output in outputs.items() if output.ndim == 4}
+        return {n for n, (_, a, b, c) in maps.items() if a == b and (b != c or usual == "NHWC")}
+
+    def _outputs(self, model: Any, image: Tensor) -> dict[str, Tensor]:
         modules, outputs = dict(model.named_modules()), {}
         check_layers(self.network, sorted(self.modules), modules, stages(self.network))
 
         def keep(name: str, module: object, inputs: object, output: object) -> None:
             if name not in outputs:
-                outputs[name] = _as_points(model, name, output)
+                if not isinstance(output, Tensor) or output.ndim not in (3, 4):
+                    raise _useless(name, "gives no map of features")
+                outputs[name] = output
                 if len(outputs) == len(self.modules):
                     raise _Enough
                 outputs[name] = outputs[name].clone()  # The next layer may work in place.
@@ -113,9 +129,10 @@ class Activations(Representation):
 
 
 def stages(network: str) -> list[str]:
-    """The last module at each resolution, by timm's account."""
-    info = getattr(skeleton(network), "feature_info", [])
-    return [info[index]["module"] for index in range(len(info))]
+    """The last module at each resolution, by timm's account, which names some that do not exist."""
+    model = skeleton(network)
+    info, known = getattr(model, "feature_info", []), dict(model.named_modules())
+    return [name for index in range(len(info)) if (name := info[index]["module"]) in known]
 
 
 def check_channels(channels: int) -> None:
@@ -137,14 +154,10 @@ def check_layers(
             )
 
 
-def _as_points(model: Any, name: str, output: object) -> Tensor:
-    if not isinstance(output, Tensor) or output.ndim not in (3, 4):
-        raise _useless(name, "gives no map of features")
+def _as_points(model: Any, output: Tensor, channels_last: bool) -> Tensor:
     if output.ndim == 3:
         return output[:, getattr(model, "num_prefix_tokens", 0) :]
-    if getattr(model, "output_fmt", "NCHW") == "NHWC":
-        return output.flatten(1, 2)
-    return output.flatten(2).mT
+    return output.flatten(1, 2) if channels_last else output.flatten(2).mT
 
 
 def _useless(name: str, cause: str) -> InputError:

@@ -7,6 +7,7 @@ from typing import Annotated, ClassVar
 
 from pydantic import BeforeValidator, Field
 
+from statreg import InputError
 from statreg_deep.activations import Activations, Padding, Pooling, check_layers, stages
 from statreg_deep.weights import skeleton
 
@@ -122,7 +123,12 @@ class Timm(Architecture):
 
     @property
     def modules(self) -> dict[str, str]:
-        return {layer: layer for layer in self.layers or stages(self.network)[:4]}
+        if layers := self.layers or stages(self.network)[:4]:
+            return {layer: layer for layer in layers}
+        raise InputError(
+            f"timm does not say where the stages of {self.network} end. Give 'layers', with names "
+            "from the model's named_modules()."
+        )
 
     @property
     def representation(self) -> Activations:

@@ -8,12 +8,11 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from statreg import CloudFamily, Family, Labels, SharedFamily
+from statreg import CloudFamily, Family, Labels, Shape, SharedFamily
 from statreg_deep.activations import check_channels
 from statreg_deep.architectures import Architecture, Inception, Timm, Vgg
 from statreg_deep.gram import gram_entries, gram_scales, triangle_size
 
-Shape = tuple[int, int, int]
 Places = NDArray[np.int64]
 
 

@@ -41,14 +41,18 @@ class Windows(TorchFunctionMode):
         weight: Tensor,
         bias: Tensor | None = None,
         stride: Pair = 1,
-        padding: Pair = 0,
+        padding: Pair | str = 0,
         dilation: Pair = 1,
         groups: int = 1,
     ) -> Tensor:
         rows, columns = (
             (k - 1) * d + 1 for k, d in zip(weight.shape[2:], _two(dilation), strict=True)
         )
-        planes = self._wrapped(input, (rows, columns), stride, padding)
+        if padding == "same":
+            planes = wrap_pad(input, *(((side - 1) // 2, side // 2) for side in (rows, columns)))
+        else:
+            given = 0 if isinstance(padding, str) else padding
+            planes = self._wrapped(input, (rows, columns), stride, given)
         return functional.conv2d(planes, weight, bias, stride, 0, dilation, groups)
 
     def _max(

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pydantic import Field
 from torch import Tensor
 
-from statreg import InputError, Labels, SharedFamily
+from statreg import InputError, Labels, Shape, SharedFamily
 from statreg_gram.colour import OpponentColours
 from statreg_gram.matrix import Needs
 from statreg_gram.pairs import (
@@ -25,7 +25,6 @@ from statreg_gram.pairs import (
 )
 from statreg_gram.pyramid import Boundary, Pyramid, Sampling
 
-Shape = tuple[int, int, int]
 Places = NDArray[np.int64]
 
 

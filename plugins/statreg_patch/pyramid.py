@@ -12,10 +12,8 @@ from numpy.typing import NDArray
 from pydantic import Field
 from torch import Tensor
 
-from statreg import CloudFamily, Labels
+from statreg import CloudFamily, Labels, Shape
 from statreg.transforms import wrap_pad
-
-Shape = tuple[int, int, int]
 
 _NEAR = 1 / (2 + 2 / math.e)
 """The inner two of four taps of a Gaussian of deviation 1. The outer two are 1/e of that."""

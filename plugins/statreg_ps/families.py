@@ -10,14 +10,13 @@ from numpy.typing import NDArray
 from pydantic import Field, FiniteFloat
 from torch import Tensor
 
-from statreg import InputError, Labels, SharedFamily
+from statreg import InputError, Labels, Shape, SharedFamily
 from statreg.transforms import cached_constant
 from statreg_ps.colour import colour_covariance
 from statreg_ps.measuring import Analysis, Measured
 from statreg_ps.model import Model
 from statreg_ps.tables import Places, Table, labels, tables
 
-Shape = tuple[int, int, int]
 Matrix = Annotated[tuple[FiniteFloat, ...], Field(min_length=9, max_length=9)]
 
 

@@ -17,7 +17,7 @@ from statreg.attribution.storage import attribution_file, load_attribution
 from statreg.composer import bound, measure_vector, scales_of, shared, statistics, usable_scales
 from statreg.errors import InputError
 from statreg.protocol import Analysis, Family, Labels, Shape, check_batch
-from statreg.recipe import Term, load_recipe
+from statreg.recipe import Term
 
 
 @dataclass(frozen=True)
@@ -105,10 +105,7 @@ class LearnedCode(Family):
 
     @cached_property
     def _terms(self) -> list[Term]:
-        findings = self._attribution.findings
-        return load_recipe({"terms": [term.vector for term in findings.terms]}).terms(
-            findings.shape
-        )
+        return self._attribution.findings.vector_terms()
 
 
 @lru_cache(maxsize=2)

@@ -22,7 +22,7 @@ from statreg.attribution.layout import Layout
 from statreg.attribution.results import Floats, Settings
 from statreg.composer import measure_vector
 from statreg.errors import InputError
-from statreg.files import file_digest
+from statreg.files import content_digests
 from statreg.recipe import Term, load_recipe
 from statreg.storage import atomically
 from statreg.workers import Failure, Tally, Workers
@@ -47,7 +47,7 @@ class Cache:
         ]
         cropping = [layout.shape, settings.crops, settings.seed]
         sources = sorted({path for term in layout.terms for path in _sources(term)})
-        code = [version("statreg"), sorted(map(file_digest, sources))]
+        code = [version("statreg"), sorted(d for path in sources for d in content_digests(path))]
         if any(term.kind.__module__ == "__main__" for term in layout.terms):
             code.append(secrets.token_hex())  # It may depend on anything that its notebook did.
         key = json.dumps([FORMAT_VERSION, measured, cropping, code], sort_keys=True)
@@ -81,7 +81,7 @@ def _sources(term: Term) -> Iterator[Path]:
     package = sys.modules.get(term.kind.__module__.partition(".")[0])
     if (file := getattr(package, "__file__", None)) and (path := Path(file)).is_file():
         yield from path.parent.rglob("*.py") if path.name == "__init__.py" else [path]
-    yield from (file for file in term.files if file.is_file())
+    yield from term.files
 
 
 def extract(dataset: Dataset, layout: Layout, cache: Cache, workers: Workers, tally: Tally) -> None:

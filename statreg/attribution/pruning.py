@@ -31,7 +31,7 @@ class Pruning:
 
     def count(self, amount: int | str) -> int:
         """A number of entries, or a share of all such as "10%"."""
-        text = str(amount).replace(",", "").strip()
+        text = re.sub(r"(?<=\d),(?=\d{3}(,|$))", "", str(amount).strip())
         if share := re.fullmatch(r"(\d+\.?\d*|\.\d+) ?%", text):
             return round(float(share[1]) / 100 * len(self.attribution.entries.term))
         if not re.fullmatch(r"\d{1,18}", text):

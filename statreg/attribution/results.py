@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, Field, NonNegativeInt, PositiveInt
 
 from statreg.protocol import Shape
-from statreg.recipe import Spec
+from statreg.recipe import Spec, Term, load_recipe
 
 Floats = NDArray[np.float32]
 Indices = NDArray[np.int64]
@@ -110,6 +110,10 @@ class Findings(BaseModel):
     @property
     def kind(self) -> str:
         return "grey" if self.channels == 1 else "colour"
+
+    def vector_terms(self) -> list[Term]:
+        """The terms as they were measured. This needs their plugins."""
+        return load_recipe({"terms": [term.vector for term in self.terms]}).terms(self.shape)
 
     def ranked_groups(self, by: str, method: Method) -> list[Group]:
         """The best first."""

@@ -7,6 +7,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
+_BATCH = 16  # images
+
 
 class Rows:
     """It is read and not mapped, so that its pages never count as this process's memory."""
@@ -28,5 +30,5 @@ class Rows:
             self._file.readinto(row.data)  # type: ignore[attr-defined]
         return torch.from_numpy(rows).sub_(self.offset).mul_(self.gain)
 
-    def batches(self, images: Sequence[int], size: int = 16) -> Iterator[Tensor]:
-        return (self.read(images[at : at + size]) for at in range(0, len(images), size))
+    def batches(self, images: Sequence[int]) -> Iterator[Tensor]:
+        return (self.read(images[at : at + _BATCH]) for at in range(0, len(images), _BATCH))

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import statreg
-from statreg.cli import studying
+from statreg.cli import attribution_options
 from statreg.cli.options import (
     EXEMPLAR_HELP,
     RECIPE_HELP,
@@ -274,7 +274,11 @@ def sample(
     generating.sample(generator, output, shape, range(seed, seed + count), device)
 
 
-for command in (studying.attribute, studying.prune, studying.study):
+for command in (
+    attribution_options.attribute,
+    attribution_options.prune,
+    attribution_options.study,
+):
     app.command()(command)
 
 

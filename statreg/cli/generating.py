@@ -26,8 +26,8 @@ def train_and_save(
 ) -> None:
     """`options` are those of `statreg.train`. Ctrl-C still saves the generator as it stands."""
     exemplars, depth = files.read_exemplars(source, framing)
-    terms = None if recipe is None else load_recipe(recipe)
-    inputs = [source, *(terms.files if terms else [])]
+    loaded = None if recipe is None else load_recipe(recipe)
+    inputs = [source, *(loaded.files if loaded else [])]
     check_output(output, files.GENERATOR_SUFFIXES, inputs)
     started = time.perf_counter()
 
@@ -41,7 +41,7 @@ def train_and_save(
     with keeping.checkpoint_beside(output, inputs, resume, every) as checkpoint:
         try:
             with display.progress("training") as bar:
-                generator = train(exemplars, terms, progress=bar, checkpoint=checkpoint, **options)
+                generator = train(exemplars, loaded, progress=bar, checkpoint=checkpoint, **options)
         except Interrupted as interruption:
             if interruption.result.origin.steps:
                 finish(interruption.result)

@@ -82,11 +82,11 @@ def analyze(
     framing: files.Framing,
     periodic: bool,
 ) -> None:
-    terms = load_recipe(recipe)
+    loaded = load_recipe(recipe)
     check = check_recorded_output if output.suffix.lower() == ".csv" else check_output
-    check(output, files.STATISTICS_SUFFIXES, [*images, *terms.files])
+    check(output, files.STATISTICS_SUFFIXES, [*images, *loaded.files])
     with display.progress("measuring"):
-        survey = files.analyze_files(images, terms, device, framing=framing, periodic=periodic)
+        survey = files.analyze_files(images, loaded, device, framing=framing, periodic=periodic)
         files.save_statistics(survey, output)
     entries = sum(table.values.shape[1] for table in survey.tables)
     display.say(
@@ -135,7 +135,7 @@ def synthesize(
 
 
 def interpolate(first: Path, last: Path, output: Path, frames: int, run: Run) -> None:
-    """Every frame starts from the same noise. Ctrl-C still saves the frames so far."""
+    """Every frame starts from the same noise. Ctrl-C still saves the finished frames."""
     (left, depth), (right, other_depth) = (
         files.read_exemplars(path, run.framing, output) for path in (first, last)
     )
@@ -150,9 +150,6 @@ def interpolate(first: Path, last: Path, output: Path, frames: int, run: Run) ->
             weights = [(1 - share) / len(left)] * len(left) + [share / len(right)] * len(right)
             strip.append(_solve(left + right, weights, run))
             display.frame(frame + 1, frames, share, strip[-1])
-    except synthesis.Interrupted as interruption:
-        strip.append(interruption.result)
-        raise
     finally:
         if strip:
             images = torch.cat([result.image for result in strip], dim=3)

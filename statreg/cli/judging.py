@@ -36,12 +36,12 @@ def judge(
     )
     for name in [*wanted, *parameters]:
         construct(installed().scores[name], parameters.get(name, {}))
-    exemplar, terms = files.read_picture(source, framing).pixels, load_recipe(recipe)
+    exemplar, loaded = files.read_picture(source, framing).pixels, load_recipe(recipe)
     pairs = {str(path): comparable(exemplar, files.load_image(path)) for path in paths}
     scores: dict[str, dict[str, float | None]] = {path: dict.fromkeys(wanted) for path in pairs}
     with display.progress("scoring"):
         foresee(
-            terms, Blend.of(max((x for pair in pairs.values() for x in pair), key=Tensor.numel))
+            loaded, Blend.of(max((x for pair in pairs.values() for x in pair), key=Tensor.numel))
         )
         for name in wanted:
             try:
@@ -53,7 +53,7 @@ def judge(
                     raise
                 _log.warning("left out %s", error)
         exemplars = {x.shape[1]: x for x, _ in pairs.values()}
-        losses = {channels: compose(terms, x) for channels, x in exemplars.items()}
+        losses = {channels: compose(loaded, x) for channels, x in exemplars.items()}
         errors = {path: losses[y.shape[1]].errors(y) for path, (_, y) in pairs.items()}
     (display.scores_as_json if as_json else display.scores)(scores, errors)
 

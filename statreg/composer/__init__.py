@@ -4,7 +4,6 @@ from statreg.composer.blend import Blend, Exemplar, Exemplars, check_vectors
 from statreg.composer.inspection import distance_states, non_finite, restore_distances
 from statreg.composer.loss import Loss, compose
 from statreg.composer.measuring import (
-    Measurement,
     bound,
     constants_of,
     measure,
@@ -23,7 +22,6 @@ __all__ = [
     "Exemplar",
     "Exemplars",
     "Loss",
-    "Measurement",
     "Pixels",
     "SavedTerm",
     "Statistics",

@@ -49,7 +49,7 @@ class Loss(nn.Module):
         self._terms = [term for term, _ in measured]
         self._weights = [term.clause.spec.weight for term in self._terms]
         self._goals = [goal_of(*pair, blend.shape) for pair in measured]
-        self._targets = nn.ModuleList(self._goals)
+        self._targets = nn.ModuleList(self._goals)  # so that `to` moves their buffers
         self._shared = shared(goal.family for goal in self._goals)
         self._generator = torch.Generator().manual_seed(whole_number("seed", seed, least=0))
         self._idle_calls = 0
@@ -63,8 +63,8 @@ class Loss(nn.Module):
     def targets(self) -> tuple[Target, ...]:
         """What each term aims at."""
         return tuple(
-            Target(term.name, term.family, self._shape[0], term.entries, target.values)
-            for term, target in zip(self._terms, self._targets, strict=True)
+            Target(term.name, term.family, self._shape[0], term.entries, goal.values)
+            for term, goal in zip(self._terms, self._goals, strict=True)
         )
 
     def forward(self, image: Tensor) -> Tensor:

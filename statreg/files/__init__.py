@@ -1,7 +1,7 @@
 """Reading and writing images, statistics, generators, histories, recipes and tables."""
 
 from statreg.files.exemplars import read_exemplars
-from statreg.files.folders import file_digest, files_under, printable
+from statreg.files.folders import content_digests, file_digest, files_under, printable
 from statreg.files.framing import Framing
 from statreg.files.generators import GENERATOR_SUFFIXES, load_generator, save_generator
 from statreg.files.history import HISTORY_SUFFIXES, save_history
@@ -19,7 +19,8 @@ from statreg.files.images import (
 from statreg.files.recipes import RECIPE_SUFFIXES, save_recipe
 from statreg.files.statistics_format import STATISTICS_SUFFIXES
 from statreg.files.statistics_reading import load_statistics
-from statreg.files.statistics_writing import analyze_files, save_statistics
+from statreg.files.statistics_writing import save_statistics
+from statreg.files.survey import analyze_files
 from statreg.files.tables import save_table
 
 __all__ = [
@@ -34,6 +35,7 @@ __all__ = [
     "analyze_files",
     "check_fits",
     "check_size",
+    "content_digests",
     "file_digest",
     "files_under",
     "image_of",

@@ -8,7 +8,7 @@ import math
 import re
 import struct
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import BinaryIO
 
@@ -17,7 +17,7 @@ import numpy as np
 import tifffile
 from PIL import Image, UnidentifiedImageError
 
-from statreg.files.samples import Samples, check_shape, stretched, too_large, upright
+from statreg.files.arrays import Samples, check_shape, stretched, too_large, upright
 from statreg.files.tiff import page_samples, sole_page
 
 _ORIENTATION = 0x0112  # the tag, in TIFF and EXIF
@@ -71,8 +71,7 @@ def _png(stream: BinaryIO) -> Samples:
         raise
     if b"eXIf" not in content and b"type exif" not in content:
         return samples
-    with Image.open(stream) as image:
-        return upright(samples, image.getexif().get(_ORIENTATION))
+    return _turned(samples, lambda: Image.open(stream).getexif())
 
 
 def _tiff(stream: BinaryIO) -> Samples:
@@ -109,7 +108,13 @@ def _deep_jpeg(stream: BinaryIO) -> Samples:
     if not (frame := _DEEP_JPEG.search(content := stream.read())) or b"\xff\xd9" not in content:
         raise ValueError("the file is cut short, or its header is damaged")
     check_shape(tuple(map(int.from_bytes, frame.groups()[1:])))
-    return stretched(imagecodecs.jpeg8_decode(content), 2 ** frame[1][0] - 1)
+
+    def tags() -> Image.Exif:
+        exif = Image.Exif()
+        exif.load(content[content.index(b"Exif\0\0") :])
+        return exif
+
+    return _turned(stretched(imagecodecs.jpeg8_decode(content), 2 ** frame[1][0] - 1), tags)
 
 
 def _with_pillow(stream: BinaryIO) -> Samples:
@@ -124,11 +129,20 @@ def _with_pillow(stream: BinaryIO) -> Samples:
         samples = np.asarray(image)
     elif image.mode.startswith("I"):
         samples = np.asarray(image).astype(np.uint16)
+        if not np.array_equal(samples, np.asarray(image)):
+            raise ValueError("its whole numbers do not fit 16 bits. Save it as TIFF")
     else:
         mode = "L" if image.mode in ("1", "L", "LA") else "RGB"
         samples = np.asarray(image.convert(mode + "A" * image.has_transparency_data))
     # Pillow turns a TIFF as it loads it, and then drops the tag.
-    return upright(samples, image.getexif().get(_ORIENTATION))
+    return _turned(samples, image.getexif)
+
+
+def _turned(samples: Samples, tags: Callable[[], Image.Exif]) -> Samples:
+    """Tags that are missing or damaged do not cost the pixels."""
+    with suppress(Exception):
+        return upright(samples, tags().get(_ORIENTATION))
+    return samples
 
 
 @contextmanager

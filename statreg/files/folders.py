@@ -42,3 +42,8 @@ def file_digest(path: Path) -> str:
             return hashlib.file_digest(stream, "sha256").hexdigest()
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Give a readable file.") from None
+
+
+def content_digests(path: Path) -> list[str]:
+    """Of what a parameter names: a file, or the .safetensors files that lie in a folder."""
+    return [file_digest(f) for f in [path, *sorted(path.glob("*.safetensors"))] if f.is_file()]

@@ -1,10 +1,8 @@
 """The course of a synthesis, as CSV. See docs/files.md."""
 
-import csv
-import io
 from pathlib import Path
 
-from statreg.storage import atomically
+from statreg.files.tables import save_table
 from statreg.synthesis import Synthesis
 
 FORMAT_VERSION = 1
@@ -13,11 +11,9 @@ HISTORY_SUFFIXES = (".csv",)
 
 def save_history(synthesis: Synthesis, path: Path) -> None:
     """A row for each step, with the loss and each term's part of it."""
-    text = io.StringIO()
-    writer = csv.writer(text)
-    writer.writerow(["step", "loss", *synthesis.term_history, "format_version"])
-    rows = zip(synthesis.history, *synthesis.term_history.values(), strict=True)
-    for step, losses in enumerate(rows):
-        writer.writerow([step, *(f"{loss:.6g}" for loss in losses), FORMAT_VERSION])
-    with atomically(path) as stream:
-        stream.write(text.getvalue().encode())
+    columns = {"loss": synthesis.history, **synthesis.term_history}
+    rows = (
+        {"step": step, **{name: losses[step] for name, losses in columns.items()}}
+        for step in range(len(synthesis.history))
+    )
+    save_table(path, ["step", *columns], rows, FORMAT_VERSION)

@@ -6,7 +6,7 @@ import numpy as np
 import tifffile
 
 from statreg.errors import InputError
-from statreg.files.samples import Samples, check_shape, stretched
+from statreg.files.arrays import Samples, check_shape, stretched
 
 _NEEDED_TAGS = {258, 273, 279, 320, 324, 325, 338, 339, 347}
 """Those that say where the samples are and what they mean, and may stand anywhere in the file."""

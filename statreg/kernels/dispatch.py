@@ -2,12 +2,14 @@
 
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from types import FunctionType
 from typing import Any
 
 import numba
 import numpy as np
 import torch
+from numba.core.caching import FunctionCache
 from numpy.typing import NDArray
 from torch import Tensor
 
@@ -37,10 +39,31 @@ def compiled(function: Callable[..., Any], *, parallel: bool = False) -> Any:
         "error_model": "numpy",
         "fastmath": {"reassoc", "contract", "nsz", "arcp"},
     }
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:
-        return numba.njit(**options)(function)
+    kernel: Any = numba.njit(**options)(function)
+    with suppress(RuntimeError):  # No folder can be written to.
+        kernel._cache = _ForgivingCache(function)
+    return kernel
+
+
+class _ForgivingCache(FunctionCache):  # type: ignore[misc]
+    """A damaged cache or a full disk costs a compilation, where numba's own would raise."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:
+            self._forget()
+            return None
+
+    def save_overload(self, signature: Any, code: Any) -> None:
+        try:
+            super().save_overload(signature, code)
+        except Exception:
+            self._forget()  # The index is written first, and may now point at older code.
+
+    def _forget(self) -> None:
+        with suppress(OSError):
+            self.flush()
 
 
 class Threaded:

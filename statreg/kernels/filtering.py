@@ -22,14 +22,14 @@ def filter_bank(spectra: Tensor, filters: Tensor) -> Tensor:
 
     Args:
         spectra: (..., height, width), from `fft2(image, norm="forward")`.
-        filters: (filters, height, width) real constants.
+        filters: (filters, height, width) real. Ones that need a gradient take the plain path.
 
     Returns:
         (..., filters, height, width), complex.
     """
     if spectra.shape[-2:] != filters.shape[1:]:
         raise ValueError(f"filters {tuple(filters.shape)} do not fit {tuple(spectra.shape)}")
-    if not has_kernel(spectra, filters):
+    if filters.requires_grad or not has_kernel(spectra, filters):
         return plain_filter_bank(spectra, filters)
     responses: Tensor = _FilterBank.apply(spectra.reshape(-1, *filters.shape[1:]), filters)
     return responses.view(*spectra.shape[:-2], *filters.shape)

@@ -55,7 +55,7 @@ def spectral_gram(
     if {spectra.shape[2:], filters.shape[1:], others.shape[2:]} != {grid}:
         raise ValueError(f"spectra, filters and others must all end in {grid}")
     slots = _slots(tuple(rows.tolist()), count)
-    if not has_kernel(spectra, filters, others):
+    if filters.requires_grad or not has_kernel(spectra, filters, others):
         return plain_spectral_gram(spectra, filters, others, rows, width)
     constants = (
         as_array(filters).reshape(len(filters), math.prod(grid)),

@@ -4,7 +4,6 @@ from typing import Any
 
 from statreg.protocol import Family
 from statreg.registry.blame import culprit, mend, raised
-from statreg.registry.catalogue import Catalogue
 from statreg.registry.discovery import Registry, installed
 from statreg.registry.hooks import hookimpl
 from statreg.registry.parameters import Scientific, construct, path_parameters, with_paths_from
@@ -12,7 +11,6 @@ from statreg.registry.scripts import load_plugin, packed_scripts, register, unpa
 from statreg.registry.versions import versions
 
 __all__ = [
-    "Catalogue",
     "Registry",
     "Scientific",
     "construct",

@@ -15,7 +15,7 @@ from torch import Tensor
 
 from statreg.composer import compose
 from statreg.errors import InputError
-from statreg.files import file_digest
+from statreg.files import content_digests
 from statreg.files.images import Depth
 from statreg.recipe import load_recipe
 from statreg.scoring import score
@@ -120,4 +120,4 @@ def _by_content(data: Any) -> Any:
     if data is None or isinstance(data, int | float):
         return data
     path = Path(str(data))
-    return file_digest(path) if path.is_absolute() and path.is_file() else str(data)
+    return "".join(content_digests(path) if path.is_absolute() else []) or str(data)

@@ -1,4 +1,4 @@
-"""A synthesis under way: its problem, its record, and the best image so far."""
+"""A synthesis under way: its problem, its history, and the best image so far."""
 
 import math
 from collections.abc import Iterator
@@ -12,9 +12,9 @@ from statreg.protocol import Problem, own_precision
 from statreg.recipe import Recipe
 from statreg.registry import mend
 from statreg.synthesis.checkpoint import State
+from statreg.synthesis.history import History
 from statreg.synthesis.interrupts import Progress
 from statreg.synthesis.pixels import pixel_range, stand_in, starting_noise
-from statreg.synthesis.record import Record
 
 INTERRUPTED = "it was interrupted"
 
@@ -45,16 +45,16 @@ class Course:
                 "the starting image is constant, or lies wholly outside the exemplar's range, so "
                 "no step leads away from it. Give one that varies within that range."
             )
-        self._lowest, self.record = math.inf, Record(self.loss, blend.shape[0])
+        self._lowest, self.history = math.inf, History(self.loss, blend.shape[0])
         self.problem = Problem(
-            self.record.loss,
+            self.history.loss,
             _exemplar(blend, self.pixels),
             self.best,
             lower,
             upper,
             steps,
             self.loss.targets,
-            self.record.residuals,
+            self.history.residuals,
             self.loss.changing,
         )
 
@@ -62,12 +62,12 @@ class Course:
         """Take the steps that are left, and return the reason for stopping."""
         if self.pixels.is_constant:
             self.best = self.pixels.quantiles[None, :, :1, None].to(self.best).expand_as(self.best)
-            self.record.add(self.best, self.record.loss(self.best).item())
+            self.history.add(self.best, self.history.loss(self.best).item())
             return "the exemplar is constant"
         with own_precision(self.best):
-            if not self.record.totals:
+            if not self.history.totals:
                 self._lowest = self.problem.loss(self.best).item()
-                self.record.add(self.best, self._lowest)
+                self.history.add(self.best, self._lowest)
             reason = self._take_steps(progress) if math.isfinite(self._lowest) else "not finite"
             return self._with_culprit(reason) if "not finite" in reason else reason
 
@@ -80,22 +80,22 @@ class Course:
             "best": self.best,
             "lowest": self._lowest,
             "solver": self.problem.state,
-            "record": self.record.state(),
+            "record": self.history.state(),
             "distances": distances,
         }
 
     def restore(self, state: State) -> None:
         self.best, self._lowest = state["best"], state["lowest"]
         self.problem = replace(self.problem, resumed=state["solver"])
-        self.record.restore(state["record"], self.best)
+        self.history.restore(state["record"], self.best)
         restore_distances(self.loss, state["distances"])
 
     def _take_steps(self, progress: Progress) -> str:
         problem, updates = self.problem, self._solver.solve(self.problem)
         try:
-            for step in range(len(self.record.totals), problem.steps + 1):
+            for step in range(len(self.history.totals), problem.steps + 1):
                 image, value = self._next(updates)
-                self.record.add(image, value)
+                self.history.add(image, value)
                 # The values of a changing loss cannot be compared.
                 if value < self._lowest or (problem.changing and math.isfinite(value)):
                     self.best, self._lowest = image.detach(), value
@@ -117,8 +117,8 @@ class Course:
 
     def _with_culprit(self, reason: str) -> str:
         """Before the first step it is an error, since there is nothing to keep."""
-        fault = non_finite(self.loss, self.record.last_image)
-        if fault and len(self.record.totals) == 1:
+        fault = non_finite(self.loss, self.history.last_image)
+        if fault and len(self.history.totals) == 1:
             raise InputError(fault)
         return f"{reason}: {fault.rstrip('.')}" if fault else reason
 

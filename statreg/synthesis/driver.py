@@ -99,9 +99,9 @@ def synthesize(
         (image + smooth).to(dtype),
         course.loss(image).item(),
         course.loss.errors(image),
-        tuple(course.record.totals),
+        tuple(course.history.totals),
         reason,
-        {name: tuple(parts) for name, parts in course.record.parts.items()},
+        {name: tuple(parts) for name, parts in course.history.parts.items()},
         course.loss.changing,
         made,
     )

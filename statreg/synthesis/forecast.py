@@ -101,7 +101,7 @@ def _peaks(recipe: Recipe, blend: Blend, side: int, steps: bool) -> tuple[int, i
     with PeakMemory() as stepping:
         if steps:
             _run(course, lambda *_: None)
-            course.loss.errors(course.record.last_image)
+            course.loss.errors(course.history.last_image)
     return measuring.peak, stepping.peak
 
 

@@ -1,8 +1,10 @@
 """Tasks on a Dask cluster, which runs those of a lost worker again."""
 
 import logging
+import warnings
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
+from contextlib import contextmanager
 from itertools import islice
 from typing import Any
 
@@ -11,6 +13,7 @@ from statreg.workers.tasks import DIED, Failure, Key, Result, Task, attempt_on_o
 
 _log = logging.getLogger(__name__)
 
+_LOST = (CancelledError, OSError)
 _PATIENCE = 10  # seconds
 _AHEAD = 3  # tasks for each of the cluster's threads, which keeps it busy and memory bounded
 
@@ -33,31 +36,51 @@ def on_cluster(
             "address that `dask scheduler` prints."
         ) from None
     with client:
-        if not client.nthreads():
-            _log.warning("the scheduler at %s has no workers yet. Waiting for one.", address)
         keys: dict[Any, Key] = {}
         running = dask.as_completed(loop=client.loop)
+        with _reaching(address, client):
+            if not client.nthreads():
+                _log.warning("the scheduler at %s has no workers yet. Waiting for one.", address)
         while True:
-            room = _AHEAD * max(sum(client.nthreads().values()), 1) - len(keys)
+            with _reaching(address, client):
+                room = _AHEAD * max(sum(client.nthreads().values()), 1) - len(keys)
             for key, call in islice(tasks, max(room, 0)):
-                future = client.submit(attempt_on_one_thread, call, pure=False)
+                with _reaching(address, client), warnings.catch_warnings():
+                    warnings.filterwarnings("ignore", "Sending large graph")
+                    future = client.submit(attempt_on_one_thread, call, pure=False)
                 keys[future] = key
                 running.add(future)
             if not keys:
                 return
             future = next(running)
-            try:
-                outcome = future.result()
-            except dask.KilledWorker:
-                outcome = DIED
-            except CancelledError:
-                raise InputError(
-                    f"the scheduler at {address} is gone. Run the same command again: what was "
-                    "finished is kept."
-                ) from None
-            except Exception as error:  # from unpickling: the task itself raises nothing
-                raise InputError(
-                    f"a worker cannot run statreg ({type(error).__name__}: {error}). Install the "
-                    "same statreg and plugins on every worker."
-                ) from None
+            with _reaching(address, client):
+                outcome = _outcome(future, dask)
             yield keys.pop(future), outcome
+
+
+def _outcome(future: Any, dask: Any) -> Any:
+    try:
+        return future.result()
+    except dask.KilledWorker:
+        return DIED
+    except _LOST:
+        raise
+    except Exception as error:  # from unpickling: the task itself raises nothing
+        raise InputError(
+            f"a worker cannot run statreg ({type(error).__name__}: {error}). Install the same "
+            "statreg and plugins on every worker."
+        ) from None
+
+
+@contextmanager
+def _reaching(address: str, client: Any) -> Iterator[None]:
+    """Any call to the client may be the one that finds the scheduler gone."""
+    try:
+        yield
+    except Exception as error:
+        if not isinstance(error, _LOST) and client.status == "running":
+            raise
+        raise InputError(
+            f"the scheduler at {address} is gone. Run the same command again: what was finished "
+            "is kept."
+        ) from None

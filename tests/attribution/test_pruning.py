@@ -94,6 +94,7 @@ def test_a_grey_image_gets_the_entries_of_the_first_opponent_colour(attribution)
     [
         (lambda pruning: pruning.entries(ANCHORS - 1), f"the {ANCHORS} marginals and energies"),
         (lambda pruning: pruning.entries("100%"), "the others never vary"),
+        (lambda pruning: pruning.entries("2,5%"), "such as 2000, or 10%"),
         (lambda pruning: pruning.entries("many"), "such as 2000, or 10%"),
         (lambda pruning: pruning.families(15), "families are ranked"),
     ],

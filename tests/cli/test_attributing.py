@@ -1,3 +1,4 @@
+import inspect
 import json
 import shutil
 from pathlib import Path
@@ -7,8 +8,8 @@ from safetensors import safe_open
 from safetensors.numpy import load_file, save_file
 
 import statreg
-from statreg.attribution import load_attribution
-from statreg.cli import demo
+from statreg.attribution import Settings, load_attribution
+from statreg.cli import attribution_options, demo
 from support import photograph, read_table, write_textures
 
 
@@ -116,3 +117,9 @@ def test_the_demo_ends_with_the_place_of_its_report(run, monkeypatch):
     report = Path(run("demo --steps 2 -r gram").out.split()[-1])
     assert "Quality against set size" in report.read_text("utf-8")
     assert {row["status"] for row in read_table(report.with_name("results.csv"))} == {"done"}
+
+
+def test_the_command_has_the_librarys_defaults():
+    options = inspect.signature(attribution_options.attribute).parameters
+    for name, default in Settings().model_dump(exclude={"by"}).items():
+        assert options[name].default == default, name

@@ -1,4 +1,6 @@
+import contextlib
 import csv
+import itertools
 import json
 import subprocess
 import sys
@@ -178,6 +180,17 @@ def test_an_interrupted_strip_keeps_its_frames(run, monkeypatch):
     monkeypatch.setattr("statreg.cli.display.frame", frame)
     run("interpolate grey.png grey.png -r ps --steps 1 -o strip.png", code=130)
     assert statreg.load_image("strip.png").shape == (1, 1, 40, 2 * 48)
+
+
+def test_a_frame_that_is_cut_off_is_left_out(run, monkeypatch):
+    def bar(*_):
+        if next(steps) == 3:
+            raise KeyboardInterrupt
+
+    steps = itertools.count()
+    monkeypatch.setattr("statreg.cli.display.progress", lambda _: contextlib.nullcontext(bar))
+    run("interpolate grey.png grey.png -r ps --steps 2 -o strip.png", code=130)
+    assert statreg.load_image("strip.png").shape == (1, 1, 40, 48)
 
 
 def test_the_start_the_smooth_part_and_the_history_reach_the_library(run):

@@ -219,6 +219,21 @@ def test_every_orientation_is_turned_upright(file, form, orientation):
     assert_holds(file, np.asarray(ImageOps.exif_transpose(source)) / 255, tolerance=0.1)
 
 
+def test_a_jpeg_of_12_bits_is_turned_upright_too(file):
+    exif = Image.Exif()
+    exif[0x0112] = 6
+    plain = imagecodecs.jpeg8_encode(RGB * np.uint16(16), level=100, bitspersample=12)
+    segment = b"\xff\xe1" + struct.pack(">H", len(exif.tobytes()) + 2) + exif.tobytes()
+    file.write_bytes(plain[:2] + segment + plain[2:])
+    assert_holds(file, np.rot90(RGB, -1) / 255, tolerance=0.1)
+
+
+@pytest.mark.parametrize("form", ["JPEG", "PNG", "WEBP"])
+def test_damaged_tags_do_not_cost_the_pixels(file, form):
+    Image.fromarray(RGB).save(file, form, exif=b"Exif\0\0garbage!!", dpi=(72, 72), quality=100)
+    assert_holds(file, RGB / 255, tolerance=0.1)
+
+
 def encoded(form, **options):
     stream = io.BytesIO()
     if form == "NPY":

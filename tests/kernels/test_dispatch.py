@@ -10,6 +10,7 @@ import torch
 
 import statreg
 from statreg.kernels.buffers import allocate
+from statreg.kernels.dispatch import compiled
 from support import noise, photograph
 
 
@@ -111,3 +112,22 @@ chosen = "each_method or kernel_equals or numpys"
 sys.exit(pytest.main([{str(Path(__file__).parent)!r}, "-x", "-k", chosen]))
 """
     assert " passed" in python("-c", script, NUMBA_CPU_NAME="generic")
+
+
+def test_a_damaged_cache_is_replaced_and_one_that_cannot_be_written_is_done_without(
+    tmp_path, monkeypatch
+):
+    def full(*_):
+        raise OSError("No space left on device")
+
+    def increment(x):
+        return x + 1
+
+    monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
+    assert compiled(increment)(1) == 2
+    (index,) = tmp_path.rglob("*.nbi")
+    index.write_bytes(b"")
+    assert compiled(increment)(1) == (again := compiled(increment))(1) == 2
+    assert again.stats.cache_hits
+    monkeypatch.setattr("numba.core.caching.IndexDataCacheFile._save_data", full)
+    assert compiled(increment)(0.5) == 1.5

@@ -1,11 +1,12 @@
 import pytest
 import torch
 
+import statreg
 from statreg.kernels import filter_bank, half_spectra, modulus, rectify
 from statreg.kernels.filtering import plain_filter_bank
 from statreg.kernels.pointwise import plain_rectify
 from statreg.kernels.spectra import plain_half_spectra
-from support import assert_twins, noise
+from support import assert_twins, noise, relative_error
 
 pytestmark = pytest.mark.parametrize(
     "size", [(32, 32), (64, 16), (33, 47), (6, 81), (1, 2), (300, 310)]
@@ -37,3 +38,9 @@ def test_rectify_equals_the_twin_at_zero_too(size, output):
     z = noise(2, 2, 3, *size, dtype=torch.complex64)
     z[0, 1] = 0
     assert_twins(lambda z: rectify(z)[output], lambda z: plain_rectify(z)[output], z)
+
+
+def test_filters_that_are_learned_get_their_gradient():
+    spectra, filters = noise(2, 8, 8, dtype=torch.complex64), noise(3, 8, 8).requires_grad_()
+    statreg.kernels.filter_bank(spectra, filters).abs().square().mean((2, 3)).sum().backward()
+    assert relative_error(filters.grad, 2 * filters * spectra.abs().square().sum(0)) < 1e-5

@@ -15,6 +15,7 @@ from networks import DEVIATION, MEAN, need_download, networks_of, seeded, with_w
 from statreg.recipe import load_recipe
 from statreg.registry import installed
 from statreg_deep.random_filters import glorot_filters
+from statreg_deep.windows import Windows
 from support import noise, photograph, relative_error
 
 
@@ -187,3 +188,30 @@ def test_random_filters_follow_appendix_a(colours):
 
 def test_random_filters_have_glorots_variance():
     assert glorot_filters(15, 128, 3, 0).var() == pytest.approx(2 / (131 * 15**2), rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("network", "layer", "cloud"),
+    [
+        ("vit_tiny_patch16_224", "patch_embed", (14 * 14, 192)),
+        ("convnext_atto", "stages.0.blocks.0", (56 * 56, 40)),
+        ("convnext_tiny", "stages.0.blocks.0.mlp", (56 * 56, 96)),
+    ],
+)
+def test_channels_are_found_in_each_layer_whether_first_or_last(network, layer, cloud):
+    family = statreg.family("timm.features", network=network, layers=layer)
+    assert list(family.clouds((3, 224, 224))) == [cloud]
+
+
+def test_stages_that_do_not_exist_are_not_offered():
+    with pytest.raises(statreg.InputError, match="Give 'layers'"):
+        statreg.family("timm.features", network="twins_svt_small").count((3, 224, 224))
+
+
+@pytest.mark.parametrize("side", [3, 4])
+def test_same_padding_is_made_circular(side):
+    x, convolution = noise(1, 2, 8, 9), torch.nn.Conv2d(2, 2, side, padding="same")
+    with Windows(circular=True, average=False):
+        wrapped = convolution(x)
+    convolution.padding_mode = "circular"
+    assert relative_error(wrapped, convolution(x)) < 1e-6

@@ -6,6 +6,7 @@ import statreg
 from statreg.attribution import save_attribution
 from statreg.recipe import load_recipe
 from statreg.studies import load_study
+from statreg.studies.jobs import Job
 from support import quick_attribution, write_textures
 
 EXAMPLES = sorted((Path(__file__).parents[2] / "examples" / "studies").glob("*.yaml"))
@@ -110,3 +111,12 @@ def test_the_shipped_studies_give_a_recipe_for_every_condition(path, ranked_gram
     study = load_study(path, tmp_path, [str(ranked_gram / "textures")], ranking)
     recipes = [str(condition.recipe((3, 128, 128), 0)) for condition in study.conditions]
     assert len(set(recipes)) == len(recipes) > 2
+
+
+def test_a_job_changes_with_the_layer_in_a_folder_that_its_recipe_names(tmp_path):
+    def key(content):
+        (tmp_path / "attribution.safetensors").write_bytes(content)
+        recipe = {"terms": [{"family": "learned.code", "params": {"layer": str(tmp_path)}}]}
+        return Job(None, "exemplar", 8, recipe, 0, None).key
+
+    assert key(b"first") == key(b"first") != key(b"second")

@@ -3,6 +3,7 @@ import socket
 from functools import partial
 from itertools import count
 
+import distributed
 import pytest
 
 import statreg
@@ -33,3 +34,14 @@ def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
         address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
         with pytest.raises(statreg.InputError, match=f"no Dask scheduler answers at '{address}'"):
             list(Workers(scheduler=address).run([(0, int)]))
+
+
+def test_a_scheduler_that_ends_between_two_results_is_named(monkeypatch):
+    monkeypatch.setattr(cluster, "_PATIENCE", 1)
+    options = {"n_workers": 1, "processes": False, "protocol": "tcp", "dashboard_address": None}
+    with distributed.LocalCluster(host="127.0.0.1", **options) as own:
+        tasks = ((number, partial(abs, number)) for number in count())
+        outcomes = cluster.on_cluster(tasks, own.scheduler_address)
+        next(outcomes)
+    with pytest.raises(statreg.InputError, match="is gone"):
+        list(outcomes)

@@ -17,7 +17,6 @@ from torch import Tensor
 import statreg
 
 Array = NDArray[np.floating]
-Shape = tuple[int, int, int]
 
 _DIRECTIONS = (0, 1), (1, 1), (1, 0), (1, -1)
 _SPAN = 4.0  # deviations, from the lowest level to the highest
@@ -38,10 +37,10 @@ class Cooccurrence(statreg.Family):
     def shifts(self) -> list[tuple[int, int]]:
         return [(d * row, d * column) for d in self.distances for row, column in _DIRECTIONS]
 
-    def count(self, shape: Shape) -> int:
+    def count(self, shape: statreg.Shape) -> int:
         return shape[0] * len(self.shifts) * self.levels**2
 
-    def labels(self, shape: Shape) -> statreg.Labels:
+    def labels(self, shape: statreg.Shape) -> statreg.Labels:
         sizes = shape[0], len(self.distances), len(_DIRECTIONS), self.levels, self.levels
         colour, distance, direction, first, second = np.indices(sizes).reshape(5, -1)
         return statreg.Labels(

@@ -9,7 +9,7 @@ from torch import Tensor
 from statreg.composer import Loss
 
 
-class Record:
+class History:
     """`loss` and `residuals` are a `Problem`'s. They take grey for the same in every channel.
 
     The first evaluation after each step advances the loss.
