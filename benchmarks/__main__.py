@@ -5,8 +5,18 @@ import platform
 
 import torch
 
-from benchmarks.tables import TABLES
+from benchmarks import findings, kernels, pictures, quality, speed
 from statreg.kernels.simd import LANES
+
+TABLES = {
+    table.__name__: table
+    for table in (
+        *(speed.speed, speed.shared, speed.projection, speed.metamer, speed.transport),
+        *(speed.generator, speed.attribution, speed.startup, speed.scaling, kernels.kernels),
+        *(quality.quality, quality.untuned, quality.models, pictures.picture),
+        *(findings.composition, findings.rankings, findings.pruning, findings.claims),
+    )
+}
 
 
 def main() -> None:

@@ -7,6 +7,8 @@ from statreg.files import image_of, save_image
 from statreg.samples import Sample
 from statreg.samples.generated import textures as generate
 
+OUTPUT = Path("benchmark_output")
+
 
 def textures() -> Path | None:
     """The `textures` folder under STATREG_DATA, where there is one."""
@@ -50,3 +52,14 @@ def quality_exemplars() -> list[Path]:
     if folder is None:
         return [Sample.TISSUE.path]
     return sorted(path for path in (folder / "published").glob("*.png") if len(path.suffixes) == 1)
+
+
+def untuned_exemplars(colours: int) -> list[Path]:
+    """Shipped samples and, where there are any, other textures of 256 px."""
+    if colours == 1:
+        shipped, names = [Sample.GRAVEL], ["nuts.pgm", "reptil_skin.pgm"]
+    else:
+        names = ["bricks.png", "flowers.png", "gravel.png", "honeycomb.png", "leaves.png"]
+        shipped = [Sample.TISSUE]
+    folder = textures()
+    return [*(sample.path for sample in shipped), *(folder / name for name in names if folder)]

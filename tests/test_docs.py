@@ -2,15 +2,17 @@
 
 import ast
 import re
+import runpy
 from pathlib import Path
 
 import pytest
 import yaml
 
 import statreg
+from networks import need_download
 from statreg.recipe import load_recipe
 from statreg.registry import installed
-from statreg.studies import load_study
+from statreg.studies import jobs, load_study
 from support import photograph, read_table, without_umap, write_textures
 
 ROOT = Path(__file__).parents[1]
@@ -80,6 +82,47 @@ def test_so_do_its_notebook_cells(guide, capsys):
     assert Path("ranking/report.html").exists()
 
 
+def commands_of(page):
+    """But for those that other tests run: the demo, a cluster, and VGG's weights."""
+    lines = (line.partition("#")[0] for line in "".join(blocks_of(page, "sh")).splitlines())
+    own = [line.removeprefix("statreg ") for line in lines if line.startswith("statreg ")]
+    return [line for line in own if not re.search(r"^demo|--scheduler|vgg19", line)]
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if commands_of(p) and p != GUIDE], ids=lambda page: page.name
+)
+def test_commands_run_on_small_stand_ins(page, run, ranked, tmp_path, monkeypatch):
+    commands = commands_of(page)
+    if any(re.search("^study|^score bark|resnet", line) for line in commands):
+        need_download("resnet50.a1_in1k")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(jobs, "synthesize", lambda x, r, **_: statreg.synthesize(x, r, steps=0))
+    for name in ("bark", "moss", "one", "two", "demo/exemplar", "demo/synthesis", "demo/unseen/a"):
+        statreg.save_image(photograph(3, 40, 40), f"{name}.png")
+    statreg.save_image(photograph(1, 128, 128), "unseen/a.png")
+    statreg.save_image(photograph(1, 250, 250).repeat(1, 1, 8, 8), "IMG_0042.JPG")
+    for folder in ("textures", "demo/textures"):
+        write_textures(folder, 12, side=40)
+    Path("examples").symlink_to(ROOT / "examples")
+    for study in filter(is_study, blocks_of(page, "yaml")):
+        Path("levels.yaml").write_text(study)
+        Path("ranking").symlink_to(ranked)
+    quick = {
+        "synthesize": "--steps 0",
+        "interpolate": "--steps 0",
+        "train": "--steps 1 --size 32x32",
+        "attribute": "--workers 0 --crop 32 --seeds 1 --epochs 1",
+        "study": "--workers 0",
+    }
+    with without_umap():
+        for line in commands:
+            line = line.replace("'gram.*'", "gram.lowpass")
+            run(f"{line} {quick.get(line.split()[0], '')}")
+            for output in re.findall(r"-o (\S+)", line):
+                assert list(Path().glob(Path(output).stem + "*"))
+
+
 @pytest.mark.parametrize("code", blocks("yaml", lambda code: not is_study(code)))
 def test_recipe_examples_serve_grey_and_colour(code):
     assert list(load_recipe(yaml.safe_load(code)).counts((256, 256))) == ["grey", "colour"]
@@ -95,16 +138,18 @@ def test_study_examples_are_planned(code, ranked, tmp_path):
     assert len(study.conditions) > 1
 
 
-def test_the_family_tables_are_complete_and_their_counts_right():
-    text = (ROOT / "docs" / "families.md").read_text("utf-8")
-    rows = re.findall(r"^\| `(\w+\.\w+)` \| ([\d,-]+) \| ([\d,]+) \|", text, re.MULTILINE)
-    assert sorted(name for name, *_ in rows) == statreg.families()
-    for name, *counts in rows:
-        for colours, count in zip((1, 3), counts, strict=True):
-            assert count == "-" or count == f"{statreg.family(name).count((colours, 256, 256)):,}"
+def test_the_family_tables_are_complete_and_up_to_date():
+    script = runpy.run_path(str(ROOT / "docs" / "update_families.py"))
+    text = script["PAGE"].read_text("utf-8")
+    assert script["updated"](re.sub(r"(?m)(?<=-->\n)(\|.*\n)+", "", text)) == text
+    assert sorted(re.findall(r"(?m)^\| `(\w+\.\w+)` \| [\d,-]+ \|", text)) == statreg.families()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_to_files(page):
-    targets = re.findall(r"\]\(([^)#:]+)[)#]", page.read_text("utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+def test_links_lead_to_files_and_headings(page):
+    for target, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]+))?\)", page.read_text("utf-8")):
+        file = page.parent / target if target else page
+        assert file.exists()
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", file.read_text("utf-8"))
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]

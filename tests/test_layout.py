@@ -70,7 +70,7 @@ def test_the_core_imports_only_downwards_and_no_plugin(layer):
     for module, name in (found for path in paths for found in imports(path)):
         package, *parts = module.split(".")
         assert package == "statreg"
-        if target := (parts[0] if parts else name):
+        if (target := parts[0] if parts else name) not in (None, "__version__"):
             assert LAYERS.index(target) <= LAYERS.index(layer), module
 
 

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Annotated, Any, Literal
 
@@ -26,6 +26,8 @@ class WaveletFamily(SharedFamily):
     L: Annotated[int, Field(ge=2, le=16)] = 4
     wavelet: Wavelet = "morlet"
     boundary: Literal["periodic", "window"] = "periodic"
+    grey: bool = field(default=False, kw_only=True)
+    """Measure the mean of the colours, at a third of the cost."""
 
     @property
     def traits(self) -> set[str]:
@@ -33,7 +35,7 @@ class WaveletFamily(SharedFamily):
 
     @property
     def transform(self) -> WaveletTransform:
-        return WaveletTransform(self.J, self.L, self.wavelet)
+        return WaveletTransform(self.J, self.L, self.wavelet, self.grey)
 
     def count(self, shape: Shape) -> int:
         return len(self.labels(shape))
@@ -85,7 +87,7 @@ class WaveletFamily(SharedFamily):
 
 @lru_cache(maxsize=32)
 def _cached_labels(family: WaveletFamily, colours: int) -> Labels:
-    return Labels(**family.entries(colours))
+    return Labels(**family.entries(1 if family.grey else colours))
 
 
 def dyadic_shifts(levels: int, orientations: int) -> NDArray[np.int64]:

@@ -114,7 +114,13 @@ class _Covariance(_RectifiedFamily):
         if len(kept) == len(blocks):
             return self, entries
         some = _SomeBlocks(
-            self.J, self.L, self.wavelet, self.boundary, whole=self, kept=kept.tobytes()
+            self.J,
+            self.L,
+            self.wavelet,
+            self.boundary,
+            grey=self.grey,
+            whole=self,
+            kept=kept.tobytes(),
         )
         return some, np.searchsorted(kept, entries)
 

@@ -12,7 +12,7 @@ from statreg import Representation
 from statreg.kernels import ShiftedProducts
 from statreg.transforms import Grid, cached_constant
 from statreg_alpha.model import Columns, WaveletFamily, combinations, shifts_of, take
-from statreg_alpha.wavelets import Doubles, Maps, gabor
+from statreg_alpha.wavelets import Doubles, Maps, gabor, planes
 
 _HAAR = np.array(["horizontal", "vertical", "diagonal"])
 
@@ -22,10 +22,11 @@ class Lowpass(Representation):
     """x ⋆ φ_J, a Gaussian as wide as the coarsest Morlet: (batch, colours, height, width)."""
 
     J: int
+    grey: bool
 
     def compute(self, image: Tensor) -> Maps:
         size = tuple(image.shape[2:])
-        spectrum = torch.fft.rfft2(image) * _gaussian(size, self.J, like=image)
+        spectrum = torch.fft.rfft2(planes(image, self.grey)) * _gaussian(size, self.J, like=image)
         return Maps.of(image, torch.fft.irfft2(spectrum, s=size))
 
 
@@ -39,9 +40,12 @@ def _gaussian(size: Grid, levels: int) -> Doubles:
 class HaarModuli(Representation):
     """Moduli of the three 2 × 2 Haar details: (batch, colours, 3, height, width)."""
 
+    grey: bool
+
     def compute(self, image: Tensor) -> Maps:
-        left = image.roll(1, -1)
-        difference, total = (image - left) / 4, (image + left) / 4
+        own = planes(image, self.grey)
+        left = own.roll(1, -1)
+        difference, total = (own - left) / 4, (own + left) / 4
         above = difference.roll(1, -2)
         details = [difference + above, total - total.roll(1, -2), difference - above]
         return Maps.of(image, torch.stack(details, dim=2).abs())
@@ -62,7 +66,7 @@ class AlphaLowpass(_Residual):
 
     @property
     def representation(self) -> Lowpass:
-        return Lowpass(self.J)
+        return Lowpass(self.J, self.grey)
 
     @property
     def margin(self) -> int:
@@ -100,7 +104,7 @@ class AlphaHighpass(_Residual):
 
     @property
     def representation(self) -> HaarModuli:
-        return HaarModuli()
+        return HaarModuli(self.grey)
 
     def entries(self, colours: int) -> Columns:
         pairs = self.autocorrelations(colours, filter=len(_HAAR))

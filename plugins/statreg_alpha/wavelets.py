@@ -50,6 +50,11 @@ class Maps(NamedTuple):
         return self.channels.std((2, 3), correction=0).maximum(self.floor)
 
 
+def planes(image: Tensor, grey: bool) -> Tensor:
+    """What is filtered: each colour, or their mean."""
+    return image.mean(1, keepdim=True) if grey else image
+
+
 @dataclass(frozen=True)
 class WaveletTransform(Representation):
     """x ⋆ ψ(j, θ) for every colour: complex (batch, colours, J, L, height, width)."""
@@ -57,10 +62,13 @@ class WaveletTransform(Representation):
     J: int
     L: int
     wavelet: Wavelet
+    grey: bool = False
 
     def compute(self, image: Tensor) -> Maps:
         filters = _filters(self, tuple(image.shape[2:]), like=image)
-        coefficients = filter_bank(torch.fft.fft2(image, norm="forward"), filters)
+        coefficients = filter_bank(
+            torch.fft.fft2(planes(image, self.grey), norm="forward"), filters
+        )
         return Maps.of(image, coefficients.unflatten(2, (self.J, self.L)))
 
 

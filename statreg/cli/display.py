@@ -106,6 +106,9 @@ def result(done: synthesis.Synthesis, seconds: float) -> None:
     first, lowest, final = (f"{x:.3g}" for x in (done.history[0], kept, done.loss))
     steps = plural(done.steps, "step")
     say(f"Stopped after {steps} and {seconds:.0f} s because {done.reason}.")
+    if "stages" in done.provenance["recipe"]["solver"]:  # whose losses cannot be compared
+        say(f"The final loss is {final}.")
+        return
     matching = "" if final == lowest else f", and to {final} with histogram matching"
     say(f"The loss went from {first} to {lowest}{matching}.")
 

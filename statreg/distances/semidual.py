@@ -57,8 +57,21 @@ class SemidualTransport(Distance):
         self._support = state["support"] and _Support(*state["support"])
         self.potential = state["potential"]
 
+    def partners(self, values: Tensor, target: Tensor) -> Tensor:
+        """Advance, and give the number of each point's target: (batch, points)."""
+        support, _, chosen = self._assign(self.dual_steps, values, target)
+        return support.numbers.to(chosen.device)[chosen]
+
     def _after(self, steps: int, values: Tensor, target: Tensor) -> Tensor:
         """Equation 10. Its gradient at fixed partners is that of Theorem 1."""
+        support, points, chosen = self._assign(steps, values, target)
+        gain = self.potential @ support.masses - self.potential[chosen.cpu()].mean(1)
+        return _mean_cost(values, points, chosen) + gain.to(values)
+
+    def _assign(
+        self, steps: int, values: Tensor, target: Tensor
+    ) -> tuple[_Support, Tensor, Tensor]:
+        """The support, its points, and the one among them that each of the `values` goes to."""
         if self._support is None:
             self._support = _draw_support(target[0], self.targets)
             self.potential = torch.zeros_like(self._support.masses)
@@ -66,9 +79,7 @@ class SemidualTransport(Distance):
         nearest = Nearest(values.flatten(0, 1), points)
         if steps:
             self.potential = self._ascend(nearest, self._support, steps)
-        chosen = nearest(self.potential).view(values.shape[:2])
-        gain = self.potential @ self._support.masses - self.potential[chosen.cpu()].mean(1)
-        return _mean_cost(values, points, chosen) + gain.to(values)
+        return self._support, points, nearest(self.potential).view(values.shape[:2])
 
     def _ascend(self, nearest: Nearest, support: _Support, steps: int) -> Tensor:
         """The mean of the iterates of super-gradient ascent, with steps that fall as 1/√k."""

@@ -60,7 +60,7 @@ def _header(survey: Survey) -> dict[str, Any]:
         "periodic": survey.periodic,
         "framing": asdict(survey.framing or Framing()),
         "terms": terms,
-        "solver": survey.recipe.settings.model_dump(),
+        "solver": survey.recipe.settings.written(),
     }
 
 

@@ -116,7 +116,7 @@ class Recipe:
 
     def written(self, terms: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
         """A recipe of these written terms and this one's solver, as plain data."""
-        return {"terms": list(terms), "solver": _plain(self.settings.model_dump())}
+        return {"terms": list(terms), "solver": _plain(self.settings.written())}
 
     def counts(self, size: tuple[int, int]) -> dict[str, dict[str, int]]:
         """{"grey" or "colour": {term name: entries}}, for the kinds of image that it can take."""

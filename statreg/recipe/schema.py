@@ -14,7 +14,7 @@ from pydantic import (
     model_validator,
 )
 
-from statreg.errors import InputError, broken_rule, unknown_name
+from statreg.errors import InputError, broken_rule, located, unknown_name
 
 FORMAT_VERSION = 1
 _MOST_TERMS = 1000
@@ -117,6 +117,26 @@ class TermSpec(Spec):
         )
 
 
+class StageSpec(Spec):
+    """A stage is `{share: N}`, perhaps with `shrink`, `patches` and `strength`."""
+
+    share: int = Field(1, ge=0)
+    shrink: int = Field(1, ge=1, le=64)
+    patches: int | None = Field(None, ge=2, le=16)
+    strength: float = Field(1.0, gt=0, le=1)
+
+
+def _stages(data: Any) -> list[StageSpec]:
+    stages = []
+    for number, stage in enumerate(_listed(data), start=1):
+        with located(f"stage {number}"):
+            stages.append(StageSpec.parse(stage))
+    stepping = [stage for stage in stages if stage.share]
+    if stages and not (stepping and stepping[-1].shrink == stages[-1].shrink == 1):
+        raise ValueError("the last steps make the result. End with a stage that does not shrink.")
+    return stages
+
+
 class SolverSpec(Spec):
     """A solver is a name, or `{name: NAME, steps: N}` with the solver's parameters."""
 
@@ -125,6 +145,11 @@ class SolverSpec(Spec):
     steps: NonNegativeInt = 300
     range: Literal["exemplar", "none"] | tuple[float, float] = "exemplar"
     match_histogram: bool = False
+    stages: Annotated[list[StageSpec], BeforeValidator(_stages)] = []
+
+    def written(self) -> dict[str, Any]:
+        """As plain data. Stored runs are known by it, and those without stages have no such key."""
+        return self.model_dump(exclude=None if self.stages else {"stages"})
 
     @model_validator(mode="before")
     @classmethod

@@ -1,4 +1,4 @@
-"""A synthesis under way: its problem, its history, and the best image so far."""
+"""One stage of a synthesis under way: its problem, its history, and the best image so far."""
 
 import math
 from collections.abc import Iterator
@@ -30,21 +30,16 @@ class Course:
         seed: int,
         steps: int,
         start: Tensor | None = None,
+        loss: Loss | None = None,
     ) -> None:
         self._solver = recipe.solver
-        self.loss, self.pixels = Loss(recipe, blend, seed=seed), blend.pixels()
+        self.loss, self.pixels = loss or Loss(recipe, blend, seed=seed), blend.pixels()
         if self.pixels.is_grey:
             self.pixels = self.pixels.first_channel()
             start = None if start is None else start.mean(1, keepdim=True)
         lower, upper = (b.to(blend.like) for b in pixel_range(recipe.settings.range, self.pixels))
         first = starting_noise(self.pixels, size, seed) if start is None else start
         self.best = first.to(blend.like).clamp(lower, upper).contiguous()
-        flat = start is not None and (self.best == self.best[..., :1, :1]).all()
-        if flat and not self.pixels.is_constant:
-            raise InputError(
-                "the starting image is constant, or lies wholly outside the exemplar's range, so "
-                "no step leads away from it. Give one that varies within that range."
-            )
         self._lowest, self.history = math.inf, History(self.loss, blend.shape[0])
         self.problem = Problem(
             self.history.loss,
@@ -57,6 +52,13 @@ class Course:
             self.history.residuals,
             self.loss.changing,
         )
+
+    def check_start(self) -> None:
+        if (self.best == self.best[..., :1, :1]).all() and not self.pixels.is_constant:
+            raise InputError(
+                "the starting image is constant, or lies wholly outside the exemplar's range, so "
+                "no step leads away from it. Give one that varies within that range."
+            )
 
     def run(self, progress: Progress) -> str:
         """Take the steps that are left, and return the reason for stopping."""

@@ -16,13 +16,14 @@ from statreg.synthesis.arguments import (
     warn_if_tiny,
 )
 from statreg.synthesis.checkpoint import Checkpoint, Keeper
-from statreg.synthesis.course import INTERRUPTED, Course
+from statreg.synthesis.course import INTERRUPTED
 from statreg.synthesis.edges import periodic_component, smooth_part
 from statreg.synthesis.forecast import foresee
 from statreg.synthesis.interrupts import Progress
-from statreg.synthesis.pixels import match_histogram
+from statreg.synthesis.journey import Journey
 from statreg.synthesis.provenance import provenance
 from statreg.synthesis.result import Interrupted, Synthesis
+from statreg.synthesis.stages import Stage, fitted_stages, full_size_steps
 
 
 @torch.inference_mode(False)
@@ -68,7 +69,6 @@ def synthesize(
     size = checked_size(blend.shape[1:] if size is None else size)
     warn_if_tiny(blend, size)
     dtype, blend = blend.like.dtype, precise_enough(blend)
-    foresee(recipe, blend, size, steps)
     made = provenance(
         recipe,
         blend,
@@ -80,29 +80,29 @@ def synthesize(
         add_smooth=bool(add_smooth),
     )
     keeper = Keeper(checkpoint, made, recipe.files)
+    staged = start is None
+    foresee(recipe, blend, size, full_size_steps(recipe, blend, steps) if staged else steps)
     smooth = smooth_part(blend, size) if add_smooth else 0
     if add_smooth and start is not None:
         start = start.to(blend.like) - smooth
     if periodic or add_smooth:
         blend = blend.map(periodic_component)
 
-    course = Course(recipe, blend, size, seed, steps, start)
-    keeper.resume(course.restore, blend.like.device)
-    with keeper.watching(course.state, progress) as after_step:
-        reason = course.run(after_step)
+    whole = Stage(blend, size, steps)
+    journey = Journey(recipe, fitted_stages(recipe, whole) if staged else [whole], seed, start)
+    keeper.resume(journey.restore, blend.like.device)
+    with keeper.watching(journey.state, progress) as after_step:
+        reason = journey.run(after_step)
 
-    image = course.best
-    if recipe.settings.match_histogram and not course.pixels.is_constant:
-        image = course.problem.clamp(match_histogram(image, course.pixels))
-    image = image.expand(1, channels, *size).contiguous()
+    image, loss, (history, *parts) = journey.image(), journey.loss, zip(*journey.rows, strict=True)
     result = Synthesis(
         (image + smooth).to(dtype),
-        course.loss(image).item(),
-        course.loss.errors(image),
-        tuple(course.history.totals),
+        loss(image).item(),
+        loss.errors(image),
+        history,
         reason,
-        {name: tuple(parts) for name, parts in course.history.parts.items()},
-        course.loss.changing,
+        {target.name: part for target, part in zip(loss.targets, parts, strict=True)},
+        loss.changing,
         made,
     )
     if reason == INTERRUPTED:

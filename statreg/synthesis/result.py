@@ -17,7 +17,7 @@ class Synthesis:
     errors: dict[str, float]
     """`Loss.errors` of the same."""
     history: tuple[float, ...]
-    """The loss of the starting image, then after each step."""
+    """The loss of the starting image, then after each step, at the size of the step's stage."""
     reason: str
     """Why it stopped, worded to follow "stopped because"."""
     term_history: dict[str, tuple[float, ...]] = field(default_factory=dict)

@@ -297,3 +297,12 @@ def test_a_window_needs_room():
     assert family.compute(photograph(1, 33, 40)).isfinite().all()
     with pytest.raises(statreg.InputError, match="at least 33 px, not 40x32"):
         family.compute(photograph(1, 32, 40))
+
+
+@pytest.mark.parametrize("name", ["alpha.s", "alpha.lowpass", "alpha.highpass", "wph.mean"])
+def test_grey_measures_the_mean_of_the_colours(name):
+    x, family = photograph(3, 24, 20), statreg.family(name, J=2, grey=True)
+    expected = statreg.family(name, J=2).compute(x.mean(1, keepdim=True))
+    assert relative_error(family.compute(x), expected) < 1e-6
+    assert family.count((3, 24, 20)) == expected.shape[1]
+    statreg.check_family(family)

@@ -31,11 +31,8 @@ def test_the_two_gram_halves_make_up_all_band_pairs():
 
 
 def test_when_picks_terms_by_the_kind_of_image():
-    assert counts("default", GREY).keys() ^ counts("default").keys() == {
-        "alpha.i",
-        "alpha.c_reduced",
-    }
-    assert "alpha.i" in counts("default", GREY)
+    assert counts("ps_projection", GREY).keys() < counts("ps_projection").keys()
+    assert "ps.real" not in counts("ps_projection", GREY)
     assert counts(one_term(when="color")) == {"gram.lowpass": 231}
 
 

@@ -235,3 +235,15 @@ def test_a_checkpoint_that_cannot_be_written_does_not_end_the_run(tmp_path, capl
     assert "no checkpoint was written" in warning
     with pytest.raises(statreg.InputError, match="cannot write here"):
         statreg.synthesize(GREY, recipe(GRAM), progress=pytest.fail, checkpoint=checkpoint)
+
+
+def test_a_run_resumes_within_a_stage_and_between_two(path):
+    stages = [{"shrink": 2}, {"shrink": 2, "patches": 4}, {"patches": 5}]
+    x = photograph(3, 64, 66)
+
+    def work(**options):
+        return statreg.synthesize(x, recipe(GRAM, stages=stages), steps=9, **options)
+
+    result, taken = in_pieces(work, path, stops=[2, 3, 5, 6, 8])
+    assert_same(result, work())
+    assert taken == list(range(1, 10))

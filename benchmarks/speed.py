@@ -1,23 +1,20 @@
-"""The benchmark's tables, as rows of text under a header."""
+"""Times and memory of evaluations and of whole commands, beside their targets."""
 
 import json
+import os
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Callable
 from pathlib import Path
 
-import torch
-
 import statreg
-from benchmarks import baselines, data
+from benchmarks import data
 from benchmarks.race import race
+from benchmarks.rows import Rows, verdict
 from benchmarks.timing import UNIT, Work, time_command, time_in_turn
-
-Rows = Iterator[tuple[str, ...]]
 
 # (statreg, its baseline, the most time in Y, the most memory in GB)
 SPEED = [
@@ -33,23 +30,6 @@ LEAST_SPEED_UP = 8
 MOST_GROWTH = 22
 # (the least recall, the most time in Y, the most memory in GB)
 ATTRIBUTION = 0.85, 1500, 4
-# recipe: (the most distance, the most copying, the most time in Y)
-QUALITY = {
-    "default": (0.125, 0.10, 450),
-    "alpha_c_reduced": (0.150, 0.10, None),
-    "ps": (0.208, 0.10, None),
-    "ps_projection": (0.208, 0.10, None),
-}
-UNTARGETED = ("gotex_patch", "resnet")
-PEERS = {
-    "VGG-19 Gram, as published": ".vgg19.jpg",
-    "random filters, as published": ".random-filters.jpg",
-    "Portilla-Simoncelli, C++": ".ps-ipol.png",
-}
-
-
-def _verdict(*held: bool) -> str:
-    return "met" if all(held) else "MISSED"
 
 
 def _title(work: Work) -> str:
@@ -80,7 +60,7 @@ def speed(rounds: int) -> Rows:
             f"{theirs.peak_bytes / 1e9:.2f}",
             f"{theirs.seconds / ours.seconds:.0f}×",
             f"≤ {most:g} Y" + (f", < {memory:g} GB" if memory else ""),
-            _verdict(
+            verdict(
                 ours.seconds <= most * unit.seconds, not memory or ours.peak_bytes < memory * 1e9
             ),
         )
@@ -108,7 +88,7 @@ def _against_unit(limits: list[tuple[Work, float]], rounds: int, *, shared: bool
             f"{seconds * 1e3:.0f}",
             f"{ratio:.2f}",
             f"≤ {most:g} Y",
-            _verdict(ratio <= most),
+            verdict(ratio <= most),
         )
 
 
@@ -137,7 +117,7 @@ def metamer(rounds: int) -> Rows:
             f"{ours.loss:.1e}",
             f"{speed_up:.1f}×",
             f"≥ {LEAST_SPEED_UP}×",
-            _verdict(ours.loss <= theirs.loss, speed_up >= LEAST_SPEED_UP),
+            verdict(ours.loss <= theirs.loss, speed_up >= LEAST_SPEED_UP),
         )
 
 
@@ -156,7 +136,7 @@ def transport(rounds: int) -> Rows:
             f"{each * 1e3:.0f}",
             f"{each / unit:.2f}",
             f"≤ {most:g} Y",
-            _verdict(each <= most * unit),
+            verdict(each <= most * unit),
         )
 
 
@@ -197,7 +177,7 @@ def attribution(rounds: int) -> Rows:
         summary = json.loads((folder / "timed" / "summary.json").read_text("utf-8"))
     recall, (least, most, memory) = statistics.mean(summary["recall"]["trained"]), ATTRIBUTION
     held = recall >= least, run.seconds <= most * unit, run.peak_bytes < memory * 1e9
-    target = f"≥ {least}, ≤ {most:,} Y, < {memory} GB", _verdict(*held)
+    target = f"≥ {least}, ≤ {most:,} Y, < {memory} GB", verdict(*held)
     yield (
         f"{summary['training_images'] + summary['held_out_images']:,}",
         f"{recall:.3f} among {summary['recall']['among']}",
@@ -210,103 +190,40 @@ def attribution(rounds: int) -> Rows:
 
 def startup(rounds: int) -> Rows:
     """Start-up"""
+    environment = dict(os.environ)
 
     def timed(*arguments: str) -> tuple[str, str]:
         started = time.perf_counter()
         command = [sys.executable, "-X", "importtime", *arguments]
-        log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+        log = subprocess.run(
+            command, capture_output=True, text=True, check=True, env=environment
+        ).stderr
         return f"{time.perf_counter() - started:.2f}", "yes" if " torch\n" in log else "no"
 
     yield "Command", "Seconds", "Imports torch", "Target", ""
     seconds, imports = timed("-m", "statreg", "--help")
-    yield "`statreg --help`", seconds, imports, "no torch", _verdict(imports == "no")
+    yield "`statreg --help`", seconds, imports, "no torch", verdict(imports == "no")
     yield "`import torch`", *timed("-c", "import torch"), "", ""
+    with tempfile.TemporaryDirectory() as folder:
+        environment["NUMBA_CACHE_DIR"] = folder
+        command = ["-m", "statreg", "synthesize", str(data.speed_exemplar(3)), "--steps", "12"]
+        for title in ("12 steps of `default`, compiling its kernels", "The same again"):
+            yield title, *timed(*command, "-o", f"{folder}/out.png"), "", ""
 
 
 def scaling(rounds: int) -> Rows:
-    """From 256 to 1024 px"""
-    yield (
-        "Work",
-        "ms at 256",
-        "ms at 1024",
-        "Growth",
-        "GB at 256",
-        "GB at 1024",
-        "Growth",
-        "Target",
-        "",
-    )
+    """One evaluation at 256, 512 and 1024 px"""
+    yield "Work", "ms", "Growth", "GB", "Growth", "Target", ""
     for work, *_ in SPEED:
-        small, large = time_in_turn(
-            [work, Work(work.name, work.colours, 1024)], max(rounds // 4, 1)
-        ).values()
+        works = [Work(work.name, work.colours, side) for side in (256, 512, 1024)]
+        small, *_, large = timings = time_in_turn(works, max(rounds // 4, 1)).values()
         growth = large.seconds / small.seconds, large.peak_bytes / small.peak_bytes
         yield (
             _title(work),
-            *(f"{timing.seconds * 1e3:.0f}" for timing in (small, large)),
+            " / ".join(f"{timing.seconds * 1e3:.0f}" for timing in timings),
             f"{growth[0]:.1f}×",
-            *(f"{timing.peak_bytes / 1e9:.2f}" for timing in (small, large)),
+            " / ".join(f"{timing.peak_bytes / 1e9:.2f}" for timing in timings),
             f"{growth[1]:.1f}×",
             f"≤ {MOST_GROWTH}×",
-            _verdict(max(growth) <= MOST_GROWTH),
+            verdict(max(growth) <= MOST_GROWTH),
         )
-
-
-def quality(rounds: int) -> Rows:
-    """Quality: means over the exemplars, and the longest time"""
-    paths = data.quality_exemplars()
-    exemplars = [statreg.load_image(path) for path in paths]
-
-    def scores(images: list[torch.Tensor]) -> list[float]:
-        return [
-            statistics.mean(map(partial(statreg.score, name), exemplars, images))
-            for name in ("moments", "copied")
-        ]
-
-    def row(title: str, distance: float, copied: float, *rest: str) -> tuple[str, ...]:
-        return title, f"{distance:.3f}", f"{copied:.2f}", *(rest or [""] * 4)
-
-    yield f"Synthesis of {len(paths)} exemplars", "Distance", "Copied", "Seconds", "Y", "Target", ""
-    for title, suffix in PEERS.items():
-        if all(path.with_suffix(suffix).exists() for path in paths):
-            yield row(title, *scores([statreg.load_image(p.with_suffix(suffix)) for p in paths]))
-    yield row("phase-randomized noise", *scores([baselines.phase_randomized(x) for x in exemplars]))
-    for recipe in (*QUALITY, *UNTARGETED):
-        unit = time_in_turn([UNIT], rounds)[UNIT].seconds
-        images, longest = [], 0.0
-        for exemplar in exemplars:
-            started = time.perf_counter()
-            images.append(statreg.synthesize(exemplar, recipe).image)
-            longest = max(longest, time.perf_counter() - started)
-        distance, copied = scores(images)
-        times = f"{longest:.0f}", f"{longest / unit:.0f}"
-        if recipe in UNTARGETED or data.textures() is None:  # Targets are for those exemplars.
-            yield row(f"`{recipe}`", distance, copied, *times, "", "")
-            continue
-        most_distance, most_copied, most_time = QUALITY[recipe]
-        target = f"≤ {most_distance:.3f}, ≤ {most_copied:.2f}" + (
-            f", ≤ {most_time} Y" if most_time else ""
-        )
-        verdict = _verdict(
-            distance <= most_distance,
-            copied <= most_copied,
-            not most_time or longest <= most_time * unit,
-        )
-        yield row(f"`{recipe}`", distance, copied, *times, target, verdict)
-
-
-TABLES = {
-    table.__name__: table
-    for table in (
-        speed,
-        shared,
-        projection,
-        metamer,
-        transport,
-        generator,
-        attribution,
-        startup,
-        scaling,
-        quality,
-    )
-}

@@ -1,0 +1,16 @@
+# statreg study default.yaml --images TEXTURES -o default
+version: 1
+description: What each part of the default recipe adds.
+recipe: default
+crop: 128
+steps: 160
+scores: [moments, copied]
+conditions:
+  - full
+  - {name: without ALPHA, drop: alpha.*}
+  - {name: without Gram, drop: gram.*}
+  - name: without patches
+    recipe:
+      extends: default
+      solver: {stages: [{shrink: 4, share: 60}, {shrink: 2, share: 150}, {share: 110}]}
+  - {name: without stages, recipe: {extends: default, solver: {stages: []}}}
