@@ -77,13 +77,13 @@ def _against_target(exemplars: list[Tensor], recipe: str, rounds: int) -> tuple[
 
 def untuned(rounds: int) -> Rows:
     """`default` on textures of 256 px that it was not tuned on"""
-    yield "Exemplar", *_HEADER, "Seconds", "Distance of phase-randomized noise"
+    yield "Exemplar", *_HEADER, "Distance of phase-randomized noise"
     for colours, kind in ((3, "colour"), (1, "grey")):
         for path in data.untuned_exemplars(colours):
             exemplars = [statreg.load_image(path)]
-            images, seconds = _syntheses(exemplars, "default")
+            images = [statreg.synthesize(exemplars[0]).image]
             noise = _SCORES[0](exemplars[0], baselines.phase_randomized(exemplars[0]))
-            cells = *_cells(_means(exemplars, images)), f"{seconds:.0f}", f"{noise:.3f}"
+            cells = *_cells(_means(exemplars, images)), f"{noise:.3f}"
             yield f"{path.stem}, {kind}", *cells
 
 

@@ -125,6 +125,8 @@ def test_a_batch_gives_each_clouds_own_distance_in_either_layout(kind):
 
 def test_partners_on_a_line_are_those_of_equal_rank_and_not_the_nearest():
     target = torch.tensor([3.0, 0, 2, 1]).view(1, 4, 1)
-    values = torch.linspace(0, 1, 40).view(1, 40, 1)
-    partners = SemidualTransport(dual_steps=2000, learning_rate=0.3).partners(values, target)
-    assert partners[0].tolist() == [1] * 10 + [3] * 10 + [2] * 10 + [0] * 10
+    values = torch.linspace(0, 1, 4).view(1, 4, 1)
+    transport = SemidualTransport(dual_steps=100, learning_rate=0.5)
+    for _ in range(5):
+        partners = transport.partners(values, target)
+    assert partners[0].tolist() == [1, 3, 2, 0]

@@ -222,7 +222,9 @@ def test_every_orientation_is_turned_upright(file, form, orientation):
 def test_a_jpeg_of_12_bits_is_turned_upright_too(file):
     exif = Image.Exif()
     exif[0x0112] = 6
-    plain = imagecodecs.jpeg8_encode(RGB * np.uint16(16), level=100, bitspersample=12)
+    plain = imagecodecs.jpeg8_encode(
+        np.ascontiguousarray(RGB) * np.uint16(16), level=100, bitspersample=12
+    )
     segment = b"\xff\xe1" + struct.pack(">H", len(exif.tobytes()) + 2) + exif.tobytes()
     file.write_bytes(plain[:2] + segment + plain[2:])
     assert_holds(file, np.rot90(RGB, -1) / 255, tolerance=0.1)

@@ -40,7 +40,7 @@ def test_rectify_equals_the_twin_at_zero_too(size, output):
     assert_twins(lambda z: rectify(z)[output], lambda z: plain_rectify(z)[output], z)
 
 
-def test_filters_that_are_learned_get_their_gradient():
-    spectra, filters = noise(2, 8, 8, dtype=torch.complex64), noise(3, 8, 8).requires_grad_()
+def test_filters_that_are_learned_get_their_gradient(size):
+    spectra, filters = noise(2, *size, dtype=torch.complex64), noise(3, *size).requires_grad_()
     statreg.kernels.filter_bank(spectra, filters).abs().square().mean((2, 3)).sum().backward()
     assert relative_error(filters.grad, 2 * filters * spectra.abs().square().sum(0)) < 1e-5
