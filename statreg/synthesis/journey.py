@@ -58,10 +58,14 @@ class Journey:
         def report(step: int, _: int, loss: float) -> None:
             progress(max(len(self._earlier) - 1, 0) + step, steps, loss)
 
+        reason = ""
         while True:
             try:
-                reason = self._course.run(report)
-                if not self._unfinished or reason == INTERRUPTED or "not finite" in reason:
+                own = self._course.run(report)
+                if own == INTERRUPTED or "not finite" in own:
+                    return own
+                reason = own if self._course.problem.steps else reason or own
+                if not self._unfinished:
                     return reason
                 rows = self.rows
                 self._enter(self._number + 1, self._handed_on(self._number + 1))
