@@ -35,7 +35,8 @@ def _type_sum(context: Any) -> Any:
 
 @type_callable(operator.mul)
 def _type_product(context: Any) -> Any:
-    return lambda a, b: _vector if a == _vector and b in (numba.float32, numba.complex64) else None
+    factors = _vector, numba.float32, numba.complex64
+    return lambda a, b: _vector if a == _vector and b in factors else None
 
 
 @lower_builtin(operator.add, _vector, _vector)
@@ -61,6 +62,25 @@ def _multiply(context: Any, builder: Any, signature: Any, arguments: Any) -> Any
     straight = builder.fmul(values, _repeated(builder, factor.real, factor.real))
     crossed = builder.fmul(swapped, _repeated(builder, builder.fneg(factor.imag), factor.imag))
     return builder.fadd(straight, crossed)
+
+
+@lower_builtin(operator.mul, _vector, _vector)
+def _multiply_each(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """The same, with each number's own factor."""
+    values, factors = arguments
+    swapped = _shuffle(builder, values, values, [lane ^ 1 for lane in range(LANES)])
+    real = _shuffle(builder, factors, factors, [lane & ~1 for lane in range(LANES)])
+    imag = _shuffle(builder, factors, factors, [lane | 1 for lane in range(LANES)])
+    crossed = builder.fmul(builder.fmul(swapped, _VECTOR([-1.0, 1.0] * WIDTH)), imag)
+    return builder.fadd(builder.fmul(values, real), crossed)
+
+
+@intrinsic
+def conjugate(typing: Any, values: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.fmul(arguments[0], _VECTOR([1.0, -1.0] * WIDTH))
+
+    return _vector(_vector), generate
 
 
 @intrinsic

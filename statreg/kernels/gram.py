@@ -15,6 +15,7 @@ from torch import Tensor
 from torch.autograd.function import once_differentiable
 
 from statreg.kernels.buffers import allocate
+from statreg.kernels.complex_simd import WIDTH, conjugate, load, store
 from statreg.kernels.dispatch import (
     Complexes,
     Floats,
@@ -24,11 +25,11 @@ from statreg.kernels.dispatch import (
     compiled,
     has_kernel,
 )
-from statreg.kernels.simd import LANES, ROWS, multiply_add, pack, sum_lanes, unpack
+from statreg.kernels.simd import COLUMNS, LANES, ROWS, multiply_add, pack, sum_lanes
 from statreg.kernels.spectra import multiplicity
 
 _VECTORS = 24  # in one tile
-_TILE = _VECTORS * LANES // 2  # frequencies in one tile
+_TILE = _VECTORS * WIDTH  # frequencies in one tile
 _TILES_PER_JOB = 16
 
 
@@ -55,7 +56,7 @@ def spectral_gram(
     if {spectra.shape[2:], filters.shape[1:], others.shape[2:]} != {grid}:
         raise ValueError(f"spectra, filters and others must all end in {grid}")
     slots = _slots(tuple(rows.tolist()), count)
-    if filters.requires_grad or not has_kernel(spectra, filters, others):
+    if filters.requires_grad or math.prod(grid) < _TILE or not has_kernel(spectra, filters, others):
         return plain_spectral_gram(spectra, filters, others, rows, width)
     constants = (
         as_array(filters).reshape(len(filters), math.prod(grid)),
@@ -80,7 +81,7 @@ class _Channels(NamedTuple):
     spectra: Complexes
     others: Complexes
     filters: Complexes
-    gains: Floats
+    gains: Complexes
     """The root of each frequency's multiplicity."""
     slots: Indices
     """Each channel's line in a tile. The rows come first."""
@@ -94,8 +95,8 @@ def _slots(rows: tuple[int, ...], count: int) -> Indices:
 
 
 @lru_cache(maxsize=32)
-def _gains(height: int, width: int) -> Floats:
-    return np.tile(np.sqrt(multiplicity(width), dtype=np.float32), height)
+def _gains(height: int, width: int) -> Complexes:
+    return np.tile(np.sqrt(multiplicity(width)), height).astype(np.complex64)
 
 
 class _SpectralGram(torch.autograd.Function):
@@ -160,26 +161,25 @@ def _of_image(channels: _Channels, b: int) -> _Channels:
 
 
 @compiled
-def _fill_tile(tile: Complexes, channels: _Channels, start: int) -> None:
-    """Every channel at the frequencies from `start` on, times its gain. Zeros follow the last."""
-    spectra, others, filters, gains, slots = channels
-    gain, scaled = gains[start : start + _TILE], np.empty(_TILE, np.complex64)
-    if len(gain) < _TILE:
-        tile.fill(0)
+def _fill_tile(
+    tile: Complexes, pitch: int, places: Indices, channels: _Channels, gains: Complexes, start: int
+) -> None:
+    """Put vector v from `start` on of each channel, times `gains`, at  slot · pitch + places[v]."""
+    spectra, others, filters, _, slots = channels
+    scaled, length = np.empty(_TILE, np.complex64), spectra.shape[1]
     for image in range(len(spectra)):
-        _scale(scaled, spectra[image, start:], gain)
+        for u in range(0, _TILE, WIDTH):
+            store(scaled, u, load(spectra, image * length + start + u) * load(gains, u))
         for f in range(len(filters)):
-            line, response = tile[slots[image * len(filters) + f]], filters[f, start:]
-            for u in range(len(gain)):
-                line[u] = scaled[u] * response[u]
+            line, source = slots[image * len(filters) + f] * pitch, f * length + start
+            for v in range(_VECTORS):
+                u = v * WIDTH
+                store(tile, line + places[v], load(filters, source + u) * load(scaled, u))
     for other in range(len(others)):
-        _scale(tile[slots[len(spectra) * len(filters) + other]], others[other, start:], gain)
-
-
-@compiled
-def _scale(out: Complexes, values: Complexes, gains: Floats) -> None:
-    for u in range(len(gains)):
-        out[u] = complex(values[u].real * gains[u], values[u].imag * gains[u])
+        line, source = slots[len(spectra) * len(filters) + other] * pitch, other * length + start
+        for v in range(_VECTORS):
+            u = v * WIDTH
+            store(tile, line + places[v], load(others, source + u) * load(gains, u))
 
 
 @compiled
@@ -192,7 +192,10 @@ def _products_of_tiles(sums: Floats, channels: _Channels, first: int, end: int) 
     lanes = np.empty((quads, count, ROWS, LANES), np.float32)
     columns, positions = np.arange(count) * 2 * _TILE, np.arange(_VECTORS) * LANES
     for index in range(first, end):
-        _fill_tile(tile, channels, index * _TILE)
+        start = min(index * _TILE, len(channels.gains) - _TILE)
+        gains = channels.gains[start : start + _TILE].copy()
+        gains[: index * _TILE - start] = 0  # where the last tile overlaps the one before
+        _fill_tile(tile, _TILE, positions // 2, channels, gains, start)
         for quad in range(quads):
             own = lanes[quad, quad * ROWS :]
             if index == first:
@@ -214,50 +217,61 @@ def _products(parts: Floats, channels: _Channels) -> None:
 
 
 @compiled
-def _adjoint_of_tile(
-    to_spectra: Complexes,
-    to_others: Complexes,
-    mixing: Floats,
-    rows: int,
-    channels: _Channels,
-    start: int,
-) -> None:
-    spectra, _, filters, gains, slots = channels
+def _mix_tile(mixing: Floats, rows: int, channels: _Channels, start: int) -> Complexes:
+    """The gradient of a tile, as (slabs, quads, COLUMNS, ROWS, WIDTH).
+
+    A *slab* is COLUMNS vectors of every channel, side by side. It stays in the nearest cache while
+    all quads pass over it.
+    """
     quads, count, _ = mixing.shape
-    gain, linear = gains[start : start + _TILE], len(spectra) * len(filters)
-    tile, line = np.empty((count, _TILE), np.complex64), np.empty(_TILE, np.complex64)
-    packed = np.empty((_VECTORS, ROWS, LANES), np.float32)
-    columns, positions = np.arange(count) * 2 * _TILE, np.arange(_VECTORS) * LANES
-    owners = np.empty_like(slots)
-    for channel in range(count):
-        owners[slots[channel]] = channel
-    _fill_tile(tile, channels, start)
+    tile = np.empty((_VECTORS // COLUMNS, count, COLUMNS * WIDTH), np.complex64)
+    vectors, pitch = np.arange(_VECTORS), COLUMNS * WIDTH
+    places = vectors // COLUMNS * count * pitch + vectors % COLUMNS * WIDTH
+    _fill_tile(tile, pitch, places, channels, channels.gains[start:], start)
+    mixed = np.zeros((len(tile), quads, COLUMNS, ROWS, LANES), np.float32)
+    slabs, columns = tile.view(np.float32), np.arange(count) * 2 * pitch
+    positions = vectors[:COLUMNS] * LANES
+    for slab in range(len(slabs)):
+        for quad in range(quads):
+            partners = columns[: count if quad * ROWS < rows else rows]
+            multiply_add(mixed[slab, quad], mixing[quad], slabs[slab], positions, partners)
+    return mixed.view(np.complex64)
+
+
+@compiled
+def _unfill_tile(
+    to_spectra: Complexes, to_others: Complexes, mixed: Complexes, channels: _Channels, start: int
+) -> None:
+    """The adjoint of `_fill_tile`, from the layout of `_mix_tile`."""
+    spectra, others, filters, gains, slots = channels
+    vectors, quad, length = np.arange(_VECTORS), COLUMNS * ROWS * WIDTH, len(gains)
+    places = vectors // COLUMNS * mixed.shape[1] * quad + vectors % COLUMNS * ROWS * WIDTH
+    lines = slots // ROWS * quad + slots % ROWS * WIDTH
     for image in range(len(spectra)):
-        to_spectra[image, start : start + _TILE].fill(0)
-    for quad in range(quads):
-        partners = columns[: count if quad * ROWS < rows else rows]
-        packed.fill(0)
-        multiply_add(packed, mixing[quad], tile.view(np.float32), positions, partners)
-        for r in range(min(ROWS, count - quad * ROWS)):
-            channel = owners[quad * ROWS + r]
-            unpack(line.view(np.float32), packed, r)
-            if channel < linear:
-                image, f = divmod(channel, len(filters))
-                total, response = to_spectra[image, start:], filters[f, start:]
-                for u in range(len(gain)):
-                    total[u] += line[u] * np.conj(response[u])
-            else:
-                _scale(to_others[channel - linear, start:], line, gain)
-    for image in range(len(spectra)):
-        _scale(to_spectra[image, start:], to_spectra[image, start:], gain)
+        total = np.zeros(_TILE, np.complex64)
+        for f in range(len(filters)):
+            line, source = lines[image * len(filters) + f], f * length + start
+            for v in range(_VECTORS):
+                u = v * WIDTH
+                part = load(mixed, line + places[v]) * conjugate(load(filters, source + u))
+                store(total, u, load(total, u) + part)
+        for u in range(start, start + _TILE, WIDTH):
+            store(to_spectra, image * length + u, load(total, u - start) * load(gains, u))
+    for other in range(len(others)):
+        line = lines[len(spectra) * len(filters) + other]
+        for v in range(_VECTORS):
+            u = start + v * WIDTH
+            store(to_others, other * length + u, load(mixed, line + places[v]) * load(gains, u))
 
 
 @Threaded
 def _adjoint(
     to_spectra: Complexes, to_others: Complexes, mixing: Floats, rows: int, channels: _Channels
 ) -> None:
+    """Where the last tile overlaps the one before, both write the same values."""
     tiles = -(-len(channels.gains) // _TILE)
     for index in prange(len(mixing) * tiles):
         b, tile = divmod(np.int64(index), tiles)
-        image = _of_image(channels, b)
-        _adjoint_of_tile(to_spectra[b], to_others[b], mixing[b], rows, image, tile * _TILE)
+        image, start = _of_image(channels, b), min(tile * _TILE, len(channels.gains) - _TILE)
+        mixed = _mix_tile(mixing[b], rows, image, start)
+        _unfill_tile(to_spectra[b], to_others[b], mixed, image, start)

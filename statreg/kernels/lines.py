@@ -10,7 +10,7 @@ import numpy as np
 from numba import prange
 
 from statreg.kernels.dispatch import Floats, Indices, Threaded, compiled
-from statreg.kernels.simd import LANES, ROWS, multiply_add, prefetch, scale_add
+from statreg.kernels.simd import LANES, ROWS, SPAN, multiply_add, prefetch, scale_add, unpack
 
 LINES_PER_JOB = 32
 _STRETCH = 16  # records handled between two rounds of fetching
@@ -27,17 +27,20 @@ class Lines(NamedTuple):
 
 
 class Cells(NamedTuple):
-    """The products wanted within a record. A *cell* is one vector of it times one float of it."""
+    """The products wanted within a record. A *cell* is one SPAN of it times one float of it."""
 
     partners: Indices
     """Each cell's float."""
     ends: Indices
-    """The cells of vector v are ends[v] to ends[v + 1]."""
+    """The cells of span v are ends[v] to ends[v + 1]."""
 
 
 @Threaded
 def sum_lines(parts: Floats, records: Floats, lines: Lines, cells: Cells) -> None:
-    """parts[job, quad, cell, r] = Σ over the job's lines of  wave · Σ over the line of the cell"""
+    """parts[job, quad, vector, r] = Σ over the job's lines of  wave · Σ over the line of the cells
+
+    The vectors are those of all cells, laid end to end.
+    """
     for job in prange(len(parts)):
         first = job * LINES_PER_JOB
         _sum_job(
@@ -49,8 +52,8 @@ def sum_lines(parts: Floats, records: Floats, lines: Lines, cells: Cells) -> Non
 def _sum_job(
     totals: Floats, records: Floats, lines: Lines, cells: Cells, first: int, end: int
 ) -> None:
-    places = np.arange(len(cells.partners)) * LANES
-    sums = np.empty((2 * ROWS, len(places) * LANES), np.float32)
+    sums = np.empty((2 * ROWS, len(cells.partners) * SPAN), np.float32)
+    places, vectors = np.arange(0, sums.shape[1], SPAN), np.arange(0, sums.shape[1], LANES)
     totals.fill(0)
     for start in range(first, end, len(sums)):
         stop = min(start + len(sums), end)
@@ -62,7 +65,7 @@ def _sum_job(
             )
         for quad in range(len(totals)):
             waves = lines.waves[start:stop, quad * ROWS : (quad + 1) * ROWS].copy()
-            multiply_add(totals[quad], waves, sums, places, np.arange(len(waves)) * sums.shape[1])
+            multiply_add(totals[quad], waves, sums, vectors, np.arange(len(waves)) * sums.shape[1])
 
 
 @compiled
@@ -76,9 +79,9 @@ def _sum_line(
         now, ahead = line[at:end], line[end : end + _STRETCH]
         for v in range(len(ends) - 1):
             for record in range(len(ahead)):
-                prefetch(flat, ahead[record] + v * LANES)
+                prefetch(flat, ahead[record] + v * SPAN)
             own = slice(ends[v], ends[v + 1])
-            scale_add(sums, flat[v * LANES :], flat, partners[own], now, places[own], now)
+            scale_add(sums, flat[v * SPAN :], flat, partners[own], now, places[own], now)
 
 
 @Threaded
@@ -97,15 +100,14 @@ def _mix_quad(
     for wave in range(len(waves)):
         for m in range(count):
             waves[wave, m] = lines.waves[first + m, wave]
-    places = np.arange(len(cells.partners)) * LANES
-    weights = np.zeros(len(places) * ROWS * LANES, np.float32)
-    multiply_add(weights, waves, table, places, np.arange(len(waves)) * table.shape[1])
-    places *= ROWS
+    places, vectors = np.arange(0, table.shape[1], SPAN), np.arange(0, table.shape[1], LANES)
+    packed = np.zeros((len(vectors), ROWS, LANES), np.float32)
+    multiply_add(packed, waves, table, vectors, np.arange(len(waves)) * table.shape[1])
+    weights = np.empty(table.shape[1], np.float32)
     for m in range(count):
         start, end = lines.ends[first + m], lines.ends[first + m + 1]
-        _mix_line(
-            mixed, records, weights[m * LANES :], lines.records[start:], end - start, cells, places
-        )
+        unpack(weights, packed, m)
+        _mix_line(mixed, records, weights, lines.records[start:], end - start, cells, places)
 
 
 @compiled
@@ -125,7 +127,7 @@ def _mix_line(
         now, ahead = line[at:end], line[end : end + _STRETCH // 2]
         for v in range(len(ends) - 1):
             for record in range(len(ahead)):
-                prefetch(flat, ahead[record] + v * LANES)
-                prefetch(out, ahead[record] + v * LANES)
+                prefetch(flat, ahead[record] + v * SPAN)
+                prefetch(out, ahead[record] + v * SPAN)
             own = slice(ends[v], ends[v + 1])
-            scale_add(out[v * LANES :], weights, flat, now, partners[own], now, places[own])
+            scale_add(out[v * SPAN :], weights, flat, now, partners[own], now, places[own])

@@ -18,10 +18,10 @@ from statreg.kernels.buffers import allocate, zeros
 from statreg.kernels.dispatch import Complexes, Floats, Indices, Threaded, as_array
 from statreg.kernels.grouping import equal_rows, row_codes
 from statreg.kernels.lines import LINES_PER_JOB, Cells, Lines, mix_lines, sum_lines
-from statreg.kernels.simd import LANES, ROWS
+from statreg.kernels.simd import LANES, ROWS, SPAN
 from statreg.kernels.spectra import add_inverse_transforms, multiplicity
 
-_GROUP = 8  # channels transformed together: one cache line of every record
+_GROUP = SPAN // 2  # channels transformed together: one cache line of every record
 
 # Measured, in units of one directly computed entry with its adjoint.
 _TRANSFORM_COST = 150  # a channel's transforms and copies
@@ -56,12 +56,15 @@ class SpectralProducts:
             self._lines.append(_lines(direction, distinct, size, self._record))
             self._waves += self._lines[-1].waves.shape[1]
 
-        self._forward, cell, lane = _cells(first, second)
-        shape: tuple[int, ...] = (self._waves // ROWS, len(self._forward.partners), ROWS, LANES)
-        self._read = np.ravel_multi_index((waves // ROWS, cell, waves % ROWS, lane), shape)
-        self._adjoint, cell, lane = _cells(np.r_[first, second], np.r_[second, first])
-        shape = (self._waves, len(self._adjoint.partners), LANES)
-        self._write = np.ravel_multi_index((np.r_[waves, waves], cell, lane), shape).ravel()
+        self._forward, places = _cells(first, second)
+        vector, lane = np.divmod(places, LANES)
+        self._totals = len(self._forward.partners) * SPAN // LANES, ROWS, LANES
+        self._read = np.ravel_multi_index(
+            (waves // ROWS, vector, waves % ROWS, lane), (self._waves // ROWS, *self._totals)
+        )
+        self._adjoint, places = _cells(np.r_[first, second], np.r_[second, first])
+        self._table = self._waves, len(self._adjoint.partners) * SPAN
+        self._write = np.ravel_multi_index((np.r_[waves, waves], places), self._table).ravel()
 
         weights = np.tile(multiplicity(size[1]), size[0]).astype(np.float32)
         kept = (np.arange(len(weights)) > 0) | (not centred)
@@ -79,14 +82,14 @@ class SpectralProducts:
         totals = []
         for lines in self._lines:
             jobs, quads = -(-len(lines.waves) // LINES_PER_JOB), lines.waves.shape[1] // ROWS
-            parts = allocate((jobs, quads, len(self._forward.partners), ROWS, LANES))
+            parts = allocate((jobs, quads, *self._totals))
             sum_lines(parts, records, lines, self._forward)
             totals.append(torch.from_numpy(parts).sum(0))
         return (torch.cat(totals).numpy().take(self._read) * self._signs).sum(axis=0), records
 
     def add_adjoint(self, gradient: Floats, records: Floats, cotangent: Floats) -> None:
         """Add this part's share to the gradient of all channels."""
-        table = zeros((self._waves, len(self._adjoint.partners) * LANES))
+        table = zeros(self._table)
         np.add.at(table.reshape(-1), self._write, np.tile((self._signs * cotangent).ravel(), 2))
         mixed = zeros(records.shape)
         for lines in self._lines:
@@ -134,14 +137,14 @@ def _lines(direction: Indices, steps: Indices, size: tuple[int, int], record: in
     return Lines(order * record, np.r_[starts, len(order)], np.ascontiguousarray(waves, np.float32))
 
 
-def _cells(first: Indices, second: Indices) -> tuple[Cells, Indices, Indices]:
-    """The cells that hold the products of these floats, and each product's cell and lane."""
-    vector, lane = np.divmod(first, LANES)
-    span = second.max() + 1
-    used = np.bincount((vector * span + second).ravel()) > 0
-    vectors, partners = np.divmod(np.flatnonzero(used), span)
-    cells = Cells(partners, np.searchsorted(vectors, np.arange(vectors[-1] + 2)))
-    return cells, (np.cumsum(used) - 1)[vector * span + second], lane
+def _cells(first: Indices, second: Indices) -> tuple[Cells, Indices]:
+    """The cells that hold the products of these floats, and each product's place among theirs."""
+    span, within = np.divmod(first, SPAN)
+    reach = second.max() + 1
+    used = np.bincount((span * reach + second).ravel()) > 0
+    spans, partners = np.divmod(np.flatnonzero(used), reach)
+    cells = Cells(partners, np.searchsorted(spans, np.arange(spans[-1] + 2)))
+    return cells, (np.cumsum(used) - 1)[span * reach + second] * SPAN + within
 
 
 @Threaded

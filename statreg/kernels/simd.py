@@ -34,6 +34,10 @@ def _vector_unit() -> tuple[int, int]:
 LANES, _REGISTERS = _vector_unit()
 ROWS = 4
 """Channels that `multiply_add` handles together: a *quad*."""
+COLUMNS = 6 if _REGISTERS == 32 else 3
+"""Vectors that it multiplies a quad with at a time."""
+SPAN = 16
+"""Floats that `scale_add` handles together: a cache line, of one vector or several."""
 
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _INDEX = ir.IntType(64)
@@ -57,37 +61,41 @@ def multiply_add(typing: Any, out: Any, left: Any, source: Any, outer: Any, inne
             rights = [code.vector(code.at(start, code.offset(inner, i))) for start in starts]
             weights = code.at(left.data, i, ROWS * stride)
             lefts = [read_left(code.at(weights, _INDEX(r), stride)) for r in range(ROWS)]
-            return [(a, b) for b in rights for a in lefts]
+            return [(lefts[row], rights[column]) for column, row in cells]
 
+        # The fewer factors stay in registers while the others pass. With 16 registers, the other
+        # order pushes a sum out to memory, and takes three times as long.
+        cells = list(np.ndindex(len(columns), ROWS))
+        if len(columns) < ROWS:
+            cells.sort(key=lambda cell: cell[1])
         first = code.at(out.data, columns[0], ROWS * LANES)
-        targets = [code.at(first, _INDEX(cell), LANES) for cell in range(len(columns) * ROWS)]
+        targets = [code.at(first, _INDEX(column * ROWS + row), LANES) for column, row in cells]
         code.accumulate(targets, inner.nitems, factors)
 
-    widths = (6 if _REGISTERS == 32 else 3, 1)
-    return _blocked(block, widths, (out, left, source), (outer, inner))
+    return _blocked(block, (COLUMNS, 1), (out, left, source), (outer, inner))
 
 
 @intrinsic
 def scale_add(
     typing: Any, out: Any, vectors: Any, scalars: Any, outer: Any, inner: Any, to: Any, of: Any
 ) -> Any:
-    """out[to[o] :][:LANES] += Σ_i scalars[outer[o] + inner[i]] · vectors[of[i] :][:LANES]"""
+    """out[to[o] :][:SPAN] += Σ_i scalars[outer[o] + inner[i]] · vectors[of[i] :][:SPAN]"""
+    parts = [_INDEX(start) for start in range(0, SPAN, LANES)]
 
     def block(code: _Code, columns: list[Any], *arrays: Any) -> None:
         out, vectors, scalars, outer, inner, to, of = arrays
         starts = [code.at(scalars.data, code.offset(outer, o)) for o in columns]
 
         def factors(i: Any) -> list[tuple[Any, Any]]:
-            vector, place = (
-                code.vector(code.at(vectors.data, code.offset(of, i))),
-                code.offset(inner, i),
-            )
-            return [(code.broadcast(code.at(start, place)), vector) for start in starts]
+            span, place = code.at(vectors.data, code.offset(of, i)), code.offset(inner, i)
+            rights = [code.vector(code.at(span, part)) for part in parts]
+            lefts = [code.broadcast(code.at(start, place)) for start in starts]
+            return [(a, b) for a in lefts for b in rights]
 
-        targets = [code.at(out.data, code.offset(to, o)) for o in columns]
-        code.accumulate(targets, inner.nitems, factors)
+        spans = [code.at(out.data, code.offset(to, o)) for o in columns]
+        code.accumulate([code.at(s, part) for s in spans for part in parts], inner.nitems, factors)
 
-    return _blocked(block, (8, 1), (out, vectors, scalars), (outer, inner, to, of))
+    return _blocked(block, (8 // len(parts), 1), (out, vectors, scalars), (outer, inner, to, of))
 
 
 @intrinsic

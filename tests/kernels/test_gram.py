@@ -6,7 +6,7 @@ from statreg.kernels import spectral_gram
 from statreg.kernels.gram import plain_spectral_gram
 from support import assert_twins, noise, relative_error
 
-SIZES = [(32, 32), (33, 47), (16, 81), (3, 2), (1, 1), (100, 130)]
+SIZES = [(32, 32), (33, 47), (16, 81), (24, 14), (25, 14), (3, 2), (1, 1), (100, 130)]
 
 
 def spectra(*shape, seed, dtype=torch.float32):
