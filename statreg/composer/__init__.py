@@ -14,7 +14,7 @@ from statreg.composer.measuring import (
     statistics,
     usable_scales,
 )
-from statreg.composer.pixels import Pixels
+from statreg.composer.pixels import Pixels, is_flat
 from statreg.composer.saved import SavedTerm, Statistics
 
 __all__ = [
@@ -30,6 +30,7 @@ __all__ = [
     "compose",
     "constants_of",
     "distance_states",
+    "is_flat",
     "measure",
     "measure_vector",
     "non_finite",

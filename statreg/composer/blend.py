@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from numbers import Real
 from os import PathLike
 from typing import Self
@@ -11,7 +12,7 @@ import torch
 from torch import Tensor
 
 from statreg.composer.measuring import Measurement, bound, constants_of, measure
-from statreg.composer.pixels import Pixels, weighted_mean
+from statreg.composer.pixels import Pixels, is_flat, weighted_mean
 from statreg.composer.saved import Statistics, pixels_of, recall
 from statreg.errors import InputError
 from statreg.protocol import CloudFamily, Shape, check_batch, on_device
@@ -64,6 +65,7 @@ class Blend:
     def map(self, change: Callable[[Exemplar], Exemplar]) -> Self:
         return replace(self, members=tuple(change(member) for member in self.members))
 
+    @cached_property
     def pixels(self) -> Pixels:
         parts = [Pixels.of(m) if isinstance(m, Tensor) else pixels_of(m) for m in self.members]
         return Pixels.mixed(parts, self.weights)
@@ -140,7 +142,7 @@ def check_vectors(terms: Sequence[Term], use: str) -> None:
 def _varies(exemplar: Exemplar) -> bool:
     if isinstance(exemplar, Statistics):
         return any((term.scales != 1).any() for term in exemplar.terms.values())
-    return bool((exemplar != exemplar[..., :1, :1]).any())
+    return not is_flat(exemplar)
 
 
 def _shape(exemplar: object) -> Shape:

@@ -57,6 +57,11 @@ class Pixels:
         return Pixels(self.mean[:1], self.covariance[:1, :1], self.quantiles[:1])
 
 
+def is_flat(image: Tensor) -> bool:
+    """Whether each channel has one value throughout."""
+    return bool((image == image[..., :1, :1]).all())
+
+
 def colour_covariance(image: Tensor) -> Tensor:
     """(channels, channels), in float64 on the CPU."""
     pixels = image[0].flatten(1).cpu().double()

@@ -100,7 +100,7 @@ class _Training:
         self, recipe: Recipe, blend: Blend, origin: Origin, size: tuple[int, int], batch: int
     ) -> None:
         self._size, self._batch = size, batch
-        self._loss, pixels = Loss(recipe, blend, seed=origin.seed), blend.pixels()
+        self._loss, pixels = Loss(recipe, blend, seed=origin.seed), blend.pixels
         self._random = torch.Generator().manual_seed(origin.seed)
         self.is_trivial = pixels.is_constant
         self.generator = _untrained(origin, pixels, recipe, self._random)

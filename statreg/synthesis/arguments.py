@@ -14,8 +14,9 @@ from statreg.recipe import RecipeSource
 
 _log = logging.getLogger(__name__)
 
+LEAST_SIDE = 32
+"""Of an image on which every recipe's coarse scales have a part."""
 _MOST_PIXELS = 8192**2
-_LEAST_SIDE = 32
 _SINGLE = 1e-12, 1e12  # spans of values whose products, and their gradients, float32 holds
 
 
@@ -56,11 +57,11 @@ def checked_start(start: Tensor, size: object, channels: int) -> Tensor:
 
 def warn_if_tiny(blend: Blend, size: tuple[int, int]) -> None:
     for role, (height, width) in (("exemplar", blend.shape[1:]), ("output", size)):
-        if min(height, width) < _LEAST_SIDE:
+        if min(height, width) < LEAST_SIDE:
             _log.warning(
                 "at %dx%d px the %s is too small for the coarser scales, so only the finer ones "
                 "shape the result. Sides of %d px or more serve every recipe.",
-                *(width, height, role, _LEAST_SIDE),
+                *(width, height, role, LEAST_SIDE),
             )
             return
 

@@ -6,7 +6,15 @@ from dataclasses import replace
 
 from torch import Tensor
 
-from statreg.composer import Blend, Loss, Pixels, distance_states, non_finite, restore_distances
+from statreg.composer import (
+    Blend,
+    Loss,
+    Pixels,
+    distance_states,
+    is_flat,
+    non_finite,
+    restore_distances,
+)
 from statreg.errors import InputError
 from statreg.protocol import Problem, own_precision
 from statreg.recipe import Recipe
@@ -33,7 +41,7 @@ class Course:
         loss: Loss | None = None,
     ) -> None:
         self._solver = recipe.solver
-        self.loss, self.pixels = loss or Loss(recipe, blend, seed=seed), blend.pixels()
+        self.loss, self.pixels = loss or Loss(recipe, blend, seed=seed), blend.pixels
         if self.pixels.is_grey:
             self.pixels = self.pixels.first_channel()
             start = None if start is None else start.mean(1, keepdim=True)
@@ -54,7 +62,7 @@ class Course:
         )
 
     def check_start(self) -> None:
-        if (self.best == self.best[..., :1, :1]).all() and not self.pixels.is_constant:
+        if is_flat(self.best) and not self.pixels.is_constant:
             raise InputError(
                 "the starting image is constant, or lies wholly outside the exemplar's range, so "
                 "no step leads away from it. Give one that varies within that range."

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from statreg.composer import Loss
+from statreg.composer import Loss, is_flat
 from statreg.recipe import Recipe
 from statreg.synthesis.checkpoint import State
 from statreg.synthesis.course import INTERRUPTED, Course
@@ -103,4 +103,4 @@ class Journey:
             image, exemplar, stage.patches, np.random.default_rng([self._seed, number])
         )
         # Of a sparse exemplar all partners can be blank, and no step leads away from that.
-        return image if (moved == moved[..., :1, :1]).all() else image.lerp(moved, stage.strength)
+        return image if is_flat(moved) else image.lerp(moved, stage.strength)

@@ -10,9 +10,9 @@ from torch import Tensor
 from statreg.composer import Blend
 from statreg.errors import InputError
 from statreg.recipe import Recipe
+from statreg.synthesis.arguments import LEAST_SIDE
 from statreg.transforms import Grid, crop_spectrum, pad_spectrum
 
-_LEAST_SIDE = 32
 _LEAST_VARIANCE = 0.02  # of the exemplar's, for a shrunk one to stand for it
 
 
@@ -40,7 +40,7 @@ def fitted_stages(recipe: Recipe, whole: Stage) -> list[Stage]:
     stages: list[Stage] = []
     for spec, steps in zip(specs, np.diff(shares * whole.steps // shares[-1]), strict=True):
         stage = shrunk(spec.shrink)
-        fits = stage.blend.sole_image is not None and min(stage.blend.shape[1:]) >= _LEAST_SIDE
+        fits = stage.blend.sole_image is not None and min(stage.blend.shape[1:]) >= LEAST_SIDE
         patches = spec.patches if fits else None
         if stages and stages[-1].blend is stage.blend and not patches:
             stages[-1] = replace(stages[-1], steps=stages[-1].steps + steps)
@@ -50,7 +50,10 @@ def fitted_stages(recipe: Recipe, whole: Stage) -> list[Stage]:
 
 
 def full_size_steps(recipe: Recipe, blend: Blend, steps: int) -> int:
-    """As many as take about the time of all the stages."""
+    """As many as take about the time of all the stages.
+
+    They are taken as written: fitting them transforms the exemplar, which may not fit in memory.
+    """
     specs = recipe.settings.stages
     if not _apply(recipe, blend):
         return steps
@@ -79,7 +82,7 @@ def _shrunk(recipe: Recipe, whole: Stage, factor: int) -> Stage | None:
 
     images = [member for member in whole.blend.members if isinstance(member, Tensor)]
     sizes = [less(whole.size), less(whole.blend.shape), *(less(image.shape) for image in images)]
-    if min(map(min, sizes)) < _LEAST_SIDE:
+    if min(map(min, sizes)) < LEAST_SIDE:
         return None
     small = tuple(resized(image, less(image.shape)) for image in images)
     if not all(
