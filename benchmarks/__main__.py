@@ -5,7 +5,7 @@ import platform
 
 import torch
 
-from benchmarks import findings, kernels, pictures, quality, speed
+from benchmarks import attributions, findings, kernels, pictures, quality, speed
 from statreg.kernels.simd import LANES
 
 TABLES = {
@@ -13,8 +13,9 @@ TABLES = {
     for table in (
         *(speed.speed, speed.shared, speed.projection, speed.metamer, speed.transport),
         *(speed.generator, speed.attribution, speed.startup, speed.scaling, kernels.kernels),
-        *(quality.quality, quality.untuned, quality.models, pictures.picture),
-        *(findings.composition, findings.rankings, findings.pruning, findings.claims),
+        *(quality.quality, quality.untuned, quality.models),
+        *(findings.composition, attributions.recall, attributions.rankings, attributions.agreement),
+        *(findings.pruning, findings.claims, pictures.pictures),
     )
 }
 

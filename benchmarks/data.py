@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from statreg.files import image_of, save_image
+from statreg.files import image_of, load_image, save_image
 from statreg.samples import Sample
 from statreg.samples.generated import textures as generate
 
@@ -63,3 +63,12 @@ def untuned_exemplars(colours: int) -> list[Path]:
         shipped = [Sample.TISSUE]
     folder = textures()
     return [*(sample.path for sample in shipped), *(folder / name for name in names if folder)]
+
+
+def unseen(*, grey: bool) -> Path:
+    """A folder of the colour textures above, which no attribution is trained on."""
+    folder = OUTPUT / ("unseen" + "_grey" * grey)
+    for path in [*quality_exemplars(), *untuned_exemplars(3)]:
+        image = load_image(path)
+        save_image(image.mean(1, keepdim=True) if grey else image, folder / path.name)
+    return folder

@@ -1,97 +1,72 @@
-"""The attributions and studies of docs/findings.md, run by their commands.
+"""The studies of docs/findings.md, as means and paired differences."""
 
-They are kept in `benchmark_output`, with their reports and curves, and a second run reuses them.
-"""
-
-import csv
-import json
-import shutil
-import statistics
-import subprocess
-import sys
-from functools import cache
-from pathlib import Path
-
-from benchmarks import data
 from benchmarks.rows import Rows
+from benchmarks.studies import Run, results_of
+from statreg.studies import Estimate, summarize
+from statreg.studies.tables import Comparison, Values
 
-_EXAMPLES = Path(__file__).parents[1] / "examples" / "studies"
-_RANKED = {"gram": [], "alpha_i": ["--grey"]}
-
-
-def rankings(rounds: int) -> Rows:
-    """Held-out recall, and the families of `gram`"""
-    yield "Recipe", "Figure", "Value"
-    for recipe in _RANKED:
-        summary = json.loads((ranking_of(recipe) / "summary.json").read_text("utf-8"))
-        for name, value in summary["recall"].items():
-            mean = statistics.mean(value) if isinstance(value, list) else value
-            yield f"`{recipe}`", f"recall: {name}", f"{mean:.3g}"
-    for row in _table(ranking_of("gram") / "families.csv"):
-        figure = f"{row['method']} of `{row['group']}`, {row['ranked_entries']} ranked entries"
-        yield "`gram`", figure, f"{float(row['total'] or 0):.3g}"
+GRAM_CURVE, ALPHA_CURVE = Run("gram_pruning", "gram"), Run("pruning", "alpha_i")
+_FIGURE_1, _FIGURE_3 = Run("gram_figure_1"), Run("gram_figure_3", "gram")
+_FIGURE_8 = Run("gram_figure_8", "gram")
+_PAIRS = (
+    ((_FIGURE_1, "unstructured"), (_FIGURE_1, "structured")),
+    ((_FIGURE_3, "top 5000 (plain)"), (_FIGURE_3, "ps")),
+    ((_FIGURE_3, "full"), (_FIGURE_3, "ps")),
+    ((_FIGURE_3, "top 2000 (plain)"), (_FIGURE_8, "random 2000")),
+)
 
 
 def composition(rounds: int) -> Rows:
     """What each part of `default` adds"""
-    return _studies({"default": None})
+    return _summaries(Run("default"), Run("default", grey=True))
 
 
 def pruning(rounds: int) -> Rows:
     """Pruning `gram` and `alpha_i`"""
-    return _studies({"gram_pruning": "gram", "gram_2000": "gram", "pruning": "alpha_i"})
+    return _summaries(GRAM_CURVE, Run("gram_2000", "gram"), ALPHA_CURVE)
 
 
 def claims(rounds: int) -> Rows:
     """The papers' figures"""
-    return _studies(
-        {
-            "gram_figure_1": None,
-            "gram_figure_3": "gram",
-            "gram_figure_8": "gram",
-            "ps_figure_7": None,
-        }
+    yield from _summaries(_FIGURE_1, _FIGURE_3, _FIGURE_8, Run("ps_figure_7"))
+    for (run, condition), (other_run, other) in _PAIRS:
+        difference = _difference(_values(run, condition), other, _values(other_run, other))
+        yield run.name, condition, "moments", "", difference, ""
+
+
+def _summaries(*runs: Run) -> Rows:
+    yield "Study", "Condition", "Metric", "Mean", "Less another", "Less the control"
+    for run in runs:
+        for row in summarize(results_of(run)):
+            if row.metric != "error":
+                own = _values(run, row.condition.name, row.metric)
+                differences = [
+                    _difference(own, c.other, _values(run, c.other, row.metric)) if c else ""
+                    for c in (row.baseline, row.control)
+                ]
+                yield (
+                    run.name,
+                    row.condition.name,
+                    row.metric,
+                    _interval(row.estimate),
+                    *differences,
+                )
+
+
+def _values(run: Run, condition: str, metric: str = "moments") -> Values:
+    cells = [cell for cell in results_of(run).cells if cell.condition.name == condition]
+    if not cells:
+        raise KeyError(f"{run.name} has no condition {condition!r}")
+    return {(cell.exemplar.digest, cell.seed): cell.values[metric] for cell in cells}
+
+
+def _difference(own: Values, name: str, theirs: Values) -> str:
+    less, wins = Comparison.of(own, name, theirs), sum(own[key] < theirs[key] for key in own)
+    return (
+        f"{name}: {_interval(less.difference, '+')}, {less.relative:+.1%}, "
+        f"lower on {wins} of {len(own)}"
     )
 
 
-def _studies(ranked: dict[str, str | None]) -> Rows:
-    yield "Study", "Condition", "Metric", "Mean", "Less the baseline", "Less random"
-    unseen = data.OUTPUT / "unseen"
-    unseen.mkdir(parents=True, exist_ok=True)
-    for path in [*data.quality_exemplars(), *data.untuned_exemplars(3)]:
-        shutil.copyfile(path, unseen / path.name)
-    for name, recipe in ranked.items():
-        ranking = ["--attribution", ranking_of(recipe)] if recipe else []
-        output = data.OUTPUT / name
-        _statreg("study", _EXAMPLES / f"{name}.yaml", "--images", unseen, *ranking, "-o", output)
-        for row in _table(output / "summary.csv"):
-            if row["metric"] != "error":
-                less = [(f"{o}_difference", f"{o}_ci_high") for o in ("baseline", "control")]
-                cells = [_interval(row[a], row[b]) for a, b in [("mean", "ci_high"), *less]]
-                yield name, row["condition"], row["metric"], *cells
-
-
-def _interval(mean: str, high: str) -> str:
-    if not mean:
-        return ""
-    return f"{float(mean):.3f}" + (f" ± {float(high) - float(mean):.3f}" if high else "")
-
-
-@cache
-def ranking_of(recipe: str) -> Path:
-    images, output = (
-        data.dtd() or data.generated(data.OUTPUT / "generated", 60),
-        data.OUTPUT / recipe,
-    )
-    _statreg("attribute", images, "--recipe", recipe, *_RANKED[recipe], "-o", output)
-    return output
-
-
-def _statreg(*arguments: object) -> None:
-    command = [sys.executable, "-m", "statreg", *map(str, arguments)]
-    subprocess.run(command, stdout=subprocess.DEVNULL, check=True)
-
-
-def _table(path: Path) -> list[dict[str, str]]:
-    with path.open(encoding="utf-8", newline="") as file:
-        return list(csv.DictReader(file))
+def _interval(estimate: Estimate, sign: str = "") -> str:
+    return f"{estimate.mean:{sign}.3f} ± {estimate.high - estimate.mean:.3f}"

@@ -1,17 +1,30 @@
-"""The picture of the README."""
+"""The pictures of the README and the docs, under the same names in `benchmark_output`."""
+
+from functools import partial
+from pathlib import Path
 
 import torch
 from matplotlib.figure import Figure
 
 import statreg
 from benchmarks import data
-from benchmarks.findings import ranking_of
+from benchmarks.findings import ALPHA_CURVE, GRAM_CURVE
 from benchmarks.rows import Rows
+from benchmarks.studies import Run, ranking_of, results_of, run_statreg
+from statreg.report import plots
 from statreg.samples import Sample
+from statreg.studies import summarize
 
 
-def picture(rounds: int) -> Rows:
-    """The README's picture"""
+def pictures(rounds: int) -> Rows:
+    """The pictures"""
+    yield ("Written",)
+    for name, draw in PICTURES.items():
+        draw(data.OUTPUT / name)
+        yield (str(data.OUTPUT / name),)
+
+
+def _examples(path: Path) -> None:
     recipes = {name: name for name in ("default", "ps", "gram")}
     recipes["gram, 2,000 of 28,929"] = statreg.prune(ranking_of("gram"), 2000)
     samples = Sample.GRAVEL, Sample.TISSUE
@@ -25,6 +38,30 @@ def picture(rounds: int) -> Rows:
             axes.imshow(torch.clamp(image[0].permute(1, 2, 0), 0, 1))
             axes.set_title(title if sample == samples[0] else "", fontsize=14)
             axes.set_axis_off()
-    figure.savefig(path := data.OUTPUT / "examples.jpg", dpi=100, pil_kwargs={"quality": 92})
-    yield ("Written",)
-    yield (str(path),)
+    figure.savefig(path, dpi=100, pil_kwargs={"quality": 92})
+
+
+def _curve(run: Run, path: Path) -> None:
+    full, *others = (row for row in summarize(results_of(run)) if row.metric == "moments")
+    path.write_bytes(plots.drawn(plots.quality, others, full, format="png"))
+
+
+def _interpolation(path: Path) -> None:
+    ends, options = (Sample.GRAVEL.path, Sample.TISSUE.path), ("--frames", 7, "--size", "144x192")
+    run_statreg("interpolate", *ends, *options, "-r", "ps_projection", "-o", path)
+
+
+def _transport(path: Path) -> None:
+    exemplar = statreg.load_image(Sample.GRAVEL.path)
+    synthesis = statreg.synthesize(exemplar, "gotex_patch").image
+    sample, gap = statreg.train(exemplar).sample((256, 512)), torch.ones(1, 1, 256, 8)
+    statreg.save_image(torch.cat([exemplar, gap, synthesis, gap, sample], dim=3), path)
+
+
+PICTURES = {
+    "examples.jpg": _examples,
+    "gram_pruning.png": partial(_curve, GRAM_CURVE),
+    "alpha_pruning.png": partial(_curve, ALPHA_CURVE),
+    "interpolation.png": _interpolation,
+    "transport.png": _transport,
+}

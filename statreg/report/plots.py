@@ -30,12 +30,14 @@ _RANKINGS: Any = {
 _SIZES = 80
 
 
-def drawn(plot: Callable[..., None], *data: object, height: float = 3.6) -> bytes:
+def drawn(
+    plot: Callable[..., None], *data: object, height: float = 3.6, format: str = "svg"
+) -> bytes:
     with mpl.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # The browser sets the text, in its own fonts.
         figure, file = Figure((10.5, height), layout="constrained"), io.BytesIO()
         plot(figure, *data)
-        figure.savefig(file, format="svg", dpi=130, metadata={"Date": None})
+        figure.savefig(file, format=format, dpi=130, metadata={"Date": None})
     return file.getvalue()
 
 

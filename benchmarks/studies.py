@@ -1,0 +1,57 @@
+"""Attributions and studies, run by their commands.
+
+They are kept in `benchmark_output` with their reports, and a second run reuses them.
+"""
+
+import subprocess
+import sys
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+from benchmarks import data
+from statreg.studies import Results, load_study, run_study
+from statreg.workers import Workers
+
+RANKED = {"gram": [], "alpha_i": ["--grey"]}
+"""{recipe: its options of `attribute`}"""
+
+_EXAMPLES = Path(__file__).parents[1] / "examples" / "studies"
+
+
+@dataclass(frozen=True)
+class Run:
+    """An example study on the unseen textures."""
+
+    example: str
+    ranked: str | None = None
+    """The recipe whose attribution it needs."""
+    grey: bool = False
+
+    @property
+    def name(self) -> str:
+        return self.example + "_grey" * self.grey
+
+
+@cache
+def ranking_of(recipe: str) -> Path:
+    images = data.dtd() or data.generated(data.OUTPUT / "generated", 60)
+    run_statreg("attribute", images, "-r", recipe, *RANKED[recipe], "-o", data.OUTPUT / recipe)
+    return data.OUTPUT / recipe
+
+
+@cache
+def results_of(run: Run) -> Results:
+    file, output = _EXAMPLES / f"{run.example}.yaml", data.OUTPUT / run.name
+    images, ranking = data.unseen(grey=run.grey), ranking_of(run.ranked) if run.ranked else None
+    options = ["--attribution", ranking] if ranking else []
+    run_statreg("study", file, "--images", images, *options, "-o", output)
+    results = run_study(load_study(file, output, [str(images)], ranking), output, Workers(0))
+    if failures := [cell.failure for cell in results.cells if cell.failure]:
+        raise RuntimeError(f"{len(failures)} jobs of {run.name} failed. The first: {failures[0]}")
+    return results
+
+
+def run_statreg(*arguments: object) -> None:
+    command = [sys.executable, "-m", "statreg", *map(str, arguments)]
+    subprocess.run(command, stdout=subprocess.DEVNULL, check=True)
