@@ -102,15 +102,11 @@ def result(done: synthesis.Synthesis, seconds: float) -> None:
     for name, error in done.errors.items():
         rows.add_row(name, f"{error:.2e}")
     show(rows)
-    kept = done.history[-1] if done.changing else min(done.history)
-    first, lowest, final = (f"{x:.3g}" for x in (done.history[0], kept, done.loss))
     steps = plural(done.steps, "step")
     say(f"Stopped after {steps} and {seconds:.0f} s because {done.reason}.")
-    if "stages" in done.provenance["recipe"]["solver"]:  # whose losses cannot be compared
-        say(f"The final loss is {final}.")
-        return
-    matching = "" if final == lowest else f", and to {final} with histogram matching"
-    say(f"The loss went from {first} to {lowest}{matching}.")
+    before = done.loss_before_matching
+    matching = "" if before is None else f", or {before:.3g} before histogram matching"
+    say(f"The final loss is {done.loss:.3g}{matching}.")
 
 
 def frame(number: int, frames: int, share: float, done: synthesis.Synthesis) -> None:

@@ -55,11 +55,13 @@ def spectral_gram(
     count = spectra.shape[1] * len(filters) + others.shape[1]
     if {spectra.shape[2:], filters.shape[1:], others.shape[2:]} != {grid}:
         raise ValueError(f"spectra, filters and others must all end in {grid}")
+    if len(spectra) != len(others):
+        raise ValueError(f"spectra and others have batches of {len(spectra)} and {len(others)}")
     slots = _slots(tuple(rows.tolist()), count)
     if filters.requires_grad or math.prod(grid) < _TILE or not has_kernel(spectra, filters, others):
         return plain_spectral_gram(spectra, filters, others, rows, width)
     constants = (
-        as_array(filters).reshape(len(filters), math.prod(grid)),
+        as_array(filters.to(torch.complex64)).reshape(len(filters), math.prod(grid)),
         _gains(grid[0], width),
         slots,
     )

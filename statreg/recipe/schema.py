@@ -132,7 +132,9 @@ def _stages(data: Any) -> list[StageSpec]:
         with located(f"stage {number}"):
             stages.append(StageSpec.parse(stage))
     stepping = [stage for stage in stages if stage.share]
-    if stages and not (stepping and stepping[-1].shrink == stages[-1].shrink == 1):
+    if stages and not stepping:
+        raise ValueError("no stage takes any steps. Give one a 'share' above 0.")
+    if stages and not stepping[-1].shrink == stages[-1].shrink == 1:
         raise ValueError("the last steps make the result. End with a stage that does not shrink.")
     return stages
 

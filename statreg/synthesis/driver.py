@@ -94,7 +94,8 @@ def synthesize(
     with keeper.watching(journey.state, progress) as after_step:
         reason = journey.run(after_step)
 
-    image, loss, (history, *parts) = journey.image(), journey.loss, zip(*journey.rows, strict=True)
+    matched, loss = recipe.settings.match_histogram, journey.loss
+    image, (history, *parts) = journey.image(matched=matched), zip(*journey.rows, strict=True)
     result = Synthesis(
         (image + smooth).to(dtype),
         loss(image).item(),
@@ -104,6 +105,7 @@ def synthesize(
         {target.name: part for target, part in zip(loss.targets, parts, strict=True)},
         loss.changing,
         made,
+        loss(journey.image(matched=False)).item() if matched else None,
     )
     if reason == INTERRUPTED:
         raise Interrupted(result)

@@ -31,12 +31,12 @@ class Journey:
         if stages[0].patches:
             self._enter(0, self._handed_on(0))
 
-    def image(self) -> Tensor:
-        """The present stage's best, at the full size and with any histogram matching."""
+    def image(self, *, matched: bool) -> Tensor:
+        """The present stage's best at the full size, with or without the exemplar's histogram."""
         course, last, image = self._course, self._stages[-1], self._course.best
         if self._unfinished:
             image = course.problem.clamp(resized(image, last.size))
-        if self._recipe.settings.match_histogram and not course.pixels.is_constant:
+        if matched and not course.pixels.is_constant:
             image = course.problem.clamp(match_histogram(image, course.pixels))
         return image.expand(1, last.blend.shape[0], *last.size).contiguous()
 

@@ -26,6 +26,8 @@ class Synthesis:
     """Whether the loss changed between steps. Then `image` is the last, and not the lowest."""
     provenance: dict[str, Any] = field(default_factory=dict, repr=False)
     """The `recipe` written out, the `seed` and other arguments, and `versions`, as plain data."""
+    loss_before_matching: float | None = None
+    """None if the recipe matches no histogram."""
 
     @property
     def steps(self) -> int:

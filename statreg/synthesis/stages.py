@@ -34,7 +34,9 @@ def fitted_stages(recipe: Recipe, whole: Stage) -> list[Stage]:
 
     @cache
     def shrunk(factor: int) -> Stage:
-        return whole if factor == 1 else _shrunk(recipe, whole, factor) or shrunk(factor // 2)
+        if factor == 1:
+            return whole
+        return _shrunk(recipe, whole, factor) or shrunk((factor + 1) // 2)
 
     shares = np.cumsum([0, *(spec.share for spec in specs)], dtype=object)
     stages: list[Stage] = []
@@ -46,7 +48,7 @@ def fitted_stages(recipe: Recipe, whole: Stage) -> list[Stage]:
             stages[-1] = replace(stages[-1], steps=stages[-1].steps + steps)
         elif steps or (patches and not spec.share):
             stages.append(replace(stage, steps=steps, patches=patches, strength=spec.strength))
-    return stages
+    return stages if stages[-1].blend is whole.blend else [*stages, replace(whole, steps=0)]
 
 
 def full_size_steps(recipe: Recipe, blend: Blend, steps: int) -> int:

@@ -48,3 +48,15 @@ def test_wrong_shapes_and_rows_are_refused(width, rows, message):
     one = spectra(1, 1, 8, 8, seed=0)
     with pytest.raises(ValueError, match=message):
         spectral_gram(one, one[0], one, np.array(rows), width)
+
+
+def test_batches_that_differ_are_refused():
+    two, one = spectra(2, 1, 32, 32, seed=0), spectra(1, 1, 32, 32, seed=1)
+    with pytest.raises(ValueError, match="batches of 2 and 1"):
+        spectral_gram(two, one[0], one, np.array([0]), 32)
+
+
+def test_filters_may_be_real():
+    images, others = (spectra(1, 2, 32, 32, seed=seed) for seed in (1, 2))
+    arguments = images, noise(3, 32, 17), others, np.arange(8), 32
+    assert relative_error(spectral_gram(*arguments), plain_spectral_gram(*arguments)) < 1e-5

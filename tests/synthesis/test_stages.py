@@ -110,7 +110,7 @@ def test_a_flat_or_nearly_flat_exemplar_gives_a_finite_result_like_it(value):
     [
         ([{"shrink": 2}], "the last steps make the result"),
         ([{}, {"patch": 5}], "stage 2: unknown key 'patch'. Did you mean 'patches'"),
-        ([{"share": 0}], "the last steps make the result"),
+        ([{"share": 0}], "no stage takes any steps"),
         ([{"strength": 2}], "stage 1: 'strength'"),
         ([4], "stage 1: expected `key: value`"),
     ],
@@ -134,3 +134,21 @@ def test_transport_finds_a_pattern_under_noise_even_across_the_edges(size):
     noisy = clean + 0.2 * noise(1, 3, *size).flip(3)
     moved = transported(noisy, tile.repeat(1, 1, 7, 7), 5, np.random.default_rng(0))
     assert relative_error(moved, clean) < 1e-6
+
+
+def test_an_odd_factor_that_does_not_fit_gives_way_to_two():
+    assert plan(photograph(1, 80, 80), stages=[{"shrink": 3}, {}])[0] == ((40, 40), 5, None)
+
+
+def test_the_result_has_the_full_size_after_shrunk_patches():
+    stages = [{}, {"shrink": 2, "patches": 3, "share": 0}, {"share": 0}]
+    x = photograph(1, 67, 81)
+    assert statreg.synthesize(x, recipe(stages), steps=2).image.shape == x.shape
+
+
+def test_the_loss_before_matching_is_that_of_the_recipe_without_it():
+    x, plain = photograph(1, 64, 64), recipe()
+    matching = {**plain, "solver": {**plain["solver"], "match_histogram": True}}
+    without, matched = (statreg.synthesize(x, each, steps=5) for each in (plain, matching))
+    assert without.loss_before_matching is None
+    assert matched.loss_before_matching == without.loss != matched.loss
