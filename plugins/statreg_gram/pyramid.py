@@ -56,7 +56,7 @@ class Tier:
     columns: NDArray[np.int64]
     """The numbers in the whole matrix of the filtered channels, then of all sampled so far."""
     rows: NDArray[np.int64]
-    """Which of the columns are this tier's own."""
+    """Which of the columns are this tier's own, those of the narrowest filters first."""
 
     @property
     def frequencies(self) -> tuple[Doubles, Doubles]:
@@ -81,6 +81,8 @@ def tiers(pyramid: Pyramid, size: Grid, colours: int) -> tuple[Tier, ...]:
         sampled_so_far += numbers(sampled)
         columns = np.array(numbers(filtered) + sampled_so_far)
         rows = np.flatnonzero(np.isin(columns, numbers(own)))
+        reach = [one.radii[1] for one in filtered] * colours + [np.inf] * len(sampled_so_far)
+        rows = rows[np.argsort(np.take(reach, rows), kind="stable")]
         levels = frozenset(channel.level for channel in own)
         result.append(
             Tier(pyramid, size, grid, levels, tuple(filtered), tuple(sampled), columns, rows)

@@ -27,10 +27,9 @@ def allocate(shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> NDArray[A
     size = math.prod(shape) * np.dtype(dtype).itemsize
     if size < _LEAST:
         return np.empty(shape, dtype)
-    block = _take(size + _CACHE_LINE)
-    start = -block.ctypes.data % _CACHE_LINE
+    block = _take(size)
     # Every view and tensor made from the result keeps `owner` alive, since its base is no array.
-    owner = np.frombuffer(block.data, dtype, math.prod(shape), start)
+    owner = np.frombuffer(block.data, dtype, math.prod(shape))
     weakref.finalize(owner, _release, block)
     return owner.reshape(shape)
 
@@ -43,14 +42,15 @@ def zeros(shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> NDArray[Any]
 def _take(size: int) -> NDArray[np.uint8]:
     with _lock:
         for _ in range(len(_idle)):
-            if _idle[-1].size == size:
+            if len(_idle[-1]) == size:
                 return _idle.pop()
             _idle.rotate()
-    return np.empty(size, np.uint8)
+    memory = np.empty(size + _CACHE_LINE, np.uint8)
+    return memory[-memory.ctypes.data % _CACHE_LINE :][:size]
 
 
 def _release(block: NDArray[np.uint8]) -> None:
     with _lock:
         _idle.append(block)
-        while sum(idle.size for idle in tuple(_idle)) > _MOST_BYTES:
+        while sum(map(len, tuple(_idle))) > _MOST_BYTES:
             _idle.popleft()

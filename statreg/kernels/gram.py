@@ -45,7 +45,7 @@ def spectral_gram(
         spectra: (batch, images, height, width // 2 + 1)
         filters: (filters, height, width // 2 + 1) complex constants.
         others: (batch, others, height, width // 2 + 1)
-        rows: Distinct channel numbers.
+        rows: Distinct channel numbers. It is faster if those of the narrowest filters come first.
         width: The grid's width in pixels.
 
     Returns:
@@ -163,6 +163,22 @@ def _of_image(channels: _Channels, b: int) -> _Channels:
 
 
 @compiled
+def _idle_quads(channels: _Channels, start: int) -> int:
+    """How many of a tile's first quads are zero throughout, since their filters are."""
+    spectra, others, filters, _, slots = channels
+    first = len(slots)
+    for other in range(len(others)):
+        first = min(first, slots[len(spectra) * len(filters) + other])
+    for f in range(len(filters)):
+        for u in range(start, start + _TILE):
+            if filters[f, u] != 0:
+                for image in range(len(spectra)):
+                    first = min(first, slots[image * len(filters) + f])
+                break
+    return first // ROWS
+
+
+@compiled
 def _fill_tile(
     tile: Complexes, pitch: int, places: Indices, channels: _Channels, gains: Complexes, start: int
 ) -> None:
@@ -191,22 +207,20 @@ def _products_of_tiles(sums: Floats, channels: _Channels, first: int, end: int) 
     tile = np.empty((count, _TILE), np.complex64)
     lines = tile.view(np.float32)
     packed = np.empty((_VECTORS, ROWS, LANES), np.float32)
-    lanes = np.empty((quads, count, ROWS, LANES), np.float32)
+    lanes = np.zeros((quads, count, ROWS, LANES), np.float32)
     columns, positions = np.arange(count) * 2 * _TILE, np.arange(_VECTORS) * LANES
     for index in range(first, end):
         start = min(index * _TILE, len(channels.gains) - _TILE)
         gains = channels.gains[start : start + _TILE].copy()
         gains[: index * _TILE - start] = 0  # where the last tile overlaps the one before
         _fill_tile(tile, _TILE, positions // 2, channels, gains, start)
-        for quad in range(quads):
-            own = lanes[quad, quad * ROWS :]
-            if index == first:
-                own.fill(0)
+        for quad in range(_idle_quads(channels, start), quads):
             for r in range(ROWS):
                 pack(packed, r, lines[min(quad * ROWS + r, count - 1)])
-            multiply_add(own, packed, lines, columns[quad * ROWS :], positions)
-            if index == end - 1:
-                sum_lanes(sums[quad, quad * ROWS :], own)
+            own = slice(quad * ROWS, count)
+            multiply_add(lanes[quad, own], packed, lines, columns[own], positions)
+    for quad in range(quads):
+        sum_lanes(sums[quad, quad * ROWS :], lanes[quad, quad * ROWS :])
 
 
 @Threaded
@@ -232,11 +246,12 @@ def _mix_tile(mixing: Floats, rows: int, channels: _Channels, start: int) -> Com
     _fill_tile(tile, pitch, places, channels, channels.gains[start:], start)
     mixed = np.zeros((len(tile), quads, COLUMNS, ROWS, LANES), np.float32)
     slabs, columns = tile.view(np.float32), np.arange(count) * 2 * pitch
-    positions = vectors[:COLUMNS] * LANES
+    positions, idle = vectors[:COLUMNS] * LANES, _idle_quads(channels, start)
     for slab in range(len(slabs)):
-        for quad in range(quads):
-            partners = columns[: count if quad * ROWS < rows else rows]
-            multiply_add(mixed[slab, quad], mixing[quad], slabs[slab], positions, partners)
+        for quad in range(idle, quads):
+            partners = slice(idle * ROWS, count if quad * ROWS < rows else rows)
+            weights = mixing[quad, partners]
+            multiply_add(mixed[slab, quad], weights, slabs[slab], positions, columns[partners])
     return mixed.view(np.complex64)
 
 

@@ -60,3 +60,19 @@ def test_filters_may_be_real():
     images, others = (spectra(1, 2, 32, 32, seed=seed) for seed in (1, 2))
     arguments = images, noise(3, 32, 17), others, np.arange(8), 32
     assert relative_error(spectral_gram(*arguments), plain_spectral_gram(*arguments)) < 1e-5
+
+
+@pytest.mark.parametrize("others", [0, 2])
+def test_kernel_equals_the_twin_where_the_first_rows_are_filtered_out(others):
+    filters, rows = (
+        noise(9, 64, 33, dtype=torch.complex64),
+        np.array([0, 9, 1, 10, 2, 11, 3, 12, 4]),
+    )
+    for f in range(9):
+        filters[f, 3 * f + 1 : 63 - 2 * f] = 0
+    rest = spectra(1, 2, 64, 64, seed=2)[:, :others]
+    assert_twins(
+        lambda x: spectral_gram(x, filters, rest, rows, 64),
+        lambda x: plain_spectral_gram(x, filters.to(x.dtype), rest.to(x.dtype), rows, 64),
+        spectra(1, 2, 64, 64, seed=1),
+    )
