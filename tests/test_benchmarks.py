@@ -2,12 +2,15 @@
 
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 import torch
 
 import statreg
 from benchmarks import baselines, race
+from benchmarks.__main__ import TABLES
+from benchmarks.pictures import PICTURES
 from benchmarks.timing import UNIT, Work, time_command, time_in_turn
 from support import noise, photograph, relative_error
 
@@ -55,3 +58,10 @@ def test_a_command_is_charged_with_the_memory_of_its_children():
     assert 1e8 < time_command([sys.executable, "-c", parent]).peak_bytes < 2e8
     with pytest.raises(subprocess.CalledProcessError):
         time_command([sys.executable, "-c", "raise SystemExit(3)"])
+
+
+def test_the_docs_name_every_table_and_show_only_pictures_that_it_draws():
+    docs = Path(__file__).parents[1] / "docs"
+    text = (docs / "benchmarks.md").read_text("utf-8")
+    assert [name for name in TABLES if f"`{name}`" not in text] == []
+    assert {path.name for path in docs.iterdir() if path.suffix in (".png", ".jpg")} == {*PICTURES}
