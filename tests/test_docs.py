@@ -153,3 +153,8 @@ def test_links_lead_to_files_and_headings(page):
         if anchor:
             headings = re.findall(r"(?m)^#+ (.*)", file.read_text("utf-8"))
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+def test_the_readmes_study_needs_no_extra():
+    (file,) = re.findall(r"statreg study (\S+)", PAGES[0].read_text("utf-8"))
+    assert yaml.safe_load((ROOT / file).read_text("utf-8"))["scores"] == "copied"
