@@ -157,4 +157,4 @@ def test_links_lead_to_files_and_headings(page):
 
 def test_the_readmes_study_needs_no_extra():
     (file,) = re.findall(r"statreg study (\S+)", PAGES[0].read_text("utf-8"))
-    assert yaml.safe_load((ROOT / file).read_text("utf-8"))["scores"] == "copied"
+    assert "scores" not in yaml.safe_load((ROOT / file).read_text("utf-8"))

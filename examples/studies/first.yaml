@@ -1,10 +1,9 @@
 # statreg study first.yaml --attribution ranking --images TEXTURES -o first
-# It needs no network. With the extra `deep`, add the score `moments`.
+# It needs no network. With the extra `deep`, add `scores: moments`.
 version: 1
 description: What is lost with a few of the Gram entries, or without the correlations across levels?
 crop: 128
 steps: 60
-scores: copied
 conditions:
   - full
   - top: 2000
