@@ -94,13 +94,14 @@ def commands_of(page):
 )
 def test_commands_run_on_small_stand_ins(page, run, ranked, tmp_path, monkeypatch):
     commands = commands_of(page)
-    if any(re.search("^study|^score bark|resnet", line) for line in commands):
+    if any(re.search("^study levels|^score bark|resnet", line) for line in commands):
         need_download("resnet50.a1_in1k")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(jobs, "synthesize", lambda x, r, **_: statreg.synthesize(x, r, steps=0))
-    for name in ("bark", "moss", "one", "two", "demo/exemplar", "demo/synthesis", "demo/unseen/a"):
+    for name in ("bark", "moss", "one", "two", "demo/exemplar", "demo/synthesis"):
         statreg.save_image(photograph(3, 40, 40), f"{name}.png")
-    statreg.save_image(photograph(1, 128, 128), "unseen/a.png")
+    for folder in ("unseen", "demo/unseen"):
+        statreg.save_image(photograph(1, 128, 128), f"{folder}/a.png")
     statreg.save_image(photograph(1, 250, 250).repeat(1, 1, 8, 8), "IMG_0042.JPG")
     for folder in ("textures", "demo/textures"):
         write_textures(folder, 12, side=40)
