@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from statreg import Representation
-from statreg.kernels import filter_bank, half_spectra, low_frequencies, modulus, spectral_gram
-from statreg.transforms import Grid, cached_constant
+from statreg.kernels import filter_bank, half_spectra, modulus, spectral_gram
+from statreg.transforms import Grid, cached_constant, crop_spectrum
 from statreg_gram.colour import OpponentColours
 from statreg_gram.pyramid import Pyramid, Tier, coverage, responses, tiers, transfers
 
@@ -68,7 +68,7 @@ def _wrapped_blocks(spectrum: Tensor, plan: Sequence[Tier], needs: Needs) -> Ite
     """Only the magnitudes are formed as pixels."""
     magnitudes = None
     for finer, tier in zip([plan[0], *plan], plan, strict=False):
-        spectrum = low_frequencies(spectrum, finer.grid, tier.grid)
+        spectrum = crop_spectrum(spectrum, finer.grid, tier.grid)
         if tier.levels & needs.magnitudes:
             own = half_spectra(modulus(filter_bank(spectrum, responses(tier, like=spectrum))))
         else:
@@ -85,7 +85,7 @@ def _zero_padded_blocks(spectrum: Tensor, plan: Sequence[Tier], needs: Needs) ->
     """The mean is over the image alone, so one factor of each product is cut off at its edge."""
     inside = None
     for finer, tier in zip([plan[0], *plan], plan, strict=False):
-        spectrum = low_frequencies(spectrum, finer.grid, tier.grid)
+        spectrum = crop_spectrum(spectrum, finer.grid, tier.grid)
         filtered = filter_bank(spectrum, responses(tier, like=spectrum))
         bands = filtered[:, :, sum(channel.orientation < 0 for channel in tier.sampled) :]
         channels = torch.cat([filtered.real, bands.imag, modulus(bands)], dim=2).flatten(1, 2)
@@ -106,7 +106,7 @@ def _joined(earlier: Tensor | None, finer: Tier, own: Tensor, tier: Tier) -> Ten
     """The spectra of the finer tiers, cropped, and then this tier's own."""
     if earlier is None:
         return own
-    return torch.cat([low_frequencies(earlier, finer.grid, tier.grid, half=True), own], dim=1)
+    return torch.cat([crop_spectrum(earlier, finer.grid, tier.grid, half=True), own], dim=1)
 
 
 def _products(spectrum: Tensor, sampled: Tensor, rows: NDArray[np.int64], tier: Tier) -> Tensor:

@@ -4,7 +4,6 @@ Each has a plain torch twin, which defines it and serves every other dtype and d
 path has a hand-written adjoint and gives first derivatives only.
 """
 
-from statreg.kernels.cropping import low_frequencies
 from statreg.kernels.filtering import filter_bank
 from statreg.kernels.gram import spectral_gram
 from statreg.kernels.ordering import argsort
@@ -19,7 +18,6 @@ __all__ = [
     "argsort",
     "filter_bank",
     "half_spectra",
-    "low_frequencies",
     "modulus",
     "plane_statistics",
     "pyramid_statistics",
