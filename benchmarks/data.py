@@ -1,6 +1,7 @@
 """The images that the benchmarks run on."""
 
 import os
+from functools import cache
 from pathlib import Path
 
 from statreg.files import image_of, load_image, save_image
@@ -65,6 +66,7 @@ def untuned_exemplars(colours: int) -> list[Path]:
     return [*(sample.path for sample in shipped), *(folder / name for name in names if folder)]
 
 
+@cache
 def unseen(*, grey: bool) -> Path:
     """A folder of the colour textures above, which no attribution is trained on."""
     folder = OUTPUT / ("unseen" + "_grey" * grey)

@@ -2,8 +2,8 @@
 
 from benchmarks.rows import Rows
 from benchmarks.studies import Run, results_of
-from statreg.studies import Estimate, summarize
-from statreg.studies.tables import Comparison, Values
+from statreg.studies import Estimate, Summary, summarize
+from statreg.studies.tables import Comparison
 
 GRAM_CURVE, ALPHA_CURVE = Run("gram_pruning", "gram"), Run("pruning", "alpha_i")
 _FIGURE_1, _FIGURE_3 = Run("gram_figure_1"), Run("gram_figure_3", "gram")
@@ -30,41 +30,32 @@ def claims(rounds: int) -> Rows:
     """The papers' figures"""
     yield from _summaries(_FIGURE_1, _FIGURE_3, _FIGURE_8, Run("ps_figure_7"))
     for (run, condition), (other_run, other) in _PAIRS:
-        difference = _difference(_values(run, condition), other, _values(other_run, other))
-        yield run.name, condition, "moments", "", difference, ""
+        own, theirs = _rows(run)[condition, "moments"], _rows(other_run)[other, "moments"]
+        yield run.name, condition, "moments", "", _difference(own, theirs), ""
 
 
 def _summaries(*runs: Run) -> Rows:
     yield "Study", "Condition", "Metric", "Mean", "Less another", "Less the control"
     for run in runs:
-        for row in summarize(results_of(run)):
-            if row.metric != "error":
-                own = _values(run, row.condition.name, row.metric)
-                differences = [
-                    _difference(own, c.other, _values(run, c.other, row.metric)) if c else ""
-                    for c in (row.baseline, row.control)
-                ]
-                yield (
-                    run.name,
-                    row.condition.name,
-                    row.metric,
-                    _interval(row.estimate),
-                    *differences,
-                )
+        rows = _rows(run)
+        for (condition, metric), row in rows.items():
+            others = row.baseline, row.control
+            differences = [_difference(row, rows[c.other, metric]) if c else "" for c in others]
+            yield run.name, condition, metric, _interval(row.estimate), *differences
 
 
-def _values(run: Run, condition: str, metric: str = "moments") -> Values:
-    cells = [cell for cell in results_of(run).cells if cell.condition.name == condition]
-    if not cells:
-        raise KeyError(f"{run.name} has no condition {condition!r}")
-    return {(cell.exemplar.digest, cell.seed): cell.values[metric] for cell in cells}
+def _rows(run: Run) -> dict[tuple[str, str], Summary]:
+    """By condition and score."""
+    rows = summarize(results_of(run))
+    return {(row.condition.name, row.metric): row for row in rows if row.metric != "error"}
 
 
-def _difference(own: Values, name: str, theirs: Values) -> str:
-    less, wins = Comparison.of(own, name, theirs), sum(own[key] < theirs[key] for key in own)
+def _difference(own: Summary, other: Summary) -> str:
+    less = Comparison.of(own.values, other.condition.name, other.values)
+    wins = sum(value < other.values[key] for key, value in own.values.items())
     return (
-        f"{name}: {_interval(less.difference, '+')}, {less.relative:+.1%}, "
-        f"lower on {wins} of {len(own)}"
+        f"{less.other}: {_interval(less.difference, '+')}, {less.relative:+.1%}, "
+        f"lower on {wins} of {len(own.values)}"
     )
 
 

@@ -77,6 +77,7 @@ class Summary:
     estimate: Estimate
     baseline: Comparison | None
     control: Comparison | None
+    values: Values
 
 
 def summarize(results: Results) -> list[Summary]:
@@ -111,6 +112,7 @@ def summarize(results: Results) -> list[Summary]:
                     Estimate.of(own),
                     baseline,
                     control,
+                    own,
                 )
             )
     return summaries
