@@ -24,6 +24,7 @@ PEERS = {
     "random filters, as published": ".random-filters.jpg",
     "Portilla-Simoncelli, C++": ".ps-ipol.png",
 }
+_MORE_STEPS = 640
 _SCORES = (
     partial(statreg.score, "moments"),
     partial(statreg.score, "moments", network="resnet18.a1_in1k"),
@@ -44,6 +45,9 @@ def quality(rounds: int) -> Rows:
     noises = [baselines.phase_randomized(x) for x in exemplars]
     yield "phase-randomized noise", *_cells(_means(exemplars, noises)), *blank
     yield _against_target(exemplars, "default", rounds)
+    images, longest = _syntheses(exemplars, "default", _MORE_STEPS)
+    cells = *_cells(_means(exemplars, images)), f"{longest:.0f}"
+    yield f"`default`, {_MORE_STEPS} steps", *cells, *blank[1:]
 
 
 def models(rounds: int) -> Rows:
@@ -87,13 +91,15 @@ def untuned(rounds: int) -> Rows:
             yield f"{path.stem}, {kind}", *cells
 
 
-def _syntheses(exemplars: list[Tensor], recipe: str) -> tuple[list[Tensor], float]:
+def _syntheses(
+    exemplars: list[Tensor], recipe: str, steps: int | None = None
+) -> tuple[list[Tensor], float]:
     """And the longest time, once the kernels are loaded."""
     statreg.synthesize(exemplars[0], recipe, steps=2)
     images, longest = [], 0.0
     for exemplar in exemplars:
         started = time.perf_counter()
-        images.append(statreg.synthesize(exemplar, recipe).image)
+        images.append(statreg.synthesize(exemplar, recipe, steps=steps).image)
         longest = max(longest, time.perf_counter() - started)
     return images, longest
 
