@@ -83,15 +83,19 @@ def sorted_weights(figure: Figure, attribution: Attribution) -> None:
 
 def crops(figure: Figure, attribution: Attribution) -> None:
     """Figure 6."""
-    parts = {"training": attribution.embedding.training, "held out": attribution.embedding.held_out}
-    for axes, (title, images) in zip(
-        figure.subplots(1, 2, sharex=True, sharey=True), parts.items(), strict=True
+    embedding, findings = attribution.embedding, attribution.findings
+    parts = (
+        ("training", embedding.training, len(findings.training)),
+        ("held out", embedding.held_out, len(findings.held_out)),
+    )
+    for axes, (title, images, count) in zip(
+        figure.subplots(1, 2, sharex=True, sharey=True), parts, strict=True
     ):
         for points, colour in zip(images, _colours(len(images)), strict=True):
             spokes = np.stack([points, np.broadcast_to(points.mean(0), points.shape)], axis=1)
             axes.plot(*spokes.reshape(-1, 2).T, color=colour, linewidth=0.6)
             axes.plot(*points.T, "o", color=colour, markersize=4)
-        axes.set(title=f"{title}: {len(images)} images", xticks=[], yticks=[])
+        axes.set(title=f"{title}: {len(images)} of {count} images", xticks=[], yticks=[])
 
 
 def quality(figure: Figure, summaries: Sequence[Summary], baseline: Summary) -> None:
