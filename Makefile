@@ -6,10 +6,8 @@ BIN := .venv/bin
 demo: .venv/.installed
 	$(BIN)/statreg demo
 
-# Files go in their own order. By number of tests, the slow installs would run last and alone.
 test: lint
-	OMP_NUM_THREADS=1 OMP_WAIT_POLICY=passive $(BIN)/pytest --numprocesses 2 --dist loadfile \
-		--no-loadscope-reorder
+	OMP_NUM_THREADS=1 OMP_WAIT_POLICY=passive $(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lint: .venv/.developed
 	$(BIN)/ruff check .
