@@ -17,8 +17,12 @@ def embed(training: Tensor, held_out: Tensor, seed: int) -> Embedding:
     codes = torch.cat([training, held_out])
     directions = normalize(codes.flatten(0, 1), dim=1).double()
     distances = torch.cdist(directions, directions).fill_diagonal_(0)
-    points = _umap(((distances + distances.T) / 2).numpy(), seed).reshape(*codes.shape[:2], 2)
-    return Embedding(*np.split(points, [len(training)]))
+    threads = torch.get_num_threads()
+    try:
+        points = _umap(((distances + distances.T) / 2).numpy(), seed)
+    finally:
+        torch.set_num_threads(threads)  # UMAP starts numba's pool, which resets torch's count.
+    return Embedding(*np.split(points.reshape(*codes.shape[:2], 2), [len(training)]))
 
 
 def _umap(distances: np.ndarray, seed: int) -> Floats:
