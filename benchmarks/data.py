@@ -4,7 +4,7 @@ import os
 from functools import cache
 from pathlib import Path
 
-from statreg.files import image_of, load_image, save_image
+from statreg.images import image_of, load_image, save_image
 from statreg.samples import Sample
 from statreg.samples.generated import textures as generate
 

@@ -2,7 +2,7 @@
 
 from benchmarks.rows import Rows
 from benchmarks.studies import Run, results_of
-from statreg.studies import Estimate, Summary, summarize
+from statreg.studies import ConditionSummary, Estimate, summarize
 from statreg.studies.tables import Comparison
 
 GRAM_CURVE, ALPHA_CURVE = Run("gram_pruning", "gram"), Run("pruning", "alpha_i")
@@ -44,13 +44,13 @@ def _summaries(*runs: Run) -> Rows:
             yield run.name, condition, metric, _interval(row.estimate), *differences
 
 
-def _rows(run: Run) -> dict[tuple[str, str], Summary]:
+def _rows(run: Run) -> dict[tuple[str, str], ConditionSummary]:
     """By condition and score."""
     rows = summarize(results_of(run))
     return {(row.condition.name, row.metric): row for row in rows if row.metric != "error"}
 
 
-def _difference(own: Summary, other: Summary) -> str:
+def _difference(own: ConditionSummary, other: ConditionSummary) -> str:
     less = Comparison.of(own.values, other.condition.name, other.values)
     wins = sum(value < other.values[key] for key, value in own.values.items())
     return (

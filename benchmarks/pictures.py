@@ -11,9 +11,9 @@ from benchmarks import data
 from benchmarks.findings import ALPHA_CURVE, GRAM_CURVE
 from benchmarks.rows import Rows
 from benchmarks.studies import Run, ranking_of, results_of, run_statreg
-from statreg.report import plots
+from statreg.report.figures import drawn
 from statreg.samples import Sample
-from statreg.studies import summarize
+from statreg.studies import plots, summarize
 
 
 def pictures(rounds: int) -> Rows:
@@ -43,7 +43,7 @@ def _examples(path: Path) -> None:
 
 def _curve(run: Run, path: Path) -> None:
     full, *others = (row for row in summarize(results_of(run)) if row.metric == "moments")
-    path.write_bytes(plots.drawn(plots.quality, others, full, format="png"))
+    path.write_bytes(drawn(plots.quality, others, full, format="png"))
 
 
 def _interpolation(path: Path) -> None:

@@ -10,7 +10,7 @@ from functools import cache
 from pathlib import Path
 
 from benchmarks import data
-from statreg.studies import Results, load_study, run_study
+from statreg.studies import StudyRun, load_study, run_study
 from statreg.workers import Workers
 
 RANKED = {"gram": [], "alpha_i": ["--grey"]}
@@ -41,7 +41,7 @@ def ranking_of(recipe: str) -> Path:
 
 
 @cache
-def results_of(run: Run) -> Results:
+def results_of(run: Run) -> StudyRun:
     file, output = _EXAMPLES / f"{run.example}.yaml", data.OUTPUT / run.name
     images, ranking = data.unseen(grey=run.grey), ranking_of(run.ranked) if run.ranked else None
     options = ["--attribution", ranking] if ranking else []

@@ -8,33 +8,36 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from statreg.analysis import analyze, load_statistics, save_statistics
+    from statreg.attribution import attribute, prune
     from statreg.checks import check_family
     from statreg.composer import Loss, Statistics, compose
-    from statreg.errors import InputError
-    from statreg.files import (
-        load_generator,
-        load_image,
-        load_statistics,
-        save_generator,
-        save_image,
-    )
-    from statreg.generator import Generator, train
+    from statreg.errors import Inapplicable, InputError
+    from statreg.generator import Generator, load_generator, save_generator, train
+    from statreg.images import load_image, save_image
     from statreg.protocol import (
         CloudFamily,
         Distance,
         Family,
         Labels,
+        Operator,
+        OperatorContext,
         Problem,
         Representation,
         Score,
         Shape,
         SharedFamily,
         Solver,
+        Stop,
+        Wrapper,
     )
-    from statreg.ranking import attribute, prune
+    from statreg.recipe import count, registered
     from statreg.registry import families, family, hookimpl, register
-    from statreg.scoring import score
-    from statreg.synthesis import Checkpoint, Synthesis, synthesize
+    from statreg.runtime import Checkpoint
+    from statreg.scores import evaluate, score
+    from statreg.storage import Table
+    from statreg.studies import StudyResults, study
+    from statreg.synthesis import Synthesis, interpolate, synthesize
     from statreg.transformer import TextureStatistics
 
 __all__ = [
@@ -43,9 +46,12 @@ __all__ = [
     "Distance",
     "Family",
     "Generator",
+    "Inapplicable",
     "InputError",
     "Labels",
     "Loss",
+    "Operator",
+    "OperatorContext",
     "Problem",
     "Representation",
     "Score",
@@ -53,48 +59,68 @@ __all__ = [
     "SharedFamily",
     "Solver",
     "Statistics",
+    "Stop",
+    "StudyResults",
     "Synthesis",
+    "Table",
     "TextureStatistics",
+    "Wrapper",
+    "analyze",
     "attribute",
     "check_family",
     "compose",
+    "count",
+    "evaluate",
     "families",
     "family",
     "hookimpl",
+    "interpolate",
     "load_generator",
     "load_image",
     "load_statistics",
     "prune",
     "register",
+    "registered",
     "save_generator",
     "save_image",
+    "save_statistics",
     "score",
+    "study",
     "synthesize",
     "train",
 ]
 
 _HOMES = {
+    "analysis": ("analyze", "load_statistics", "save_statistics"),
+    "attribution": ("attribute", "prune"),
     "checks": ("check_family",),
     "composer": ("Loss", "Statistics", "compose"),
-    "errors": ("InputError",),
-    "files": ("load_generator", "load_image", "load_statistics", "save_generator", "save_image"),
-    "generator": ("Generator", "train"),
+    "errors": ("Inapplicable", "InputError"),
+    "generator": ("Generator", "load_generator", "save_generator", "train"),
+    "images": ("load_image", "save_image"),
     "protocol": (
         "CloudFamily",
         "Distance",
         "Family",
         "Labels",
+        "Operator",
+        "OperatorContext",
         "Problem",
         "Representation",
         "Score",
         "Shape",
         "SharedFamily",
         "Solver",
+        "Stop",
+        "Wrapper",
     ),
-    "ranking": ("attribute", "prune"),
+    "recipe": ("count", "registered"),
     "registry": ("families", "family", "hookimpl", "register"),
-    "scoring": ("score",),
-    "synthesis": ("Checkpoint", "Synthesis", "synthesize"),
+    "runtime": ("Checkpoint",),
+    "scores": ("evaluate", "score"),
+    "storage": ("Table",),
+    "studies": ("StudyResults", "study"),
+    "synthesis": ("Synthesis", "interpolate", "synthesize"),
     "transformer": ("TextureStatistics",),
 }
 

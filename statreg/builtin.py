@@ -1,13 +1,12 @@
-"""The core's distances, solvers, scores and one family, registered as any plugin's would be."""
+"""What the core itself offers, registered as any plugin's would be."""
 
 from statreg.attribution.code import LearnedCode
-from statreg.copying import Copied
 from statreg.distances import L2, PlainL2, SemidualTransport, SlicedWasserstein
-from statreg.protocol import Distance, Family, Score, Solver
+from statreg.operators import MatchHistogram, Noise
+from statreg.protocol import Distance, Family, Operator, Score, Solver
 from statreg.registry import hookimpl
-from statreg.synthesis.adam import Adam
-from statreg.synthesis.lbfgs import LBFGS
-from statreg.synthesis.whitened import WhitenedLBFGS
+from statreg.scores import Copied
+from statreg.solvers import LBFGS, Adam, WhitenedLBFGS
 
 
 @hookimpl
@@ -23,6 +22,11 @@ def statreg_distances() -> list[type[Distance]]:
 @hookimpl
 def statreg_solvers() -> list[type[Solver]]:
     return [LBFGS, WhitenedLBFGS, Adam]
+
+
+@hookimpl
+def statreg_operators() -> list[type[Operator]]:
+    return [Noise, MatchHistogram]
 
 
 @hookimpl

@@ -1,13 +1,41 @@
-"""The error that statreg raises when its input is wrong."""
+"""The errors that statreg raises."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 from numbers import Integral
+from typing import Any
 
 
 class InputError(ValueError):
-    """A file, name, parameter or image is wrong. The message gives the cause and the repair."""
+    """A file, name, parameter or image is wrong. The message gives the cause and the repair.
+
+    Args:
+        args: The message.
+        options: The command line's options that would make the repair, without their dashes. The
+            message itself names none, since a Python caller has none. A command adds those that
+            it has.
+    """
+
+    def __init__(self, *args: object, options: Iterable[str] = ()) -> None:
+        super().__init__(*args)
+        self.options = tuple(options)
+
+
+class Inapplicable(InputError):
+    """Raised by an `Operator` that cannot be used in this run.
+
+    The run goes on without it, warns, and notes that in its record. Word the message to follow
+    "left out because".
+    """
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C. `result` is what the function would have returned, as far as it got."""
+
+    def __init__(self, result: Any) -> None:
+        super().__init__()
+        self.result = result
 
 
 def broken_rule(message: str) -> str:
@@ -41,4 +69,5 @@ def located(place: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise type(error)(f"{place}: {error}") from None
+        error.args = (f"{place}: {error}",)
+        raise

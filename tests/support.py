@@ -10,7 +10,7 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
 import statreg
-from statreg.attribution import Settings, attribute
+from statreg.attribution import Settings, rank_statistics
 from statreg.samples import Sample
 from statreg.workers import Workers
 
@@ -47,7 +47,9 @@ def without_umap():
 def quick_attribution(folder, recipe, workers=0, tally=lambda *_: None, **settings):
     settings = Settings(**{"crop": 32, "dimensions": 8, "epochs": 4, "seeds": 1, **settings})
     with without_umap():
-        return attribute(folder, recipe, folder.parent / "cache", settings, Workers(workers), tally)
+        return rank_statistics(
+            folder, recipe, folder.parent / "cache", settings, Workers(workers), tally
+        )
 
 
 def read_table(path):

@@ -3,6 +3,7 @@
 import ast
 import re
 import runpy
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -13,6 +14,7 @@ from networks import need_download
 from statreg.recipe import load_recipe
 from statreg.registry import installed
 from statreg.studies import jobs, load_study
+from statreg.synthesis.single import fulfil
 from support import photograph, read_table, without_umap, write_textures
 
 ROOT = Path(__file__).parents[1]
@@ -97,7 +99,7 @@ def test_commands_run_on_small_stand_ins(page, run, ranked, tmp_path, monkeypatc
     if any(re.search("^study levels|^score bark|resnet", line) for line in commands):
         need_download("resnet50.a1_in1k")
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(jobs, "synthesize", lambda x, r, **_: statreg.synthesize(x, r, steps=0))
+    monkeypatch.setattr(jobs, "fulfil", lambda asked, warn: fulfil(replace(asked, steps=0), warn))
     for name in ("bark", "moss", "one", "two", "demo/exemplar", "demo/synthesis"):
         statreg.save_image(photograph(3, 40, 40), f"{name}.png")
     for folder in ("unseen", "demo/unseen"):

@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 import tomllib
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -24,22 +25,24 @@ LAYERS = [
     "transforms",
     "kernels",
     "protocol",
+    "images",
+    "report",
+    "runtime",
     "registry",
+    "workers",
     "recipe",
     "distances",
+    "solvers",
+    "operators",
     "composer",
     "checks",
     "synthesis",
+    "analysis",
     "generator",
-    "scoring",
-    "copying",
-    "files",
-    "workers",
+    "scores",
     "attribution",
     "transformer",
     "studies",
-    "report",
-    "ranking",
     "builtin",
     "cli",
     "__main__",
@@ -126,3 +129,17 @@ print(*(name for name in ("plugins", "recipes", "tests", "statreg_recipes") if f
         [sys.executable, "-I", "-c", script], cwd=tmp_path, capture_output=True, text=True
     )
     assert done.stdout.split() == ["statreg_recipes"]
+
+
+def test_no_two_classes_of_the_core_have_one_name():
+    classes = (node for path in CORE for node in nodes(path) if isinstance(node, ast.ClassDef))
+    names = Counter(node.name for node in classes if not node.name.startswith("_"))
+    assert [name for name, count in names.items() if count > 1] == []
+
+
+def test_no_message_outside_the_command_line_names_a_flag():
+    for path in (path for path in [*CORE, *PLUGINS] if path.parent.name != "cli"):
+        tree = list(nodes(path))
+        docstrings = [node.value for node in tree if isinstance(node, ast.Expr)]
+        texts = (n.value for n in tree if isinstance(n, ast.Constant) and n not in docstrings)
+        assert not [text for text in texts if re.search(r"--[a-z]", str(text))], path

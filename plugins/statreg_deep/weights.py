@@ -98,8 +98,8 @@ def _downloaded(name: str, options: Mapping[str, bool]) -> Any:
             f"the weights of {name} could not be downloaded ({type(error).__name__}). "
             f"{fetch if home else 'Get a file of them'}. To use that file, write a recipe such as "
             "`{extends: gatys, terms: [{family: vgg.gram, params: {weights: FILE}}]}`, with your "
-            "recipe and family. `statreg score` takes it as --param SCORE.weights=FILE, and "
-            "`statreg check` as --param weights=FILE."
+            "recipe and family. A score takes the same parameter, `weights`.",
+            options=["param"],
         ) from None
 
 

@@ -9,7 +9,7 @@ import torch
 from pydantic import Field
 from torch import Tensor
 
-from statreg import Problem, Solver
+from statreg import Problem, Solver, Stop
 from statreg.kernels import modulus, plane_statistics
 from statreg_ps.adjust_autocorrelation import adjust_autocorrelation
 from statreg_ps.adjust_covariance import Parents, adjust_covariance
@@ -34,7 +34,7 @@ class Projection(Solver):
     momentum: Annotated[float, Field(ge=0, lt=1)] | None = None
     """Of the convergence accelerator. By default the paper's: 0.8 in grey, and none in colour."""
 
-    def solve(self, problem: Problem) -> Generator[tuple[Tensor, float], None, str]:
+    def solve(self, problem: Problem) -> Generator[tuple[Tensor, float], None, tuple[Stop, str]]:
         model, goals = read_goals(problem)
         colours = problem.targets[0].channels
         momentum = (0.8 if colours == 1 else 0) if self.momentum is None else self.momentum
@@ -45,7 +45,7 @@ class Projection(Solver):
                 if image.shape != ahead.shape:  # grey, stored as RGB
                     image = image.mean(1, keepdim=True)
                 if not image.isfinite().all():
-                    return "a projection was not finite"
+                    return Stop.NOT_FINITE, "a projection was not finite"
                 image = problem.clamp(image)
                 value = problem.loss(image).item()
             ahead, previous = image + momentum * (image - previous), image

@@ -1,6 +1,7 @@
 """Which statistics tell textures apart: a contrastive layer, its rankings, and pruned recipes."""
 
-from statreg.attribution.pipeline import attribute
+from statreg.attribution.commands import attribute, prune
+from statreg.attribution.pipeline import rank_statistics
 from statreg.attribution.pruning import Pruning
 from statreg.attribution.results import Attribution, Settings
 from statreg.attribution.storage import load_attribution, save_attribution
@@ -11,5 +12,7 @@ __all__ = [
     "Settings",
     "attribute",
     "load_attribution",
+    "prune",
+    "rank_statistics",
     "save_attribution",
 ]

@@ -14,9 +14,19 @@ from statreg.attribution.features import features
 from statreg.attribution.pruning import CODE_FAMILY
 from statreg.attribution.results import Attribution
 from statreg.attribution.storage import attribution_file, load_attribution
-from statreg.composer import bound, measure_vector, scales_of, shared, statistics, usable_scales
+from statreg.composer import bound, measure_vector, usable_scales
 from statreg.errors import InputError
-from statreg.protocol import Analysis, Family, Labels, Shape, check_batch
+from statreg.protocol import (
+    Family,
+    Labels,
+    RepresentationCache,
+    Shape,
+    check_batch,
+    scales_of,
+    shape_of,
+    shared,
+    values_of,
+)
 from statreg.recipe import Term
 
 
@@ -48,10 +58,10 @@ class LearnedCode(Family):
 
     def compute(self, image: Tensor) -> Tensor:
         check_batch(image)
-        if not self.count((image.shape[1], image.shape[2], image.shape[3])):
+        if not self.count(shape_of(image)):
             return image.flatten(1)[:, :0]
         terms, scales = self._exemplar or (self._terms, self._own_scales(image))
-        values = self._ranked(statistics, terms, image)
+        values = self._ranked(values_of, terms, image)
         unit, centre, weights = (
             torch.from_numpy(array).to(image) for array in vars(self._attribution.layer).values()
         )
@@ -86,10 +96,13 @@ class LearnedCode(Family):
         return usable_scales(self._ranked(scales_of, self._terms, image), image)
 
     def _ranked(
-        self, figure: Callable[[Family, Analysis], Tensor], terms: list[Term], image: Tensor
+        self,
+        figure: Callable[[Family, RepresentationCache], Tensor],
+        terms: list[Term],
+        image: Tensor,
     ) -> Tensor:
-        analysis = Analysis(image, shared(term.family for term in terms))
-        parts = ((figure(term.family, analysis), term.entries) for term in terms)
+        cache = RepresentationCache(image, shared(term.family for term in terms))
+        parts = ((figure(term.family, cache), term.entries) for term in terms)
         chosen = [part if entries is None else part[:, entries] for part, entries in parts]
         return torch.cat(chosen, dim=1)[:, self._columns]
 

@@ -10,7 +10,8 @@ from torch import Tensor
 
 from statreg.attribution.results import Floats, Settings
 from statreg.errors import InputError
-from statreg.files import file_digest, files_under, load_image, printable
+from statreg.images import load_image
+from statreg.storage import file_digest, files_under, printable
 
 
 @dataclass

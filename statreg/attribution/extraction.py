@@ -22,9 +22,8 @@ from statreg.attribution.layout import Layout
 from statreg.attribution.results import Floats, Settings
 from statreg.composer import measure_vector
 from statreg.errors import InputError
-from statreg.files import content_digests
 from statreg.recipe import Term, load_recipe
-from statreg.storage import atomically
+from statreg.storage import atomically, content_digests
 from statreg.workers import Failure, Tally, Workers
 
 FORMAT_VERSION = 1

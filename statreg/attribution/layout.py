@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from statreg.attribution.results import FAMILY, Entries, Indices, Mask, RankedTerm
 from statreg.errors import InputError, unknown_name
-from statreg.protocol import CloudFamily, Family, Labels, Shape, SharedFamily, Summary
+from statreg.protocol import Family, Labels, Shape
 from statreg.recipe import Recipe, Term, load_recipe
 
 _MOST_GROUPS = 64
@@ -41,7 +41,7 @@ class Layout:
 
     def entries(self, ranked: Mask) -> Entries:
         owners = np.repeat(np.arange(len(self.terms)), self.counts)
-        index = np.concatenate([self._index(term) for term in self.terms])
+        index = np.concatenate([term.index(self.shape) for term in self.terms])
         return Entries(owners, index, self._grey_index(), self.anchors(), ranked)
 
     def labels(self) -> Labels:
@@ -50,7 +50,7 @@ class Layout:
             {
                 **term.labels(self.shape).columns,
                 "family": np.full(count, term.name),
-                "index": self._index(term),
+                "index": term.index(self.shape),
             }
             for term, count in zip(self.terms, self.counts, strict=True)
         ]
@@ -67,7 +67,7 @@ class Layout:
         return Labels(**columns)
 
     def anchors(self) -> Mask:
-        return np.concatenate([self._anchors(term)[self._index(term)] for term in self.terms])
+        return np.concatenate([self._anchors(term)[term.index(self.shape)] for term in self.terms])
 
     def always_zero(self) -> Mask:
         """As the labels say."""
@@ -77,7 +77,7 @@ class Layout:
 
     def scale_free(self) -> Mask:
         """Where the family gives the scale. The default one is only a norm of the whole vector."""
-        return np.repeat([_has_own_scale(term.family) for term in self.terms], self.counts)
+        return np.repeat([term.family._defines_scale() for term in self.terms], self.counts)
 
     def grouped(self, by: str) -> tuple[list[str], Indices]:
         """The names of the groups, and each entry's among them.
@@ -104,9 +104,6 @@ class Layout:
         names = [" & ".join(map(str, key)) or _NO_VALUE for key in keys]
         return names, np.array([numbers[key] for key in members])
 
-    def _index(self, term: Term) -> Indices:
-        return np.arange(term.count(self.shape)) if term.entries is None else term.entries
-
     def _anchors(self, term: Term) -> Mask:
         mask, count = np.asarray(term.family.anchor_mask(self.shape)), term.family.count(self.shape)
         if mask.shape != (count,) or mask.dtype != bool:
@@ -131,11 +128,11 @@ class Layout:
                 found += [-1] * count
                 continue
             unlabelled = type(term.family).labels is Family.labels and twin.count(grey) != count
-            if unlabelled or twin.clause.spec.params != term.clause.spec.params:
+            if unlabelled or twin.spec.params != term.spec.params:
                 return none
             own, theirs = term.labels(self.shape).columns, twin.labels(grey).columns
             shared = [name for name in own if name in theirs]
-            index = range(twin.count(grey)) if twin.entries is None else twin.entries.tolist()
+            index = twin.index(grey).tolist()
             places = dict(zip(_rows([theirs[name] for name in shared]), index, strict=True))
             found += [places.get(row, -1) for row in _rows([own[name] for name in shared])]
         return none if twins else np.array(found)
@@ -159,17 +156,9 @@ def _sortable(value: Any) -> tuple[bool, Any]:
 
 def _as_vector(term: Term, shape: Shape) -> dict[str, Any]:
     written = term.written()
-    if isinstance(term.family, CloudFamily):
+    if not term.form.is_vector:
         written.pop("distance", None)
         written["summary"] = True
         if term.entries is not None:
-            chosen = np.isin(Summary(term.family).owners(shape), term.entries)
-            written["select"] = np.flatnonzero(chosen).tolist()
+            written["select"] = term.form.vector_entries(shape, term.entries).tolist()
     return written
-
-
-def _has_own_scale(family: Family) -> bool:
-    kind = type(family)
-    if isinstance(family, SharedFamily) and kind.scale is SharedFamily.scale:
-        return type(family).reduce_scale is not SharedFamily.reduce_scale
-    return kind.scale is not Family.scale

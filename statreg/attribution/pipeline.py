@@ -32,9 +32,9 @@ from statreg.attribution.results import (
 from statreg.attribution.rows import Rows
 from statreg.attribution.shapley import contrastive_game, shapley_values
 from statreg.errors import InputError
-from statreg.files import printable
 from statreg.recipe import RecipeSource, load_recipe
 from statreg.registry import versions
+from statreg.storage import printable
 from statreg.workers import Tally, Workers
 
 _GALLERY = 256  # images, at most
@@ -46,7 +46,7 @@ _PICKS = 4096
 Groupings = Mapping[str, tuple[list[str], Indices]]
 
 
-def attribute(
+def rank_statistics(
     folder: Path,
     recipe: RecipeSource,
     cache_folder: Path,

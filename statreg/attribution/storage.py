@@ -17,8 +17,7 @@ from statreg.attribution.results import (
 )
 from statreg.attribution.tables import entry_table, group_rows, image_rows
 from statreg.errors import InputError
-from statreg.files import save_table
-from statreg.storage import Kind, atomically
+from statreg.storage import Kind, atomically, save_table
 
 FILE_NAME = "attribution.safetensors"
 _SUMMARY, _FAMILIES, _ENTRIES, _IMAGES = "summary.json", "families.csv", "entries.csv", "images.csv"

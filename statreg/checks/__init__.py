@@ -1,5 +1,5 @@
 """Whether a family keeps the protocol, for those who write one."""
 
-from statreg.checks.running import Outcome, check_family, outcomes
+from statreg.checks.running import Verdict, check_family, verdicts, verdicts_by_name
 
-__all__ = ["Outcome", "check_family", "outcomes"]
+__all__ = ["Verdict", "check_family", "verdicts", "verdicts_by_name"]

@@ -1,7 +1,7 @@
 """All checks in order, for the command and for pytest."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -12,8 +12,8 @@ import torch
 from statreg.checks import devices, numerics, shapes, traits
 from statreg.checks.subject import Fault, Remark, Subject
 from statreg.errors import InputError
-from statreg.protocol import Family
-from statreg.registry import construct, installed, raised
+from statreg.protocol import Family, raised
+from statreg.registry import construct, installed
 
 Check = Callable[[Subject], None]
 
@@ -39,17 +39,25 @@ _OTHERS: dict[str, Check] = {
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Verdict:
     check: str
     status: Literal["passed", "failed", "note"]
     message: str = ""
 
 
 def check_family(family: str | Family | type[Family], /, **parameters: Any) -> None:
-    """Raise an `AssertionError` that lists what `statreg check` finds wrong. For use in tests.
+    """Test that a family keeps the protocol, as `statreg check` does. For use in tests.
 
     Args:
-        family: A name or a class, to be made with `parameters`, or an instance.
+        family: A name or a class, or an instance.
+        parameters: To make it with, unless it is an instance.
+
+    Raises:
+        AssertionError: It fails a check. The message lists each failure and its repair.
+        InputError: The name or a parameter is wrong.
+
+    Examples:
+        >>> statreg.check_family("pixel.histogram")
     """
     __tracebackhide__ = True
     if isinstance(family, str):
@@ -60,41 +68,52 @@ def check_family(family: str | Family | type[Family], /, **parameters: Any) -> N
         family = construct(family, parameters)
     elif parameters or not isinstance(family, Family):
         raise InputError("give a family's name or class with its parameters, or an instance alone.")
-    if failed := [outcome for outcome in outcomes(family, twin) if outcome.status == "failed"]:
-        lines = "".join(f"\n  {outcome.check}: {outcome.message}" for outcome in failed)
+    if failed := [verdict for verdict in verdicts(family, twin) if verdict.status == "failed"]:
+        lines = "".join(f"\n  {verdict.check}: {verdict.message}" for verdict in failed)
         raise AssertionError(f"{family.name} fails these checks:{lines}")
 
 
-def outcomes(family: Family, twin: Family | None = None) -> Iterator[Outcome]:
+def verdicts_by_name(name: str, parameters: Mapping[str, Any]) -> list[Verdict]:
+    """Of a registered family, with a failure to make it among them."""
+    try:
+        family, twin = (construct(installed().families[name], parameters) for _ in range(2))
+    except InputError as error:
+        return [Verdict("making it", "failed", str(error))]
+    except Exception as error:  # A plugin can raise anything.
+        return [Verdict("making it", "failed", f"it raised {raised(error)}. Mend its __init__.")]
+    return list(verdicts(family, twin))
+
+
+def verdicts(family: Family, twin: Family | None = None) -> Iterator[Verdict]:
     """Of each check, as it ends. `twin` was made with the same parameters."""
     if not isinstance(getattr(family, "name", None), str):
         raise InputError(f"{type(family).__name__} needs a class attribute `name`.")
     try:
         subjects = list(Subject.all_of(family, twin))
     except Exception as error:
-        yield Outcome("count", "failed", _worded(error, "count"))
+        yield Verdict("count", "failed", _worded(error, "count"))
         return
     for name, check in (_FIRST | _OTHERS).items():
-        yield (outcome := _outcome(name, check, subjects))
-        if name in _FIRST and outcome.status == "failed":
-            yield Outcome("the others", "note", "they wait until that is mended.")
+        yield (verdict := _verdict(name, check, subjects))
+        if name in _FIRST and verdict.status == "failed":
+            yield Verdict("the others", "note", "they wait until that is mended.")
             return
         if not (subjects := [subject for subject in subjects if family.count(subject.shape)]):
-            yield Outcome("the others", "note", "it has no entries with these parameters.")
+            yield Verdict("the others", "note", "it has no entries with these parameters.")
             return
 
 
-def _outcome(name: str, check: Check, subjects: Sequence[Subject]) -> Outcome:
-    outcome = Outcome(name, "passed")
+def _verdict(name: str, check: Check, subjects: Sequence[Subject]) -> Verdict:
+    verdict = Verdict(name, "passed")
     for subject in subjects:
         try:
             with _undisturbed():
                 check(subject)
         except Remark as remark:
-            outcome = Outcome(name, "note", str(remark))
+            verdict = Verdict(name, "note", str(remark))
         except Exception as error:  # A plugin can raise anything.
-            return Outcome(name, "failed", f"on {subject}, {_worded(error, name)}")
-    return outcome
+            return Verdict(name, "failed", f"on {subject}, {_worded(error, name)}")
+    return verdict
 
 
 @contextmanager

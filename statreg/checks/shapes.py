@@ -7,7 +7,6 @@ import torch
 from torch import Tensor
 
 from statreg.checks.subject import ROUNDING, Fault, Remark, Subject, check_unchanged, end_to_end
-from statreg.composer import selected_clouds
 from statreg.protocol import CloudFamily, Labels
 
 
@@ -39,15 +38,15 @@ def count(subject: Subject) -> None:
 
 
 def labels(subject: Subject) -> None:
-    family, shape, due = subject.family, subject.shape, _parts(subject)
-    method = "cloud_labels" if isinstance(family, CloudFamily) else "labels"
+    family, shape, due = subject.family, subject.shape, subject.parts
+    method = subject.form.labelled_by
     given = getattr(family, method)(shape)
     if not isinstance(given, Labels) or len(given) != due:
         raise Fault(
             f"{method} returned {given!r:.60}, but {due} labels are due. Return statreg.Labels, "
             "with that many values in each column."
         )
-    if isinstance(family, CloudFamily):
+    if not subject.form.is_vector:
         return
     anchors = family.anchor_mask(shape)
     if not isinstance(anchors, np.ndarray) or anchors.shape != (due,) or anchors.dtype != bool:
@@ -68,7 +67,7 @@ def scale(subject: Subject) -> None:
     with torch.no_grad():
         scales = subject.family.scale(image := subject.image())
     check_unchanged(image, subject.image(), "scale")
-    if (got := _shapes(scales)) != (due := (1, _parts(subject))):
+    if (got := _shapes(scales)) != (due := (1, subject.parts)):
         raise Fault(f"scale returned {got}, but {due} is due. Return a tensor of that shape.")
     if not (scales.isfinite() & (scales >= 0)).all():
         raise Fault("scale returned negative, NaN or infinite values. Return each entry's size.")
@@ -83,30 +82,19 @@ def binding(subject: Subject) -> None:
 
 
 def restriction(subject: Subject) -> None:
-    entries = np.arange(0, max(_parts(subject) // 3, 1), 2)
+    entries = np.arange(0, max(subject.parts // 3, 1), 2)
     narrow, places = subject.family.restricted_to(subject.shape, entries)
     if narrow is subject.family and np.array_equal(places, entries):
         return
     with torch.no_grad():
         own, whole = (family.compute(subject.image()) for family in (narrow, subject.family))
-    if isinstance(subject.family, CloudFamily):
-        own, due = (end_to_end(selected_clouds(*p)) for p in ((places, own), (entries, whole)))
-        units = subject.units.max()
-    else:
-        own, due, units = own[:, places], whole[:, entries], subject.units[:, entries]
+    own, due = (end_to_end(subject.form.select(*p)) for p in ((own, places), (whole, entries)))
+    units = subject.units[:, entries] if subject.form.is_vector else subject.units.max()
     if own.shape != due.shape or not (((own - due) / units).abs() <= ROUNDING).all():
         raise Fault(
             "the family from restricted_to has other values at the places that it gives. Return "
             "each entry's place in the new family, not in the old."
         )
-
-
-def _parts(subject: Subject) -> int:
-    """What has a label and a scale: entries, or clouds."""
-    family = subject.family
-    if isinstance(family, CloudFamily):
-        return len(family.clouds(subject.shape))
-    return family.count(subject.shape)
 
 
 def _shapes(values: object) -> object:

@@ -11,9 +11,18 @@ from numpy.typing import NDArray
 from PIL import Image
 from torch import Tensor
 
-from statreg.composer import scales_of, statistics, usable_scales
+from statreg.composer import usable_scales
 from statreg.errors import InputError
-from statreg.protocol import Analysis, CloudFamily, Family, Shape, Values
+from statreg.protocol import (
+    Family,
+    Form,
+    RepresentationCache,
+    Shape,
+    Values,
+    form_of,
+    scales_of,
+    values_of,
+)
 from statreg.samples import Sample
 
 ROUNDING = 1e-6  # of an entry's scale, in float64
@@ -62,6 +71,15 @@ class Subject:
         channels, height, width = self.shape
         return f"a {width}x{height} {'grey' if channels == 1 else 'colour'} image"
 
+    @property
+    def form(self) -> Form:
+        return form_of(self.family)
+
+    @property
+    def parts(self) -> int:
+        """How many things have a label and a scale: entries, or clouds."""
+        return self.form.part_count(self.shape)
+
     def image(self, number: int = 0) -> Tensor:
         """A photograph in float64, with a little noise so that no two pixels tie."""
         channels, height, width = self.shape
@@ -95,7 +113,7 @@ class Subject:
 
     @property
     def has_own_gradient(self) -> bool:
-        return type(self.family).grad is not Family.grad
+        return self.family._defines_grad()
 
     def with_family(self, family: Family) -> Self:
         return replace(self, family=family)
@@ -121,20 +139,17 @@ class Subject:
     def scales(self, images: Tensor) -> Tensor:
         """One for each entry, as the composer would use them."""
         with torch.no_grad():
-            scales = scales_of(self.family, Analysis(images))
+            scales = scales_of(self.family, RepresentationCache(images))
         if len(scales) != len(images):
             raise Fault(f"scale returned {len(scales)} row for two images. Return one for each.")
-        scales = usable_scales(scales, images)
-        if not isinstance(self.family, CloudFamily):
-            return scales
-        sizes = torch.tensor(self.family.clouds(self.shape)).prod(1)
-        return scales.repeat_interleave(sizes, dim=1)
+        sizes = torch.tensor(self.form.part_sizes(self.shape))
+        return usable_scales(scales, images).repeat_interleave(sizes, dim=1)
 
     def grad(self, images: Tensor, cotangent: Tensor) -> Tensor:
         """By the way that a loss takes."""
         with torch.enable_grad():
             leaf = images.clone().requires_grad_()
-            values = end_to_end(statistics(self.family, Analysis(leaf)))
+            values = end_to_end(values_of(self.family, RepresentationCache(leaf)))
             (gradient,) = torch.autograd.grad(values, leaf, cotangent.to(values, copy=True))
         check_unchanged(leaf, images, "grad")
         return gradient

@@ -7,7 +7,6 @@ from torch import Tensor
 
 from statreg.checks.subject import ROUNDING, Fault, Remark, Subject, noise
 from statreg.errors import unknown_name
-from statreg.protocol import CloudFamily
 
 _WITH_A_GUARD = 1e-3  # A divisor needs one on flat images, and then is not quite in proportion.
 
@@ -48,7 +47,7 @@ def traits(subject: Subject) -> None:
 @torch.no_grad()
 def _unordered(subject: Subject, image: Tensor) -> Tensor:
     """The values, with each cloud's points sorted along a line, since their order means nothing."""
-    if not isinstance(subject.family, CloudFamily):
+    if subject.form.is_vector:
         return subject.compute(image)
     clouds = [cloud[0] for cloud in subject.family.compute(image)]
     ordered = [cloud[(cloud @ noise(cloud.shape[1:], seed=30)).argsort()] for cloud in clouds]

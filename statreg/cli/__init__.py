@@ -3,6 +3,9 @@
 import io
 import logging
 import sys
+from collections.abc import Iterable
+
+import typer
 
 from statreg.cli.app import app
 from statreg.errors import InputError
@@ -12,7 +15,7 @@ _OUT_OF_MEMORY = "can't allocate memory", "out of memory"
 
 
 class _Once(logging.Handler):
-    """A strip or a data set would repeat a warning. It goes above any progress bar."""
+    """A data set would repeat a warning. It goes above any progress bar."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -21,7 +24,7 @@ class _Once(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         if (line := self.format(record)) not in self._seen:
             self._seen.add(line)
-            sys.stderr.write(f"{line}\n")
+            sys.stderr.write(f"{line}{_flags(getattr(record, 'options', ()))}\n")
 
 
 def main() -> None:
@@ -32,7 +35,7 @@ def main() -> None:
     try:
         app(prog_name="statreg")
     except InputError as error:
-        _fail(str(error))
+        _fail(f"{error}{_flags(error.options)}")
     except KeyboardInterrupt:
         sys.exit(130)
     except Exception as error:
@@ -41,13 +44,20 @@ def main() -> None:
         _fail(cause)
 
 
+def _flags(options: Iterable[str]) -> str:
+    """Those of a message's options that the running command has."""
+    commands = getattr(typer.main.get_command(app), "commands", {})
+    parameters = [p for word in sys.argv[1:2] if word in commands for p in commands[word].params]
+    own = {flag for parameter in parameters for flag in parameter.opts}
+    flags = [f"--{option}" for option in options if f"--{option}" in own]
+    return f" See {', '.join(flags)}." if flags else ""
+
+
 def _known_cause(error: Exception) -> str | None:
     if isinstance(error, MemoryError) or any(word in str(error) for word in _OUT_OF_MEMORY):
-        return (
-            "the memory ran out. Use a smaller image (--resize, --crop, --size), or a smaller "
-            "recipe."
-        )
-    from statreg.registry import culprit
+        flags = _flags(["resize", "crop", "size"])
+        return f"the memory ran out. Use a smaller image, or a smaller recipe.{flags}"
+    from statreg.protocol import culprit
 
     return culprit(error)
 

@@ -74,21 +74,21 @@ def demo(
     plugins: Plugins = None,
 ) -> None:
     """Synthesize a shipped photograph. Then rank and prune statistics, and write a report."""
-    from statreg.cli import demo, jobs
+    from statreg.cli import demo, synthesizing
 
     with demo.umap_compiling() if attribution else nullcontext():
-        demo.synthesis(sample.path, output, jobs.Run(recipe, seed, steps, device))
+        demo.synthesis(sample.path, output, synthesizing.Options(recipe, seed, steps, device))
     if attribution:
         demo.attribution(output, seed, steps)
 
 
 @app.command("list")
 def list_(plugins: Plugins = None) -> None:
-    """List the families, distances, solvers, scores and recipes."""
+    """List the families, distances, solvers, operators, scores and recipes."""
     from statreg.cli import display
-    from statreg.registry import installed
+    from statreg.recipe import registered
 
-    display.registry(installed())
+    display.registry(registered())
 
 
 @app.command()
@@ -100,15 +100,18 @@ def count(
 ) -> None:
     """Count a recipe's statistics, per family and in total."""
     from statreg.cli import display
-    from statreg.recipe import load_recipe
+    from statreg.recipe import count
 
-    counts = load_recipe(recipe).counts(parse_size(size))
+    counts = count(recipe, parse_size(size))
     (display.counts_as_json if as_json else display.counts)(counts)
 
 
 @app.command()
 def analyze(
-    images: Annotated[list[Path], typer.Argument(metavar="IMAGE...", help="All grey or colour.")],
+    images: Annotated[
+        list[Path],
+        typer.Argument(metavar="IMAGE...", help="Files or folders, all grey or all colour."),
+    ],
     output: Annotated[Path, typer.Option("--output", "-o", help=".safetensors, .csv or .npz")],
     recipe: Recipe = "default",
     grey: Grey = False,
@@ -119,9 +122,9 @@ def analyze(
     plugins: Plugins = None,
 ) -> None:
     """Write the labelled statistics of images to a file."""
-    from statreg.cli import jobs
+    from statreg.cli import analyzing
 
-    jobs.analyze(images, output, recipe, device, parse_framing(grey, crop, resize), periodic)
+    analyzing.analyze(images, output, recipe, device, parse_framing(grey, crop, resize), periodic)
 
 
 @app.command()
@@ -152,12 +155,14 @@ def synthesize(
     plugins: Plugins = None,
 ) -> None:
     """Make a new texture with the statistics of an exemplar, or of a mix of several."""
-    from statreg.cli import jobs
+    from statreg.cli import synthesizing
 
     shape, framing = None if size is None else parse_size(size), parse_framing(grey, crop, resize)
-    run = jobs.Run(recipe, seed, steps, device, shape, start, framing, periodic, add_smooth)
+    options = synthesizing.Options(
+        recipe, seed, steps, device, shape, start, framing, periodic, add_smooth
+    )
     shares = None if weights is None else parse_weights(weights)
-    jobs.synthesize(images, output, run, shares, history, resume, every)
+    synthesizing.synthesize(images, output, options, shares, history, resume, every)
 
 
 @app.command()
@@ -180,13 +185,13 @@ def interpolate(
     plugins: Plugins = None,
 ) -> None:
     """Make a strip of textures that leads from one exemplar to another."""
-    if frames < 2:
-        raise InputError(f"--frames must be 2 or more, one for each end, not {frames}.")
-    from statreg.cli import jobs
+    from statreg.cli import synthesizing
 
     shape, framing = None if size is None else parse_size(size), parse_framing(grey, crop, resize)
-    run = jobs.Run(recipe, seed, steps, device, shape, start, framing, periodic, add_smooth)
-    jobs.interpolate(first, last, output, frames, run)
+    options = synthesizing.Options(
+        recipe, seed, steps, device, shape, start, framing, periodic, add_smooth
+    )
+    synthesizing.interpolate(first, last, output, frames, options)
 
 
 @app.command()
@@ -208,11 +213,11 @@ def score(
     plugins: Plugins = None,
 ) -> None:
     """Judge syntheses against their exemplar: by scores, and by each family of a recipe."""
-    from statreg.cli import judging
+    from statreg.cli import scoring
 
     names = None if scores is None else [n for n in scores.replace(",", " ").split() if n != "none"]
     framing = parse_framing(False, crop, resize)
-    judging.judge(exemplar, framing, syntheses, recipe, names, param or [], as_json)
+    scoring.score(exemplar, framing, syntheses, recipe, names, param or [], as_json)
 
 
 @app.command()

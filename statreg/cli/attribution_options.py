@@ -2,7 +2,7 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -51,25 +51,23 @@ def attribute(
     plugins: Plugins = None,
 ) -> None:
     """Rank a recipe's statistics by how well they tell textures apart."""
-    from statreg.attribution import Settings
     from statreg.cli import attributing
-    from statreg.workers import Workers
 
-    settings = Settings.parse(
-        {
-            "crop": crop,
-            "crops": crops,
-            "held_out": held_out,
-            "dimensions": dimensions,
-            "epochs": epochs,
-            "seeds": seeds,
-            "seed": seed,
-            "by": " ".join(by or []).replace(",", " ").split(),
-            "grey": grey,
-        }
-    )
-    attributing.attribute_and_save(
-        folder, output, recipe, cache, settings, Workers(workers, scheduler)
+    attributing.attribute(
+        folder,
+        output,
+        recipe,
+        crop=crop,
+        crops=crops,
+        held_out=held_out,
+        dimensions=dimensions,
+        epochs=epochs,
+        seeds=seeds,
+        seed=seed,
+        by=" ".join(by or []).replace(",", " ").split(),
+        grey=grey,
+        cache=cache,
+        **_places(workers, scheduler),
     )
 
 
@@ -105,7 +103,17 @@ def prune(
     """Write a recipe of the statistics that an attribution ranks highest."""
     from statreg.cli import attributing
 
-    attributing.prune(source, output, top, families, code, order.value, ranking, plain, seed)
+    attributing.prune(
+        source,
+        output,
+        top=top,
+        families=families,
+        code=code,
+        order=order.value,
+        ranking=ranking,
+        plain=plain,
+        seed=seed,
+    )
 
 
 def study(
@@ -126,8 +134,14 @@ def study(
 ) -> None:
     """Synthesize and score a grid of images, conditions and seeds. Run it again to resume."""
     from statreg.cli import attributing
-    from statreg.studies import load_study
+
+    places = _places(workers, scheduler)
+    attributing.study(file, output, images=images or [], attribution=attribution, **places)
+
+
+def _places(workers: int | None, scheduler: str | None) -> dict[str, Any]:
+    """The library takes 0 workers beside a scheduler for its default, but here they were typed."""
     from statreg.workers import Workers
 
-    places = Workers(workers, scheduler)
-    attributing.study(load_study(file, output, images or [], attribution), output, places)
+    Workers(workers, scheduler)
+    return {"workers": workers, "scheduler": scheduler}

@@ -4,11 +4,11 @@ from collections.abc import Iterator, Sequence
 from fnmatch import fnmatchcase
 from typing import Any
 
-from statreg.checks import Outcome, outcomes
+from statreg.checks import verdicts_by_name
 from statreg.cli import display
 from statreg.cli.options import parse_value
 from statreg.errors import InputError, unknown_name
-from statreg.registry import construct, installed, raised
+from statreg.registry import installed
 
 
 def check(patterns: Sequence[str], settings: Sequence[str]) -> None:
@@ -16,7 +16,7 @@ def check(patterns: Sequence[str], settings: Sequence[str]) -> None:
     failed = []
     for name in names:
         with display.progress(f"checking {name}"):
-            results = _outcomes(name, parameters)
+            results = verdicts_by_name(name, parameters)
         faults = sum(result.status == "failed" for result in results)
         passed = ", ".join(result.check for result in results if result.status == "passed")
         display.say(f"{name}: {'FAILED' if faults else 'ok'}")
@@ -27,16 +27,6 @@ def check(patterns: Sequence[str], settings: Sequence[str]) -> None:
         failed += [name] * bool(faults)
     if failed:
         raise InputError(f"{len(failed)} of {len(names)} failed: {', '.join(failed)}.")
-
-
-def _outcomes(name: str, parameters: dict[str, Any]) -> list[Outcome]:
-    try:
-        family, twin = (construct(installed().families[name], parameters) for _ in range(2))
-    except InputError as error:
-        return [Outcome("making it", "failed", str(error))]
-    except Exception as error:  # A plugin can raise anything.
-        return [Outcome("making it", "failed", f"it raised {raised(error)}. Mend its __init__.")]
-    return list(outcomes(family, twin))
 
 
 def _names(patterns: Sequence[str]) -> Iterator[str]:

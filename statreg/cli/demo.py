@@ -4,19 +4,17 @@ import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 
 import torch
 
-from statreg import files, samples
-from statreg.attribution import Settings
-from statreg.cli import attributing, display, jobs
-from statreg.ranking import REPORT
+from statreg import samples
+from statreg.cli import attributing, display, synthesizing
+from statreg.images import image_of, load_image, save_image
+from statreg.recipe import read_yaml
+from statreg.report import REPORT
 from statreg.samples import Sample
 from statreg.samples.generated import textures
-from statreg.studies import load_study
-from statreg.workers import Workers
 
 _TEXTURES = 120
 _UNSEEN = 4
@@ -35,32 +33,30 @@ def umap_compiling() -> Iterator[None]:
             raise
 
 
-def synthesis(sample: Path, folder: Path, run: jobs.Run) -> None:
-    exemplar = files.load_image(sample)
-    image = jobs.synthesize([sample], folder / "synthesis.png", run).cpu()
+def synthesis(sample: Path, folder: Path, options: synthesizing.Options) -> None:
+    exemplar = load_image(sample)
+    image = synthesizing.synthesize([sample], folder / "synthesis.png", options).cpu()
     gap = torch.ones_like(exemplar[..., :8])
-    files.save_image(exemplar, folder / "exemplar.png")
-    files.save_image(torch.cat([exemplar, gap, image], dim=3), folder / "side_by_side.png")
+    save_image(exemplar, folder / "exemplar.png")
+    save_image(torch.cat([exemplar, gap, image], dim=3), folder / "side_by_side.png")
     display.say(f"Open {folder / 'side_by_side.png'}: the photograph is left, its synthesis right.")
 
 
 def attribution(folder: Path, seed: int, steps: int | None) -> None:
     """It all runs in this process, which has its kernels compiled by now."""
-    dataset, ranking, here = folder / "textures", folder / "attribution", Workers(0)
+    dataset, ranking = folder / "textures", folder / "attribution"
     display.say(f"\nRanking the statistics of `gram` on {_TEXTURES} generated textures.")
     _generate(dataset, _TEXTURES, seed=0)
-    settings = Settings(seed=seed, seeds=2)
-    attributing.attribute_and_save(dataset, ranking, "gram", None, settings, here)
+    attributing.attribute(dataset, ranking, "gram", seed=seed, seeds=2)
     display.say("\nSynthesizing other textures from all of its statistics, and from a few.")
     attributing.prune(ranking, folder / "pruned.yaml", top="2000")
     _generate(unseen := folder / "unseen", _UNSEEN, seed=1)
-    files.save_image(files.load_image(Sample.TISSUE.path), unseen / "tissue.png")
-    plan = load_study(_STUDY, folder / "study", [str(unseen)], ranking)
-    plan = replace(plan, seeds=[seed], steps=plan.steps if steps is None else steps)
-    attributing.study(plan, folder / "study", here)
+    save_image(load_image(Sample.TISSUE.path), unseen / "tissue.png")
+    keys = read_yaml(_STUDY) | {"seeds": [seed]} | ({} if steps is None else {"steps": steps})
+    attributing.study(keys, folder / "study", images=unseen, attribution=ranking)
     display.say(f"\nThe whole report is {(folder / 'study' / REPORT).absolute()}")
 
 
 def _generate(folder: Path, count: int, seed: int) -> None:
     for name, pixels in textures(count, seed):
-        files.save_image(files.image_of(pixels, name).pixels, folder / f"{name}.png")
+        save_image(image_of(pixels, name).pixels, folder / f"{name}.png")

@@ -1,22 +1,19 @@
 """How the command line prints. Results go to stdout, and progress to stderr."""
 
-import inspect
 import json
+import math
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from datetime import timedelta
-from pathlib import Path
-from typing import Any
+from itertools import groupby
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn, TimeRemainingColumn
 from rich.table import Column, Table
 
-from statreg import synthesis
-from statreg.errors import InputError
-from statreg.recipe import describe_recipe
-from statreg.registry import Registry
+from statreg import runtime, storage
+from statreg.synthesis import Synthesis
 from statreg.workers import Tally
 
 Counts = Mapping[str, Mapping[str, int]]
@@ -52,7 +49,7 @@ def plural(count: int, noun: str) -> str:
 
 
 @contextmanager
-def progress(activity: str) -> Iterator[synthesis.Progress]:
+def progress(activity: str) -> Iterator[runtime.Progress]:
     with _bar(f"{activity} (a first run compiles kernels)") as update:
         yield lambda step, steps, loss: update(
             f"step {step}/{steps}  loss {loss:<9.3g}", step, steps
@@ -60,16 +57,16 @@ def progress(activity: str) -> Iterator[synthesis.Progress]:
 
 
 @contextmanager
-def stages() -> Iterator[Tally]:
-    with _bar("starting") as update:
+def tasks(first: str = "starting", *, quiet: bool = False) -> Iterator[Tally]:
+    with _bar(first, quiet=quiet) as update:
         yield lambda task, done, parts: update(
             f"{task} {done}/{parts}" if parts > 1 else task, done, parts
         )
 
 
 @contextmanager
-def _bar(first: str) -> Iterator[Tally]:
-    """A bar on a terminal, and elsewhere a line now and then."""
+def _bar(first: str, *, quiet: bool = False) -> Iterator[Tally]:
+    """A bar on a terminal, and elsewhere a line now and then: the first at once, unless `quiet`."""
     console = _console(stderr=True)
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()
     bar = Progress(
@@ -81,7 +78,7 @@ def _bar(first: str) -> Iterator[Tally]:
         disable=not console.is_terminal,
     )
     task = bar.add_task(first, total=None)
-    printed = -float("inf")
+    printed = time.monotonic() if quiet else -math.inf
 
     def update(status: str, done: int, parts: int) -> None:
         nonlocal printed
@@ -97,20 +94,21 @@ def _bar(first: str) -> Iterator[Tally]:
         yield update
 
 
-def result(done: synthesis.Synthesis, seconds: float) -> None:
+def result(done: Synthesis, seconds: float) -> None:
     rows = table("family", "error")
     for name, error in done.errors.items():
         rows.add_row(name, f"{error:.2e}")
     show(rows)
     steps = plural(done.steps, "step")
     say(f"Stopped after {steps} and {seconds:.0f} s because {done.reason}.")
-    before = done.loss_before_matching
-    matching = "" if before is None else f", or {before:.3g} before histogram matching"
-    say(f"The final loss is {done.loss:.3g}{matching}.")
+    names = [operator["name"] for operator in done.provenance["ran"]["finish"]]
+    finish = " and ".join(names).replace("match_histogram", "histogram matching")
+    before = f", or {done.loss_before_matching:.3g} before {finish}" if names else ""
+    say(f"The final loss is {done.loss:.3g}{before}.")
 
 
-def frame(number: int, frames: int, share: float, done: synthesis.Synthesis) -> None:
-    steps = plural(done.steps, "step")
+def frame(number: int, frames: int, done: Synthesis) -> None:
+    steps, share = plural(done.steps, "step"), (number - 1) / (frames - 1)
     say(f"Frame {number}/{frames}, {share:.0%} of the way: loss {done.loss:.3g} after {steps}.")
 
 
@@ -127,7 +125,8 @@ def counts_as_json(by_kind: Counts) -> None:
     say(json.dumps(report, indent=2))
 
 
-def scores(by_file: Figures, errors: Figures) -> None:
+def scores(evaluation: storage.Table) -> None:
+    by_file, errors = _figures(evaluation)
     rows = table("", *by_file)
     rows.show_header = False
     for column in rows.columns[1:]:
@@ -143,11 +142,24 @@ def scores(by_file: Figures, errors: Figures) -> None:
     show(rows)
 
 
-def scores_as_json(by_file: Figures, errors: Figures) -> None:
+def _figures(evaluation: storage.Table) -> tuple[Figures, Figures]:
+    """The scores, and the errors."""
+    scores, errors = (
+        {file: dict[str, float | None]() for file in evaluation["synthesis"].tolist()}
+        for _ in range(2)
+    )
+    for row in evaluation.rows():
+        value = None if math.isnan(row["value"]) else row["value"]
+        (scores if row["kind"] == "score" else errors)[row["synthesis"]][row["name"]] = value
+    return scores, errors
+
+
+def scores_as_json(evaluation: storage.Table) -> None:
+    by_file, errors = _figures(evaluation)
     say(json.dumps({p: {"scores": by_file[p], "errors": errors[p]} for p in by_file}, indent=2))
 
 
-def registry(installed: Registry) -> None:
+def registry(registered: storage.Table) -> None:
     rows = Table(
         Column(no_wrap=True),
         Column(no_wrap=True),
@@ -156,20 +168,10 @@ def registry(installed: Registry) -> None:
         pad_edge=False,
         show_header=False,
     )
-    for catalogue in installed.catalogues:
+    for kind, offers in groupby(registered.rows(), lambda row: row["kind"]):
         if rows.rows:
             rows.add_row()
-        rows.add_row(catalogue.kind.upper(), "SOURCE", "DESCRIPTION", style="bold")
-        for offer in catalogue.offers():
-            try:
-                description = _describe(catalogue[offer.name])
-            except InputError as error:
-                description = f"BROKEN: {error}"
-            rows.add_row(offer.name, offer.owner, description)
+        rows.add_row(kind.upper(), "SOURCE", "DESCRIPTION", style="bold")
+        for offer in offers:
+            rows.add_row(offer["name"], offer["source"], offer["description"])
     show(rows)
-
-
-def _describe(item: Any) -> str:
-    if isinstance(item, Path):
-        return describe_recipe(item)
-    return inspect.cleandoc(item.__doc__ or "").partition("\n")[0]

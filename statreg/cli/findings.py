@@ -1,13 +1,12 @@
 """What `attribute` and `study` print when they end."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
 from statreg.attribution.results import Findings
 from statreg.cli.display import plural, say, show, table
-from statreg.studies import Estimate, Results, Summary
+from statreg.studies import Estimate, StudyRun, summarize
 from statreg.studies.tables import Comparison
 
 _MOST_LISTED = 10
@@ -36,7 +35,8 @@ def attribution(findings: Findings) -> None:
     )
 
 
-def study(results: Results, summaries: Sequence[Summary]) -> None:
+def study(results: StudyRun) -> None:
+    summaries = summarize(results)
     metric, baseline = results.metrics[0], results.study.baseline.name
     controlled = any(summary.control for summary in summaries)
     rows = table("condition", "entries", metric, f"less {baseline}", *["less random"] * controlled)

@@ -9,7 +9,7 @@ import typer
 from statreg.errors import InputError, whole_number
 
 if TYPE_CHECKING:
-    from statreg.files import Framing
+    from statreg.images import Framing
 
 RECIPE_HELP = "A name from `statreg list`, or a YAML file."
 
@@ -90,7 +90,7 @@ def parse_size(text: str, option: str = "--size") -> tuple[int, int]:
 
 
 def parse_framing(grey: bool, crop: str | None, resize: int | None) -> "Framing":
-    from statreg.files import Framing
+    from statreg.images import Framing
 
     size = corner = None
     if crop is not None:

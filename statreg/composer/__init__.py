@@ -1,43 +1,34 @@
-"""From a recipe and exemplars to statistics and losses."""
+"""From a recipe and exemplars to targets and a loss."""
 
-from statreg.composer.blend import Blend, Exemplar, Exemplars, check_vectors
+from statreg.composer.exemplars import Exemplar
 from statreg.composer.inspection import distance_states, non_finite, restore_distances
 from statreg.composer.loss import Loss, compose
 from statreg.composer.measuring import (
     bound,
-    constants_of,
+    check_comparable,
+    check_vectors,
     measure,
     measure_vector,
-    scales_of,
-    selected_clouds,
-    shared,
-    statistics,
     usable_scales,
 )
-from statreg.composer.pixels import Pixels, is_flat
+from statreg.composer.mix import ExemplarSource, Mix
 from statreg.composer.saved import SavedTerm, Statistics
 
 __all__ = [
-    "Blend",
     "Exemplar",
-    "Exemplars",
+    "ExemplarSource",
     "Loss",
-    "Pixels",
+    "Mix",
     "SavedTerm",
     "Statistics",
     "bound",
+    "check_comparable",
     "check_vectors",
     "compose",
-    "constants_of",
     "distance_states",
-    "is_flat",
     "measure",
     "measure_vector",
     "non_finite",
     "restore_distances",
-    "scales_of",
-    "selected_clouds",
-    "shared",
-    "statistics",
     "usable_scales",
 ]

@@ -7,9 +7,7 @@ import torch
 from torch import Tensor
 
 from statreg.composer.loss import Loss
-from statreg.composer.measuring import statistics
-from statreg.protocol import Analysis, Distance, has_state
-from statreg.registry import mend
+from statreg.protocol import Distance, RepresentationCache, has_state, mend
 
 
 def distance_states(loss: Loss) -> dict[str, Any] | None:
@@ -32,10 +30,10 @@ def non_finite(loss: Loss, image: Tensor) -> str | None:
     if not image.isfinite().all():
         return None
     leaf = image.detach().requires_grad_()
-    for goal in loss._goals:
+    for term in loss._terms:
         # Each on its own: summed with others, a term's NaN would spread to their gradients.
-        term, values = goal.term, goal.select(statistics(goal.family, Analysis(leaf)))
-        parts, distance = [values] if isinstance(values, Tensor) else values, goal(values, None)
+        values = term.measure(RepresentationCache(leaf))
+        parts, distance = [values] if isinstance(values, Tensor) else values, term(values, None)
         broken: object = term.distance
         if not all(part.isfinite().all() for part in parts):
             what, broken = "its values are", term.family
@@ -55,4 +53,4 @@ def _has_finite_gradient(output: Tensor, inputs: Sequence[Tensor]) -> bool:
 
 
 def _stateful(loss: Loss) -> list[Distance]:
-    return [one for goal in loss._goals for one in goal.distances if has_state(one)]
+    return [one for term in loss._terms for one in term.distances if has_state(one)]

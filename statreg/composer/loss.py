@@ -6,12 +6,21 @@ from collections.abc import Iterator, Sequence
 import torch
 from torch import Tensor, nn
 
-from statreg.composer.blend import Blend, Exemplars, check_counts
-from statreg.composer.goals import Goal, goal_of
-from statreg.composer.measuring import inner_points, shared, statistics
+from statreg.composer.loss_terms import LossTerm, loss_term
+from statreg.composer.mix import ExemplarSource, Mix
 from statreg.errors import InputError, whole_number
-from statreg.protocol import Analysis, Target, Values, check_batch, has_state, own_precision
-from statreg.recipe import RecipeSource, load_recipe
+from statreg.protocol import (
+    RepresentationCache,
+    Target,
+    Values,
+    check_batch,
+    form_of,
+    has_state,
+    own_precision,
+    shape_of,
+    shared,
+)
+from statreg.recipe import RecipeSource, load_recipe, sentences
 
 _log = logging.getLogger(__name__)
 
@@ -20,37 +29,66 @@ _MOST_IDLE_CALLS = 50  # with gradients and no advance: more than any line searc
 
 def compose(
     recipe: RecipeSource,
-    exemplar: Exemplars,
+    exemplar: ExemplarSource,
     weights: Sequence[float] | None = None,
     *,
     seed: int = 0,
 ) -> "Loss":
-    """The loss of a recipe (a name, a path or a dict) against an exemplar.
+    """Turn a recipe and an exemplar into a loss, for a loop or a network of your own.
 
-    That is a (1, C, H, W) image, saved `Statistics`, or a list of them. A list's statistics are
-    mixed with `weights`, by default equally. `seed` is for distances that draw random numbers.
+    Args:
+        recipe: A name, a path or a dict. Only its terms are used.
+        exemplar: A (1, channels, height, width) image, saved `Statistics`, or a list of them,
+            whose statistics are mixed.
+        weights: One for each exemplar, in any units; by default equal.
+        seed: For distances that draw random numbers.
+
+    Returns:
+        A module that maps a batch of images to its loss.
+
+    Raises:
+        InputError: The recipe, the exemplar or the weights are wrong, or do not go together.
+
+    Examples:
+        >>> x = statreg.load_image("demo/exemplar.png")
+        >>> loss = statreg.compose("gram", x)
+        >>> y = torch.rand(1, 1, 64, 64, requires_grad=True)
+        >>> loss(y).backward()
+        >>> loss(x).item(), y.grad.shape
+        (0.0, torch.Size([1, 1, 64, 64]))
     """
     with torch.inference_mode(False):
-        return Loss(recipe, Blend.of(exemplar, weights), seed=seed)
+        mix, recipe = Mix.of(exemplar, weights), load_recipe(recipe)
+        for line in sentences(recipe.empty_terms(mix.shape)):
+            _log.warning("%s", line)
+        return Loss(recipe, mix, seed=seed)
 
 
 class Loss(nn.Module):
     """Σ weight · distance(statistics of an image, statistics of the exemplar), over the terms.
 
-    Images may have any size, and a batch gives the mean of its images' losses.
+    Call it on a (batch, channels, height, width) tensor. Images may have any size, and a batch
+    gives the mean of its images' losses. Every method raises `InputError` for an image with other
+    channels than the exemplar's. `compose` makes one, and also takes the weights of a mix.
+
+    Args:
+        recipe: As for `compose`.
+        exemplar: As for `compose`.
+        seed: As for `compose`.
     """
 
     @torch.inference_mode(False)
-    def __init__(self, recipe: RecipeSource, exemplar: Exemplars | Blend, *, seed: int = 0) -> None:
+    def __init__(
+        self, recipe: RecipeSource, exemplar: ExemplarSource | Mix, *, seed: int = 0
+    ) -> None:
         super().__init__()
-        blend = exemplar if isinstance(exemplar, Blend) else Blend.of(exemplar)
-        self._shape = blend.shape
-        measured = blend.measure(load_recipe(recipe).terms(blend.shape))
-        self._terms = [term for term, _ in measured]
-        self._weights = [term.clause.spec.weight for term in self._terms]
-        self._goals = [goal_of(*pair, blend.shape) for pair in measured]
-        self._targets = nn.ModuleList(self._goals)  # so that `to` moves their buffers
-        self._shared = shared(goal.family for goal in self._goals)
+        mix = exemplar if isinstance(exemplar, Mix) else Mix.of(exemplar)
+        self._shape = mix.shape
+        targets = mix.targets(load_recipe(recipe).terms(mix.shape))
+        self._terms = [loss_term(target, mix.shape) for target in targets]
+        self._weights = [target.weight for target in targets]
+        self._targets = nn.ModuleList(self._terms)  # so that `to` moves their buffers
+        self._shared = shared(term.evaluated for term in self._terms)
         self._generator = torch.Generator().manual_seed(whole_number("seed", seed, least=0))
         self._idle_calls = 0
 
@@ -62,50 +100,73 @@ class Loss(nn.Module):
     @property
     def targets(self) -> tuple[Target, ...]:
         """What each term aims at."""
-        return tuple(
-            Target(term.name, term.family, self._shape[0], term.entries, goal.values)
-            for term, goal in zip(self._terms, self._goals, strict=True)
-        )
+        return tuple(term.target for term in self._terms)
 
     def forward(self, image: Tensor) -> Tensor:
         return self._parts(image).sum()
 
     def advance(self, image: Tensor) -> Tensor:
-        """The loss, after each distance has brought its state up to this image.
+        """Let each distance bring its state up to this image, and evaluate the loss.
 
         Nothing else changes the loss. In a loop of your own, make this the first evaluation of
         each step.
+
+        Args:
+            image: A batch.
+
+        Returns:
+            The loss, differentiably.
         """
         return self._parts(image, advance=True).sum()
 
     def terms(self, image: Tensor, *, advance: bool = False) -> dict[str, Tensor]:
-        """{term name: its weighted part of the loss}"""
+        """Evaluate the loss term by term.
+
+        Args:
+            image: A batch.
+            advance: Do as `advance` does first.
+
+        Returns:
+            {term name: its weighted part of the loss}, differentiably.
+        """
         parts = self._parts(image, advance=advance)
         return {term.name: part for term, part in zip(self._terms, parts, strict=True)}
 
     @torch.no_grad()
     def errors(self, image: Tensor) -> dict[str, float]:
-        """{term name: root mean square difference from the exemplar, in units of the scale}
+        """Say how far each term is from its target, in figures that compare across terms.
 
         Weights and distances play no part. For covariances this is an error in correlation. For
         clouds the difference is a sliced Wasserstein distance, along fixed directions.
+
+        Args:
+            image: A batch.
+
+        Returns:
+            {term name: root mean square difference from the exemplar, in units of the scale}
         """
-        measured = self._measure(image, inner=True)
-        return {target.term.name: target.error(values) for target, values in measured}
+        return {term.name: term.error(values) for term, values in self._measure(image, inner=True)}
 
     def residuals(self, image: Tensor) -> dict[str, Tensor]:
-        """{term name: (batch, entries) differences, whose squares sum to its part of the loss}
+        """Give each entry's weighted difference from its target.
 
-        Only the distances `l2` and `plain_l2` have them.
+        Args:
+            image: A batch.
+
+        Returns:
+            {term name: (batch, entries)}, whose squares sum to the term's part of the loss.
+
+        Raises:
+            InputError: A term has another distance than `l2` or `plain_l2`.
         """
-        return {t.term.name: t.residuals(values) for t, values in self._measure(image)}
+        return {term.name: term.residuals(values) for term, values in self._measure(image)}
 
     def _parts(self, image: Tensor, *, advance: bool = False) -> Tensor:
         check_batch(image)
         self._watch_for_idling(image, advance)
         generator = self._generator if advance else None
         with own_precision(image):
-            distances = torch.stack([goal(own, generator) for goal, own in self._measure(image)])
+            distances = torch.stack([term(own, generator) for term, own in self._measure(image)])
         return distances.mean(1) * distances.new_tensor(self._weights)
 
     def _watch_for_idling(self, image: Tensor, advance: bool) -> None:
@@ -119,20 +180,17 @@ class Loss(nn.Module):
                     "drifts off. Call loss.advance(image) in place of loss(image) once a step."
                 )
 
-    def _measure(self, image: Tensor, *, inner: bool = False) -> Iterator[tuple[Goal, Values]]:
+    def _measure(self, image: Tensor, *, inner: bool = False) -> Iterator[tuple[LossTerm, Values]]:
         check_batch(image)
-        _, channels, height, width = image.shape
-        if channels != self._shape[0]:
+        shape = shape_of(image)
+        if shape[0] != self._shape[0]:
             raise InputError(
-                f"the image has {channels} channels but the exemplar has {self._shape[0]}. "
+                f"the image has {shape[0]} channels but the exemplar has {self._shape[0]}. "
                 "Make both grey or both colour."
             )
-        if (channels, height, width) != self._shape:
-            check_counts(self._terms, self._shape, (channels, height, width))
-        analysis = Analysis(image, self._shared)
-        for goal in self._goals:
-            values = statistics(goal.family, analysis)
-            goal.check(values, image)
-            if inner:
-                values = inner_points(values, goal.family, image)
-            yield goal, goal.select(values)
+        if shape != self._shape:
+            for term in self._terms:
+                form_of(term.family).check_comparable(self._shape, shape)
+        cache = RepresentationCache(image, self._shared)
+        for term in self._terms:
+            yield term, term.measure(cache, inner=inner)

@@ -10,10 +10,9 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from statreg.composer.measuring import Measurement
-from statreg.composer.pixels import Pixels
+from statreg.composer.measuring import target_of
 from statreg.errors import InputError, located
-from statreg.protocol import Labels, Shape
+from statreg.protocol import Labels, Pixels, Shape, Target
 from statreg.recipe import Term, family_of
 from statreg.registry import path_parameters
 
@@ -43,7 +42,7 @@ class SavedTerm:
         """
         if self.spec["family"] != term.family.name:
             return False
-        params, asked = dict(self.spec["params"]), term.clause.spec.params
+        params, asked = dict(self.spec["params"]), term.spec.params
         for key in path_parameters(term.kind):
             if key in asked and Path(str(params.get(key))).name == Path(str(asked[key])).name:
                 params[key] = asked[key]
@@ -52,13 +51,17 @@ class SavedTerm:
 
 @dataclass(frozen=True, eq=False)
 class Statistics:
-    """One image's row in a file of `statreg analyze`. It serves wherever an exemplar does."""
+    """One image's statistics under a recipe, from `analyze` or `load_statistics`.
+
+    They serve wherever an exemplar does.
+    """
 
     image: str
-    """The name of the image's file."""
+    """The name of the image's file, or `image 0` and so on for tensors."""
     shape: Shape
+    """Of the image, as it was measured."""
     terms: Mapping[str, SavedTerm] = field(repr=False)
-    """By name. Each has `values`, `scales` and `labels`."""
+    """By name. Each has `values` and `scales` of shape (entries,), and `labels`."""
     depth: Literal[8, 16, 32]
     """Bits per sample of the image's file."""
     periodic: bool
@@ -66,6 +69,7 @@ class Statistics:
     _file: str = field(repr=False)
     _solver: Mapping[str, Any] = field(repr=False)
     _pixels: Pixels | None = field(repr=False)
+    _framing: Mapping[str, Any] = field(default_factory=dict, repr=False)
 
     @property
     def recipe(self) -> dict[str, Any]:
@@ -79,23 +83,22 @@ class Statistics:
         return {"terms": terms, "solver": dict(self._solver)}
 
 
-def recall(statistics: Statistics, term: Term) -> tuple[Measurement, Tensor]:
+def recall(statistics: Statistics, term: Term) -> tuple[Target, Tensor]:
     """What `measure` would give for a term, and its family's constants."""
-    wanted = np.arange(term.count(statistics.shape)) if term.entries is None else term.entries
+    wanted = term.index(statistics.shape)
     candidates = [saved for saved in statistics.terms.values() if saved.measures(term)]
     for saved in candidates:
         if np.isin(wanted, saved.index).all():
             places = torch.from_numpy(np.searchsorted(saved.index, wanted))
-            return Measurement(
-                saved.values[None, places], saved.scales[None, places]
-            ), saved.constants
+            values, scales = saved.values[None, places], saved.scales[None, places]
+            return target_of(term, statistics.shape[0], values, scales), saved.constants
     specs = [saved.spec for saved in statistics.terms.values()]
     params = [spec["params"] for spec in specs if spec["family"] == term.family.name]
     lack = f"no statistics of {term.family.name}"
     if candidates:
         lack = f"only some entries of {term.family.name}"
     elif params:
-        asked = term.clause.spec.params
+        asked = term.spec.params
         lack = f"{term.family.name} with other parameters: {params[0]} and not {asked}"
     raise InputError(
         f"{statistics._file} has {lack}. Use the recipe that it was made with, or analyze the "

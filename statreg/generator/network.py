@@ -17,7 +17,7 @@ from torch import Tensor, nn
 from torch.nn.functional import conv_transpose2d
 
 from statreg.errors import whole_number
-from statreg.synthesis.arguments import checked_size
+from statreg.synthesis.request import output_size
 from statreg.transforms import cached_constant
 
 _NOISES = 4  # channels at each level
@@ -45,8 +45,11 @@ class Origin:
 
 
 class Generator(nn.Module):
-    """It comes from `statreg.train` or `statreg.load_generator`."""
+    """A network that draws new textures at once. It comes from `train` or `load_generator`."""
 
+    origin: Origin
+    """What it was trained on: the exemplar's `shape`, the `recipe`, `seed` and `steps`, and a
+    `provenance` like that of a `Synthesis`."""
     colours: Tensor
     """(channels, channels): a root of the exemplar's colour covariance, and so its units."""
     mean: Tensor
@@ -68,11 +71,19 @@ class Generator(nn.Module):
 
     @torch.no_grad()
     def sample(self, size: tuple[int, int] | None = None, *, seed: int = 0) -> Tensor:
-        """A new (1, channels, height, width) texture, by default of the exemplar's size.
+        """Draw a new texture. It tiles if both sides are multiples of 16.
 
-        It tiles if both sides are multiples of 16.
+        Args:
+            size: (height, width); by default the exemplar's.
+            seed: Of its noise.
+
+        Returns:
+            (1, channels, height, width), in the exemplar's units.
+
+        Raises:
+            InputError: The size or the seed is wrong.
         """
-        size = checked_size(self.origin.shape[1:] if size is None else size)
+        size = output_size(self.origin.shape[1:] if size is None else size)
         random = torch.Generator().manual_seed(whole_number("seed", seed, least=0))
         self.eval()
         return self._draw(1, size, random).clamp(self.lower, self.upper)

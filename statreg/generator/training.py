@@ -1,29 +1,31 @@
 """Training a generator: GOTEX's Algorithm 1, with the network's weights as the parameters."""
 
+import logging
 import math
 from dataclasses import replace
 
 import torch
 
 from statreg.composer import (
-    Blend,
-    Exemplars,
+    ExemplarSource,
     Loss,
-    Pixels,
+    Mix,
     distance_states,
     non_finite,
     restore_distances,
 )
-from statreg.errors import InputError, whole_number
+from statreg.errors import InputError, Interrupted, whole_number
 from statreg.generator.network import Generator, Origin
-from statreg.protocol import own_precision
-from statreg.recipe import Recipe, RecipeSource, load_recipe
-from statreg.synthesis import Checkpoint, Interrupted, Progress, foresee
-from statreg.synthesis.adam import Adam
-from statreg.synthesis.arguments import checked_size, usual_recipe
-from statreg.synthesis.checkpoint import Keeper, State
-from statreg.synthesis.pixels import pixel_range, symmetric_root
-from statreg.synthesis.provenance import provenance
+from statreg.protocol import Pixels, own_precision
+from statreg.protocol.pixels import symmetric_root
+from statreg.recipe import Omission, Recipe, RecipeSource, SolverSpec
+from statreg.runtime import Checkpoint, Checkpointer, Progress, State
+from statreg.solvers import Adam
+from statreg.synthesis import check_resources
+from statreg.synthesis.provenance import as_asked, as_run
+from statreg.synthesis.request import output_size, recipe_for
+
+_log = logging.getLogger(__name__)
 
 _WIDTHS = (64, 64, 64, 32, 16)
 _LEAST_SIDE = 2 ** len(_WIDTHS)  # two cells of the coarsest grid, or batch norm sees no variance
@@ -35,7 +37,7 @@ _BETAS = 0.5, 0.99  # With more momentum, the network and the potentials chase e
 @torch.inference_mode(False)
 @torch.enable_grad()
 def train(
-    exemplar: Exemplars,
+    exemplar: ExemplarSource,
     recipe: RecipeSource | None = None,
     *,
     seed: int = 0,
@@ -47,19 +49,38 @@ def train(
     progress: Progress | None = None,
     checkpoint: Checkpoint | None = None,
 ) -> Generator:
-    """A network that draws textures with a low loss under the recipe, whose solver is not used.
+    """Train a network that draws textures with a low loss under a recipe.
+
+    Of the recipe's `solver` only the `range` is used. Stages and operators cost a warning.
 
     Args:
-        exemplar: As for `synthesize`, as are `seed`, `device`, `progress` and `checkpoint`.
+        exemplar: As for `synthesize`.
         recipe: By default that of saved statistics, or else `gotex_patch`.
+        seed: Of the first weights and of the noise.
+        steps: Updates of the network.
         size: (height, width) of the textures that it draws in training.
         batch: How many it draws in each step.
         learning_rate: Adam's at its peak, from where it falls along a half cosine.
+        device: As for `synthesize`.
+        progress: As for `synthesize`.
+        checkpoint: As for `synthesize`.
+
+    Returns:
+        The network, ready to `sample`.
+
+    Raises:
+        InputError: An argument or the recipe is wrong, or the gradient is not finite.
+        KeyboardInterrupt: On Ctrl-C. Its `result` is the generator as it stands.
+
+    Examples:
+        >>> x = statreg.load_image("demo/exemplar.png")
+        >>> generator = statreg.train(x, steps=2, size=(32, 32))
+        >>> generator.sample((48, 80), seed=1).shape
+        torch.Size([1, 1, 48, 80])
     """
-    blend = Blend.of(exemplar, device=device)
-    recipe = load_recipe(usual_recipe(exemplar, "gotex_patch") if recipe is None else recipe)
+    mix, recipe = Mix.of(exemplar, device=device), recipe_for(exemplar, recipe, "gotex_patch")
     seed, steps = whole_number("seed", seed, least=0), whole_number("steps", steps, least=0)
-    size, batch = checked_size(size), whole_number("batch", batch, least=1)
+    size, batch = output_size(size), whole_number("batch", batch, least=1)
     if min(size) < _LEAST_SIDE:
         raise InputError(
             f"training needs sides of at least {_LEAST_SIDE} px, not {size[1]}x{size[0]}. Give a "
@@ -67,23 +88,27 @@ def train(
         )
     if not (isinstance(learning_rate, int | float) and 0 < learning_rate < math.inf):
         raise InputError(f"the learning rate must be a number above 0, not {learning_rate!r}.")
-    foresee(replace(recipe, solver=Adam()), blend, (batch * size[0], size[1]), steps)
-    made = provenance(
+    check_resources(replace(recipe, solver=Adam()), mix, (batch * size[0], size[1]), steps)
+    asked = as_asked(
         recipe,
-        blend,
+        mix,
         seed=seed,
         steps=steps,
         size=list(size),
         batch=batch,
         learning_rate=float(learning_rate),
     )
-    keeper = Keeper(checkpoint, made, recipe.files)
-    origin = Origin(blend.shape, recipe.name, seed, 0, provenance=made)
-    training = _Training(recipe, blend, origin, size, batch)
+    checkpointer = Checkpointer(checkpoint, asked, recipe.files)
+    omissions = [*recipe.empty_terms(mix.shape), *_image_steps(recipe.settings)]
+    made = as_run(asked, omissions, staged=False)
+    for line in made["left_out"]:
+        _log.warning("%s", line)
+    origin = Origin(mix.shape, recipe.name, seed, 0, provenance=made)
+    training = _Training(recipe, mix, origin, size, batch)
     generator = training.generator
-    keeper.resume(training.restore, blend.like.device)
+    checkpointer.resume(training.restore, mix.like.device)
     try:
-        with keeper.watching(training.state, progress) as after_step:
+        with checkpointer.watching(training.state, progress) as after_step:
             for step in range(generator.origin.steps, 0 if training.is_trivial else steps):
                 after_step(step + 1, steps, training.step(step, steps, learning_rate))
     except KeyboardInterrupt:
@@ -93,18 +118,25 @@ def train(
     return generator
 
 
+def _image_steps(asked: SolverSpec) -> list[Omission]:
+    reason = "training updates a network, and not an image"
+    omissions = [Omission("the recipe's stages", reason)] if asked.stages else []
+    unstaged = asked.model_copy(update={"stages": []})
+    return omissions + [Omission(s.name, reason, place) for place, s in unstaged.placed_operators]
+
+
 class _Training:
     """A generator, and all that changes along with it."""
 
     def __init__(
-        self, recipe: Recipe, blend: Blend, origin: Origin, size: tuple[int, int], batch: int
+        self, recipe: Recipe, mix: Mix, origin: Origin, size: tuple[int, int], batch: int
     ) -> None:
         self._size, self._batch = size, batch
-        self._loss, pixels = Loss(recipe, blend, seed=origin.seed), blend.pixels
+        self._loss, pixels = Loss(recipe, mix, seed=origin.seed), mix.pixels
         self._random = torch.Generator().manual_seed(origin.seed)
         self.is_trivial = pixels.is_constant
         self.generator = _untrained(origin, pixels, recipe, self._random)
-        self.generator.to(blend.like).to(memory_format=torch.channels_last)
+        self.generator.to(mix.like).to(memory_format=torch.channels_last)
         self._parameters = list(self.generator.parameters())
         self._optimizer = torch.optim.Adam(self._parameters, betas=_BETAS, foreach=True)
 
@@ -161,7 +193,7 @@ def _untrained(
     colours = symmetric_root(pixels.covariance)
     generator.colours = colours[:1].expand_as(colours).clone() if pixels.is_grey else colours
     generator.mean = pixels.mean.view(1, -1, 1, 1)
-    generator.lower, generator.upper = pixel_range(recipe.settings.range, pixels)
+    generator.lower, generator.upper = pixels.bounds(recipe.settings.range)
     return generator
 
 

@@ -12,8 +12,10 @@ from statreg.kernels.pointwise import modulus, rectify
 from statreg.kernels.pyramid import pyramid_statistics
 from statreg.kernels.shifted import ShiftedProducts
 from statreg.kernels.spectra import half_spectra
+from statreg.kernels.transport import SemiDual
 
 __all__ = [
+    "SemiDual",
     "ShiftedProducts",
     "argsort",
     "filter_bank",

@@ -27,7 +27,7 @@ _RUN = 78  # columns taken at a time
 
 
 @dataclass(frozen=True)
-class Layout:
+class Strides:
     """Strides of the flat array of planes. Every image row starts on a vector boundary."""
 
     height: int
@@ -68,7 +68,7 @@ class Layout:
 class Columns:
     """Rows of (plane, partner, row shift, column shift), grouped into the columns of quads."""
 
-    def __init__(self, entries: Indices, layout: Layout) -> None:
+    def __init__(self, entries: Indices, layout: Strides) -> None:
         quad, row = np.divmod(entries[:, 0], ROWS)
         keys = np.column_stack([quad, entries[:, 1:]])
         _, examples, column = np.unique(row_codes(keys), return_index=True, return_inverse=True)
@@ -104,7 +104,7 @@ class DirectProducts:
         self._margins = np.repeat(ends[examples, 0], ROWS)
         self._areas = ((size[0] - 2 * margins) * (size[1] - 2 * margins)).astype(np.float32)
         self._centred = centred
-        self._layout = layout = Layout(*size, reach=int(np.abs(shifts).max()))
+        self._layout = layout = Strides(*size, reach=int(np.abs(shifts).max()))
 
         listed = np.column_stack([first, second, shifts])
         mirrored = np.column_stack([second, first, -shifts])

@@ -23,18 +23,38 @@ class CloudFamily(Family):
 
     @abstractmethod
     def clouds(self, shape: Shape) -> Sequence[tuple[int, int]]:
-        """(points, dimensions) of each cloud. Only the points may depend on the image's size."""
+        """Give the clouds' sizes, in place of `count`.
+
+        Args:
+            shape: Of one image.
+
+        Returns:
+            (points, dimensions) of each cloud. Only the points may depend on the image's size.
+        """
 
     def cloud_labels(self, shape: Shape) -> Labels:
-        """One label per cloud. A term's `select` chooses among these."""
+        """Say what each cloud is. A term's `select` chooses among these.
+
+        Args:
+            shape: Of one image.
+
+        Returns:
+            One label per cloud; by default its number.
+        """
         return Labels(cloud=np.arange(len(self.clouds(shape))))
 
     def inner(self, shape: Shape) -> Sequence[NDArray[np.bool_] | None]:
-        """For each cloud, a mask of the points that an exemplar offers as targets, or None for all.
+        """Choose the points that an exemplar offers as targets.
 
         A family that wraps around the edges can leave out the points that straddle them. Its
         syntheses then tile, and do not imitate the exemplar's seam. A mask that keeps under a
         quarter of the points is ignored.
+
+        Args:
+            shape: Of the exemplar.
+
+        Returns:
+            For each cloud a mask of its points, or None for all.
         """
         return [None] * len(self.clouds(shape))
 

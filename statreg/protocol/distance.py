@@ -8,9 +8,13 @@ from torch import Tensor
 
 
 class Distance(ABC):
-    """A named distance. Its parameters are its constructor's keyword arguments."""
+    """How far an image's statistics are from their target. A term's `distance` names one.
+
+    A subclass gives `name` and `__call__`. Its parameters are its constructor's keyword arguments.
+    """
 
     name: ClassVar[str]
+    """By which recipes know it."""
     scaled: ClassVar[bool] = True
     """Whether the composer divides both sides by the family's scale first."""
     clouds: ClassVar[bool] = False
@@ -18,28 +22,49 @@ class Distance(ABC):
 
     @abstractmethod
     def __call__(self, values: Tensor, target: Tensor) -> Tensor:
-        """(batch, entries) and (1, entries) → (batch,), differentiable in `values`.
+        """Compare. Until the next `advance`, equal arguments give equal results.
 
-        Until the next `advance`, equal arguments give equal results.
+        Args:
+            values: (batch, entries)
+            target: (1, entries)
+
+        Returns:
+            (batch,), differentiable in `values`.
         """
 
     def advance(self, values: Tensor, target: Tensor, generator: torch.Generator) -> Tensor:
-        """Update any state and draw any random numbers; then return the distance.
+        """Update any state and draw any random numbers; then compare.
 
         It is called once between two steps of a solver. Where it is overridden, each target gets a
-        copy of the distance to itself. `generator` is on the CPU.
+        copy of the distance to itself.
+
+        Args:
+            values: As for `__call__`.
+            target: As for `__call__`.
+            generator: Seeded by the run, on the CPU.
+
+        Returns:
+            The distance, after the update.
         """
         return self(values, target)
 
     def saved_state(self) -> dict[str, Any] | None:
-        """All that `advance` has changed, as tensors and numbers, for a checkpoint.
+        """Give all that `advance` has changed, for a checkpoint.
 
-        With None, a resumed run takes its steps again from the start.
+        Returns:
+            Tensors and numbers. With None, a resumed run takes its steps again from the start.
         """
         return None
 
     def restore_state(self, state: dict[str, Any]) -> None:
-        """Take up what `saved_state` gave."""
+        """Go on from a checkpoint.
+
+        Args:
+            state: What `saved_state` gave.
+
+        Raises:
+            NotImplementedError: The subclass has `saved_state`, but not this.
+        """
         raise NotImplementedError(f"{self.name} has saved_state, and so needs restore_state")
 
 

@@ -9,9 +9,9 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from statreg.protocol.images import check_batch, own_precision
+from statreg.protocol.images import check_batch, own_precision, shape_of
 from statreg.protocol.labels import Labels
-from statreg.protocol.representation import Analysis, Representation
+from statreg.protocol.representation import Representation, RepresentationCache
 
 Shape = tuple[int, int, int]
 """(channels, height, width) of one image."""
@@ -25,9 +25,22 @@ class Family(ABC):
 
     A subclass gives `name`, `count` and `compute`. Its parameters are its constructor's keyword
     arguments, which the registry checks against their annotations.
+
+    Examples:
+        >>> class MeanColour(statreg.Family):
+        ...     name = "demo.mean_colour"
+        ...
+        ...     def count(self, shape):
+        ...         return shape[0]
+        ...
+        ...     def compute(self, image):
+        ...         return image.mean((2, 3))
+        >>> MeanColour().compute(torch.ones(1, 3, 8, 8))
+        tensor([[1., 1., 1.]])
     """
 
     name: ClassVar[str]
+    """By which recipes know it, such as `my.skew`."""
 
     if TYPE_CHECKING:  # A subclass may give an attribute or a property.
 
@@ -42,16 +55,40 @@ class Family(ABC):
 
     @abstractmethod
     def count(self, shape: Shape) -> int:
-        """The number of entries. Raises `InputError` for a shape that the family cannot take."""
+        """Count the entries.
+
+        Args:
+            shape: Of one image.
+
+        Returns:
+            The length of a row of `compute`.
+
+        Raises:
+            InputError: The family cannot take an image of this shape.
+        """
 
     @abstractmethod
     def compute(self, image: Tensor) -> Values:
-        """(batch, channels, height, width) → (batch, count), each image on its own."""
+        """Measure each image of a batch on its own.
+
+        Args:
+            image: (batch, channels, height, width), float32 or float64.
+
+        Returns:
+            (batch, count), of the same type.
+        """
 
     def grad(self, image: Tensor, cotangent: Values) -> Tensor:
-        """The gradient of  Σ cotangent · compute(image),  shaped like `image`.
+        """Differentiate  Σ cotangent · compute(image).
 
-        Override it where autograd cannot follow `compute`; the composer then calls it.
+        Override it where autograd cannot follow `compute`; a loss then calls it.
+
+        Args:
+            image: As for `compute`.
+            cotangent: Shaped like the result of `compute`.
+
+        Returns:
+            The gradient, shaped like `image`.
         """
         with torch.enable_grad():
             leaf = image.detach().requires_grad_()
@@ -59,50 +96,112 @@ class Family(ABC):
         return gradient
 
     def labels(self, shape: Shape) -> Labels:
-        """One label per entry."""
+        """Say what each entry is.
+
+        Args:
+            shape: Of one image.
+
+        Returns:
+            One label per entry; by default its number.
+        """
         return Labels(entry=np.arange(self.count(shape)))
 
     def scale(self, image: Tensor) -> Tensor:
-        """(batch, count): the unit in which each entry's error is measured against this exemplar.
+        """Give the unit in which each entry's error is measured against an exemplar.
 
         It should change with the image's units as the entry does. The default is the root mean
         square of all entries, which suits entries of one kind that cannot all be near zero.
         For a cloud it is the root mean square distance of its points from their mean.
+
+        Args:
+            image: A batch of exemplars.
+
+        Returns:
+            (batch, count)
         """
-        return _usual_scale(self.compute(image))
+        return usual_scale(self.compute(image))
 
     def constants(self, image: Tensor) -> Tensor:
-        """(batch, n): what the definition takes from the exemplar, such as its colour covariance.
+        """Give what the definition takes from the exemplar, such as its colour covariance.
 
         Most families take nothing. Constants are saved with the statistics, and the weighted mean
         of several exemplars' must make sense. Until it is bound, a family uses each image's own.
+
+        Args:
+            image: A batch of exemplars.
+
+        Returns:
+            (batch, n)
         """
         return image.new_empty(len(image), 0)
 
     def bind(self, constants: Tensor) -> "Family":
-        """A copy that measures every image with one row of `constants`, (n,)."""
+        """Fix what the definition takes from the exemplar.
+
+        Args:
+            constants: One row of `constants`, (n,).
+
+        Returns:
+            A copy that measures every image with them.
+        """
         return self
 
     def anchor_mask(self, shape: Shape) -> NDArray[np.bool_]:
-        """Which entries are marginals and energies. Pruning keeps them whatever their rank.
+        """Mark the marginals and energies, which pruning keeps whatever their rank.
 
-        They set the levels that the other entries are relative to. By default there are none.
+        They set the levels that the other entries are relative to.
+
+        Args:
+            shape: Of one image.
+
+        Returns:
+            One flag per entry. By default none is set.
         """
         return np.zeros(self.count(shape), bool)
 
     def restricted_to(
         self, shape: Shape, entries: NDArray[np.int64]
     ) -> "tuple[Family, NDArray[np.int64]]":
-        """A cheaper family that still has these entries, or clouds, and their places in it.
+        """Offer a cheaper family that still has some of the entries.
 
         A loss calls it once for a term with `select`, and then evaluates the result, on images of
         any size.
+
+        Args:
+            shape: Of the exemplar.
+            entries: The numbers of the selected entries, or clouds.
+
+        Returns:
+            That family, and the places of those entries in it.
         """
         return self, entries
 
+    # How a loss evaluates it, together with other families. See evaluation.py.
+
+    def _values_through(self, cache: RepresentationCache) -> Values:
+        return self.compute(cache.image)
+
+    def _scales_through(self, cache: RepresentationCache) -> Tensor:
+        return self.scale(cache.image)
+
+    def _shared_representations(self) -> tuple[Representation, ...]:
+        return ()
+
+    def _defines_scale(self) -> bool:
+        return overrides(self, Family, "scale")
+
+    def _defines_grad(self) -> bool:
+        return overrides(self, Family, "grad")
+
+    def _registered_class(self) -> "type[Family]":
+        return type(self)
+
 
 class SharedFamily(Family):
-    """A family that reduces a `Representation`, which it may share with others."""
+    """A family that reduces a `Representation`, which it may share with others.
+
+    A subclass gives `representation` and `reduce` in place of `compute`.
+    """
 
     @property
     @abstractmethod
@@ -111,11 +210,25 @@ class SharedFamily(Family):
 
     @abstractmethod
     def reduce(self, value: Any, /) -> Values:
-        """The representation's value → (batch, count)"""
+        """Compute the statistics from the representation.
+
+        Args:
+            value: What the representation computed.
+
+        Returns:
+            (batch, count)
+        """
 
     def reduce_scale(self, value: Any, /) -> Tensor:
-        """`scale`, from the representation's value."""
-        return _usual_scale(self.reduce(value))
+        """Compute `scale` from the representation.
+
+        Args:
+            value: What the representation computed.
+
+        Returns:
+            (batch, count)
+        """
+        return usual_scale(self.reduce(value))
 
     def compute(self, image: Tensor) -> Values:
         return self._through_representation(self.reduce, image)
@@ -125,13 +238,33 @@ class SharedFamily(Family):
 
     def _through_representation(self, reduce: Callable[[Any], Values], image: Tensor) -> Values:
         check_batch(image)
-        _, channels, height, width = image.shape
-        self.count((channels, height, width))
+        self.count(shape_of(image))
         with own_precision(image):
-            return reduce(Analysis(image)[self.representation])
+            return reduce(RepresentationCache(image)[self.representation])
+
+    def _values_through(self, cache: RepresentationCache) -> Values:
+        if overrides(self, SharedFamily, "compute"):
+            return self.compute(cache.image)
+        return self.reduce(cache[self.representation])
+
+    def _scales_through(self, cache: RepresentationCache) -> Tensor:
+        if overrides(self, SharedFamily, "scale"):
+            return self.scale(cache.image)
+        return self.reduce_scale(cache[self.representation])
+
+    def _shared_representations(self) -> tuple[Representation, ...]:
+        return (self.representation,)
+
+    def _defines_scale(self) -> bool:
+        return any(overrides(self, SharedFamily, method) for method in ("scale", "reduce_scale"))
 
 
-def _usual_scale(values: Values) -> Tensor:
+def overrides(family: Family, base: type, method: str) -> bool:
+    """Whether the family's class has put something else in place of that method of `base`."""
+    return getattr(type(family), method) is not getattr(base, method)
+
+
+def usual_scale(values: Values) -> Tensor:
     if isinstance(values, Tensor):
         return values.square().mean(1, keepdim=True).sqrt().expand_as(values)
     variances = [

@@ -5,7 +5,7 @@ from contextlib import AbstractContextManager, nullcontext
 import torch
 from torch import Tensor
 
-from statreg.errors import InputError
+from statreg.errors import InputError, whole_number
 
 
 def check_batch(images: object, role: str = "the image") -> None:
@@ -22,6 +22,18 @@ def check_batch(images: object, role: str = "the image") -> None:
         )
     if images.dtype not in (torch.float32, torch.float64):
         raise InputError(f"{role} must be float32 or float64, not {images.dtype}. Call .float().")
+
+
+def shape_of(images: Tensor) -> tuple[int, int, int]:
+    """(channels, height, width) of each image of a batch."""
+    _, channels, height, width = images.shape
+    return channels, height, width
+
+
+def checked_size(size: object) -> tuple[int, int]:
+    if not isinstance(size, tuple | list) or len(size) != 2:
+        raise InputError(f"size must be (height, width), not {size!r}.")
+    return whole_number("the height", size[0], least=1), whole_number("the width", size[1], least=1)
 
 
 def own_precision(image: Tensor) -> AbstractContextManager[object]:

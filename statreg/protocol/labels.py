@@ -35,8 +35,19 @@ class Label(Mapping[str, Attribute]):
 class Labels(Sequence[Label]):
     """One label per entry, held as one column per attribute.
 
-    `Labels(colour=[0, 1, 2], moment="mean")` has three labels: a single value is repeated. A slice,
-    mask or index array gives the `Labels` of those entries.
+    A number as an index gives one label, which is a mapping. A slice, a mask or an index array
+    gives the `Labels` of those entries.
+
+    Args:
+        columns: For each attribute its value for every entry. A single value is repeated.
+
+    Raises:
+        ValueError: There is no attribute, or the lengths differ.
+
+    Examples:
+        >>> labels = statreg.Labels(colour=[0, 1, 2], moment="mean")
+        >>> len(labels), labels[1]
+        (3, colour=1 moment=mean)
     """
 
     def __init__(self, **columns: ArrayLike) -> None:

@@ -21,10 +21,24 @@ class Representation(ABC):
 
     @abstractmethod
     def compute(self, source: Any, /) -> Any:
-        """The value, differentiably, from the image or from the value of `source`."""
+        """Compute the value, differentiably.
+
+        Args:
+            source: A (batch, channels, height, width) image, or the value of `self.source`.
+
+        Returns:
+            Anything that the families which share it can reduce.
+        """
 
     def join(self, other: "Representation") -> "Representation | None":
-        """One representation whose value serves for both, where that is cheaper than two."""
+        """Offer one representation in place of two, where that is cheaper.
+
+        Args:
+            other: Another of the same loss, such as a deeper layer of the same network.
+
+        Returns:
+            One whose value serves for both, or None.
+        """
         return None
 
 
@@ -40,7 +54,7 @@ def joined(representations: Iterable[Representation]) -> dict[Representation, Re
     return {own: place for own, place in places.items() if own != place}
 
 
-class Analysis:
+class RepresentationCache:
     """One batch of images, with the representations that have been asked of it so far."""
 
     def __init__(

@@ -7,10 +7,22 @@ from torch import Tensor
 
 
 class Score(ABC):
-    """A named figure, the lower the better. Its parameters are its constructor's arguments."""
+    """A figure by which a finished synthesis is judged, the lower the better.
+
+    A subclass gives `name` and `__call__`. Its parameters are its constructor's keyword arguments.
+    """
 
     name: ClassVar[str]
+    """By which `score` and studies know it."""
 
     @abstractmethod
     def __call__(self, exemplar: Tensor, synthesis: Tensor) -> float:
-        """Both are (1, channels, height, width), with equal channels and any sizes."""
+        """Judge one synthesis.
+
+        Args:
+            exemplar: (1, channels, height, width)
+            synthesis: With the same channels, and of any size.
+
+        Returns:
+            The figure.
+        """

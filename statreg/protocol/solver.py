@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Mapping
 from dataclasses import dataclass, field
+from enum import StrEnum
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,16 +12,34 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from statreg.errors import InputError
+from statreg.protocol.distance import Distance
 from statreg.protocol.family import Family, Values
 
-Updates = Generator[tuple[Tensor, float], None, str]
+
+class Stop(StrEnum):
+    """Why a synthesis ended: the code for programs, beside the sentence for people."""
+
+    STEP_LIMIT = "step_limit"
+    """It took all its steps."""
+    SOLVER_ENDED = "solver_ended"
+    """The solver could not go on, as when no step lowers the loss. Later stages still run."""
+    NOT_FINITE = "not_finite"
+    """The loss or its gradient became NaN or infinite. No later stage runs."""
+    CONSTANT = "constant"
+    """The exemplar has one colour, and so has the result."""
+    INTERRUPTED = "interrupted"
+    """Ctrl-C."""
+
+
+Updates = Generator[tuple[Tensor, float], None, tuple[Stop, str] | str]
 
 
 @dataclass(frozen=True, eq=False)
 class Target:
-    """What one term of a recipe aims at."""
+    """What one term of a recipe aims at. A `Loss` and a `Problem` list theirs as `targets`."""
 
     name: str
+    """The family's, with `#2` if the recipe has it a second time."""
     family: Family
     """Bound to the exemplar's constants."""
     channels: int
@@ -29,6 +48,12 @@ class Target:
     """The family's selected entries or clouds, or None for all."""
     values: Values
     """(1, entries), or a tuple of clouds."""
+    scales: Tensor
+    """(1, entries) or (1, clouds): the units of their errors."""
+    weight: float
+    """The term's."""
+    distance: Distance
+    """The term's."""
 
 
 def _no_residuals(image: Tensor) -> Tensor:
@@ -40,12 +65,15 @@ class Problem:
     """What a solver is given. Images are (1, channels, height, width), in the exemplar's units."""
 
     loss: Callable[[Tensor], Tensor]
+    """Image → the loss, differentiably."""
     exemplar: Tensor
     """For mixed or saved statistics, a few float64 pixels of their mean and colour covariance."""
     start: Tensor
+    """The first image, within the range."""
     lower: Tensor
     """(1, channels, 1, 1): the least value that a pixel may take, possibly −∞."""
     upper: Tensor
+    """The greatest, possibly ∞."""
     steps: int
     """How many updates will be asked for at most."""
     targets: tuple[Target, ...] = ()
@@ -62,7 +90,14 @@ class Problem:
     """In a resumed run, the last `state`. Otherwise empty."""
 
     def evaluate(self, image: Tensor) -> tuple[float, Tensor]:
-        """The loss at `image`, and its gradient."""
+        """Evaluate the loss and differentiate it.
+
+        Args:
+            image: Shaped like `start`.
+
+        Returns:
+            The loss, and its gradient.
+        """
         with torch.enable_grad():
             leaf = image.detach().requires_grad_()
             value = self.loss(leaf)
@@ -70,23 +105,51 @@ class Problem:
         return value.item(), gradient.contiguous()
 
     def clamp(self, image: Tensor) -> Tensor:
-        """The nearest image within the range."""
+        """Keep to the range.
+
+        Args:
+            image: Shaped like `start`.
+
+        Returns:
+            The nearest image within the range.
+        """
         return image.clamp(self.lower, self.upper)
 
     def held(self, image: Tensor, gradient: Tensor) -> Tensor:
-        """Where descent would push a pixel against the bound that it is at."""
+        """Find the values that the range keeps from moving.
+
+        Args:
+            image: Within the range.
+            gradient: Of the loss there.
+
+        Returns:
+            True where descent would push a value against the bound that it is at.
+        """
         return torch.where(gradient > 0, image <= self.lower, image >= self.upper)
 
 
 class Solver(ABC):
-    """A named optimizer. Its parameters are its constructor's keyword arguments."""
+    """An optimizer that moves an image towards a lower loss. A recipe's `solver` names one.
+
+    A subclass gives `name` and `solve`. Its parameters are its constructor's keyword arguments.
+    """
 
     name: ClassVar[str]
+    """By which recipes know it."""
 
     @abstractmethod
     def solve(self, problem: Problem) -> Updates:
-        """Yield (image, its loss) after every update, and never write to that image again.
+        """Update the image for as long as the caller asks.
 
         The caller counts the steps and keeps the best image, or the last of a changing problem.
-        A solver that cannot go on returns the reason, worded to follow "stopped because".
+
+        Args:
+            problem: The loss, the start and the range of one stage.
+
+        Yields:
+            (image, its loss) after every update. Never write to that image again.
+
+        Returns:
+            If it cannot go on: a `Stop`, and a sentence that follows "stopped because". A
+            sentence alone counts as `SOLVER_ENDED`, or as `NOT_FINITE` if it says "not finite".
         """

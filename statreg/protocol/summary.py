@@ -1,8 +1,7 @@
 """Point clouds as a vector of fixed length, for whatever cannot take a distribution."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import dataclass
 
 import numpy as np
 import torch
@@ -13,6 +12,7 @@ from statreg.kernels import argsort
 from statreg.protocol.clouds import CloudFamily
 from statreg.protocol.family import Family, Shape
 from statreg.protocol.labels import Labels
+from statreg.protocol.wrapper import Wrapper
 from statreg.transforms import cached_constant, share_means
 
 # Stored recipes and rankings name a summary's entries by number, so these never change.
@@ -21,7 +21,7 @@ _BINS = 8
 
 
 @dataclass(frozen=True)
-class Summary(Family):
+class Summary(Wrapper):
     """Of each cloud, every dimension's mean and deviation, and histograms along fixed lines.
 
     A histogram is the mean of each equal share of the centred points, so that the squared
@@ -59,30 +59,16 @@ class Summary(Family):
     def anchor_mask(self, shape: Shape) -> NDArray[np.bool_]:
         return self.labels(shape).columns["summary"] != "histogram"
 
-    def compute(self, image: Tensor) -> Tensor:
-        return self.of(self.source.compute(image))
+    def transform(self, values: Sequence[Tensor], shape: Shape) -> Tensor:
+        return torch.cat([part for cloud in values for part in _summarize(cloud)], dim=1)
 
-    def scale(self, image: Tensor) -> Tensor:
-        return self.of_scales(self.source.scale(image), image)
-
-    def constants(self, image: Tensor) -> Tensor:
-        return self.source.constants(image)
-
-    def bind(self, constants: Tensor) -> Self:
-        source = self.source.bind(constants)
-        assert isinstance(source, CloudFamily)
-        return replace(self, source=source)
-
-    def of(self, clouds: Sequence[Tensor]) -> Tensor:
-        """The source's values → (batch, count)"""
-        return torch.cat([part for cloud in clouds for part in _summarize(cloud)], dim=1)
-
-    def of_scales(self, scales: Tensor, image: Tensor) -> Tensor:
-        """The source's scales → (batch, count): each cloud's spread along one direction."""
-        _, channels, height, width = image.shape
-        shape = channels, height, width
+    def transform_scale(self, scales: Tensor, shape: Shape) -> Tensor:
+        """Each cloud's spread along one direction."""
         rows = zip(scales.T, self.source.clouds(shape), self._sizes(shape), strict=True)
         return torch.cat([s[:, None].expand(-1, n) / d**0.5 for s, (_, d), n in rows], dim=1)
+
+    def _registered_class(self) -> type[Family]:
+        return self.source._registered_class()
 
     def _sizes(self, shape: Shape) -> list[int]:
         return [2 * dimensions + _LINES * _BINS for _, dimensions in self.source.clouds(shape)]

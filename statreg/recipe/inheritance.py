@@ -1,48 +1,31 @@
 """How the terms of a recipe and of those that it extends come together."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 
 from statreg.errors import located, unknown_name
 from statreg.recipe.schema import TermSpec
 
 
-@dataclass(frozen=True)
-class Clause:
-    """What a recipe says about one family."""
+def merge(layers: Iterable[Sequence[TermSpec]], known: Sequence[str]) -> list[TermSpec]:
+    """Terms of one family each, from the terms of each file, the oldest file first.
 
-    family: str
-    spec: TermSpec
-    origin: str
-    """The term that last changed it."""
-    selector: str
-    """The term that gave its `select`."""
-
-
-def merge(layers: Iterable[Sequence[tuple[str, TermSpec]]], known: Sequence[str]) -> list[Clause]:
-    """The clauses of (origin, term) lists, one list per file, the oldest first.
-
-    A term changes the inherited clause of each family that it names, and adds a clause for any
-    other. A weight of 0 removes the family.
+    A term changes the inherited term of each family that it names, and adds one for any other. A
+    weight of 0 removes the family.
     """
-    clauses: list[Clause] = []
+    terms: list[TermSpec] = []
     for layer in layers:
-        inherited = {clause.family for clause in clauses}
-        for origin, spec in layer:
-            with located(origin):
+        inherited = {term.family[0] for term in terms}
+        for spec in layer:
+            with located(spec.origin):
                 names = dict.fromkeys(_named_families(spec, inherited, known))
-            clauses = [
-                _changed(c, spec, origin) if c.family in names.keys() & inherited else c
-                for c in clauses
-            ]
-            clauses += [
-                Clause(name, spec, origin, origin) for name in names if name not in inherited
-            ]
+            changed = names.keys() & inherited
+            terms = [_changed(term, spec) if term.family[0] in changed else term for term in terms]
+            terms += [spec.placed(spec.origin, family=[n]) for n in names if n not in inherited]
             if spec.weight == 0:
-                clauses = [clause for clause in clauses if clause.family not in names]
+                terms = [term for term in terms if term.family[0] not in names]
                 inherited -= names.keys()
-    return clauses
+    return terms
 
 
 def _named_families(spec: TermSpec, inherited: set[str], known: Sequence[str]) -> Iterator[str]:
@@ -56,9 +39,7 @@ def _named_families(spec: TermSpec, inherited: set[str], known: Sequence[str]) -
         yield from present if changes and present else names
 
 
-def _changed(clause: Clause, heir: TermSpec, origin: str) -> Clause:
-    given = {key: getattr(heir, key) for key in heir.model_fields_set}
-    spec = clause.spec.model_copy(update={**given, "params": clause.spec.params | heir.params})
-    return replace(
-        clause, spec=spec, origin=origin, selector=origin if "select" in given else clause.selector
-    )
+def _changed(term: TermSpec, heir: TermSpec) -> TermSpec:
+    given = {key: getattr(heir, key) for key in heir.model_fields_set - {"family"}}
+    selector = heir.origin if "select" in given else term.selector
+    return term.placed(heir.origin, selector, **{**given, "params": term.params | heir.params})

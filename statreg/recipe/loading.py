@@ -9,12 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from statreg.errors import InputError, located
-from statreg.protocol import CloudFamily, Distance, Family, Solver, Summary
+from statreg.protocol import Distance, Family, Operator, Solver, form_of
 from statreg.recipe.inheritance import merge
 from statreg.recipe.model import KINDS, Recipe, Term
 from statreg.recipe.reading import line_of, read_yaml
-from statreg.recipe.schema import RecipeSpec, SolverSpec, TermSpec
-from statreg.registry import construct, installed, with_paths_from
+from statreg.recipe.schema import RecipeSpec, TermSpec
+from statreg.recipe.solver_schema import OperatorSpec, SolverSpec
+from statreg.registry import construct, installed, named_files, with_paths_from
 from statreg.storage import RECORD, expanded
 
 RecipeSource = str | PathLike[str] | Mapping[str, Any] | Recipe
@@ -40,7 +41,9 @@ def load_recipe(source: RecipeSource, folder: Path = Path()) -> Recipe:
     settings = SolverSpec()
     for document in documents:
         with located(f"{document.name}, solver"):
-            settings = _inherit(settings, document.spec.solver)
+            settings = _with_checked_operators(
+                _inherit(settings, document.spec.solver), document.folder.absolute()
+            )
             solver = _solver(settings)
     layers = [list(_written_terms(document)) for document in documents]
     if not any(layers):
@@ -48,6 +51,8 @@ def load_recipe(source: RecipeSource, folder: Path = Path()) -> Recipe:
     terms = {kind: list(_terms(layers, kind)) for kind in KINDS}
     files = [document.path for document in documents if document.path]
     files += (file for own in terms.values() for term in own for file in term.files)
+    for _, operator in settings.placed_operators:
+        files += named_files(installed().operators[operator.name], operator.model_extra or {})
     return Recipe(documents[-1].name, terms, solver, settings, files)
 
 
@@ -59,7 +64,11 @@ def describe_recipe(path: Path) -> str:
 def family_of(term: Mapping[str, Any]) -> Family:
     """What a term's `family`, `params` and `summary` come to. A vector is its own summary."""
     family = construct(installed().families[term["family"]], term["params"])
-    return Summary(family) if term.get("summary") and isinstance(family, CloudFamily) else family
+    return form_of(family).as_vector() if term.get("summary") else family
+
+
+def operator_of(spec: OperatorSpec) -> Operator:
+    return construct(installed().operators[spec.name], spec.model_extra or {})
 
 
 def _open(source: str | PathLike[str] | Mapping[str, Any], folder: Path) -> _Document:
@@ -126,19 +135,41 @@ def _inherit(settings: SolverSpec, own: Mapping[str, Any]) -> SolverSpec:
     return SolverSpec.parse({**inherited, **own})
 
 
+def _with_checked_operators(settings: SolverSpec, folder: Path) -> SolverSpec:
+    """Their paths start at `folder`. Those that were inherited are absolute already."""
+
+    def anchored(specs: list[OperatorSpec], place: str) -> list[OperatorSpec]:
+        with located(place):
+            own = [
+                s.model_copy(update=with_paths_from(folder, installed().operators[s.name], dict(s)))
+                for s in specs
+            ]
+            for spec in own:
+                operator_of(spec)
+        return own
+
+    stages = [
+        stage.model_copy(update={"operators": anchored(stage.operators, f"stage {number}")})
+        for number, stage in enumerate(settings.stages, start=1)
+    ]
+    keys = "start_operators", "finish_operators"
+    ends = {key: anchored(getattr(settings, key), key) for key in keys}
+    return settings.model_copy(update={"stages": stages, **ends})
+
+
 def _solver(settings: SolverSpec) -> Solver:
     kind = installed().solvers[settings.name]
     return construct(kind, settings.model_extra or {}, beside=SolverSpec.model_fields)
 
 
-def _written_terms(document: _Document) -> Iterator[tuple[str, TermSpec]]:
+def _written_terms(document: _Document) -> Iterator[TermSpec]:
     for number, data in enumerate(document.spec.terms, start=1):
         origin = f"{document.name}, term {number}"
         with located(origin):
             spec = TermSpec.parse(data)
             if spec.params:
                 spec = _with_paths_from(document.folder.absolute(), spec)
-        yield origin, spec
+        yield spec.placed(origin)
 
 
 def _with_paths_from(folder: Path, spec: TermSpec) -> TermSpec:
@@ -149,28 +180,25 @@ def _with_paths_from(folder: Path, spec: TermSpec) -> TermSpec:
     return spec.model_copy(update={"params": params})
 
 
-def _terms(layers: list[list[tuple[str, TermSpec]]], kind: str) -> Iterator[Term]:
-    registry, seen = installed(), Counter[str]()
-    applying = [[term for term in layer if term[1].when in (None, kind)] for layer in layers]
-    for clause in merge(applying, registry.families.names()):
-        spec = clause.spec
-        with located(clause.origin):
-            family = family_of({**dict(spec), "family": clause.family})
+def _terms(layers: list[list[TermSpec]], kind: str) -> Iterator[Term]:
+    seen = Counter[str]()
+    applying = [[spec for spec in layer if spec.when in (None, kind)] for layer in layers]
+    for spec in merge(applying, installed().families.names()):
+        (name,) = spec.family
+        with located(spec.origin):
+            family = family_of({**dict(spec), "family": name})
             distance = _distance(spec, family)
-        seen[clause.family] += 1
-        repeat = f"#{seen[clause.family]}" if seen[clause.family] > 1 else ""
-        yield Term(clause.family + repeat, clause, family, distance)
+        seen[name] += 1
+        yield Term(name + (f"#{seen[name]}" if seen[name] > 1 else ""), spec, family, distance)
 
 
 def _distance(spec: TermSpec, family: Family) -> Distance:
-    distances, name = installed().distances, spec.distance.name
-    clouds = isinstance(family, CloudFamily)
-    if isinstance(family, CloudFamily) and "distance" not in spec.model_fields_set:
-        name = family.distance
-    if distances[name].clouds != clouds:
-        fitting = [offer.name for offer in distances.offers() if offer.value.clouds == clouds]
+    distances, form = installed().distances, form_of(family)
+    name = spec.distance.name if "distance" in spec.model_fields_set else form.distance
+    if distances[name].clouds == form.is_vector:
+        fitting = [one.name for one in distances.offers() if one.value.clouds != form.is_vector]
         raise InputError(
-            f"{family.name} gives {'point clouds' if clouds else 'a vector'}, which the distance "
-            f"{name!r} cannot compare. Choose from: {', '.join(fitting)}."
+            f"{family.name} gives {form.noun}, which the distance {name!r} cannot compare. Choose "
+            f"from: {', '.join(fitting)}."
         )
     return construct(distances[name], spec.distance.model_extra or {})

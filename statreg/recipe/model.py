@@ -3,8 +3,7 @@
 import glob
 import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from os import PathLike
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +12,12 @@ from numpy.typing import NDArray
 from pydantic_core import to_jsonable_python
 
 from statreg.errors import InputError, located
-from statreg.protocol import CloudFamily, Distance, Family, Labels, Shape, Solver, Summary
-from statreg.recipe.inheritance import Clause
-from statreg.recipe.schema import SolverSpec
+from statreg.protocol import Distance, Family, Form, Labels, Shape, Solver, form_of
+from statreg.recipe.omissions import Omission
+from statreg.recipe.schema import TermSpec
 from statreg.recipe.selection import select_entries
-from statreg.registry import mend, path_parameters
+from statreg.recipe.solver_schema import SolverSpec
+from statreg.registry import named_files
 
 _log = logging.getLogger(__name__)
 
@@ -26,54 +26,47 @@ KINDS = {"grey": 1, "colour": 3}
 
 @dataclass(frozen=True, eq=False)
 class Term:
-    """One family's part in a loss."""
+    """One family's part in a loss, with its names looked up."""
 
     name: str
-    clause: Clause
+    spec: TermSpec
+    """As it was written, after inheritance."""
     family: Family
     distance: Distance
     entries: NDArray[np.int64] | None = None
     """The selected entries, or clouds, or None for all."""
 
     @property
+    def form(self) -> Form:
+        return form_of(self.family)
+
+    @property
     def kind(self) -> type[Family]:
         """The class that was registered."""
-        return type(self.family.source if isinstance(self.family, Summary) else self.family)
+        return self.family._registered_class()
 
     @property
     def files(self) -> list[Path]:
         """Those that its parameters name."""
-        params = self.clause.spec.params
-        keys = path_parameters(self.kind) if params else []
-        return [Path(params[key]) for key in keys if isinstance(params.get(key), str | PathLike)]
+        return named_files(self.kind, self.spec.params)
 
     def count(self, shape: Shape) -> int:
-        with located(self.clause.origin):
-            if self.entries is None:
-                return self.family.count(shape)
-            if isinstance(self.family, CloudFamily):
-                return int(np.prod(self.family.clouds(shape), axis=1)[self.entries].sum())
-            return len(self.entries)
+        with located(self.spec.origin):
+            return self.form.count(shape, self.entries)
+
+    def index(self, shape: Shape) -> NDArray[np.int64]:
+        """The numbers of its entries, or of its clouds, in the family."""
+        return np.arange(self.form.part_count(shape)) if self.entries is None else self.entries
 
     def labels(self, shape: Shape) -> Labels:
         """Of its entries, or of its clouds."""
-        family = self.family
-        if isinstance(family, CloudFamily):
-            method, count = "cloud_labels", len(family.clouds(shape))
-        else:
-            method, count = "labels", family.count(shape)
-        labels = getattr(family, method)(shape)
-        if not isinstance(labels, Labels) or len(labels) != count:
-            raise InputError(
-                f"{family.name}: {method} must return statreg.Labels with {count} entries, as "
-                f"count says, not {labels!r:.60}. {mend(family)}"
-            )
+        labels = self.form.labels(shape)
         return labels if self.entries is None else labels[self.entries]
 
     def written(self) -> dict[str, Any]:
         """As a term of a recipe that stands alone, with the selected entries listed."""
-        keys = {"params", "weight", "distance", "summary"} & self.clause.spec.model_fields_set
-        given = _plain(self.clause.spec.model_dump(include=keys))
+        keys = {"params", "weight", "distance", "summary"} & self.spec.model_fields_set
+        given = plain(self.spec.model_dump(include=keys))
         if not given.get("params"):
             given.pop("params", None)
         selected = {} if self.entries is None else {"select": self.entries.tolist()}
@@ -91,32 +84,41 @@ class Recipe:
     settings: SolverSpec
     files: Sequence[Path] = ()
     """Those that it was read from, and those that its parameters name."""
+    _selected: dict[Shape, list[Term]] = field(default_factory=dict, init=False, compare=False)
 
     def terms(self, shape: Shape) -> list[Term]:
-        """The terms that have entries on an image of this shape."""
-        kind = "grey" if shape[0] == 1 else "colour"
-        terms = {term.name: term for term in self.unselected[kind]}
-        for selector in dict.fromkeys(
-            t.clause.selector for t in terms.values() if t.clause.spec.select
-        ):
-            group = [term for term in terms.values() if term.clause.selector == selector]
-            with located(selector):
-                chosen = select_entries(
-                    group[0].clause.spec.select, [t.labels(shape) for t in group]
-                )
-            terms |= {
-                t.name: replace(t, entries=kept) for t, kept in zip(group, chosen, strict=True)
-            }
-        if filled := [term for term in terms.values() if term.count(shape)]:
+        """The terms that have entries on an image of this shape: the same objects each time."""
+        if filled := [term for term in self._all_terms(shape) if term.count(shape)]:
             return filled
+        kind = kind_of(shape)
         other = ", or make the image grey" if kind == "colour" and self.unselected["grey"] else ""
         raise InputError(
             f"{self.name}: no term applies to a {kind} image. Add one to 'terms'{other}."
         )
 
+    def empty_terms(self, shape: Shape) -> list[Omission]:
+        """The families of each written term that comes to nothing on an image of this shape."""
+        filled = {term.spec.origin for term in self.terms(shape)}
+        reason = f"there are no such statistics of this {kind_of(shape)} image"
+        terms = self._all_terms(shape)
+        return [Omission(term.name, reason) for term in terms if term.spec.origin not in filled]
+
     def written(self, terms: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
         """A recipe of these written terms and this one's solver, as plain data."""
-        return {"terms": list(terms), "solver": _plain(self.settings.written())}
+        return {"terms": list(terms), "solver": plain(self.settings.model_dump())}
+
+    def _all_terms(self, shape: Shape) -> list[Term]:
+        if shape not in self._selected:
+            terms = {term.name: term for term in self.unselected[kind_of(shape)]}
+            for selector in dict.fromkeys(t.spec.selector for t in terms.values() if t.spec.select):
+                group = [term for term in terms.values() if term.spec.selector == selector]
+                with located(selector):
+                    chosen = select_entries(group[0].spec.select, [t.labels(shape) for t in group])
+                terms |= {
+                    t.name: replace(t, entries=kept) for t, kept in zip(group, chosen, strict=True)
+                }
+            self._selected[shape] = list(terms.values())
+        return self._selected[shape]
 
     def counts(self, size: tuple[int, int]) -> dict[str, dict[str, int]]:
         """{"grey" or "colour": {term name: entries}}, for the kinds of image that it can take."""
@@ -134,7 +136,11 @@ class Recipe:
         return counts
 
 
-def _plain(data: Any) -> Any:
+def kind_of(shape: Shape) -> str:
+    return "grey" if shape[0] == 1 else "colour"
+
+
+def plain(data: Any) -> Any:
     """As JSON would hold it. An object that only Python can pass becomes its name."""
     return to_jsonable_python(
         data, fallback=lambda v: v.tolist() if hasattr(v, "tolist") else type(v).__name__

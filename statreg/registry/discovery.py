@@ -10,9 +10,9 @@ from typing import Any
 import pluggy
 
 from statreg.errors import InputError, unknown_name
-from statreg.protocol import Distance, Family, Score, Solver
+from statreg.protocol import Distance, Family, Operator, Score, Solver
+from statreg.protocol.blame import raised
 from statreg.registry import hooks
-from statreg.registry.blame import raised
 from statreg.registry.catalogue import Catalogue
 
 _log = logging.getLogger(__name__)
@@ -30,6 +30,9 @@ class Registry:
             "distance", "statreg_distances", Distance
         )
         self.solvers: Catalogue[type[Solver]] = Catalogue("solver", "statreg_solvers", Solver)
+        self.operators: Catalogue[type[Operator]] = Catalogue(
+            "operator", "statreg_operators", Operator
+        )
         self.scores: Catalogue[type[Score]] = Catalogue("score", "statreg_scores", Score)
         self.recipes: Catalogue[Path] = Catalogue("recipe", "statreg_recipes", Path)
         self.distributions: dict[str, str] = {}
@@ -39,14 +42,23 @@ class Registry:
 
     @property
     def catalogues(self) -> tuple[Catalogue[Any], ...]:
-        return self.families, self.distances, self.solvers, self.scores, self.recipes
+        return (
+            self.families,
+            self.distances,
+            self.solvers,
+            self.operators,
+            self.scores,
+            self.recipes,
+        )
 
     def of(self, kind: type) -> Catalogue[Any]:
         """The catalogue that a class belongs in."""
         for catalogue in self.catalogues:
             if issubclass(kind, catalogue.base):
                 return catalogue
-        raise InputError(f"{kind.__name__} must extend statreg.Family, Distance, Solver or Score.")
+        raise InputError(
+            f"{kind.__name__} must extend statreg.Family, Distance, Solver, Operator or Score."
+        )
 
     def load(self, points: Iterable[EntryPoint]) -> None:
         """pluggy's own loader stops at the first failure and silently drops a repeated name."""

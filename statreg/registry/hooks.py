@@ -5,11 +5,14 @@ from pathlib import Path
 
 import pluggy
 
-from statreg.protocol import Distance, Family, Score, Solver
+from statreg.protocol import Distance, Family, Operator, Score, Solver
 
 PROJECT = "statreg"
 
 hookimpl = pluggy.HookimplMarker(PROJECT)
+"""Marks a function of a plugin's module as one of the hooks, which list what the plugin offers:
+`statreg_families`, `statreg_distances`, `statreg_solvers`, `statreg_operators` and
+`statreg_scores` return classes, and `statreg_recipes` the paths of YAML files."""
 _hookspec = pluggy.HookspecMarker(PROJECT)
 
 
@@ -28,6 +31,12 @@ def statreg_distances() -> Iterable[type[Distance]]:
 @_hookspec
 def statreg_solvers() -> Iterable[type[Solver]]:
     """Subclasses of `Solver`."""
+    return ()
+
+
+@_hookspec
+def statreg_operators() -> Iterable[type[Operator]]:
+    """Subclasses of `Operator`."""
     return ()
 
 

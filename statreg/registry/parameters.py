@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Iterable, Mapping
+from os import PathLike
 from pathlib import Path
 from typing import Any, Self, TypeVar, get_args, get_type_hints
 
@@ -60,6 +61,12 @@ def construct(kind: type[T], values: Mapping[str, Any], beside: Iterable[str] = 
 
 def path_parameters(kind: type) -> list[str]:
     return [name for name, hint in _annotations(kind).items() if Path in (hint, *get_args(hint))]
+
+
+def named_files(kind: type, values: Mapping[str, Any]) -> list[Path]:
+    """The values of the parameters that are annotated as a `Path`."""
+    keys = path_parameters(kind) if values else []
+    return [Path(values[key]) for key in keys if isinstance(values.get(key), str | PathLike)]
 
 
 def with_paths_from(folder: Path, kind: type, values: Mapping[str, Any]) -> dict[str, Any]:

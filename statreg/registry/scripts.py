@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import cloudpickle
 
 from statreg.errors import InputError
-from statreg.registry.blame import FILE_PREFIX, plugin_of, raised
+from statreg.protocol.blame import FILE_PREFIX, plugin_of, raised
 from statreg.registry.catalogue import Offer
 from statreg.registry.discovery import installed, left_for_discovery, offered_by
 
@@ -19,9 +19,19 @@ T = TypeVar("T", bound=type)
 
 
 def register(kind: T) -> T:
-    """Make a family, distance, solver or score known by its `name`. Use it as a class decorator.
+    """Make a class known by its `name`, without a package. Use it as a class decorator.
 
-    It replaces one that was registered this way before, so a notebook's cell can run again.
+    It replaces one that was registered this way before, so a notebook's cell can run again. The
+    class travels to a study's workers with the jobs.
+
+    Args:
+        kind: A subclass of `Family`, `Distance`, `Solver`, `Operator` or `Score`.
+
+    Returns:
+        The same class.
+
+    Raises:
+        InputError: It is no such class, lacks a method or a name, or another plugin has that name.
     """
     if not isinstance(kind, type):
         raise InputError(f"register takes a class, not {kind!r:.60}. Leave the parentheses out.")

@@ -1,5 +1,6 @@
-"""One self-contained HTML page about an attribution, a study, or both."""
+"""The template, the style and the pictures of an HTML report. Each subject fills in its own part.
 
-from statreg.report.page import save_report
+Its modules import matplotlib and Jinja, so they are imported only once a report is due.
+"""
 
-__all__ = ["save_report"]
+REPORT = "report.html"

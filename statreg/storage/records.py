@@ -15,11 +15,12 @@ class _Record(BaseModel):
     recipe: dict[str, Any]
 
 
+RECORD_SUFFIX = ".statreg.json"
 RECORD = Kind("record", 1, _Record, "Give the .json file that statreg wrote beside a result.")
 
 
 def record_of(result: Path) -> Path:
-    return result.with_name(f"{result.name}.statreg.json")
+    return result.with_name(result.name + RECORD_SUFFIX)
 
 
 def check_recorded_output(path: Path, suffixes: Iterable[str], inputs: Iterable[Path]) -> None:

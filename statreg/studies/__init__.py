@@ -1,16 +1,18 @@
 """Ablation studies: a grid of images, conditions and seeds, run to a table."""
 
+from statreg.studies.command import StudyResults, study
 from statreg.studies.planning import Study, load_study
-from statreg.studies.running import Results, run_study
-from statreg.studies.tables import Estimate, Summary, save_tables, summarize
+from statreg.studies.running import StudyRun, run_study
+from statreg.studies.tables import ConditionSummary, Estimate, summarize
 
 __all__ = [
+    "ConditionSummary",
     "Estimate",
-    "Results",
     "Study",
-    "Summary",
+    "StudyResults",
+    "StudyRun",
     "load_study",
     "run_study",
-    "save_tables",
+    "study",
     "summarize",
 ]

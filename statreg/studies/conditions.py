@@ -10,7 +10,8 @@ from typing import Any
 from statreg.attribution import Attribution, Pruning
 from statreg.errors import InputError, unknown_name
 from statreg.protocol import Shape
-from statreg.recipe import Recipe, Term
+from statreg.recipe import OperatorSpec, Recipe, SolverSpec, Term, operator_of
+from statreg.recipe.model import kind_of, plain
 from statreg.studies.schema import ConditionSpec
 
 Written = dict[str, Any]
@@ -34,6 +35,16 @@ class Condition:
     """(the image's shape, the seed of a random draw) → a recipe as plain data"""
     curve: Curve | None = None
     size: int | None = None
+    ablates: bool = True
+    """Whether it is a part of some model, and so asks what the other statistics add."""
+
+    def without_copying(self) -> "Condition":
+        def recipe(shape: Shape, draw: int) -> Written:
+            written = self.recipe(shape, draw)
+            settings = SolverSpec.parse(written["solver"]).keeping(lambda s: not _copies(s))
+            return {**written, "solver": plain(settings.model_dump())}
+
+        return replace(self, recipe=recipe)
 
     def control(self, others: Sequence["Condition"]) -> "Condition | None":
         """The random set of the same size, made in the same way, or else the fair one."""
@@ -45,6 +56,16 @@ class Condition:
         return draws.get(self.curve.plain) or draws.get(False)
 
 
+def copying_operators(solver: Written) -> list[str]:
+    """The names of those that bring pieces of the exemplar into a synthesis."""
+    placed = SolverSpec.parse(solver).placed_operators
+    return list(dict.fromkeys(spec.name for _, spec in placed if _copies(spec)))
+
+
+def _copies(spec: OperatorSpec) -> bool:
+    return operator_of(spec).copies_exemplar
+
+
 def whole(recipe: Recipe) -> Callable[[Shape, int], Written]:
     return _part(recipe, [], keep=False)
 
@@ -53,7 +74,7 @@ def of_families(spec: ConditionSpec, recipe: Recipe) -> Iterator[Condition]:
     """The whole recipe, or some of its families."""
     if spec.choice is None:
         own = Path(spec.recipe).stem if isinstance(spec.recipe, str) else "recipe"
-        yield Condition(spec.name or (own if spec.recipe else FULL), whole(recipe))
+        yield Condition(spec.name or (own if spec.recipe else FULL), whole(recipe), ablates=False)
         return
     verb, _, each = spec.choice.partition("_")
     patterns = getattr(spec, spec.choice)
@@ -91,8 +112,7 @@ def of_ranking(spec: ConditionSpec, attribution: Attribution, file: Path) -> Ite
 
 def _pruned(pruning: Pruning, size: int, shape: Shape, draw: int) -> Written:
     recipe = replace(pruning, seed=draw).entries(size)
-    kind = "grey" if shape[0] == 1 else "colour"
-    return {**recipe, "terms": [term for term in recipe["terms"] if term["when"] == kind]}
+    return {**recipe, "terms": [term for term in recipe["terms"] if term["when"] == kind_of(shape)]}
 
 
 def _matches(term: Term, patterns: Sequence[str]) -> bool:

@@ -8,20 +8,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from statreg.errors import InputError
-from statreg.files import (
-    READABLE_SUFFIXES,
-    Framing,
-    Picture,
-    file_digest,
-    files_under,
-    printable,
-    read_picture,
-)
-from statreg.storage import expanded
+from statreg.images import READABLE_SUFFIXES, Framing, Picture, read_picture
+from statreg.storage import expanded, file_digest, files_under, printable
 
 
 @dataclass(frozen=True, eq=False)
-class Exemplar:
+class StudyImage:
     name: str
     picture: Picture | None
     failure: str = ""
@@ -56,7 +48,7 @@ def find_images(entries: Iterable[tuple[Path, str]], without: Path) -> list[Path
 
 def read_exemplars(
     paths: Sequence[Path], crop: int | None, channels: int | None
-) -> Iterator[Exemplar]:
+) -> Iterator[StudyImage]:
     """Each is named by its path from the folder that holds them all."""
     root = os.path.commonpath([path.parent for path in paths])
     for path in paths:
@@ -64,13 +56,13 @@ def read_exemplars(
         try:
             picture = _prepared(read_picture(path), crop, channels)
         except InputError as error:
-            yield Exemplar(name, None, printable(str(error).removeprefix(f"{path}: ")))
+            yield StudyImage(name, None, printable(str(error).removeprefix(f"{path}: ")))
             continue
         content = (
             repr((tuple(picture.pixels.shape), picture.depth)).encode()
             + picture.pixels.numpy().tobytes()
         )
-        yield Exemplar(
+        yield StudyImage(
             name, picture, digest=hashlib.sha256(content).hexdigest(), file_digest=file_digest(path)
         )
 

@@ -13,17 +13,19 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from statreg.composer import compose
-from statreg.errors import InputError
-from statreg.files import content_digests
-from statreg.files.images import Depth
+from statreg.composer import Mix, compose
+from statreg.errors import InputError, Interrupted
+from statreg.images.files import Depth
+from statreg.protocol import Shape
 from statreg.recipe import load_recipe
-from statreg.scoring import score
-from statreg.synthesis import Interrupted, synthesize
+from statreg.scores import score
+from statreg.storage import content_digests
+from statreg.synthesis.request import Request
+from statreg.synthesis.single import fulfil
 from statreg.workers import Failure
 from statreg.workers.tasks import attempt
 
-Pixels = NDArray[np.float32]
+ImageArray = NDArray[np.float32]
 Written = dict[str, Any]
 
 ERROR = "error"
@@ -53,13 +55,14 @@ class Metric:
 
 @dataclass
 class Outcome:
-    """What a worker sends back. The first five are only there if it synthesized."""
+    """What a worker sends back. The first six are only there if it synthesized."""
 
-    image: Pixels | None = None
+    image: ImageArray | None = None
     entries: int = 0
     steps: int = 0
     reason: str = ""
     versions: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
     values: dict[str, float] = field(default_factory=dict)
     """By each metric's key."""
     failure: str = ""
@@ -68,19 +71,24 @@ class Outcome:
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    exemplar: Pixels
+    exemplar: ImageArray
     digest: str
     depth: Depth
     recipe: Written
     seed: int
     steps: int | None
 
+    @property
+    def shape(self) -> Shape:
+        _, channels, height, width = self.exemplar.shape
+        return channels, height, width
+
     @cached_property
     def key(self) -> str:
         """It stands for all that shapes the synthesis, and for nothing else."""
         return _digest([self.digest, self.recipe, self.seed, self.steps])[:24]
 
-    def run(self, metrics: list[Metric], image: Pixels | None) -> Outcome:
+    def run(self, metrics: list[Metric], image: ImageArray | None) -> Outcome:
         """Score the image of an earlier run, or else a new one, rounded as it will be saved."""
         exemplar = torch.tensor(self.exemplar)
         outcome = self._synthesize(exemplar) if image is None else Outcome()
@@ -94,17 +102,18 @@ class Job:
         return outcome
 
     def _synthesize(self, exemplar: Tensor) -> Outcome:
-        recipe, (_, channels, height, width) = load_recipe(self.recipe), exemplar.shape
-        shape = channels, height, width
+        recipe, shape, warnings = load_recipe(self.recipe), self.shape, list[str]()
+        request = Request.of(Mix.of(exemplar), recipe, seed=self.seed, steps=self.steps)
         try:
-            result = synthesize(exemplar, recipe, seed=self.seed, steps=self.steps)
+            result = fulfil(request, warnings.append)
         except Interrupted:
             raise KeyboardInterrupt from None
         image, top = result.image.numpy(), np.float32(2**self.depth - 1)
         if self.depth < 32:
             image = np.rint(image.clip(0, 1) * top) / top
         entries = sum(term.count(shape) for term in recipe.terms(shape))
-        return Outcome(image, entries, result.steps, result.reason, result.provenance["versions"])
+        versions, warnings = result.provenance["versions"], list(dict.fromkeys(warnings))
+        return Outcome(image, entries, result.steps, result.reason, versions, warnings)
 
 
 def _digest(data: object) -> str:

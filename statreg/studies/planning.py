@@ -1,8 +1,9 @@
 """From a study's file to its images, conditions and seeds, all checked before any work starts."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -14,16 +15,16 @@ from statreg.registry import construct, installed, with_paths_from
 from statreg.storage import expanded
 from statreg.studies import conditions
 from statreg.studies.conditions import FULL, Condition
-from statreg.studies.images import Exemplar, find_images, read_exemplars
-from statreg.studies.ledger import SYNTHESES
+from statreg.studies.images import StudyImage, find_images, read_exemplars
 from statreg.studies.schema import RANKED, ConditionSpec, StudySpec
+from statreg.studies.store import SYNTHESES
 
 
 @dataclass(frozen=True, eq=False)
 class Study:
     name: str
     description: str
-    exemplars: Sequence[Exemplar]
+    exemplars: Sequence[StudyImage]
     conditions: Sequence[Condition]
     seeds: Sequence[int]
     steps: int | None
@@ -42,10 +43,14 @@ class Study:
 
 
 def load_study(
-    path: Path, output: Path, images: Sequence[str] = (), attribution: Path | None = None
+    source: str | PathLike[str] | Mapping[str, Any],
+    output: Path,
+    images: Sequence[str] = (),
+    attribution: Path | None = None,
 ) -> Study:
     """`images` and `attribution` replace the file's own."""
-    data, folder = read_yaml(path), path.parent
+    path = Path(source) if isinstance(source, str | PathLike) else Path("study")
+    data, folder = read_yaml(path) if isinstance(source, str | PathLike) else source, path.parent
     with located(str(path)):
         spec = StudySpec.parse(data)
         if attribution is None and spec.attribution:
@@ -53,6 +58,8 @@ def load_study(
         ranking = None if attribution is None else load_attribution(attribution)
         recipe = _whole_recipe(spec, folder, ranking)
         planned = list(_conditions(spec, folder, recipe, ranking, attribution))
+        if not spec.patches:
+            planned = [condition.without_copying() for condition in planned]
         by_name = {condition.name: condition for condition in planned}
         if len(by_name) < len(planned):
             ((name, _),) = Counter(condition.name for condition in planned).most_common(1)
@@ -61,10 +68,10 @@ def load_study(
             raise unknown_name("baseline", spec.baseline, by_name)
         entries = [(Path(), one) for one in images] or [(folder, one) for one in spec.images or []]
         if not entries:
-            raise InputError("there are no images. List them under 'images', or use --images.")
+            raise InputError("there are no images. List them under 'images'.", options=["images"])
         if spec.grey and ranking and ranking.findings.channels == 3:
             raise InputError(
-                "the attribution is of colour images. Drop 'grey', or attribute with --grey."
+                "the attribution is of colour images. Drop 'grey', or attribute in grey."
             )
         channels = ranking.findings.channels if ranking else 1 if spec.grey else None
         return Study(
@@ -110,7 +117,8 @@ def _conditions(
             else:
                 raise InputError(
                     f"{spec.choice!r} needs a ranking. Name the folder that `statreg attribute` "
-                    "wrote under 'attribution', or with --attribution."
+                    "wrote under 'attribution'.",
+                    options=["attribution"],
                 )
 
 

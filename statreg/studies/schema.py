@@ -1,5 +1,6 @@
 """The keys of a study, as the user writes them."""
 
+import os
 from typing import Annotated, Any, Self
 
 from pydantic import (
@@ -13,7 +14,7 @@ from pydantic import (
 
 from statreg.errors import InputError
 from statreg.recipe import OneOrMore, Spec
-from statreg.recipe.schema import named, refuse_newer
+from statreg.recipe.spec import named, refuse_newer
 
 FORMAT_VERSION = 1
 
@@ -29,6 +30,11 @@ def _texts(value: Any) -> Any:
     return [str(one) for one in (value if isinstance(value, list) else [value])]
 
 
+def _path_as_text(value: Any) -> Any:
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+PathText = Annotated[str, BeforeValidator(_path_as_text)]
 Sizes = Annotated[list[str], BeforeValidator(_texts), Field(min_length=1)]
 
 
@@ -36,7 +42,7 @@ class ConditionSpec(Spec):
     """A condition is `full`, or such as `{drop: FAMILY}` or `{top: [500, 2000]}`."""
 
     name: Annotated[str, BeforeValidator(str)] | None = None
-    recipe: str | dict[str, Any] | None = None
+    recipe: PathText | dict[str, Any] | None = None
     keep: OneOrMore[str] | None = None
     drop: OneOrMore[str] | None = None
     keep_each: OneOrMore[str] | None = None
@@ -89,17 +95,18 @@ class StudySpec(Spec):
 
     version: int = Field(1, ge=1, le=FORMAT_VERSION)
     description: str = ""
-    images: OneOrMore[str] | None = None
+    images: OneOrMore[PathText] | None = None
     crop: PositiveInt | None = None
     grey: bool = False
-    recipe: str | dict[str, Any] | None = None
-    attribution: str | None = None
+    recipe: PathText | dict[str, Any] | None = None
+    attribution: PathText | None = None
     conditions: OneOrMore[Any]
     baseline: Annotated[str, BeforeValidator(str)] | None = None
     seeds: Annotated[list[NonNegativeInt], BeforeValidator(_counted), Field(min_length=1)] = Field(
         default=[0]
     )
     steps: NonNegativeInt | None = None
+    patches: bool = True
     scores: OneOrMore[Annotated[ScoreSpec, BeforeValidator(named)]] | None = None
 
     @model_validator(mode="before")

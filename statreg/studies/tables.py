@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from statreg.files import save_table
+from statreg.storage import Table, save_table, table_of
 from statreg.studies.conditions import Condition
-from statreg.studies.running import Results
+from statreg.studies.running import StudyRun
 
 FORMAT_VERSION = 1
 TABLES = "results.csv", "summary.csv"
@@ -66,7 +66,7 @@ class Comparison:
 
 
 @dataclass(frozen=True)
-class Summary:
+class ConditionSummary:
     condition: Condition
     metric: str
     entries: float
@@ -80,7 +80,7 @@ class Summary:
     values: Values
 
 
-def summarize(results: Results) -> list[Summary]:
+def summarize(results: StudyRun) -> list[ConditionSummary]:
     """For each metric and condition."""
     study = results.study
     cells = {c: [cell for cell in results.cells if cell.condition is c] for c in study.conditions}
@@ -102,7 +102,7 @@ def summarize(results: Results) -> list[Summary]:
             )
             counts = [cell.record.entries for cell in cells[condition] if cell.record]
             summaries.append(
-                Summary(
+                ConditionSummary(
                     condition,
                     metric,
                     float(np.mean(counts)) if counts else math.nan,
@@ -118,14 +118,15 @@ def summarize(results: Results) -> list[Summary]:
     return summaries
 
 
-def save_tables(results: Results, summaries: list[Summary]) -> None:
+def save_tables(results: StudyRun) -> tuple[Table, Table]:
     """They hold no times, so a resumed study gives the same bytes as an unbroken one."""
-    tables = list(_result_rows(results)), list(map(_summary_row, summaries))
+    tables = list(_result_rows(results)), list(map(_summary_row, summarize(results)))
     for name, rows in zip(TABLES, tables, strict=True):
         save_table(results.folder / name, list(rows[0]), rows, FORMAT_VERSION)
+    return table_of(tables[0]), table_of(tables[1])
 
 
-def _result_rows(results: Results) -> Iterator[dict[str, object]]:
+def _result_rows(results: StudyRun) -> Iterator[dict[str, object]]:
     for cell in results.cells:
         for metric in results.metrics:
             value, record = cell.values.get(metric), cell.record
@@ -134,16 +135,16 @@ def _result_rows(results: Results) -> Iterator[dict[str, object]]:
                 "condition": cell.condition.name,
                 "seed": cell.seed,
                 "metric": metric,
-                "value": value,
+                "value": math.nan if value is None else value,
                 "status": "done" if value is not None else "failed" if cell.failure else "waiting",
-                "entries": record and record.entries,
-                "steps": record and record.steps,
-                "file": record and record.file,
+                "entries": record.entries if record else math.nan,
+                "steps": record.steps if record else math.nan,
+                "file": record.file if record else "",
                 "failure": cell.failure if value is None else "",
             }
 
 
-def _summary_row(summary: Summary) -> dict[str, object]:
+def _summary_row(summary: ConditionSummary) -> dict[str, object]:
     row: dict[str, object] = {"condition": summary.condition.name}
     row |= {
         key: getattr(summary, key) for key in ("metric", "entries", "images", "jobs", "missing")

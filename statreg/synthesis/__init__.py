@@ -1,17 +1,10 @@
-"""Moving noise until it has an exemplar's statistics."""
+"""Moving noise until it has an exemplar's statistics: a request, its plan, and the run."""
 
-from statreg.synthesis.checkpoint import Checkpoint
-from statreg.synthesis.driver import synthesize
-from statreg.synthesis.forecast import foresee
-from statreg.synthesis.interrupts import Progress, stopping_between_steps
-from statreg.synthesis.result import Interrupted, Synthesis
+from statreg.errors import Interrupted
+from statreg.runtime import Checkpoint
+from statreg.synthesis.forecast import check_resources
+from statreg.synthesis.interpolation import interpolate
+from statreg.synthesis.result import Synthesis
+from statreg.synthesis.single import synthesize
 
-__all__ = [
-    "Checkpoint",
-    "Interrupted",
-    "Progress",
-    "Synthesis",
-    "foresee",
-    "stopping_between_steps",
-    "synthesize",
-]
+__all__ = ["Checkpoint", "Interrupted", "Synthesis", "check_resources", "interpolate", "synthesize"]

@@ -5,6 +5,7 @@ A trial knows no family by name, and so serves any plugin. Both figures grow wit
 
 import logging
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from time import perf_counter
@@ -12,12 +13,12 @@ from time import perf_counter
 import numpy as np
 import torch
 
-from statreg.composer import Blend
+from statreg.composer import Loss, Mix
 from statreg.errors import InputError
+from statreg.protocol import Stop
 from statreg.recipe import Recipe
-from statreg.synthesis.course import INTERRUPTED, Course
-from statreg.synthesis.interrupts import Progress
-from statreg.synthesis.memory import VARIABLE, PeakMemory, machine_memory
+from statreg.runtime.memory import VARIABLE, PeakMemory, machine_memory
+from statreg.synthesis.stage_run import StageRun
 
 _log = logging.getLogger(__name__)
 
@@ -28,9 +29,10 @@ _CAMERA = 2_000_000  # pixels
 _LONG = 600  # seconds
 _OUT_OF_CACHE = 1.3  # times as long for each pixel of a large image
 _REPAIR = (
-    "The models see structures of up to about 64 px, so make the exemplar smaller with --resize "
-    "512 or --crop 512, or the output with --size."
+    "The models see structures of up to about 64 px, so resize or crop the exemplar to about 512 "
+    "px, or ask for a smaller size."
 )
+_OPTIONS = "resize", "crop", "size"
 
 
 @dataclass(frozen=True)
@@ -40,80 +42,94 @@ class Forecast:
     """In bytes. It leaves out what is not in tensors, and so errs on the low side."""
 
 
-def foresee(
-    recipe: Recipe, blend: Blend, size: tuple[int, int] | None = None, steps: int = 0
+def check_resources(
+    recipe: Recipe, mix: Mix, size: tuple[int, int] | None = None, steps: int = 0
 ) -> None:
     """Refuse what cannot fit into memory, and warn of what is slow.
 
     Without a `size`, the exemplars are only measured.
     """
-    shapes = [tuple(m.shape[-2:]) for m in blend.members if isinstance(m, torch.Tensor)]
+    shapes = [member.shape[1:] for member in mix.members if member.image is not None]
     height, width = max([*shapes, size or (0, 0)], key=math.prod)
     if height * width <= _SMALL:
         return
-    if not (ahead := forecast(recipe, blend, size, steps)):
+    if not (ahead := forecast(recipe, mix, size, steps)):
         if height * width >= _CAMERA:
-            _log.warning("%dx%d px may take very long. %s", width, height, _REPAIR)
+            _log.warning(
+                "%dx%d px may take very long. %s",
+                width,
+                height,
+                _REPAIR,
+                extra={"options": _OPTIONS},
+            )
         return
-    available = machine_memory() if blend.like.is_cpu else math.inf
+    available = machine_memory() if mix.like.is_cpu else math.inf
     needs = f"at {width}x{height} px, {recipe.name} needs"
     memory, duration = f"at least {_gigabytes(ahead.memory)}", _duration(ahead.seconds)
     if ahead.memory > available:
         raise InputError(
             f"{needs} {memory} of memory and {duration}, which is over this machine's limit of "
-            f"{_gigabytes(available)} ({VARIABLE} sets another). {_REPAIR}"
+            f"{_gigabytes(available)} ({VARIABLE} sets another). {_REPAIR}",
+            options=_OPTIONS,
         )
     if height * width >= _CAMERA or ahead.seconds > _LONG or ahead.memory > available / 2:
-        _log.warning("%s %s and %s of memory. %s", needs, duration, memory, _REPAIR)
+        _log.warning(
+            "%s %s and %s of memory. %s",
+            needs,
+            duration,
+            memory,
+            _REPAIR,
+            extra={"options": _OPTIONS},
+        )
 
 
-def forecast(
-    recipe: Recipe, blend: Blend, size: tuple[int, int] | None, steps: int
-) -> Forecast | None:
+def forecast(recipe: Recipe, mix: Mix, size: tuple[int, int] | None, steps: int) -> Forecast | None:
     """None if the recipe takes none of the trials' images."""
-    measured = [m[0, 0].numel() for m in blend.members if isinstance(m, torch.Tensor)] or [0]
+    measured = [math.prod(m.shape[1:]) for m in mix.members if m.image is not None] or [0]
     made = math.prod(size) if size else 0
     for lesser, side in _SIDES:
         with suppress(InputError):
-            _seconds(recipe, blend, lesser, steps=int(made > 0))  # It compiles and loads.
-            small, large = (np.array(_peaks(recipe, blend, s, made > 0)) for s in (lesser, side))
+            _seconds(recipe, mix, lesser, steps=int(made > 0))  # It compiles and loads.
+            small, large = (np.array(_peaks(recipe, mix, s, made > 0)) for s in (lesser, side))
             slopes = (large - small) / (side**2 - lesser**2)
             work = np.array([sum(measured), made * (steps + 2)]) / side**2
-            seconds = _OUT_OF_CACHE * work @ _seconds(recipe, blend, side, steps=2 * (made > 0))
+            seconds = _OUT_OF_CACHE * work @ _seconds(recipe, mix, side, steps=2 * (made > 0))
             return Forecast(seconds, max(slopes * [max(measured), made]))
     return None
 
 
-def _seconds(recipe: Recipe, blend: Blend, side: int, steps: int) -> tuple[float, float]:
+def _seconds(recipe: Recipe, mix: Mix, side: int, steps: int) -> tuple[float, float]:
     """To measure an exemplar, and for one step."""
     started = perf_counter()
-    course = _course(recipe, blend, side, steps)
+    trial, _ = _trial(recipe, mix, side, steps)
     times = [perf_counter()]
     if steps:
-        _run(course, lambda *_: times.append(perf_counter()))
+        _run(trial, lambda _: times.append(perf_counter()))
     return times[0] - started, min(np.diff(times), default=0)
 
 
-def _peaks(recipe: Recipe, blend: Blend, side: int, steps: bool) -> tuple[int, int]:
+def _peaks(recipe: Recipe, mix: Mix, side: int, steps: bool) -> tuple[int, int]:
     """Bytes to measure an exemplar, and to take a step."""
     with PeakMemory() as measuring:
-        course = _course(recipe, blend, side, 1)
+        trial, loss = _trial(recipe, mix, side, 1)
     with PeakMemory() as stepping:
         if steps:
-            _run(course, lambda *_: None)
-            course.loss.errors(course.history.last_image)
+            _run(trial, lambda _: None)
+            loss.errors(trial.objective.last_image)
     return measuring.peak, stepping.peak
 
 
-def _run(course: Course, progress: Progress) -> None:
-    if course.run(progress) == INTERRUPTED:
+def _run(trial: StageRun, after_step: Callable[[float], None]) -> None:
+    if trial.run(after_step).stop is Stop.INTERRUPTED:
         raise KeyboardInterrupt
 
 
-def _course(recipe: Recipe, blend: Blend, side: int, steps: int) -> Course:
+def _trial(recipe: Recipe, mix: Mix, side: int, steps: int) -> tuple[StageRun, Loss]:
     """On an exemplar of noise: a corner of the real one could be flat."""
-    noise = np.random.default_rng(0).random((1, blend.shape[0], side, side))
-    return Course(recipe, Blend.of(torch.from_numpy(noise).to(blend.like)), (side, side), 0, steps)
+    noise = np.random.default_rng(0).random((2, 1, mix.shape[0], side, side))
+    exemplar, start = torch.from_numpy(noise).to(mix.like)
+    loss = Loss(recipe, own := Mix.of(exemplar))
+    return StageRun(recipe, own, loss, start, steps), loss
 
 
 def _gigabytes(size: float) -> str:

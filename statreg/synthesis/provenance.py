@@ -1,35 +1,69 @@
 """All that shapes a synthesis or a training, as plain data."""
 
-import hashlib
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from torch import Tensor
 
-from statreg.composer import Blend, Exemplar
-from statreg.recipe import Recipe
+from statreg.composer import Mix
+from statreg.composer.exemplars import digest_of
+from statreg.recipe import Omission, Recipe, sentences
 from statreg.registry import versions
+from statreg.synthesis.plan import Plan
+
+MIX_COPIES = "copying_in_mix"
+"""A key of `identity`. A mix's checkpoint that lacks it has no stages with patches."""
 
 
-def provenance(recipe: Recipe, blend: Blend, **settings: Any) -> dict[str, Any]:
-    """The recipe stands alone, and images appear as digests of their values."""
+def as_asked(recipe: Recipe, mix: Mix, **settings: Any) -> dict[str, Any]:
+    """What a checkpoint must share. The recipe stands alone, and images appear as digests."""
     return {
-        "recipe": recipe.written([term.written() for term in recipe.terms(blend.shape)]),
+        "recipe": recipe.written([term.written() for term in recipe.terms(mix.shape)]),
         **{
-            name: _digest(value) if isinstance(value, Tensor) else value
+            name: digest_of([value]) if isinstance(value, Tensor) else value
             for name, value in settings.items()
         },
-        "exemplars": [_digest(member) for member in blend.members],
-        "weights": list(blend.weights),
-        "dtype": str(blend.like.dtype).removeprefix("torch."),
-        "device": blend.like.device.type,
+        "exemplars": [member.digest for member in mix.members],
+        "weights": list(mix.weights),
+        "dtype": str(mix.like.dtype).removeprefix("torch."),
+        "device": mix.like.device.type,
         "versions": versions(),
     }
 
 
-def _digest(source: Exemplar) -> str:
-    parts = [source] if isinstance(source, Tensor) else [t.values for t in source.terms.values()]
-    digest = hashlib.sha256()
-    for part in parts:
-        digest.update(repr(tuple(part.shape)).encode())
-        digest.update(part.detach().cpu().contiguous().numpy().data)
-    return digest.hexdigest()[:32]
+def identity(plan: Plan) -> dict[str, Any]:
+    """`as_asked`, of a synthesis."""
+    request = plan.request
+    copies = any(operation.operator.copies_exemplar for operation in plan.operations)
+    return as_asked(
+        request.recipe,
+        request.mix,
+        seed=request.seed,
+        steps=request.steps,
+        size=list(request.size),
+        start=request.start,
+        periodic=request.periodic,
+        add_smooth=request.add_smooth,
+        **({MIX_COPIES: True} if copies and len(request.mix.members) > 1 else {}),
+    )
+
+
+def as_run(
+    asked: Mapping[str, Any], omissions: Iterable[Omission], *, staged: bool, **more: Any
+) -> dict[str, Any]:
+    """For the record. Its recipe makes the result again, and lists stages only if any ran."""
+    made = {key: value for key, value in asked.items() if key != MIX_COPIES}
+    solver = {k: v for k, v in made["recipe"]["solver"].items() if staged or k != "stages"}
+    recipe = {**made["recipe"], "solver": solver}
+    return {**made, "recipe": recipe, **more, "left_out": sentences(omissions)}
+
+
+def of_series(frames: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    """The last frame's, with what ran in each, and a recipe that serves them all."""
+    recipes = [frame["recipe"] for frame in frames]
+    return {
+        **frames[-1],
+        "recipe": max(recipes, key=lambda recipe: "stages" in recipe["solver"]),
+        "ran": [frame["ran"] for frame in frames],
+        "left_out": list(dict.fromkeys(line for frame in frames for line in frame["left_out"])),
+    }

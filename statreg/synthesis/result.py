@@ -5,6 +5,8 @@ from typing import Any
 
 from torch import Tensor
 
+from statreg.protocol import Stop
+
 
 @dataclass(frozen=True, eq=False)
 class Synthesis:
@@ -13,7 +15,7 @@ class Synthesis:
     image: Tensor
     """(1, channels, height, width), in the exemplar's units."""
     loss: float
-    """Of `image`: after any histogram matching, and before any smooth component is added."""
+    """Of `image`: after any finishing operator, and before any smooth component is added."""
     errors: dict[str, float]
     """`Loss.errors` of the same."""
     history: tuple[float, ...]
@@ -25,18 +27,14 @@ class Synthesis:
     changing: bool = False
     """Whether the loss changed between steps. Then `image` is the last, and not the lowest."""
     provenance: dict[str, Any] = field(default_factory=dict, repr=False)
-    """The `recipe` written out, the `seed` and other arguments, and `versions`, as plain data."""
+    """As plain data: the `recipe` written out, the `seed` and other arguments, `versions`, the
+    stages and operators that `ran`, and a sentence on whatever was `left_out`."""
     loss_before_matching: float | None = None
-    """None if the recipe matches no histogram."""
+    """Before histogram matching and any other finishing operator. None if the recipe has none."""
+    stop: Stop = Stop.STEP_LIMIT
+    """The code of `reason`."""
 
     @property
     def steps(self) -> int:
+        """How many were taken."""
         return len(self.history) - 1
-
-
-class Interrupted(KeyboardInterrupt):
-    """Ctrl-C. `result` is the `Synthesis` of the best image so far, or the generator so far."""
-
-    def __init__(self, result: Any) -> None:
-        super().__init__()
-        self.result = result

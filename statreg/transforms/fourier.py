@@ -3,6 +3,7 @@
 from functools import partial
 
 import numpy as np
+import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
@@ -63,3 +64,13 @@ def _places(fine: int, coarse: int) -> NDArray[np.int64]:
 def _below_nyquist(fine: Grid, coarse: Grid) -> NDArray[np.complex128]:
     kept = [(2 * np.abs(_cycles(m)) < m) | (m == n) for n, m in zip(fine, coarse, strict=True)]
     return np.outer(*kept).astype(np.complex128)
+
+
+def resampled(image: Tensor, size: Grid) -> Tensor:
+    """A batch of images at another size. Through the Fourier domain, one that tiles stays so."""
+    own = image.shape[2], image.shape[3]
+    if own == size:
+        return image
+    least = min(own[0], size[0]), min(own[1], size[1])
+    spectrum = crop_spectrum(torch.fft.fft2(image, norm="forward"), own, least)
+    return torch.fft.ifft2(pad_spectrum(spectrum, size), norm="forward").real.contiguous()

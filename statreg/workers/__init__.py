@@ -35,6 +35,11 @@ class Workers:
             if self.scheduler:
                 raise InputError("a cluster brings its own workers. Leave their number out.")
 
+    @classmethod
+    def of(cls, workers: int | None, scheduler: str | None) -> "Workers":
+        """From the arguments of a public function, whose default is 0 workers."""
+        return cls(None if scheduler and workers == 0 else workers, scheduler)
+
     def run(
         self, tasks: Iterable[Task[Key, Result]]
     ) -> Generator[tuple[Key, Result | Failure], None, None]:

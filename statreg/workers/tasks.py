@@ -7,7 +7,8 @@ from typing import TypeAlias, TypeVar
 import torch
 
 from statreg.errors import InputError
-from statreg.registry import culprit, unpack_scripts
+from statreg.protocol import culprit
+from statreg.registry import unpack_scripts
 
 Key = TypeVar("Key")
 Result = TypeVar("Result")

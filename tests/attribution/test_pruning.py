@@ -121,3 +121,22 @@ def test_a_synthesis_from_the_code_matches_the_code(attribution, ranked):
     assert end.errors["learned.code"] < 0.1 * start.errors["learned.code"]
     with pytest.raises(statreg.InputError, match="is of colour images"):
         statreg.family("learned.code", layer=ranked).compute(photograph(1, 40, 40))
+
+
+@pytest.mark.parametrize(
+    ("flags", "options"),
+    [
+        ("--top 10% --order random --seed 3", {"top": "10%", "order": "random", "seed": 3}),
+        ("--top 99 --plain --ranking weight", {"top": 99, "plain": True, "ranking": "weight"}),
+        ("--families 2 --order bottom", {"families": 2, "order": "bottom"}),
+        ("--code", {"code": True}),
+    ],
+)
+def test_python_has_every_option_of_the_command(ranked, run, tmp_path, flags, options):
+    run(f"prune {ranked} {flags} -o {tmp_path}/pruned.yaml")
+    x = photograph(3, 32, 32)
+    written, returned = (
+        statreg.compose(recipe, x).terms(x.flip(2))
+        for recipe in (tmp_path / "pruned.yaml", statreg.prune(ranked, **options))
+    )
+    assert written == returned

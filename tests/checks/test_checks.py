@@ -7,7 +7,7 @@ import pytest
 import torch
 
 import statreg
-from statreg.checks import outcomes
+from statreg.checks import verdicts
 
 PIXELS = 2, 3
 
@@ -214,8 +214,8 @@ BROKEN = [
 
 @pytest.mark.parametrize(("family", "checks", "message"), BROKEN, ids=[c[2] for c in BROKEN])
 def test_a_broken_family_fails_the_check_of_its_fault(family, checks, message):
-    failed = [outcome for outcome in outcomes(family) if outcome.status == "failed"]
-    assert ", ".join(outcome.check for outcome in failed) == checks
+    failed = [verdict for verdict in verdicts(family) if verdict.status == "failed"]
+    assert ", ".join(verdict.check for verdict in failed) == checks
     assert message in failed[0].message
 
 
@@ -223,7 +223,7 @@ def test_a_broken_family_fails_the_check_of_its_fault(family, checks, message):
 def test_a_sound_family_passes_all_and_leaves_the_callers_generator_alone(kind):
     state = torch.get_rng_state()
     with torch.inference_mode():
-        results = {o.check: o.status for o in outcomes(like(kind, traits={"shift_invariant"}))}
+        results = {o.check: o.status for o in verdicts(like(kind, traits={"shift_invariant"}))}
     assert len(results) == 14
     assert set(results.values()) == {"passed"}
     assert torch.equal(torch.get_rng_state(), state)
@@ -260,8 +260,8 @@ def test_a_sound_family_passes_all_and_leaves_the_callers_generator_alone(kind):
     ],
 )
 def test_what_is_allowed_but_worth_knowing_is_a_note(family, check, message):
-    results = {outcome.check: outcome for outcome in outcomes(family)}
-    assert all(outcome.status != "failed" for outcome in results.values())
+    results = {verdict.check: verdict for verdict in verdicts(family)}
+    assert all(verdict.status != "failed" for verdict in results.values())
     assert results[check].status == "note"
     assert message in results[check].message
 

@@ -10,7 +10,7 @@ from PIL import Image
 
 import statreg
 from networks import networks_of
-from statreg.files import read_picture
+from statreg.images import read_picture
 from statreg.recipe import load_recipe
 from statreg.registry import installed
 from support import photograph, quick_attribution, relative_error, write_textures
@@ -63,9 +63,9 @@ def test_awkward_pictures_give_a_finished_synthesis(synthesized, caplog):
     assert "because the exemplar is constant" in said
     for name, pattern in patterns().items():
         assert "after 3 steps" in synthesized(pattern[None, None])[1], name
-    assert caplog.messages == []
+    assert all(line.startswith("left out") for line in caplog.messages)
     synthesized(photograph(3, 12, 12))
-    (warning,) = caplog.messages
+    (warning,) = (line for line in caplog.messages if not line.startswith("left out"))
     assert "12x12 px the exemplar is too small for the coarser scales" in warning
     assert "32 px" in warning
 

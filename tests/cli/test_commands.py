@@ -13,7 +13,7 @@ import torch
 from safetensors import safe_open
 
 import statreg
-from statreg.files import read_picture
+from statreg.images import read_picture
 from statreg.samples import Sample
 from support import photograph
 
@@ -168,7 +168,7 @@ def test_a_strip_checks_both_ends_before_it_starts(run):
         "has no statistics of ps."
         in run("interpolate colour.png s.npz -r ps -o out.png", code=2).err
     )
-    assert "with --grey" in run("interpolate grey.png s.npz --grey -o out.png", code=2).err
+    assert "See --grey." in run("interpolate grey.png s.npz --grey -o out.png", code=2).err
     assert not Path("out.png").exists()
 
 

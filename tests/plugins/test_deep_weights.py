@@ -11,8 +11,6 @@ import torch
 
 import statreg
 from networks import seeded
-from statreg.files import analyze_files, save_statistics
-from statreg.recipe import load_recipe
 from statreg.samples import Sample
 from support import photograph
 
@@ -44,8 +42,8 @@ def test_saved_statistics_outlive_a_move_of_their_weights(weights, tmp_path):
     def recipe(file):
         return {"terms": [{"family": "timm.gram", "params": {"weights": str(file)}}]}
 
-    survey = analyze_files([Sample.GRAVEL.path], load_recipe(recipe(weights("timm"))))
-    save_statistics(survey, tmp_path / "s.npz")
+    analyzed = statreg.analyze(Sample.GRAVEL.path, recipe(weights("timm")))
+    statreg.save_statistics(analyzed, tmp_path / "s.npz")
     saved, x = statreg.load_statistics(tmp_path / "s.npz"), statreg.load_image(Sample.GRAVEL.path)
     assert statreg.compose(recipe(shutil.copy(weights("timm"), tmp_path)), saved)(x) == 0
     with pytest.raises(statreg.InputError, match="with other parameters"):

@@ -6,8 +6,10 @@ import pytest
 import torch
 
 import statreg
-from statreg.checks import Outcome, outcomes
+from statreg.checks import Verdict, numerics, running, verdicts
 from support import OneDevice, noise, photograph, relative_error
+
+pytestmark = pytest.mark.slow
 
 VARIANTS = [
     ("alpha.i", {"boundary": "window", "J": 3}),
@@ -18,8 +20,8 @@ VARIANTS = [
         for name in ("mean", "lowpass", "highpass")
     ),
     ("wph.covariance", {"boundary": "window", "J": 2, "harmonics": [[0, 3], [1, 2]]}),
-    ("gram.sub_Xmulti", {"boundary": "zero"}),
-    ("gram.sub_Xri_eq", {"boundary": "zero"}),
+    ("gram.sub_Xmulti", {"boundary": "zero", "levels": 3}),
+    ("gram.sub_Xri_eq", {"boundary": "zero", "levels": 3}),
     ("gram.pass_multi", {"sampling": "full", "levels": 3, "orientations": 5}),
     ("gram.pass_multi", {"sampling": "full", "boundary": "zero", "levels": 2}),
     ("patch.pyramid", {"scales": 1}),
@@ -52,7 +54,7 @@ class Flattened:
     """A cloud family, with its clouds' entries in one row."""
 
     def __init__(self, family):
-        self.family, self.count, self.labels = family, family.count, family.labels
+        self.family, self.count = family, family.count
 
     def compute(self, x):
         return torch.cat([cloud.flatten(1) for cloud in self.family.compute(x)], dim=1)
@@ -67,43 +69,31 @@ class Flattened:
         return self.family.grad(x, tuple(part.unflatten(1, cloud) for part, cloud in parts))
 
 
-def test_count_labels_values_and_scales_agree(family):
-    x = photograph(3, 33, 36)
-    count = family.count((3, 33, 36))
-    assert family.compute(x).shape == family.scale(x).shape == (1, count)
-    assert (family.scale(x) > 0).all()
-    columns = family.labels((3, 33, 36)).columns.values()
-    assert len(set(zip(*(column.tolist() for column in columns), strict=True))) == count
-    if not isinstance(family, Flattened):
-        assert family.count((3, 500, 301)) == family.count(x.shape) == count
-
-
-def test_it_passes_every_check(family):
+def test_it_passes_every_check_with_a_tenth_of_the_allowance_for_float32(family, monkeypatch):
+    """The check of the device has a stricter twin below."""
+    monkeypatch.setattr(numerics, "_SINGLE_ROUNDING", 1e-4)
+    monkeypatch.setattr(numerics, "_SINGLE_GRADIENT", 2e-3)
+    monkeypatch.delitem(running._OTHERS, "device")
     if getattr(family, "name", "") in ("alpha.c", "alpha.l", "wph.covariance"):
         family = replace(family, J=3)  # to keep float64 quick
-    results = outcomes(family.family if isinstance(family, Flattened) else family)
+    results = verdicts(family.family if isinstance(family, Flattened) else family)
     others = [result for result in results if result.status != "passed"]
-    assert others in ([], [Outcome("traits", "note", "it declares none.")])
+    assert others in ([], [Verdict("traits", "note", "it declares none.")])
 
 
-@pytest.mark.parametrize("size", [(72, 72), (35, 67)])
-def test_compiled_path_equals_the_float64_one(family, size):
-    x = photograph(3, *size) + 0.01 * noise(1, 3, *size)
-    scale = family.scale(x.double())
-    assert ((family.compute(x) - family.compute(x.double())) / scale).abs().max() < 1e-4
+def test_compiled_path_equals_the_float64_one_at_a_size_that_the_checks_do_not_take(family):
+    """Sides with small factors take other kernels. The image is the second of a batch."""
+    x = photograph(3, 72, 72) + 0.01 * noise(1, 3, 72, 72)
+    pair, scale = torch.cat([5 * noise(*x.shape), x]), family.scale(x.double())
+    assert (scale > 0).all()
+    assert relative_error(family.scale(pair)[1:], family.scale(x)) < 1e-5
+    assert ((family.compute(pair)[1:] - family.compute(x.double())) / scale).abs().max() < 1e-4
     cotangent = noise(*scale.shape, seed=1) / scale
     single, double = family.grad(x, cotangent.float()), family.grad(x.double(), cotangent)
     # A coefficient within rounding of zero can fall on either side of the rectifier's kink.
     assert (single - double).norm() < 2e-3 * double.norm() + 1e-5
-
-
-def test_images_of_a_batch_are_independent(family):
-    x = torch.cat([photograph(3, 33, 36), 5 * noise(1, 3, 33, 36)])
-    together, scales = family.compute(x), family.scale(x)
-    for index in range(2):
-        alone = x[index : index + 1]
-        assert ((together[index] - family.compute(alone)) / scales[index]).abs().max() < 1e-4
-        assert relative_error(scales[index], family.scale(alone)[0]) < 1e-5
+    if not isinstance(family, Flattened):
+        assert family.count((3, 500, 301)) == family.count(x.shape) == scale.shape[1]
 
 
 def test_no_tensor_is_tied_to_the_cpu(family):

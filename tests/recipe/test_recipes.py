@@ -59,7 +59,7 @@ def test_an_heir_changes_only_the_keys_that_it_gives():
         t.name: t for t in load_recipe({"extends": "gram_zero_pad", "terms": terms}).terms(GREY)
     }
     assert found["gram.lowpass"].family == statreg.family("gram.lowpass", boundary="zero", levels=3)
-    assert [term.clause.spec.weight for term in found.values()].count(2) == 1
+    assert [term.spec.weight for term in found.values()].count(2) == 1
 
 
 @pytest.mark.parametrize("shape", [GREY, COLOUR])
@@ -144,7 +144,7 @@ def test_select_takes_a_set_of_indices(select):
 def test_files_are_read_as_editors_save_them(tmp_path, encoding):
     text = "# Größe\r\nterms:\r\n  - family: gram.lowpass\r\n    weight: 1e-3\r\n    params:\r\n"
     (tmp_path / "r.yaml").write_bytes(text.encode(encoding))
-    assert load_recipe(tmp_path / "r.yaml").terms(GREY)[0].clause.spec.weight == 0.001
+    assert load_recipe(tmp_path / "r.yaml").terms(GREY)[0].spec.weight == 0.001
 
 
 @pytest.mark.parametrize(

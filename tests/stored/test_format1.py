@@ -1,6 +1,7 @@
 """What a release wrote in format 1 opens, whole. The files beside this one never change."""
 
 import json
+import pickle
 import shutil
 from pathlib import Path
 
@@ -10,7 +11,6 @@ from safetensors.numpy import load_file
 
 import statreg
 from statreg.attribution import load_attribution, save_attribution
-from statreg.files import analyze_files, save_statistics
 from statreg.recipe import load_recipe
 from support import read_table, relative_error
 
@@ -98,13 +98,49 @@ def test_each_checkpoint_goes_on_to_the_unbroken_result(name, monkeypatch):
     assert relative_error(resumed, run_of(name, monkeypatch)) < 1e-5
 
 
+@pytest.mark.parametrize("name", ["one", "mix"])
+def test_a_staged_checkpoint_goes_on_to_the_image_of_its_release(name, caplog):
+    """The mix began without patches. It is stopped once more, and must still go on so."""
+    x, taken = statreg.load_image("staged/gravel.png"), []
+
+    def progress(step, *_):
+        taken.append(step)
+        if taken == [4, 5]:
+            raise KeyboardInterrupt
+
+    def resumed():
+        checkpoint = statreg.Checkpoint(f"staged/{name}.safetensors", resume=True)
+        exemplar = x if name == "one" else [x, x.mT]
+        return statreg.synthesize(
+            exemplar, "staged/recipe.yaml", checkpoint=checkpoint, progress=progress
+        )
+
+    with pytest.raises(KeyboardInterrupt):
+        resumed()
+    difference = resumed().image - statreg.load_image(f"staged/{name}.png")
+    assert taken == [4, 5, 6]
+    assert difference.abs().mean() < 0.5 / 255
+    assert ("a mix that began without it" in caplog.text) == (name == "mix")
+
+
+def test_a_study_with_stages_has_nothing_left_to_do_either():
+    stored = read_table("staged/study/results.csv")
+    assert statreg.study("staged/study.yaml", "staged/study").ran == 0
+    assert read_table("staged/study/results.csv") == stored
+
+
+def test_a_pickled_pipeline_finds_its_classes():
+    assert pickle.loads(b"cstatreg.transformer\nTextureStatistics\n.") is statreg.TextureStatistics
+    assert pickle.loads(b"cstatreg.protocol.labels\nLabels\n.") is statreg.Labels
+
+
 def fresh_attribution(path):
     save_attribution(load_attribution(Path("attribution.safetensors")), path.parent / "new")
     (path.parent / "new" / "attribution.safetensors").rename(path)
 
 
 def fresh_statistics(path):
-    save_statistics(analyze_files([Path("gravel.png")], load_recipe("top.yaml")), path)
+    statreg.save_statistics(statreg.analyze("gravel.png", "top.yaml"), path)
 
 
 KINDS = {

@@ -5,10 +5,9 @@ import pytest
 import torch
 
 import statreg
-from statreg.composer import Blend
+from statreg.composer import Mix
 from statreg.recipe import load_recipe
 from statreg.synthesis import forecast as forecasting
-from statreg.synthesis.memory import PeakMemory, _group_limit, machine_memory
 from support import noise
 
 RECIPE = {"terms": [{"family": "demo.greedy"}], "solver": {"history": 1}}
@@ -38,7 +37,7 @@ def largest(own_registry, monkeypatch):
 
 def test_the_forecast_is_what_the_family_is_known_to_take():
     ahead = forecasting.forecast(
-        load_recipe(RECIPE), Blend.of(noise(1, 1, 64, 64)), (3000, 4000), steps=1000
+        load_recipe(RECIPE), Mix.of(noise(1, 1, 64, 64)), (3000, 4000), steps=1000
     )
     assert 400 < ahead.memory / 12e6 < 480
     assert 1 < ahead.seconds / (1000 * 12e6 / 1000) < 1.5
@@ -46,7 +45,7 @@ def test_the_forecast_is_what_the_family_is_known_to_take():
 
 def test_what_cannot_fit_is_refused_before_any_large_image_is_measured(largest, monkeypatch):
     monkeypatch.setenv("STATREG_MEMORY_GB", "2")
-    pattern = r"4000x3000 px.*at least 5\.\d GB.*roughly \d+ days.*limit of 2\.0 GB.*--resize"
+    pattern = r"4000x3000 px.*at least 5\.\d GB.*roughly \d+ days.*limit of 2\.0 GB.*resize or crop"
     with pytest.raises(statreg.InputError, match=pattern):
         statreg.synthesize(noise(1, 1, 64, 64), RECIPE, size=(3000, 4000))
     with pytest.raises(statreg.InputError, match=r"over this machine's limit"):
@@ -65,7 +64,9 @@ def test_every_command_refuses_such_an_exemplar_and_takes_a_part_of_it(
     np.save("big.npy", noise(600, 600).numpy())
     (tmp_path / "r.yaml").write_text("{terms: [{family: demo.greedy}], solver: {steps: 1}}")
     line += " -r r.yaml" + " --scores none" * line.startswith("score")
-    assert "limit of 0.1 GB" in run(line, code=2).err
+    said = run(line, code=2).err
+    assert "limit of 0.1 GB" in said
+    assert said.endswith(f"See --resize, --crop{', --size' * line.startswith('synthesize')}.\n")
     if not line.startswith("score"):
         run(f"{line} --crop 100")
 
@@ -77,7 +78,7 @@ def test_a_camera_sized_image_gets_its_estimate_before_the_work(largest, caplog)
     with pytest.raises(KeyboardInterrupt):
         statreg.synthesize(noise(1, 1, 1200, 1800), RECIPE, steps=10, progress=progress)
     (warning,) = caplog.messages
-    assert re.search(r"1800x1200 px.*roughly \d+ hours.*--resize 512 or --crop 512", warning)
+    assert re.search(r"1800x1200 px.*roughly \d+ hours.*crop the exemplar to about 512 px", warning)
 
 
 def test_a_recipe_that_needs_large_images_gets_a_larger_trial(monkeypatch):
@@ -105,34 +106,3 @@ def test_ctrl_c_in_the_trial_ends_it_all(largest, monkeypatch):
 def test_a_small_job_has_no_trial(largest):
     statreg.synthesize(noise(1, 1, 40, 40), RECIPE, steps=1)
     assert largest == [1600]
-
-
-def test_the_peak_counts_views_once_and_forgets_what_is_freed():
-    with PeakMemory() as memory:
-        for _ in range(3):
-            block = torch.empty(1000, dtype=torch.uint8)
-            views = block[:10], torch.from_numpy(block.numpy())
-            del block, views
-        torch.from_numpy(np.empty(1500, np.uint8))
-    assert memory.peak == 1500
-
-
-def test_a_containers_limit_is_found_in_either_version(tmp_path):
-    files = {
-        "job/memory.max": "7000",
-        "job/step/memory.max": "max",
-        "memory/old/memory.limit_in_bytes": "5000",
-        "two": "0::/job/step\n",
-        "one": "4:memory:/old\n3:cpu,cpuacct:/\n",
-    }
-    for name, text in files.items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(text)
-    limits = [_group_limit(tmp_path / name, tmp_path) for name in ("two", "one", "none")]
-    assert limits == [7000, 5000, np.inf]
-
-
-def test_a_wrong_limit_is_explained(monkeypatch):
-    monkeypatch.setenv("STATREG_MEMORY_GB", "8 GB")
-    with pytest.raises(statreg.InputError, match="number of gigabytes, not '8 GB'"):
-        machine_memory()

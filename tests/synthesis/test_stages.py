@@ -1,4 +1,7 @@
-"""Coarse-to-fine stages, and the transport of patches between them."""
+"""Coarse-to-fine stages: their plan, and what a run says of those that it leaves out."""
+
+import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -6,24 +9,32 @@ import torch
 from scipy import signal
 
 import statreg
-from statreg.composer import Blend
+from statreg.composer import Mix
 from statreg.recipe import load_recipe
-from statreg.synthesis.patches import transported
-from statreg.synthesis.stages import Stage, fitted_stages, resized
+from statreg.synthesis import plan as planning
+from statreg.synthesis.request import Request
+from statreg.transforms.fourier import resampled
 from support import noise, photograph, relative_error
 
 STAGES = [{"shrink": 4, "share": 2}, {"shrink": 2}, {"shrink": 2, "patches": 5}, {"patches": 3}]
 GRAM = {"family": "gram.*", "params": {"levels": 2}}
 
 
-def recipe(stages=STAGES, term=GRAM):
-    return {"terms": [term], "solver": {"stages": stages}}
+def recipe(stages=STAGES, term=GRAM, **solver):
+    return {"terms": [term], "solver": {"stages": stages, **solver}}
 
 
-def plan(exemplar, steps=10, size=None, **keys):
-    blend = Blend.of(exemplar)
-    whole = Stage(blend, size or blend.shape[1:], steps)
-    return [(s.size, s.steps, s.patches) for s in fitted_stages(load_recipe(recipe(**keys)), whole)]
+def planned(exemplar, steps=10, size=None, start=None, **keys):
+    asked = load_recipe(recipe(**keys))
+    return planning.plan(Request.of(Mix.of(exemplar), asked, steps=steps, size=size, start=start))
+
+
+def plan(exemplar, **options):
+    """Each stage's size, steps, and side of patches."""
+    return [
+        (s.size, s.steps, s.operations[0].operator.side if s.operations else None)
+        for s in planned(exemplar, **options).stages
+    ]
 
 
 def test_steps_are_shared_out_and_the_last_stage_always_has_one():
@@ -55,9 +66,105 @@ def test_a_pattern_that_shrinking_would_erase_keeps_its_size():
     assert {size for size, *_ in plan(x)} == {(128, 128)}
 
 
-def test_a_mix_shrinks_but_takes_no_patches():
-    x = photograph(1, 64, 64)
-    assert plan([x, x.mT]) == [((32, 32), 8, None), ((64, 64), 2, None)]
+def test_a_mix_has_the_stages_of_one_image():
+    x = photograph(1, 128, 128)
+    assert plan([x, x.mT]) == plan(x)
+    assert planned([x, x.mT]).warnings == []
+
+
+def test_planning_measures_nothing_and_says_nothing(own_registry, caplog):
+    @statreg.register
+    class Untouchable(statreg.Family):
+        name = "demo.untouchable"
+
+        def count(self, shape):
+            return 1
+
+        def compute(self, image):
+            pytest.fail("it was measured")
+
+    state = torch.get_rng_state()
+    assert planned(photograph(1, 64, 64), term={"family": "demo.untouchable"}).warnings
+    assert caplog.messages == []
+    assert torch.get_rng_state().equal(state)
+
+
+X = photograph(1, 128, 128)
+LEFT_OUT = {
+    "start": ({"start": X.flip(2)}, "the recipe's stages because the run starts from a given"),
+    "no steps": ({"steps": 0}, "the recipe's stages because the run has no steps"),
+    "few steps": ({"steps": 2}, "stages 1 and 3 because 2 steps are too few"),
+    "small": ({"size": (100, 100)}, "shrinking by 4 (stage 1) because a side would fall under 32"),
+    "constant": ({"exemplar": X * 0}, "the recipe's stages because the exemplar is constant"),
+    "strength": ({"recipe": recipe([{"strength": 0.5}])}, "'strength' (stage 1) because it goes"),
+    "term": (
+        {"recipe": {"terms": [GRAM, {"family": "ps.colour_lowpass"}]}},
+        "ps.colour_lowpass because there are no such statistics of this grey image",
+    ),
+}
+
+
+@pytest.mark.parametrize(("options", "sentence"), LEFT_OUT.values(), ids=LEFT_OUT)
+def test_what_is_left_out_is_one_warning_and_stands_in_the_record(caplog, options, sentence):
+    result = statreg.synthesize(**{"exemplar": X, "recipe": recipe(), "steps": 5, **options})
+    (warning,) = caplog.messages
+    assert warning.startswith(f"left out {sentence}")
+    assert result.provenance["left_out"] == [warning]
+
+
+def test_saved_statistics_say_that_they_take_no_stages(caplog):
+    made = statreg.synthesize(statreg.analyze(X, recipe()), steps=5).provenance
+    assert caplog.messages == [
+        "left out shrinking by 4 (stage 1), shrinking by 2 (stages 2 and 3) and patch.transport "
+        "(stages 3 and 4) because saved statistics do not hold the exemplar's image."
+    ]
+    assert made["ran"]["stages"] == [{"size": [128, 128], "operators": [], "steps": 5}]
+    assert "stages" not in made["recipe"]["solver"]
+
+
+def test_so_does_a_training(caplog):
+    asked = recipe(match_histogram=True)
+    made = statreg.train(X, asked, steps=0, size=(32, 32)).origin.provenance
+    (warning,) = caplog.messages
+    assert "the recipe's stages and match_histogram (the finish) because training" in warning
+    assert made["left_out"] == [warning]
+    assert "stages" not in made["recipe"]["solver"]
+
+
+def test_the_record_holds_what_ran(run, tmp_path, monkeypatch, caplog):
+    monkeypatch.chdir(tmp_path)
+    statreg.save_image(X, "x.png")
+    Path("r.yaml").write_text(str(recipe(match_histogram=True)))
+    run("synthesize x.png -r r.yaml --steps 5 -o out.png")
+    record = json.loads(Path("out.png.statreg.json").read_text())
+    patches = [[{"name": "patch.transport", "side": side, "strength": 1}] for side in (5, 3)]
+    assert record["ran"] == {
+        "start": [{"name": "noise"}],
+        "stages": [
+            {"size": [32, 32], "operators": [], "steps": 2},
+            {"size": [64, 64], "operators": [], "steps": 1},
+            {"size": [64, 64], "operators": patches[0], "steps": 1},
+            {"size": [128, 128], "operators": patches[1], "steps": 1},
+        ],
+        "finish": [{"name": "match_histogram"}],
+    }
+    assert record["left_out"] == caplog.messages == []
+
+
+@pytest.mark.parametrize("colours", [1, 3])
+def test_no_built_in_recipe_warns_of_a_usual_image(colours):
+    mix = Mix.of(photograph(colours, 256, 256))
+    for name in ("default", "ps", "ps_projection", "gram_structured", "gram_unstructured", "wph"):
+        assert planning.plan(Request.of(mix, load_recipe(name))).warnings == [], name
+
+
+def test_a_start_goes_through_the_stages_if_the_recipe_asks(caplog):
+    start, asked = X.roll(40, 3), recipe(stages_with_start=True)
+    result = statreg.synthesize(X, asked, steps=5, start=start)
+    assert [stage["size"][0] for stage in result.provenance["ran"]["stages"]] == [32, 64, 64, 128]
+    assert caplog.messages == []
+    coarse = [resampled(image, (16, 16)).flatten() for image in (result.image, start)]
+    assert torch.stack(coarse).corrcoef()[0, 1] > 0.8
 
 
 def test_a_start_is_not_shrunk_or_replaced():
@@ -124,16 +231,7 @@ def test_wrong_stages_are_named(stages, message):
 def test_resizing_is_scipys_fourier_resampling(size):
     x = photograph(1, 33, 35, torch.float64)
     expected = signal.resample(signal.resample(x, size[0], axis=2), size[1], axis=3)
-    assert relative_error(resized(x, size), torch.from_numpy(expected)) < 1e-12
-
-
-@pytest.mark.parametrize("size", [(24, 36), (30, 12)])
-def test_transport_finds_a_pattern_under_noise_even_across_the_edges(size):
-    tile = noise(1, 3, 6, 6)
-    clean = tile.repeat(1, 1, size[0] // 6, size[1] // 6).roll((1, 2), (2, 3))
-    noisy = clean + 0.2 * noise(1, 3, *size).flip(3)
-    moved = transported(noisy, tile.repeat(1, 1, 7, 7), 5, np.random.default_rng(0))
-    assert relative_error(moved, clean) < 1e-6
+    assert relative_error(resampled(x, size), torch.from_numpy(expected)) < 1e-12
 
 
 def test_an_odd_factor_that_does_not_fit_gives_way_to_two():

@@ -3,10 +3,8 @@ import torch
 
 import statreg
 from networks import networks_of
-from statreg.composer import Pixels
 from statreg.registry import installed
 from statreg.synthesis import Interrupted
-from statreg.synthesis.pixels import match_histogram, starting_noise
 from support import noise, photograph
 
 
@@ -26,6 +24,7 @@ def test_every_recipe_lowers_its_loss_on_an_odd_image(recipe, colours):
     result = statreg.synthesize(x, recipe, steps=25)
     assert result.image.shape == x.shape
     assert (result.steps, result.reason) == (25, "the step limit was reached")
+    assert result.stop is statreg.Stop.STEP_LIMIT
     # A transport cost does not go to zero: the exemplar's own patches are not all targets.
     assert result.history[-1] < result.history[0] / (2 if result.changing else 20)
 
@@ -91,29 +90,6 @@ def test_histogram_matching_is_optional_and_the_errors_are_the_final_images():
         assert result.errors == statreg.compose(recipe, x).errors(result.image)
 
 
-def test_histogram_matching_takes_quantiles_for_another_size():
-    exemplar = torch.tensor([30.0, 10, 20]).view(1, 1, 1, 3)
-    image = torch.tensor([5.0, 0, 3, 1, 4, 2]).view(1, 1, 2, 3)
-    assert match_histogram(image, Pixels.of(exemplar)).flatten().tolist() == [
-        30,
-        10,
-        20,
-        10,
-        30,
-        20,
-    ]
-
-
-def test_the_noise_has_the_exemplars_mean_and_colour_covariance():
-    x = photograph(3, 64, 64)
-    pixels, expected = (
-        starting_noise(Pixels.of(x), (400, 400), 0)[0].flatten(1),
-        x[0].flatten(1).double(),
-    )
-    torch.testing.assert_close(pixels.mean(1), expected.mean(1), atol=2e-3, rtol=0)
-    torch.testing.assert_close(pixels.cov(), expected.cov(), atol=0, rtol=0.02)
-
-
 def test_grey_stored_as_rgb_stays_grey():
     image = statreg.synthesize(photograph(1, 48, 48).repeat(1, 3, 1, 1), "gram", steps=30).image
     assert torch.equal(image, image[:, :1].repeat(1, 3, 1, 1))
@@ -123,7 +99,7 @@ def test_a_constant_exemplar_gives_the_constant_and_says_why():
     x = torch.tensor([0.1, 0.5, 0.7]).view(1, 3, 1, 1)
     result = statreg.synthesize(x.expand(1, 3, 35, 35), size=(40, 50))
     assert torch.equal(result.image, x.expand(1, 3, 40, 50))
-    assert result.reason == "the exemplar is constant"
+    assert (result.stop, result.reason) == ("constant", "the exemplar is constant")
 
 
 def test_the_best_image_is_kept_when_the_solver_overshoots():
@@ -142,6 +118,7 @@ def test_an_interruption_carries_the_best_image_so_far():
 
     with pytest.raises(Interrupted) as stop:
         statreg.synthesize(x, "gram", steps=9, progress=progress)
+    assert stop.value.result.stop is statreg.Stop.INTERRUPTED
     assert seen == [(1, 9), (2, 9), (3, 9)]
     assert torch.equal(stop.value.result.image, statreg.synthesize(x, "gram", steps=3).image)
 

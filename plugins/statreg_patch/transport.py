@@ -1,0 +1,98 @@
+"""Moving an image's patches onto an exemplar's, by optimal transport.
+
+Each patch is replaced by its partner, and overlaps are averaged. That gives true shapes and
+colours, but blurs. The statistics restore the detail, so a synthesis alternates the two.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+import torch
+from pydantic import Field
+from torch import Tensor
+
+from statreg import Inapplicable, Operator, OperatorContext
+from statreg.kernels import SemiDual
+
+_LEAST_EXEMPLAR = 32  # pixels a side
+
+
+@dataclass(frozen=True)
+class PatchTransport(Operator):
+    """Replace the image's patches by the exemplar's, using each of those about equally often."""
+
+    name = "patch.transport"
+    copies_exemplar = True
+
+    side: Annotated[int, Field(ge=2, le=64)] = 7
+    """Of a patch, in pixels."""
+    strength: Annotated[float, Field(gt=0, le=1)] = 1.0
+    """How far the image moves towards the result."""
+    targets: Annotated[int, Field(ge=1)] = 4000
+    """How many of the exemplar's patches are drawn."""
+    components: Annotated[int, Field(ge=1)] = 24
+    """The principal ones, in which patches are compared."""
+    rounds: Annotated[int, Field(ge=1)] = 2
+    """Of pairing and averaging."""
+    dual_steps: Annotated[int, Field(ge=0)] = 6
+    """Of each pairing. With none, every patch goes to its nearest."""
+    learning_rate: Annotated[float, Field(gt=0, allow_inf_nan=False)] = 0.007
+    """Of those steps."""
+
+    def check(self, context: OperatorContext) -> None:
+        least = max(_LEAST_EXEMPLAR, 2 * self.side)
+        if any(min(exemplar.shape[2:]) < least for exemplar in context.exemplars):
+            raise Inapplicable(f"an exemplar under {least} px a side has too few patches")
+
+    def apply(self, image: Tensor, context: OperatorContext) -> Tensor:
+        """The image's patches wrap around its edges."""
+        targets = _sample(context, self.side, self.targets)
+        axes = _principal_axes(targets, self.components)
+        reduced = (targets @ axes)[None]
+        transport = SemiDual(self.targets, self.dual_steps, self.learning_rate)
+        pixels = image[0].flatten(1).T
+        for _ in range(self.rounds):
+            places = _places(image, self.side, context.rng)
+            partners = transport.partners((pixels[places].flatten(1) @ axes)[None], reduced)
+            pasted = targets[partners[0]].view(places.numel(), -1)
+            totals = torch.zeros_like(pixels).index_add_(0, places.flatten(), pasted)
+            pixels = totals / places.flatten().bincount()[:, None]
+        if (pixels == pixels[:1]).all():  # No step would lead away from that.
+            raise Inapplicable("the exemplar is so sparse that every patch's partner is blank")
+        return image.lerp(pixels.T.reshape(image.shape), self.strength)
+
+
+def _sample(context: OperatorContext, side: int, most: int) -> Tensor:
+    """(patches, side² · channels), of those that cross no edge.
+
+    The exemplars of a mix give them in proportion to their weights, whatever their sizes.
+    """
+    grids = [
+        x[0].unfold(1, side, 1).unfold(2, side, 1).permute(1, 2, 3, 4, 0) for x in context.exemplars
+    ]
+    counts = [grid.shape[0] * grid.shape[1] for grid in grids]
+    total = min(most, *(n / weight for n, weight in zip(counts, context.weights, strict=True)))
+    samples = []
+    for grid, count, weight in zip(grids, counts, context.weights, strict=True):
+        chosen = context.rng.choice(count, min(math.ceil(weight * total), count), replace=False)
+        samples.append(grid[np.divmod(chosen, grid.shape[1])].flatten(1))
+    return torch.cat(samples)
+
+
+def _principal_axes(patches: Tensor, count: int) -> Tensor:
+    """(side² · channels, count)"""
+    covariance = patches.cpu().double().T.cov(correction=0)
+    return torch.linalg.eigh(covariance).eigenvectors[:, -count:].to(patches)
+
+
+def _places(image: Tensor, side: int, rng: np.random.Generator) -> Tensor:
+    """(patches, side²) numbers of pixels, for a patch at every second row and column."""
+    height, width = image.shape[2:]
+    rows, columns = (
+        (np.arange(0, length, 2)[:, None] + np.arange(side) + rng.integers(2)) % length
+        for length in (height, width)
+    )
+    places = rows[:, None, :, None] * width + columns[None, :, None, :]
+    return torch.from_numpy(places.reshape(-1, side * side)).to(image.device)

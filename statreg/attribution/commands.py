@@ -1,0 +1,164 @@
+"""`attribute` and `prune`: from a folder of images to a ranking on disk, and on to a recipe."""
+
+from os import PathLike
+from pathlib import Path
+from typing import Any, get_args
+
+from statreg.attribution.pipeline import rank_statistics
+from statreg.attribution.pruning import Order, Pruning
+from statreg.attribution.results import FAMILY, Settings
+from statreg.attribution.storage import (
+    FILE_NAMES,
+    attribution_file,
+    load_attribution,
+    save_attribution,
+    save_layer,
+)
+from statreg.errors import InputError, unknown_name
+from statreg.recipe import RECIPE_SUFFIXES, Recipe, RecipeSource, load_recipe, save_recipe
+from statreg.report import REPORT
+from statreg.storage import check_folder, check_output, files_under
+from statreg.workers import Tally, Workers
+
+
+def attribute(
+    folder: str | PathLike[str],
+    output: str | PathLike[str],
+    recipe: RecipeSource = "gram",
+    *,
+    workers: int | None = 0,
+    scheduler: str | None = None,
+    cache: str | PathLike[str] | None = None,
+    progress: Tally | None = None,
+    **settings: Any,
+) -> dict[str, float]:
+    """Rank a recipe's statistics by how well they tell textures apart.
+
+    Args:
+        folder: Of images, at any depth.
+        output: A folder for the ranking, its tables and its report.
+        recipe: A name, a path or a dict.
+        workers: Local processes, or None for one per core. With any, a script needs
+            `if __name__ == "__main__":`.
+        scheduler: The address of a Dask scheduler, to work there instead.
+        cache: A folder for the crops' statistics; by default `cache` in `output`.
+        progress: Called with (what is being done, parts done, parts in all).
+        settings: `crop` (a side, 128), `crops` (of each image, 4), `held_out` (a share, 0.25),
+            `dimensions` (100), `epochs` (10), `seeds` (3), `seed` (0), `grey`, and `by` (a list
+            of the labels' attributes to rank by as well).
+
+    Returns:
+        {term: its Shapley value}, the best first.
+
+    Raises:
+        InputError: A setting or the recipe is wrong, too few images are usable, or `output` holds
+            files that would be replaced.
+
+    Examples:
+        >>> recipe = {"terms": [{"family": "pixel.*"}]}
+        >>> sorted(statreg.attribute("demo/textures", "pixels", recipe, crop=32, seeds=1))
+        ['pixel.histogram', 'pixel.spectrum']
+    """
+    chosen, places = Settings.parse(settings), Workers.of(workers, scheduler)
+    loaded, folder, output = load_recipe(recipe), Path(folder), Path(output)
+    cache, tally = Path(cache or output / "cache"), progress or (lambda *_: None)
+    own = _claim(output, cache, folder, loaded)
+    found = rank_statistics(folder, loaded, cache, chosen, places, tally, without=own)
+    save_attribution(found, output)
+    tally("drawing the report", 0, 1)
+    from statreg.attribution.report import attribution_part
+    from statreg.report.page import save_page
+
+    save_page(output / REPORT, attribution_part(found))
+    groups = found.findings.ranked_groups(FAMILY, "shapley")
+    return {group.name: group.total("shapley") for group in groups}
+
+
+def _claim(output: Path, cache: Path, images: Path, recipe: Recipe) -> list[Path]:
+    """Make the two folders, unless that would cost an input. Gives the files that will be there."""
+    files_under(images)
+    for place in (output, cache):
+        if place.resolve() == images.resolve():
+            raise InputError(f"{place}: this is the folder of images. Choose another place.")
+    read = {file.resolve() for file in recipe.files}
+    if read & {output.resolve(), (output / FILE_NAMES[0]).resolve()}:
+        raise InputError(f"{output}: the recipe reads this attribution. Choose another place.")
+    check_folder(output, own := [*FILE_NAMES, REPORT])
+    check_folder(cache)
+    return [output / name for name in own]
+
+
+def prune(
+    source: str | PathLike[str],
+    top: int | str | None = None,
+    *,
+    families: int | None = None,
+    code: bool = False,
+    order: Order = "top",
+    ranking: str | None = None,
+    plain: bool = False,
+    seed: int = 0,
+    output: str | PathLike[str] | None = None,
+) -> dict[str, Any]:
+    """Make a recipe of the statistics that an attribution ranks highest.
+
+    Say what to keep with one of `top`, `families` and `code`.
+
+    Args:
+        source: The folder that `attribute` wrote.
+        top: So many entries, or a share of them such as "10%".
+        families: So many whole families, and the marginals and energies of the others.
+        code: Match the code that the attribution learned.
+        order: Take the "top", the "bottom", or a "random" set, which is the fair control.
+        ranking: "greedy" (the default for entries), "shapley" (for families), "weight" or
+            "plain_weight".
+        plain: Choose as the paper does: by `plain_weight`, with no place kept for energies.
+        seed: Of a random order.
+        output: A .yaml file to write it to as well. A code's layer is copied beside it.
+
+    Returns:
+        The recipe, for `synthesize`, `compose` or a study.
+
+    Raises:
+        InputError: The attribution cannot be read, the choice is wrong or more than there is, or
+            `output` cannot be written.
+
+    Examples:
+        >>> recipe = statreg.prune("demo/attribution", "50%")
+        >>> x = statreg.load_image("demo/exemplar.png")
+        >>> statreg.synthesize(x, recipe, steps=2).steps
+        2
+    """
+    if order not in get_args(Order):
+        raise unknown_name("order", str(order), get_args(Order))
+    if (top is not None) + (families is not None) + bool(code) != 1:
+        raise InputError(
+            "say what to keep, with one of top, families and code.",
+            options=["top", "families", "code"],
+        )
+    if code and (ranking or order != "top"):
+        raise InputError("the code keeps no ranked entries. Leave the order and the ranking out.")
+    if output is not None:
+        check_output(Path(output), RECIPE_SUFFIXES, [Path(source)])
+    attribution, layer = load_attribution(Path(source)), attribution_file(Path(source))
+    pruning = Pruning(attribution, order, ranking, plain, seed)
+    if top is not None:
+        recipe, what = pruning.entries(top), f"The {order} {pruning.count(top):,} entries"
+    elif families is not None:
+        recipe, what = pruning.families(families), f"The {order} {families} of the families"
+    else:
+        recipe, what = pruning.code(str(layer.resolve())), "The learned code"
+    if output is None:
+        return recipe
+    written = recipe
+    if code:  # The file takes its layer along, so that the two can be moved or outlive the folder.
+        check_output(copy := layer_beside(Path(output)), [copy.suffix], [layer])
+        save_layer(attribution, copy)
+        written = pruning.code(copy.name)
+    way = ", chosen plainly" * plain + f", with seed {seed}" * (order == "random")
+    save_recipe(written, Path(output), f"{what} of {attribution.findings.recipe}{way}.")
+    return recipe
+
+
+def layer_beside(recipe: Path) -> Path:
+    return recipe.with_suffix(".code.safetensors")

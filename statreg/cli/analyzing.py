@@ -1,0 +1,32 @@
+"""The command `analyze`."""
+
+from pathlib import Path
+
+from statreg import analysis
+from statreg.cli import display
+from statreg.images import Framing
+from statreg.recipe import load_recipe
+from statreg.storage import check_output, check_recorded_output
+
+
+def analyze(
+    images: list[Path], output: Path, recipe: str, device: str, framing: Framing, periodic: bool
+) -> None:
+    loaded = load_recipe(recipe)
+    check = check_recorded_output if output.suffix.lower() == ".csv" else check_output
+    check(output, analysis.STATISTICS_SUFFIXES, [*images, *loaded.files])
+    crop = (*framing.crop, *framing.corner) if framing.crop and framing.corner else framing.crop
+    with display.tasks("measuring (a first run compiles kernels)", quiet=True) as tally:
+        rows = analysis.analyze(
+            images,
+            loaded,
+            grey=framing.grey,
+            crop=crop,
+            resize=framing.longest,
+            periodic=periodic,
+            device=device,
+            progress=tally,
+        )
+        analysis.save_statistics(rows, output)
+    entries = sum(len(term.values) for term in rows[0].terms.values())
+    display.say(f"Wrote {output}: {entries:,} statistics of {display.plural(len(rows), 'image')}.")

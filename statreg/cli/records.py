@@ -1,0 +1,58 @@
+"""What a command leaves beside its output: a checkpoint while it runs, and then a record."""
+
+import os
+import shlex
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from statreg.cli import display
+from statreg.images import Framing
+from statreg.runtime import Checkpoint
+from statreg.storage import check_output, discard, file_digest, save_record
+
+
+@contextmanager
+def checkpoint_beside(
+    output: Path, inputs: Iterable[Path], resume: bool, every: float | None
+) -> Iterator[Checkpoint]:
+    """It is removed only once the work inside, the saving too, is done."""
+    path = output.with_name(f"{output.name}.checkpoint.safetensors")
+    check_output(path, [path.suffix], inputs)
+    try:
+        yield Checkpoint(path, resume, every)
+    except KeyboardInterrupt:
+        if path.exists():
+            display.say(f"To go on from {path}, run the same command with --resume.")
+        raise
+    discard(path)
+
+
+def record(output: Path, inputs: Iterable[Path], words: list[Any], made: Mapping[str, Any]) -> None:
+    """`words` are a command that makes the output again, from the same working folder."""
+    digests = {str(path): file_digest(path) for path in inputs if path.is_file()}
+    again = shlex.join(["statreg", *map(str, words)])
+    save_record(output, {"again": again, "inputs": digests, **made})
+
+
+def argument(path: Path) -> str:
+    """A name that is not taken for an option."""
+    return f".{os.sep}{path}" if str(path).startswith("-") else str(path)
+
+
+def flags(**options: object) -> list[str]:
+    """Without those that are None or False. A (height, width) becomes WxH."""
+    words = []
+    for name, value in options.items():
+        if isinstance(value, tuple):
+            value = f"{value[1]}x{value[0]}"
+        if value is not None and value is not False:
+            words += [f"--{name.replace('_', '-')}", *([] if value is True else [str(value)])]
+    return words
+
+
+def framing_flags(framing: Framing) -> list[str]:
+    crop = framing.crop and f"{framing.crop[1]}x{framing.crop[0]}"
+    corner = f"+{framing.corner[1]}+{framing.corner[0]}" if framing.corner else ""
+    return flags(grey=framing.grey, crop=crop and crop + corner, resize=framing.longest)

@@ -1,0 +1,42 @@
+"""The command `score`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from statreg.cli import display
+from statreg.cli.options import parse_value
+from statreg.errors import InputError
+from statreg.images import Framing, load_image, read_picture
+from statreg.scores import evaluate
+
+
+def score(
+    source: Path,
+    framing: Framing,
+    paths: Sequence[Path],
+    recipe: str,
+    names: Sequence[str] | None,
+    settings: Sequence[str],
+    as_json: bool,
+) -> None:
+    parameters, exemplar = _parameters(settings), read_picture(source, framing).pixels
+    syntheses = {str(path): load_image(path) for path in paths}
+    with display.progress("scoring"):
+        figures = evaluate(exemplar, syntheses, recipe, names, parameters)
+    (display.scores_as_json if as_json else display.scores)(figures)
+
+
+def _parameters(settings: Sequence[str]) -> dict[str, dict[str, Any]]:
+    """["SCORE.NAME=VALUE"] → {score: {name: value}}."""
+    parameters: dict[str, dict[str, Any]] = {}
+    for setting in settings:
+        key, equals, value = setting.partition("=")
+        owner, _, name = key.rpartition(".")
+        if not (owner and equals):
+            raise InputError(
+                "--param takes SCORE.NAME=VALUE, such as vgg_loss.weights=vgg19.pth, not "
+                f"{setting!r}."
+            )
+        parameters.setdefault(owner, {})[name] = parse_value(value)
+    return parameters

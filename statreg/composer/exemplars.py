@@ -1,0 +1,183 @@
+"""One exemplar: an image, or statistics that were saved from one.
+
+Each keeps what has been derived from it, so that runs which share it measure it only once.
+"""
+
+import hashlib
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+
+import torch
+from torch import Tensor
+from torch.nn.functional import interpolate
+
+from statreg.composer.measuring import bound, check_finite, constants_of, measure
+from statreg.composer.saved import Statistics, pixels_of, recall
+from statreg.errors import Inapplicable, InputError
+from statreg.protocol import Pixels, Shape, Target, is_flat, shape_of
+from statreg.protocol.operator import NO_IMAGE
+from statreg.recipe import Term
+from statreg.transforms import Grid, smooth_component
+from statreg.transforms.fourier import resampled
+
+
+class Exemplar(ABC):
+    shape: Shape
+    image: Tensor | None
+    """None for saved statistics."""
+
+    @property
+    @abstractmethod
+    def pixels(self) -> Pixels: ...
+
+    @property
+    @abstractmethod
+    def varies(self) -> bool:
+        """False if it is constant, and its scales are placeholders."""
+
+    @property
+    @abstractmethod
+    def digest(self) -> str: ...
+
+    @property
+    @abstractmethod
+    def doubled(self) -> "Exemplar":
+        """In float64."""
+
+    @property
+    @abstractmethod
+    def periodic(self) -> "Exemplar":
+        """Its periodic component, which has no jump at the edges."""
+
+    @abstractmethod
+    def smooth(self, size: Grid) -> Tensor:
+        """The remaining smooth component, zoomed to `size`."""
+
+    @abstractmethod
+    def shrunk(self, factor: int) -> "Exemplar":
+        """With its sides divided by `factor`."""
+
+    @abstractmethod
+    def constants(self, term: Term) -> Tensor:
+        """What the term's family takes from it."""
+
+    @abstractmethod
+    def targets(self, terms: Sequence[Term], constants: Sequence[Tensor]) -> list[Target]:
+        """Its statistics, by the families bound to those constants."""
+
+
+class ImageExemplar(Exemplar):
+    image: Tensor
+
+    def __init__(self, image: Tensor) -> None:
+        self.image, self.shape = image, shape_of(image)
+        self._shrunk: dict[int, ImageExemplar] = {}
+        self._constants: dict[Term, Tensor] = {}
+        self._measured: dict[Term, tuple[Tensor, Target]] = {}
+        """With the constants that each was last measured by."""
+
+    @cached_property
+    def pixels(self) -> Pixels:
+        return Pixels.of(self.image)
+
+    @property
+    def varies(self) -> bool:
+        return not is_flat(self.image)
+
+    @cached_property
+    def digest(self) -> str:
+        return digest_of([self.image])
+
+    @cached_property
+    def doubled(self) -> "ImageExemplar":
+        return ImageExemplar(self.image.double())
+
+    @cached_property
+    def periodic(self) -> "ImageExemplar":
+        return ImageExemplar(self.image - smooth_component(self.image))
+
+    def smooth(self, size: Grid) -> Tensor:
+        return interpolate(smooth_component(self.image), size, mode="bilinear")
+
+    def shrunk(self, factor: int) -> "ImageExemplar":
+        if factor not in self._shrunk:
+            size = self.shape[1] // factor, self.shape[2] // factor
+            self._shrunk[factor] = ImageExemplar(resampled(self.image, size))
+        return self._shrunk[factor]
+
+    def constants(self, term: Term) -> Tensor:
+        if not self._constants:
+            check_finite(self.image)
+        if term not in self._constants:
+            self._constants[term] = constants_of(term, self.image)
+        return self._constants[term]
+
+    def targets(self, terms: Sequence[Term], constants: Sequence[Tensor]) -> list[Target]:
+        due = {
+            term: own
+            for term, own in zip(terms, constants, strict=True)
+            if term not in self._measured or not torch.equal(own, self._measured[term][0])
+        }
+        targets = measure(bound(list(due), list(due.values())), self.image)
+        self._measured |= {term: (due[term], one) for term, one in zip(due, targets, strict=True)}
+        return [self._measured[term][1] for term in terms]
+
+
+class SavedExemplar(Exemplar):
+    """It was measured with its own constants, and can be given no others."""
+
+    image = None
+
+    def __init__(self, statistics: Statistics) -> None:
+        self._statistics, self.shape = statistics, statistics.shape
+
+    @cached_property
+    def pixels(self) -> Pixels:
+        return pixels_of(self._statistics)
+
+    @property
+    def varies(self) -> bool:
+        return any((term.scales != 1).any() for term in self._statistics.terms.values())
+
+    @cached_property
+    def digest(self) -> str:
+        return digest_of(term.values for term in self._statistics.terms.values())
+
+    @property
+    def doubled(self) -> "SavedExemplar":
+        return self
+
+    @property
+    def periodic(self) -> "SavedExemplar":
+        if not self._statistics.periodic:
+            raise InputError(
+                f"the statistics of {self._statistics.image} are not those of its periodic "
+                "component. Analyze it again, as periodic.",
+                options=["periodic"],
+            )
+        return self
+
+    def smooth(self, size: Grid) -> Tensor:
+        raise InputError(
+            f"the statistics of {self._statistics.image} do not hold its smooth component. To add "
+            "that back, give the image itself."
+        )
+
+    def shrunk(self, factor: int) -> Exemplar:
+        raise Inapplicable(NO_IMAGE)
+
+    def constants(self, term: Term) -> Tensor:
+        return recall(self._statistics, term)[1]
+
+    def targets(self, terms: Sequence[Term], constants: Sequence[Tensor]) -> list[Target]:
+        return [recall(self._statistics, term)[0] for term in terms]
+
+
+def digest_of(tensors: Iterable[Tensor]) -> str:
+    """Of their shapes and values."""
+    digest = hashlib.sha256()
+    for tensor in tensors:
+        digest.update(repr(tuple(tensor.shape)).encode())
+        digest.update(tensor.detach().cpu().contiguous().numpy().data)
+    return digest.hexdigest()[:32]

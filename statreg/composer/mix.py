@@ -1,0 +1,166 @@
+"""What a loss aims at: one exemplar, or several whose statistics are mixed with weights."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from numbers import Real
+from os import PathLike
+from typing import Self
+
+import torch
+from torch import Tensor
+
+from statreg.composer.exemplars import Exemplar, ImageExemplar, SavedExemplar
+from statreg.composer.measuring import bound, check_comparable, check_vectors, target_of
+from statreg.composer.saved import Statistics
+from statreg.errors import InputError
+from statreg.protocol import Pixels, Shape, Target, check_batch, on_device
+from statreg.protocol.pixels import weighted_mean
+from statreg.recipe import Term
+
+ExemplarSource = Tensor | Statistics | Sequence[Tensor | Statistics]
+"""As a caller gives them."""
+
+
+@dataclass(frozen=True, eq=False)
+class Mix:
+    """Exemplars of one kind, grey or colour, with positive weights that sum to one."""
+
+    members: tuple[Exemplar, ...]
+    weights: tuple[float, ...]
+    shape: Shape
+    """The first exemplar's, even if its weight was zero."""
+    like: Tensor
+    """A tensor of the precision and on the device to work with."""
+
+    @classmethod
+    def of(
+        cls,
+        exemplars: ExemplarSource,
+        weights: Sequence[float] | None = None,
+        device: str | torch.device | None = None,
+    ) -> Self:
+        """Check the exemplars, and copy the images. Grey ones among colour ones become RGB."""
+        given = listed(exemplars)
+        shares = _shares(weights, len(given))
+        shapes = [_shape(member) for member in given]
+        channels = max(shape[0] for shape in shapes)
+        first = next((m for m in given if isinstance(m, Tensor)), torch.zeros(1, 1, 1, 1).float())
+        like = on_device(first.detach()[:, :1, :1, :1], device)
+        members = tuple(_conformed(member, channels, like) for member in given)
+        return cls(members, tuple(shares), (channels, *shapes[0][1:]), like)._without_zeros()
+
+    def reweighted(self, weights: Sequence[float]) -> Self:
+        """The same members, with all that has been measured of them, in other proportions."""
+        return replace(self, weights=tuple(_shares(weights, len(self.members))))._without_zeros()
+
+    def map(self, change: Callable[[Exemplar], Exemplar]) -> Self:
+        return replace(self, members=tuple(change(member) for member in self.members))
+
+    @property
+    def images(self) -> tuple[Tensor, ...] | None:
+        """Of the members, or None if any is saved statistics."""
+        images = tuple(member.image for member in self.members if member.image is not None)
+        return images if len(images) == len(self.members) else None
+
+    @property
+    def sole_image(self) -> Tensor | None:
+        """The exemplar, if it is one image and nothing is mixed or saved."""
+        return self.members[0].image if len(self.members) == 1 else None
+
+    @cached_property
+    def pixels(self) -> Pixels:
+        return Pixels.mixed([member.pixels for member in self.members], self.weights)
+
+    def targets(self, terms: Sequence[Term]) -> list[Target]:
+        """For each term, bound to the mean constants, the mean statistics and scales.
+
+        Images are measured with those constants too, unless some of the exemplars are saved
+        statistics: those were measured with their own, so then all are.
+        """
+        for member in self.members:
+            check_comparable(terms, self.shape, member.shape)
+        if self.sole_image is None:
+            check_vectors(terms, "mixed" if len(self.members) > 1 else "read from saved statistics")
+        constants = [[member.constants(term) for term in terms] for member in self.members]
+        means = [weighted_mean(own, self.weights) for own in zip(*constants, strict=True)]
+        rows = [
+            member.targets(terms, means if self.images else own)
+            for member, own in zip(self.members, constants, strict=True)
+        ]
+        if self.sole_image is not None:
+            return rows[0]
+        varying = [w * member.varies for member, w in zip(self.members, self.weights, strict=True)]
+        of_scales = _shares(varying, len(varying)) if any(varying) else self.weights
+        return [
+            target_of(
+                term,
+                self.shape[0],
+                self._mean([part.values for part in parts], self.weights),
+                self._mean([part.scales for part in parts], of_scales),
+            )
+            for term, *parts in zip(bound(terms, means), *rows, strict=True)
+        ]
+
+    def _mean(self, parts: Sequence[Tensor], weights: Sequence[float]) -> Tensor:
+        kept = [index for index, weight in enumerate(weights) if weight]
+        return weighted_mean([parts[i].to(self.like) for i in kept], [weights[i] for i in kept])
+
+    def _without_zeros(self) -> Self:
+        kept = [pair for pair in zip(self.members, self.weights, strict=True) if pair[1] > 0]
+        members, weights = zip(*kept, strict=True)
+        return replace(self, members=members, weights=weights)
+
+
+def listed(exemplars: ExemplarSource) -> list[Tensor | Statistics]:
+    return list(exemplars) if isinstance(exemplars, list | tuple) else [exemplars]  # type: ignore[list-item]
+
+
+def _shape(exemplar: object) -> Shape:
+    if isinstance(exemplar, Statistics):
+        return exemplar.shape
+    if isinstance(exemplar, list | tuple):
+        raise InputError("the list of exemplars holds another list. Join the two with +.")
+    if isinstance(exemplar, str | PathLike):
+        raise InputError(
+            f"the exemplar must be a tensor, not {type(exemplar).__name__}. Read the file with "
+            "statreg.load_image or statreg.load_statistics."
+        )
+    check_batch(exemplar, "the exemplar")
+    assert isinstance(exemplar, Tensor)
+    batch, channels, height, width = exemplar.shape
+    if batch != 1:
+        raise InputError(
+            f"the exemplar must be one image, not {batch}. Pass images[:1], or a list to mix them."
+        )
+    return channels, height, width
+
+
+def _conformed(exemplar: Tensor | Statistics, channels: int, like: Tensor) -> Exemplar:
+    own = _shape(exemplar)[0]
+    if isinstance(exemplar, Tensor) and own in (1, channels):
+        image = exemplar.detach().to(like).expand(-1, channels, -1, -1)
+        return ImageExemplar(image.clone(memory_format=torch.contiguous_format))
+    if isinstance(exemplar, Statistics) and own == channels:
+        return SavedExemplar(exemplar)
+    raise InputError(
+        f"the exemplars have {own} and {channels} channels. Mix grey with grey, or colour with "
+        "colour."
+    )
+
+
+def _shares(weights: Sequence[float] | None, count: int) -> list[float]:
+    if not count:
+        raise InputError("the list of exemplars is empty. Give at least one.")
+    if weights is None:
+        return [1 / count] * count
+    numbers = weights.tolist() if hasattr(weights, "tolist") else weights
+    if not isinstance(numbers, list | tuple) or len(numbers) != count:
+        raise InputError(f"give one weight for each exemplar, here {count}, not {weights!r:.60}.")
+    if not all(isinstance(w, Real) and 0 <= float(w) < math.inf for w in numbers) or not any(
+        numbers
+    ):
+        raise InputError(f"weights must be numbers from 0 up, not all 0, not {weights!r:.60}.")
+    relative = [weight / max(numbers) for weight in numbers]
+    return [weight / sum(relative) for weight in relative]

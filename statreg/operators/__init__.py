@@ -1,0 +1,6 @@
+"""The core's operators: steps from an image to an image, outside of a solver."""
+
+from statreg.operators.histogram import MatchHistogram
+from statreg.operators.noise import Noise
+
+__all__ = ["MatchHistogram", "Noise"]

@@ -1,0 +1,78 @@
+"""Evaluating families as a loss does: with their representations shared, and their own `grad`."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import torch
+from torch import Tensor
+from torch.autograd.function import once_differentiable
+
+from statreg.errors import InputError
+from statreg.protocol.blame import mend
+from statreg.protocol.family import Family, Values, overrides
+from statreg.protocol.images import own_precision
+from statreg.protocol.representation import Representation, RepresentationCache, joined
+
+
+def shared(families: Iterable[Family]) -> Mapping[Representation, Representation]:
+    """Which of the families' representations are computed as one."""
+    return joined(one for family in families for one in family._shared_representations())
+
+
+def values_of(family: Family, cache: RepresentationCache) -> Values:
+    """`family.compute` of the cache's image, differentiably."""
+    image = cache.image
+    with own_precision(image):
+        if overrides(family, Family, "grad"):
+            return _OwnGradient.apply(image, family)
+        try:
+            values = family._values_through(cache)
+        except RuntimeError as error:
+            if "numpy() on Tensor that requires grad" not in str(error):
+                raise
+            raise _not_differentiable(family) from error
+    if torch.is_grad_enabled() and image.requires_grad:
+        parts = values if isinstance(values, tuple | list) else [values]
+        if not all(part.requires_grad for part in parts if isinstance(part, Tensor)):
+            raise _not_differentiable(family)
+    return values
+
+
+def scales_of(family: Family, cache: RepresentationCache) -> Tensor:
+    """`family.scale` of the cache's image."""
+    with own_precision(cache.image):
+        return family._scales_through(cache)
+
+
+def shaped(result: object, shape: tuple[int, ...], family: Family, method: str) -> Tensor:
+    """What a family's method returned, which must be a tensor of that shape."""
+    if isinstance(result, Tensor) and result.shape == shape:
+        return result
+    got = f"shape {tuple(result.shape)}" if isinstance(result, Tensor) else type(result).__name__
+    raise InputError(
+        f"{family.name}: {method} returned {got}, but a tensor of shape {shape} is due. "
+        f"{mend(family)}"
+    )
+
+
+def _not_differentiable(family: Family) -> InputError:
+    return InputError(
+        f"{family.name}: autograd cannot follow compute. Write it in torch, or give the family a "
+        "grad method."
+    )
+
+
+class _OwnGradient(torch.autograd.Function):
+    @staticmethod
+    def forward(ctx: Any, image: Tensor, family: Family) -> Values:
+        ctx.save_for_backward(image)
+        values = family.compute(image.detach())
+        ctx.family, ctx.several = family, isinstance(values, tuple | list)
+        return tuple(values) if ctx.several else values
+
+    @staticmethod
+    @once_differentiable
+    def backward(ctx: Any, *cotangents: Tensor) -> tuple[Tensor, None]:
+        image = ctx.saved_tensors[0].detach()
+        gradient = ctx.family.grad(image, cotangents if ctx.several else cotangents[0])
+        return shaped(gradient, tuple(image.shape), ctx.family, "grad"), None

@@ -1,0 +1,61 @@
+"""Mappings that a user writes, in a recipe or a study, and the wording of their errors."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Self, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from statreg.errors import InputError, broken_rule, unknown_name
+
+T = TypeVar("T")
+
+
+def listed(value: Any) -> Any:
+    return value if isinstance(value, list | tuple | range) else [value]
+
+
+def named(value: Any) -> Any:
+    return {"name": value} if isinstance(value, str) else value
+
+
+def refuse_newer(kind: str, data: dict[str, Any], newest: int) -> dict[str, Any]:
+    version = data.get("version")
+    if isinstance(version, int) and version > newest:
+        raise ValueError(
+            f"{kind} format {version} is newer than this statreg, which reads format {newest}. "
+            "Upgrade statreg."
+        )
+    return data
+
+
+OneOrMore = Annotated[list[T], BeforeValidator(listed), Field(min_length=1)]
+
+
+class Spec(BaseModel):
+    """A mapping that a user writes. Keys left empty take their defaults."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
+
+    @classmethod
+    def unknown_key(cls, key: str) -> InputError:
+        return unknown_name("key", key, cls.model_fields)
+
+    @classmethod
+    def parse(cls, data: Any) -> Self:
+        """Validate, and word the first failure as one line."""
+        if not isinstance(data, Mapping):
+            raise InputError(f"expected `key: value` lines, not {data!r:.40}. {cls.__doc__}")
+        try:
+            return cls.model_validate({k: v for k, v in data.items() if v is not None})
+        except ValidationError as error:
+            # A misspelt key also makes the right one missing; the misspelling is the cause.
+            failure = min(error.errors(), key=lambda failure: failure["type"] == "missing")
+        key = ".".join(str(part) for part in failure["loc"] if not isinstance(part, int))
+        if failure["type"] in ("extra_forbidden", "invalid_key"):
+            raise cls.unknown_key(str(failure["loc"][-1]))
+        if failure["type"] == "missing":
+            raise InputError(f"the key {key!r} is missing. {cls.__doc__}")
+        if failure["type"] == "value_error":
+            raise InputError(failure["msg"].removeprefix("Value error, "))
+        rule = broken_rule(failure["msg"])
+        raise InputError(f"{key!r} {rule}, not {failure['input']!r:.40}.")

@@ -1,0 +1,190 @@
+"""Keeping a run's state on disk, and taking it up again. See docs/files.md."""
+
+import json
+import logging
+import math
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import torch
+from numpy.typing import NDArray
+from pydantic import BaseModel, NonNegativeInt
+
+from statreg.errors import InputError
+from statreg.runtime.interrupts import Progress, stopping_between_steps
+from statreg.storage import Kind, check_output
+from statreg.storage.states import flattened, rebuilt
+
+_log = logging.getLogger(__name__)
+
+State = dict[str, Any]
+
+_SECONDS = 5
+_WRITES_APART = 50  # times as long as a write takes, so that writing costs 2% at most
+
+
+class _Header(BaseModel):
+    step: NonNegativeInt
+    run: dict[str, Any]
+    state: Any
+
+
+_KIND = Kind("checkpoint", 1, _Header, "Delete it, to start from the beginning.")
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """Where a synthesis or a training keeps its state, now and then and after Ctrl-C.
+
+    Raises:
+        InputError: `every` is no number of seconds.
+
+    Examples:
+        >>> x = statreg.load_image("demo/exemplar.png")
+        >>> checkpoint = statreg.Checkpoint("run.safetensors", resume=True, every=60)
+        >>> statreg.synthesize(x, "gram", steps=3, checkpoint=checkpoint).steps
+        3
+    """
+
+    path: str | PathLike[str]
+    """A .safetensors file. It is left there when the run ends."""
+    resume: bool = False
+    """Go on from that file, if it exists, to the same result as an unbroken run."""
+    every: float | None = None
+    """Seconds between writes. By default 5, or more where writing would slow the run."""
+
+    def __post_init__(self) -> None:
+        if not (self.every is None or (isinstance(self.every, int | float) and self.every >= 0)):
+            raise InputError(f"the seconds between checkpoints must be 0 or more: {self.every!r}.")
+
+
+def resumed_run(checkpoint: object) -> Mapping[str, Any] | None:
+    """The provenance of the run that would be resumed. A `Checkpointer` reports any fault."""
+    if isinstance(checkpoint, Checkpoint) and checkpoint.resume:
+        with suppress(InputError), _KIND.reading(Path(checkpoint.path)):
+            return _KIND.load(Path(checkpoint.path))[0].run
+    return None
+
+
+class Checkpointer:
+    """One run's use of a checkpoint, or of none."""
+
+    def __init__(
+        self, checkpoint: Checkpoint | None, run: Mapping[str, Any], inputs: Iterable[Path]
+    ) -> None:
+        """`run` is its provenance, which a checkpoint must share."""
+        if not (checkpoint is None or isinstance(checkpoint, Checkpoint)):
+            raise InputError(f"give statreg.Checkpoint(PATH), not {checkpoint!r:.60}.")
+        self._checkpoint, self._stored_step, self._due = checkpoint, 0, math.inf
+        if checkpoint:
+            self._path, self._run = Path(checkpoint.path), json.loads(json.dumps(run))
+            check_output(self._path, [".safetensors"], inputs)
+
+    def resume(self, restore: Callable[[State], None], device: torch.device) -> None:
+        """Hand over the stored state, if there is one and it is asked for."""
+        if not self._checkpoint:
+            return
+        if not self._checkpoint.resume:
+            self._spare_progress()
+        elif not self._path.exists():
+            _log.warning("there is no %s, so this starts from the beginning.", self._path)
+        else:
+            with _KIND.reading(self._path):
+                header, arrays = _KIND.load(self._path)
+                self._check_same_run(header.run)
+                self._stored_step = header.step
+                if header.state is None:
+                    _log.warning("%s holds no state, so its steps are taken again.", self._path)
+                else:
+                    restore(rebuilt(header.state, arrays, device))
+
+    @contextmanager
+    def watching(
+        self, state: Callable[[], State | None], progress: Progress | None
+    ) -> Iterator[Progress]:
+        """What to call after each step. `state` gives None if some of it cannot be had."""
+        if not self._checkpoint:
+            yield progress or (lambda *_: None)
+            return
+        self._schedule(0)
+
+        def after_step(step: int, steps: int, loss: float) -> None:
+            if time.monotonic() >= self._due:
+                self._save(step, state)
+            try:
+                report(step, steps, loss)
+            except KeyboardInterrupt:
+                self._save(step, state)
+                raise
+
+        with stopping_between_steps(progress) as report:
+            yield after_step
+
+    def _spare_progress(self) -> None:
+        """A run that starts afresh replaces its own earlier checkpoint only on passing it.
+
+        Any other is put aside.
+        """
+        if not self._path.exists():
+            return
+        with suppress(InputError), _KIND.reading(self._path):
+            header, _ = _KIND.load(self._path)
+            if not self._differences(header.run):
+                self._stored_step = header.step
+                _log.warning(
+                    "this starts afresh, though it could resume from %s.",
+                    self._path,
+                    extra={"options": ["resume"]},
+                )
+                return
+        aside = self._path.replace(self._path.with_suffix(f".old{self._path.suffix}"))
+        _log.warning(
+            "%s is of another run, and is now called %s. To resume that one, rename it back.",
+            *(self._path, aside.name),
+        )
+
+    def _differences(self, other: Mapping[str, Any]) -> list[str]:
+        return [key for key in self._run if key != "versions" and other.get(key) != self._run[key]]
+
+    def _check_same_run(self, other: Mapping[str, Any]) -> None:
+        if keys := self._differences(other):
+            was, now = (json.dumps(run.get(keys[0])) for run in (other, self._run))
+            values = f" ({was}, and now {now})" if len(was + now) < 40 else ""
+            raise InputError(
+                f"it is of a run that differs in its {keys[0].replace('_', ' ')}{values}. Give "
+                "the same inputs and options, or start afresh.",
+                options=["resume"],
+            )
+        before, present = other.get("versions", {}), self._run["versions"]
+        if changed := [key for key in present if before.get(key, present[key]) != present[key]]:
+            _log.warning(
+                "%s was made with %s %s, so the result may differ from an unbroken run's.",
+                *(self._path, changed[0], before[changed[0]]),
+            )
+
+    def _save(self, step: int, state: Callable[[], State | None]) -> None:
+        """A failure costs a warning, and never the run."""
+        if step <= self._stored_step:
+            return
+        started = time.monotonic()
+        arrays: dict[str, NDArray[Any]] = {}
+        try:
+            header = {"step": step, "run": self._run, "state": flattened(state(), arrays)}
+            _KIND.save(self._path, header, arrays)
+        except (InputError, TypeError) as error:
+            _log.warning("no checkpoint was written: %s", error)
+            self._due = math.inf
+        else:
+            self._stored_step = step
+            self._schedule(time.monotonic() - started)
+
+    def _schedule(self, cost: float) -> None:
+        assert self._checkpoint
+        every = self._checkpoint.every
+        pause = max(_SECONDS, _WRITES_APART * cost) if every is None else every
+        self._due = time.monotonic() + pause

@@ -1,0 +1,125 @@
+"""Running scores on syntheses."""
+
+import logging
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from statreg.composer import Mix, compose
+from statreg.errors import InputError, located
+from statreg.protocol import Score, check_batch, own_precision
+from statreg.recipe import RecipeSource, load_recipe
+from statreg.registry import construct, installed
+from statreg.storage import Table, table_of
+from statreg.synthesis import check_resources
+
+_log = logging.getLogger(__name__)
+
+
+def score(name: str, exemplar: Tensor, synthesis: Tensor, /, **parameters: Any) -> float:
+    """Judge a synthesis by one score.
+
+    Args:
+        name: Of a score in `registered()`.
+        exemplar: (1, channels, height, width)
+        synthesis: Of any size. A grey image beside a colour one is taken as RGB.
+        parameters: The score's own.
+
+    Returns:
+        The figure: the lower, the better.
+
+    Raises:
+        InputError: The name, a parameter or an image is wrong, or the score's network is missing.
+
+    Examples:
+        >>> x = statreg.load_image("demo/exemplar.png")
+        >>> statreg.score("copied", x, x, window=16)
+        1.0
+    """
+    return _scored(
+        construct(installed().scores[name], parameters), *comparable(exemplar, synthesis)
+    )
+
+
+def evaluate(
+    exemplar: Tensor,
+    syntheses: Tensor | Sequence[Tensor] | Mapping[str, Tensor],
+    recipe: RecipeSource = "default",
+    scores: str | Sequence[str] | None = None,
+    parameters: Mapping[str, Mapping[str, Any]] | None = None,
+) -> Table:
+    """Judge syntheses by scores, and by each family's error, as `statreg score` does.
+
+    Args:
+        exemplar: (1, channels, height, width)
+        syntheses: One image, a list of them, or {name: image}.
+        recipe: Whose families' errors to give, as `Loss.errors` defines them.
+        scores: Their names. By default all, and one that cannot be had costs only a warning.
+        parameters: {score: its parameters}. A score that is named here must be had too.
+
+    Returns:
+        The columns `synthesis` (its name or number), `kind` ("score" or "error"), `name` (of the
+        score or the term) and `value`, which is NaN for a score that was left out.
+
+    Raises:
+        InputError: An image or the recipe is wrong, or a score that was named cannot be had.
+
+    Examples:
+        >>> x = statreg.load_image("demo/exemplar.png")
+        >>> statreg.evaluate(x, {"itself": x}, "gram", scores=["copied"]).rows()[0]
+        {'synthesis': 'itself', 'kind': 'score', 'name': 'copied', 'value': 1.0}
+    """
+    parameters, recipe = parameters or {}, load_recipe(recipe)
+    named = [*([scores] if isinstance(scores, str) else scores or []), *parameters]
+    wanted = [*(installed().scores.names() if scores is None else []), *named]
+    judges = {n: construct(installed().scores[n], parameters.get(n, {})) for n in wanted}
+    pairs = {key: comparable(exemplar, image) for key, image in _by_name(syntheses).items()}
+    largest = max((image for pair in pairs.values() for image in pair), key=Tensor.numel)
+    check_resources(recipe, Mix.of(largest))
+    figures = {key: dict.fromkeys(judges, math.nan) for key in pairs}
+    for name, judge in judges.items():
+        try:
+            with located(name):
+                for key, pair in pairs.items():
+                    figures[key][name] = _scored(judge, *pair)
+        except InputError as error:
+            if name in named:
+                raise
+            _log.warning("left out %s", error, extra={"options": error.options})
+    exemplars = {x.shape[1]: x for x, _ in pairs.values()}
+    losses = {channels: compose(recipe, x) for channels, x in exemplars.items()}
+    return table_of(
+        {"synthesis": key, "kind": kind, "name": name, "value": value}
+        for key, (_, y) in pairs.items()
+        for kind, values in (("score", figures[key]), ("error", losses[y.shape[1]].errors(y)))
+        for name, value in values.items()
+    )
+
+
+def _by_name(syntheses: Any) -> Mapping[Any, Tensor]:
+    listed = syntheses if isinstance(syntheses, list | tuple) else [syntheses]
+    if not (named := syntheses if isinstance(syntheses, Mapping) else dict(enumerate(listed))):
+        raise InputError("there are no syntheses. Give at least one.")
+    return named
+
+
+@torch.no_grad()
+def _scored(judge: Score, exemplar: Tensor, synthesis: Tensor) -> float:
+    with own_precision(exemplar):
+        return float(judge(exemplar, synthesis))
+
+
+def comparable(exemplar: Tensor, synthesis: Tensor) -> tuple[Tensor, Tensor]:
+    """The two in one precision and place, and a grey one as RGB if the other is colour."""
+    for role, image in (("the exemplar", exemplar), ("the synthesis", synthesis)):
+        check_batch(image, role)
+        if len(image) != 1 or image.shape[1] not in (1, 3) or not image.isfinite().all():
+            raise InputError(
+                f"{role} must be one grey or RGB image of finite values. Its shape is "
+                f"{tuple(image.shape)}."
+            )
+    shape = 1, max(exemplar.shape[1], synthesis.shape[1]), -1, -1
+    return exemplar.expand(shape), synthesis.to(exemplar).expand(shape)

@@ -1,0 +1,75 @@
+"""Tables: in memory, and as CSV that a spreadsheet opens without running anything."""
+
+import csv
+import io
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from statreg.storage.writing import atomically
+
+_SHOWN_ROWS = 20
+
+
+class Table(dict[str, NDArray[Any]]):
+    """Columns of equal length, by name. `pandas.DataFrame(table)` takes it as it is.
+
+    It is a dict of NumPy arrays, so `len` counts its columns. A missing number is NaN, and missing
+    text is empty.
+
+    Examples:
+        >>> table = statreg.registered()
+        >>> table["name"][table["kind"] == "solver"].tolist()
+        ['adam', 'lbfgs', 'ps_projection', 'whitened_lbfgs']
+    """
+
+    def rows(self) -> list[dict[str, Any]]:
+        """Turn the columns into rows.
+
+        Returns:
+            For each row, {column name: its plain Python value}.
+        """
+        columns = (column.tolist() for column in self.values())
+        return [dict(zip(self, row, strict=True)) for row in zip(*columns, strict=True)]
+
+    def __repr__(self) -> str:
+        rows = self.rows()
+        cells = [list(self), *([_shown(v) for v in row.values()] for row in rows[:_SHOWN_ROWS])]
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
+        more = [f"... {len(rows):,} rows in all"] * (len(rows) > _SHOWN_ROWS)
+        return "\n".join(lines + more)
+
+
+def table_of(rows: Iterable[Mapping[str, object]]) -> Table:
+    """From at least one row. All have the same keys."""
+    listed = list(rows)
+    return Table({name: np.array([row[name] for row in listed]) for name in listed[0]})
+
+
+def _shown(value: object) -> str:
+    return f"{value:.4g}" if isinstance(value, float) else str(value)
+
+
+def save_table(
+    path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, object]], version: int
+) -> None:
+    """UTF-8, with a last column `format_version`. What a row lacks, None and NaN stay empty."""
+    with atomically(path) as stream:
+        text = io.TextIOWrapper(stream, encoding="utf-8", errors="backslashreplace", newline="")
+        writer = csv.writer(text)
+        writer.writerow([*map(_cell, columns), "format_version"])
+        writer.writerows([*(_cell(row.get(name)) for name in columns), version] for row in rows)
+        text.detach()
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, float):
+        return "" if math.isnan(value) else f"{value:.8g}"
+    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
+        return f"'{value}"
+    return value

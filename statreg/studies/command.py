@@ -1,0 +1,92 @@
+"""`study`: from its description to a folder of syntheses, tables and a report."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from statreg.errors import InputError, Interrupted
+from statreg.report import REPORT
+from statreg.storage import Table, check_folder
+from statreg.studies.planning import load_study
+from statreg.studies.running import StudyRun, run_study
+from statreg.studies.store import JOBS
+from statreg.studies.tables import TABLES, save_tables
+from statreg.workers import Tally, Workers
+
+
+@dataclass(frozen=True, eq=False)
+class StudyResults:
+    """What a study found. Its folder has the same tables as CSV, the syntheses and a report."""
+
+    results: Table
+    """A row for each image, condition, seed and metric, with its `value` and `status`."""
+    summary: Table
+    """A row for each condition and metric: the `mean` with its 95% interval, and the paired
+    differences from the `baseline` and from the random `control`."""
+    warnings: tuple[str, ...]
+    """What a reader of the figures must know: confounds, and what the syntheses left out."""
+    ran: int
+    """How many jobs this call did. The others were in the folder already."""
+    folder: Path
+    """The `output`."""
+    _run: StudyRun = field(repr=False)
+
+
+def study(
+    source: str | PathLike[str] | Mapping[str, Any],
+    output: str | PathLike[str],
+    *,
+    images: str | PathLike[str] | Sequence[str | PathLike[str]] = (),
+    attribution: str | PathLike[str] | None = None,
+    workers: int | None = 0,
+    scheduler: str | None = None,
+    progress: Tally | None = None,
+) -> StudyResults:
+    """Synthesize and score a grid of images, conditions and seeds.
+
+    Each job is saved as it finishes, so calling this again does only what is missing.
+
+    Args:
+        source: A study's YAML file, or its keys as a dict, whose paths start at the working folder.
+        output: A folder for the syntheses, the tables and the report.
+        images: Files, folders or globs, in place of the study's own.
+        attribution: A folder from `attribute`, in place of the study's own.
+        workers: Local processes, or None for one per core. With any, a script needs
+            `if __name__ == "__main__":`.
+        scheduler: The address of a Dask scheduler, to work there instead.
+        progress: Called with (what is being done, parts done, parts in all).
+
+    Returns:
+        The tables. A job that failed has its row, with the cause.
+
+    Raises:
+        InputError: The study is wrong, `output` holds files that would be replaced, or every job
+            failed.
+        KeyboardInterrupt: On Ctrl-C, once the tables are written. Its `result` has them too.
+
+    Examples:
+        >>> conditions = ["full", {"drop": "gram.sub_Xlevel"}]
+        >>> keys = {"images": "demo/exemplar.png", "recipe": "gram", "conditions": conditions}
+        >>> statreg.study({**keys, "steps": 2}, "levels").summary["condition"].tolist()
+        ['full', 'drop gram.sub_Xlevel']
+    """
+    places, output = Workers.of(workers, scheduler), Path(output)
+    named = [images] if isinstance(images, str | PathLike) else images
+    ranking = None if attribution is None else Path(attribution)
+    planned = load_study(source, output, [str(one) for one in named], ranking)
+    check_folder(output, [JOBS, *TABLES, REPORT])
+    check_folder(output / JOBS)
+    tally = progress or (lambda *_: None)
+    run = run_study(planned, output, places, tally)
+    found = StudyResults(*save_tables(run), run.warnings, run.ran, output, run)
+    tally("drawing the report", 0, 1)
+    from statreg.studies.report import save_report
+
+    save_report(run)
+    if run.interrupted:
+        raise Interrupted(found)
+    if all(cell.failure for cell in run.cells):
+        raise InputError(f"every job failed. The first: {run.cells[0].failure}")
+    return found

@@ -1,0 +1,53 @@
+"""The figure of a study's report."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from statreg.report.figures import log_sizes
+from statreg.studies.tables import ConditionSummary
+
+
+def quality(
+    figure: Figure, summaries: Sequence[ConditionSummary], baseline: ConditionSummary
+) -> None:
+    """One metric against the number of entries: as it is, and less the baseline's."""
+    levels, differences = figure.subplots(1, 2, sharex=True)
+    curves = list(dict.fromkeys(s.condition.curve for s in summaries if s.condition.curve))
+    for number, curve in enumerate(curves):
+        own = sorted(
+            (s for s in summaries if s.condition.curve == curve),
+            key=lambda s: s.condition.size or 0,
+        )
+        pairs = [(s.condition.size, s.baseline.difference) for s in own if s.baseline]
+        style = {"color": f"C{number}", "linestyle": "--" if curve.random else "-", "marker": "o"}
+        nudge = 1.025 ** (number - (len(curves) - 1) / 2)
+        for axes, points in (
+            (levels, [(s.condition.size, s.estimate) for s in own]),
+            (differences, pairs),
+        ):
+            sizes, means, highs = (
+                np.array([[k, e.mean, e.high] for k, e in points], float).reshape(-1, 3).T
+            )
+            label = f" {curve.name}" if axes is levels else None
+            axes.errorbar(
+                sizes * nudge,
+                means,
+                highs - means,
+                markersize=4,
+                elinewidth=0.8,
+                label=label,
+                **style,
+            )
+    levels.axhline(
+        baseline.estimate.mean, color="0.2", linewidth=1, label=f" {baseline.condition.name}"
+    )
+    differences.axhline(0, color="0.2", linewidth=1)
+    levels.set_ylabel(f"{baseline.metric} (lower is better)")
+    differences.set_ylabel(f"paired difference from {baseline.condition.name}")
+    ticks = sorted({s.condition.size for s in summaries if s.condition.size})
+    for axes in (levels, differences):
+        log_sizes(axes)
+        axes.set(xticks=ticks, xlim=(ticks[0] / 1.3, ticks[-1] * 1.3), xlabel="entries kept")
+    figure.legend(loc="outside right upper")

@@ -1,0 +1,44 @@
+"""The loss as a solver evaluates it."""
+
+import math
+
+import torch
+from torch import Tensor
+
+from statreg.composer import Loss
+
+
+class Objective:
+    """`loss` and `residuals` are a `Problem`'s. They take grey for the same in every channel.
+
+    It keeps each term's part of the latest evaluation, so that a history costs no other.
+    """
+
+    def __init__(self, loss: Loss, channels: int, start: Tensor) -> None:
+        self._loss, self._channels = loss, channels
+        self._expanded(start)
+        self.latest = [math.nan]
+        self.due = True
+        """Whether the next evaluation advances the loss, as the first after each step does."""
+
+    def loss(self, image: Tensor) -> Tensor:
+        due, self.due = self.due, False
+        parts = torch.stack(list(self._loss.terms(self._expanded(image), advance=due).values()))
+        self.latest = parts.tolist()
+        return parts.sum()
+
+    def residuals(self, image: Tensor) -> Tensor:
+        parts = list(self._loss.residuals(self._expanded(image)).values())
+        self.latest = [part.detach().norm().item() ** 2 for part in parts]
+        return torch.cat(parts, dim=1)
+
+    def parts(self, image: Tensor, total: float) -> list[float]:
+        """Of that image's loss. It is evaluated only if the latest evaluation was elsewhere."""
+        if not math.isclose(sum(self.latest), total, rel_tol=1e-5):
+            self.loss(image.detach())
+        return self.latest
+
+    def _expanded(self, image: Tensor) -> Tensor:
+        image = image.expand(-1, self._channels, -1, -1)
+        self.last_image = image.detach()
+        return image

@@ -1,0 +1,191 @@
+"""From a request to the stages that will run, and what of the recipe will not, and why.
+
+Planning measures nothing, logs nothing and draws no random number.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from torch import Tensor
+
+from statreg.composer import Mix
+from statreg.errors import Inapplicable
+from statreg.protocol import OperatorContext
+from statreg.protocol.pixels import weighted_mean
+from statreg.recipe import Omission, OperatorSpec, StageSpec, operator_of, sentences
+from statreg.synthesis.operations import FINISH, START, Operation, context_for
+from statreg.synthesis.request import Request
+from statreg.synthesis.shrinking import LEAST_SIDE, shrunk
+from statreg.transforms import Grid
+
+_NOISE = OperatorSpec(name="noise")
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """Operators, and then one run of the solver, at one scale."""
+
+    mix: Mix
+    size: Grid
+    shrink: int = 1
+    steps: int = 0
+    operations: tuple[Operation, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    request: Request
+    start: tuple[Operation, ...]
+    """They act at the first stage's scale."""
+    stages: tuple[Stage, ...]
+    """The last is at the full size."""
+    finish: tuple[Operation, ...]
+    omissions: tuple[Omission, ...]
+    smooth: Tensor | int
+    """The exemplars' smooth component if it is to be added back, or else 0."""
+
+    @property
+    def is_staged(self) -> bool:
+        """Whether anything is left of the recipe's stages."""
+        return len(self.stages) > 1 or bool(self.stages[0].operations)
+
+    @property
+    def operations(self) -> list[Operation]:
+        return [*self.start, *(one for s in self.stages for one in s.operations), *self.finish]
+
+    @property
+    def warnings(self) -> list[str]:
+        sizes = {"exemplar": self.request.mix.shape[1:], "output": self.request.size}
+        tiny = [
+            f"at {width}x{height} px the {role} is too small for the coarser scales, so only the "
+            f"finer ones shape the result. Sides of {LEAST_SIDE} px or more serve every recipe."
+            for role, (height, width) in sizes.items()
+            if min(height, width) < LEAST_SIDE
+        ]
+        return tiny[:1] + sentences(self.omissions)
+
+
+def plan(request: Request, *, no_copying: str = "") -> Plan:
+    """`no_copying` is a reason to leave out the operators that copy from the exemplar."""
+    return _Planner(request, no_copying).plan()
+
+
+def full_size_steps(request: Request) -> int:
+    """As many as take about the time of all the stages.
+
+    They are taken as written: a plan transforms the exemplar, which may not fit in memory.
+    """
+    specs = request.recipe.settings.stages
+    if not specs or request.mix.images is None or _against_stages(request):
+        return request.steps
+    work = sum(spec.share / spec.shrink**2 for spec in specs) / sum(spec.share for spec in specs)
+    return round(request.steps * work)
+
+
+def _against_stages(request: Request) -> str:
+    if not request.steps:
+        return "the run has no steps"
+    if request.start is not None and not request.recipe.settings.stages_with_start:
+        return (
+            "the run starts from a given image, whose detail they could erase. To run them all the "
+            "same, set 'stages_with_start: true' under the recipe's 'solver'"
+        )
+    return ""
+
+
+def _smooth_part(request: Request) -> Tensor:
+    parts = [member.smooth(request.size) for member in request.mix.members]
+    return weighted_mean(parts, request.mix.weights)
+
+
+class _Planner:
+    def __init__(self, request: Request, no_copying: str) -> None:
+        self._request, self._asked, self._no_copying = request, request.recipe.settings, no_copying
+        self._smooth = _smooth_part(request) if request.add_smooth else 0
+        periodic = request.periodic or request.add_smooth
+        mix = request.mix.map(lambda member: member.periodic) if periodic else request.mix
+        self._whole = Stage(mix, request.size)
+        self._scales: dict[int, tuple[Stage, str]] = {1: (self._whole, "")}
+        self._omissions: list[Omission] = []
+
+    def plan(self) -> Plan:
+        request, whole = self._request, self._whole
+        empty_terms = request.recipe.empty_terms(whole.mix.shape)
+        stages = self._stages()
+        context = context_for(stages[0].mix, request.seed, START)
+        start = self._operations(self._asked.start_operators, START, context)
+        context = context_for(whole.mix, request.seed, FINISH)
+        finish = self._operations(self._asked.all_finish_operators, FINISH, context)
+        if request.start is None and not (start and start[0].operator.replaces_image):
+            start = Operation(operator_of(_NOISE), _NOISE, START), *start
+        omissions = *empty_terms, *self._omissions
+        return Plan(request, start, stages, finish, omissions, self._smooth)
+
+    def _stages(self) -> tuple[Stage, ...]:
+        """The steps are shared out, and a stage with nothing new goes on the last one's run."""
+        specs, steps = self._asked.stages, self._request.steps
+        reason = self._against_all or _against_stages(self._request)
+        if specs and reason:
+            self._omissions.append(Omission("the recipe's stages", reason))
+        if reason or not specs:
+            return (replace(self._whole, steps=steps),)
+        shares = np.cumsum([0, *(spec.share for spec in specs)], dtype=object)
+        stages: list[Stage] = []
+        for number, own in enumerate(np.diff(shares * steps // shares[-1]), start=1):
+            spec = specs[number - 1]
+            if spec.share and not own:
+                reason = f"{steps} steps are too few to give each stage one"
+                self._omissions.append(Omission("", reason, number))
+                continue
+            stage = replace(self._stage(spec, number, len(stages)), steps=int(own))
+            if stages and stages[-1].shrink == stage.shrink and not stage.operations:
+                stages[-1] = replace(stages[-1], steps=stages[-1].steps + stage.steps)
+            elif stage.steps or stage.operations:
+                stages.append(stage)
+        return (*stages, *[self._whole] * (stages[-1].shrink > 1))
+
+    def _stage(self, spec: StageSpec, number: int, index: int) -> Stage:
+        stage, reason = self._scale(spec.shrink)
+        if reason:
+            self._omissions.append(Omission(f"shrinking by {spec.shrink}", reason, number))
+        if spec.strength != 1 and not spec.patches:
+            self._omissions.append(Omission("'strength'", "it goes with 'patches'", number))
+        context = context_for(stage.mix, self._request.seed, index)
+        return replace(stage, operations=self._operations(spec.all_operators, number, context))
+
+    def _scale(self, factor: int) -> tuple[Stage, str]:
+        """At that factor, or else at about half of it, with the reason."""
+        if factor not in self._scales:
+            try:
+                mix, size = shrunk(self._request.recipe, self._whole.mix, self._whole.size, factor)
+                self._scales[factor] = Stage(mix, size, factor), ""
+            except Inapplicable as reason:
+                self._scales[factor] = self._scale((factor + 1) // 2)[0], str(reason)
+        return self._scales[factor]
+
+    def _operations(
+        self, specs: Iterable[OperatorSpec], place: int | str, context: OperatorContext
+    ) -> tuple[Operation, ...]:
+        operations = []
+        for spec in specs:
+            operation = Operation(operator_of(spec), spec, place)
+            if reason := self._against_all or self._against(operation, context):
+                self._omissions.append(Omission(spec.name, reason, place))
+            else:
+                operations.append(operation)
+        return tuple(operations)
+
+    @property
+    def _against_all(self) -> str:
+        return "the exemplar is constant" if self._whole.mix.pixels.is_constant else ""
+
+    def _against(self, operation: Operation, context: OperatorContext) -> str:
+        operator, given = operation.operator, self._request.start is not None
+        if given and operation.place == START and operator.replaces_image:
+            return "it would replace the given starting image"
+        try:
+            operator.check(context)
+        except Inapplicable as reason:
+            return str(reason) or "it does not apply"
+        return self._no_copying if operator.copies_exemplar else ""

@@ -1,0 +1,113 @@
+"""What a caller asks of one synthesis, checked."""
+
+import logging
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import torch
+from torch import Tensor
+
+from statreg.composer import ExemplarSource, Mix, Statistics
+from statreg.composer.mix import listed
+from statreg.errors import InputError, whole_number
+from statreg.protocol import check_batch
+from statreg.protocol.images import checked_size
+from statreg.recipe import Recipe, RecipeSource, load_recipe
+from statreg.transforms import Grid
+
+_log = logging.getLogger(__name__)
+
+_MOST_PIXELS = 8192**2
+_SINGLE = 1e-12, 1e12  # spans of values whose products, and their gradients, float32 holds
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """The arguments of `synthesize`, with their defaults filled in."""
+
+    recipe: Recipe
+    mix: Mix
+    """In the precision to work with."""
+    seed: int
+    steps: int
+    size: Grid
+    start: Tensor | None
+    periodic: bool
+    add_smooth: bool
+    dtype: torch.dtype
+    """Of the result: that of the exemplar as it was given."""
+
+    @classmethod
+    def of(
+        cls,
+        mix: Mix,
+        recipe: Recipe,
+        *,
+        seed: int = 0,
+        steps: int | None = None,
+        size: Grid | None = None,
+        start: Tensor | None = None,
+        periodic: bool = False,
+        add_smooth: bool = False,
+    ) -> Self:
+        steps = whole_number("steps", recipe.settings.steps if steps is None else steps, least=0)
+        seed = whole_number("seed", seed, least=0)
+        if start is not None:
+            start = _checked_start(start, size, mix.shape[0])
+            size = start.shape[2], start.shape[3]
+        size, dtype = output_size(mix.shape[1:] if size is None else size), mix.like.dtype
+        mix = _precise_enough(mix)
+        return cls(recipe, mix, seed, steps, size, start, bool(periodic), bool(add_smooth), dtype)
+
+
+def recipe_for(exemplar: ExemplarSource, recipe: RecipeSource | None, usual: str) -> Recipe:
+    """The one that is asked for, or else that of the first saved statistics, or else `usual`."""
+    if recipe is None:
+        recipe = next((m.recipe for m in listed(exemplar) if isinstance(m, Statistics)), usual)
+    return load_recipe(recipe)
+
+
+def output_size(size: object) -> Grid:
+    height, width = checked_size(size)
+    if height * width > _MOST_PIXELS:
+        raise InputError(
+            f"{width}x{height} px is over the limit of {_MOST_PIXELS:,} pixels for an output. Ask "
+            "for a smaller size, or crop or resize the exemplar.",
+            options=["size", "crop", "resize"],
+        )
+    return height, width
+
+
+def _checked_start(start: Tensor, size: object, channels: int) -> Tensor:
+    """A copy of a user's starting image, made grey or colour as the exemplar is."""
+    check_batch(start, "the starting image")
+    batch, own, height, width = start.shape
+    if batch != 1 or (own != channels and 1 not in (own, channels)):
+        raise InputError(
+            f"the starting image has shape {tuple(start.shape)}. Give one image, grey or with the "
+            f"exemplar's {channels} channels."
+        )
+    if size is not None and (asked := output_size(size)) != (height, width):
+        raise InputError(
+            f"the starting image is {width}x{height}, but the size asked for is "
+            f"{asked[1]}x{asked[0]}. Leave the size out, or resize the image."
+        )
+    if not start.isfinite().all():
+        raise InputError("the starting image holds NaN or infinite values. Replace them.")
+    start = start.detach()
+    return (
+        start.clone() if own == channels else start.mean(1, keepdim=True).repeat(1, channels, 1, 1)
+    )
+
+
+def _precise_enough(mix: Mix) -> Mix:
+    """In float64, if the exemplar's units are too large or too small for float32."""
+    images = [member.image for member in mix.members if member.image is not None]
+    span = max((image.max().item() - image.min().item() for image in images), default=0)
+    if mix.like.dtype == torch.float64 or not (
+        0 < span < _SINGLE[0] or _SINGLE[1] < span < math.inf
+    ):
+        return mix
+    _log.warning("the exemplar's values span %.1g, so this takes float64, which is slower.", span)
+    return replace(mix.map(lambda member: member.doubled), like=mix.like.double())

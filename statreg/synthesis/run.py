@@ -1,0 +1,217 @@
+"""Carrying out a plan: the start, each stage's operators and steps, and the finish."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from statreg.composer import Loss, distance_states, restore_distances
+from statreg.errors import Inapplicable, InputError, Interrupted
+from statreg.operators import Noise
+from statreg.protocol import Stop, is_flat
+from statreg.recipe import Omission, Warn, sentences
+from statreg.runtime import Checkpoint, Checkpointer, Progress, State
+from statreg.synthesis.operations import FINISH, START, Operation, context_for
+from statreg.synthesis.plan import Plan, Stage
+from statreg.synthesis.provenance import as_run, identity
+from statreg.synthesis.result import Synthesis
+from statreg.synthesis.stage_run import INTERRUPTED, Ending, StageRun, admitted, bounds
+from statreg.transforms.fourier import resampled
+
+
+@torch.inference_mode(False)
+def run(
+    plan: Plan, warn: Warn, progress: Progress | None = None, checkpoint: Checkpoint | None = None
+) -> Synthesis:
+    """`warn` is told what the plan leaves out, and what turns out not to apply on the way."""
+    checkpointer = Checkpointer(checkpoint, made := identity(plan), plan.request.recipe.files)
+    runner = _Runner(plan, warn)
+    for line in plan.warnings:
+        warn(line)
+    checkpointer.resume(runner.restore, plan.request.mix.like.device)
+    runner.begin()
+    with checkpointer.watching(runner.state, progress) as after_step:
+        ending = runner.take_steps(after_step)
+    result = runner.finish(ending, made)
+    if ending.stop is Stop.INTERRUPTED:
+        raise Interrupted(result)
+    return result
+
+
+class _Runner:
+    def __init__(self, plan: Plan, warn: Warn) -> None:
+        self._plan, self._warn, self._request = plan, warn, plan.request
+        self._losses: dict[int, Loss] = {}
+        """By each stage's `shrink`."""
+        self._loss = self._loss_of(plan.stages[-1])
+        self._index = -1
+        """Of the present stage."""
+        self._earlier: list[list[float]] = []
+        """The history of the finished stages."""
+        self._taken: list[int] = []
+        """Their numbers of steps."""
+        self._inapplicable: dict[int, str] = {}
+        """{an operation's index in the plan: why it was left out}"""
+
+    def begin(self) -> None:
+        """Enter the first stage, unless a checkpoint has entered one."""
+        if self._index < 0:
+            self._enter(0, self._operated(self._plan.stages[0].operations, self._start(), 0))
+
+    def take_steps(self, progress: Progress) -> Ending:
+        """Those that are left, in all stages. The ending is that of the last stage with any."""
+        stages, ending = self._plan.stages, None
+
+        def after_step(loss: float) -> None:
+            done = max(len(self._earlier) - 1, 0) + self._stage.steps_taken
+            progress(done, self._request.steps, loss)
+
+        try:
+            while True:
+                own = self._stage.run(after_step)
+                if own.stop in (Stop.INTERRUPTED, Stop.NOT_FINITE):
+                    return own
+                ending = own if stages[self._index].steps or ending is None else ending
+                if self._index == len(stages) - 1:
+                    return ending
+                self._next_stage()
+        except KeyboardInterrupt:
+            if not self._history:
+                raise
+            return INTERRUPTED
+
+    def finish(self, ending: Ending, made: dict[str, Any]) -> Synthesis:
+        request, mix, loss = self._request, self._plan.stages[-1].mix, self._loss
+        shape, limits = (1, mix.shape[0], *request.size), bounds(request.recipe, mix)
+        before = self._stage.best
+        if self._index < len(self._plan.stages) - 1:
+            before = resampled(before, request.size).clamp(*limits)
+        image = before = before.expand(shape).contiguous()
+        if self._plan.finish:
+            image = self._operated(self._plan.finish, image, FINISH)
+            image = image.clamp(*limits).expand(shape).contiguous()
+        history, *parts = zip(*self._history, strict=True)
+        return Synthesis(
+            (image + self._plan.smooth).to(request.dtype),
+            loss(image).item(),
+            loss.errors(image),
+            history,
+            ending.reason,
+            {target.name: part for target, part in zip(loss.targets, parts, strict=True)},
+            loss.changing,
+            self._provenance(made),
+            loss(before).item() if request.recipe.settings.all_finish_operators else None,
+            ending.stop,
+        )
+
+    def state(self) -> State | None:
+        if (state := self._stage.state()) is None:
+            return None
+        state["inapplicable"] = self._inapplicable
+        if not self._index:
+            return state
+        present = self._plan.stages[self._index].shrink
+        return {
+            **state,
+            "stage": self._index,
+            "earlier": torch.tensor(self._earlier, dtype=torch.float64, device="cpu"),
+            "taken": self._taken,
+            "other_scales": {
+                shrink: distance_states(loss)
+                for shrink, loss in self._losses.items()
+                if shrink != present and shrink in self._visited_scales
+            },
+        }
+
+    def restore(self, state: State) -> None:
+        """A checkpoint need not have the keys that are read with `get`."""
+        if "stage" in state:
+            self._enter(state["stage"], state["best"])
+            self._earlier = state["earlier"].tolist()
+            self._taken = state.get("taken", [s.steps for s in self._plan.stages[: self._index]])
+        self.begin()
+        self._stage.restore(state)
+        for number, reason in state.get("inapplicable", {}).items():
+            self._leave_out(self._plan.operations[number], reason)
+        scales = {stage.shrink: stage for stage in self._plan.stages}
+        for shrink, states in state.get("other_scales", {}).items():
+            restore_distances(self._loss_of(scales[shrink]), states)
+
+    @property
+    def _visited_scales(self) -> set[int]:
+        """Whose distances have advanced, and will be evaluated again."""
+        shrinks = [stage.shrink for stage in self._plan.stages]
+        return set(shrinks[: self._index]) & set(shrinks[self._index :])
+
+    @property
+    def _history(self) -> list[list[float]]:
+        return self._earlier + self._stage.history[bool(self._earlier) :]
+
+    def _start(self) -> Tensor:
+        """The given image or the noise, after the start's operators, at the first stage's size."""
+        request, stage, operations = self._request, self._plan.stages[0], self._plan.start
+        if request.start is None:
+            image = stage.mix.like.new_zeros(1, 1, *stage.size)
+        else:
+            image = request.start
+            image = image.to(stage.mix.like) - self._plan.smooth if request.add_smooth else image
+            image = admitted(resampled(image, stage.size), request.recipe, stage.mix)
+        image = admitted(self._operated(operations, image, START), request.recipe, stage.mix)
+        if request.start is not None and is_flat(image) and not stage.mix.pixels.is_constant:
+            raise InputError(
+                "the starting image is constant, or lies wholly outside the exemplar's range, so "
+                "no step leads away from it. Give one that varies within that range."
+            )
+        return image
+
+    def _next_stage(self) -> None:
+        index, history, taken = self._index + 1, self._history, self._stage.steps_taken
+        stage = self._plan.stages[index]
+        image = resampled(self._stage.best, stage.size).expand(-1, stage.mix.shape[0], -1, -1)
+        self._enter(index, self._operated(stage.operations, image, index))
+        self._earlier, self._taken = history, [*self._taken, taken]
+
+    def _enter(self, index: int, start: Tensor) -> None:
+        stage = self._plan.stages[index]
+        own = StageRun(self._request.recipe, stage.mix, self._loss_of(stage), start, stage.steps)
+        self._index, self._stage = index, own
+
+    def _loss_of(self, stage: Stage) -> Loss:
+        if stage.shrink not in self._losses:
+            loss = Loss(self._request.recipe, stage.mix, seed=self._request.seed)
+            self._losses[stage.shrink] = loss
+        return self._losses[stage.shrink]
+
+    def _operated(self, operations: Iterable[Operation], image: Tensor, place: int | str) -> Tensor:
+        stage = self._plan.stages[place if isinstance(place, int) else 0 if place == START else -1]
+        context = context_for(stage.mix, self._request.seed, place)
+        for operation in operations:
+            try:
+                image = operation.apply(image, context)
+            except Inapplicable as reason:
+                self._leave_out(operation, str(reason) or "it does not apply")
+                if self._request.start is None and operation is self._plan.start[0]:
+                    image = Noise().apply(image, context)  # which it stood for
+        return image
+
+    def _leave_out(self, operation: Operation, reason: str) -> None:
+        self._inapplicable[self._plan.operations.index(operation)] = reason
+        self._warn(*sentences([Omission(operation.spec.name, reason)]))
+
+    def _provenance(self, made: dict[str, Any]) -> dict[str, Any]:
+        plan = self._plan
+        reasons = {plan.operations[index]: why for index, why in self._inapplicable.items()}
+        late = [Omission(one.spec.name, why, one.place) for one, why in reasons.items()]
+
+        def applied(operations: Iterable[Operation]) -> list[dict[str, Any]]:
+            return [operation.written() for operation in operations if operation not in reasons]
+
+        stages = [
+            {"size": list(stage.size), "operators": applied(stage.operations), "steps": steps}
+            for stage, steps in zip(
+                plan.stages, [*self._taken, self._stage.steps_taken], strict=False
+            )
+        ]
+        ran = {"start": applied(plan.start), "stages": stages, "finish": applied(plan.finish)}
+        return as_run(made, [*plan.omissions, *late], staged=plan.is_staged, ran=ran)

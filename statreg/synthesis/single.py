@@ -1,0 +1,103 @@
+"""One synthesis: check the request, plan it, and run the plan."""
+
+import logging
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor
+
+from statreg.composer import ExemplarSource, Mix
+from statreg.recipe import RecipeSource, Warn, once
+from statreg.runtime import Checkpoint, Progress, resumed_run
+from statreg.synthesis.forecast import check_resources
+from statreg.synthesis.plan import full_size_steps, plan
+from statreg.synthesis.provenance import MIX_COPIES
+from statreg.synthesis.request import Request, recipe_for
+from statreg.synthesis.result import Synthesis
+from statreg.synthesis.run import run
+
+_log = logging.getLogger(__name__)
+
+
+@torch.inference_mode(False)
+def synthesize(
+    exemplar: ExemplarSource,
+    recipe: RecipeSource | None = None,
+    *,
+    seed: int = 0,
+    steps: int | None = None,
+    size: tuple[int, int] | None = None,
+    device: str | torch.device | None = None,
+    progress: Progress | None = None,
+    weights: Sequence[float] | None = None,
+    start: Tensor | None = None,
+    periodic: bool = False,
+    add_smooth: bool = False,
+    checkpoint: Checkpoint | None = None,
+) -> Synthesis:
+    """Make a new texture with the statistics of an exemplar.
+
+    Whatever the recipe asks for and this run cannot do is logged as a warning, and listed in the
+    result's `provenance["left_out"]`.
+
+    Args:
+        exemplar: A (1, channels, height, width) image, saved `Statistics`, or a list of them,
+            whose statistics are mixed.
+        recipe: A name, a path or a dict. By default that of saved statistics, or else `default`.
+        seed: Of the starting noise and of any distance. torch's global generator is left alone.
+        steps: Updates of the image at most; by default the recipe's.
+        size: (height, width); by default that of `start`, or else of the first exemplar.
+        device: Where to work and return the image; by default the exemplar's.
+        progress: Called after each step with (steps done, steps in all, loss).
+        weights: One for each exemplar, in any units; by default equal.
+        start: An image to start from instead of noise, in the exemplar's units.
+        periodic: Measure the exemplar's periodic component, which has no jump at its edges.
+        add_smooth: The same, and add the remaining smooth component to the result.
+        checkpoint: Where to keep the state, and whether to go on from there.
+
+    Returns:
+        The image, its losses and errors, and how it was made.
+
+    Raises:
+        InputError: An argument or the recipe is wrong, the work cannot fit into memory, or the
+            checkpoint is of another run.
+        KeyboardInterrupt: On Ctrl-C. Once steps are under way, its `result` is the `Synthesis` of
+            the best image so far.
+
+    Examples:
+        >>> x = statreg.load_image("demo/exemplar.png")
+        >>> result = statreg.synthesize(x, "gram", steps=10, size=(64, 96))
+        >>> result.image.shape, result.reason
+        (torch.Size([1, 1, 64, 96]), 'the step limit was reached')
+    """
+    request = Request.of(
+        Mix.of(exemplar, weights, device),
+        recipe_for(exemplar, recipe, "default"),
+        seed=seed,
+        steps=steps,
+        size=size,
+        start=start,
+        periodic=periodic,
+        add_smooth=add_smooth,
+    )
+    return fulfil(request, once(_log), progress, checkpoint)
+
+
+def fulfil(
+    request: Request,
+    warn: Warn,
+    progress: Progress | None = None,
+    checkpoint: Checkpoint | None = None,
+) -> Synthesis:
+    check_resources(request.recipe, request.mix, request.size, full_size_steps(request))
+    return run(
+        plan(request, no_copying=_begun_without(request, checkpoint)), warn, progress, checkpoint
+    )
+
+
+def _begun_without(request: Request, checkpoint: Checkpoint | None) -> str:
+    """A mix goes on as it began, and its checkpoint may be from before mixes took patches."""
+    earlier = resumed_run(checkpoint) if len(request.mix.members) > 1 else None
+    if earlier is None or MIX_COPIES in earlier:
+        return ""
+    return "this resumes a mix that began without it"

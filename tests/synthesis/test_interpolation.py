@@ -1,0 +1,69 @@
+import pytest
+
+import statreg
+from support import photograph
+
+A, B = photograph(1, 64, 64), photograph(3, 70, 66)
+STAGED = {
+    "terms": [{"family": ["demo.counted", "ps.marginal"]}],
+    "solver": {"steps": 4, "stages": [{"shrink": 4}, {"patches": 4}]},
+}
+
+
+@pytest.fixture(autouse=True)
+def measured(own_registry):
+    """The shape of each exemplar that is measured."""
+    shapes = []
+
+    @statreg.register
+    class Counted(statreg.Family):
+        name = "demo.counted"
+
+        def count(self, shape):
+            return shape[0]
+
+        def compute(self, image):
+            return image.diff().square().mean((2, 3))
+
+        def scale(self, image):
+            shapes.append(tuple(image.shape[2:]))
+            return super().scale(image)
+
+    return shapes
+
+
+def test_each_frame_is_the_synthesis_of_its_mix():
+    frames = statreg.interpolate(A, B, STAGED, frames=3, seed=2, periodic=True)
+    for frame, weights in zip(frames, ([1, 0], [1, 1], [0, 1]), strict=True):
+        alone = statreg.synthesize([A, B], STAGED, weights=weights, seed=2, periodic=True)
+        assert frame.image.equal(alone.image)
+        assert frame.provenance == alone.provenance
+        assert frame.provenance["ran"]["stages"][1]["operators"]
+
+
+def test_each_end_is_measured_once_at_each_scale_and_a_warning_comes_once(measured, caplog):
+    seen = []
+    frames = statreg.interpolate(A, B, STAGED, progress=lambda *step: seen.append(step[:2]))
+    assert len(frames) == 7
+    assert sorted(measured) == [(32, 32), (35, 33), (64, 64), (70, 66)]
+    assert seen == [(step, 28) for step in range(1, 29)]
+    assert len(caplog.messages) == 1
+
+
+def test_ctrl_c_carries_the_finished_frames():
+    def progress(step, *_):
+        if step == 10:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt) as stop:
+        statreg.interpolate(A, B, STAGED, progress=progress)
+    assert [frame.steps for frame in stop.value.result] == [4, 4]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [({"frames": 1}, "2 or more"), ({"frames": 2.5}, "whole number"), ({"b": []}, "for each end")],
+)
+def test_wrong_arguments_are_explained(options, message):
+    with pytest.raises(statreg.InputError, match=message):
+        statreg.interpolate(**{"a": A, "b": B, **options})
