@@ -1,13 +1,21 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark
+# glibc would hand every large array back to the system, and fault it in again.
+PYTEST := OMP_NUM_THREADS=1 OMP_WAIT_POLICY=passive \
+	MALLOC_MMAP_THRESHOLD_=1000000000 MALLOC_TRIM_THRESHOLD_=2000000000 \
+	$(BIN)/pytest --numprocesses 2 --dist worksteal
+
+.PHONY: demo test quick lint benchmark
 
 demo: .venv/.installed
 	$(BIN)/statreg demo
 
 test: lint
-	OMP_NUM_THREADS=1 OMP_WAIT_POLICY=passive $(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(PYTEST)
+
+quick: lint
+	$(PYTEST) -m 'not slow'
 
 lint: .venv/.developed
 	$(BIN)/ruff check .

@@ -14,6 +14,8 @@ from benchmarks.pictures import PICTURES
 from benchmarks.timing import UNIT, Work, time_command, time_in_turn
 from support import noise, photograph, relative_error
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(("colours", "family"), [(1, "alpha.i"), (3, "alpha.c_reduced")])
 def test_the_alpha_baseline_gives_the_same_values(colours, family):

@@ -17,6 +17,8 @@ from statreg.studies import jobs, load_study
 from statreg.synthesis.single import fulfil
 from support import photograph, read_table, without_umap, write_textures
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -14,8 +14,15 @@ import pytest
 import statreg
 from support import photograph, read_table, write_textures
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[1]
 OFFLINE = "--no-index --no-build-isolation --quiet"
+UMAP = """
+class UMAP:  # The real one would compile again, for half a minute.
+    def __init__(self, **options): ...
+    def fit_transform(self, distances): return distances[:, :2]
+"""
 
 
 @pytest.fixture
@@ -35,8 +42,9 @@ def shell(tmp_path, monkeypatch):
     venv.create(home := tmp_path / "environment", symlinks=True)
     (site,) = home.glob("lib/python*/site-packages")
     for package in Path(sysconfig.get_path("purelib")).iterdir():
-        if "statreg" not in package.name and package.name != "__pycache__":
+        if "statreg" not in package.name and package.name not in ("__pycache__", "umap"):
             (site / package.name).symlink_to(package)
+    (site / "umap.py").write_text(UMAP)
     (tmp_path / "work").mkdir()
     monkeypatch.chdir(tmp_path / "work")
     monkeypatch.setenv("PATH", str(home / "bin"), prepend=os.pathsep)

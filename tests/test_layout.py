@@ -102,6 +102,7 @@ def test_only_the_command_line_prints():
         assert not re.search(pattern, path.read_text("utf-8"), re.MULTILINE), path
 
 
+@pytest.mark.slow
 def test_every_public_name_resolves_after_a_bare_import_which_loads_nothing_slow():
     script = """
 import sys, statreg

@@ -15,6 +15,8 @@ import statreg
 from statreg.recipe import load_recipe
 from support import noise, photograph
 
+pytestmark = pytest.mark.slow
+
 PARAMETERS = {
     "alpha": {"J": st.integers(1, 3), "L": st.integers(2, 4)},
     "wph": {"J": st.integers(1, 2), "L": st.integers(2, 3)},

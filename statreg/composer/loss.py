@@ -99,7 +99,7 @@ class Loss(nn.Module):
 
     @property
     def targets(self) -> tuple[Target, ...]:
-        """What each term aims at."""
+        """What each term aims at, as in `Problem.targets`."""
         return tuple(term.target for term in self._terms)
 
     def forward(self, image: Tensor) -> Tensor:

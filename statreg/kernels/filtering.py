@@ -26,6 +26,9 @@ def filter_bank(spectra: Tensor, filters: Tensor) -> Tensor:
 
     Returns:
         (..., filters, height, width), complex.
+
+    Raises:
+        ValueError: The filters are of another size than the spectra.
     """
     if spectra.shape[-2:] != filters.shape[1:]:
         raise ValueError(f"filters {tuple(filters.shape)} do not fit {tuple(spectra.shape)}")

@@ -50,6 +50,9 @@ def spectral_gram(
 
     Returns:
         (batch, rows, channels)
+
+    Raises:
+        ValueError: The grids or the batches differ.
     """
     grid = (spectra.shape[2], width // 2 + 1)
     count = spectra.shape[1] * len(filters) + others.shape[1]

@@ -14,7 +14,14 @@ _LEAST = 512  # a shorter row takes less time than the counters
 
 
 def argsort(values: Tensor) -> Tensor:
-    """The order that sorts the last axis. Equal values keep theirs, but −0 comes before 0."""
+    """Find the order that sorts the last axis. Equal values keep theirs, but −0 comes before 0.
+
+    Args:
+        values: (..., n)
+
+    Returns:
+        (..., n) indices.
+    """
     if not has_kernel(values) or values.shape[-1] < _LEAST:
         return values.argsort(dim=-1, stable=True)
     rows = as_array(values).reshape(-1, values.shape[-1])

@@ -22,10 +22,15 @@ _LEAST_VARIANCE = float(np.finfo(np.float32).tiny)
 
 
 def plane_statistics(planes: Tensor, width: int = 1) -> Tensor:
-    """(..., height, width) → (..., 4 + lags): moments, then a periodic autocorrelation.
+    """The moments and the periodic autocorrelation of each plane.
 
-    The moments are mean, variance, skewness and kurtosis; a constant plane has a Gaussian's 0 and
-    3. The lags are the (row, column) of a neighbourhood of odd `width`, in order, from (0, 0) on.
+    Args:
+        planes: (..., rows, columns)
+        width: Of the neighbourhood of lags; odd.
+
+    Returns:
+        (..., 4 + lags). First mean, variance, skewness and kurtosis, of which a constant plane has
+        a Gaussian's 0 and 3. Then the lags (row, column), in order, from (0, 0) on.
     """
     if not has_kernel(planes):
         return plain_plane_statistics(planes, width)

@@ -15,7 +15,14 @@ _TINY = np.finfo(np.float32).tiny
 
 
 def modulus(z: Tensor) -> Tensor:
-    """|z| of complex (..., height, width) coefficients, with gradient zero at zero."""
+    """|z|, with gradient zero at zero.
+
+    Args:
+        z: (..., height, width), complex.
+
+    Returns:
+        The same shape, real.
+    """
     if not has_kernel(z):
         return z.abs()
     moduli: Tensor = _Modulus.apply(z.reshape(-1, z.shape[-2] * z.shape[-1]))
@@ -25,7 +32,11 @@ def modulus(z: Tensor) -> Tensor:
 def rectify(z: Tensor) -> tuple[Tensor, Tensor]:
     """max(0, Re(i^a · z)) for a = 0 to 3, and its mean over pixels.
 
-    (..., n, height, width) → (..., 4, n, height, width) and (..., 4, n)
+    Args:
+        z: (..., n, height, width), complex.
+
+    Returns:
+        (..., 4, n, height, width) and (..., 4, n)
     """
     if not has_kernel(z):
         return plain_rectify(z)

@@ -33,9 +33,12 @@ def pyramid_statistics(
 
     Returns:
         With n = colours · orientations bands, and w = p²/|p| the parents at twice their phase:
-        - (batch, levels, colours, orientations + 2, ·): `plane_statistics` of |z|, |a| and b;
-        - (batch, levels, 2n, 2n): the covariance matrix of |z| and |p|;
-        - (batch, levels, 3n, 3n): that of Re z, Re w and Im w.
+        (batch, levels, colours, orientations + 2, ·): `plane_statistics` of |z|, |a| and b;
+        (batch, levels, 2n, 2n): the covariance matrix of |z| and |p|;
+        (batch, levels, 3n, 3n): that of Re z, Re w and Im w.
+
+    Raises:
+        ValueError: The levels differ in their first three axes, or have no such third one.
     """
     if (
         len({level.shape[:3] for level in levels}) > 1

@@ -21,7 +21,8 @@ class ShiftedProducts:
     """A list of entries  mean over u of  R(first, u) · R(second, u − shift),  u wrapping around.
 
     Args:
-        first, second: (entries,) channel numbers.
+        first: (entries,) channel numbers.
+        second: The same.
         shifts: (entries, 2) whole pixels, as (row, column).
         centred: Subtract each channel's mean first.
         margins: (entries,) or one number. An entry sees its channels through a window that leaves
@@ -29,6 +30,9 @@ class ShiftedProducts:
 
     Build it once and call it often. The work follows the entries that are listed, and is fastest
     where four consecutive `first` channels share their partners and shifts.
+
+    Raises:
+        ValueError: There is no entry, or a channel or a margin is negative.
     """
 
     def __init__(
@@ -51,7 +55,17 @@ class ShiftedProducts:
         self._plan = lru_cache(maxsize=4)(partial(_Plan, self._entries, centred))
 
     def __call__(self, channels: Tensor) -> Tensor:
-        """(batch, channels, height, width) → (batch, entries)"""
+        """Compute the entries.
+
+        Args:
+            channels: (batch, channels, height, width)
+
+        Returns:
+            (batch, entries)
+
+        Raises:
+            ValueError: There are too few channels, or the margins leave nothing.
+        """
         _, count, height, width = channels.shape
         if count < self._channels or min(height, width) <= 2 * self._margin:
             raise ValueError(
@@ -63,7 +77,14 @@ class ShiftedProducts:
         return _PlannedProducts.apply(channels, self._plan((height, width)))
 
     def plain(self, channels: Tensor) -> Tensor:
-        """The definition, in torch alone: one matrix product for each margin and shift."""
+        """The definition, in torch alone: one matrix product for each margin and shift.
+
+        Args:
+            channels: As for `__call__`.
+
+        Returns:
+            (batch, entries)
+        """
         values, places = [], []
         for margin in np.unique(self._entries[:, 4]).tolist():
             planes, area = _through_window(channels, margin, centred=self._centred)

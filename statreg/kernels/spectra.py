@@ -23,7 +23,14 @@ from statreg.kernels.fft import GROUP_PIXELS, transform
 
 
 def half_spectra(channels: Tensor) -> Tensor:
-    """`rfft2(channels, norm="forward")`, with an adjoint that takes half the transforms."""
+    """`rfft2(channels, norm="forward")`, with an adjoint that takes half the transforms.
+
+    Args:
+        channels: (..., height, width), real.
+
+    Returns:
+        (..., height, width // 2 + 1), complex.
+    """
     return _HalfSpectra.apply(channels) if has_kernel(channels) else plain_half_spectra(channels)
 
 

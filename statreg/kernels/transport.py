@@ -30,14 +30,17 @@ class SemiDual:
     Each target has a potential, which is taken off its squared distance, and a point goes to the
     target that is then nearest. Every call raises the potentials of targets that get too few
     points, going on from the last call.
+
+    Args:
+        targets: The most target points to use. Of a larger cloud, a fixed random sample stands in.
+        dual_steps: Of ascent on the potentials, in each call.
+        learning_rate: How far the first of them raises a target that got no point, in the targets'
+            variance.
     """
 
     targets: Annotated[int, Field(ge=1)] = 2000
-    """The most target points to use. Of a larger cloud, a fixed random sample stands in."""
     dual_steps: Annotated[int, Field(ge=0)] = 10
-    """Of ascent on the potential, in each call."""
     learning_rate: Annotated[float, Field(gt=0, allow_inf_nan=False)] = 0.002
-    """How far the first of them raises a target that got no point, in the targets' variance."""
 
     def __post_init__(self) -> None:
         self._support: Support | None = None

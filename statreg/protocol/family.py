@@ -14,7 +14,7 @@ from statreg.protocol.labels import Labels
 from statreg.protocol.representation import Representation, RepresentationCache
 
 Shape = tuple[int, int, int]
-"""(channels, height, width) of one image."""
+"""The type of the shape of one image: (channels, height, width)."""
 
 Values: TypeAlias = Any
 """A (batch, count) tensor, or for a `CloudFamily` a tuple of clouds."""

@@ -77,7 +77,9 @@ class Problem:
     steps: int
     """How many updates will be asked for at most."""
     targets: tuple[Target, ...] = ()
-    """For a solver that imposes statistics directly."""
+    """For a solver that imposes statistics directly: each term's `name`, `family`, selected
+    `entries` (or None), `values`, `scales`, `weight` and `distance`, and the exemplar's
+    `channels`."""
     residuals: Callable[[Tensor], Tensor] = field(default=_no_residuals)
     """Image → (1, n) errors whose squares sum to `loss`. Raises `InputError` if there are none."""
     changing: bool = False

@@ -15,10 +15,15 @@ class Constant(Protocol):
 
 
 def cached_constant(build: Callable[..., NDArray[Any]], *, keep: int = 32) -> Constant:
-    """Turn a NumPy function of hashable arguments into a cached source of tensors.
+    """Turn a NumPy function into a cached source of tensors. Use it as a decorator.
 
-    The result takes the same arguments and `like`, whose device and precision it adopts. Callers
-    share the tensor and must not write to it. The `keep` most recently used are kept.
+    Args:
+        build: From hashable arguments to an array.
+        keep: How many of the most recently used tensors to keep.
+
+    Returns:
+        A function of the same arguments and `like`, a tensor whose device and precision it adopts.
+        Callers share its result, and must not write to it.
     """
 
     @lru_cache(maxsize=keep)

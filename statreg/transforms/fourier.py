@@ -10,14 +10,20 @@ from torch import Tensor
 from statreg.transforms.constants import cached_constant
 
 Grid = tuple[int, int]
+"""The type of a size: (height, width)."""
 """(height, width) in samples."""
 Doubles = NDArray[np.float64]
 
 
 def frequencies(size: Grid, grid: Grid | None = None) -> tuple[Doubles, Doubles]:
-    """Radians per pixel, along rows (height, 1) and columns (1, width), in the order of `fft2`.
+    """The frequencies of an image's spectrum, in the order of `fft2`.
 
-    With `grid`, those that remain when an image of `size` is sampled on that coarser grid.
+    Args:
+        size: Of the image.
+        grid: A coarser one, to get those that remain when the image is sampled on it.
+
+    Returns:
+        Radians per pixel, along rows (height, 1) and along columns (1, width).
     """
     rows, columns = (2 * np.pi * _cycles(m) / n for n, m in zip(size, grid or size, strict=True))
     return rows[:, None], columns[None, :]
@@ -26,8 +32,14 @@ def frequencies(size: Grid, grid: Grid | None = None) -> tuple[Doubles, Doubles]
 def crop_spectrum(spectrum: Tensor, fine: Grid, coarse: Grid, *, half: bool = False) -> Tensor:
     """Downsample by keeping the frequencies strictly below the coarse grid's Nyquist frequency.
 
-    `spectrum` is from `fft2` on the `fine` grid, or with `half` from `rfft2`, with
-    `norm="forward"`. Along an axis that does not shrink, every frequency stays.
+    Args:
+        spectrum: From `fft2` with `norm="forward"`.
+        fine: The grid that it was taken on.
+        coarse: The new grid. Along an axis that does not shrink, every frequency stays.
+        half: The spectrum is from `rfft2`.
+
+    Returns:
+        The same kind of spectrum, of the coarse grid.
     """
     if fine == coarse:
         return spectrum
@@ -40,7 +52,15 @@ def crop_spectrum(spectrum: Tensor, fine: Grid, coarse: Grid, *, half: bool = Fa
 
 
 def pad_spectrum(spectrum: Tensor, fine: Grid) -> Tensor:
-    """Upsample a spectrum from `fft2` with `norm="forward"`: the adjoint of `crop_spectrum`."""
+    """Upsample a spectrum: the adjoint of `crop_spectrum`.
+
+    Args:
+        spectrum: From `fft2` with `norm="forward"`.
+        fine: The new grid.
+
+    Returns:
+        The spectrum of that grid.
+    """
     *leading, height, width = spectrum.shape
     spectrum = spectrum * _below_nyquist(fine, (height, width), like=spectrum)
     padded = spectrum.new_zeros(*leading, *fine)

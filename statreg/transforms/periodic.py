@@ -7,9 +7,13 @@ from statreg.transforms.fourier import frequencies
 
 
 def smooth_component(image: Tensor) -> Tensor:
-    """What to subtract from (..., height, width) to leave no jump where its edges wrap around.
+    """What to subtract from an image to leave no jump where its edges wrap around.
 
-    It has zero mean, and its periodic Laplacian is the image's jump across each edge.
+    Args:
+        image: (..., height, width)
+
+    Returns:
+        The same shape. Its mean is zero, and its periodic Laplacian is the jump across each edge.
     """
     jumps = torch.zeros_like(image)
     for axis in (-2, -1):

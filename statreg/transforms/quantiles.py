@@ -6,9 +6,14 @@ from torch.nn.functional import pad
 
 
 def share_means(ordered: Tensor, count: int) -> Tensor:
-    """(..., n) ascending values → (..., count): the mean of each equal share of them.
+    """The mean of each equal share of sorted values.
 
-    A value that lies across two shares counts towards each in proportion.
+    Args:
+        ordered: (..., n), ascending.
+        count: Of shares. A value that lies across two counts towards each in proportion.
+
+    Returns:
+        (..., count)
     """
     size = ordered.shape[-1]
     if count == size:

@@ -20,17 +20,45 @@ def _transition(radius: Doubles, level: int) -> Doubles:
 
 
 def lowpass(rows: Doubles, columns: Doubles, level: int = 0) -> Doubles:
-    """L0(2^level · r), equations 7 and 11: the input of `level`. Zero from r = π/2^level on."""
+    """L0(2^level · r), equations 7 and 11: the input of `level`. Zero from r = π/2^level on.
+
+    Args:
+        rows: (height, 1), from `frequencies`.
+        columns: (1, width), likewise.
+        level: 0 is the finest.
+
+    Returns:
+        (height, width) gains.
+    """
     return np.sin(np.pi / 2 * (1 - _transition(np.hypot(rows, columns), level)))
 
 
 def highpass(rows: Doubles, columns: Doubles, level: int = 0) -> Doubles:
-    """H0(2^level · r), equations 8 and 12: what `lowpass` leaves. Their squares sum to one."""
+    """H0(2^level · r), equations 8 and 12: what `lowpass` leaves. Their squares sum to one.
+
+    Args:
+        rows: (height, 1), from `frequencies`.
+        columns: (1, width), likewise.
+        level: 0 is the finest.
+
+    Returns:
+        (height, width) gains.
+    """
     return np.sin(np.pi / 2 * _transition(np.hypot(rows, columns), level))
 
 
 def angular(rows: Doubles, columns: Doubles, direction: float, orientations: int) -> Doubles:
-    """α · cos(θ − direction)^(orientations − 1) on the half plane ahead, equations 9 and 10."""
+    """α · cos(θ − direction)^(orientations − 1) on the half plane ahead, equations 9 and 10.
+
+    Args:
+        rows: (height, 1), from `frequencies`.
+        columns: (1, width), likewise.
+        direction: In radians.
+        orientations: How many the pyramid has.
+
+    Returns:
+        (height, width) gains.
+    """
     order = orientations - 1
     gain = 2**order / math.sqrt(orientations * math.comb(2 * order, order))
     cosine = np.cos(np.arctan2(rows, columns) - direction)
@@ -40,6 +68,17 @@ def angular(rows: Doubles, columns: Doubles, direction: float, orientations: int
 def band(
     rows: Doubles, columns: Doubles, level: int, direction: float, orientations: int
 ) -> Doubles:
-    """The analytic band of equation 20, between r = π/2^(level + 2) and π/2^level."""
+    """The analytic band of equation 20, between r = π/2^(level + 2) and π/2^level.
+
+    Args:
+        rows: (height, 1), from `frequencies`.
+        columns: (1, width), likewise.
+        level: 0 is the finest.
+        direction: In radians.
+        orientations: How many the pyramid has.
+
+    Returns:
+        (height, width) gains.
+    """
     ring = lowpass(rows, columns, level) * highpass(rows, columns, level + 1)
     return 2 * ring * angular(rows, columns, direction, orientations)

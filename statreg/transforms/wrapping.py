@@ -5,9 +5,15 @@ from torch import Tensor
 
 
 def wrap_pad(planes: Tensor, rows: tuple[int, int], columns: tuple[int, int]) -> Tensor:
-    """Extend the last two axes periodically, by (before, after) pixels each.
+    """Extend planes periodically. Unlike torch's circular padding, it can go round more than once.
 
-    Unlike torch's circular padding, it can go round more than once.
+    Args:
+        planes: (..., height, width)
+        rows: How many to add (above, below).
+        columns: How many to add (left, right).
+
+    Returns:
+        The larger planes.
     """
     for axis, (before, after) in ((-2, rows), (-1, columns)):
         side = planes.shape[axis]

@@ -16,6 +16,8 @@ from statreg.attribution.results import EntryRanking, Method
 from statreg.recipe import load_recipe
 from support import photograph, quick_attribution, write_textures
 
+pytestmark = pytest.mark.slow
+
 PLANTED = """
 import zlib
 

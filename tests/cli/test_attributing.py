@@ -12,6 +12,8 @@ from statreg.attribution import Settings, load_attribution
 from statreg.cli import attribution_options, demo
 from support import photograph, read_table, write_textures
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch, ranked):
@@ -60,7 +62,7 @@ def test_a_pruned_recipe_is_portable(run, choice):
         ("attribute ranking -o ranking", "this is the folder of images"),
         ("attribute ranking -o out --crops 1", "crops"),
         ("attribute ranking -o out --workers 2 --scheduler x", "a cluster brings its own workers"),
-        ("prune ranking -o out.yaml", "one of --top K"),
+        ("prune ranking -o out.yaml", "See --top, --families, --code"),
         ("prune ranking -o out.yaml --top 200 --ranking shapley", "unknown ranking of entries"),
         ("prune . -o out.yaml --top 200", "there is no attribution.safetensors here"),
         ("study nowhere.yaml -o out", "nowhere.yaml"),

@@ -15,6 +15,8 @@ from statreg.recipe import load_recipe
 from statreg.registry import installed
 from support import photograph, quick_attribution, relative_error, write_textures
 
+pytestmark = pytest.mark.slow
+
 RECIPES = [name for name in installed().recipes.names() if not networks_of(name)]
 SIDE = 32
 

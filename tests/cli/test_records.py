@@ -39,6 +39,7 @@ def names():
         ("train grey.png -r r.yaml --steps 60 --size 32", ".safetensors", "SIGKILL"),
     ],
 )
+@pytest.mark.slow
 def test_a_stopped_process_resumes_to_the_same_file(run, line, suffix, stop):
     out, checkpoint = Path(f"out{suffix}"), Path(f"out{suffix}.checkpoint.safetensors")
     with subprocess.Popen(

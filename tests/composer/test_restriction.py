@@ -9,6 +9,8 @@ import statreg
 from statreg.recipe import load_recipe
 from support import noise, photograph, relative_error
 
+pytestmark = pytest.mark.slow
+
 TERMS = [
     {"family": "gram.sub_*", "select": {"level": [0, 1], "level2": [0, 1]}},
     {"family": "gram.*", "select": {"level2": 4}},

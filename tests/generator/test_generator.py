@@ -9,6 +9,8 @@ import statreg
 from statreg.generator import network
 from support import photograph, relative_error
 
+pytestmark = pytest.mark.slow
+
 X = photograph(3, 64, 64)
 STORED = Path(__file__).parents[1] / "stored" / "format1" / "generator.safetensors"
 

@@ -13,6 +13,8 @@ from statreg.kernels.buffers import allocate
 from statreg.kernels.dispatch import compiled
 from support import noise, photograph
 
+pytestmark = pytest.mark.slow
+
 
 def python(*arguments, **environment):
     done = subprocess.run(

@@ -18,6 +18,8 @@ from statreg_deep.random_filters import glorot_filters
 from statreg_deep.windows import Windows
 from support import noise, photograph, relative_error
 
+pytestmark = pytest.mark.slow
+
 
 @torch.no_grad()
 def torchvisions(kind, x):

@@ -14,6 +14,8 @@ from networks import seeded
 from statreg.samples import Sample
 from support import photograph
 
+pytestmark = pytest.mark.slow
+
 X = photograph(3, 80, 80)
 
 

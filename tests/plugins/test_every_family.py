@@ -6,7 +6,7 @@ import pytest
 import torch
 
 import statreg
-from statreg.checks import Verdict, numerics, running, verdicts
+from statreg.checks import Verdict, running, verdicts
 from support import OneDevice, noise, photograph, relative_error
 
 pytestmark = pytest.mark.slow
@@ -69,11 +69,10 @@ class Flattened:
         return self.family.grad(x, tuple(part.unflatten(1, cloud) for part, cloud in parts))
 
 
-def test_it_passes_every_check_with_a_tenth_of_the_allowance_for_float32(family, monkeypatch):
-    """The check of the device has a stricter twin below."""
-    monkeypatch.setattr(numerics, "_SINGLE_ROUNDING", 1e-4)
-    monkeypatch.setattr(numerics, "_SINGLE_GRADIENT", 2e-3)
-    monkeypatch.delitem(running._OTHERS, "device")
+def test_it_passes_every_check(family, monkeypatch):
+    """But for two, which the tests below hold more strictly."""
+    for check in ("precision", "device"):
+        monkeypatch.delitem(running._OTHERS, check)
     if getattr(family, "name", "") in ("alpha.c", "alpha.l", "wph.covariance"):
         family = replace(family, J=3)  # to keep float64 quick
     results = verdicts(family.family if isinstance(family, Flattened) else family)
@@ -81,9 +80,10 @@ def test_it_passes_every_check_with_a_tenth_of_the_allowance_for_float32(family,
     assert others in ([], [Verdict("traits", "note", "it declares none.")])
 
 
-def test_compiled_path_equals_the_float64_one_at_a_size_that_the_checks_do_not_take(family):
-    """Sides with small factors take other kernels. The image is the second of a batch."""
-    x = photograph(3, 72, 72) + 0.01 * noise(1, 3, 72, 72)
+@pytest.mark.parametrize("size", [(72, 72), (35, 67)])
+def test_compiled_path_equals_the_float64_one(family, size):
+    """The two sizes take other kernels. The image is the second of a batch."""
+    x = photograph(3, *size) + 0.01 * noise(1, 3, *size)
     pair, scale = torch.cat([5 * noise(*x.shape), x]), family.scale(x.double())
     assert (scale > 0).all()
     assert relative_error(family.scale(pair)[1:], family.scale(x)) < 1e-5

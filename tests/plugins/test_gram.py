@@ -145,6 +145,7 @@ def test_every_pair_is_in_the_one_family_that_the_table_gives_it():
     ("colours", "size", "shape"),
     [(3, (40, 40), {}), (1, (75, 101), {}), (3, (33, 70), {"levels": 2, "orientations": 3})],
 )
+@pytest.mark.slow
 def test_full_sampling_equals_the_literal_pyramid(colours, size, shape, boundary):
     x = photograph(colours, *size, torch.float64)
     values, _ = computed(x, sampling="full", boundary=boundary, **shape)
@@ -154,6 +155,7 @@ def test_full_sampling_equals_the_literal_pyramid(colours, size, shape, boundary
 
 @pytest.mark.parametrize("boundary", ["wrap", "zero"])
 @pytest.mark.parametrize(("colours", "size"), [(3, (256, 256)), (1, (256, 256)), (1, (151, 203))])
+@pytest.mark.slow
 def test_own_grids_stay_close_to_the_literal_pyramid(colours, size, boundary):
     x = photograph(colours, *size)
     values, _ = computed(x, boundary=boundary)
@@ -179,6 +181,7 @@ def zeros_and_marks(side):
     return *zeros, *marks
 
 
+@pytest.mark.slow
 def test_labels_mark_just_the_entries_that_are_zero_for_any_image():
     literal_zeros, own_zeros, always_zero, cropped_out = zeros_and_marks(256)
     assert always_zero == literal_zeros

@@ -36,6 +36,7 @@ def test_the_inner_points_are_just_those_that_see_no_edge(size):
 
 
 @pytest.mark.parametrize("recipe", ["gotex_patch", {"terms": [{"family": "patch.pyramid"}]}])
+@pytest.mark.slow
 def test_a_synthesis_tiles_and_is_made_of_the_exemplars_patches(recipe):
     x = photograph(1, 96, 96)
     noisy, image = (statreg.synthesize(x, recipe, steps=n, size=(64, 64)).image for n in (0, 100))

@@ -16,6 +16,8 @@ from statreg_ps.model import Model
 from statreg_ps.pyramid import Pyramid
 from support import noise, photograph, relative_error
 
+pytestmark = pytest.mark.slow
+
 GROUPS = ["ps.marginal", "ps.autocorrelation", "ps.magnitude", "ps.phase"]
 
 

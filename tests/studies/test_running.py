@@ -12,6 +12,8 @@ import pytest
 import statreg
 from support import read_table, write_textures
 
+pytestmark = pytest.mark.slow
+
 PLUGIN = """
 import os, time
 from pathlib import Path

@@ -14,6 +14,7 @@ def with_solver(recipe, **solver):
 
 @pytest.mark.parametrize("colours", [1, 3])
 @pytest.mark.parametrize("recipe", [n for n in installed().recipes.names() if not networks_of(n)])
+@pytest.mark.slow
 def test_every_recipe_lowers_its_loss_on_an_odd_image(recipe, colours):
     # At 33 x 45 the colour model of Portilla and Simoncelli has as many statistics as pixels.
     x = photograph(colours, *((75, 101) if recipe.startswith("ps") else (33, 45)))
@@ -30,6 +31,7 @@ def test_every_recipe_lowers_its_loss_on_an_odd_image(recipe, colours):
 
 
 @pytest.mark.parametrize("solver", ["lbfgs", "adam"])
+@pytest.mark.slow
 def test_alpha_and_gram_terms_all_converge_together_with_no_weights(solver):
     x = photograph(3, 64, 64)
     recipe = {"terms": [{"family": "alpha.i"}, {"family": "gram.*"}], "solver": solver}

@@ -9,6 +9,8 @@ import pytest
 import statreg
 from statreg.workers import Failure, Workers, cluster
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_task_that_raises_or_kills_its_process_harms_no_other():
     tasks = {"raises": partial(int, "x"), "dies": partial(os._exit, 1), "works": partial(pow, 2, 5)}
