@@ -6,7 +6,7 @@ PYTEST := OMP_NUM_THREADS=1 OMP_WAIT_POLICY=passive \
 	MALLOC_MMAP_THRESHOLD_=1000000000 MALLOC_TRIM_THRESHOLD_=2000000000 \
 	$(BIN)/pytest --numprocesses 2 --dist worksteal
 
-.PHONY: demo test quick lint benchmark
+.PHONY: demo test quick lowest lint benchmark
 
 demo: .venv/.installed
 	$(BIN)/statreg demo
@@ -16,6 +16,16 @@ test: lint
 
 quick: lint
 	$(PYTEST) -m 'not slow'
+
+# The quick tests, with each dependency at the lowest minor version that pyproject.toml allows.
+lowest:
+	$(PYTHON) -m venv --clear .venv-lowest
+	sed -n '/^dependencies/,/^\[project.scripts/p' pyproject.toml | grep -o '"[^"]*>=[^"]*"' \
+		| sed -E 's/"|\[.*\]//g; s/>=([0-9]+\.[0-9]+)$$/~=\1.0/; s/>=([0-9.]+\.[0-9]+)/==\1/' \
+		> .venv-lowest/constraints.txt
+	.venv-lowest/bin/pip install --constraint .venv-lowest/constraints.txt \
+		--editable '.[deep,cluster,formats,test]'
+	$(subst .venv/,.venv-lowest/,$(PYTEST)) -m 'not slow'
 
 lint: .venv/.developed
 	$(BIN)/ruff check .
@@ -35,5 +45,5 @@ $(BIN)/pip:
 	@touch $@
 
 .venv/.developed: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install $(PIP_FLAGS) --editable '.[deep,cluster,test]'
+	$(BIN)/pip install $(PIP_FLAGS) --editable '.[deep,cluster,formats,test]'
 	@touch $@ .venv/.installed

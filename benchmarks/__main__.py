@@ -12,7 +12,8 @@ TABLES = {
     table.__name__: table
     for table in (
         *(speed.speed, speed.shared, speed.projection, speed.metamer, speed.transport),
-        *(speed.generator, speed.attribution, speed.startup, speed.scaling, kernels.kernels),
+        *(speed.generator, speed.attribution, speed.analysis, speed.startup, speed.scaling),
+        kernels.kernels,
         *(quality.quality, quality.untuned, quality.models),
         *(findings.composition, attributions.recall, attributions.rankings, attributions.agreement),
         *(findings.pruning, findings.claims, pictures.pictures),

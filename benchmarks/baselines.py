@@ -13,7 +13,7 @@ import statreg
 from statreg.transforms import frequencies
 from statreg_alpha.model import dyadic_shifts
 from statreg_alpha.wavelets import morlet
-from statreg_gram.channels import pyramid_channels
+from statreg_gram.channels import Filters, pyramid_channels
 from statreg_gram.colour import OpponentColours
 
 Statistics = Callable[[Tensor], Tensor]
@@ -65,7 +65,7 @@ def gram_at_full_size(exemplar: Tensor) -> Statistics:
     """All 240 channels at the image's size, and one matrix product."""
     grid = frequencies(tuple(exemplar.shape[2:]))
     sources = [one for one in pyramid_channels(6, 4) if one.kind not in ("real", "imag")]
-    filters = torch.tensor(np.array([one.response(*grid, 4) for one in sources])).float()
+    filters = torch.tensor(np.array(list(map(Filters(*grid, 4).response, sources)))).float()
 
     def statistics(image: Tensor) -> Tensor:
         colours = OpponentColours().compute(image)[0]

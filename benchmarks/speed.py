@@ -30,6 +30,7 @@ LEAST_SPEED_UP = 8
 MOST_GROWTH = 22
 # (the least recall, the most time in Y, the most memory in GB)
 ATTRIBUTION = 0.85, 1500, 4
+ANALYSIS = 1.1  # GB
 
 
 def _title(work: Work) -> str:
@@ -186,6 +187,30 @@ def attribution(rounds: int) -> Rows:
         f"{run.peak_bytes / 1e9:.2f}",
         *(target if data.dtd() else ("", "")),
     )
+
+
+def analysis(rounds: int) -> Rows:
+    """`statreg analyze` with `gram`, on 400 colour images"""
+    yield "Sizes", "Seconds", "ms a 256 px square", "GB", "Target", ""
+    photograph = statreg.load_image(data.speed_exemplar(3)).repeat(1, 1, 2, 2)
+    for sizes in (1, 150):
+        widths = [256 + number % sizes for number in range(400)]
+        with tempfile.TemporaryDirectory() as folder:
+            for number, width in enumerate(widths):
+                image = photograph.roll(number, 3)[..., :256, :width]
+                statreg.save_image(image, f"{folder}/{number:03}.png")
+            command = [sys.executable, "-m", "statreg", "analyze", "-r", "gram"]
+            command += ["-o", f"{folder}/out.safetensors"]
+            time_command([*command, f"{folder}/000.png", f"{folder}/001.png"])  # It compiles.
+            run = time_command([*command, folder])
+        target = f"≤ {ANALYSIS} GB", verdict(run.peak_bytes <= ANALYSIS * 1e9)
+        yield (
+            "All 256 px" if sizes == 1 else f"{sizes} widths from 256 px up",
+            f"{run.seconds:.0f}",
+            f"{1e3 * run.seconds / sum(widths) * 256:.0f}",
+            f"{run.peak_bytes / 1e9:.2f}",
+            *(target if sizes == 1 else ("", "")),
+        )
 
 
 def startup(rounds: int) -> Rows:

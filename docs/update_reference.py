@@ -9,7 +9,8 @@ import griffe
 PAGE = Path(__file__).with_name("reference.md")
 
 TOPICS = {
-    "Making textures": "synthesize Synthesis Stop interpolate Checkpoint train Generator",
+    "Making textures": "synthesize Synthesis Stop SynthesisFailed interpolate "
+    "Checkpoint train Generator",
     "Measuring and judging": "analyze Statistics compose Loss score evaluate TextureStatistics",
     "Ranking and studies": "attribute prune study StudyResults Table",
     "Files": "load_image save_image load_statistics save_statistics load_generator save_generator",

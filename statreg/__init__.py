@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from statreg.attribution import attribute, prune
     from statreg.checks import check_family
     from statreg.composer import Loss, Statistics, compose
-    from statreg.errors import Inapplicable, InputError
+    from statreg.errors import Inapplicable, InputError, SynthesisFailed
     from statreg.generator import Generator, load_generator, save_generator, train
     from statreg.images import load_image, save_image
     from statreg.protocol import (
@@ -62,6 +62,7 @@ __all__ = [
     "Stop",
     "StudyResults",
     "Synthesis",
+    "SynthesisFailed",
     "Table",
     "TextureStatistics",
     "Wrapper",
@@ -95,7 +96,7 @@ _HOMES = {
     "attribution": ("attribute", "prune"),
     "checks": ("check_family",),
     "composer": ("Loss", "Statistics", "compose"),
-    "errors": ("Inapplicable", "InputError"),
+    "errors": ("Inapplicable", "InputError", "SynthesisFailed"),
     "generator": ("Generator", "load_generator", "save_generator", "train"),
     "images": ("load_image", "save_image"),
     "protocol": (

@@ -30,6 +30,20 @@ class Inapplicable(InputError):
     """
 
 
+class SynthesisFailed(InputError):
+    """A synthesis became NaN or infinite, or its steps left it no better than its noise.
+
+    Args:
+        message: The cause.
+        result: The `Synthesis` as it ended, kept as the attribute `result` for a look at its
+            history.
+    """
+
+    def __init__(self, message: str, result: Any = None) -> None:
+        super().__init__(message)
+        self.result = result
+
+
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C. `result` is what the function would have returned, as far as it got."""
 

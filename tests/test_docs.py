@@ -102,7 +102,17 @@ def test_commands_run_on_small_stand_ins(page, run, ranked, tmp_path, monkeypatc
         need_download("resnet50.a1_in1k")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(jobs, "fulfil", lambda asked, warn: fulfil(replace(asked, steps=0), warn))
-    for name in ("bark", "moss", "one", "two", "demo/exemplar", "demo/synthesis"):
+    for name in (
+        "bark",
+        "moss",
+        "wall.colour",
+        "wall.height",
+        "wall.normal",
+        "one",
+        "two",
+        "demo/exemplar",
+        "demo/synthesis",
+    ):
         statreg.save_image(photograph(3, 40, 40), f"{name}.png")
     for folder in ("unseen", "demo/unseen"):
         statreg.save_image(photograph(1, 128, 128), f"{folder}/a.png")

@@ -18,6 +18,16 @@ pytestmark = pytest.mark.slow
 
 ROOT = Path(__file__).parents[1]
 OFFLINE = "--no-index --no-build-isolation --quiet"
+COMMANDS = """
+from statreg.cli.app import app
+for line in [  # in one process, since each takes seconds to start
+    "check glcm.soft",
+    "attribute textures -r cooccurrence -o ranking --crop 32 --seeds 1 --workers 0",
+    "prune ranking --families 2 -o small.yaml",
+    "synthesize gravel.png -r small.yaml --steps 20 -o out.png --history h.csv",
+]:
+    app(line.split(), standalone_mode=False)
+"""
 UMAP = """
 class UMAP:  # The real one would compile again, for half a minute.
     def __init__(self, **options): ...
@@ -91,13 +101,11 @@ def test_the_wheel_serves_the_example_plugin_from_list_to_prune(shell, source, t
 
     rows = {tuple(line.split()[:2]) for line in shell("statreg list").splitlines()}
     assert {(name, "statreg_cooccurrence") for name in ("glcm.soft", "cooccurrence")} <= rows
-    assert "traits, bind, restricted_to, device" in shell("statreg check glcm.soft")
     assert "3 passed" in shell("python -m pytest tests")
     write_textures("textures", 12, colours=1)
-    shell("statreg attribute textures -r cooccurrence -o ranking --crop 32 --seeds 1 --workers 0")
+    Path("commands.py").write_text(COMMANDS)
+    assert "traits, bind, restricted_to, device" in shell("python commands.py")
     assert "glcm.soft" in {row["group"] for row in read_table("ranking/families.csv")}
-    shell("statreg prune ranking --families 2 -o small.yaml")
-    shell("statreg synthesize gravel.png -r small.yaml --steps 20 -o out.png --history h.csv")
     first, *_, last = (float(row["glcm.soft"]) for row in read_table("h.csv"))
     assert last < first / 20
     versions = json.loads(Path("out.png.statreg.json").read_text())["versions"]

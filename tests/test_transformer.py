@@ -60,3 +60,26 @@ def test_misuse_is_named():
             transformer.fit(wrong)
     with pytest.raises(statreg.InputError, match="image 1"):
         transformer.fit([np.zeros((40, 40)), np.full((40, 40), np.nan)])
+
+
+def test_a_generator_and_a_stack_give_what_a_list_gives():
+    stack = photograph(1, 160, 48).view(4, 40, 48)
+    expected = TextureStatistics(RECIPE).fit_transform([image.numpy() for image in stack])
+    for images in (stack, stack.numpy(), (image for image in stack)):
+        pipeline = make_pipeline(TextureStatistics(RECIPE), "passthrough")
+        assert np.array_equal(pipeline.fit_transform(images), expected)
+
+
+def test_one_image_is_told_the_shape_that_is_needed():
+    with pytest.raises(statreg.InputError, match=r"\(images, height, width\).*\(40, 40, 3\)"):
+        TextureStatistics(RECIPE).fit(np.zeros((40, 40, 3)))
+
+
+def test_features_can_be_named_by_their_labels():
+    transformer = TextureStatistics(RECIPE, label_names=True).fit(photograph(3, 40, 40))
+    names = transformer.get_feature_names_out()
+    assert len(set(names)) == len(transformer.labels_)
+    for name, label in list(zip(names, transformer.labels_, strict=True))[::97]:
+        assert name.startswith(f"{label['family']}[")
+        assert f" colour={label['colour']}" in name
+    assert "gram.marginal[moment=mean colour=0]" in names

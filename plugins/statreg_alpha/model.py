@@ -1,5 +1,6 @@
 """What all families of the paper share: parameters, the set of shifts, and the window."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -16,6 +17,8 @@ from statreg import InputError, Labels, Shape, SharedFamily
 from statreg_alpha.wavelets import Maps, Wavelet, WaveletTransform
 
 Columns = dict[str, NDArray[Any]]
+
+_MOST_ENTRIES = 10_000_000
 
 
 @dataclass(frozen=True)
@@ -80,6 +83,7 @@ class WaveletFamily(SharedFamily):
     def with_shifts(self, pairs: Columns, shifted: NDArray[np.bool_]) -> Columns:
         """One entry per shift for the `shifted` pairs, and one without a shift for the others."""
         shifts = dyadic_shifts(self.J, self.L)
+        _check_count(len(shifted) + int(shifted.sum()) * (len(shifts) - 1))
         pair, shift = np.nonzero(shifted[:, None] | ~shifts.any(axis=1))
         rows, columns = shifts[shift].T
         return {**take(pairs, pair), "shift_row": rows, "shift_column": columns}
@@ -101,7 +105,17 @@ def dyadic_shifts(levels: int, orientations: int) -> NDArray[np.int64]:
 
 def combinations(**sizes: int) -> Columns:
     """Every combination of the attributes, each counting from 0, the last one fastest."""
+    _check_count(math.prod(sizes.values()) // 2)  # No family keeps under half of many.
     return dict(zip(sizes, np.indices(tuple(sizes.values())).reshape(len(sizes), -1), strict=True))
+
+
+def _check_count(entries: int) -> None:
+    """Before their labels are built, which take about 400 bytes each."""
+    if entries > _MOST_ENTRIES:
+        raise InputError(
+            f"this family would have {entries:,} entries or more, which is over the limit of "
+            f"{_MOST_ENTRIES:,}. Lower J or L, or keep fewer channels."
+        )
 
 
 def take(columns: Columns, rows: NDArray[Any]) -> Columns:

@@ -72,9 +72,9 @@ class _Covariance(_RectifiedFamily):
         return np.ones(len(pairs["level"]), bool)
 
     def entries(self, colours: int) -> Columns:
-        if self.across_colours and colours != 3:
+        if self.across_colours and colours == 1:
             raise InputError(
-                f"{self.name} needs a colour image of 3 channels, but this one has {colours}. "
+                f"{self.name} needs a colour image, or several channels, but this one is grey. "
                 "Use the family alpha.i (recipe alpha_i) instead."
             )
         pairs = combinations(

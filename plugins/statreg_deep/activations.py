@@ -138,7 +138,9 @@ def stages(network: str) -> list[str]:
 def check_channels(channels: int) -> None:
     if channels not in (1, 3):
         raise InputError(
-            f"a network takes grey or RGB, not {channels} channels. Convert the image."
+            f"a network takes grey or RGB, not {channels} channels. Use a recipe or a score "
+            "with no network, such as default or copied, or average the channels to grey.",
+            options=["recipe", "scores", "grey"],
         )
 
 

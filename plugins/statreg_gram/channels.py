@@ -1,7 +1,7 @@
 """The pyramid's channels: what they are, and the frequencies that they hold."""
 
 import math
-from functools import cache
+from functools import cache, partial
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -27,23 +27,39 @@ class Channel(NamedTuple):
             return 0.5, math.inf
         return 0 if self.kind == "lowpass" else 0.25 / 2**self.level, 1 / 2**self.level
 
-    def response(self, rows: Doubles, columns: Doubles, orientations: int) -> Doubles:
-        """Its filter's real gain; for the three parts of a band, that of the analytic band."""
-        if self.kind == "highpass":
-            return steerable.highpass(rows, columns)
-        if self.kind == "lowpass":
-            return steerable.lowpass(rows, columns, self.level)
-        direction = np.pi * self.orientation / orientations
-        return steerable.band(rows, columns, self.level, direction, orientations)
 
-    def transfer(
-        self, rows: Doubles, columns: Doubles, orientations: int
-    ) -> NDArray[np.complex128]:
+class Filters:
+    """The channels' filters at some frequencies. Bands share their radial and angular parts."""
+
+    def __init__(self, rows: Doubles, columns: Doubles, orientations: int) -> None:
+        self._lowpass = cache(partial(steerable.lowpass, rows, columns))
+        self._highpass = cache(partial(steerable.highpass, rows, columns))
+
+        @cache
+        def angular(orientation: int, side: int) -> Doubles:
+            direction = np.pi * orientation / orientations
+            return steerable.angular(side * rows, side * columns, direction, orientations)
+
+        self._angular = angular
+
+    def response(self, channel: Channel, side: int = 1) -> Doubles:
+        """The real gain, at the opposite frequencies if `side` is −1.
+
+        For the three parts of a band it is that of the analytic band, `steerable.band`.
+        """
+        if channel.kind == "highpass":
+            return self._highpass(0)
+        if channel.kind == "lowpass":
+            return self._lowpass(channel.level)
+        ring = self._lowpass(channel.level) * self._highpass(channel.level + 1)
+        return 2 * ring * self._angular(channel.orientation, side)
+
+    def transfer(self, channel: Channel) -> NDArray[np.complex128]:
         """The filter that gives a channel other than a magnitude straight from the image."""
-        ahead = self.response(rows, columns, orientations)
-        behind = self.response(-rows, -columns, orientations)
-        part = (ahead - behind) / 1j if self.kind == "imag" else ahead + behind
-        return part.astype(np.complex128) / 2
+        ahead, behind = self.response(channel), self.response(channel, -1)
+        if channel.kind == "imag":
+            return np.multiply(ahead - behind, -0.5j, dtype=np.complex128)
+        return np.multiply(ahead + behind, 0.5, dtype=np.complex128)
 
 
 @cache

@@ -13,9 +13,9 @@ _OPPONENT = np.array([[0.5, 0.5, 0], [-4, 4, 0], [0.5, 0.5, -1]]) @ np.array(_CO
 
 @dataclass(frozen=True)
 class OpponentColours(Representation):
-    """Achromatic, red-green and blue-yellow channels of an RGB image. Grey stays as it is."""
+    """Achromatic, red-green and blue-yellow channels of an RGB image. Others stay as they are."""
 
     def compute(self, image: Tensor) -> Tensor:
-        if image.shape[1] == 1:
+        if image.shape[1] != 3:
             return image
         return (image.new_tensor(_OPPONENT) @ image.flatten(2)).view(image.shape)

@@ -11,6 +11,7 @@ from pydantic import Field
 from torch import Tensor
 
 from statreg import InputError, Labels, Shape, SharedFamily
+from statreg_gram.channels import pyramid_channels
 from statreg_gram.colour import OpponentColours
 from statreg_gram.matrix import Needs
 from statreg_gram.pairs import (
@@ -27,6 +28,8 @@ from statreg_gram.pyramid import Boundary, Pyramid, Sampling
 
 Places = NDArray[np.int64]
 
+_MOST_ENTRIES = 10_000_000
+
 
 @dataclass(frozen=True)
 class _GramFamily(SharedFamily):
@@ -36,10 +39,12 @@ class _GramFamily(SharedFamily):
     sampling: Sampling = "per_level"
 
     def colours(self, shape: Shape) -> int:
-        if shape[-3] not in (1, 3):
+        channels = shape[-3] * len(pyramid_channels(self.levels, self.orientations))
+        if (entries := channels * (channels + 1) // 2) > _MOST_ENTRIES:
             raise InputError(
-                f"{self.name} needs a grey or an RGB image, but this one has {shape[-3]} channels. "
-                "Keep one channel, or three."
+                f"with {shape[-3]} channels the Gram matrix has {entries:,} entries, which is over "
+                f"the limit of {_MOST_ENTRIES:,}. Lower 'levels' or 'orientations', or keep fewer "
+                "channels."
             )
         return shape[-3]
 
@@ -72,7 +77,7 @@ class Marginal(_GramFamily):
         return torch.cat([mean.flatten(1), variance, deviation], dim=1)
 
     def reduce_scale(self, image: Tensor) -> Tensor:
-        deviation = floored(image.std((2, 3), correction=0))
+        deviation = floored(image.std((2, 3), correction=0), image.shape[1])
         return torch.cat([deviation, deviation.square(), deviation], dim=1)
 
     def anchor_mask(self, shape: Shape) -> Mask:

@@ -41,12 +41,18 @@ class Blocks:
     @cached_property
     def scales(self) -> dict[str, Tensor]:
         """The same of the products of two channels' deviations."""
-        deviation = floored(self.matrix.diagonal(dim1=1, dim2=2).sqrt())
+        colours = self.matrix.shape[1] // len(self.pyramid.channels)
+        deviation = floored(self.matrix.diagonal(dim1=1, dim2=2).sqrt(), colours)
         return Blocks(self.pyramid, deviation[:, :, None] * deviation[:, None]).entries
 
 
-def floored(deviations: Tensor) -> Tensor:
-    return deviations.maximum(_FLOOR * deviations.amax(1, keepdim=True))
+def floored(deviations: Tensor, colours: int) -> Tensor:
+    """Opponent colours share their units and so their floor. Any others each have their own."""
+    largest = deviations.amax(1, keepdim=True)
+    if colours not in (1, 3):
+        own = deviations.unflatten(1, (colours, -1)).amax(2)
+        largest = own.where(own > 0, largest).repeat_interleave(deviations.shape[1] // colours, 1)
+    return deviations.maximum(_FLOOR * largest)
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from statreg.transforms import Grid, cached_constant, frequencies
-from statreg_gram.channels import Channel, Doubles, pyramid_channels
+from statreg_gram.channels import Channel, Doubles, Filters, pyramid_channels
 
 Boundary = Literal["wrap", "zero"]
 Sampling = Literal["per_level", "full"]
@@ -95,7 +95,7 @@ def transfers(tier: Tier) -> NDArray[np.complex128]:
     """The half-plane filters of the filtered channels."""
     rows, columns = tier.frequencies
     columns = columns[:, : tier.grid[1] // 2 + 1]
-    filters = [one.transfer(rows, columns, tier.pyramid.orientations) for one in tier.filtered]
+    filters = list(map(Filters(rows, columns, tier.pyramid.orientations).transfer, tier.filtered))
     return np.array(filters, np.complex128).reshape(-1, rows.size, columns.size)
 
 
@@ -103,7 +103,8 @@ def transfers(tier: Tier) -> NDArray[np.complex128]:
 def responses(tier: Tier) -> Doubles:
     """The filters behind the sampled channels: any highpass and lowpasses, then the bands."""
     sources = [channel for channel in tier.sampled if channel.kind not in ("real", "imag")]
-    return np.stack([one.response(*tier.frequencies, tier.pyramid.orientations) for one in sources])
+    filters = Filters(*tier.frequencies, tier.pyramid.orientations)
+    return np.stack([filters.response(source) for source in sources])
 
 
 @cached_constant

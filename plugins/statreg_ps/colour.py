@@ -9,6 +9,8 @@ from statreg.transforms import cached_constant
 
 _EMPTY = 1e-6
 """A component with less than this share of the first one's variance holds only rounding errors."""
+_FAINT = 1e-4
+"""So does one with less than this share, in an 8-bit image that has been scaled or resampled."""
 
 
 def colour_covariance(image: Tensor) -> Tensor:
@@ -21,6 +23,28 @@ def colour_covariance(image: Tensor) -> Tensor:
     return centred @ centred.mT / pixels.shape[2]
 
 
+def significant_covariance(image: Tensor) -> Tensor:
+    """`colour_covariance`, less the components that hold only the rounding of the image's file.
+
+    Whitening would blow those up, and the solvers would match them at the cost of the colours.
+    """
+    covariance, pixels = colour_covariance(image), image.detach().flatten(1)
+    variances, axes = _eigh(covariance.detach())
+    largest = variances[:, -1:]
+    least = _FAINT * largest
+    # Rounding to 8 bits adds a variance of 1 / 12 of a level squared.
+    has_8_bits = ((255 * pixels).round() - 255 * pixels).abs().amax(1, keepdim=True) < 1e-3
+    least = least.maximum(has_8_bits * (largest / 100).clamp(max=2 / 12 / 255**2))
+    faint = (_EMPTY * largest < variances) & (variances < least)
+    return covariance - axes * (variances * faint)[:, None] @ axes.mT
+
+
+def _eigh(matrix: Tensor) -> tuple[Tensor, Tensor]:
+    """Apple's GPUs have none."""
+    variances, axes = torch.linalg.eigh(matrix.cpu() if matrix.is_mps else matrix)
+    return variances.to(matrix), axes.to(matrix)
+
+
 def whitening(covariance: Tensor) -> Tensor:
     """Equation 99: (..., 3, 3), whose rows take RGB to components of unit variance.
 
@@ -29,7 +53,7 @@ def whitening(covariance: Tensor) -> Tensor:
     total = covariance.diagonal(dim1=-2, dim2=-1).sum(-1)[..., None, None]
     unit = torch.where(total > 0, total, 1)
     # Equal eigenvalues have no gradient, so they are pulled apart by far less than `_EMPTY`.
-    variances, axes = torch.linalg.eigh(covariance / unit + _spread(like=covariance))
+    variances, axes = _eigh(covariance / unit + _spread(like=covariance))
     variances, axes = variances.flip(-1)[..., None], axes.flip(-1).mT
     signs = torch.where(axes @ _sign_reference(like=axes) < 0, -1, 1)
     filled = variances > _EMPTY * variances[..., :1, :]

@@ -12,7 +12,7 @@ from torch import Tensor
 
 from statreg import InputError, Labels, Shape, SharedFamily
 from statreg.transforms import cached_constant
-from statreg_ps.colour import colour_covariance
+from statreg_ps.colour import significant_covariance
 from statreg_ps.measuring import Analysis, Measured
 from statreg_ps.model import Model
 from statreg_ps.tables import Places, Table, labels, tables
@@ -52,7 +52,8 @@ class Group(SharedFamily):
         if colours not in (1, 3):
             raise InputError(
                 f"{self.name} needs a grey or an RGB image, but this one has {colours} channels. "
-                "Keep one channel, or three."
+                "Use the recipe default or gram, or average the channels to grey.",
+                options=["recipe", "grey"],
             )
         known = tables(self.scales, self.orientations, self.width, colours)
         return {name: known[name] for name in self.table_names if name in known}
@@ -87,7 +88,7 @@ class Group(SharedFamily):
     def constants(self, image: Tensor) -> Tensor:
         if image.shape[1] == 1 or self.covariance is not None:
             return super().constants(image)
-        return colour_covariance(image).flatten(1)
+        return significant_covariance(image).flatten(1)
 
     def bind(self, constants: Tensor) -> Self:
         return replace(self, covariance=tuple(constants.tolist())) if len(constants) else self

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from statreg.transforms import pad_spectrum
-from statreg_ps.colour import colour_covariance, fixed_whitening, recolour, whitening
+from statreg_ps.colour import fixed_whitening, recolour, significant_covariance, whitening
 from statreg_ps.pyramid import Pyramid, pixels_of, spectrum_of
 
 NEIGHBOURS = ((0, 0), (0, 1), (0, -1), (1, 0), (-1, 0))
@@ -34,7 +34,7 @@ class Model:
     def whitening(self, image: Tensor) -> Tensor:
         """From RGB to the principal components: the exemplar's, or else the image's own."""
         if self.covariance is None:
-            return whitening(colour_covariance(image)).to(image.dtype)
+            return whitening(significant_covariance(image)).to(image.dtype)
         return fixed_whitening(self.covariance, like=image)
 
     def components(self, image: Tensor) -> Tensor:

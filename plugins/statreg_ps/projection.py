@@ -30,6 +30,7 @@ class Projection(Solver):
     """Portilla and Simoncelli's alternating projections, for ps.* terms."""
 
     name = "ps_projection"
+    takes_any_family = False
 
     momentum: Annotated[float, Field(ge=0, lt=1)] | None = None
     """Of the convergence accelerator. By default the paper's: 0.8 in grey, and none in colour."""

@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, Field, PositiveInt
 
-from statreg.images.files import Depth
+from statreg.images import Depth
 from statreg.storage import Kind
 
 STATISTICS_SUFFIXES = (".safetensors", ".csv", ".npz")
@@ -24,6 +24,7 @@ class Header(BaseModel):
     images: list[str] = Field(min_length=1)
     shapes: list[tuple[PositiveInt, PositiveInt, PositiveInt]]
     depths: list[Depth] = []
+    encodings: list[dict[str, str]] = []
     periodic: bool = False
     framing: dict[str, Any] = {}
     terms: list[_Term]

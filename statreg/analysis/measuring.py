@@ -1,19 +1,20 @@
 """Measuring images with a recipe."""
 
 import logging
-from collections.abc import Callable, Iterable
-from dataclasses import asdict
+from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
 from typing import Any
 
 import torch
 from torch import Tensor
 
 from statreg.analysis.sources import ImageSource, named_images
-from statreg.composer import Mix, SavedTerm, Statistics, check_vectors
+from statreg.composer import Exemplar, Mix, SavedTerm, Statistics, check_vectors
 from statreg.errors import InputError, located
-from statreg.images import Framing
+from statreg.images import Encoding, Framing
 from statreg.images.framing import Crop
-from statreg.protocol import Labels, Shape
+from statreg.kernels.buffers import release_idle
+from statreg.protocol import Labels, Pixels, Shape
 from statreg.recipe import Recipe, RecipeSource, Term, load_recipe, sentences
 from statreg.recipe.model import plain
 from statreg.synthesis import check_resources
@@ -31,6 +32,7 @@ def analyze(
     grey: bool = False,
     crop: Crop | None = None,
     resize: int | None = None,
+    alpha: bool | None = None,
     periodic: bool = False,
     device: str | torch.device | None = None,
     progress: Callable[[str, int, int], None] | None = None,
@@ -39,11 +41,12 @@ def analyze(
 
     Args:
         images: A (batch, channels, height, width) tensor, a file, a folder, or a list of those.
-            They may differ in size, but are all grey or all colour.
+            They may differ in size, but not in their number of channels.
         recipe: A name, a path or a dict.
         grey: Average the colours first.
         crop: Use the centre of this side or (height, width), or (height, width, top, left).
         resize: Then scale down, until the longer side has at most so many pixels.
+        alpha: As for `load_image`.
         periodic: Measure the periodic component, which has no jump at the edges.
         device: Where to work. The results are on the CPU.
         progress: Called with (what is being done, images done, images in all).
@@ -62,44 +65,67 @@ def analyze(
         ('mean', torch.Size([3]))
         >>> statreg.save_statistics([statistics], "exemplar.csv")
     """
-    recipe, framing = load_recipe(recipe), Framing.of(grey, crop, resize)
-    sources, rows, largest = named_images(images), list[Statistics](), 0
-    shared = plain(recipe.settings.model_dump()), asdict(framing)
-    for name, read in sources:
-        picture = read(framing)
-        with located(name):
+    recipe, framing = load_recipe(recipe), Framing.of(grey, crop, resize, alpha)
+    sources, rows, largest = named_images(images), _Rows(), 0
+    sizes = [source.likely_size for source in sources]
+    # Filters are built for each size, so images of one size come together.
+    order = sorted(range(len(sources)), key=lambda n: (sizes[n] != sizes[0], sizes[n]))
+    stored: dict[int, tuple[Shape, Encoding]] = {}
+    for number in order:
+        picture = sources[number].read(framing)
+        with located(sources[number].name):
             mix = Mix.of(picture.pixels, device=device)
             if mix.shape[1] * mix.shape[2] > largest:
                 largest = mix.shape[1] * mix.shape[2]
                 check_resources(recipe, mix)
-            if not rows:
+            if not stored:
                 columns = _columns(recipe, mix.shape)
-            else:
-                _check_alike(columns, rows[0], mix.shape)
+            elif mix.shape != next(reversed(stored.values()))[0]:
+                release_idle()
+            stored[number] = mix.shape, picture.encoding
+            _check_alike(columns, sources[0].name, stored[0][0], mix.shape)
             exemplar = mix.members[0].periodic if periodic else mix.members[0]
-            constants = [exemplar.constants(term) for term in columns]
-            targets = exemplar.targets(list(columns), constants)
-        terms = {
-            term.name: SavedTerm(*columns[term], _kept(one.values), _kept(one.scales), own)
-            for term, one, own in zip(columns, targets, constants, strict=True)
-        }
-        pixels, origin = exemplar.pixels.resampled(_QUANTILES), f"the analysis of {name}"
-        rows.append(
-            Statistics(
-                name,
-                mix.shape,
-                terms,
-                picture.depth,
-                bool(periodic),
-                origin,
-                shared[0],
-                pixels,
-                shared[1],
-            )
-        )
+            rows.put(number, len(sources), _measured(exemplar, list(columns)))
         if progress:
-            progress("measuring images", len(rows), len(sources))
-    return rows
+            progress("measuring images", len(stored), len(sources))
+    solver = plain(recipe.settings.model_dump())
+
+    def statistics(number: int, name: str) -> Statistics:
+        (shape, encoding), own = stored[number], rows.get(number)
+        terms = {term.name: SavedTerm(*columns[term], *islice(own, 3)) for term in columns}
+        origin = f"the analysis of {name}", solver, Pixels(*own), framing.written()
+        return Statistics(
+            name, shape, terms, encoding.depth, bool(periodic), *origin, encoding.details
+        )
+
+    return [statistics(number, source.name) for number, source in enumerate(sources)]
+
+
+class _Rows:
+    """Every image's results, in a few blocks that are made at once.
+
+    Small arrays that stay among the large ones that go would keep the heap from being used again.
+    """
+
+    def __init__(self) -> None:
+        self._blocks: list[Tensor] = []
+
+    def put(self, number: int, count: int, parts: list[Tensor]) -> None:
+        if not self._blocks:
+            self._blocks = [part.new_empty(count, *part.shape, device="cpu") for part in parts]
+        for block, part in zip(self._blocks, parts, strict=True):
+            block[number] = part
+
+    def get(self, number: int) -> Iterator[Tensor]:
+        return (block[number] for block in self._blocks)
+
+
+def _measured(exemplar: Exemplar, terms: list[Term]) -> list[Tensor]:
+    """Each term's values, scales and constants; then the pixels' mean, covariance and quantiles."""
+    constants = [exemplar.constants(term) for term in terms]
+    pairs = zip(exemplar.targets(terms, constants), constants, strict=True)
+    parts = [part for one, own in pairs for part in (one.values[0], one.scales[0], own)]
+    return [*parts, *vars(exemplar.pixels.resampled(_QUANTILES)).values()]
 
 
 def _columns(recipe: Recipe, shape: Shape) -> dict[Term, tuple[dict[str, Any], Labels]]:
@@ -120,16 +146,11 @@ def _columns(recipe: Recipe, shape: Shape) -> dict[Term, tuple[dict[str, Any], L
     }
 
 
-def _check_alike(terms: Iterable[Term], first: Statistics, shape: Shape) -> None:
-    if shape[0] != first.shape[0] or any(
-        term.family.count(shape) != term.family.count(first.shape) for term in terms
+def _check_alike(terms: Iterable[Term], first: str, its_shape: Shape, shape: Shape) -> None:
+    if shape[0] != its_shape[0] or any(
+        term.family.count(shape) != term.family.count(its_shape) for term in terms
     ):
         raise InputError(
-            f"its shape {shape} has other statistics than the shape {first.shape} of "
-            f"{first.image}. Analyze the two apart."
+            f"its shape {shape} has other statistics than the shape {its_shape} of {first}. "
+            "Analyze the two apart."
         )
-
-
-def _kept(row: Tensor) -> Tensor:
-    """A copy, which holds on to no larger tensor."""
-    return row[0].to("cpu", copy=True)

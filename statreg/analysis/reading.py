@@ -78,10 +78,25 @@ def _rows(header: Header, arrays: Arrays, file: str) -> list[Statistics]:
     depths = header.depths or [8] * len(terms)
     return [
         Statistics(
-            image, shape, own, depth, header.periodic, file, header.solver, colours, header.framing
+            image,
+            shape,
+            own,
+            depth,
+            header.periodic,
+            file,
+            header.solver,
+            colours,
+            header.framing,
+            details,
         )
-        for image, shape, own, colours, depth in zip(
-            header.images, header.shapes, terms, pixels, depths, strict=True
+        for image, shape, own, colours, depth, details in zip(
+            header.images,
+            header.shapes,
+            terms,
+            pixels,
+            depths,
+            header.encodings or [{}] * len(terms),
+            strict=True,
         )
     ]
 

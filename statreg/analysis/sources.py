@@ -1,25 +1,50 @@
 """The images that a caller names: tensors, files and folders."""
 
-from collections.abc import Callable, Iterable, Iterator
-from functools import partial
+import warnings
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 
+from PIL import Image
 from torch import Tensor
 
 from statreg.errors import InputError, located
-from statreg.images import Framing, Picture, read_picture
-from statreg.images.files import images_under
+from statreg.images import Encoding, Framing, Picture, read_picture
+from statreg.images.finding import images_under
 from statreg.protocol import check_batch
 
 ImageSource = Tensor | str | PathLike[str]
-Reader = Callable[[Framing], Picture]
 
 
-def named_images(images: ImageSource | Iterable[ImageSource]) -> list[tuple[str, Reader]]:
-    """Each image's name, and a function that reads it. A tensor is a batch of them."""
+@dataclass(frozen=True)
+class NamedImage:
+    name: str
+    source: Tensor | Path
+
+    def read(self, framing: Framing) -> Picture:
+        if isinstance(self.source, Path):
+            return read_picture(self.source, framing)
+        with located(self.name):
+            return Picture(framing(self.source), Encoding(32))
+
+    @property
+    def likely_size(self) -> tuple[int, ...]:
+        """From a look at the file's header, and empty where that tells nothing."""
+        if isinstance(self.source, Tensor):
+            return tuple(self.source.shape[2:])
+        with suppress(Exception), warnings.catch_warnings(action="ignore"):
+            if self.source.is_file():  # A pipe can be read only once.
+                with Image.open(self.source) as file:
+                    return file.height, file.width
+        return ()
+
+
+def named_images(images: ImageSource | Iterable[ImageSource]) -> list[NamedImage]:
+    """A tensor is a batch of them."""
     several = isinstance(images, Iterable) and not isinstance(images, Tensor | str)
-    found: list[tuple[str, Reader]] = []
+    found: list[NamedImage] = []
     for source in images if several else [images]:  # type: ignore[union-attr]
         found += _images_of(source, len(found))
     if not found:
@@ -27,17 +52,10 @@ def named_images(images: ImageSource | Iterable[ImageSource]) -> list[tuple[str,
     return found
 
 
-def _images_of(source: object, first: int) -> Iterator[tuple[str, Reader]]:
+def _images_of(source: object, first: int) -> list[NamedImage]:
     if isinstance(source, str | PathLike):
         paths = images_under(Path(source)) if Path(source).is_dir() else [Path(source)]
-        yield from ((str(path), partial(read_picture, path)) for path in paths)
-        return
+        return [NamedImage(str(path), path) for path in paths]
     check_batch(source, f"image {first}")
     assert isinstance(source, Tensor)
-    for number, image in enumerate(source.detach().split(1), start=first):
-        yield f"image {number}", partial(_framed, f"image {number}", image)
-
-
-def _framed(name: str, image: Tensor, framing: Framing) -> Picture:
-    with located(name):
-        return Picture(framing(image), 32)
+    return [NamedImage(f"image {n}", x) for n, x in enumerate(source.detach().split(1), first)]

@@ -18,6 +18,7 @@ from statreg.errors import InputError
 from statreg.recipe.model import plain
 from statreg.registry import versions
 from statreg.storage import atomically, check_suffix, save_record
+from statreg.storage.writing import together
 
 
 def save_statistics(
@@ -37,10 +38,11 @@ def save_statistics(
     rows, path = _checked(statistics), Path(path)
     suffix, header = check_suffix(path, STATISTICS_SUFFIXES), _header(rows)
     if suffix == ".csv":
-        with atomically(path) as stream:
-            _write_csv(rows, stream)
         told = {key: header[key] for key in ("images", "periodic", "framing", "versions")}
-        save_record(path, {**told, "recipe": plain(rows[0].recipe)})
+        with together():
+            with atomically(path) as stream:
+                _write_csv(rows, stream)
+            save_record(path, {**told, "recipe": plain(rows[0].recipe)})
         return
     arrays: dict[str, Any] = dict(_arrays(rows))
     if suffix == ".npz":
@@ -81,12 +83,14 @@ def _method(row: Statistics) -> dict[str, object]:
 
 
 def _header(rows: Sequence[Statistics]) -> dict[str, Any]:
+    encodings = [dict(row._encoding) for row in rows]
     return {
         **STATISTICS.stamp,
         "versions": versions(),
         "images": [row.image for row in rows],
         "shapes": [row.shape for row in rows],
         "depths": [row.depth for row in rows],
+        **({"encodings": encodings} if any(encodings) else {}),
         "periodic": rows[0].periodic,
         "framing": dict(rows[0]._framing),
         "terms": [{"name": name, **term.spec} for name, term in rows[0].terms.items()],

@@ -46,10 +46,10 @@ class LearnedCode(Family):
     def count(self, shape: Shape) -> int:
         if self.layer is None:
             return 0
-        if shape[-3] != self._attribution.findings.channels:
+        if shape[-3] != (findings := self._attribution.findings).channels:
             raise InputError(
-                f"the code in {self.layer} is of {self._attribution.findings.kind} images. "
-                "Give such an image, or attribute again."
+                f"the code in {self.layer} is of {findings.kind} images, with {findings.channels} "
+                f"channels and not {shape[-3]}. Give such an image, or attribute again."
             )
         return self._attribution.layer.weights.shape[1]
 
@@ -87,6 +87,10 @@ class LearnedCode(Family):
         copy = type(self)(self.layer)
         vars(copy)["_exemplar"] = bound(self._terms, own), scales[None]
         return copy
+
+    def _classes(self) -> tuple[type[Family], ...]:
+        terms = [] if self.layer is None else self._terms
+        return type(self), *(kind for term in terms for kind in term.family._classes())
 
     def _own_scales(self, image: Tensor) -> Tensor:
         if image.requires_grad and torch.is_grad_enabled():

@@ -1,12 +1,13 @@
 """`attribute` and `prune`: from a folder of images to a ranking on disk, and on to a recipe."""
 
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any, get_args
 
 from statreg.attribution.pipeline import rank_statistics
 from statreg.attribution.pruning import Order, Pruning
-from statreg.attribution.results import FAMILY, Settings
+from statreg.attribution.results import FAMILY, Findings, Settings
 from statreg.attribution.storage import (
     FILE_NAMES,
     attribution_file,
@@ -16,8 +17,10 @@ from statreg.attribution.storage import (
 )
 from statreg.errors import InputError, unknown_name
 from statreg.recipe import RECIPE_SUFFIXES, Recipe, RecipeSource, load_recipe, save_recipe
+from statreg.recipe.writing import is_generated
 from statreg.report import REPORT
 from statreg.storage import check_folder, check_output, files_under
+from statreg.storage.writing import together
 from statreg.workers import Tally, Workers
 
 
@@ -64,7 +67,8 @@ def attribute(
     cache, tally = Path(cache or output / "cache"), progress or (lambda *_: None)
     own = _claim(output, cache, folder, loaded)
     found = rank_statistics(folder, loaded, cache, chosen, places, tally, without=own)
-    save_attribution(found, output)
+    with together():
+        save_attribution(found, output)
     tally("drawing the report", 0, 1)
     from statreg.attribution.report import attribution_part
     from statreg.report.page import save_page
@@ -141,6 +145,8 @@ def prune(
     if output is not None:
         check_output(Path(output), RECIPE_SUFFIXES, [Path(source)])
     attribution, layer = load_attribution(Path(source)), attribution_file(Path(source))
+    if output is not None and _is_ranked_recipe(Path(output), attribution.findings):
+        raise InputError(f"{output}: this is the recipe that was ranked. Choose another name.")
     pruning = Pruning(attribution, order, ranking, plain, seed)
     if top is not None:
         recipe, what = pruning.entries(top), f"The {order} {pruning.count(top):,} entries"
@@ -150,14 +156,28 @@ def prune(
         recipe, what = pruning.code(str(layer.resolve())), "The learned code"
     if output is None:
         return recipe
-    written = recipe
-    if code:  # The file takes its layer along, so that the two can be moved or outlive the folder.
-        check_output(copy := layer_beside(Path(output)), [copy.suffix], [layer])
-        save_layer(attribution, copy)
-        written = pruning.code(copy.name)
     way = ", chosen plainly" * plain + f", with seed {seed}" * (order == "random")
-    save_recipe(written, Path(output), f"{what} of {attribution.findings.recipe}{way}.")
+    written = recipe
+    with together():
+        if code:  # The file takes its layer along, so that the two can outlive the folder.
+            check_output(copy := layer_beside(Path(output)), [copy.suffix], [layer])
+            save_layer(attribution, copy)
+            written = pruning.code(copy.name)
+        save_recipe(written, Path(output), f"{what} of {attribution.findings.recipe}{way}.")
     return recipe
+
+
+def _is_ranked_recipe(path: Path, findings: Findings) -> bool:
+    """By its place, or since it may have moved, by its terms."""
+    if not path.is_file():
+        return False
+    names = findings.recipe, *findings.recipe_files
+    if path.resolve() in (Path(name).resolve() for name in names):
+        return True
+    with suppress(InputError):
+        terms = [term.written() for term in load_recipe(path).terms(findings.shape)]
+        return terms == [term.original for term in findings.terms] and not is_generated(path)
+    return False
 
 
 def layer_beside(recipe: Path) -> Path:

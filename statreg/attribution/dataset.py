@@ -1,9 +1,9 @@
 """A folder of images, and the crops that are taken from each."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 from torch import Tensor
@@ -38,11 +38,16 @@ class Dataset:
     def skip(self, digest: str, cause: str) -> None:
         self._note(self.paths.pop(digest), cause)
 
-    def channels(self) -> Literal[1, 3]:
-        """Colour, unless grey is asked for or all images are grey."""
+    def channels(self) -> int:
+        """That of most images that are not grey. Those with yet another number are skipped."""
         if self.settings.grey:
             return 1
-        return 3 if any(image.shape[1] == 3 for _, image in self.images(list(self.paths))) else 1
+        counts = {digest: image.shape[1] for digest, image in self.images(list(self.paths))}
+        several = Counter(sorted(count for count in counts.values() if count > 1))
+        usual = several.most_common(1)[0][0] if several else 1
+        for digest in (digest for digest, count in counts.items() if count not in (1, usual)):
+            self.skip(digest, f"it has {counts[digest]} channels, and most others have {usual}.")
+        return usual
 
     def images(self, digests: list[str]) -> Iterator[tuple[str, Tensor]]:
         """Those that can be read and cropped. The others are skipped."""
@@ -62,7 +67,7 @@ class Dataset:
     def crops(self, digest: str, image: Tensor, channels: int) -> Floats:
         """(crops, channels, side, side), at random places, so that they may overlap."""
         side, count = self.settings.crop, self.settings.crops
-        pixels = (image.mean(1) if channels == 1 else image[0].expand(3, -1, -1)).numpy()
+        pixels = (image.mean(1) if channels == 1 else image[0].expand(channels, -1, -1)).numpy()
         draws = np.random.default_rng([self.settings.seed, int(digest, 16)])
         corners = draws.integers(0, np.array(pixels.shape[1:]) - side + 1, (count, 2))
         return np.stack([pixels[:, top : top + side, left : left + side] for top, left in corners])

@@ -3,11 +3,8 @@
 import hashlib
 import json
 import secrets
-import sys
-from collections.abc import Iterator
 from contextlib import closing
 from functools import partial
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +19,8 @@ from statreg.attribution.layout import Layout
 from statreg.attribution.results import Floats, Settings
 from statreg.composer import measure_vector
 from statreg.errors import InputError
-from statreg.recipe import Term, load_recipe
+from statreg.recipe import load_recipe
+from statreg.registry import code_of, own_code
 from statreg.storage import atomically, content_digests
 from statreg.workers import Failure, Tally, Workers
 
@@ -45,8 +43,9 @@ class Cache:
             for term in layout.terms
         ]
         cropping = [layout.shape, settings.crops, settings.seed]
-        sources = sorted({path for term in layout.terms for path in _sources(term)})
-        code = [version("statreg"), sorted(d for path in sources for d in content_digests(path))]
+        files = sorted(d for term in layout.terms for f in term.files for d in content_digests(f))
+        kinds = (kind for term in layout.terms for kind in term.family._classes())
+        code = [own_code(), code_of(kinds), files]
         if any(term.kind.__module__ == "__main__" for term in layout.terms):
             code.append(secrets.token_hex())  # It may depend on anything that its notebook did.
         key = json.dumps([FORMAT_VERSION, measured, cropping, code], sort_keys=True)
@@ -73,14 +72,6 @@ class Cache:
 
     def _path(self, digest: str) -> Path:
         return self._folder / f"{digest[:32]}.safetensors"
-
-
-def _sources(term: Term) -> Iterator[Path]:
-    """The code of its plugin, so that an edit is noticed, and the files that it is given."""
-    package = sys.modules.get(term.kind.__module__.partition(".")[0])
-    if (file := getattr(package, "__file__", None)) and (path := Path(file)).is_file():
-        yield from path.parent.rglob("*.py") if path.name == "__init__.py" else [path]
-    yield from term.files
 
 
 def extract(dataset: Dataset, layout: Layout, cache: Cache, workers: Workers, tally: Tally) -> None:

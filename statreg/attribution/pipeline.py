@@ -35,6 +35,7 @@ from statreg.errors import InputError
 from statreg.recipe import RecipeSource, load_recipe
 from statreg.registry import versions
 from statreg.storage import printable
+from statreg.storage.writing import reported
 from statreg.workers import Tally, Workers
 
 _GALLERY = 256  # images, at most
@@ -73,6 +74,7 @@ def rank_statistics(
     entries, columns = layout.entries(varies.numpy()), varies.nonzero()[:, 0]
     unit = unit[columns]
     with (
+        reported(cache_folder),
         tempfile.TemporaryFile(dir=cache_folder) as one,
         tempfile.TemporaryFile(dir=cache_folder) as two,
     ):
@@ -125,6 +127,7 @@ def rank_statistics(
         game_value=[recall_at_1(gallery @ layer) - 1 / len(gallery) for layer in layers],
         groups=groups,
         versions=versions(),
+        recipe_files=[printable(file.resolve()) for file in recipe.files],
     )
     layer = Layer(unit.numpy(), moments.mean.numpy(), (moments.gain[:, None] * layers[0]).numpy())
     return Attribution(findings, entries, importance, layer, embedding)

@@ -1,5 +1,6 @@
 """From a ranking to a recipe of fewer statistics."""
 
+import logging
 import math
 import re
 from dataclasses import dataclass
@@ -9,6 +10,10 @@ import numpy as np
 
 from statreg.attribution.results import FAMILY, Attribution, EntryRanking, Indices, Method
 from statreg.errors import InputError, unknown_name, whole_number
+from statreg.recipe import SolverSpec
+from statreg.registry import installed
+
+_log = logging.getLogger(__name__)
 
 Order = Literal["top", "bottom", "random"]
 Written = dict[str, Any]
@@ -86,9 +91,13 @@ class Pruning:
         """The learned code, read from `file`, and the anchors."""
         kind = self.attribution.findings.kind
         anchors = [term for term in self._partial_terms(self._anchors()) if term["when"] == kind]
-        return self._recipe(
-            [{"family": CODE_FAMILY, "params": {"layer": file}, "when": kind}, *anchors]
-        )
+        terms = [{"family": CODE_FAMILY, "params": {"layer": file}, "when": kind}, *anchors]
+        solver = self.attribution.findings.solver
+        if not installed().solvers[solver["name"]].takes_any_family:
+            _log.warning("%s cannot match a learned code, so its recipe has lbfgs.", solver["name"])
+            own = SolverSpec.model_fields.keys() - {"name", "steps", "range"}
+            solver = {"name": "lbfgs", **{key: solver[key] for key in solver if key in own}}
+        return {"terms": terms, "solver": solver}
 
     def _ranking(self, kinds: Any, usual: str, of: str) -> Any:
         ranking = self.ranking or ("plain_weight" if self.plain else usual)
@@ -108,7 +117,7 @@ class Pruning:
         """For the kind of image that was ranked, and for grey if the entries have twins there."""
         findings, entries = self.attribution.findings, self.attribution.entries
         kinds = {"grey": entries.index}
-        if findings.channels == 3:
+        if findings.channels > 1:
             kinds = {"colour": entries.index, "grey": entries.grey_index}
         terms = []
         for kind, places in kinds.items():

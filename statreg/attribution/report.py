@@ -20,5 +20,5 @@ def attribution_part(attribution: Attribution) -> Part:
         "rankings": rankings,
         "shares": svg(plots.shares, attribution),
         "weights": svg(plots.sorted_weights, attribution, height=height),
-        "crops": svg(plots.crops, attribution, height=4.4),
+        "crops": attribution.embedding.training.size and svg(plots.crops, attribution, height=4.4),
     }

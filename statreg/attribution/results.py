@@ -90,7 +90,7 @@ class Findings(BaseModel):
     folder: str
     recipe: str
     settings: Settings
-    channels: Literal[1, 3]
+    channels: PositiveInt
     training: dict[str, str]
     """{file: the digest of its content}"""
     held_out: dict[str, str]
@@ -101,6 +101,8 @@ class Findings(BaseModel):
     game_value: list[float]
     groups: list[Group]
     versions: dict[str, str] = {}
+    recipe_files: list[str] = []
+    """Those that the recipe was read from, which pruning must not replace."""
 
     @property
     def shape(self) -> Shape:

@@ -72,7 +72,7 @@ def save_attribution(attribution: Attribution, folder: Path) -> None:
     _save_arrays(attribution, folder / FILE_NAME)
     summary = {
         **_KIND.stamp,
-        **findings.model_dump(exclude={"terms", "groups", "training", "held_out"}),
+        **findings.model_dump(exclude={"terms", "groups", "training", "held_out", "recipe_files"}),
         "format": "attribution summary",
         "training_images": len(findings.training),
         "held_out_images": len(findings.held_out),
@@ -87,7 +87,7 @@ def save_attribution(attribution: Attribution, folder: Path) -> None:
 
 def save_layer(attribution: Attribution, path: Path) -> None:
     """The one file, less the names of the images, since it is meant to be passed on."""
-    blank = {"folder": "", "training": {}, "held_out": {}, "skipped": {}}
+    blank = {"folder": "", "training": {}, "held_out": {}, "skipped": {}, "recipe_files": []}
     _save_arrays(replace(attribution, findings=attribution.findings.model_copy(update=blank)), path)
 
 

@@ -2,16 +2,19 @@
 
 import io
 import logging
+import signal
 import sys
-from collections.abc import Iterable
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 import typer
 
 from statreg.cli.app import app
 from statreg.errors import InputError
 
-_OUT_OF_MEMORY = "can't allocate memory", "out of memory"
-"""How torch says it, on the CPU and elsewhere."""
+_OUT_OF_MEMORY = "can't allocate memory", "not enough memory", "out of memory"
+"""How torch says it: of the CPU, of the CPU on Windows, and of other devices."""
 
 
 class _Once(logging.Handler):
@@ -28,12 +31,13 @@ class _Once(logging.Handler):
 
 
 def main() -> None:
-    """Exit with 0 when done, 2 when the user's input is wrong, and 130 when interrupted."""
+    """Exit with 0 when done, 2 when the user's input is wrong, and 130 after Ctrl-C or SIGTERM."""
     logging.basicConfig(format="warning: %(message)s", level=logging.WARNING, handlers=[_Once()])
     if isinstance(sys.stdout, io.TextIOWrapper):  # A name may hold what it cannot encode.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        app(prog_name="statreg")
+        with _sigterm_as_ctrl_c():
+            app(prog_name="statreg")
     except InputError as error:
         _fail(f"{error}{_flags(error.options)}")
     except KeyboardInterrupt:
@@ -44,11 +48,26 @@ def main() -> None:
         _fail(cause)
 
 
+@contextmanager
+def _sigterm_as_ctrl_c() -> Iterator[None]:
+    """A batch system such as SLURM sends it shortly before it kills a job."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
 def _flags(options: Iterable[str]) -> str:
     """Those of a message's options that the running command has."""
     commands = getattr(typer.main.get_command(app), "commands", {})
     parameters = [p for word in sys.argv[1:2] if word in commands for p in commands[word].params]
-    own = {flag for parameter in parameters for flag in parameter.opts}
+    own = {
+        flag for parameter in parameters for flag in (*parameter.opts, *parameter.secondary_opts)
+    }
     flags = [f"--{option}" for option in options if f"--{option}" in own]
     return f" See {', '.join(flags)}." if flags else ""
 

@@ -23,6 +23,7 @@ def analyze(
             grey=framing.grey,
             crop=crop,
             resize=framing.longest,
+            alpha=framing.alpha,
             periodic=periodic,
             device=device,
             progress=tally,

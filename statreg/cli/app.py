@@ -12,6 +12,7 @@ from statreg.cli.options import (
     EXEMPLAR_HELP,
     RECIPE_HELP,
     AddSmooth,
+    Alpha,
     Crop,
     Device,
     Every,
@@ -110,13 +111,14 @@ def count(
 def analyze(
     images: Annotated[
         list[Path],
-        typer.Argument(metavar="IMAGE...", help="Files or folders, all grey or all colour."),
+        typer.Argument(metavar="IMAGE...", help="Files or folders, with one number of channels."),
     ],
     output: Annotated[Path, typer.Option("--output", "-o", help=".safetensors, .csv or .npz")],
     recipe: Recipe = "default",
     grey: Grey = False,
     crop: Crop = None,
     resize: Resize = None,
+    alpha: Alpha = None,
     periodic: Periodic = False,
     device: Device = "cpu",
     plugins: Plugins = None,
@@ -124,7 +126,9 @@ def analyze(
     """Write the labelled statistics of images to a file."""
     from statreg.cli import analyzing
 
-    analyzing.analyze(images, output, recipe, device, parse_framing(grey, crop, resize), periodic)
+    analyzing.analyze(
+        images, output, recipe, device, parse_framing(grey, crop, resize, alpha), periodic
+    )
 
 
 @app.command()
@@ -140,10 +144,20 @@ def synthesize(
     weights: Annotated[
         str | None, typer.Option(metavar="W,W...", help="One for each exemplar. Default: equal.")
     ] = None,
+    maps: Annotated[
+        list[Path] | None,
+        typer.Option(
+            "--with",
+            metavar="MAP",
+            help="Another map of the same surface, such as its height, to make in register with "
+            "it. Each gets a file beside the output. Repeatable.",
+        ),
+    ] = None,
     start: Start = None,
     grey: Grey = False,
     crop: Crop = None,
     resize: Resize = None,
+    alpha: Alpha = None,
     periodic: Periodic = False,
     add_smooth: AddSmooth = False,
     history: Annotated[
@@ -157,9 +171,12 @@ def synthesize(
     """Make a new texture with the statistics of an exemplar, or of a mix of several."""
     from statreg.cli import synthesizing
 
-    shape, framing = None if size is None else parse_size(size), parse_framing(grey, crop, resize)
+    shape, framing = (
+        None if size is None else parse_size(size),
+        parse_framing(grey, crop, resize, alpha),
+    )
     options = synthesizing.Options(
-        recipe, seed, steps, device, shape, start, framing, periodic, add_smooth
+        recipe, seed, steps, device, shape, start, framing, periodic, add_smooth, maps or ()
     )
     shares = None if weights is None else parse_weights(weights)
     synthesizing.synthesize(images, output, options, shares, history, resume, every)
@@ -179,19 +196,25 @@ def interpolate(
     grey: Grey = False,
     crop: Crop = None,
     resize: Resize = None,
+    alpha: Alpha = None,
     periodic: Periodic = False,
     add_smooth: AddSmooth = False,
+    resume: Resume = False,
+    every: Every = None,
     device: Device = "cpu",
     plugins: Plugins = None,
 ) -> None:
     """Make a strip of textures that leads from one exemplar to another."""
     from statreg.cli import synthesizing
 
-    shape, framing = None if size is None else parse_size(size), parse_framing(grey, crop, resize)
+    shape, framing = (
+        None if size is None else parse_size(size),
+        parse_framing(grey, crop, resize, alpha),
+    )
     options = synthesizing.Options(
         recipe, seed, steps, device, shape, start, framing, periodic, add_smooth
     )
-    synthesizing.interpolate(first, last, output, frames, options)
+    synthesizing.interpolate([first, last], output, frames, options, resume, every)
 
 
 @app.command()
@@ -207,8 +230,10 @@ def score(
         list[str] | None,
         typer.Option(metavar="SCORE.NAME=VALUE", help="Such as vgg_loss.weights=vgg19.pth."),
     ] = None,
+    grey: Grey = False,
     crop: Crop = None,
     resize: Resize = None,
+    alpha: Alpha = None,
     as_json: Json = False,
     plugins: Plugins = None,
 ) -> None:
@@ -216,7 +241,7 @@ def score(
     from statreg.cli import scoring
 
     names = None if scores is None else [n for n in scores.replace(",", " ").split() if n != "none"]
-    framing = parse_framing(False, crop, resize)
+    framing = parse_framing(grey, crop, resize, alpha)
     scoring.score(exemplar, framing, syntheses, recipe, names, param or [], as_json)
 
 
@@ -235,6 +260,7 @@ def train(
     grey: Grey = False,
     crop: Crop = None,
     resize: Resize = None,
+    alpha: Alpha = None,
     resume: Resume = False,
     every: Every = None,
     device: Device = "cpu",
@@ -247,7 +273,7 @@ def train(
         image,
         output,
         recipe,
-        parse_framing(grey, crop, resize),
+        parse_framing(grey, crop, resize, alpha),
         resume,
         every,
         seed=seed,

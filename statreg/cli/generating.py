@@ -1,7 +1,7 @@
 """The commands `train` and `sample`."""
 
 import time
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,11 +9,20 @@ from statreg.cli import display, records
 from statreg.cli.inputs import read_exemplars
 from statreg.errors import Interrupted
 from statreg.generator import GENERATOR_SUFFIXES, Generator, load_generator, save_generator, train
-from statreg.images import IMAGE_SUFFIXES, Framing, Picture, check_fits, save_image
+from statreg.images import (
+    IMAGE_SUFFIXES,
+    Encoding,
+    Framing,
+    Picture,
+    check_fits,
+    save_image,
+    write_picture,
+)
 from statreg.protocol import on_device
 from statreg.recipe import load_recipe
 from statreg.registry import versions
 from statreg.storage import check_output, check_recorded_output
+from statreg.storage.writing import together
 
 
 def train_and_save(
@@ -26,15 +35,16 @@ def train_and_save(
     **options: Any,
 ) -> None:
     """`options` are those of `statreg.train`. Ctrl-C still saves the generator as it stands."""
-    exemplars, depth = read_exemplars(source, framing)
+    (exemplars,), encoding = read_exemplars([source], framing)
     loaded = None if recipe is None else load_recipe(recipe)
     inputs = [source, *(loaded.files if loaded else [])]
     check_output(output, GENERATOR_SUFFIXES, inputs)
     started = time.perf_counter()
 
     def finish(generator: Generator) -> None:
-        made = {**generator.origin.provenance, "framing": asdict(framing)}
-        generator.origin = replace(generator.origin, depth=depth, provenance=made)
+        made = {**generator.origin.provenance, "framing": framing.written()}
+        made |= {"encoding": encoding.details} if encoding.details else {}
+        generator.origin = replace(generator.origin, depth=encoding.depth, provenance=made)
         save_generator(generator, output)
         steps = display.plural(generator.origin.steps, "step")
         display.say(f"Wrote {output} after {steps} and {time.perf_counter() - started:.0f} s.")
@@ -60,13 +70,19 @@ def sample(
     for path in paths.values():
         check_recorded_output(path, IMAGE_SUFFIXES, [source])
     recipe = generator.origin.provenance.get("recipe", {})
+    depth, details = generator.origin.depth, generator.origin.provenance.get("encoding", {})
+    encoding = depth and Encoding.parse(depth, details)
     for seed, path in paths.items():
         started = time.perf_counter()
-        image, depth = generator.sample(size, seed=seed), generator.origin.depth
+        image = generator.sample(size, seed=seed)
         seconds = time.perf_counter() - started
-        check_fits(Picture(image, depth or 8), path)
-        save_image(image, path, depth=depth)
+        check_fits(Picture(image, encoding or Encoding(8)), path)
         words = ["sample", records.argument(source), *records.flags(seed=seed, size=size)]
         made = {"recipe": recipe, "seed": seed, "versions": versions()}
-        records.record(path, [source], words, made)
+        with together():
+            if encoding:
+                write_picture(Picture(image, encoding), path)
+            else:
+                save_image(image, path)
+            records.record(path, [source], words, made)
         display.say(f"Wrote {path}: {image.shape[3]}x{image.shape[2]}, drawn in {seconds:.2f} s.")

@@ -1,5 +1,6 @@
 """The options that several commands share."""
 
+import os
 import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -22,6 +23,16 @@ def _load_plugins(paths: list[Path] | None) -> None:
             load_plugin(path)
 
 
+def _repeatable_on(device: str) -> str:
+    """A seed should fix a file, but sums on CUDA come in any order unless torch is told."""
+    if device.startswith("cuda"):
+        os.environ.setdefault("CUBLAS_WORKSPACE_CONFIG", ":4096:8")
+        import torch
+
+        torch.use_deterministic_algorithms(True, warn_only=True)
+    return device
+
+
 def recipe_option(usual: str) -> Any:
     default = f"Default: that of saved statistics, or else `{usual}`."
     return typer.Option("--recipe", "-r", metavar="RECIPE", help=f"{RECIPE_HELP} {default}")
@@ -30,7 +41,9 @@ def recipe_option(usual: str) -> Any:
 Recipe = Annotated[str, typer.Option("--recipe", "-r", metavar="RECIPE", help=RECIPE_HELP)]
 Seed = Annotated[int, typer.Option(help="Seed of the starting noise.")]
 Steps = Annotated[int | None, typer.Option(help="Updates of the image. Default: the recipe's.")]
-Device = Annotated[str, typer.Option(help="A torch device, such as cuda or mps.")]
+Device = Annotated[
+    str, typer.Option(help="A torch device, such as cuda or mps.", callback=_repeatable_on)
+]
 OwnRecipe = Annotated[str | None, recipe_option("default")]
 Picture = Annotated[Path, typer.Option("--output", "-o", help="The image to write.")]
 Size = Annotated[str | None, typer.Option(metavar="WxH", help="Default: the exemplar's.")]
@@ -38,6 +51,13 @@ Start = Annotated[
     Path | None, typer.Option(metavar="IMAGE", help="Start from this image instead of noise.")
 ]
 Grey = Annotated[bool, typer.Option("--grey", "--gray", help="Average the colours first.")]
+Alpha = Annotated[
+    bool | None,
+    typer.Option(
+        "--alpha/--no-alpha",
+        help="Whether the last channel is transparency, or data. Default: as the file says.",
+    ),
+]
 Periodic = Annotated[
     bool, typer.Option("--periodic", help="Measure the periodic component, free of edge jumps.")
 ]
@@ -89,7 +109,9 @@ def parse_size(text: str, option: str = "--size") -> tuple[int, int]:
     return int(match[2] or match[1]), int(match[1])
 
 
-def parse_framing(grey: bool, crop: str | None, resize: int | None) -> "Framing":
+def parse_framing(
+    grey: bool, crop: str | None, resize: int | None, alpha: bool | None
+) -> "Framing":
     from statreg.images import Framing
 
     size = corner = None
@@ -98,7 +120,7 @@ def parse_framing(grey: bool, crop: str | None, resize: int | None) -> "Framing"
             crop, corner = place[1], (int(place[3]), int(place[2]))
         size = parse_size(crop, "--crop")
     longest = None if resize is None else whole_number("--resize", resize, least=1)
-    return Framing(grey, size, corner, longest)
+    return Framing(grey, size, corner, longest, alpha)
 
 
 def parse_value(text: str) -> Any:

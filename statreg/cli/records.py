@@ -2,7 +2,9 @@
 
 import os
 import shlex
-from collections.abc import Iterable, Iterator, Mapping
+import subprocess
+import sys
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -11,28 +13,33 @@ from statreg.cli import display
 from statreg.images import Framing
 from statreg.runtime import Checkpoint
 from statreg.storage import check_output, discard, file_digest, save_record
+from statreg.synthesis.interpolation import frame_path
 
 
 @contextmanager
 def checkpoint_beside(
-    output: Path, inputs: Iterable[Path], resume: bool, every: float | None
+    output: Path, inputs: Sequence[Path], resume: bool, every: float | None, frames: int = 0
 ) -> Iterator[Checkpoint]:
     """It is removed only once the work inside, the saving too, is done."""
     path = output.with_name(f"{output.name}.checkpoint.safetensors")
-    check_output(path, [path.suffix], inputs)
+    files = [frame_path(path, frame) for frame in range(frames)] or [path]
+    for file in files:
+        check_output(file, [file.suffix], inputs)
     try:
         yield Checkpoint(path, resume, every)
     except KeyboardInterrupt:
-        if path.exists():
-            display.say(f"To go on from {path}, run the same command with --resume.")
+        if written := [file for file in files if file.exists()]:
+            display.say(f"To go on from {written[-1]}, run the same command with --resume.")
         raise
-    discard(path)
+    for file in files:
+        discard(file)
 
 
 def record(output: Path, inputs: Iterable[Path], words: list[Any], made: Mapping[str, Any]) -> None:
     """`words` are a command that makes the output again, from the same working folder."""
     digests = {str(path): file_digest(path) for path in inputs if path.is_file()}
-    again = shlex.join(["statreg", *map(str, words)])
+    quoted = subprocess.list2cmdline if sys.platform == "win32" else shlex.join
+    again = quoted(["statreg", *map(str, words)])
     save_record(output, {"again": again, "inputs": digests, **made})
 
 
@@ -55,4 +62,5 @@ def flags(**options: object) -> list[str]:
 def framing_flags(framing: Framing) -> list[str]:
     crop = framing.crop and f"{framing.crop[1]}x{framing.crop[0]}"
     corner = f"+{framing.corner[1]}+{framing.corner[0]}" if framing.corner else ""
-    return flags(grey=framing.grey, crop=crop and crop + corner, resize=framing.longest)
+    alpha = {"alpha": framing.alpha, "no_alpha": framing.alpha is False}
+    return flags(grey=framing.grey, crop=crop and crop + corner, resize=framing.longest, **alpha)

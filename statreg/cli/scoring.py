@@ -7,7 +7,7 @@ from typing import Any
 from statreg.cli import display
 from statreg.cli.options import parse_value
 from statreg.errors import InputError
-from statreg.images import Framing, load_image, read_picture
+from statreg.images import Framing, read_picture
 from statreg.scores import evaluate
 
 
@@ -21,7 +21,8 @@ def score(
     as_json: bool,
 ) -> None:
     parameters, exemplar = _parameters(settings), read_picture(source, framing).pixels
-    syntheses = {str(path): load_image(path) for path in paths}
+    whole = Framing(grey=framing.grey, alpha=framing.alpha)
+    syntheses = {str(path): read_picture(path, whole).pixels for path in paths}
     with display.progress("scoring"):
         figures = evaluate(exemplar, syntheses, recipe, names, parameters)
     (display.scores_as_json if as_json else display.scores)(figures)

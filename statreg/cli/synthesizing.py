@@ -1,6 +1,8 @@
 """The commands `synthesize` and `interpolate`: read the inputs, call the library, save, report."""
 
+import itertools
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -13,12 +15,21 @@ from statreg import synthesis
 from statreg.cli import display, records
 from statreg.cli.inputs import read_exemplars
 from statreg.composer import Statistics
-from statreg.errors import Interrupted
-from statreg.images import IMAGE_SUFFIXES, Framing, check_size, load_image, save_image
+from statreg.errors import InputError, Interrupted
+from statreg.images import (
+    IMAGE_SUFFIXES,
+    Framing,
+    Picture,
+    check_fits,
+    check_shape_fits,
+    load_image,
+    write_picture,
+)
+from statreg.images.maps import Maps
 from statreg.recipe import Recipe, load_recipe
 from statreg.registry import installed
-from statreg.runtime import stopping_between_steps
 from statreg.storage import check_output, check_recorded_output, record_of
+from statreg.storage.writing import together
 from statreg.synthesis import Synthesis
 from statreg.synthesis.history import HISTORY_SUFFIXES, save_history
 from statreg.synthesis.provenance import of_series
@@ -37,6 +48,7 @@ class Options:
     framing: Framing = field(default_factory=Framing)
     periodic: bool = False
     add_smooth: bool = False
+    maps: Sequence[Path] = ()
 
     @cached_property
     def loaded_recipe(self) -> Recipe | None:
@@ -51,7 +63,7 @@ class Options:
     def inputs(self) -> list[Path]:
         """The files that it reads, but for the exemplars."""
         named = self.loaded_recipe.files if self.loaded_recipe else []
-        return [*([self.start] if self.start else []), *named]
+        return [*([self.start] if self.start else []), *self.maps, *named]
 
     @property
     def arguments(self) -> dict[str, Any]:
@@ -84,10 +96,11 @@ class Options:
             device=None if self.device == "cpu" else self.device,
         )
         options += records.framing_flags(self.framing)
+        options += (word for file in self.maps for word in ("--with", str(file)))
         options += (word for file in installed().files for word in ("--plugin", str(file)))
         records.record(
             output,
-            [*sources, *([self.start] if self.start else []), *installed().files],
+            [*sources, *self.maps, *([self.start] if self.start else []), *installed().files],
             [*command, *map(records.argument, sources), *options],
             {"stopped": f"after {last.steps} steps because {last.reason}", **made},
         )
@@ -103,24 +116,33 @@ def synthesize(
     every: float | None = None,
 ) -> Tensor:
     """Ctrl-C still saves the best image so far."""
-    groups, depths = zip(
-        *(read_exemplars(path, options.framing, output) for path in sources), strict=True
-    )
-    exemplars = [one for group in groups for one in group]
+    maps = _maps(sources, options)
+    if maps:
+        exemplars, outputs = list[Tensor | Statistics]([maps.stacked]), maps.outputs(output)
+        for picture, path in zip(maps.pictures, outputs, strict=True):
+            check_fits(picture, path)
+    else:
+        groups, encoding = read_exemplars(sources, options.framing, output)
+        exemplars, outputs = [one for group in groups for one in group], [output]
     check_recorded_output(output, IMAGE_SUFFIXES, inputs := sources + options.inputs)
-    check_size(output, *options.size_from(exemplars[0]))
+    for path in outputs:
+        check_output(path, IMAGE_SUFFIXES, inputs)
+        check_shape_fits(path, 1, *options.size_from(exemplars[0]))
     if history:
         check_output(history, HISTORY_SUFFIXES, inputs)
     shares = records.flags(weights=weights and ",".join(map(str, weights)))
     started = time.perf_counter()
 
     def finish(result: Synthesis) -> Tensor:
-        save_image(result.image, output, depth=max(depths))
-        options.record(output, ["synthesize", *shares], sources, result, result.provenance)
+        pictures = maps.split(result.image) if maps else [Picture(result.image, encoding)]
+        with together():
+            for picture, path in zip(pictures, outputs, strict=True):
+                write_picture(picture, path)
+            options.record(output, ["synthesize", *shares], sources, result, result.provenance)
         if history:  # before any printing, which fails if Ctrl-C has ended a pipe's reader
             save_history(result, history)
         display.result(result, time.perf_counter() - started)
-        for path in filter(None, (output, history)):
+        for path in filter(None, (*outputs, history)):
             display.say(f"Wrote {path}")
         return result.image
 
@@ -141,35 +163,53 @@ def synthesize(
         return finish(result)
 
 
-def interpolate(first: Path, last: Path, output: Path, frames: int, options: Options) -> None:
-    """Whatever ends it, the finished frames are saved."""
-    (a, depth), (b, other_depth) = (
-        read_exemplars(path, options.framing, output) for path in (first, last)
-    )
-    check_recorded_output(output, IMAGE_SUFFIXES, [first, last, *options.inputs])
+def _maps(sources: list[Path], options: Options) -> Maps | None:
+    if not options.maps:
+        return None
+    if len(sources) > 1:
+        raise InputError("--with adds maps to one exemplar, and not to a mix. Give one image.")
+    if options.start:
+        raise InputError("--start gives one map, but --with needs a start for each. Leave it out.")
+    return Maps.read([*sources, *options.maps], options.framing)
+
+
+def interpolate(
+    sources: list[Path],
+    output: Path,
+    frames: int,
+    options: Options,
+    resume: bool = False,
+    every: float | None = None,
+) -> None:
+    """Ctrl-C still saves the finished frames. After a failure they are in the checkpoint."""
+    (a, b), encoding = read_exemplars(sources, options.framing, output)
+    check_recorded_output(output, IMAGE_SUFFIXES, inputs := sources + options.inputs)
     height, width = options.size_from(a[0])
-    check_size(output, height, frames * width)
-    strip: list[Synthesis] = []
+    check_shape_fits(output, 1, height, frames * width)
+    numbers = itertools.count(1)
 
-    def finished(frame: Synthesis) -> None:
-        strip.append(frame)
-        display.frame(len(strip), frames, frame)
+    def finish(strip: list[Synthesis]) -> None:
+        images = torch.cat([frame.image for frame in strip], dim=3)
+        made = of_series([frame.provenance for frame in strip])
+        with together():
+            write_picture(Picture(images, encoding), output)
+            options.record(output, ["interpolate", "--frames", frames], sources, strip[-1], made)
+        display.say(f"Wrote {output}: {display.plural(len(strip), 'frame')}, side by side.")
 
-    try:
-        with display.progress("synthesizing") as bar, stopping_between_steps(bar) as advance:
-            synthesis.interpolate(
-                a, b, frames=frames, progress=advance, on_frame=finished, **options.arguments
-            )
-    finally:
-        if strip:
-            images = torch.cat([frame.image for frame in strip], dim=3)
-            save_image(images, output, depth=max(depth, other_depth))
-            command = ["interpolate", "--frames", frames]
-            options.record(
-                output,
-                command,
-                [first, last],
-                strip[-1],
-                of_series([frame.provenance for frame in strip]),
-            )
-            display.say(f"Wrote {output}: {display.plural(len(strip), 'frame')}, side by side.")
+    with records.checkpoint_beside(output, inputs, resume, every, frames) as checkpoint:
+        try:
+            with display.progress("synthesizing") as bar:
+                strip = synthesis.interpolate(
+                    a,
+                    b,
+                    frames=frames,
+                    progress=bar,
+                    on_frame=lambda frame: display.frame(next(numbers), frames, frame),
+                    checkpoint=checkpoint,
+                    **options.arguments,
+                )
+        except Interrupted as interruption:
+            if interruption.result:
+                finish(interruption.result)
+            raise
+        finish(strip)

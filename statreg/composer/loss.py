@@ -77,12 +77,15 @@ class Loss(nn.Module):
         seed: As for `compose`.
     """
 
+    _units: Tensor | None
+
     @torch.inference_mode(False)
     def __init__(
         self, recipe: RecipeSource, exemplar: ExemplarSource | Mix, *, seed: int = 0
     ) -> None:
         super().__init__()
-        mix = exemplar if isinstance(exemplar, Mix) else Mix.of(exemplar)
+        mix, units = (exemplar if isinstance(exemplar, Mix) else Mix.of(exemplar)).in_like_units()
+        self.register_buffer("_units", units)
         self._shape = mix.shape
         targets = mix.targets(load_recipe(recipe).terms(mix.shape))
         self._terms = [loss_term(target, mix.shape) for target in targets]
@@ -162,12 +165,17 @@ class Loss(nn.Module):
         return {term.name: term.residuals(values) for term, values in self._measure(image)}
 
     def _parts(self, image: Tensor, *, advance: bool = False) -> Tensor:
+        distances = self._distances(image, advance=advance)
+        return distances * distances.new_tensor(self._weights)
+
+    def _distances(self, image: Tensor, *, advance: bool = False) -> Tensor:
+        """(terms,), before their weights."""
         check_batch(image)
         self._watch_for_idling(image, advance)
         generator = self._generator if advance else None
         with own_precision(image):
             distances = torch.stack([term(own, generator) for term, own in self._measure(image)])
-        return distances.mean(1) * distances.new_tensor(self._weights)
+        return distances.mean(1)
 
     def _watch_for_idling(self, image: Tensor, advance: bool) -> None:
         if advance:
@@ -191,6 +199,8 @@ class Loss(nn.Module):
         if shape != self._shape:
             for term in self._terms:
                 form_of(term.family).check_comparable(self._shape, shape)
-        cache = RepresentationCache(image, self._shared)
+        cache = RepresentationCache(
+            image if self._units is None else image / self._units, self._shared
+        )
         for term in self._terms:
             yield term, term.measure(cache, inner=inner)

@@ -62,14 +62,14 @@ class LossTerm(nn.Module, ABC):
     def error(self, values: Values) -> float:
         """As `Loss.errors` defines it."""
 
-    def residuals(self, values: Values) -> Tensor:
+    def residuals(self, values: Values, gain: float = 1) -> Tensor:
         if not isinstance(self.distance, L2):
             raise InputError(
                 f"{self.name} has the distance {self.distance.name!r}, which is not a sum of "
                 "squares. Use the distance l2, or the solver lbfgs."
             )
         units = self.scales if self.distance.scaled else 1
-        return (values - self.values) * (math.sqrt(self.weight) / units)
+        return (values - self.values) * (math.sqrt(gain * self.weight) / units)
 
     def _select(self, values: Values) -> Values:
         return self._form.select(values, self._places)

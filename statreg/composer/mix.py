@@ -16,7 +16,7 @@ from statreg.composer.measuring import bound, check_comparable, check_vectors, t
 from statreg.composer.saved import Statistics
 from statreg.errors import InputError
 from statreg.protocol import Pixels, Shape, Target, check_batch, on_device
-from statreg.protocol.pixels import weighted_mean
+from statreg.protocol.pixels import channel_units, weighted_mean
 from statreg.recipe import Term
 
 ExemplarSource = Tensor | Statistics | Sequence[Tensor | Statistics]
@@ -25,7 +25,7 @@ ExemplarSource = Tensor | Statistics | Sequence[Tensor | Statistics]
 
 @dataclass(frozen=True, eq=False)
 class Mix:
-    """Exemplars of one kind, grey or colour, with positive weights that sum to one."""
+    """Exemplars with the same channels, and with positive weights that sum to one."""
 
     members: tuple[Exemplar, ...]
     weights: tuple[float, ...]
@@ -33,6 +33,10 @@ class Mix:
     """The first exemplar's, even if its weight was zero."""
     like: Tensor
     """A tensor of the precision and on the device to work with."""
+    units_fixed: bool = False
+    """Whether `in_like_units` has been applied, to it or to what it was derived from."""
+    rescaled: bool = False
+    """Whether that changed it."""
 
     @classmethod
     def of(
@@ -41,7 +45,7 @@ class Mix:
         weights: Sequence[float] | None = None,
         device: str | torch.device | None = None,
     ) -> Self:
-        """Check the exemplars, and copy the images. Grey ones among colour ones become RGB."""
+        """Check the exemplars, and copy the images. Grey ones among others get their channels."""
         given = listed(exemplars)
         shares = _shares(weights, len(given))
         shapes = [_shape(member) for member in given]
@@ -72,6 +76,27 @@ class Mix:
     @cached_property
     def pixels(self) -> Pixels:
         return Pixels.mixed([member.pixels for member in self.members], self.weights)
+
+    def in_like_units(self) -> tuple[Self, Tensor | None]:
+        """With each channel divided by a unit of its own, if theirs differ much; and those units.
+
+        They are powers of two, so that nothing is rounded. Saved statistics stay as they are.
+        """
+        if self.units_fixed:
+            return self, None
+        if self.shape[0] == 1 or not (self.images and self._spread.has_unlike_units):
+            return replace(self, units_fixed=True), None
+        varies = self._spread.quantiles[:, 0] < self._spread.quantiles[:, -1]
+        units = channel_units(self._spread.covariance.diagonal() * varies).to(self.like)
+        members = tuple(ImageExemplar(image / units) for image in self.images)
+        return replace(self, members=members, units_fixed=True, rescaled=True), units
+
+    @cached_property
+    def _spread(self) -> Pixels:
+        """As `pixels`, with only the extremes for quantiles, which need no sorting."""
+        return Pixels.mixed(
+            [Pixels.of(image, sort=False) for image in self.images or ()], self.weights
+        )
 
     def targets(self, terms: Sequence[Term]) -> list[Target]:
         """For each term, bound to the mean constants, the mean statistics and scales.
@@ -145,8 +170,8 @@ def _conformed(exemplar: Tensor | Statistics, channels: int, like: Tensor) -> Ex
     if isinstance(exemplar, Statistics) and own == channels:
         return SavedExemplar(exemplar)
     raise InputError(
-        f"the exemplars have {own} and {channels} channels. Mix grey with grey, or colour with "
-        "colour."
+        f"the exemplars have {own} and {channels} channels. Mix those that have the same "
+        "number, such as grey with grey."
     )
 
 

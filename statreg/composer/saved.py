@@ -70,6 +70,8 @@ class Statistics:
     _solver: Mapping[str, Any] = field(repr=False)
     _pixels: Pixels | None = field(repr=False)
     _framing: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    _encoding: Mapping[str, str] = field(default_factory=dict, repr=False)
+    """The `details` of its file's `Encoding`."""
 
     @property
     def recipe(self) -> dict[str, Any]:

@@ -1,29 +1,23 @@
-"""Image files: reading, cropping and writing them, with their depth and units kept."""
+"""Image files: reading, cropping and writing them, with their type, units and profile kept."""
 
-from statreg.images.files import (
-    IMAGE_SUFFIXES,
-    READABLE_SUFFIXES,
-    Depth,
-    Picture,
-    check_fits,
-    check_size,
-    image_of,
-    load_image,
-    read_picture,
-    save_image,
-)
+from statreg.images.encoding import Encoding, Picture
+from statreg.images.formats import IMAGE_SUFFIXES, READABLE_SUFFIXES, Depth
 from statreg.images.framing import Framing
+from statreg.images.reading import image_of, load_image, read_picture
+from statreg.images.writing import check_fits, check_shape_fits, save_image, write_picture
 
 __all__ = [
     "IMAGE_SUFFIXES",
     "READABLE_SUFFIXES",
     "Depth",
+    "Encoding",
     "Framing",
     "Picture",
     "check_fits",
-    "check_size",
+    "check_shape_fits",
     "image_of",
     "load_image",
     "read_picture",
     "save_image",
+    "write_picture",
 ]

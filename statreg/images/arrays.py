@@ -1,16 +1,57 @@
 """What the readers of all image formats do to their samples, and the limit on their number."""
 
 import math
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from statreg.errors import InputError
+from statreg.images.profiles import Profile
 
 Samples = NDArray[Any]
 
 _MOST_PIXELS = 150_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Decoded:
+    """What a file holds."""
+
+    samples: Samples
+    """(height, width) or (height, width, channels), upright."""
+    alpha: bool | None = None
+    """Whether the last channel is transparency, or None if the file does not say."""
+    profile: Profile = field(default_factory=Profile)
+    frames: int = 1
+    """How many images it has. These samples are the first."""
+
+
+def channels_last(array: Samples) -> Samples:
+    """An array does not name its axes. The last is its channels, unless only the first can be."""
+    while array.ndim > 3 and len(array) == 1:
+        array = array[0]
+    if array.ndim != 3:
+        return array
+    first, middle, last = array.shape
+    if last <= 4 or first == middle != 1 or last < min(first, middle):
+        return array
+    if first <= 4 or middle == last or 2 * first <= min(middle, last):
+        return np.moveaxis(array, 0, -1)
+    raise InputError(
+        f"of its shape {array.shape}, either end could be the channels. Save it as TIFF or .mat, "
+        "or in Python give a (1, channels, height, width) tensor."
+    )
+
+
+def no_data(missing: NDArray[np.bool_], marked_by: str) -> str:
+    """Why an image with these gaps is refused."""
+    count = int(np.atleast_3d(missing).any(2).sum())
+    return (
+        f"{count:,} of its pixels are no-data ({marked_by}), and statistics cannot leave them out. "
+        "Cut out a part without any, or fill them in."
+    )
 
 
 def stretched(samples: Samples, top: int) -> Samples:

@@ -8,8 +8,9 @@ import math
 import re
 import struct
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from typing import BinaryIO
 
 import imagecodecs
@@ -17,45 +18,43 @@ import numpy as np
 import tifffile
 from PIL import Image, UnidentifiedImageError
 
-from statreg.images.arrays import Samples, check_shape, stretched, too_large, upright
-from statreg.images.tiff import page_samples, sole_page
+from statreg.images import scientific
+from statreg.images.arrays import Decoded, Samples, check_shape, stretched, upright
+from statreg.images.pillow import ORIENTATION, turned, with_pillow
+from statreg.images.profiles import Profile
+from statreg.images.tiff import is_picture, page_samples, sole_page
 
-_ORIENTATION = 0x0112  # the tag, in TIFF and EXIF
+_ICC = 34675  # the tag, in TIFF
 _PNM = re.compile(rb"P([2356])" + rb"(?:\s|#[^\r\n]*[\r\n])+(\d+)" * 3 + rb"(?:#[^\r\n]*)?\s")
 _DEEP_JPEG = re.compile(rb"\xff[\xc1-\xc3]\x00[\x0b\x11]([\x09-\x10])(..)(..)", re.DOTALL)
 
 
-def decode(stream: BinaryIO) -> Samples:
-    """(height, width) or (height, width, samples), upright, with any alpha last."""
+def decode(stream: BinaryIO) -> Decoded:
     start = stream.read(4096)
     stream.seek(0)
+    readers = {
+        (b"\x93NUMPY",): scientific.read_npy,
+        (b"MATLAB 5.0",): scientific.read_mat,
+        (b"MATLAB 7.3",): scientific.read_hdf5_mat,
+        (b"SIMPLE ",): scientific.read_fits,
+        (b"\x89PNG",): _png,
+        (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"): _tiff,
+    }
     with _quiet():
-        if start.startswith(b"\x93NUMPY"):
-            return _npy(stream)
-        if start.startswith(b"\x89PNG"):
-            return _png(stream)
-        if start.startswith((b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")):
-            return _tiff(stream)
+        for signatures, read in readers.items():
+            if start.startswith(signatures):
+                return read(stream)
         if header := _PNM.match(start):
-            return _pnm(stream, header)
+            return Decoded(_pnm(stream, header))
         try:
-            return _with_pillow(stream)
+            return with_pillow(stream)
         except UnidentifiedImageError:
             if not start.startswith(b"\xff\xd8"):
                 raise
-        return _deep_jpeg(stream)
+        return Decoded(_deep_jpeg(stream))
 
 
-def _npy(stream: BinaryIO) -> Samples:
-    layout = np.lib.format
-    early = layout.read_magic(stream) == (1, 0)
-    shape, *_ = (layout.read_array_header_1_0 if early else layout.read_array_header_2_0)(stream)
-    check_shape(shape)
-    stream.seek(0)
-    return np.load(stream, allow_pickle=False)
-
-
-def _png(stream: BinaryIO) -> Samples:
+def _png(stream: BinaryIO) -> Decoded:
     """Pillow would also miss the transparent value of a grey one of under 8 bits."""
     content = stream.read()
     width, height = struct.unpack(">II", content[16:24])
@@ -65,24 +64,29 @@ def _png(stream: BinaryIO) -> Samples:
     except Exception:
         if content[24] <= 8:  # Pillow puts up with more, so long as all pixels are there.
             with suppress(Exception):
-                return _with_pillow(stream)
+                return replace(with_pillow(stream), profile=Profile.of_png(content))
         if b"IEND" not in content:
             raise ValueError("the file is cut short") from None
         raise
-    if b"eXIf" not in content and b"type exif" not in content:
-        return samples
-    return _turned(samples, lambda: Image.open(stream).getexif())
+    if b"eXIf" in content or b"type exif" in content:
+        samples = turned(samples, lambda: Image.open(stream).getexif())
+    animation = re.search(rb"\0\0\0\x08acTL(.{4})", content.partition(b"IDAT")[0], re.DOTALL)
+    frames = int.from_bytes(animation[1]) if animation else 1
+    return Decoded(samples, samples.shape[2:] in ((2,), (4,)), Profile.of_png(content), frames)
 
 
-def _tiff(stream: BinaryIO) -> Samples:
+def _tiff(stream: BinaryIO) -> Decoded:
     with tifffile.TiffFile(stream) as file:
         page = sole_page(file)
         try:
-            return upright(page_samples(page), page.tags.valueof(_ORIENTATION))
+            samples, alpha = page_samples(page)
         except Exception:  # Pillow knows more colour models and kinds of JPEG.
-            if page.bitspersample != 8 or page is not file.pages.first:
+            if page.bitspersample != 8 or page is not file.pages.first or not is_picture(page):
                 raise
-    return _with_pillow(stream)
+        else:
+            profile = Profile(bytes(page.tags.valueof(_ICC) or b""))
+            return Decoded(upright(samples, page.tags.valueof(ORIENTATION)), alpha, profile)
+    return with_pillow(stream)
 
 
 def _pnm(stream: BinaryIO, header: re.Match[bytes]) -> Samples:
@@ -114,35 +118,7 @@ def _deep_jpeg(stream: BinaryIO) -> Samples:
         exif.load(content[content.index(b"Exif\0\0") :])
         return exif
 
-    return _turned(stretched(imagecodecs.jpeg8_decode(content), 2 ** frame[1][0] - 1), tags)
-
-
-def _with_pillow(stream: BinaryIO) -> Samples:
-    try:
-        image = Image.open(stream)
-    except Image.DecompressionBombError:
-        raise too_large("it") from None
-    if image.format == "EPS":  # Reading it would run it.
-        raise UnidentifiedImageError
-    check_shape((image.height, image.width))
-    if image.mode == "F":
-        samples = np.asarray(image)
-    elif image.mode.startswith("I"):
-        samples = np.asarray(image).astype(np.uint16)
-        if not np.array_equal(samples, np.asarray(image)):
-            raise ValueError("its whole numbers do not fit 16 bits. Save it as TIFF")
-    else:
-        mode = "L" if image.mode in ("1", "L", "LA") else "RGB"
-        samples = np.asarray(image.convert(mode + "A" * image.has_transparency_data))
-    # Pillow turns a TIFF as it loads it, and then drops the tag.
-    return _turned(samples, image.getexif)
-
-
-def _turned(samples: Samples, tags: Callable[[], Image.Exif]) -> Samples:
-    """Tags that are missing or damaged do not cost the pixels."""
-    with suppress(Exception):
-        return upright(samples, tags().get(_ORIENTATION))
-    return samples
+    return turned(stretched(imagecodecs.jpeg8_decode(content), 2 ** frame[1][0] - 1), tags)
 
 
 @contextmanager

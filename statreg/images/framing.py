@@ -1,6 +1,7 @@
 """Which part of an exemplar is used, and at what size."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from torch import Tensor
 from torch.nn.functional import interpolate
@@ -21,13 +22,15 @@ class Framing:
     """(top, left) of the crop, which is otherwise central."""
     longest: int | None = None
     """The longer side at most."""
+    alpha: bool | None = None
+    """Whether a file's last channel is transparency, or None to go by the file."""
 
     @classmethod
-    def of(cls, grey: bool, crop: Crop | None, resize: int | None) -> "Framing":
+    def of(cls, grey: bool, crop: Crop | None, resize: int | None, alpha: bool | None) -> "Framing":
         """From the arguments of a public function."""
         longest = None if resize is None else whole_number("resize", resize, least=1)
         if crop is None:
-            return cls(bool(grey), longest=longest)
+            return cls(bool(grey), longest=longest, alpha=alpha)
         sides = crop if isinstance(crop, tuple | list) else (crop, crop)
         if len(sides) not in (2, 4):
             raise InputError(
@@ -35,7 +38,15 @@ class Framing:
             )
         height, width = (whole_number("a side of the crop", side, least=1) for side in sides[:2])
         corner = [whole_number("the crop's corner", place, least=0) for place in sides[2:]]
-        return cls(bool(grey), (height, width), (corner[0], corner[1]) if corner else None, longest)
+        return cls(
+            bool(grey), (height, width), (corner[0], corner[1]) if corner else None, longest, alpha
+        )
+
+    def written(self) -> dict[str, Any]:
+        """As plain data."""
+        return {
+            key: value for key, value in vars(self).items() if key != "alpha" or value is not None
+        }
 
     def __call__(self, image: Tensor) -> Tensor:
         if self.crop:

@@ -6,10 +6,11 @@ import numpy as np
 import tifffile
 
 from statreg.errors import InputError
-from statreg.images.arrays import Samples, check_shape, stretched
+from statreg.images.arrays import Samples, check_shape, no_data, stretched
 
-_NEEDED_TAGS = {258, 273, 279, 320, 324, 325, 338, 339, 347}
+_NEEDED_TAGS = {258, 273, 279, 320, 324, 325, 338, 339, 347, 42113}
 """Those that say where the samples are and what they mean, and may stand anywhere in the file."""
+_NO_DATA = 42113  # GDAL's tag
 
 
 def sole_page(file: tifffile.TiffFile) -> tifffile.TiffPage:
@@ -44,13 +45,25 @@ def _lost_tags(page: tifffile.TiffPage) -> set[int]:
     return {code for (code,) in rows if code not in page.tags}
 
 
-def page_samples(page: tifffile.TiffPage) -> Samples:
+def is_picture(page: tifffile.TiffPage) -> bool:
+    """Whether Pillow may try it: it would drop further bands, and measure no-data."""
+    plain = tifffile.EXTRASAMPLE.UNSPECIFIED not in page.extrasamples and page.samplesperpixel <= 4
+    return plain and _NO_DATA not in page.tags and page.sampleformat == 1
+
+
+def page_samples(page: tifffile.TiffPage) -> tuple[Samples, bool | None]:
+    """With whether their last channel is alpha, as in `Decoded`."""
     samples = np.atleast_3d(np.moveaxis(page.asarray(), 0, -1 if page.axes[0] == "S" else 0))
+    _check_no_data(page, samples)
+    alphas = [kind != tifffile.EXTRASAMPLE.UNSPECIFIED for kind in page.extrasamples]
+    has_alpha = alphas == [True] or (None if len(alphas) <= 1 else False)
     model = tifffile.PHOTOMETRIC(page.photometric).name
     if model == "PALETTE" and page.colormap is not None:
         # Writers put 8 bits into its 16: most into the upper ones, and some into the lower.
         colours = (page.colormap.T >> (8 if page.colormap.max() > 255 else 0)).astype(np.uint8)
-        return np.dstack([colours[samples[..., 0].astype(int)], samples[..., 1:].astype(np.uint8)])
+        return np.dstack(
+            [colours[samples[..., 0].astype(int)], samples[..., 1:].astype(np.uint8)]
+        ), has_alpha
     count = {"MINISBLACK": 1, "MINISWHITE": 1, "RGB": 3, "SEPARATED": 4}.get(model)
     if not count or (samples.dtype.kind not in "bu" and model in ("MINISWHITE", "SEPARATED")):
         raise InputError(f"is a deep TIFF in the colour model {model}. Save it as grey or RGB.")
@@ -68,6 +81,21 @@ def page_samples(page: tifffile.TiffPage) -> Samples:
         alpha = samples[..., count:] / top
         straight = samples[..., :count] / np.where(alpha > 0, alpha, 1)
         samples[..., :count] = straight if top == 1 else np.rint(straight.clip(max=top))
-    if set(page.extrasamples) == {tifffile.EXTRASAMPLE.UNSPECIFIED}:  # which are no alpha
-        return samples[..., : 3 if samples.shape[2] in (3, 4) else count]
-    return samples
+    return samples, has_alpha
+
+
+def _check_no_data(page: tifffile.TiffPage, samples: Samples) -> None:
+    try:
+        text = str(page.tags.valueof(_NO_DATA)).strip("\0 ")
+        value = float(text.replace(",", "."))
+    except ValueError:
+        return
+    if samples.dtype.kind == "f":  # Its text may have fewer digits than the number.
+        missing = np.isclose(
+            samples.astype(np.float64), value, rtol=1e-5 * (abs(value) > 1e30), atol=0
+        )
+        missing |= samples == samples.dtype.type(value)
+    else:
+        missing = samples == value
+    if missing.any():
+        raise InputError(no_data(missing, f"the declared value {text}"))

@@ -39,6 +39,12 @@ def zeros(shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> NDArray[Any]
     return torch.from_numpy(allocate(shape, dtype)).zero_().numpy()
 
 
+def release_idle() -> None:
+    """For when the sizes that were in use will not come again."""
+    with _lock:
+        _idle.clear()
+
+
 def _take(size: int) -> NDArray[np.uint8]:
     with _lock:
         for _ in range(len(_idle)):

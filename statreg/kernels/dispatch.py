@@ -1,8 +1,10 @@
 """How a compiled kernel is chosen, cached, fed and threaded."""
 
 import threading
+import zlib
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from types import FunctionType
 from typing import Any
 
@@ -19,6 +21,13 @@ Indices = NDArray[np.int64]
 
 # numba's fallback thread pool aborts the process when two threads enter it at once.
 _POOL = threading.Lock()
+
+
+def _digest(folder: Path) -> int:
+    return zlib.crc32(b"".join(file.read_bytes() for file in sorted(folder.glob("*.py"))))
+
+
+_SOURCES = _digest(Path(__file__).parent)
 
 
 def has_kernel(*tensors: Tensor) -> bool:
@@ -47,6 +56,10 @@ def compiled(function: Callable[..., Any], *, parallel: bool = False) -> Any:
 
 class _ForgivingCache(FunctionCache):  # type: ignore[misc]
     """A damaged cache or a full disk costs a compilation, where numba's own would raise."""
+
+    def _index_key(self, signature: Any, codegen: Any) -> Any:
+        """numba watches a kernel's own file, but not those whose functions it takes in."""
+        return (*super()._index_key(signature, codegen), _SOURCES)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:

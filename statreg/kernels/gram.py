@@ -76,8 +76,9 @@ def plain_spectral_gram(
 ) -> Tensor:
     """The definition of `spectral_gram`."""
     channels = torch.cat([(spectra[:, :, None] * filters).flatten(1, 2), others], dim=1)
-    weighted = channels[:, rows] * torch.from_numpy(multiplicity(width)).to(channels.device)
-    return torch.view_as_real(weighted).flatten(2) @ torch.view_as_real(channels).flatten(2).mT
+    parts = torch.view_as_real(channels)  # Apple's GPUs cannot differentiate complex indexing.
+    weighted = parts[:, rows] * torch.from_numpy(multiplicity(width)).to(parts.device)[:, None]
+    return weighted.flatten(2) @ parts.flatten(2).mT
 
 
 class _Channels(NamedTuple):

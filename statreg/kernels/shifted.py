@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import lru_cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -15,6 +15,7 @@ from statreg.kernels.dispatch import Indices, as_array, has_kernel
 from statreg.kernels.grouping import equal_rows
 from statreg.kernels.shifted_direct import DirectProducts
 from statreg.kernels.shifted_spectral import SpectralProducts, spectral_cost
+from statreg.transforms import wrap_pad
 
 
 class ShiftedProducts:
@@ -53,6 +54,7 @@ class ShiftedProducts:
         self._channels = int(self._entries[:, :2].max()) + 1
         self._margin = int(self._entries[:, 4].max())
         self._plan = lru_cache(maxsize=4)(partial(_Plan, self._entries, centred))
+        self._grouped = lru_cache(maxsize=4)(partial(_grouped, self._entries))
 
     def __call__(self, channels: Tensor) -> Tensor:
         """Compute the entries.
@@ -85,18 +87,61 @@ class ShiftedProducts:
         Returns:
             (batch, entries)
         """
-        values, places = [], []
-        for margin in np.unique(self._entries[:, 4]).tolist():
+        groups, order = self._grouped(channels.device)
+        values = []
+        for margin, partners, pairs in groups:
             planes, area = _through_window(channels, margin, centred=self._centred)
-            within = np.flatnonzero(self._entries[:, 4] == margin)
-            for shift, chosen in equal_rows(self._entries[within, 2:4]):
-                first, second = self._entries[within[chosen], :2].T
-                partners, column = np.unique(second, return_inverse=True)
-                shifted = planes[:, partners].roll(shift.tolist(), dims=(2, 3))
-                products = planes.flatten(2) @ shifted.flatten(2).mT / area
-                values.append(products[:, first, column])
-                places.append(within[chosen])
-        return torch.cat(values, dim=1)[:, np.argsort(np.concatenate(places))]
+            products = _shifted_products(planes, planes[:, partners], list(pairs))
+            for matrix, (first, second) in zip(products, pairs.values(), strict=True):
+                values.append(matrix[:, first, second] / area)
+        return torch.cat(values, dim=1)[:, order]
+
+
+class _Group(NamedTuple):
+    """The entries of one margin: those with no shift, or all the others."""
+
+    margin: int
+    partners: Tensor
+    """Their second channels."""
+    pairs: dict[tuple[int, int], Tensor]
+    """{shift: (2, entries), the first channels and the places among the partners}"""
+
+
+@torch.inference_mode(False)
+def _grouped(entries: Indices, device: torch.device) -> tuple[list[_Group], Tensor]:
+    """With each entry's place in the groups, laid end to end. It is sent to a device only once."""
+    groups, places = [], []
+    for (margin, _), own in equal_rows(np.c_[entries[:, 4], entries[:, 2:4].any(axis=1)]):
+        partners, column = np.unique(entries[own, 1], return_inverse=True)
+        pairs = {}
+        for (down, right), chosen in equal_rows(entries[own, 2:4]):
+            both = np.stack([entries[own[chosen], 0], column[chosen]])
+            pairs[int(down), int(right)] = torch.tensor(both, device=device)
+            places.append(own[chosen])
+        groups.append(_Group(int(margin), torch.tensor(partners, device=device), pairs))
+    return groups, torch.tensor(np.argsort(np.concatenate(places)), device=device)
+
+
+def _shifted_products(
+    first: Tensor, second: Tensor, shifts: list[tuple[int, int]]
+) -> Iterator[Tensor]:
+    """Σ first(u) · second(u − shift) for each shift, as (batch, first, second).
+
+    With both laid out in padded rows, a shift is an offset. So the backward pass keeps views of
+    one array, and not a rolled copy for each shift.
+    """
+    height, width = first.shape[2:]
+    nearest = [
+        ((d + height // 2) % height - height // 2, (r + width // 2) % width - width // 2)
+        for d, r in shifts
+    ]
+    rows, columns = np.abs(nearest).max(axis=0).tolist()
+    stride = width + 2 * columns
+    length = height * stride - 2 * columns
+    own = torch.nn.functional.pad(first, (0, 2 * columns)).flatten(2)[..., :length]
+    wrapped = wrap_pad(second, (rows, rows), (columns, columns)).flatten(2)
+    for down, right in nearest:
+        yield own @ wrapped.narrow(2, (rows - down) * stride + columns - right, length).mT
 
 
 def _through_window(channels: Tensor, margin: int, *, centred: bool) -> tuple[Tensor, int]:

@@ -193,6 +193,10 @@ class Family(ABC):
     def _defines_grad(self) -> bool:
         return overrides(self, Family, "grad")
 
+    def _classes(self) -> "tuple[type[Family], ...]":
+        """Whose code it runs."""
+        return (type(self),)
+
     def _registered_class(self) -> "type[Family]":
         return type(self)
 

@@ -28,6 +28,8 @@ class OperatorContext:
     alone, a seed fixes the result and a resumed run ends as an unbroken one."""
     rng: np.random.Generator
     """The same for NumPy."""
+    is_picture: bool
+    """Whether the channels are grey or RGB. Others have been scaled to about the same spread."""
     _images: tuple[Tensor, ...] | None = field(repr=False)
 
     @property

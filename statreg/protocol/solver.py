@@ -139,6 +139,9 @@ class Solver(ABC):
     name: ClassVar[str]
     """By which recipes know it."""
 
+    takes_any_family: ClassVar[bool] = True
+    """False if it imposes certain statistics directly, and so cannot match a learned code."""
+
     @abstractmethod
     def solve(self, problem: Problem) -> Updates:
         """Update the image for as long as the caller asks.

@@ -121,6 +121,9 @@ class Wrapper(Family):
     def _shared_representations(self) -> tuple[Representation, ...]:
         return self._wrapped._shared_representations()
 
+    def _classes(self) -> tuple[type[Family], ...]:
+        return type(self), *self.source._classes()
+
     def _defines_grad(self) -> bool:
         return super()._defines_grad() or self._wrapped._defines_grad()
 

@@ -7,25 +7,35 @@ from statreg.errors import located, unknown_name
 from statreg.recipe.schema import TermSpec
 
 
-def merge(layers: Iterable[Sequence[TermSpec]], known: Sequence[str]) -> list[TermSpec]:
+def merge(
+    layers: Iterable[Sequence[TermSpec]], known: Sequence[str]
+) -> tuple[list[TermSpec], set[tuple[str, str]]]:
     """Terms of one family each, from the terms of each file, the oldest file first.
 
     A term changes the inherited term of each family that it names, and adds one for any other. A
-    weight of 0 removes the family.
+    weight of 0 removes the family. Also gives each (origin, pattern) that removed any.
     """
     terms: list[TermSpec] = []
+    removing = set()
     for layer in layers:
         inherited = {term.family[0] for term in terms}
         for spec in layer:
             with located(spec.origin):
                 names = dict.fromkeys(_named_families(spec, inherited, known))
+            if spec.weight == 0:
+                present = [term.family[0] for term in terms]
+                removing |= {
+                    (spec.origin, pattern)
+                    for pattern in spec.family
+                    if any(fnmatchcase(name, pattern) for name in present)
+                }
             changed = names.keys() & inherited
             terms = [_changed(term, spec) if term.family[0] in changed else term for term in terms]
             terms += [spec.placed(spec.origin, family=[n]) for n in names if n not in inherited]
             if spec.weight == 0:
                 terms = [term for term in terms if term.family[0] not in names]
                 inherited -= names.keys()
-    return terms
+    return terms, removing
 
 
 def _named_families(spec: TermSpec, inherited: set[str], known: Sequence[str]) -> Iterator[str]:

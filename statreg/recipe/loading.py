@@ -1,5 +1,6 @@
 """From a name, a file or a dict to a `Recipe`: inheritance, and names looked up in the registry."""
 
+import logging
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -17,6 +18,8 @@ from statreg.recipe.schema import RecipeSpec, TermSpec
 from statreg.recipe.solver_schema import OperatorSpec, SolverSpec
 from statreg.registry import construct, installed, named_files, with_paths_from
 from statreg.storage import RECORD, expanded
+
+_log = logging.getLogger(__name__)
 
 RecipeSource = str | PathLike[str] | Mapping[str, Any] | Recipe
 
@@ -48,7 +51,7 @@ def load_recipe(source: RecipeSource, folder: Path = Path()) -> Recipe:
     layers = [list(_written_terms(document)) for document in documents]
     if not any(layers):
         raise InputError(f"{documents[-1].name}: there are no terms. {RecipeSpec.__doc__}")
-    terms = {kind: list(_terms(layers, kind)) for kind in KINDS}
+    terms = {kind: list(_terms(specs)) for kind, specs in _merged(layers).items()}
     files = [document.path for document in documents if document.path]
     files += (file for own in terms.values() for term in own for file in term.files)
     for _, operator in settings.placed_operators:
@@ -180,10 +183,27 @@ def _with_paths_from(folder: Path, spec: TermSpec) -> TermSpec:
     return spec.model_copy(update={"params": params})
 
 
-def _terms(layers: list[list[TermSpec]], kind: str) -> Iterator[Term]:
+def _merged(layers: list[list[TermSpec]]) -> dict[str, list[TermSpec]]:
+    """For each kind of image. A mistaken removal would make an ablation equal the full model."""
+    merged, removing = {}, set()
+    for kind in KINDS:
+        applying = [[spec for spec in layer if spec.when in (None, kind)] for layer in layers]
+        merged[kind], own = merge(applying, installed().families.names())
+        removing |= own
+    left = sorted({spec.family[0] for specs in merged.values() for spec in specs})
+    for spec in (spec for layer in layers for spec in layer if spec.weight == 0):
+        for pattern in (one for one in spec.family if (spec.origin, one) not in removing):
+            _log.warning(
+                "%s: the weight 0 removes nothing, since no earlier term has %s. The recipe "
+                "has: %s.",
+                *(spec.origin, pattern, ", ".join(left)),
+            )
+    return merged
+
+
+def _terms(specs: list[TermSpec]) -> Iterator[Term]:
     seen = Counter[str]()
-    applying = [[spec for spec in layer if spec.when in (None, kind)] for layer in layers]
-    for spec in merge(applying, installed().families.names()):
+    for spec in specs:
         (name,) = spec.family
         with located(spec.origin):
             family = family_of({**dict(spec), "family": name})

@@ -17,7 +17,7 @@ from statreg.recipe.omissions import Omission
 from statreg.recipe.schema import TermSpec
 from statreg.recipe.selection import select_entries
 from statreg.recipe.solver_schema import SolverSpec
-from statreg.registry import named_files
+from statreg.registry import code_of, installed, named_files
 
 _log = logging.getLogger(__name__)
 
@@ -102,6 +102,21 @@ class Recipe:
         reason = f"there are no such statistics of this {kind_of(shape)} image"
         terms = self._all_terms(shape)
         return [Omission(term.name, reason) for term in terms if term.spec.origin not in filled]
+
+    def code(self, shape: Shape) -> dict[str, str]:
+        """{name: digest} of the code from outside statreg that a synthesis of this shape runs."""
+        terms, operators = self.terms(shape), installed().operators
+        return code_of(
+            [
+                *(
+                    kind
+                    for term in terms
+                    for kind in (*term.family._classes(), type(term.distance))
+                ),
+                type(self.solver),
+                *(operators[spec.name] for _, spec in self.settings.placed_operators),
+            ]
+        )
 
     def written(self, terms: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
         """A recipe of these written terms and this one's solver, as plain data."""

@@ -11,13 +11,18 @@ from statreg.recipe.schema import FORMAT_VERSION
 from statreg.storage import atomically
 
 RECIPE_SUFFIXES = (".yaml", ".yml")
+_MARK = "# Written by statreg"
 
 
 def save_recipe(recipe: Mapping[str, Any], path: Path, description: str) -> None:
     whole = {"version": FORMAT_VERSION, "description": description, **recipe}
     text = yaml.dump(whole, Dumper=_Dumper, sort_keys=False, default_flow_style=None, width=100)
     with atomically(path) as stream:
-        stream.write(f"# Written by statreg {version('statreg')}\n{text}".encode())
+        stream.write(f"{_MARK} {version('statreg')}\n{text}".encode())
+
+
+def is_generated(path: Path) -> bool:
+    return path.read_bytes().startswith(_MARK.encode())
 
 
 class _Dumper(yaml.SafeDumper):

@@ -3,6 +3,7 @@
 from typing import Any
 
 from statreg.protocol import Family
+from statreg.registry.code import code_of, own_code
 from statreg.registry.discovery import Registry, installed
 from statreg.registry.hooks import hookimpl
 from statreg.registry.parameters import (
@@ -18,6 +19,7 @@ from statreg.registry.versions import versions
 __all__ = [
     "Registry",
     "Scientific",
+    "code_of",
     "construct",
     "families",
     "family",
@@ -25,6 +27,7 @@ __all__ = [
     "installed",
     "load_plugin",
     "named_files",
+    "own_code",
     "packed_scripts",
     "path_parameters",
     "register",

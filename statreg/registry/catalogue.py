@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 from statreg.errors import InputError, unknown_name
+from statreg.registry.code import note_code
 
 _log = logging.getLogger(__name__)
 
@@ -92,4 +93,5 @@ class Catalogue(Generic[T]):
             raise InputError(f"{item.__name__} does not define {missing}. Add what is missing.")
         if not (isinstance(name := getattr(item, "name", None), str) and name):
             raise InputError(f"{item.__name__} needs a class attribute `name`, such as 'my.stat'.")
+        note_code(item)
         return name, item

@@ -13,6 +13,7 @@ import cloudpickle
 from statreg.errors import InputError
 from statreg.protocol.blame import FILE_PREFIX, plugin_of, raised
 from statreg.registry.catalogue import Offer
+from statreg.registry.code import note_source
 from statreg.registry.discovery import installed, left_for_discovery, offered_by
 
 T = TypeVar("T", bound=type)
@@ -55,6 +56,7 @@ def _run(path: Path, source: bytes) -> None:
     name = FILE_PREFIX + path.stem.replace(".", "_")
     module = sys.modules[name] = ModuleType(name)
     module.__file__ = str(path.absolute())
+    note_source(module, source)
     if (folder := str(path.absolute().parent)) not in sys.path:
         sys.path.append(folder)
     try:

@@ -6,7 +6,10 @@ from importlib.metadata import version
 
 import torch
 
+from statreg.registry.code import own_code
 from statreg.registry.discovery import installed
+
+OWN_CODE = "statreg code"
 
 
 def versions() -> dict[str, str]:
@@ -15,6 +18,7 @@ def versions() -> dict[str, str]:
     return {
         **{name: version(name) for name in libraries},
         **installed().distributions,
+        OWN_CODE: own_code(),
         "python": platform.python_version(),
         "machine": f"{platform.system()} {platform.machine()} "
         f"{torch.backends.cpu.get_cpu_capability()}",

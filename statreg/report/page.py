@@ -10,6 +10,7 @@ from typing import Any
 
 import jinja2
 import numpy as np
+import torch
 from PIL import Image
 
 from statreg.images import Picture
@@ -41,10 +42,17 @@ def save_page(path: Path, attribution: Part | None, study: Part | None = None) -
 
 
 def thumbnail(picture: Picture, like: Picture) -> str:
-    """The top left corner, pixel for pixel. Floats are stretched over the exemplar's range."""
-    low, high = (like.pixels.min(), like.pixels.max()) if like.depth == 32 else (0, 1)
-    corner = picture.pixels[0, :, :_LONGEST_SIDE, :_LONGEST_SIDE]
-    pixels = ((corner - low) / ((high - low) or 1)).clamp(0, 1).mul(255).round().byte()
+    """The top left corner, pixel for pixel, of the first three channels or else the first.
+
+    Floats are stretched over the exemplar's range.
+    """
+    shown = 3 if picture.pixels.shape[1] >= 3 else 1
+    corner = picture.pixels[0, :shown, :_LONGEST_SIDE, :_LONGEST_SIDE]
+    if like.depth == 32:
+        axes = (0, 1, 2) if like.pixels.shape[1] <= 3 else (1, 2)
+        low, high = (end(like.pixels[0, :shown], axes, True) for end in (torch.amin, torch.amax))
+        corner = (corner - low) / (high - low).where(high > low, 1)
+    pixels = corner.clamp(0, 1).mul(255).round().byte()
     file = io.BytesIO()
     Image.fromarray(pixels.permute(1, 2, 0).squeeze(2).numpy()).save(
         file, "JPEG", quality=92, subsampling=0

@@ -81,6 +81,7 @@ class Checkpointer:
         if not (checkpoint is None or isinstance(checkpoint, Checkpoint)):
             raise InputError(f"give statreg.Checkpoint(PATH), not {checkpoint!r:.60}.")
         self._checkpoint, self._stored_step, self._due = checkpoint, 0, math.inf
+        self._failing = False
         if checkpoint:
             self._path, self._run = Path(checkpoint.path), json.loads(json.dumps(run))
             check_output(self._path, [".safetensors"], inputs)
@@ -125,6 +126,12 @@ class Checkpointer:
         with stopping_between_steps(progress) as report:
             yield after_step
 
+    def keep(self, step: int, state: State) -> None:
+        """Write this now, in place of any state so far."""
+        if self._checkpoint:
+            self._stored_step = -1
+            self._save(step, lambda: state)
+
     def _spare_progress(self) -> None:
         """A run that starts afresh replaces its own earlier checkpoint only on passing it.
 
@@ -149,16 +156,33 @@ class Checkpointer:
         )
 
     def _differences(self, other: Mapping[str, Any]) -> list[str]:
+        """A checkpoint need not know its code."""
+        other = {"code": self._run.get("code"), **other}
         return [key for key in self._run if key != "versions" and other.get(key) != self._run[key]]
 
     def _check_same_run(self, other: Mapping[str, Any]) -> None:
-        if keys := self._differences(other):
+        keys, code = self._differences(other), self._run.get("code", {})
+        if keys == ["code"]:
+            names = [
+                name for name in code | other["code"] if code.get(name) != other["code"].get(name)
+            ]
+            raise InputError(
+                f"the code of {names[0]} has changed since it was written. Undo that change, or "
+                "start afresh.",
+                options=["resume"],
+            )
+        if keys:
             was, now = (json.dumps(run.get(keys[0])) for run in (other, self._run))
             values = f" ({was}, and now {now})" if len(was + now) < 40 else ""
             raise InputError(
                 f"it is of a run that differs in its {keys[0].replace('_', ' ')}{values}. Give "
                 "the same inputs and options, or start afresh.",
                 options=["resume"],
+            )
+        if code and "code" not in other:
+            _log.warning(
+                "the code that %s was made with is unknown, so a change to %s would go unnoticed.",
+                *(self._path, ", ".join(code)),
             )
         before, present = other.get("versions", {}), self._run["versions"]
         if changed := [key for key in present if before.get(key, present[key]) != present[key]]:
@@ -177,11 +201,12 @@ class Checkpointer:
             header = {"step": step, "run": self._run, "state": flattened(state(), arrays)}
             _KIND.save(self._path, header, arrays)
         except (InputError, TypeError) as error:
-            _log.warning("no checkpoint was written: %s", error)
-            self._due = math.inf
+            if not self._failing:
+                _log.warning("no checkpoint was written, and it will be tried again: %s", error)
+            self._failing = True
         else:
-            self._stored_step = step
-            self._schedule(time.monotonic() - started)
+            self._stored_step, self._failing = step, False
+        self._schedule(time.monotonic() - started)
 
     def _schedule(self, cost: float) -> None:
         assert self._checkpoint

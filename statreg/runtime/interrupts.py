@@ -1,4 +1,4 @@
-"""Ctrl-C during a long run."""
+"""Ctrl-C during a long run, and any other signal that has been given Ctrl-C's handler."""
 
 import signal
 import threading
@@ -15,21 +15,23 @@ def stopping_between_steps(report: Progress | None) -> Iterator[Progress]:
     Raised at an arbitrary point, it can be swallowed by a finalizer or garbled by compiled code,
     and it leaves a solver in a state that cannot be saved.
     """
-    usual, pressed, armed = signal.getsignal(signal.SIGINT), False, False
-    allowed = usual is signal.default_int_handler and (
-        threading.current_thread() is threading.main_thread()
-    )
+    usual, pressed, armed = signal.default_int_handler, False, False
+    numbers = [n for n in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(n) is usual]
+    if threading.current_thread() is not threading.main_thread():
+        numbers = []
 
-    def note(*_: object) -> None:
+    def note(number: int, _: object) -> None:
         nonlocal pressed
         pressed = True
-        signal.signal(signal.SIGINT, usual)
+        if number == signal.SIGINT:  # A batch system may repeat its signal, with no such haste.
+            signal.signal(number, usual)
 
     def advance(step: int, steps: int, loss: float) -> None:
         nonlocal armed
-        if allowed and not armed:
+        if not armed:
             armed = True
-            signal.signal(signal.SIGINT, note)
+            for number in numbers:
+                signal.signal(number, note)
         if report:
             report(step, steps, loss)
         if pressed:
@@ -38,5 +40,5 @@ def stopping_between_steps(report: Progress | None) -> Iterator[Progress]:
     try:
         yield advance
     finally:
-        if armed:
-            signal.signal(signal.SIGINT, usual)
+        for number in numbers if armed else ():
+            signal.signal(number, usual)

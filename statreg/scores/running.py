@@ -113,13 +113,17 @@ def _scored(judge: Score, exemplar: Tensor, synthesis: Tensor) -> float:
 
 
 def comparable(exemplar: Tensor, synthesis: Tensor) -> tuple[Tensor, Tensor]:
-    """The two in one precision and place, and a grey one as RGB if the other is colour."""
+    """The two in one precision and place, and a grey one with the other's channels."""
     for role, image in (("the exemplar", exemplar), ("the synthesis", synthesis)):
         check_batch(image, role)
-        if len(image) != 1 or image.shape[1] not in (1, 3) or not image.isfinite().all():
+        if len(image) != 1 or not image.isfinite().all():
             raise InputError(
-                f"{role} must be one grey or RGB image of finite values. Its shape is "
-                f"{tuple(image.shape)}."
+                f"{role} must be one image of finite values. Its shape is {tuple(image.shape)}."
             )
+    if len({exemplar.shape[1], synthesis.shape[1]} - {1}) > 1:
+        raise InputError(
+            f"the exemplar has {exemplar.shape[1]} channels and the synthesis "
+            f"{synthesis.shape[1]}. Give two images with the same channels."
+        )
     shape = 1, max(exemplar.shape[1], synthesis.shape[1]), -1, -1
     return exemplar.expand(shape), synthesis.to(exemplar).expand(shape)

@@ -11,6 +11,16 @@ from torch import Tensor
 from statreg.protocol import Problem
 
 _RIDGE = 1e-9  # of the total variance
+_WORD = 31  # channels
+
+
+def _codes(held: Tensor) -> Tensor:
+    """(channels, pixels) → a number for each pixel, the same where the same channels are held."""
+    codes = held.new_zeros(held.shape[1], dtype=torch.int64)
+    for word in held.split(_WORD):
+        bits = 2 ** torch.arange(len(word), device=held.device)[:, None]
+        codes = (codes.unique(return_inverse=True)[1] << _WORD) + (word * bits).sum(0)
+    return codes
 
 
 class Bounds:
@@ -52,7 +62,7 @@ class Bounds:
         if len(held) == 1:
             return []
         partly = (held.any(0) & ~held.all(0)).nonzero()[:, 0]
-        codes = (held[:, partly] * 2 ** torch.arange(len(held), device=held.device)[:, None]).sum(0)
+        codes = _codes(held[:, partly])
         faces = []
         for code in codes.unique().tolist():
             places = partly[codes == code]

@@ -1,17 +1,23 @@
 """The files of a data set."""
 
 import hashlib
+import logging
 import os
 from collections.abc import Iterable
 from pathlib import Path
 
 from statreg.errors import InputError
 
+_log = logging.getLogger(__name__)
+
+JOBS, SYNTHESES = "jobs", "syntheses"
+"""The folders within that of a study."""
+STUDY_LEFT_OUT = "left out the syntheses of this study. To use them, name their folder."
 _CLUTTER = ("thumbs.db", "desktop.ini", "__macosx")
 
 
 def files_under(folder: Path, without: Iterable[Path] = ()) -> list[Path]:
-    """At any depth, sorted, but for what is hidden and the files and folders `without`."""
+    """At any depth, sorted, but for hidden ones, a study's own, and those `without`."""
     if not folder.is_dir():
         cause = "this is a file" if folder.exists() else "no such folder"
         raise InputError(f"{folder}: {cause}. Give a folder of images.")
@@ -21,9 +27,16 @@ def files_under(folder: Path, without: Iterable[Path] = ()) -> list[Path]:
             folders.clear()
             continue
         seen.add(real)
+        if is_study(Path(root)) and real / SYNTHESES not in seen:
+            _log.warning("%s: %s", root, STUDY_LEFT_OUT)
+            folders[:] = [name for name in folders if name not in (JOBS, SYNTHESES)]
         folders[:] = sorted(filter(_is_wanted, folders))
         found += [Path(root, name) for name in filter(_is_wanted, names)]
     return sorted(path for path in found if path.is_file() and path.resolve() not in seen)
+
+
+def is_study(folder: Path) -> bool:
+    return (folder / JOBS).is_dir() and (folder / SYNTHESES).is_dir()
 
 
 def _is_wanted(name: str) -> bool:

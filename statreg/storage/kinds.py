@@ -7,11 +7,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, Generic, TypeVar
+from typing import Any, BinaryIO, Generic, TypeVar
 
 import numpy as np
 import safetensors
-import safetensors.numpy
 from numpy.typing import NDArray
 from pydantic import BaseModel, ValidationError
 
@@ -22,6 +21,7 @@ Header = TypeVar("Header", bound=BaseModel)
 Arrays = Mapping[str, NDArray[Any]]
 
 _HEADER, _CHECKSUM = "statreg", "crc32"
+_TYPES = {"BOOL", "C64", "F16", "F32", "F64", *(f"{k}{n}" for k in "IU" for n in (8, 16, 32, 64))}
 
 
 class Newer(InputError):
@@ -48,7 +48,7 @@ class Kind(Generic[Header]):
         whole = {**self.stamp, **header}
         text = json.dumps({**whole, _CHECKSUM: _checksum(whole, arrays)}, default=str)
         with atomically(path) as stream:
-            stream.write(safetensors.numpy.save(arrays, {_HEADER: text}))
+            _write_safetensors(stream, arrays, text)
 
     def load(self, path: Path) -> tuple[Header, Arrays]:
         """What `save` wrote. Call it within `reading`."""
@@ -96,6 +96,27 @@ class Kind(Generic[Header]):
             except Exception as error:  # each reader has its own errors for a damaged file
                 cause = " ".join(str(error).split()).rstrip(".")
                 raise InputError(f"cannot be read ({cause:.100}). {self.repair}") from None
+
+
+def _write_safetensors(stream: BinaryIO, arrays: Arrays, text: str) -> None:
+    """The library would first build the file in memory, at twice its size."""
+    keys = sorted(arrays, key=lambda key: (-arrays[key].itemsize, key))  # which aligns each
+    index, end = dict[str, Any](__metadata__={_HEADER: text}), 0
+    for key, array in ((key, arrays[key]) for key in keys):
+        kind = "BOOL" if array.dtype == bool else f"{array.dtype.kind.upper()}{8 * array.itemsize}"
+        if kind not in _TYPES:
+            raise TypeError(f"an array of {array.dtype} cannot be stored")
+        index[key] = {
+            "dtype": kind,
+            "shape": array.shape,
+            "data_offsets": [end, end + array.nbytes],
+        }
+        end += array.nbytes
+    header = json.dumps(index, separators=(",", ":")).encode()
+    header += b" " * (-len(header) % 8)
+    stream.write(len(header).to_bytes(8, "little") + header)
+    for key in keys:
+        stream.write(arrays[key].astype(arrays[key].dtype.newbyteorder("<"), copy=False).tobytes())
 
 
 def _checksum(header: Mapping[str, Any], arrays: Arrays) -> str:

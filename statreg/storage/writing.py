@@ -1,16 +1,19 @@
 """Writing a file whole or not at all."""
 
+import io
 import os
 import secrets
 import shutil
-import tempfile
 import zlib
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import BinaryIO
 
 from statreg.errors import InputError
+
+_together: ContextVar[list[tuple[Path, Path]] | None] = ContextVar("together", default=None)
 
 
 def expanded(path: str | os.PathLike[str]) -> Path:
@@ -30,7 +33,7 @@ def check_suffix(path: Path, suffixes: Collection[str]) -> str:
 def check_output(path: Path, suffixes: Collection[str], inputs: Iterable[Path] = ()) -> None:
     """Find out, before the work starts, whether `path` can take its result."""
     check_suffix(path, suffixes)
-    with _reported(path):
+    with reported(path):
         if path.is_dir():
             raise InputError(f"{path}: this is a folder. Name a file.")
         # Not `path`: with a/../b it names b only once the folder a has been made.
@@ -40,7 +43,7 @@ def check_output(path: Path, suffixes: Collection[str], inputs: Iterable[Path] =
             if not (real.is_file() and os.access(real, os.W_OK)):
                 raise InputError(f"{path}: this file may not be replaced. Choose another name.")
         folder = next(parent for parent in real.parents if parent.exists())
-        tempfile.TemporaryFile(dir=folder).close()
+        _try_writing(folder)
 
 
 def check_folder(path: Path, names: Sequence[str] = ()) -> None:
@@ -54,9 +57,9 @@ def check_folder(path: Path, names: Sequence[str] = ()) -> None:
             f"{path}: this folder holds a {taken[0]} that this command did not write, and would "
             "replace. Choose another folder."
         )
-    with _reported(path):
+    with reported(path):
         path.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=path).close()
+        _try_writing(path)
 
 
 @contextmanager
@@ -65,20 +68,53 @@ def atomically(path: Path) -> Iterator[BinaryIO]:
 
     A link is written through, and a file that is replaced keeps its permissions.
     """
-    with _reported(path):
+    with reported(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         real = _real(path)
         draft = real.with_name(_drafts(real).replace("*", secrets.token_hex(8)))
         try:
-            with draft.open("xb") as stream:
+            with io.BufferedWriter(file := _WithoutDescriptor(os.fspath(draft), "x")) as stream:
                 yield stream
                 stream.flush()
-                os.fsync(stream.fileno())
+                os.fsync(io.FileIO.fileno(file))
             with suppress(OSError):
                 shutil.copymode(real, draft)
-            draft.replace(real)
-        finally:
+            if (waiting := _together.get()) is None:
+                draft.replace(real)
+            else:
+                waiting.append((draft, real))
+        except BaseException:
             draft.unlink(missing_ok=True)
+            raise
+
+
+@contextmanager
+def together() -> Iterator[None]:
+    """No file that is written inside replaces its old one until all of them are on disk."""
+    token = _together.set(waiting := list[tuple[Path, Path]]())
+    try:
+        yield
+        for draft, real in waiting:
+            with reported(real):
+                draft.replace(real)
+    finally:
+        _together.reset(token)
+        for draft, _ in waiting:
+            draft.unlink(missing_ok=True)
+
+
+class _WithoutDescriptor(io.FileIO):
+    """Given one, Pillow and NumPy write past Python, and Pillow overlooks a full disk."""
+
+    def fileno(self) -> int:
+        raise io.UnsupportedOperation("fileno")
+
+
+def _try_writing(folder: Path) -> None:
+    """Not by `tempfile`, which on Windows goes on trying names in a folder that is protected."""
+    trial = folder / f".statreg-{secrets.token_hex(8)}.tmp"
+    trial.open("xb").close()
+    trial.unlink()
 
 
 def discard(path: Path) -> None:
@@ -99,10 +135,11 @@ def _drafts(path: Path) -> str:
 
 
 @contextmanager
-def _reported(path: Path) -> Iterator[None]:
+def reported(path: Path) -> Iterator[None]:
+    """A failure to write inside becomes one line that names the path."""
     try:
         yield
     except OSError as error:
         blocked = isinstance(error, FileExistsError | NotADirectoryError)
-        cause = "part of the path is a file" if blocked else error.strerror
+        cause = "part of the path is a file" if blocked else error.strerror or error
         raise InputError(f"{path}: cannot write here ({cause}). Choose another place.") from None

@@ -9,9 +9,9 @@ from typing import Any
 from statreg.errors import InputError, Interrupted
 from statreg.report import REPORT
 from statreg.storage import Table, check_folder
+from statreg.storage.folders import JOBS
 from statreg.studies.planning import load_study
 from statreg.studies.running import StudyRun, run_study
-from statreg.studies.store import JOBS
 from statreg.studies.tables import TABLES, save_tables
 from statreg.workers import Tally, Workers
 

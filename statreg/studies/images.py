@@ -2,14 +2,21 @@
 
 import glob
 import hashlib
+import logging
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
+from itertools import takewhile
+from pathlib import Path, PurePath
 
 from statreg.errors import InputError
-from statreg.images import READABLE_SUFFIXES, Framing, Picture, read_picture
-from statreg.storage import expanded, file_digest, files_under, printable
+from statreg.images import Framing, Picture, read_picture
+from statreg.images.finding import images_among, images_under
+from statreg.recipe import once
+from statreg.storage import expanded, file_digest, printable
+from statreg.storage.folders import STUDY_LEFT_OUT, SYNTHESES, is_study
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,29 +37,33 @@ def find_images(entries: Iterable[tuple[Path, str]], without: Path) -> list[Path
         path = folder / expanded(entry)
         if path.is_file():
             found.append(path)
-            continue
-        pattern = str(expanded(entry))
-        matches = glob.glob(pattern, root_dir=folder, recursive=True)  # noqa: PTH207
-        files = files_under(path) if path.is_dir() else sorted(folder / m for m in matches)
-        images = [
-            file
-            for file in files
-            if file.suffix.lower() in READABLE_SUFFIXES
-            and not file.resolve().is_relative_to(without.resolve())
-        ]
-        if not images:
-            raise InputError(f"{path}: no image is there. Give a file, a folder or a glob.")
-        found += images
+        elif path.is_dir():
+            found += images_under(path, [without])
+        else:
+            found += images_among(_matches(folder, str(expanded(entry)), without), path)
     return list(dict.fromkeys(Path(os.path.normpath(path.absolute())) for path in found))
+
+
+def _matches(folder: Path, pattern: str, without: Path) -> list[Path]:
+    """Another study's syntheses count only if the pattern names their folder."""
+    files, warn = [], once(_log)
+    for match in sorted(glob.glob(pattern, root_dir=folder, recursive=True)):  # noqa: PTH207
+        if not (file := folder / match).is_file() or file.resolve().is_relative_to(
+            without.resolve()
+        ):
+            continue
+        study = next((p.parent for p in file.parents if p.name == SYNTHESES), None)
+        if study and is_study(study) and SYNTHESES not in (folder / pattern).parts:
+            warn(f"{study}: {STUDY_LEFT_OUT}")
+        else:
+            files.append(file)
+    return files
 
 
 def read_exemplars(
     paths: Sequence[Path], crop: int | None, channels: int | None
 ) -> Iterator[StudyImage]:
-    """Each is named by its path from the folder that holds them all."""
-    root = os.path.commonpath([path.parent for path in paths])
-    for path in paths:
-        name = printable(path.relative_to(root).as_posix())
+    for path, name in zip(paths, short_names(paths), strict=True):
         try:
             picture = _prepared(read_picture(path), crop, channels)
         except InputError as error:
@@ -67,9 +78,20 @@ def read_exemplars(
         )
 
 
+def short_names(paths: Sequence[PurePath]) -> list[str]:
+    """From the folder that holds them all. On Windows, two drives have no such folder."""
+    levels = zip(*(path.parent.parts for path in paths), strict=False)
+    shared = len(list(takewhile(lambda names: len(set(names)) == 1, levels)))
+    return [printable(type(path)(*path.parts[shared:]).as_posix()) for path in paths]
+
+
 def _prepared(picture: Picture, crop: int | None, channels: int | None) -> Picture:
     height, width = picture.pixels.shape[2:]
     if crop and min(height, width) < crop:
         raise InputError(f"at {width}x{height} it is smaller than the crop of {crop} px.")
+    if channels not in (None, 1) and picture.pixels.shape[1] not in (1, channels):
+        raise InputError(
+            f"it has {picture.pixels.shape[1]} channels, but the attribution is of {channels}."
+        )
     pixels = Framing(grey=channels == 1, crop=(crop, crop) if crop else None)(picture.pixels)
-    return Picture(pixels.expand(-1, channels or -1, -1, -1).contiguous(), picture.depth)
+    return Picture(pixels.expand(-1, channels or -1, -1, -1).contiguous(), picture.encoding)

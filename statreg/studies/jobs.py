@@ -15,7 +15,8 @@ from torch import Tensor
 
 from statreg.composer import Mix, compose
 from statreg.errors import InputError, Interrupted
-from statreg.images.files import Depth
+from statreg.images import Encoding
+from statreg.images.encoding import decoded
 from statreg.protocol import Shape
 from statreg.recipe import load_recipe
 from statreg.scores import score
@@ -37,6 +38,8 @@ class Metric:
     name: str
     parameters: Written
     """A score's, or for the error the whole model's recipe."""
+    code: dict[str, str]
+    """As `Recipe.code` gives it."""
 
     @cached_property
     def key(self) -> str:
@@ -73,10 +76,12 @@ class Outcome:
 class Job:
     exemplar: ImageArray
     digest: str
-    depth: Depth
+    encoding: Encoding
     recipe: Written
     seed: int
     steps: int | None
+    code: dict[str, str] = field(default_factory=dict)
+    """`Recipe.code`. It is no part of the key, so that a change can be reported."""
 
     @property
     def shape(self) -> Shape:
@@ -85,7 +90,7 @@ class Job:
 
     @cached_property
     def key(self) -> str:
-        """It stands for all that shapes the synthesis, and for nothing else."""
+        """It stands for all that shapes the synthesis but the code, and for nothing else."""
         return _digest([self.digest, self.recipe, self.seed, self.steps])[:24]
 
     def run(self, metrics: list[Metric], image: ImageArray | None) -> Outcome:
@@ -108,12 +113,15 @@ class Job:
             result = fulfil(request, warnings.append)
         except Interrupted:
             raise KeyboardInterrupt from None
-        image, top = result.image.numpy(), np.float32(2**self.depth - 1)
-        if self.depth < 32:
-            image = np.rint(image.clip(0, 1) * top) / top
+        image = decoded(self.encoding.encoded(result.image.numpy()))
         entries = sum(term.count(shape) for term in recipe.terms(shape))
         versions, warnings = result.provenance["versions"], list(dict.fromkeys(warnings))
         return Outcome(image, entries, result.steps, result.reason, versions, warnings)
+
+
+def try_score(name: str, parameters: Written, exemplar: ImageArray) -> None:
+    """Raise what the score raises, with the exemplar upside down for a synthesis."""
+    score(name, image := torch.tensor(exemplar), image.flip(2), **parameters)
 
 
 def _digest(data: object) -> str:

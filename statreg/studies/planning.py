@@ -13,11 +13,11 @@ from statreg.errors import InputError, located, unknown_name
 from statreg.recipe import Recipe, load_recipe, read_yaml
 from statreg.registry import construct, installed, with_paths_from
 from statreg.storage import expanded
+from statreg.storage.folders import SYNTHESES
 from statreg.studies import conditions
 from statreg.studies.conditions import FULL, Condition
 from statreg.studies.images import StudyImage, find_images, read_exemplars
 from statreg.studies.schema import RANKED, ConditionSpec, StudySpec
-from statreg.studies.store import SYNTHESES
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +69,7 @@ def load_study(
         entries = [(Path(), one) for one in images] or [(folder, one) for one in spec.images or []]
         if not entries:
             raise InputError("there are no images. List them under 'images'.", options=["images"])
-        if spec.grey and ranking and ranking.findings.channels == 3:
+        if spec.grey and ranking and ranking.findings.channels > 1:
             raise InputError(
                 "the attribution is of colour images. Drop 'grey', or attribute in grey."
             )

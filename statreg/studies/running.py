@@ -3,49 +3,21 @@
 import logging
 from collections.abc import Iterable, Iterator
 from contextlib import closing, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
-from itertools import product
 from pathlib import Path
 
 from statreg.errors import InputError
-from statreg.protocol import shape_of
 from statreg.recipe import once, sentences
-from statreg.studies.conditions import Condition, copying_operators, whole
-from statreg.studies.images import StudyImage
-from statreg.studies.jobs import ERROR, Job, Metric, Outcome
+from statreg.studies.conditions import copying_operators
+from statreg.studies.grid import Cell, cells_of, take_up
+from statreg.studies.jobs import ERROR, Outcome, try_score
 from statreg.studies.planning import Study
-from statreg.studies.store import JobRecord, JobStore
+from statreg.studies.store import JobStore
 from statreg.workers import Failure, Tally, Workers
 from statreg.workers.tasks import Task
 
 _log = logging.getLogger(__name__)
-
-
-@dataclass(eq=False)
-class Cell:
-    """One image under one condition with one seed."""
-
-    exemplar: StudyImage
-    condition: Condition
-    seed: int
-    job: Job | None = None
-    metrics: list[Metric] = field(default_factory=list)
-    record: JobRecord | None = None
-    failure: str = ""
-
-    @property
-    def values(self) -> dict[str, float]:
-        known = self.record.values if self.record else {}
-        return {metric.name: known[metric.key] for metric in self.metrics if metric.key in known}
-
-    @property
-    def warnings(self) -> list[str]:
-        return self.record.warnings if self.record else []
-
-    @property
-    def is_due(self) -> bool:
-        return not self.failure and len(self.values) < len(self.metrics)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +42,7 @@ def run_study(
 
     After Ctrl-C the results so far are returned.
     """
-    store, cells = JobStore(folder), list(_grid(study))
+    store, cells = JobStore(folder), list(cells_of(study))
     warn, warnings = once(_log), list[str]()
 
     def note(lines: Iterable[str]) -> None:
@@ -79,13 +51,18 @@ def run_study(
             warn(line)
 
     note(_cautions(study, cells))
+    again, doubts = take_up(cells, store)
+    for line in again:
+        warn(line)
+    note(doubts)
     due: dict[str, list[Cell]] = {}
     for cell in cells:
         if cell.job:
-            cell.record = store.find(cell.job)
             note(cell.warnings)
             if cell.is_due:
                 due.setdefault(cell.job.key, []).append(cell)
+    if due:
+        _try_scores(study, cells, workers)
     # Seed by seed and image by image, so that a study cut short has whole pairs.
     queue = sorted(due.values(), key=lambda same: study.seeds.index(same[0].seed))
     tasks = (_task(same, store) for same in queue)
@@ -114,24 +91,21 @@ def _cautions(study: Study, cells: list[Cell]) -> Iterator[str]:
         yield from sentences(study.recipe.empty_terms(shape))
 
 
-def _grid(study: Study) -> Iterator[Cell]:
-    scores = [Metric(name, parameters) for name, parameters in study.scores.items()]
-    model = whole(study.recipe)
-    for exemplar, condition, seed in product(study.exemplars, study.conditions, study.seeds):
-        if exemplar.picture is None:
-            yield Cell(exemplar, condition, seed, failure=exemplar.failure)
-            continue
-        pixels, depth = exemplar.picture.pixels.numpy(), exemplar.picture.depth
-        shape = shape_of(exemplar.picture.pixels)
-        try:
-            # Each image has its own random set, so that the control does not rest on one draw.
-            recipe = condition.recipe(shape, (int(exemplar.digest[:12], 16) + seed) % 2**63)
-            metrics = [*scores, Metric(ERROR, {"terms": model(shape, 0)["terms"]})]
-        except InputError as error:
-            yield Cell(exemplar, condition, seed, failure=str(error))
-        else:
-            job = Job(pixels, exemplar.digest, depth, recipe, seed, study.steps)
-            yield Cell(exemplar, condition, seed, job, metrics)
+def _try_scores(study: Study, cells: list[Cell], workers: Workers) -> None:
+    """One that has yet to give a value, and fails on every image, cannot load."""
+    proven = {name for cell in cells for name in cell.values}
+    images = [image.picture.pixels.numpy() for image in study.exemplars if image.picture]
+    places = workers if workers.scheduler else Workers(0)
+    for name, parameters in study.scores.items():
+        trials = ((name, partial(try_score, name, parameters, image)) for image in images)
+        causes = []
+        with closing(places.run(() if name in proven else trials)) as outcomes:
+            for _, outcome in outcomes:
+                if not isinstance(outcome, Failure):
+                    break
+                causes.append(outcome.cause)
+        if causes and len(causes) == len(images):
+            raise InputError(f"the score {name} fails on every image: {causes[0]}")
 
 
 def _task(same: list[Cell], store: JobStore) -> Task[list[Cell], Outcome]:
@@ -155,7 +129,10 @@ def _enter(same: list[Cell], outcome: Outcome | Failure, store: JobStore) -> Non
     if isinstance(outcome, Failure):
         record, failure = first.record, outcome.cause
     else:
-        record, failure = store.enter(first.job, outcome, names, first.record), outcome.failure
+        record, failure = (
+            store.enter(first.job, first.metrics, outcome, names, first.record),
+            outcome.failure,
+        )
     if failure:
         _log.warning("%s, %s, seed %d failed: %s", *names, first.seed, failure)
     for cell in same:

@@ -11,13 +11,12 @@ import torch
 from pydantic import BaseModel
 
 from statreg.errors import InputError
-from statreg.images import load_image, save_image
+from statreg.images import Picture, load_image, write_picture
 from statreg.storage import Kind, Newer, atomically
-from statreg.studies.jobs import ImageArray, Job, Outcome
+from statreg.storage.folders import JOBS, SYNTHESES, file_digest
+from statreg.studies.jobs import ImageArray, Job, Metric, Outcome
 
 _log = logging.getLogger(__name__)
-
-JOBS, SYNTHESES = "jobs", "syntheses"
 
 
 class JobRecord(BaseModel):
@@ -37,6 +36,12 @@ class JobRecord(BaseModel):
     versions: dict[str, str] = {}
     warnings: list[str] = []
     """Such as what the synthesis left out of the recipe."""
+    sha256: str | None = None
+    """Of the file."""
+    code: dict[str, str] | None = None
+    """`Recipe.code` of the synthesis, or None if that is unknown."""
+    metric_code: dict[str, dict[str, str]] = {}
+    """The same of each value, where it is known."""
 
 
 _KIND = Kind("job", 1, JobRecord, "It will be done again.")
@@ -49,7 +54,7 @@ class JobStore:
         self._folder = folder
 
     def find(self, job: Job) -> JobRecord | None:
-        """None too if it is damaged, or has lost its image."""
+        """None too if it is damaged, or its image is lost or damaged."""
         if not (path := self._path(job)).exists():
             return None
         try:
@@ -60,22 +65,34 @@ class JobStore:
         except InputError as error:
             _log.warning("%s", error)
             return None
-        return record if (self._folder / record.file).is_file() else None
+        if not (file := self._folder / record.file).is_file():
+            return None
+        if not _is_whole(file, record.sha256):
+            _log.warning("%s is damaged, or was changed. It will be made again.", file)
+            return None
+        return record
 
     def image(self, record: JobRecord) -> ImageArray:
-        return load_image(self._folder / record.file).numpy()
+        return load_image(self._folder / record.file, alpha=False).numpy()
 
     def enter(
-        self, job: Job, outcome: Outcome, names: tuple[str, str], earlier: JobRecord | None
+        self,
+        job: Job,
+        metrics: list[Metric],
+        outcome: Outcome,
+        names: tuple[str, str],
+        earlier: JobRecord | None,
     ) -> JobRecord:
         """The synthesis's file is called after `names`, the image's and the condition's."""
+        code = {metric.key: metric.code for metric in metrics if metric.key in outcome.values}
         if earlier:
-            record = earlier.model_copy(update={"values": earlier.values | outcome.values})
+            values, code = earlier.values | outcome.values, earlier.metric_code | code
+            record = earlier.model_copy(update={"values": values, "metric_code": code})
         else:
             image, condition = map(_slug, names)
-            suffix = ".tif" if job.depth == 32 else ".png"
+            suffix = ".png" if job.encoding.depth < 32 and job.shape[0] in (1, 3) else ".tif"
             file = f"{SYNTHESES}/{image}/{condition}-seed{job.seed}-{job.key[:8]}{suffix}"
-            save_image(torch.tensor(outcome.image), self._folder / file, depth=job.depth)
+            write_picture(Picture(torch.tensor(outcome.image), job.encoding), self._folder / file)
             record = JobRecord(
                 statreg=version("statreg"),
                 file=file,
@@ -87,6 +104,9 @@ class JobStore:
                 recipe=job.recipe,
                 versions=outcome.versions,
                 warnings=outcome.warnings,
+                sha256=file_digest(self._folder / file),
+                code=job.code,
+                metric_code=code,
             )
         with atomically(self._path(job)) as stream:
             stream.write(json.dumps(record.model_dump()).encode())
@@ -94,6 +114,14 @@ class JobStore:
 
     def _path(self, job: Job) -> Path:
         return self._folder / JOBS / f"{job.key}.json"
+
+
+def _is_whole(image: Path, sha256: str | None) -> bool:
+    """By its digest, or if its record has none, by whether it can be read."""
+    try:
+        return file_digest(image) == sha256 if sha256 else load_image(image) is not None
+    except InputError:
+        return False
 
 
 def _slug(name: str) -> str:

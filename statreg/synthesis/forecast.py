@@ -18,6 +18,7 @@ from statreg.errors import InputError
 from statreg.protocol import Stop
 from statreg.recipe import Recipe
 from statreg.runtime.memory import VARIABLE, PeakMemory, machine_memory
+from statreg.synthesis.request import Request
 from statreg.synthesis.stage_run import StageRun
 
 _log = logging.getLogger(__name__)
@@ -128,8 +129,9 @@ def _trial(recipe: Recipe, mix: Mix, side: int, steps: int) -> tuple[StageRun, L
     """On an exemplar of noise: a corner of the real one could be flat."""
     noise = np.random.default_rng(0).random((2, 1, mix.shape[0], side, side))
     exemplar, start = torch.from_numpy(noise).to(mix.like)
-    loss = Loss(recipe, own := Mix.of(exemplar))
-    return StageRun(recipe, own, loss, start, steps), loss
+    request = Request.of(Mix.of(exemplar), recipe)
+    loss = Loss(recipe, request.mix)
+    return StageRun(request, request.mix, loss, start, steps), loss
 
 
 def _gigabytes(size: float) -> str:

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 import torch
 from torch import Tensor
@@ -12,7 +13,7 @@ from statreg.composer import ExemplarSource, Loss, Mix
 from statreg.composer.mix import listed
 from statreg.errors import InputError, Interrupted, whole_number
 from statreg.recipe import RecipeSource, once
-from statreg.runtime import Progress
+from statreg.runtime import Checkpoint, Progress
 from statreg.synthesis.forecast import check_resources
 from statreg.synthesis.plan import full_size_steps, plan
 from statreg.synthesis.request import Request, recipe_for
@@ -38,6 +39,7 @@ def interpolate(
     start: Tensor | None = None,
     periodic: bool = False,
     add_smooth: bool = False,
+    checkpoint: Checkpoint | None = None,
 ) -> list[Synthesis]:
     """Make textures whose statistics lead in even steps from one exemplar's to another's.
 
@@ -57,12 +59,15 @@ def interpolate(
         start: As for `synthesize`.
         periodic: As for `synthesize`.
         add_smooth: As for `synthesize`.
+        checkpoint: As for `synthesize`. Each frame has a file, with its number before the
+            extension, and a finished frame's file holds that frame.
 
     Returns:
         The frames, from `a` to `b`.
 
     Raises:
         InputError: An argument or the recipe is wrong, or the two cannot be mixed under it.
+        SynthesisFailed: As for `synthesize`.
         KeyboardInterrupt: On Ctrl-C. Its `result` is the list of the finished frames.
 
     Examples:
@@ -100,9 +105,23 @@ def interpolate(
             share = frame / (frames - 1)
             weights = [(1 - share) / len(first)] * len(first) + [share / len(last)] * len(last)
             request = replace(both, mix=both.mix.reweighted(weights))
-            done.append(run(plan(request), warn, partial(after_step, frame)))
+            own, report = _of_frame(checkpoint, frame), partial(after_step, frame)
+            done.append(run(plan(request), warn, report, own, keep_result=True))
             if on_frame:
                 on_frame(done[-1])
     except KeyboardInterrupt:
         raise Interrupted(done) from None
     return done
+
+
+def frame_path(checkpoint: Path, frame: int) -> Path:
+    """Frames count from 0 here, and from 1 in the name."""
+    return checkpoint.with_suffix(f".{frame + 1}{checkpoint.suffix}")
+
+
+def _of_frame(checkpoint: Checkpoint | None, frame: int) -> Checkpoint | None:
+    """That a later frame has not begun is no cause for a warning."""
+    if not isinstance(checkpoint, Checkpoint):
+        return checkpoint
+    path = frame_path(Path(checkpoint.path), frame)
+    return replace(checkpoint, path=path, resume=checkpoint.resume and (path.exists() or not frame))

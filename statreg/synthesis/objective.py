@@ -6,16 +6,18 @@ import torch
 from torch import Tensor
 
 from statreg.composer import Loss
+from statreg.composer.scaled import ScaledLoss
 
 
 class Objective:
     """`loss` and `residuals` are a `Problem`'s. They take grey for the same in every channel.
 
-    It keeps each term's part of the latest evaluation, so that a history costs no other.
+    A very large or small loss is scaled, and `unscaled` takes a value back. It keeps each term's
+    part of the latest evaluation, so that a history costs no other.
     """
 
     def __init__(self, loss: Loss, channels: int, start: Tensor) -> None:
-        self._loss, self._channels = loss, channels
+        self.scaled, self._channels = ScaledLoss(loss), channels
         self._expanded(start)
         self.latest = [math.nan]
         self.due = True
@@ -23,14 +25,17 @@ class Objective:
 
     def loss(self, image: Tensor) -> Tensor:
         due, self.due = self.due, False
-        parts = torch.stack(list(self._loss.terms(self._expanded(image), advance=due).values()))
+        parts = self.scaled.parts(self._expanded(image), advance=due)
         self.latest = parts.tolist()
         return parts.sum()
 
     def residuals(self, image: Tensor) -> Tensor:
-        parts = list(self._loss.residuals(self._expanded(image)).values())
+        parts = self.scaled.residuals(self._expanded(image))
         self.latest = [part.detach().norm().item() ** 2 for part in parts]
         return torch.cat(parts, dim=1)
+
+    def unscaled(self, value: float) -> float:
+        return value / (self.scaled.gain or 1)
 
     def parts(self, image: Tensor, total: float) -> list[float]:
         """Of that image's loss. It is evaluated only if the latest evaluation was elsewhere."""

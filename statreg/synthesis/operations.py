@@ -51,4 +51,5 @@ def context_for(mix: Mix, seed: int, place: int | str) -> OperatorContext:
     rng = np.random.default_rng([seed, *{START: [0, 1], FINISH: [0, 2]}.get(str(place), [place])])
     own = seed if place == START else int(rng.spawn(1)[0].integers(2**63))
     generator = torch.Generator().manual_seed(own)
-    return OperatorContext(mix.weights, mix.pixels, generator, rng, mix.images)
+    is_picture = mix.shape[0] in (1, 3) and not mix.rescaled
+    return OperatorContext(mix.weights, mix.pixels, generator, rng, is_picture, mix.images)

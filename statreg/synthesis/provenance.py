@@ -27,6 +27,7 @@ def as_asked(recipe: Recipe, mix: Mix, **settings: Any) -> dict[str, Any]:
         "weights": list(mix.weights),
         "dtype": str(mix.like.dtype).removeprefix("torch."),
         "device": mix.like.device.type,
+        "code": recipe.code(mix.shape),
         "versions": versions(),
     }
 

@@ -28,7 +28,7 @@ class Request:
 
     recipe: Recipe
     mix: Mix
-    """In the precision to work with."""
+    """In the precision and the units to work with."""
     seed: int
     steps: int
     size: Grid
@@ -37,6 +37,8 @@ class Request:
     add_smooth: bool
     dtype: torch.dtype
     """Of the result: that of the exemplar as it was given."""
+    units: Tensor | None
+    """What each channel of the exemplars and the start has been divided by, if anything."""
 
     @classmethod
     def of(
@@ -57,8 +59,31 @@ class Request:
             start = _checked_start(start, size, mix.shape[0])
             size = start.shape[2], start.shape[3]
         size, dtype = output_size(mix.shape[1:] if size is None else size), mix.like.dtype
-        mix = _precise_enough(mix)
-        return cls(recipe, mix, seed, steps, size, start, bool(periodic), bool(add_smooth), dtype)
+        mix, units = _precise_enough(mix).in_like_units()
+        if start is not None and units is not None:
+            start = start.to(units) / units
+        if mix.images is None and mix.pixels.has_unlike_units:
+            _log.warning(
+                "the channels of these statistics differ much in their units, so the fainter ones "
+                "are matched loosely. Give the image itself."
+            )
+        flags = bool(periodic), bool(add_smooth)
+        return cls(recipe, mix, seed, steps, size, start, *flags, dtype, units)
+
+    def bounds(self, mix: Mix) -> tuple[Tensor, Tensor]:
+        """The recipe's range for a stage with these exemplars, in the units of the work."""
+        asked = self.recipe.settings.range
+        lower, upper = (end.to(mix.like) for end in mix.pixels.distinct().bounds(asked))
+        if self.units is None or asked == "exemplar":
+            return lower, upper
+        lower, upper = lower / self.units, upper / self.units
+        return (lower.amax(1, True), upper.amin(1, True)) if mix.pixels.is_grey else (lower, upper)
+
+    def admitted(self, image: Tensor, mix: Mix) -> Tensor:
+        """As a solver takes it: within the range, and grey if the exemplar is, even as RGB."""
+        if mix.pixels.is_grey:
+            image = image.mean(1, keepdim=True)
+        return image.to(mix.like).clamp(*self.bounds(mix)).contiguous()
 
 
 def recipe_for(exemplar: ExemplarSource, recipe: RecipeSource | None, usual: str) -> Recipe:

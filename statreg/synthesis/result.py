@@ -38,3 +38,14 @@ class Synthesis:
     def steps(self) -> int:
         """How many were taken."""
         return len(self.history) - 1
+
+
+def packed(result: Synthesis) -> dict[str, Any]:
+    """As a checkpoint's state."""
+    return dict(vars(result))
+
+
+def unpacked(state: dict[str, Any]) -> Synthesis:
+    histories = {name: tuple(own) for name, own in state["term_history"].items()}
+    own = {"history": tuple(state["history"]), "term_history": histories}
+    return Synthesis(**{**state, **own, "stop": Stop(state["stop"])})

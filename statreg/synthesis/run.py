@@ -7,7 +7,8 @@ import torch
 from torch import Tensor
 
 from statreg.composer import Loss, distance_states, restore_distances
-from statreg.errors import Inapplicable, InputError, Interrupted
+from statreg.composer.scaled import loss_value
+from statreg.errors import Inapplicable, InputError, Interrupted, SynthesisFailed
 from statreg.operators import Noise
 from statreg.protocol import Stop, is_flat
 from statreg.recipe import Omission, Warn, sentences
@@ -15,28 +16,57 @@ from statreg.runtime import Checkpoint, Checkpointer, Progress, State
 from statreg.synthesis.operations import FINISH, START, Operation, context_for
 from statreg.synthesis.plan import Plan, Stage
 from statreg.synthesis.provenance import as_run, identity
-from statreg.synthesis.result import Synthesis
-from statreg.synthesis.stage_run import INTERRUPTED, Ending, StageRun, admitted, bounds
+from statreg.synthesis.result import Synthesis, packed, unpacked
+from statreg.synthesis.stage_run import INTERRUPTED, Ending, StageRun
 from statreg.transforms.fourier import resampled
 
 
 @torch.inference_mode(False)
 def run(
-    plan: Plan, warn: Warn, progress: Progress | None = None, checkpoint: Checkpoint | None = None
+    plan: Plan,
+    warn: Warn,
+    progress: Progress | None = None,
+    checkpoint: Checkpoint | None = None,
+    *,
+    keep_result: bool = False,
 ) -> Synthesis:
-    """`warn` is told what the plan leaves out, and what turns out not to apply on the way."""
+    """`warn` is told what the plan leaves out, and what turns out not to apply on the way.
+
+    With `keep_result` the checkpoint ends up holding the result, which resuming then returns.
+    """
     checkpointer = Checkpointer(checkpoint, made := identity(plan), plan.request.recipe.files)
     runner = _Runner(plan, warn)
     for line in plan.warnings:
         warn(line)
     checkpointer.resume(runner.restore, plan.request.mix.like.device)
+    if runner.stored_result:
+        return runner.stored_result
     runner.begin()
     with checkpointer.watching(runner.state, progress) as after_step:
         ending = runner.take_steps(after_step)
     result = runner.finish(ending, made)
     if ending.stop is Stop.INTERRUPTED:
         raise Interrupted(result)
+    _check_success(result, plan, runner.has_gained, warn)
+    if keep_result:
+        checkpointer.keep(result.steps, {"result": packed(result)})
     return result
+
+
+def _check_success(result: Synthesis, plan: Plan, has_gained: bool, warn: Warn) -> None:
+    stopped = f"it stopped after {result.steps} steps because {result.reason}"
+    if result.stop is Stop.NOT_FINITE:
+        raise SynthesisFailed(f"the synthesis failed: {stopped}.", result)
+    if has_gained or not plan.request.steps or result.stop is Stop.CONSTANT:
+        return
+    if plan.request.start is not None:
+        warn(f"no step improved on the starting image: {stopped}.")
+        return
+    raise SynthesisFailed(
+        f"the synthesis is no better than its starting noise: {stopped}. Try more steps, another "
+        "solver or other parameters of it, or other terms.",
+        result,
+    )
 
 
 class _Runner:
@@ -53,6 +83,14 @@ class _Runner:
         """Their numbers of steps."""
         self._inapplicable: dict[int, str] = {}
         """{an operation's index in the plan: why it was left out}"""
+        self._gained = False
+        """In a finished stage."""
+        self.stored_result: Synthesis | None = None
+
+    @property
+    def has_gained(self) -> bool:
+        """Whether the steps of any stage lowered its loss."""
+        return self._gained or self._stage.has_gained()
 
     def begin(self) -> None:
         """Enter the first stage, unless a checkpoint has entered one."""
@@ -83,7 +121,7 @@ class _Runner:
 
     def finish(self, ending: Ending, made: dict[str, Any]) -> Synthesis:
         request, mix, loss = self._request, self._plan.stages[-1].mix, self._loss
-        shape, limits = (1, mix.shape[0], *request.size), bounds(request.recipe, mix)
+        shape, limits = (1, mix.shape[0], *request.size), request.bounds(mix)
         before = self._stage.best
         if self._index < len(self._plan.stages) - 1:
             before = resampled(before, request.size).clamp(*limits)
@@ -91,17 +129,18 @@ class _Runner:
         if self._plan.finish:
             image = self._operated(self._plan.finish, image, FINISH)
             image = image.clamp(*limits).expand(shape).contiguous()
+        units = 1 if request.units is None else request.units
         history, *parts = zip(*self._history, strict=True)
         return Synthesis(
-            (image + self._plan.smooth).to(request.dtype),
-            loss(image).item(),
+            ((image + self._plan.smooth) * units).to(request.dtype),
+            loss_value(loss, image),
             loss.errors(image),
             history,
             ending.reason,
             {target.name: part for target, part in zip(loss.targets, parts, strict=True)},
             loss.changing,
             self._provenance(made),
-            loss(before).item() if request.recipe.settings.all_finish_operators else None,
+            loss_value(loss, before) if request.recipe.settings.all_finish_operators else None,
             ending.stop,
         )
 
@@ -117,6 +156,7 @@ class _Runner:
             "stage": self._index,
             "earlier": torch.tensor(self._earlier, dtype=torch.float64, device="cpu"),
             "taken": self._taken,
+            "gained": self._gained,
             "other_scales": {
                 shrink: distance_states(loss)
                 for shrink, loss in self._losses.items()
@@ -126,7 +166,11 @@ class _Runner:
 
     def restore(self, state: State) -> None:
         """A checkpoint need not have the keys that are read with `get`."""
+        if "result" in state:
+            self.stored_result = unpacked(state["result"])
+            return
         if "stage" in state:
+            self._gained = state.get("gained", True)
             self._enter(state["stage"], state["best"])
             self._earlier = state["earlier"].tolist()
             self._taken = state.get("taken", [s.steps for s in self._plan.stages[: self._index]])
@@ -156,8 +200,8 @@ class _Runner:
         else:
             image = request.start
             image = image.to(stage.mix.like) - self._plan.smooth if request.add_smooth else image
-            image = admitted(resampled(image, stage.size), request.recipe, stage.mix)
-        image = admitted(self._operated(operations, image, START), request.recipe, stage.mix)
+            image = request.admitted(resampled(image, stage.size), stage.mix)
+        image = request.admitted(self._operated(operations, image, START), stage.mix)
         if request.start is not None and is_flat(image) and not stage.mix.pixels.is_constant:
             raise InputError(
                 "the starting image is constant, or lies wholly outside the exemplar's range, so "
@@ -167,14 +211,14 @@ class _Runner:
 
     def _next_stage(self) -> None:
         index, history, taken = self._index + 1, self._history, self._stage.steps_taken
-        stage = self._plan.stages[index]
+        stage, self._gained = self._plan.stages[index], self.has_gained
         image = resampled(self._stage.best, stage.size).expand(-1, stage.mix.shape[0], -1, -1)
         self._enter(index, self._operated(stage.operations, image, index))
         self._earlier, self._taken = history, [*self._taken, taken]
 
     def _enter(self, index: int, start: Tensor) -> None:
         stage = self._plan.stages[index]
-        own = StageRun(self._request.recipe, stage.mix, self._loss_of(stage), start, stage.steps)
+        own = StageRun(self._request, stage.mix, self._loss_of(stage), start, stage.steps)
         self._index, self._stage = index, own
 
     def _loss_of(self, stage: Stage) -> Loss:

@@ -61,6 +61,7 @@ def synthesize(
     Raises:
         InputError: An argument or the recipe is wrong, the work cannot fit into memory, or the
             checkpoint is of another run.
+        SynthesisFailed: The loss became NaN or infinite, or is no lower than that of the noise.
         KeyboardInterrupt: On Ctrl-C. Once steps are under way, its `result` is the `Synthesis` of
             the best image so far.
 

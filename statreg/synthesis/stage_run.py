@@ -9,11 +9,12 @@ import torch
 from torch import Tensor
 
 from statreg.composer import Loss, Mix, distance_states, non_finite, restore_distances
+from statreg.composer.scaled import loss_value
 from statreg.errors import InputError
 from statreg.protocol import Problem, Stop, mend, own_precision
-from statreg.recipe import Recipe
 from statreg.runtime import State
 from statreg.synthesis.objective import Objective
+from statreg.synthesis.request import Request
 
 
 class Ending(NamedTuple):
@@ -24,23 +25,11 @@ class Ending(NamedTuple):
 INTERRUPTED = Ending(Stop.INTERRUPTED, "it was interrupted")
 
 
-def admitted(image: Tensor, recipe: Recipe, mix: Mix) -> Tensor:
-    """As a solver takes it: within the range, and grey if the exemplar is, even stored as RGB."""
-    pixels = mix.pixels.distinct()
-    if len(pixels.mean) == 1:
-        image = image.mean(1, keepdim=True)
-    return image.to(mix.like).clamp(*bounds(recipe, mix)).contiguous()
-
-
-def bounds(recipe: Recipe, mix: Mix) -> tuple[Tensor, Tensor]:
-    lower, upper = mix.pixels.distinct().bounds(recipe.settings.range)
-    return lower.to(mix.like), upper.to(mix.like)
-
-
 class StageRun:
-    def __init__(self, recipe: Recipe, mix: Mix, loss: Loss, start: Tensor, steps: int) -> None:
-        self._solver, self._loss, self._pixels = recipe.solver, loss, mix.pixels.distinct()
-        self.best, self._lowest = admitted(start, recipe, mix), math.inf
+    def __init__(self, request: Request, mix: Mix, loss: Loss, start: Tensor, steps: int) -> None:
+        self._solver, self._loss = request.recipe.solver, loss
+        self._pixels = mix.pixels.distinct()
+        self.best, self._lowest = request.admitted(start, mix), math.inf
         self.history: list[list[float]] = []
         """The loss and then each term's part of it, at the start and after each step."""
         self.objective = Objective(loss, mix.shape[0], self.best)
@@ -49,7 +38,7 @@ class StageRun:
             self.objective.loss,
             self._pixels.least_image() if image is None else image[:, :channels],
             self.best,
-            *bounds(recipe, mix),
+            *request.bounds(mix),
             steps,
             loss.targets,
             self.objective.residuals,
@@ -76,13 +65,29 @@ class StageRun:
                 ending = self._take_steps(after_step)
             return self._with_culprit(ending) if ending.stop is Stop.NOT_FINITE else ending
 
+    def has_gained(self) -> bool:
+        """Whether its steps lowered the loss of its start, or there was none to lower."""
+        first = self.history[0][0]
+        if first == 0 or self.objective.unscaled(self._lowest) < first:
+            return True
+        if not (self._problem.changing and self.steps_taken):
+            return False
+        images = self.best, self._problem.start  # Only the loss as it now stands can judge both.
+        shape = self.objective.last_image.shape
+        best, start = (loss_value(self._loss, image.expand(shape)) for image in images)
+        return best < start
+
     def state(self) -> State | None:
         """None if the solver, or a distance, does not give its own."""
         distances = distance_states(self._loss)
         if distances is None or not self._problem.state:
             return None
         histories = torch.tensor(self.history, dtype=torch.float64, device="cpu").T.contiguous()
-        record = {"latest": self.objective.latest, "due": self.objective.due}
+        record = {
+            "latest": self.objective.latest,
+            "due": self.objective.due,
+            "gain": self.objective.scaled.gain,
+        }
         return {
             "best": self.best,
             "lowest": self._lowest,
@@ -96,6 +101,7 @@ class StageRun:
         self._problem = replace(self._problem, resumed=state["solver"])
         self.history = record["histories"].T.tolist()
         self.objective.latest, self.objective.due = record["latest"], record["due"]
+        self.objective.scaled.gain = record.get("gain", 1.0)
         self.objective.last_image = self.best.expand_as(self.objective.last_image)
         restore_distances(self._loss, state["distances"])
 
@@ -109,7 +115,7 @@ class StageRun:
                 # The values of a changing loss cannot be compared.
                 if value < self._lowest or (problem.changing and math.isfinite(value)):
                     self.best, self._lowest = image.detach(), value
-                after_step(value)
+                after_step(self.history[-1][0])
         except StopIteration as end:
             return _ending(end.value)
         except KeyboardInterrupt:
@@ -117,7 +123,8 @@ class StageRun:
         return Ending(Stop.STEP_LIMIT, "the step limit was reached")
 
     def _note(self, image: Tensor, value: float) -> None:
-        self.history.append([value, *self.objective.parts(image, value)])
+        row = value, *self.objective.parts(image, value)
+        self.history.append([self.objective.unscaled(part) for part in row])
 
     def _next(self, updates: object) -> tuple[Tensor, float]:
         match next(updates) if isinstance(updates, Iterator) else None:

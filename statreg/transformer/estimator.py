@@ -13,7 +13,7 @@ from torch import Tensor
 from statreg.attribution.features import choose_units, features
 from statreg.attribution.layout import Layout
 from statreg.composer import check_comparable, measure_vector
-from statreg.errors import located
+from statreg.errors import InputError, located
 from statreg.protocol import Labels
 from statreg.recipe import RecipeSource, load_recipe
 from statreg.transformer.samples import listed, read
@@ -25,13 +25,15 @@ class TextureStatistics(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     """Images → (images, entries) float32 statistics, for a `Pipeline`.
 
     An image is a path, a (height, width) or (height, width, channels) array, or a (channels,
-    height, width) tensor. They may differ in size. Integers are scaled as in files.
+    height, width) tensor. They may differ in size. A stack is (images, height, width), or has
+    an axis of channels as well. Integers are scaled as in files.
 
     Args:
         recipe: A name, a path or a dict. Point clouds enter through their summary.
         scale_free: Give correlations and logarithms of energies, as attribution uses them, in
             place of the raw statistics. Their floors are fitted.
-        grey: Average the colours. Otherwise the features are of colour if any fitted image is.
+        grey: Average the colours. Otherwise the features have the fitted images' most channels.
+        label_names: Name the features by their labels, and not by their numbers.
 
     Attributes:
         labels_: One label for each feature, with its `family` and its `index` in that family.
@@ -43,16 +45,24 @@ class TextureStatistics(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         2
     """
 
+    label_names = False  # for one that was pickled without it
+
     def __init__(
-        self, recipe: RecipeSource = "gram", *, scale_free: bool = True, grey: bool = False
+        self,
+        recipe: RecipeSource = "gram",
+        *,
+        scale_free: bool = True,
+        grey: bool = False,
+        label_names: bool = False,
     ) -> None:
         self.recipe, self.scale_free, self.grey = recipe, scale_free, grey
+        self.label_names = label_names
 
     def fit(self, X: Any, y: object = None) -> Self:
         """Find the entries, and the floors of the scale-free ones.
 
         Args:
-            X: A list or an array of images.
+            X: A list or a generator of images, or a stack of them.
             y: Not used.
 
         Returns:
@@ -63,8 +73,8 @@ class TextureStatistics(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         """
         images = listed(X)
         _, _, height, width = read(images[0], 0).shape
-        colour = not self.grey and any(read(x, n).shape[1] == 3 for n, x in enumerate(images))
-        layout = Layout.of(load_recipe(self.recipe), (3 if colour else 1, height, width))
+        channels = 1 if self.grey else max(read(x, n).shape[1] for n, x in enumerate(images))
+        layout = Layout.of(load_recipe(self.recipe), (channels, height, width))
         kept = ~layout.always_zero()
         self.shape_, self.terms_ = layout.shape, [term.written() for term in layout.terms]
         self.columns_, self.labels_ = np.flatnonzero(kept), layout.labels()[kept]
@@ -77,7 +87,7 @@ class TextureStatistics(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         """Measure images.
 
         Args:
-            X: A list or an array of images.
+            X: A list or a generator of images, or a stack of them.
 
         Returns:
             (images, features)
@@ -94,6 +104,19 @@ class TextureStatistics(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         ]
         return np.stack(rows)
 
+    def fit_transform(self, X: Any, y: object = None) -> NDArray[np.float32]:
+        """Do both, going through `X` only once, so that it may be a generator.
+
+        Args:
+            X: As for `fit`.
+            y: Not used.
+
+        Returns:
+            (images, features)
+        """
+        images = listed(X)
+        return self.fit(images).transform(images)
+
     def get_feature_names_out(self, input_features: object = None) -> NDArray[np.object_]:
         """Name the features. `labels_` says what each one is.
 
@@ -101,12 +124,27 @@ class TextureStatistics(TransformerMixin, BaseEstimator):  # type: ignore[misc]
             input_features: Not used.
 
         Returns:
-            Names such as `gram.lowpass[12]`.
+            Names such as `gram.lowpass[12]`, or with `label_names` such as
+            `gram.marginal[moment=mean colour=0]`.
         """
         check_is_fitted(self)
         labels: Labels = self.labels_
-        pairs = zip(labels.columns["family"], labels.columns["index"], strict=True)
-        return np.array([f"{family}[{index}]" for family, index in pairs], object)
+        names = self._label_texts() if self.label_names else labels.columns["index"]
+        pairs = zip(labels.columns["family"], names, strict=True)
+        return np.array([f"{family}[{name}]" for family, name in pairs], object)
+
+    def _label_texts(self) -> list[str]:
+        """Each family's own attributes, with the index where those do not tell entries apart."""
+        texts = []
+        for term in load_recipe({"terms": self.terms_}).terms(self.shape_):
+            own = [
+                " ".join(f"{key}={value}" for key, value in label.items() if value is not False)
+                for label in term.labels(self.shape_)
+            ]
+            if len(set(own)) < len(own):
+                own = [f"{t} index={i}" for t, i in zip(own, term.index(self.shape_), strict=True)]
+            texts += own
+        return [texts[column] for column in self.columns_]
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -118,7 +156,13 @@ class TextureStatistics(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         terms, channels = load_recipe({"terms": self.terms_}).terms(self.shape_), self.shape_[0]
         for number in range(0, len(images), step):
             image = read(images[number], number)
-            image = image.mean(1, keepdim=True) if channels == 1 else image.expand(-1, 3, -1, -1)
+            image = image.mean(1, keepdim=True) if channels == 1 else image
             with located(f"image {number}"):
+                if image.shape[1] not in (1, channels):
+                    raise InputError(
+                        f"it has {image.shape[1]} channels, but the features are of {channels}. "
+                        "Give images with the same channels, or set grey=True."
+                    )
+                image = image.expand(-1, channels, -1, -1)
                 check_comparable(terms, self.shape_, (channels, image.shape[2], image.shape[3]))
                 yield measure_vector(terms, image.contiguous())

@@ -11,7 +11,6 @@ from statreg.transforms.constants import cached_constant
 
 Grid = tuple[int, int]
 """The type of a size: (height, width)."""
-"""(height, width) in samples."""
 Doubles = NDArray[np.float64]
 
 
@@ -45,9 +44,9 @@ def crop_spectrum(spectrum: Tensor, fine: Grid, coarse: Grid, *, half: bool = Fa
         return spectrum
     if half:
         spectrum = spectrum[..., : coarse[1] // 2 + 1]
-    spectrum = spectrum.index_select(-2, _places(fine[0], coarse[0], like=spectrum))
+    spectrum = _selected(spectrum, -2, _places(fine[0], coarse[0], like=spectrum))
     if not half:
-        spectrum = spectrum.index_select(-1, _places(fine[1], coarse[1], like=spectrum))
+        spectrum = _selected(spectrum, -1, _places(fine[1], coarse[1], like=spectrum))
     return spectrum * _below_nyquist(fine, coarse, like=spectrum)[:, : spectrum.shape[-1]]
 
 
@@ -67,8 +66,27 @@ def pad_spectrum(spectrum: Tensor, fine: Grid) -> Tensor:
     rows, columns = (
         _places(n, m, like=spectrum) for n, m in zip(fine, (height, width), strict=True)
     )
-    padded[..., rows[:, None], columns] = spectrum
-    return padded
+    if _indexes_complex(spectrum):
+        padded[..., rows[:, None], columns] = spectrum
+        return padded
+    parts = torch.view_as_real(padded)
+    parts[..., rows[:, None], columns, :] = torch.view_as_real(spectrum)
+    return torch.view_as_complex(parts)
+
+
+def _selected(spectrum: Tensor, axis: int, places: Tensor) -> Tensor:
+    if _indexes_complex(spectrum):
+        return spectrum.index_select(axis, places)
+    parts = torch.view_as_real(spectrum.resolve_conj())
+    return torch.view_as_complex(parts.index_select(axis - 1, places))
+
+
+def _indexes_complex(spectrum: Tensor) -> bool:
+    """On Apple's GPUs before torch 2.9, its gradient loses the imaginary part.
+
+    The CPU is faster without a last axis of two.
+    """
+    return spectrum.is_cpu or not spectrum.is_complex()
 
 
 def _cycles(samples: int) -> NDArray[np.int64]:

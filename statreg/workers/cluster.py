@@ -1,6 +1,7 @@
 """Tasks on a Dask cluster, which runs those of a lost worker again."""
 
 import logging
+import time
 import warnings
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
@@ -15,6 +16,8 @@ _log = logging.getLogger(__name__)
 
 _LOST = (CancelledError, OSError)
 _PATIENCE = 10  # seconds
+_WITHOUT_WORKERS = 20.0  # seconds, until a warning
+_POLL = 0.005  # seconds
 _AHEAD = 3  # tasks for each of the cluster's threads, which keeps it busy and memory bounded
 
 
@@ -52,10 +55,31 @@ def on_cluster(
                 running.add(future)
             if not keys:
                 return
+            with _reaching(address, client):
+                _await_result(running, client, address)
             future = next(running)
             with _reaching(address, client):
                 outcome = _outcome(future, dask)
             yield keys.pop(future), outcome
+
+
+def _await_result(running: Any, client: Any, address: str) -> None:
+    """Say so, ever more rarely, while there is nobody to work."""
+    alone_since, asked, due = None, time.monotonic(), _WITHOUT_WORKERS
+    while not running.has_ready():
+        time.sleep(_POLL)
+        if (now := time.monotonic()) < asked + _WITHOUT_WORKERS / 10:
+            continue
+        asked = now
+        if client.nthreads():
+            alone_since, due = None, _WITHOUT_WORKERS
+        elif now - (alone_since := alone_since or now) >= due:
+            _log.warning(
+                "the scheduler at %s has had no workers for %.0f s. Start one, or stop this and "
+                "run it again later: what was finished is kept.",
+                *(address, now - alone_since),
+            )
+            due *= 4
 
 
 def _outcome(future: Any, dask: Any) -> Any:

@@ -82,3 +82,28 @@ def test_statistics_of_two_methods_are_not_saved_as_one(other, difference):
 def test_wrong_arguments_are_explained(call, message):
     with pytest.raises(statreg.InputError, match=message):
         call()
+
+
+def test_images_of_one_size_are_measured_together_and_come_back_in_order(own_registry):
+    sizes = []
+
+    @statreg.register
+    class Width(statreg.Family):
+        name = "demo.width"
+
+        def count(self, shape):
+            return 1
+
+        def compute(self, image):
+            sizes.append(image.shape[3])
+            return image.new_full((1, 1), image.shape[3])
+
+    rows = statreg.analyze(["images"] * 3, {"terms": [{"family": "demo.width"}]})
+    assert [row.terms["demo.width"].values.item() for row in rows] == [48, 33] * 3
+    assert sizes == sorted(sizes, reverse=True)
+
+
+def test_the_results_of_all_images_lie_in_blocks_that_do_not_split_the_heap():
+    rows = statreg.analyze([X] * 5, RECIPE)
+    places = {row.terms["gram.marginal"].values.untyped_storage().data_ptr() for row in rows}
+    assert len(places) == 1

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 import torch
@@ -7,7 +9,7 @@ from statreg.attribution import Pruning, load_attribution
 from statreg.attribution.contrastive import recall_at_1
 from statreg.attribution.dataset import Dataset
 from statreg.recipe import load_recipe
-from support import photograph
+from support import photograph, without_umap, write_textures
 
 ANCHORS = 9 + 3 * (1 + 3 + 2 * 4 * 3)
 """The marginals, and each colour's highpass, lowpasses and bands with themselves."""
@@ -140,3 +142,42 @@ def test_python_has_every_option_of_the_command(ranked, run, tmp_path, flags, op
         for recipe in (tmp_path / "pruned.yaml", statreg.prune(ranked, **options))
     )
     assert written == returned
+
+
+@pytest.fixture
+def projected(tmp_path, monkeypatch):
+    """An attribution of a recipe's file, whose solver takes only its own families."""
+    monkeypatch.chdir(tmp_path)
+    write_textures("textures", 8, colours=1)
+    Path("base.yaml").write_text("extends: ps_projection")
+    Path("mine.yaml").write_text("extends: base.yaml")
+    with without_umap():
+        statreg.attribute("textures", "ranking", "mine.yaml", crop=40, seeds=1, epochs=1)
+    return "ranking"
+
+
+def test_the_ranked_recipe_is_not_replaced_even_where_it_has_moved(projected):
+    Path("moved.yaml").write_text(Path("mine.yaml").read_text())
+    for name in ("mine.yaml", "base.yaml", "moved.yaml"):
+        with pytest.raises(statreg.InputError, match="the recipe that was ranked"):
+            statreg.prune(projected, "50%", output=name)
+    for _ in range(2):
+        statreg.prune(projected, "50%", output="pruned.yaml")
+
+
+@pytest.mark.parametrize("choice", [{"code": True}, {"top": 200}, {"families": 1}], ids=str)
+def test_every_kind_of_pruned_recipe_synthesizes(projected, choice, caplog):
+    statreg.prune(projected, output="pruned.yaml", **choice)
+    assert statreg.synthesize(photograph(1, 48, 48), "pruned.yaml", steps=3).steps == 3
+    assert ("cannot match a learned code" in caplog.text) == ("code" in choice)
+
+
+def test_a_failure_of_umap_costs_only_the_map(projected, monkeypatch, caplog):
+    def fail(*_):
+        raise RuntimeError("cannot cache function 'rdist': no locator available")
+
+    monkeypatch.setattr("statreg.attribution.embedding._umap", fail)
+    assert statreg.attribute("textures", projected, "mine.yaml", crop=40, seeds=1, epochs=1)
+    assert "no map of the crops" in caplog.text
+    assert "There is no map" in Path(projected, "report.html").read_text("utf-8")
+    assert statreg.prune(projected, "50%")["terms"]

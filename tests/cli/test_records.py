@@ -34,8 +34,7 @@ def names():
 @pytest.mark.parametrize(
     ("line", "suffix", "stop"),
     [
-        ("synthesize grey.png -r r.yaml --steps 400", ".png", "SIGINT"),
-        ("synthesize grey.png -r r.yaml --steps 400", ".png", "SIGKILL"),
+        ("synthesize grey.png -r r.yaml --steps 400", ".png", "SIGTERM"),
         ("train grey.png -r r.yaml --steps 60 --size 32", ".safetensors", "SIGKILL"),
     ],
 )
@@ -54,7 +53,7 @@ def test_a_stopped_process_resumes_to_the_same_file(run, line, suffix, stop):
         process.send_signal(getattr(signal, stop))
         said = process.stdout.read()
     assert checkpoint.exists()
-    if stop == "SIGINT":
+    if stop == "SIGTERM":
         assert process.returncode == 130
         assert "because it was interrupted" in said
         assert said.endswith("run the same command with --resume.\n")
@@ -156,3 +155,34 @@ def test_no_file_that_a_command_reads_is_replaced(run, line):
     before = {path: path.read_bytes() for path in Path().iterdir()}
     assert "also the input" in run(line, code=2).err
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+@posix
+@pytest.mark.parametrize("stop", ["SIGINT", "SIGTERM"])
+@pytest.mark.parametrize(
+    ("line", "suffix"),
+    [
+        ("synthesize grey.png --steps 6", ".png"),
+        ("interpolate grey.png colour.png --frames 3", ".png"),
+        ("train grey.png --steps 6 --size 32", ".safetensors"),
+    ],
+)
+def test_either_signal_saves_the_work_so_far_and_a_checkpoint(run, monkeypatch, line, suffix, stop):
+    taken, usual = [], signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    def advance(step, *_):
+        taken.append(step)
+        if len(taken) == 4:
+            signal.raise_signal(getattr(signal, stop))
+
+    monkeypatch.setattr("statreg.cli.display.progress", lambda _: nullcontext(advance))
+    try:
+        assert "--resume" in run(f"{line} -r r.yaml -o out{suffix}", code=130).out
+    finally:
+        signal.signal(signal.SIGINT, usual)
+    assert Path(f"out{suffix}").exists()
+    run(f"{line} -r r.yaml -o out{suffix} --resume")
+    assert taken == sorted(set(taken))
+    assert not list(Path().glob("*checkpoint*"))
+    run(f"{line} -r r.yaml -o unbroken{suffix}")
+    assert Path(f"out{suffix}").read_bytes() == Path(f"unbroken{suffix}").read_bytes()

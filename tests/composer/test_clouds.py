@@ -118,8 +118,9 @@ def test_clouds_that_break_their_promise_are_named(plugin, family, message):
 @pytest.mark.parametrize("solver", ["lbfgs", "adam", "searching"])
 def test_a_distance_advances_once_a_step_and_never_inside_a_search(plugin, solver):
     asked = recipe("pixel.histogram", solver, distance="watched")
+    x, start = photograph(1, 16, 16) ** 3, photograph(1, 16, 16)
     statreg.synthesize(
-        photograph(1, 16, 16) ** 3, asked, steps=6, progress=lambda *_: plugin.LOG.append("step")
+        x, asked, steps=6, start=start, progress=lambda *_: plugin.LOG.append("step")
     )
     steps = [list(events) for is_step, events in groupby(plugin.LOG, "step".__eq__) if not is_step]
     assert len(steps) == 7

@@ -86,10 +86,9 @@ def test_transparency_is_laid_over_white_with_a_warning(tmp_path, caplog):
     [
         (b"", "not an image"),
         (Sample.GRAVEL.path.read_bytes()[:5000], "cannot be decoded"),
-        (np.zeros((3, 8, 8)), r"shape \(3, 8, 8\)"),
+        (np.zeros((3, 2, 8, 8)), r"shape \(3, 2, 8, 8\)"),
         (np.zeros((8, 8), complex), "complex128"),
         (np.zeros((8, 8), np.int64), "int64.*up to 32 bits"),
-        (np.full((8, 8, 2), 1e-5), "one grey or RGB image"),
         (np.full((8, 8), np.nan), "NaN"),
         (np.full((8, 8), 1e300), "too large for float32"),
         (np.array([[{}]]), "cannot be decoded"),
@@ -97,10 +96,9 @@ def test_transparency_is_laid_over_white_with_a_warning(tmp_path, caplog):
     ids=[
         "empty",
         "cut short",
-        "channels first",
+        "four axes",
         "complex",
         "int64",
-        "vector field",
         "NaN",
         "huge",
         "pickle",

@@ -41,3 +41,32 @@ def test_a_cameras_orientations_give_one_picture(inputs):
 def test_one_picture_in_two_forms(inputs, name, same, tolerance):
     one, other = (statreg.load_image(inputs / file) for file in (name, same))
     assert (one - other).abs().mean() <= tolerance
+
+
+@pytest.mark.parametrize(
+    ("name", "channels", "kind", "ends"),
+    [
+        ("bands2.tif", 2, "uint16", (0, 10_000)),
+        ("bands5.tif", 5, "uint16", (0, 10_000)),
+        ("four_channels_uint16.npy", 4, "uint16", (0, 4095)),
+        ("leading_axis.npy", 1, "float32", (0, 1)),
+        ("signed_int16.tif", 1, "int16", (-1000, 400)),
+        ("int32.npy", 3, "int32", (0, 255)),
+        ("fits_uint16.fits", 1, "uint16", (0, 60_000)),
+        ("fits_rice.fits", 1, "int16", (0, 4000)),
+        ("fits_cube.fits", 3, "float32", (0, 1)),
+        ("rgb16.jp2", 3, "uint16", (30_036, 30_776)),
+    ],
+)
+def test_a_scientists_file_is_synthesized_in_its_own_kind(
+    inputs, run, tmp_path, name, channels, kind, ends
+):
+    run(f"synthesize {inputs}/faults/{name} --steps 0 -o {tmp_path}/out.npy")
+    made = np.atleast_3d(np.load(tmp_path / "out.npy"))
+    assert (made.shape, made.dtype, (made.min(), made.max())) == ((64, 64, channels), kind, ends)
+
+
+@pytest.mark.parametrize("name", ["nodata_minus9999.tif", "nodata_float_min.tif"])
+def test_declared_no_data_is_refused(inputs, name):
+    with pytest.raises(statreg.InputError, match="40 of its pixels are no-data"):
+        statreg.load_image(inputs / "faults" / name)

@@ -1,4 +1,5 @@
 import os
+import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -9,6 +10,7 @@ import pytest
 import torch
 
 import statreg
+from statreg.kernels import dispatch
 from statreg.kernels.buffers import allocate
 from statreg.kernels.dispatch import compiled
 from support import noise, photograph
@@ -133,3 +135,19 @@ def test_a_damaged_cache_is_replaced_and_one_that_cannot_be_written_is_done_with
     assert again.stats.cache_hits
     monkeypatch.setattr("numba.core.caching.IndexDataCacheFile._save_data", full)
     assert compiled(increment)(0.5) == 1.5
+
+
+def test_the_cache_notices_a_change_to_another_file_of_the_kernels(tmp_path, monkeypatch):
+    def increment(x):
+        return x + 1
+
+    folder = Path(dispatch.__file__).parent
+    assert dispatch._digest(shutil.copytree(folder, tmp_path / "same")) == dispatch._SOURCES
+    monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path / "cache"))
+    compiled(increment)(1)
+    for name in ("", "simd.py", "fft.py"):
+        if name:
+            (tmp_path / "same" / name).write_text("changed = True")
+        monkeypatch.setattr(dispatch, "_SOURCES", dispatch._digest(tmp_path / "same"))
+        (kernel := compiled(increment))(1)
+        assert bool(kernel.stats.cache_hits) == (not name)

@@ -171,7 +171,7 @@ def test_a_solvers_own_parameter_may_be_called_start():
         finish: float = 0
 
         def solve(self, problem):
-            yield problem.start, problem.loss(problem.start).item()
+            yield problem.exemplar, problem.loss(problem.exemplar).item()
             return f"it went from {self.start} to {self.finish}"
 
     result = statreg.synthesize(X, recipe(name="demo.annealing", start=3, finish=2))

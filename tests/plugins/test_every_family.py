@@ -73,7 +73,7 @@ def test_it_passes_every_check(family, monkeypatch):
     """But for two, which the tests below hold more strictly."""
     for check in ("precision", "device"):
         monkeypatch.delitem(running._OTHERS, check)
-    if getattr(family, "name", "") in ("alpha.c", "alpha.l", "wph.covariance"):
+    if getattr(family, "name", "").startswith(("alpha.", "wph.")) and family.J > 3:
         family = replace(family, J=3)  # to keep float64 quick
     results = verdicts(family.family if isinstance(family, Flattened) else family)
     others = [result for result in results if result.status != "passed"]

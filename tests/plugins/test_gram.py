@@ -10,7 +10,7 @@ import torch
 import statreg
 from statreg.composer import measure
 from statreg.recipe import load_recipe
-from support import noise, photograph
+from support import noise, photograph, relative_error
 
 TABLE_A4 = {
     "marginal": 9,
@@ -216,6 +216,11 @@ def test_values_match_the_authors_pyramid(data, sampling, tolerance):
     assert correlation_errors(values, expected).max() < tolerance
 
 
-def test_other_channel_counts_are_refused():
-    with pytest.raises(statreg.InputError, match="grey or an RGB image, but this one has 4"):
-        statreg.family("gram.lowpass").compute(noise(1, 4, 8, 8))
+def test_other_channels_than_rgb_are_measured_as_they_are_each_in_its_own_units():
+    x, family = noise(1, 4, 40, 40).double(), statreg.family("gram.sub_Xori", levels=2)
+    colour, units = family.labels((4, 40, 40)).columns["colour"], torch.tensor([1, 1e4, 1e-4, 1])
+    scaled = x * units.view(1, 4, 1, 1)
+    for method in (family.compute, family.scale):
+        for number in range(4):
+            alone = method(scaled[:, number : number + 1])
+            assert relative_error(method(scaled)[:, colour == number], alone) < 1e-9

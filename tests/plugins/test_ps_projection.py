@@ -346,3 +346,23 @@ class TestBothSolvers:
         result = statreg.synthesize(statreg.load_image(data / "textures" / name), recipe)
         assert result.reason == "the step limit was reached"
         assert result.loss < result.history[0] / 1000
+
+
+@pytest.mark.parametrize("recipe", ["ps", "ps_projection"])
+@pytest.mark.parametrize("contrast", [1, 0.25])
+def test_a_colour_component_that_is_only_rounding_is_not_blown_up(recipe, contrast):
+    shade, green = photograph(1, 96, 96), photograph(3, 96, 96)[:, :1] > 0.6
+    tints = torch.tensor([[0.2, 0.9, 0.2], [0.7, 0.6, 0.3]]).view(2, 1, 3, 1, 1)
+    x = (contrast * shade * torch.where(green, *tints) * 255).round() / 255
+    result = statreg.synthesize(x, recipe, steps=30)
+    assert result.history[-1] < result.history[0] / 20
+    variances = torch.linalg.eigvalsh(statreg.family("ps.phase").constants(x).view(3, 3))
+    assert (variances > 1e-12).tolist() == [False, True, True]
+
+
+@pytest.mark.parametrize("recipe", ["ps", "ps_projection"])
+def test_a_green_and_khaki_photograph_stays_so(recipe, data):
+    x = statreg.load_image(data / "inputs" / "faults" / "green_and_khaki.png")
+    result = statreg.synthesize(x, recipe)
+    assert result.loss < result.history[0] / 100
+    assert ((result.image[:, 0] - result.image[:, 1]) > 0.1).float().mean() < 0.03

@@ -1,3 +1,5 @@
+import tracemalloc
+
 import pytest
 
 import statreg
@@ -210,3 +212,28 @@ def test_a_damaged_file_is_named_with_its_line(tmp_path, content, message):
     with pytest.raises(statreg.InputError, match=r"r\.yaml") as error:
         load_recipe(tmp_path / "r.yaml")
     assert message in str(error.value)
+
+
+@pytest.mark.parametrize(
+    ("term", "idle"),
+    [
+        ({"family": "alpha.s"}, ["alpha.s"]),
+        ({"family": ["alpha.*", "wph.*"]}, ["wph.*"]),
+        ({"family": "alpha.i", "when": "grey"}, []),
+    ],
+)
+def test_a_weight_of_zero_that_removes_nothing_costs_a_warning(term, idle, caplog):
+    load_recipe({"extends": "default", "terms": [{**term, "weight": 0}]})
+    assert [
+        line.partition("no earlier term has ")[2].split(". ")[0] for line in caplog.messages
+    ] == idle
+
+
+@pytest.mark.parametrize("family", ["alpha.i", "alpha.c", "wph.covariance"])
+def test_a_family_too_large_to_count_is_refused_before_it_is_built(family):
+    tracemalloc.start()
+    with pytest.raises(statreg.InputError, match="over the limit of 10,000,000"):
+        statreg.count({"terms": [{"family": family, "params": {"J": 10, "L": 16}}]})
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 5e8

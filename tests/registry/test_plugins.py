@@ -90,7 +90,7 @@ def test_a_plugin_can_add_a_distance_a_solver_and_a_recipe(install_plugin, tmp_p
             def solve(self, problem):
                 image = problem.start
                 for _ in range(self.rounds):
-                    image = (image + problem.exemplar) / 2
+                    image = image.lerp(problem.exemplar, 0.99)
                     yield image, problem.evaluate(image)[0]
                 return "it was told to"
 

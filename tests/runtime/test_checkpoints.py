@@ -147,7 +147,12 @@ def test_a_resumed_run_can_end_before_it_evaluates_anything(path, own_registry):
     def work(**options):
         return statreg.synthesize(GREY, recipe(GRAM, name="once"), **options)
 
-    assert_same(in_pieces(work, path, [1])[0], work())
+    failures = []
+    for whole in (lambda: in_pieces(work, path, [1]), work):
+        with pytest.raises(statreg.SynthesisFailed) as failure:
+            whole()
+        failures.append(failure.value.result)
+    assert_same(*failures)
 
 
 def stopped(path, at, exemplar=GREY, source=None, resume=False, **options):

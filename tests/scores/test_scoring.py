@@ -60,7 +60,7 @@ def test_moments_and_copying_agree_with_an_outside_judge(data):
     ("name", "synthesis", "message"),
     [
         ("copy", noise(1, 1, 32, 32), "unknown score 'copy'. Did you mean 'copied'"),
-        ("copied", noise(2, 1, 32, 32), "the synthesis must be one grey or RGB image"),
+        ("copied", noise(2, 1, 32, 32), "the synthesis must be one image"),
         ("copied", noise(1, 1, 12, 32), "at least 24 px a side"),
     ],
 )

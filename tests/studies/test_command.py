@@ -4,9 +4,10 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from PIL import Image
 
 import statreg
-from support import without_umap, write_textures
+from support import photograph, without_umap, write_textures
 
 TERMS = [{"family": "pixel.*"}]
 PATCHED = {"terms": TERMS, "solver": {"stages": [{}, {"patches": 3}]}}
@@ -79,3 +80,50 @@ def test_what_the_jobs_leave_out_is_said_once_and_again_by_a_later_run(caplog):
         assert statreg.study({**KEYS, "recipe": shrinking}, "out").ran == ran
         (warning,) = caplog.messages
         assert warning.startswith("left out shrinking by 2 (stage 1)")
+
+
+@pytest.mark.parametrize("images", [".", "**/*.png"])
+def test_an_earlier_studys_syntheses_are_no_exemplars_unless_they_are_named(images, caplog):
+    statreg.study(KEYS, "earlier")
+    found = statreg.study({**KEYS, "images": images}, "out")
+    assert set(found.results["image"]) == {"00.png", "01.png"}
+    assert "earlier: left out the syntheses of this study" in caplog.text
+    for named in ("earlier/syntheses", "earlier/syntheses/*/*.png"):
+        assert len(set(statreg.study({**KEYS, "images": named}, "out").results["image"])) == 4
+
+
+def test_gif_and_avif_files_are_taken_and_others_are_named(caplog):
+    with Image.open("images/00.png") as image:
+        image.save("images/a.gif")
+        image.save("images/b.avif")
+    Path("images/c.heic").touch()
+    assert {"a.gif", "b.avif"} < set(statreg.study(KEYS, "out").results["image"])
+    assert "such as c.heic" in caplog.text
+
+
+@pytest.mark.parametrize("damage", [lambda data: data[:99], lambda data: data + b"more"])
+def test_a_damaged_synthesis_is_made_again(damage, caplog):
+    file = Path("out", statreg.study(KEYS, "out").results["file"][0])
+    file.write_bytes(damage(whole := file.read_bytes()))
+    assert statreg.study(KEYS, "out").ran == 1
+    assert file.read_bytes() == whole
+    assert "is damaged" in caplog.text
+
+
+def test_a_score_that_cannot_load_stops_it_before_any_synthesis(own_registry):
+    @statreg.register
+    class Missing(statreg.Score):
+        name = "missing"
+
+        def __call__(self, exemplar, synthesis):
+            raise ImportError("no network")
+
+    with pytest.raises(statreg.InputError, match=r"score missing fails on every image.*no network"):
+        statreg.study({**KEYS, "scores": ["copied", "missing"]}, "out")
+    assert not list(Path("out").rglob("*.png"))
+
+
+def test_one_that_fails_on_some_images_stops_nothing():
+    statreg.save_image(photograph(1, 48, 48), "images/large.png")
+    found = statreg.study({**KEYS, "scores": {"name": "copied", "window": 40}}, "out")
+    assert found.summary["jobs"].tolist() == [1, 1, 3, 3]

@@ -4,9 +4,11 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import distributed
+import psutil
 import pytest
 
 import statreg
@@ -117,7 +119,7 @@ def test_only_what_is_new_is_done(run):
     assert "This run did 0." in run("study study.yaml -o out --workers 0").out
     Path("study.yaml").write_text(STUDY.replace("seeds: 2", "seeds: 3"))
     assert "This run did 6." in run("study study.yaml -o out --workers 0").out
-    assert calls() == 18
+    assert calls() == 18 + 1  # One was the trial before the first job.
 
 
 def test_its_own_syntheses_are_no_exemplars_and_copies_count_once(run, unbroken):
@@ -137,7 +139,7 @@ def test_a_new_score_needs_no_new_synthesis(run):
     Path("break").touch()
     Path("study.yaml").write_text(STUDY.replace("scores: gate", "scores: [gate, copied]"))
     assert "12 done, 0 failed" in run("study study.yaml -o out --workers 0").out
-    assert calls() == 12
+    assert calls() == 12 + 1
 
 
 def test_damaged_records_and_lost_images_are_made_again(run, unbroken):
@@ -168,13 +170,21 @@ def test_ctrl_c_writes_the_table_so_far(run):
     assert {row["status"] for row in read_table("out/results.csv")} == {"done", "waiting"}
 
 
-def test_a_study_killed_outright_resumes_to_the_same_table(run, unbroken):
+@pytest.mark.parametrize("how", ["SIGKILL", "SIGTERM"])
+def test_a_study_that_is_killed_resumes_to_the_same_table(run, unbroken, how):
+    """SIGTERM goes to the command alone, which must take its workers along."""
     Path("shut").touch()
     with subprocess.Popen([*COMMAND, "out", "--workers", "2"], start_new_session=True) as study:
         try:
-            waiting(2, study)
+            workers = waiting(2, study)
+            if how == "SIGTERM":
+                study.terminate()
+                assert study.wait(120) == 130
+                assert not any(map(psutil.pid_exists, workers))
+                assert "waiting" in Path("out/results.csv").read_text()
         finally:
-            os.killpg(study.pid, signal.SIGKILL)
+            with suppress(ProcessLookupError):
+                os.killpg(study.pid, signal.SIGKILL)
     Path("shut").unlink()
     finished = len(list(Path("out/jobs").glob("*.json")))
     assert 0 < finished < 12
@@ -200,5 +210,5 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_local_table(unbroken):
             for process in processes:
                 process.kill()
                 process.wait()
-    assert calls() > 12
+    assert calls() > 12 + 1
     assert tables("out") == unbroken

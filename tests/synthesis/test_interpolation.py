@@ -67,3 +67,21 @@ def test_ctrl_c_carries_the_finished_frames():
 def test_wrong_arguments_are_explained(options, message):
     with pytest.raises(statreg.InputError, match=message):
         statreg.interpolate(**{"a": A, "b": B, **options})
+
+
+def test_it_resumes_within_a_frame_and_keeps_the_finished_ones(tmp_path):
+    taken, checkpoint = [], statreg.Checkpoint(tmp_path / "run.safetensors", resume=True)
+
+    def progress(step, *_):
+        taken.append(step)
+        if taken[-1] == 7 == len(taken):
+            raise KeyboardInterrupt
+
+    options = {"frames": 3, "checkpoint": checkpoint, "progress": progress}
+    with pytest.raises(KeyboardInterrupt):
+        statreg.interpolate(A, B, STAGED, **options)
+    resumed = statreg.interpolate(A, B, STAGED, **options)
+    assert taken == list(range(1, 13))
+    for frame, unbroken in zip(resumed, statreg.interpolate(A, B, STAGED, 3), strict=True):
+        assert frame.image.equal(unbroken.image)
+        assert {**vars(frame), "image": None} == {**vars(unbroken), "image": None}

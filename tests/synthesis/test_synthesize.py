@@ -104,10 +104,17 @@ def test_a_constant_exemplar_gives_the_constant_and_says_why():
     assert (result.stop, result.reason) == ("constant", "the exemplar is constant")
 
 
-def test_the_best_image_is_kept_when_the_solver_overshoots():
-    recipe = with_solver("gram", name="adam", learning_rate=100, range="none")
-    result = statreg.synthesize(photograph(1, 32, 32), recipe, steps=3)
-    assert result.loss == result.history[0] < min(result.history[1:])
+def test_the_best_image_is_kept_when_the_solver_overshoots(own_registry):
+    @statreg.register
+    class Overshooting(statreg.Solver):
+        name = "overshooting"
+
+        def solve(self, problem):
+            for image in (problem.exemplar.flip(2), 9 * problem.start):
+                yield image, problem.loss(image).item()
+
+    result = statreg.synthesize(photograph(1, 32, 32), with_solver("gram", name="overshooting"))
+    assert result.loss == result.history[1] < result.history[0] < result.history[2]
 
 
 def test_an_interruption_carries_the_best_image_so_far():

@@ -1,5 +1,6 @@
 import os
 import socket
+import threading
 from functools import partial
 from itertools import count
 
@@ -47,3 +48,22 @@ def test_a_scheduler_that_ends_between_two_results_is_named(monkeypatch):
         next(outcomes)
     with pytest.raises(statreg.InputError, match="is gone"):
         list(outcomes)
+
+
+def test_a_cluster_without_workers_is_reported_and_waited_for(monkeypatch, caplog):
+    monkeypatch.setattr(cluster, "_WITHOUT_WORKERS", 0.2)
+    options = {"n_workers": 0, "processes": False, "protocol": "tcp", "dashboard_address": None}
+    with distributed.LocalCluster(host="127.0.0.1", **options) as own:
+
+        def start_one(record):
+            if "has had no workers" in record.getMessage():
+                own.scale(1)
+            return True
+
+        monkeypatch.setattr(cluster._log, "filters", [start_one])
+        rescue = threading.Timer(30, own.scale, [1])
+        rescue.start()
+        outcomes = list(cluster.on_cluster(iter([(0, partial(abs, -7))]), own.scheduler_address))
+        rescue.cancel()
+    assert outcomes == [(0, 7)]
+    assert "has had no workers for" in caplog.text

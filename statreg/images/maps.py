@@ -1,0 +1,67 @@
+"""Several maps of one surface, such as its colour and its height, as the channels of one image."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import torch
+from torch import Tensor
+
+from statreg.errors import InputError, located
+from statreg.images.encoding import Picture
+from statreg.images.formats import IMAGE_SUFFIXES, WRITTEN
+from statreg.images.framing import Framing
+from statreg.images.reading import read_picture
+from statreg.protocol.pixels import channel_units
+from statreg.storage import check_suffix
+
+
+@dataclass(frozen=True, eq=False)
+class Maps:
+    paths: Sequence[Path]
+    pictures: Sequence[Picture]
+
+    @classmethod
+    def read(cls, paths: Sequence[Path], framing: Framing) -> "Maps":
+        """Their sizes are compared before a crop could hide a difference."""
+        whole = [read_picture(path, Framing(alpha=framing.alpha)) for path in paths]
+        (height, width), pictures = whole[0].pixels.shape[2:], []
+        for path, picture in zip(paths, whole, strict=True):
+            with located(str(path)):
+                if (own := picture.pixels.shape[2:]) != (height, width):
+                    raise InputError(
+                        f"it is {own[1]}x{own[0]}, but {paths[0]} is {width}x{height}. Give maps "
+                        "of one size."
+                    )
+                pictures.append(Picture(framing(picture.pixels), picture.encoding))
+        return cls(paths, pictures)
+
+    @property
+    def stacked(self) -> Tensor:
+        """In like units: three grey maps would otherwise be taken for a picture's colours."""
+        return self._whole / self._units
+
+    def split(self, stacked: Tensor) -> Iterator[Picture]:
+        counts = [picture.pixels.shape[1] for picture in self.pictures]
+        parts = (stacked.cpu() * self._units).split(counts, dim=1)
+        return (Picture(part, own.encoding) for part, own in zip(parts, self.pictures, strict=True))
+
+    def outputs(self, first: Path) -> list[Path]:
+        """With `wall.colour.png`, `wall.height.png` goes beside `out.png` as `out.height.png`."""
+        words, paths = self.paths[0].stem.split("."), [first]
+        deepest = WRITTEN[check_suffix(first, IMAGE_SUFFIXES)].deepest
+        for path, picture in zip(self.paths[1:], self.pictures[1:], strict=True):
+            name = ".".join(word for word in path.stem.split(".") if word not in words) or path.stem
+            due = picture.depth if picture.pixels.shape[1] in (1, 3) else 32
+            own = first.with_suffix(f".{name}{first.suffix if due <= deepest else '.tif'}")
+            paths.append(own.with_stem(f"{own.stem}{len(paths)}") if own in paths else own)
+        return paths
+
+    @property
+    def _whole(self) -> Tensor:
+        return torch.cat([picture.pixels for picture in self.pictures], dim=1)
+
+    @property
+    def _units(self) -> Tensor:
+        whole = self._whole
+        return channel_units(whole.double().var((0, 2, 3), correction=0)).to(whole)

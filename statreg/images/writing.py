@@ -1,0 +1,164 @@
+"""From a tensor to an image file."""
+
+import logging
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import BinaryIO
+
+import imagecodecs
+import numpy as np
+import tifffile
+from PIL import Image
+from torch import Tensor
+
+from statreg.errors import InputError
+from statreg.images import scientific
+from statreg.images.arrays import Samples
+from statreg.images.encoding import Encoding, Picture, decoded
+from statreg.images.formats import IMAGE_SUFFIXES, WRITTEN, Depth
+from statreg.images.profiles import Profile
+from statreg.images.reading import read_picture
+from statreg.protocol import check_batch
+from statreg.storage import atomically, check_suffix
+
+_log = logging.getLogger(__name__)
+
+_FEWEST_LEVELS = 32
+_ROOMY = "End the name in .tif or .npy."
+
+
+def save_image(
+    image: Tensor,
+    path: str | PathLike[str],
+    *,
+    depth: Depth | None = None,
+    like: str | PathLike[str] | None = None,
+) -> None:
+    """Write an image, whole or not at all. Whatever the format cannot hold costs a warning.
+
+    Args:
+        image: (1, channels, height, width). Other than 1 or 3 channels need .tif, .npy, .mat or
+            .fits.
+        path: Its extension names the format: one of those four, or .png, .jpg, .webp, .bmp, .pgm
+            or .ppm.
+        depth: 8 or 16 for integers, which clip to [0, 1], or 32 for floating point. By default, 32
+            for those four formats, and 8 otherwise.
+        like: An image file, such as the exemplar's, whose number type and colour profile to use.
+
+    Raises:
+        InputError: The shape, the depth or the extension is wrong, integers would have to hold NaN,
+            or the file cannot be written.
+    """
+    path = Path(path)
+    check_batch(image)
+    if len(image) != 1 or depth not in (None, 8, 16, 32):
+        raise InputError(
+            f"{path}: cannot save shape {tuple(image.shape)} at depth {depth}. Give one image, and "
+            "a depth of 8, 16 or 32."
+        )
+    deepest = WRITTEN[check_suffix(path, IMAGE_SUFFIXES)].deepest
+    usual = (
+        Encoding(32 if deepest == 32 else 8) if like is None else read_picture(Path(like)).encoding
+    )
+    write_picture(Picture(image, Encoding(depth, None, usual.profile) if depth else usual), path)
+
+
+def write_picture(picture: Picture, path: Path) -> None:
+    suffix, (_, channels, height, width) = check_suffix(path, IMAGE_SUFFIXES), picture.pixels.shape
+    check_shape_fits(path, channels, height, width)
+    encoding = _as_held(picture.encoding, path, channels)
+    values = (
+        picture.pixels[0].detach().permute(1, 2, 0).squeeze(2).float().contiguous().cpu().numpy()
+    )
+    samples = _encoded(values, encoding, path)
+    with atomically(path) as stream:
+        _write(stream, samples, suffix, encoding.profile)
+
+
+def check_shape_fits(path: Path, channels: int, height: int, width: int) -> None:
+    form = WRITTEN[check_suffix(path, IMAGE_SUFFIXES)]
+    if max(height, width) > form.longest:
+        raise InputError(
+            f"{path}: {width}x{height} px is over this format's limit of {form.longest:,} px a "
+            "side. End the name in .png."
+        )
+    if channels not in (1, 3) and form.deepest < 32:
+        raise InputError(
+            f"{path}: this format holds grey or RGB, not {channels} channels. {_ROOMY}"
+        )
+
+
+def check_fits(picture: Picture, path: Path) -> None:
+    """Raise if the format of `path` would clip or flatten a texture in the units of `picture`."""
+    depth = WRITTEN[suffix := check_suffix(path, IMAGE_SUFFIXES)].deepest
+    check_shape_fits(path, picture.pixels.shape[1], 1, 1)
+    low, high = picture.pixels.min().item(), picture.pixels.max().item()
+    flattened = depth < picture.depth and 0 < (high - low) * 2**depth < _FEWEST_LEVELS
+    if depth < 32 and (low < 0 or high > 1 or flattened):
+        unit = np.iinfo(picture.encoding.type).max if picture.encoding.integers else 1
+        raise InputError(
+            f"{path}: this format holds {depth}-bit values from 0 to 1, but the exemplar's run "
+            f"from {low * unit:.4g} to {high * unit:.4g}. {_ROOMY}"
+        )
+    if suffix == ".fits":
+        scientific.fits_library()
+
+
+def _as_held(encoding: Encoding, path: Path, channels: int) -> Encoding:
+    form, profile = WRITTEN[suffix := path.suffix.lower()], encoding.profile.for_channels(channels)
+    if encoding.depth > form.deepest:
+        _log.warning(
+            "%s: this format holds only %d-bit values from 0 to 1, not %s.",
+            *(path, form.deepest, encoding.type),
+        )
+        encoding = Encoding(form.deepest)
+    if (profile.icc and not form.icc) or (profile.has_unusual_chunks and suffix != ".png"):
+        _log.warning(
+            "%s: this format cannot hold the colour profile or gamma, so it may show other "
+            "colours. End the name in .png.",
+            path,
+        )
+    return replace(encoding, profile=profile)
+
+
+def _encoded(values: Samples, encoding: Encoding, path: Path) -> Samples:
+    if encoding.type.kind == "f":
+        return values
+    if np.isnan(values).any():
+        raise InputError(f"{path}: the image holds NaN, which integers cannot. Replace it.")
+    samples, step = encoding.encoded(values), 1 / np.iinfo(encoding.type).max
+    if (clipped := np.abs(decoded(samples) - values) > max(step, 1e-6)).any():
+        _log.warning(
+            "%s: %.2g%% of the values are clipped, since they run from %.3g to %.3g. To keep them, "
+            "save floats, in a .tif or .npy file.",
+            *(path, 100 * clipped.mean(), values.min(), values.max()),
+        )
+    return samples
+
+
+def _write(stream: BinaryIO, samples: Samples, suffix: str, profile: Profile) -> None:
+    """`samples` are (height, width) or (height, width, channels)."""
+    if suffix == ".npy":
+        np.save(stream, samples)
+    elif suffix == ".mat":
+        scientific.write_mat(stream, samples)
+    elif suffix == ".fits":
+        scientific.write_fits(stream, samples)
+    elif suffix == ".png":
+        stream.write(profile.in_png(bytes(imagecodecs.png_encode(samples))))
+    elif suffix in (".pgm", ".ppm"):
+        kind, (height, width) = 5 if samples.ndim == 2 else 6, samples.shape[:2]
+        stream.write(f"P{kind}\n{width} {height}\n{np.iinfo(samples.dtype).max}\n".encode())
+        stream.write(samples.astype(samples.dtype.newbyteorder(">")).tobytes())
+    elif suffix in (".tif", ".tiff"):
+        tifffile.imwrite(
+            stream,
+            samples,
+            photometric="rgb" if samples.shape[2:] == (3,) else "minisblack",
+            planarconfig="contig" if samples.ndim == 3 else None,
+            iccprofile=profile.icc or None,
+        )
+    else:
+        form, icc = Image.registered_extensions()[suffix], profile.icc or None
+        Image.fromarray(samples).save(stream, form, quality=95, lossless=True, icc_profile=icc)

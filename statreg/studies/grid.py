@@ -1,0 +1,117 @@
+"""A study's cells, and which of their stored results still hold."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cache
+from itertools import product
+
+from statreg.errors import InputError
+from statreg.protocol import Shape, shape_of
+from statreg.recipe import load_recipe
+from statreg.registry import code_of, installed, own_code
+from statreg.registry.versions import OWN_CODE
+from statreg.studies.conditions import Condition, whole
+from statreg.studies.images import StudyImage
+from statreg.studies.jobs import ERROR, Job, Metric, Written
+from statreg.studies.planning import Study
+from statreg.studies.store import JobRecord, JobStore
+
+
+@dataclass(eq=False)
+class Cell:
+    """One image under one condition with one seed."""
+
+    exemplar: StudyImage
+    condition: Condition
+    seed: int
+    job: Job | None = None
+    metrics: list[Metric] = field(default_factory=list)
+    record: JobRecord | None = None
+    failure: str = ""
+
+    @property
+    def values(self) -> dict[str, float]:
+        known = self.record.values if self.record else {}
+        return {metric.name: known[metric.key] for metric in self.metrics if metric.key in known}
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.record.warnings if self.record else []
+
+    @property
+    def is_due(self) -> bool:
+        return not self.failure and len(self.values) < len(self.metrics)
+
+
+def cells_of(study: Study) -> Iterator[Cell]:
+    scores = [
+        Metric(name, parameters, code_of([installed().scores[name]]))
+        for name, parameters in study.scores.items()
+    ]
+    model = whole(study.recipe)
+
+    @cache
+    def code(recipe: str, shape: Shape) -> dict[str, str]:
+        return load_recipe(json.loads(recipe)).code(shape)
+
+    def code_for(recipe: Written, shape: Shape) -> dict[str, str]:
+        """What is selected makes no difference, and a random control selects anew for each job."""
+        terms = [{**term, "select": None} for term in recipe["terms"]]
+        return code(json.dumps({**recipe, "terms": terms}), shape)
+
+    for exemplar, condition, seed in product(study.exemplars, study.conditions, study.seeds):
+        if exemplar.picture is None:
+            yield Cell(exemplar, condition, seed, failure=exemplar.failure)
+            continue
+        picture, shape = exemplar.picture, shape_of(exemplar.picture.pixels)
+        try:
+            # Each image has its own random set, so that the control does not rest on one draw.
+            recipe = condition.recipe(shape, (int(exemplar.digest[:12], 16) + seed) % 2**63)
+            terms = {"terms": model(shape, 0)["terms"]}
+            metrics = [*scores, Metric(ERROR, terms, code_for(terms, shape))]
+            pixels, own = picture.pixels.numpy(), code_for(recipe, shape)
+        except InputError as error:
+            yield Cell(exemplar, condition, seed, failure=str(error))
+        else:
+            job = Job(pixels, exemplar.digest, picture.encoding, recipe, seed, study.steps, own)
+            yield Cell(exemplar, condition, seed, job, metrics)
+
+
+def take_up(cells: list[Cell], store: JobStore) -> tuple[list[str], list[str]]:
+    """Give each cell what is stored of it, less what other code made.
+
+    Returns a line on what must be done again, if anything, and lines on doubts about the rest.
+    """
+    changed, stale, unknown, older = set[str](), set[str](), set[str](), set[str]()
+    for cell in cells:
+        if not (cell.job and (record := store.find(cell.job))):
+            continue
+        key = cell.job.key
+        if names := _differing(record.code, cell.job.code):
+            changed, stale = changed | names, stale | {key}
+            continue
+        for metric in cell.metrics:
+            if names := _differing(record.metric_code.get(metric.key), metric.code):
+                changed, stale = changed | names, stale | {key}
+                del record.values[metric.key], record.metric_code[metric.key]
+        cell.record = record
+        if record.code is None:
+            unknown.add(key)
+        elif record.versions.get(OWN_CODE) != own_code():
+            older.add(key)
+    what = ", ".join(sorted(changed))
+    again = f"the code of {what} has changed, so {len(stale)} finished jobs are done again."
+    doubts = {
+        "were made by code that is unknown, since they do not record it": unknown,
+        "were made by another state of statreg's own code": older,
+    }
+    return [again] * bool(stale), [
+        f"{len(keys)} finished jobs {doubt}. They are kept; to do them again, use a new folder."
+        for doubt, keys in doubts.items()
+        if keys
+    ]
+
+
+def _differing(stored: dict[str, str] | None, now: dict[str, str]) -> set[str]:
+    return set() if stored is None else {name for name, _ in stored.items() ^ now.items()}
