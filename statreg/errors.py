@@ -58,17 +58,22 @@ def broken_rule(message: str) -> str:
     return message[start:].partition(" after validation")[0].removeprefix("Value error, ")
 
 
-def unknown_name(kind: str, name: str, known: Iterable[str], hint: str = "") -> InputError:
-    """The error for a `name` that is not `known`: with the nearest name, or `hint` and a list."""
+def unknown_name(
+    kind: str, name: str, known: Iterable[str], hint: str = "", options: Iterable[str] = ()
+) -> InputError:
+    """The error for a `name` that is not `known`: with the nearest name, or else a list.
+
+    `hint` and `options` go with the list.
+    """
     choices = sorted(known)
     by_folded = {choice.casefold(): choice for choice in choices}
     if close := get_close_matches(name.casefold(), by_folded, n=1):
-        repair = f"Did you mean {by_folded[close[0]]!r}?"
-    elif choices:
+        return InputError(f"unknown {kind} {name!r}. Did you mean {by_folded[close[0]]!r}?")
+    if choices:
         repair = f"{hint} Choose from: {', '.join(choices)}.".lstrip()
     else:
         repair = f"Remove it: there are none. {hint}".rstrip()
-    return InputError(f"unknown {kind} {name!r}. {repair}")
+    return InputError(f"unknown {kind} {name!r}. {repair}", options=options)
 
 
 def whole_number(name: str, value: object, least: int) -> int:

@@ -51,7 +51,8 @@ def read_goals(problem: Problem) -> tuple[Model, Mapping[str, Goal]]:
             first = next(iter(models.values()))
             raise _refusal(target.name, f"its pyramid has other parameters than that of {first}")
         entries = np.full(family.count((target.channels, 1, 1)), np.nan)
-        entries[slice(None) if target.entries is None else target.entries] = target.values[0].cpu()
+        places = slice(None) if target.entries is None else target.entries
+        entries[places] = target.values[0].cpu().numpy()
         normalized = isinstance(family, Correlations) and family.normalize
         imposed = False
         for name, table in own_tables.items():

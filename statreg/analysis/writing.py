@@ -46,8 +46,12 @@ def save_statistics(
         return
     arrays: dict[str, Any] = dict(_arrays(rows))
     if suffix == ".npz":
+        # In memory: after a failed write, NumPy 2.0 leaves its archive open on a closed file.
+        np.savez_compressed(
+            packed := io.BytesIO(), **arrays, statreg=json.dumps(header, default=str)
+        )
         with atomically(path) as stream:
-            np.savez_compressed(stream, **arrays, statreg=json.dumps(header, default=str))
+            stream.write(packed.getbuffer())
         return
     header["categories"] = {}
     for key in [key for key, array in arrays.items() if array.dtype.kind == "U"]:

@@ -122,6 +122,8 @@ class LearnedCode(Family):
 
     @cached_property
     def _terms(self) -> list[Term]:
+        if changed := self._attribution.findings.changed_code():
+            raise InputError(f"{self.layer}: {changed}")
         return self._attribution.findings.vector_terms()
 
 

@@ -1,5 +1,6 @@
 """`attribute` and `prune`: from a folder of images to a ranking on disk, and on to a recipe."""
 
+import logging
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
@@ -22,6 +23,8 @@ from statreg.report import REPORT
 from statreg.storage import check_folder, check_output, files_under
 from statreg.storage.writing import together
 from statreg.workers import Tally, Workers
+
+_log = logging.getLogger(__name__)
 
 
 def attribute(
@@ -147,6 +150,8 @@ def prune(
     attribution, layer = load_attribution(Path(source)), attribution_file(Path(source))
     if output is not None and _is_ranked_recipe(Path(output), attribution.findings):
         raise InputError(f"{output}: this is the recipe that was ranked. Choose another name.")
+    if changed := attribution.findings.changed_code():
+        _log.warning("%s: %s", source, changed)
     pruning = Pruning(attribution, order, ranking, plain, seed)
     if top is not None:
         recipe, what = pruning.entries(top), f"The {order} {pruning.count(top):,} entries"

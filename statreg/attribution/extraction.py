@@ -45,7 +45,8 @@ class Cache:
         cropping = [layout.shape, settings.crops, settings.seed]
         files = sorted(d for term in layout.terms for f in term.files for d in content_digests(f))
         kinds = (kind for term in layout.terms for kind in term.family._classes())
-        code = [own_code(), code_of(kinds), files]
+        self.code = code_of(kinds)
+        code = [own_code(), self.code, files]
         if any(term.kind.__module__ == "__main__" for term in layout.terms):
             code.append(secrets.token_hex())  # It may depend on anything that its notebook did.
         key = json.dumps([FORMAT_VERSION, measured, cropping, code], sort_keys=True)

@@ -127,6 +127,7 @@ def rank_statistics(
         game_value=[recall_at_1(gallery @ layer) - 1 / len(gallery) for layer in layers],
         groups=groups,
         versions=versions(),
+        code=cache.code,
         recipe_files=[printable(file.resolve()) for file in recipe.files],
     )
     layer = Layer(unit.numpy(), moments.mean.numpy(), (moments.gain[:, None] * layers[0]).numpy())

@@ -9,6 +9,7 @@ from pydantic import BaseModel, Field, NonNegativeInt, PositiveInt
 
 from statreg.protocol import Shape
 from statreg.recipe import Spec, Term, load_recipe
+from statreg.registry import code_of, installed
 
 Floats = NDArray[np.float32]
 Indices = NDArray[np.int64]
@@ -103,6 +104,8 @@ class Findings(BaseModel):
     versions: dict[str, str] = {}
     recipe_files: list[str] = []
     """Those that the recipe was read from, which pruning must not replace."""
+    code: dict[str, str] = {}
+    """Digests of the families from outside statreg."""
 
     @property
     def shape(self) -> Shape:
@@ -116,6 +119,14 @@ class Findings(BaseModel):
     def vector_terms(self) -> list[Term]:
         """The terms as they were measured. This needs their plugins."""
         return load_recipe({"terms": [term.vector for term in self.terms]}).terms(self.shape)
+
+    def changed_code(self) -> str:
+        """A line on the ranked families that now have other code, if there are any."""
+        families = installed().families
+        now = code_of(families[name] for name in self.code if name in families.names())
+        names = [name for name, digest in now.items() if digest != self.code[name]]
+        line = f"the code of {', '.join(names)} has changed since it was ranked. Attribute again."
+        return line if names else ""
 
     def ranked_groups(self, by: str, method: Method) -> list[Group]:
         """The best first."""

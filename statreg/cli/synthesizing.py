@@ -152,6 +152,7 @@ def synthesize(
                 result = synthesis.synthesize(
                     exemplars,
                     weights=weights,
+                    rescale=True if maps else None,
                     progress=bar,
                     checkpoint=checkpoint,
                     **options.arguments,

@@ -77,15 +77,12 @@ class Loss(nn.Module):
         seed: As for `compose`.
     """
 
-    _units: Tensor | None
-
     @torch.inference_mode(False)
     def __init__(
         self, recipe: RecipeSource, exemplar: ExemplarSource | Mix, *, seed: int = 0
     ) -> None:
         super().__init__()
-        mix, units = (exemplar if isinstance(exemplar, Mix) else Mix.of(exemplar)).in_like_units()
-        self.register_buffer("_units", units)
+        mix = exemplar if isinstance(exemplar, Mix) else Mix.of(exemplar)
         self._shape = mix.shape
         targets = mix.targets(load_recipe(recipe).terms(mix.shape))
         self._terms = [loss_term(target, mix.shape) for target in targets]
@@ -199,8 +196,6 @@ class Loss(nn.Module):
         if shape != self._shape:
             for term in self._terms:
                 form_of(term.family).check_comparable(self._shape, shape)
-        cache = RepresentationCache(
-            image if self._units is None else image / self._units, self._shared
-        )
+        cache = RepresentationCache(image, self._shared)
         for term in self._terms:
             yield term, term.measure(cache, inner=inner)

@@ -16,7 +16,7 @@ from statreg.composer.measuring import bound, check_comparable, check_vectors, t
 from statreg.composer.saved import Statistics
 from statreg.errors import InputError
 from statreg.protocol import Pixels, Shape, Target, check_batch, on_device
-from statreg.protocol.pixels import channel_units, weighted_mean
+from statreg.protocol.pixels import weighted_mean
 from statreg.recipe import Term
 
 ExemplarSource = Tensor | Statistics | Sequence[Tensor | Statistics]
@@ -33,10 +33,8 @@ class Mix:
     """The first exemplar's, even if its weight was zero."""
     like: Tensor
     """A tensor of the precision and on the device to work with."""
-    units_fixed: bool = False
-    """Whether `in_like_units` has been applied, to it or to what it was derived from."""
     rescaled: bool = False
-    """Whether that changed it."""
+    """Whether it comes from `in_like_units`."""
 
     @classmethod
     def of(
@@ -77,26 +75,14 @@ class Mix:
     def pixels(self) -> Pixels:
         return Pixels.mixed([member.pixels for member in self.members], self.weights)
 
-    def in_like_units(self) -> tuple[Self, Tensor | None]:
-        """With each channel divided by a unit of its own, if theirs differ much; and those units.
+    def in_like_units(self) -> tuple[Self, Tensor]:
+        """With each channel of its images divided by a unit of its own; and those units.
 
-        They are powers of two, so that nothing is rounded. Saved statistics stay as they are.
+        They are powers of two, so that nothing is rounded.
         """
-        if self.units_fixed:
-            return self, None
-        if self.shape[0] == 1 or not (self.images and self._spread.has_unlike_units):
-            return replace(self, units_fixed=True), None
-        varies = self._spread.quantiles[:, 0] < self._spread.quantiles[:, -1]
-        units = channel_units(self._spread.covariance.diagonal() * varies).to(self.like)
-        members = tuple(ImageExemplar(image / units) for image in self.images)
-        return replace(self, members=members, units_fixed=True, rescaled=True), units
-
-    @cached_property
-    def _spread(self) -> Pixels:
-        """As `pixels`, with only the extremes for quantiles, which need no sorting."""
-        return Pixels.mixed(
-            [Pixels.of(image, sort=False) for image in self.images or ()], self.weights
-        )
+        units = self.pixels.channel_units().to(self.like)
+        members = tuple(ImageExemplar(image / units) for image in self.images or ())
+        return replace(self, members=members, rescaled=True), units
 
     def targets(self, terms: Sequence[Term]) -> list[Target]:
         """For each term, bound to the mean constants, the mean statistics and scales.

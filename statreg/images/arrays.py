@@ -35,7 +35,7 @@ def channels_last(array: Samples) -> Samples:
     if array.ndim != 3:
         return array
     first, middle, last = array.shape
-    if last <= 4 or first == middle != 1 or last < min(first, middle):
+    if last <= 4 or first == middle != 1 or 2 * last <= min(first, middle):
         return array
     if first <= 4 or middle == last or 2 * first <= min(middle, last):
         return np.moveaxis(array, 0, -1)

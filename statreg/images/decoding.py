@@ -22,7 +22,7 @@ from statreg.images import scientific
 from statreg.images.arrays import Decoded, Samples, check_shape, stretched, upright
 from statreg.images.pillow import ORIENTATION, turned, with_pillow
 from statreg.images.profiles import Profile
-from statreg.images.tiff import is_picture, page_samples, sole_page
+from statreg.images.tiff import channel_pages, is_picture, page_samples, sole_page
 
 _ICC = 34675  # the tag, in TIFF
 _PNM = re.compile(rb"P([2356])" + rb"(?:\s|#[^\r\n]*[\r\n])+(\d+)" * 3 + rb"(?:#[^\r\n]*)?\s")
@@ -77,6 +77,8 @@ def _png(stream: BinaryIO) -> Decoded:
 
 def _tiff(stream: BinaryIO) -> Decoded:
     with tifffile.TiffFile(stream) as file:
+        if (channels := channel_pages(file)) is not None:
+            return Decoded(channels, alpha=False)
         page = sole_page(file)
         try:
             samples, alpha = page_samples(page)

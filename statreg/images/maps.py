@@ -12,7 +12,6 @@ from statreg.images.encoding import Picture
 from statreg.images.formats import IMAGE_SUFFIXES, WRITTEN
 from statreg.images.framing import Framing
 from statreg.images.reading import read_picture
-from statreg.protocol.pixels import channel_units
 from statreg.storage import check_suffix
 
 
@@ -38,12 +37,11 @@ class Maps:
 
     @property
     def stacked(self) -> Tensor:
-        """In like units: three grey maps would otherwise be taken for a picture's colours."""
-        return self._whole / self._units
+        return torch.cat([picture.pixels for picture in self.pictures], dim=1)
 
     def split(self, stacked: Tensor) -> Iterator[Picture]:
         counts = [picture.pixels.shape[1] for picture in self.pictures]
-        parts = (stacked.cpu() * self._units).split(counts, dim=1)
+        parts = stacked.split(counts, dim=1)
         return (Picture(part, own.encoding) for part, own in zip(parts, self.pictures, strict=True))
 
     def outputs(self, first: Path) -> list[Path]:
@@ -56,12 +54,3 @@ class Maps:
             own = first.with_suffix(f".{name}{first.suffix if due <= deepest else '.tif'}")
             paths.append(own.with_stem(f"{own.stem}{len(paths)}") if own in paths else own)
         return paths
-
-    @property
-    def _whole(self) -> Tensor:
-        return torch.cat([picture.pixels for picture in self.pictures], dim=1)
-
-    @property
-    def _units(self) -> Tensor:
-        whole = self._whole
-        return channel_units(whole.double().var((0, 2, 3), correction=0)).to(whole)

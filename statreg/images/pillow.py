@@ -32,8 +32,10 @@ def with_pillow(stream: BinaryIO) -> Decoded:
     if image.format == "EPS":  # Reading it would run it.
         raise UnidentifiedImageError
     check_shape((image.height, image.width))
+    position = stream.tell()
     stream.seek(0)
     content = stream.read()
+    stream.seek(position)  # Some of Pillow's decoders go on from where the header ended.
     if image.format not in _FAITHFUL or _is_cut_down(image, content):
         raise InputError(
             f"this kind of {image.format} file might be misread. Save it as PNG, TIFF or .npy."

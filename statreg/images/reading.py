@@ -108,14 +108,14 @@ def picture_of(file: Decoded, name: str, alpha: bool | None = None) -> Picture:
         _log.warning("%s: only the first of its %d images is read.", name, file.frames)
     if _has_alpha(pixels, file.alpha if alpha is None else alpha, name):
         pixels, opacity = pixels[..., :-1], pixels[..., -1:]
-        if (opacity < 1).any():
+        if not alpha and (opacity < 1).any():
             _log.warning(
                 "%s: its transparent parts are laid over white. If its last channel is data, say "
                 "that it is no alpha.",
                 name,
                 extra={"options": ["no-alpha"]},
             )
-            pixels = pixels * opacity + (1 - opacity)
+        pixels = pixels * opacity + (1 - opacity)
     image = torch.from_numpy(pixels).permute(2, 0, 1)[None].contiguous()
     return Picture(image, Encoding.of(kind, file.profile))
 
@@ -132,12 +132,12 @@ def _has_alpha(pixels: NDArray[np.float32], said: bool | None, name: str) -> boo
     count, last = pixels.shape[2], pixels[..., -1]
     if said is None:
         return count in (2, 4) and bool((last == 1).all())
-    if said and count > 1 and (last.min() < 0 or last.max() > 1):
+    if said and count in (1, 3):
+        raise InputError(f"{name}: it is plain grey or RGB, and has no alpha.", options=["alpha"])
+    if said and (last.min() < 0 or last.max() > 1):
         raise InputError(
             f"{name}: its last channel should be alpha, but runs from {last.min():.3g} to "
             f"{last.max():.3g}. If it is data, say that it is no alpha.",
             options=["no-alpha"],
         )
-    if said and count == 1:
-        raise InputError(f"{name}: it has one channel, so none can be alpha.", options=["alpha"])
     return said

@@ -13,6 +13,18 @@ _NEEDED_TAGS = {258, 273, 279, 320, 324, 325, 338, 339, 347, 42113}
 _NO_DATA = 42113  # GDAL's tag
 
 
+def channel_pages(file: tifffile.TiffFile) -> Samples | None:
+    """(height, width, channels), if ImageJ or OME describes the pages as one image's channels."""
+    if not (file.pages and (file.is_imagej or file.is_ome)):
+        return None
+    if len(file.series) != 1 or (series := file.series[0]).axes != "CYX":
+        return None
+    check_shape(series.shape[::-1])
+    if any(page is None for page in series.pages):
+        raise ValueError("the file is cut short")
+    return np.moveaxis(series.asarray(), 0, -1)
+
+
 def sole_page(file: tifffile.TiffFile) -> tifffile.TiffPage:
     """The one image that is no thumbnail."""
     if not file.pages:

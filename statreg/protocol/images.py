@@ -10,6 +10,8 @@ from statreg.errors import InputError, whole_number
 
 def check_batch(images: object, role: str = "the image") -> None:
     """Raise unless `images` is a (batch, channels, height, width) float32 or float64 tensor."""
+    if isinstance(getattr(images, "image", None), Tensor):
+        raise InputError(f"{role} must be a tensor, not {type(images).__name__}. Pass its .image.")
     if not isinstance(images, Tensor):
         raise InputError(
             f"{role} must be a tensor, not {type(images).__name__}. "

@@ -29,7 +29,7 @@ class OperatorContext:
     rng: np.random.Generator
     """The same for NumPy."""
     is_picture: bool
-    """Whether the channels are grey or RGB. Others have been scaled to about the same spread."""
+    """Whether the channels are grey or RGB, and have not been rescaled as separate maps."""
     _images: tuple[Tensor, ...] | None = field(repr=False)
 
     @property

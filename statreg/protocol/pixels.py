@@ -24,12 +24,12 @@ class Pixels:
     """(channels, n), evenly spaced in rank from each channel's minimum to its maximum."""
 
     @classmethod
-    def of(cls, image: Tensor, *, sort: bool = True) -> Self:
-        """Of a (1, channels, height, width) image. Every pixel is a quantile, or only the ends."""
+    def of(cls, image: Tensor) -> Self:
+        """Of a (1, channels, height, width) image. Every pixel is a quantile."""
         pixels = image[0].flatten(1).cpu().double()
-        values = pixels.numpy()
-        quantiles = np.sort(values) if sort else np.c_[values.min(1), values.max(1)]
-        return cls(pixels.mean(1), colour_covariance(image), torch.from_numpy(quantiles))
+        return cls(
+            pixels.mean(1), colour_covariance(image), torch.from_numpy(np.sort(pixels.numpy()))
+        )
 
     @classmethod
     def mixed(cls, parts: Sequence["Pixels"], weights: Sequence[float]) -> Self:
@@ -65,12 +65,22 @@ class Pixels:
 
         Three channels from 0 to 1 are a picture's colours, whose proportions are meant.
         """
-        variances = self.covariance.diagonal()[self.quantiles[:, 0] < self.quantiles[:, -1]]
+        variances = self.covariance.diagonal()[self._varies]
         if len(variances) < 2:
             return False
         is_picture = self.quantiles.min() >= 0 and self.quantiles.max() <= 1
         most = 2 if len(self.mean) != 3 else 100 if is_picture else 10
         return bool(variances.max() > most**2 * variances.min())
+
+    def channel_units(self) -> Tensor:
+        """(1, channels, 1, 1) powers of two that divide each to about the widest one's spread."""
+        variances = self.covariance.diagonal() * self._varies
+        ratios = torch.where(variances > 0, variances / variances.max(), 1)
+        return torch.exp2(torch.round(torch.log2(ratios) / 2)).view(1, -1, 1, 1)
+
+    @property
+    def _varies(self) -> Tensor:
+        return self.quantiles[:, 0] < self.quantiles[:, -1]
 
     def distinct(self) -> "Pixels":
         """With one channel for grey that is stored as RGB, which is made as grey to stay so."""
@@ -90,12 +100,6 @@ class Pixels:
         """The smallest image with exactly this mean and colour covariance."""
         offsets = symmetric_root(self.covariance * len(self.mean))
         return (torch.stack([offsets, -offsets], dim=1) + self.mean[:, None, None])[None]
-
-
-def channel_units(variances: Tensor) -> Tensor:
-    """(1, channels, 1, 1) powers of two, which divide each channel to about the widest's spread."""
-    ratios = torch.where(variances > 0, variances / variances.max(), 1)
-    return torch.exp2(torch.round(torch.log2(ratios) / 2)).view(1, -1, 1, 1)
 
 
 def is_flat(image: Tensor) -> bool:

@@ -62,7 +62,10 @@ def _no_residuals(image: Tensor) -> Tensor:
 
 @dataclass(frozen=True)
 class Problem:
-    """What a solver is given. Images are (1, channels, height, width), in the exemplar's units."""
+    """What a solver is given. Images are (1, channels, height, width), in the exemplar's units.
+
+    If a synthesis rescales the channels, everything here is of the rescaled exemplar.
+    """
 
     loss: Callable[[Tensor], Tensor]
     """Image → the loss, differentiably."""

@@ -44,7 +44,7 @@ def _named_families(spec: TermSpec, inherited: set[str], known: Sequence[str]) -
     for pattern in spec.family:
         names = [name for name in known if fnmatchcase(name, pattern)]
         if not names:
-            raise unknown_name("family", pattern, known)
+            raise unknown_name("family", pattern, known, options=["plugin"])
         present = [name for name in names if name in inherited]
         yield from present if changes and present else names
 

@@ -66,7 +66,7 @@ class Catalogue(Generic[T]):
 
     def __getitem__(self, name: str) -> T:
         if name not in self._offers:
-            raise unknown_name(self.kind, name, self._offers)
+            raise unknown_name(self.kind, name, self._offers, options=["plugin"])
         first, *rivals = self._offers[name]
         if not rivals:
             return first.value

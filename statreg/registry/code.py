@@ -6,12 +6,11 @@ may change freely. An installed library counts by its version.
 """
 
 import ast
-import dis
 import hashlib
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from functools import cache, cached_property
+from functools import cache, partial
 from importlib import metadata
 from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import find_spec, resolve_name
@@ -20,7 +19,9 @@ from types import CodeType, FunctionType, ModuleType
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from torch import Tensor
+from torch import Tensor, nn
+
+from statreg.registry import bytecode
 
 _FOUNDATIONS = {"torch", "numpy", "numba", "scipy", "pydantic", *sys.stdlib_module_names}
 """A new version of these costs a warning at most, as does one of statreg's own."""
@@ -34,7 +35,7 @@ _at_registration: WeakKeyDictionary[type, str] = WeakKeyDictionary()
 def note_code(kind: type) -> None:
     """Read the class's files now: they may be edited while this process runs what it loaded."""
     if not _is_statreg(kind.__module__) and kind not in _at_registration:
-        _at_registration[kind] = _Walk(kind, containers=True).digest
+        _at_registration[kind] = _Walk(kind, closures=True).digest()
 
 
 def note_source(module: ModuleType, source: bytes) -> None:
@@ -47,9 +48,10 @@ def code_of(kinds: Iterable[type]) -> dict[str, str]:
     digests = {}
     for kind in dict.fromkeys(k for k in kinds if not _is_statreg(k.__module__)):
         note_code(kind)
-        # A list or a dict may be a cache or a log, and so counts as it was at first.
-        now = _Walk(kind, containers=False).digest
-        digests[getattr(kind, "name", kind.__name__)] = _hashed([_at_registration[kind], now])
+        # A script's values count as they are now, and those that a factory bound as they were.
+        parts = [_Walk(kind, closures=_is_scripted(kind)).digest()]
+        parts += [] if _is_scripted(kind) else [_at_registration[kind]]
+        digests[getattr(kind, "name", kind.__name__)] = _hashed(parts)
     return dict(sorted(digests.items()))
 
 
@@ -81,21 +83,29 @@ def _hashed(parts: Iterable[str | bytes]) -> str:
 
 
 class _Walk:
-    def __init__(self, kind: type, *, containers: bool) -> None:
-        self._kind, self._containers = kind, containers
-        self._home = kind.__module__.partition(".")[0]
-        self._modules: set[str] = set()
-        self._objects: dict[int, object] = {}
+    """Through all that a class refers to. With `closures`, also into what a function has made."""
 
-    @cached_property
+    def __init__(self, kind: type, *, closures: bool) -> None:
+        self._kind, self._closures = kind, closures
+        self._home = kind.__module__.partition(".")[0]
+        self._read: set[str] = set()
+        """The attributes that the code names."""
+        self._written: set[str] = set()
+        """What it changes as it runs, such as a cache or a counter, is no part of it."""
+
     def digest(self) -> str:
-        return _hashed(self._of_object(self._kind))
+        """Each pass learns names that the next one goes by."""
+        while True:
+            known = len(self._read), len(self._written)
+            self._modules: set[str] = set()
+            self._objects: dict[int, object] = {}
+            digest = _hashed(self._of_object(self._kind))
+            if known == (len(self._read), len(self._written)):
+                return digest
 
     def _of_object(self, value: object) -> Iterator[str | bytes]:
         if isinstance(value, _PLAIN):
             yield repr(value)
-        elif isinstance(value, list | dict | set) and not self._containers:
-            return
         elif isinstance(value, set | frozenset):
             yield from sorted(_hashed(self._of_object(item)) for item in value)
         elif isinstance(value, tuple):
@@ -108,34 +118,42 @@ class _Walk:
         if isinstance(value, list | dict):
             yield from self._of_object(tuple(value.items() if isinstance(value, dict) else value))
         elif isinstance(value, Tensor | np.ndarray):
-            yield repr(value.tolist())
+            array = value.detach().cpu().numpy() if isinstance(value, Tensor) else value
+            yield repr(array.tolist()) if array.dtype == object else array.tobytes()
         elif isinstance(value, ModuleType):
             yield from self._of_module(value.__name__)
         elif isinstance(value, type | FunctionType):
-            home = sys.modules.get(name := value.__module__ or "")
-            if in_file := name not in _SCRIPTS and (
-                name in _FOUNDATIONS or hasattr(home, "__file__")
-            ):
+            if not _is_scripted(value):
                 yield value.__qualname__
-                yield from self._of_module(name)
-            # What a function makes depends on that call's values too.
-            if not in_file or ("<locals>" in value.__qualname__ and not _is_library(name)):
-                yield from self._of_object(_members(value))
+                yield from self._of_module(value.__module__)
+            made = "<locals>" in value.__qualname__ and not _is_library(value.__module__ or "")
+            if _is_scripted(value) or (made and self._closures):
+                yield from self._of_members(bytecode.members(value))
         elif isinstance(value, CodeType):
-            yield from self._of_code(value)
+            self._read |= set(value.co_names)
+            if value.co_name not in ("__init__", "__post_init__"):
+                self._written |= bytecode.written_names(value)
+            yield value.co_code
+            yield from self._of_object((value.co_names, value.co_consts))
+            for module in bytecode.imported_modules(value):
+                yield from self._of_module(module)
         else:  # such as a property, a decorated function, or an instance
-            inner = "fget", "func", "args", "__func__", "__wrapped__"
-            own = getattr(value, "__dict__", {}) if not callable(value) else {}
-            held = [getattr(value, name, None) for name in inner]
-            public = [item for item in own.items() if not str(item[0]).startswith("_")]
-            yield from self._of_object((type(value), *held, *(public * self._containers)))
+            held = [
+                getattr(value, name, None) for name in ("fget", "func", "__func__", "__wrapped__")
+            ]
+            held += [value.args, value.keywords] if isinstance(value, partial) else []
+            if isinstance(value, nn.Module):
+                held += [value.extra_repr(), value.state_dict(), *value.children()]
+            yield from self._of_object((type(value), *held))
+            own = getattr(value, "__dict__", {}).items()
+            yield from self._of_members((name, one) for name, one in own if name in self._read)
 
-    def _of_code(self, code: CodeType) -> Iterator[str | bytes]:
-        yield code.co_code
-        yield from self._of_object((code.co_names, code.co_consts))
-        for instruction in dis.get_instructions(code):
-            if instruction.opname == "IMPORT_NAME":
-                yield from self._of_module(instruction.argval)
+    def _of_members(self, members: Iterable[tuple[str, object]]) -> Iterator[str | bytes]:
+        def is_state(name: str, value: object) -> bool:
+            """`torch.add` and `image.add` look like additions to a set."""
+            return name in self._written and not (callable(value) or isinstance(value, ModuleType))
+
+        return self._of_object(tuple(pair for pair in members if not is_state(*pair)))
 
     def _of_module(self, name: str) -> Iterator[str | bytes]:
         package = name.partition(".")[0]
@@ -151,24 +169,10 @@ class _Walk:
                 yield from self._of_module(other) if other else ()
 
 
-def _members(value: type | FunctionType) -> tuple[object, ...]:
-    """What a class holds, or what a function's code refers to."""
-    if isinstance(value, type):
-        own = vars(value).items()
-        kept = [(k, v) for k, v in own if k[:2] != "__" or isinstance(v, FunctionType)]
-        return value.__bases__, *sorted(pair for pair in kept if not pair[0].startswith("_abc"))
-    cells = []
-    for cell in value.__closure__ or ():
-        with suppress(ValueError):  # It is still empty.
-            cells.append(cell.cell_contents)
-    names = [name for name in _names(value.__code__) if name in value.__globals__]
-    defaults = value.__defaults__, tuple((value.__kwdefaults__ or {}).items())
-    return value.__code__, defaults, *cells, *(value.__globals__[name] for name in names)
-
-
-def _names(code: CodeType) -> list[str]:
-    inner = (name for one in code.co_consts if isinstance(one, CodeType) for name in _names(one))
-    return [name for name in (*code.co_names, *inner) if not name.startswith("__")]
+def _is_scripted(value: type | FunctionType) -> bool:
+    """Whether no module's file stands for it."""
+    name = value.__module__ or ""
+    return name in _SCRIPTS or not (_is_library(name) or hasattr(sys.modules.get(name), "__file__"))
 
 
 def _is_library(module: str) -> bool:

@@ -81,8 +81,10 @@ def packed_scripts() -> bytes:
         for offer in _scripted()
         if isinstance(offer.value, type) and not offer.value.__module__.startswith(FILE_PREFIX)
     ]
-    with _travelling():
-        return cloudpickle.dumps((files, classes))
+    for kind, _ in classes:
+        with _travelling(f"the class {kind.__name__}"):
+            cloudpickle.dumps(kind)
+    return cloudpickle.dumps((files, classes))
 
 
 @lru_cache(maxsize=1)
@@ -96,12 +98,12 @@ def unpack_scripts(packed: bytes) -> None:
 
 
 @contextmanager
-def _travelling() -> Iterator[None]:
+def _travelling(what: str = "a class") -> Iterator[None]:
     try:
         yield
     except Exception as error:
         raise InputError(
-            f"a class from a script cannot be sent to workers ({error}). Work with 0 workers, or "
+            f"{what} from a script cannot be sent to workers ({error}). Work with 0 workers, or "
             "install it as a plugin."
         ) from None
 

@@ -168,7 +168,7 @@ class Checkpointer:
             ]
             raise InputError(
                 f"the code of {names[0]} has changed since it was written. Undo that change, or "
-                "start afresh.",
+                "start afresh, without resuming.",
                 options=["resume"],
             )
         if keys:
@@ -176,7 +176,7 @@ class Checkpointer:
             values = f" ({was}, and now {now})" if len(was + now) < 40 else ""
             raise InputError(
                 f"it is of a run that differs in its {keys[0].replace('_', ' ')}{values}. Give "
-                "the same inputs and options, or start afresh.",
+                "the same inputs and options, or start afresh, without resuming.",
                 options=["resume"],
             )
         if code and "code" not in other:

@@ -141,7 +141,8 @@ class _Memory:
         slot = self._slots.pop(0) if len(self) == len(self._steps) else len(self)
         self._slots.append(slot)
         self._steps[slot], self._changes[slot] = step.flatten(), change.flatten()
-        self._products[: len(self), slot] = (self._steps[: len(self)] @ change.flatten()).cpu()
+        products = self._steps[: len(self)] @ change.flatten()
+        self._products[: len(self), slot] = products.cpu().numpy()
         self._products[slot, slot] = curvature
         self._gain = curvature / size
 

@@ -12,7 +12,7 @@ _log = logging.getLogger(__name__)
 
 JOBS, SYNTHESES = "jobs", "syntheses"
 """The folders within that of a study."""
-STUDY_LEFT_OUT = "left out the syntheses of this study. To use them, name their folder."
+STUDY_LEFT_OUT = "left out the syntheses of the study there. To use them, name their folder."
 _CLUTTER = ("thumbs.db", "desktop.ini", "__macosx")
 
 

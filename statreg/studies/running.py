@@ -79,6 +79,8 @@ def run_study(
 
 def _cautions(study: Study, cells: list[Cell]) -> Iterator[str]:
     """What is known before any job runs."""
+    if study.attribution and (changed := study.attribution.findings.changed_code()):
+        yield changed
     jobs = [(cell.condition, cell.job) for cell in cells if cell.job]
     solvers = {condition: job.recipe["solver"] for condition, job in jobs if condition.ablates}
     if names := sorted({name for solver in solvers.values() for name in copying_operators(solver)}):

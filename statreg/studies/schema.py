@@ -31,6 +31,8 @@ def _texts(value: Any) -> Any:
 
 
 def _path_as_text(value: Any) -> Any:
+    if hasattr(value, "shape"):
+        raise ValueError("a study takes files, not arrays. Save each with statreg.save_image.")
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 

@@ -43,6 +43,13 @@ class JobRecord(BaseModel):
     metric_code: dict[str, dict[str, str]] = {}
     """The same of each value, where it is known."""
 
+    @property
+    def is_of_a_failure(self) -> bool:
+        """Those that do not record their code were also written for runs that failed."""
+        excused = "the step limit was reached", "the exemplar is constant"
+        failed = "not finite" in self.reason or not (self.steps or self.reason in excused)
+        return self.code is None and failed
+
 
 _KIND = Kind("job", 1, JobRecord, "It will be done again.")
 
@@ -66,6 +73,9 @@ class JobStore:
             _log.warning("%s", error)
             return None
         if not (file := self._folder / record.file).is_file():
+            return None
+        if record.is_of_a_failure:
+            _log.warning("%s stopped because %s. It will be made again.", file, record.reason)
             return None
         if not _is_whole(file, record.sha256):
             _log.warning("%s is damaged, or was changed. It will be made again.", file)

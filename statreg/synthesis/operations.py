@@ -36,12 +36,14 @@ class Operation:
             got = type(result).__name__
         elif result.shape not in (shape, (1, 1, *shape[2:])):
             got = f"shape {tuple(result.shape)}"
-        elif result.is_complex() or not result.to(image).isfinite().all():
-            got = "complex, NaN or infinite values"
+        elif not result.is_floating_point():
+            got = f"values of {result.dtype}"
+        elif not result.to(image).isfinite().all():
+            got = "NaN or infinite values"
         else:
             return result.detach().to(image)
         raise InputError(
-            f"the operator {self.spec.name} returned {got}, but a finite image of shape {shape} is "
+            f"the operator {self.spec.name} returned {got}, but finite floats of shape {shape} are "
             f"due. {mend(self.operator)}"
         )
 

@@ -13,6 +13,8 @@ from statreg.synthesis.plan import Plan
 
 MIX_COPIES = "copying_in_mix"
 """A key of `identity`. A mix's checkpoint that lacks it has no stages with patches."""
+UNITS = "units"
+"""Another. A checkpoint that lacks it works in the exemplar's own."""
 
 
 def as_asked(recipe: Recipe, mix: Mix, **settings: Any) -> dict[str, Any]:
@@ -45,6 +47,7 @@ def identity(plan: Plan) -> dict[str, Any]:
         start=request.start,
         periodic=request.periodic,
         add_smooth=request.add_smooth,
+        **({} if request.units is None else {UNITS: request.units.flatten().tolist()}),
         **({MIX_COPIES: True} if copies and len(request.mix.members) > 1 else {}),
     )
 

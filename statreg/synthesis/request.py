@@ -52,6 +52,7 @@ class Request:
         start: Tensor | None = None,
         periodic: bool = False,
         add_smooth: bool = False,
+        rescale: bool | None = None,
     ) -> Self:
         steps = whole_number("steps", recipe.settings.steps if steps is None else steps, least=0)
         seed = whole_number("seed", seed, least=0)
@@ -59,10 +60,12 @@ class Request:
             start = _checked_start(start, size, mix.shape[0])
             size = start.shape[2], start.shape[3]
         size, dtype = output_size(mix.shape[1:] if size is None else size), mix.like.dtype
-        mix, units = _precise_enough(mix).in_like_units()
-        if start is not None and units is not None:
-            start = start.to(units) / units
-        if mix.images is None and mix.pixels.has_unlike_units:
+        mix, units = _precise_enough(mix), None
+        rescale = mix.shape[0] > 1 and (mix.pixels.has_unlike_units if rescale is None else rescale)
+        if rescale and mix.images:
+            mix, units = mix.in_like_units()
+            start = None if start is None else start.to(units) / units
+        elif rescale:
             _log.warning(
                 "the channels of these statistics differ much in their units, so the fainter ones "
                 "are matched loosely. Give the image itself."

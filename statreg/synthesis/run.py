@@ -57,6 +57,10 @@ def _check_success(result: Synthesis, plan: Plan, has_gained: bool, warn: Warn) 
     stopped = f"it stopped after {result.steps} steps because {result.reason}"
     if result.stop is Stop.NOT_FINITE:
         raise SynthesisFailed(f"the synthesis failed: {stopped}.", result)
+    if is_flat(result.image) and result.stop is not Stop.CONSTANT:
+        warn(
+            "the result is constant, though the exemplar is not. Check the operators and the range."
+        )
     if has_gained or not plan.request.steps or result.stop is Stop.CONSTANT:
         return
     if plan.request.start is not None:

@@ -11,7 +11,7 @@ from statreg.recipe import RecipeSource, Warn, once
 from statreg.runtime import Checkpoint, Progress, resumed_run
 from statreg.synthesis.forecast import check_resources
 from statreg.synthesis.plan import full_size_steps, plan
-from statreg.synthesis.provenance import MIX_COPIES
+from statreg.synthesis.provenance import MIX_COPIES, UNITS
 from statreg.synthesis.request import Request, recipe_for
 from statreg.synthesis.result import Synthesis
 from statreg.synthesis.run import run
@@ -33,6 +33,7 @@ def synthesize(
     start: Tensor | None = None,
     periodic: bool = False,
     add_smooth: bool = False,
+    rescale: bool | None = None,
     checkpoint: Checkpoint | None = None,
 ) -> Synthesis:
     """Make a new texture with the statistics of an exemplar.
@@ -53,6 +54,8 @@ def synthesize(
         start: An image to start from instead of noise, in the exemplar's units.
         periodic: Measure the exemplar's periodic component, which has no jump at its edges.
         add_smooth: The same, and add the remaining smooth component to the result.
+        rescale: Take the channels for separate maps, and scale each to about the same spread for
+            the work. By default that is done where their spreads differ much.
         checkpoint: Where to keep the state, and whether to go on from there.
 
     Returns:
@@ -71,6 +74,7 @@ def synthesize(
         >>> result.image.shape, result.reason
         (torch.Size([1, 1, 64, 96]), 'the step limit was reached')
     """
+    earlier = resumed_run(checkpoint)
     request = Request.of(
         Mix.of(exemplar, weights, device),
         recipe_for(exemplar, recipe, "default"),
@@ -80,8 +84,12 @@ def synthesize(
         start=start,
         periodic=periodic,
         add_smooth=add_smooth,
+        rescale=rescale if earlier is None or rescale is not None else UNITS in earlier,
     )
-    return fulfil(request, once(_log), progress, checkpoint)
+    # A run goes on as it began, and its checkpoint may be from before mixes took patches.
+    unpatched = earlier is not None and len(request.mix.members) > 1 and MIX_COPIES not in earlier
+    reason = "this resumes a mix that began without it" * unpatched
+    return fulfil(request, once(_log), progress, checkpoint, no_copying=reason)
 
 
 def fulfil(
@@ -89,16 +97,8 @@ def fulfil(
     warn: Warn,
     progress: Progress | None = None,
     checkpoint: Checkpoint | None = None,
+    *,
+    no_copying: str = "",
 ) -> Synthesis:
     check_resources(request.recipe, request.mix, request.size, full_size_steps(request))
-    return run(
-        plan(request, no_copying=_begun_without(request, checkpoint)), warn, progress, checkpoint
-    )
-
-
-def _begun_without(request: Request, checkpoint: Checkpoint | None) -> str:
-    """A mix goes on as it began, and its checkpoint may be from before mixes took patches."""
-    earlier = resumed_run(checkpoint) if len(request.mix.members) > 1 else None
-    if earlier is None or MIX_COPIES in earlier:
-        return ""
-    return "this resumes a mix that began without it"
+    return run(plan(request, no_copying=no_copying), warn, progress, checkpoint)

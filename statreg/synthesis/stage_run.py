@@ -22,6 +22,7 @@ class Ending(NamedTuple):
     reason: str
 
 
+_LEAST_GAIN = 1e-4  # of the first loss
 INTERRUPTED = Ending(Stop.INTERRUPTED, "it was interrupted")
 
 
@@ -63,19 +64,22 @@ class StageRun:
             ending = Ending(Stop.NOT_FINITE, "not finite")
             if math.isfinite(self._lowest):
                 ending = self._take_steps(after_step)
+            unnoticed = ending.stop in (Stop.STEP_LIMIT, Stop.SOLVER_ENDED)
+            if unnoticed and not math.isfinite(self.history[-1][0]):
+                ending = Ending(Stop.NOT_FINITE, "the loss is not finite")
             return self._with_culprit(ending) if ending.stop is Stop.NOT_FINITE else ending
 
     def has_gained(self) -> bool:
         """Whether its steps lowered the loss of its start, or there was none to lower."""
         first = self.history[0][0]
-        if first == 0 or self.objective.unscaled(self._lowest) < first:
+        if first == 0 or _is_lower(self.objective.unscaled(self._lowest), first):
             return True
         if not (self._problem.changing and self.steps_taken):
             return False
         images = self.best, self._problem.start  # Only the loss as it now stands can judge both.
         shape = self.objective.last_image.shape
         best, start = (loss_value(self._loss, image.expand(shape)) for image in images)
-        return best < start
+        return _is_lower(best, start)
 
     def state(self) -> State | None:
         """None if the solver, or a distance, does not give its own."""
@@ -141,6 +145,10 @@ class StageRun:
         if fault and not self.steps_taken:
             raise InputError(fault)
         return Ending(ending.stop, f"{ending.reason}: {fault.rstrip('.')}") if fault else ending
+
+
+def _is_lower(value: float, first: float) -> bool:
+    return value < first - _LEAST_GAIN * abs(first)
 
 
 def _ending(returned: object) -> Ending:

@@ -159,7 +159,9 @@ def test_a_stack_is_refused_however_it_is_laid_out(file):
         tifffile.imwrite(file, RGB, append=True)
     with pytest.raises(statreg.InputError, match="a stack of 3"):
         statreg.load_image(file)
-    tifffile.imwrite(file, np.zeros((5, 8, 8), np.uint8), imagej=True, truncate=True)
+    tifffile.imwrite(
+        file, np.zeros((5, 8, 8), np.uint8), imagej=True, truncate=True, metadata={"axes": "ZYX"}
+    )
     with pytest.raises(statreg.InputError, match="a stack of 5"):
         statreg.load_image(file)
 
@@ -245,10 +247,17 @@ def encoded(form, **options):
     return stream.getvalue()
 
 
+def deep_tiff():
+    """By libtiff, which puts its tags after the pixels."""
+    stream, image = io.BytesIO(), Image.fromarray(RGB[..., 0] * np.uint16(257))
+    image.save(stream, "TIFF", compression="tiff_adobe_deflate")
+    return stream.getvalue()
+
+
 WHOLE = [
     *map(encoded, ["PNG", "JPEG", "TIFF", "PPM", "BMP", "WEBP", "NPY"]),
     encoded("TIFF", compression="tiff_lzw"),
-    imagecodecs.tiff_encode(RGB * np.uint16(257), compression="deflate"),
+    deep_tiff(),
 ]
 
 

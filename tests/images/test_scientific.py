@@ -65,8 +65,17 @@ def test_channels_may_come_first_where_they_could_not_come_last(shape):
     assert statreg.load_image("a.npy").equal(torch.from_numpy(array).view(1, *shape[-3:]))
 
 
-def test_an_array_whose_axes_are_in_doubt_is_refused():
-    np.save("a.npy", np.zeros((30, 40, 50)))
+@pytest.mark.parametrize("writer", ["imagej", "ome"])
+def test_a_microscopes_pages_are_channels_if_the_file_calls_them_so(writer):
+    pages = (np.moveaxis(BANDS[..., :4], 2, 0) * 65535).astype(np.uint16)
+    options = {writer: True, "photometric": "minisblack", "metadata": {"axes": "CYX"}}
+    tifffile.imwrite("a.tif", pages, **options)
+    np.testing.assert_allclose(statreg.load_image("a.tif")[0], pages / 65535, atol=1e-7)
+
+
+@pytest.mark.parametrize("shape", [(30, 40, 50), (100, 64, 48)])
+def test_an_array_whose_axes_are_in_doubt_is_refused(shape):
+    np.save("a.npy", np.zeros(shape))
     with pytest.raises(statreg.InputError, match="either end could be the channels"):
         statreg.load_image("a.npy")
 

@@ -140,7 +140,8 @@ def test_its_paths_start_at_the_recipes_folder(tmp_path):
     [
         (lambda image: None, "NoneType"),
         (lambda image: image[..., 1:], r"shape \(1, 3, 64, 65\)"),
-        (lambda image: image / 0, "complex, NaN or infinite values"),
+        (lambda image: image / 0, "NaN or infinite values"),
+        (lambda image: (255 * image).byte(), "values of torch.uint8"),
     ],
 )
 def test_a_wrong_result_is_laid_at_its_door(wrong, got):

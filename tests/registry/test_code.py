@@ -2,11 +2,14 @@
 
 import json
 import sys
+from argparse import Namespace
 from pathlib import Path
 
 import pytest
+import torch
 
 import statreg
+from statreg.attribution import save_attribution
 from statreg.registry import code_of, installed, load_plugin
 from support import photograph, quick_attribution, write_textures
 
@@ -95,6 +98,47 @@ def test_a_notebooks_class_counts_with_what_it_refers_to():
     assert digest("\n\n" + CELL.replace("[], 0", "[], 1"), "LOG.append(2)") == first
     assert digest(CELL.replace("abs", "neg")) != first
     assert digest(CELL, "POWER = 3") != first
+    assert digest(CELL, "mean = 7") == first
+
+
+@pytest.mark.parametrize("use", ["POWERS[0]", "options.power", "late()"])
+def test_so_do_values_that_are_set_below_it_but_not_its_own_counters(use):
+    cell = CELL.replace("** POWER", f"** {use}").replace(
+        "LOG.append(1)", "LOG[0] += 1; Cell.n += 1"
+    )
+
+    def digest(power, other=0):
+        names = {"__name__": "__main__", "options": Namespace(power=power, resume=other)}
+        exec(cell + f"POWERS, LOG, Cell.n = [{power}], [{other}], {other}", names)
+        exec(f"def late(): return {power}", names)
+        return code_of([names["Cell"]])
+
+    assert digest(2) == digest(2, other=1) != digest(3)
+
+
+def test_and_the_layers_and_weights_of_a_network():
+    def digest(layer, weight):
+        net = torch.nn.Sequential(torch.nn.Conv2d(1, 1, 1, bias=False), layer)
+        torch.nn.init.constant_(net[0].weight, weight)
+        exec(
+            CELL.replace("image.abs()", "net(image)"), names := {"__name__": "__main__", "net": net}
+        )
+        return str(code_of([names["Cell"]]))
+
+    relu, tanh = torch.nn.ReLU, torch.nn.Tanh
+    digests = [digest(relu(), 1), digest(relu(), 1), digest(tanh(), 1), digest(relu(), 2)]
+    assert [digests.index(one) for one in digests] == [0, 0, 2, 3]
+
+
+def test_a_ranking_says_that_it_is_of_other_code(loaded, caplog):
+    save_attribution(quick_attribution(Path("images").absolute(), RECIPE), Path("ranking"))
+    code = statreg.prune("ranking", code=True)
+    assert caplog.messages == []
+    loaded(axis=2)
+    statreg.prune("ranking", 1)
+    assert "the code of demo.slopes has changed since it was ranked" in caplog.text
+    with pytest.raises(statreg.InputError, match="has changed since it was ranked"):
+        statreg.compose(code, photograph(1, 32, 32))
 
 
 def test_a_study_does_the_jobs_of_changed_code_again_and_no_others(loaded, caplog):

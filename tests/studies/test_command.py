@@ -87,7 +87,7 @@ def test_an_earlier_studys_syntheses_are_no_exemplars_unless_they_are_named(imag
     statreg.study(KEYS, "earlier")
     found = statreg.study({**KEYS, "images": images}, "out")
     assert set(found.results["image"]) == {"00.png", "01.png"}
-    assert "earlier: left out the syntheses of this study" in caplog.text
+    assert "earlier: left out the syntheses of the study there" in caplog.text
     for named in ("earlier/syntheses", "earlier/syntheses/*/*.png"):
         assert len(set(statreg.study({**KEYS, "images": named}, "out").results["image"])) == 4
 

@@ -44,8 +44,6 @@ def test_the_channels_stay_aligned_in_any_units(recipe, channels, gap):
     result = statreg.synthesize(x, recipe, steps=32)
     assert (correlations(result.image) - correlations(x)).abs().max() < gap
     assert (result.image.std((2, 3)) / x.std((2, 3))).log().abs().max() < 0.4
-    if not result.changing:
-        assert result.errors == statreg.compose(recipe, x).errors(result.image)
 
 
 def test_a_change_of_one_channels_units_changes_only_that_channels_units():
@@ -58,6 +56,26 @@ def test_a_change_of_one_channels_units_changes_only_that_channels_units():
 def test_a_range_is_in_the_exemplars_units():
     recipe = {**SMALL, "solver": {"steps": 3, "range": [0, 500]}}
     assert statreg.synthesize(MAPS * UNITS, recipe).image[:, 1].max() == 500
+
+
+def test_so_is_that_of_each_of_several_maps(run):
+    statreg.save_image(GREY, "a.png")
+    statreg.save_image(0.8 + GREY.mT / 10, "b.png")
+    Path("r.yaml").write_text(str({**SMALL, "solver": {"steps": 3, "range": [0, 1]}}))
+    run("synthesize a.png --with b.png -r r.yaml -o out.png")
+    assert statreg.load_image("out.b.png").mean() == pytest.approx(0.85, abs=0.02)
+
+
+def test_a_run_that_began_without_rescaling_goes_on_so():
+    def stop(*_):
+        raise KeyboardInterrupt
+
+    x, checkpoint = MAPS * UNITS, statreg.Checkpoint("run.safetensors", resume=True)
+    with pytest.raises(KeyboardInterrupt):
+        statreg.synthesize(x, SMALL, rescale=False, progress=stop, checkpoint=checkpoint)
+    resumed = statreg.synthesize(x, SMALL, checkpoint=checkpoint)
+    assert resumed.image.equal(statreg.synthesize(x, SMALL, rescale=False).image)
+    assert not resumed.image.equal(statreg.synthesize(x, SMALL).image)
 
 
 def test_more_channels_than_an_integer_has_bits():

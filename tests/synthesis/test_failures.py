@@ -1,5 +1,6 @@
 """The loss's overall size does not matter, and a run that gains nothing is no success."""
 
+import json
 from pathlib import Path
 
 import pytest
@@ -83,6 +84,35 @@ def test_a_run_that_turns_nan_fails_and_names_the_term(own_registry):
     with pytest.raises(statreg.SynthesisFailed, match=r"after [1-9] steps.*demo\.late") as failure:
         statreg.synthesize(X, {"terms": [{"family": "demo.late"}], "solver": "adam"})
     assert failure.value.result.stop is statreg.Stop.NOT_FINITE
+
+
+def test_so_does_one_whose_solver_does_not_notice(own_registry):
+    @statreg.register
+    class Blind(statreg.Solver):
+        name = "blind"
+
+        def solve(self, problem):
+            for image in (problem.exemplar, problem.start * torch.nan):
+                yield image, problem.loss(image).item()
+
+    with pytest.raises(statreg.SynthesisFailed, match="the loss is not finite"):
+        statreg.synthesize(X, weighted(1, "blind"))
+
+
+def test_a_gain_in_the_last_digits_is_none():
+    with pytest.raises(statreg.SynthesisFailed):
+        statreg.synthesize(X, weighted(1, {"name": "adam", "learning_rate": 1e-7}), steps=3)
+
+
+@pytest.mark.parametrize("reason", ["not finite", "no step lowers the loss any further"])
+def test_a_stored_job_that_left_its_noise_as_it_was_is_done_again(reason):
+    statreg.save_image(X, "x.png")
+    keys = {"images": "x.png", "recipe": "gram", "steps": 3, "conditions": "full"}
+    statreg.study(keys, "study")
+    (job,) = Path("study/jobs").iterdir()
+    earlier = {**json.loads(job.read_text()), "code": None, "steps": 0, "reason": reason}
+    job.write_text(json.dumps(earlier))
+    assert statreg.study(keys, "study").ran == 1
 
 
 def test_a_failure_keeps_the_old_file_and_enters_no_mean(run):
