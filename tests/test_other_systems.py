@@ -79,6 +79,8 @@ class LikeApple(TorchDispatchMode):
 
 @pytest.mark.parametrize("name", ["gram.sub_Xmulti", "ps.real", "alpha.s", "pixel.spectrum"])
 def test_no_family_needs_what_apples_gpus_lack(name, monkeypatch):
+    if name == "ps.real" and torch.__version__ < "2.5":
+        pytest.skip("this torch cannot pass a complex number through the stand-in")
     monkeypatch.setattr(torch.Tensor, "is_mps", property(lambda tensor: tensor.is_meta))
     family, x = statreg.family(name), torch.empty(1, 3, 36, 130, device="meta")
     with LikeApple():

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from os import PathLike
 from pathlib import Path
@@ -46,12 +47,8 @@ def save_statistics(
         return
     arrays: dict[str, Any] = dict(_arrays(rows))
     if suffix == ".npz":
-        # In memory: after a failed write, NumPy 2.0 leaves its archive open on a closed file.
-        np.savez_compressed(
-            packed := io.BytesIO(), **arrays, statreg=json.dumps(header, default=str)
-        )
         with atomically(path) as stream:
-            stream.write(packed.getbuffer())
+            _write_npz({**arrays, "statreg": np.array(json.dumps(header, default=str))}, stream)
         return
     header["categories"] = {}
     for key in [key for key, array in arrays.items() if array.dtype.kind == "U"]:
@@ -114,6 +111,14 @@ def _arrays(rows: Sequence[Statistics]) -> Iterator[tuple[str, NDArray[Any]]]:
             yield f"constants/{name}", np.stack([term.constants.numpy() for term in terms])
         for attribute, column in first.labels.columns.items():
             yield f"labels/{name}/{attribute}", column
+
+
+def _write_npz(arrays: dict[str, NDArray[Any]], stream: BinaryIO) -> None:
+    """As `np.savez_compressed`, which in NumPy 2.0 leaves its archive open if a write fails."""
+    with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.save(member, array)
 
 
 def _write_csv(rows: Sequence[Statistics], stream: BinaryIO) -> None:

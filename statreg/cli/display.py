@@ -4,7 +4,7 @@ import json
 import math
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from datetime import timedelta
 from itertools import groupby
 
@@ -90,7 +90,7 @@ def _bar(first: str, *, quiet: bool = False) -> Iterator[Tally]:
             left = bar.tasks[0].time_remaining
             console.print(status.rstrip() + (f"  {timedelta(seconds=left)} left" if left else ""))
 
-    with bar:
+    with bar if console.is_terminal else nullcontext():  # Off, rich 13 still prints a newline.
         yield update
 
 

@@ -63,7 +63,7 @@ def plain_pyramid_statistics(
 
     planes, magnitudes, phases = [], [], []
     for level in levels:
-        z, p = (level[:, :, :-2] * level.new_tensor(1j ** (quarter_turns % 4))).chunk(2, dim=2)
+        z, p = (level[:, :, :-2] * 1j ** (quarter_turns % 4)).chunk(2, dim=2)
         a, b = level[:, :, -2:].real.chunk(2, dim=2)
         w = p * p.sgn()
         planes.append(plain_plane_statistics(torch.cat([z.abs(), a.abs(), b], dim=2), width))
