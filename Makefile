@@ -25,7 +25,7 @@ lowest:
 		> .venv-lowest/constraints.txt
 	.venv-lowest/bin/pip install --constraint .venv-lowest/constraints.txt \
 		--editable '.[deep,cluster,formats,test]'
-	NUMBA_CACHE_DIR=.venv-lowest/numba $(subst .venv/,.venv-lowest/,$(PYTEST)) -m 'not slow' \
+	NUMBA_CACHE_DIR="$(CURDIR)/.venv-lowest/numba" $(subst .venv/,.venv-lowest/,$(PYTEST)) -m 'not slow' \
 		-W ignore::DeprecationWarning
 
 lint: .venv/.developed
