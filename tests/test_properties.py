@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import torch
 import yaml
-from hypothesis import given, settings
+from hypothesis import given, reject, settings
 from hypothesis import strategies as st
 
 import statreg
@@ -79,7 +79,13 @@ def test_any_recipe_synthesizes_any_size_and_resumes_from_its_own_record(
     x = photograph(*shape) + 0.01 * noise(1, *shape)
     recipe = {"terms": data.draw(st.lists(terms(shape), min_size=1, max_size=3)), "solver": solver}
     options = {"size": other[1:], "steps": 4, "seed": data.draw(st.integers(0, 2**62))}
-    unbroken = statreg.synthesize(x, recipe, **options)
+    try:
+        unbroken = statreg.synthesize(x, recipe, **options)
+    except statreg.SynthesisFailed as failure:  # A few px may lack what an entry measures.
+        history, changing = failure.result.history, failure.result.changing
+        assert np.isfinite(history).all()
+        assert changing or min(history) >= 0.9999 * history[0]
+        reject()
     assert unbroken.image.shape == (1, shape[0], *other[1:])
     assert x.min() <= unbroken.image.min() <= unbroken.image.max() <= x.max()
     assert np.isfinite([unbroken.loss, *unbroken.errors.values()]).all()

@@ -20,6 +20,8 @@ from statreg.synthesis.result import Synthesis, packed, unpacked
 from statreg.synthesis.stage_run import INTERRUPTED, Ending, StageRun
 from statreg.transforms.fourier import resampled
 
+_ROUNDING = 1e-6  # a term's error that float32 cannot tell from none
+
 
 @torch.inference_mode(False)
 def run(
@@ -65,6 +67,9 @@ def _check_success(result: Synthesis, plan: Plan, has_gained: bool, warn: Warn) 
         return
     if plan.request.start is not None:
         warn(f"no step improved on the starting image: {stopped}.")
+        return
+    if all(error < _ROUNDING for error in result.errors.values()):
+        warn("the starting noise has these statistics already, so no step changed it.")
         return
     raise SynthesisFailed(
         f"the synthesis is no better than its starting noise: {stopped}. Try more steps, another "

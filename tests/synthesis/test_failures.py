@@ -26,6 +26,13 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+def test_noise_that_has_the_statistics_already_is_no_failure(caplog):
+    term = {"family": "gram.lowpass", "params": {"levels": 1}}
+    result = statreg.synthesize(photograph(1, 2, 2) + 0.01 * noise(1, 1, 2, 2), {"terms": [term]})
+    assert 0 < result.loss < 1e-12
+    assert "noise has these statistics already" in caplog.text
+
+
 @pytest.mark.parametrize("solver", SOLVERS, ids=str)
 @pytest.mark.parametrize("weight", [4.0**33, 4.0**63, 4.0**300, 4.0**-20, 4.0**-80])
 def test_a_weight_on_all_terms_changes_only_the_reported_loss(solver, weight):
