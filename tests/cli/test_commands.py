@@ -256,7 +256,8 @@ def test_wrong_input_gives_one_line_with_cause_and_repair(run, line, cause, repa
     Path("parameter.yaml").write_text("terms: [{family: gram.*, params: {levls: 2}}]")
     before = {path: path.read_bytes() for path in Path().iterdir()}
     output = run(line, code=2)
-    (message,) = output.err.splitlines()
+    # If the first image has to compile the kernels, that is slow enough for a line of progress.
+    (message,) = (text for text in output.err.splitlines() if not text.startswith("measuring"))
     assert cause in message
     assert repair in message
     assert output.out == ""
