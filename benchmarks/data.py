@@ -11,16 +11,18 @@ from statreg.samples.generated import textures as generate
 OUTPUT = Path("benchmark_output")
 
 
-def textures() -> Path | None:
-    """The `textures` folder under STATREG_DATA, where there is one."""
+def outside(name: str) -> Path | None:
+    """That folder under STATREG_DATA, where there is one."""
     root = os.environ.get("STATREG_DATA")
-    return Path(root, "textures") if root and Path(root, "textures").is_dir() else None
+    return Path(root, name) if root and Path(root, name).is_dir() else None
+
+
+def textures() -> Path | None:
+    return outside("textures")
 
 
 def dtd() -> Path | None:
-    """The `dtd` folder under STATREG_DATA, where there is one."""
-    root = os.environ.get("STATREG_DATA")
-    return Path(root, "dtd") if root and Path(root, "dtd").is_dir() else None
+    return outside("dtd")
 
 
 def generated(folder: Path, count: int) -> Path:

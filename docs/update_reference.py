@@ -12,7 +12,7 @@ TOPICS = {
     "Making textures": "synthesize Synthesis Stop SynthesisFailed interpolate "
     "Checkpoint train Generator",
     "Measuring and judging": "analyze Statistics compose Loss score evaluate TextureStatistics",
-    "Ranking and studies": "attribute prune study StudyResults Table",
+    "Ranking and studies": "attribute prune pursue contribution study StudyResults Table",
     "Files": "load_image save_image load_statistics save_statistics load_generator save_generator",
     "Looking things up": "registered families family count InputError",
     "Writing a family": "register hookimpl check_family Family Shape Labels CloudFamily "

@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from statreg.analysis import analyze, load_statistics, save_statistics
-    from statreg.attribution import attribute, prune
+    from statreg.attribution import attribute, prune, pursue
     from statreg.checks import check_family
     from statreg.composer import Loss, Statistics, compose
+    from statreg.contributions import contribution
     from statreg.errors import Inapplicable, InputError, SynthesisFailed
     from statreg.generator import Generator, load_generator, save_generator, train
     from statreg.images import load_image, save_image
@@ -70,6 +71,7 @@ __all__ = [
     "attribute",
     "check_family",
     "compose",
+    "contribution",
     "count",
     "evaluate",
     "families",
@@ -80,6 +82,7 @@ __all__ = [
     "load_image",
     "load_statistics",
     "prune",
+    "pursue",
     "register",
     "registered",
     "save_generator",
@@ -93,9 +96,10 @@ __all__ = [
 
 _HOMES = {
     "analysis": ("analyze", "load_statistics", "save_statistics"),
-    "attribution": ("attribute", "prune"),
+    "attribution": ("attribute", "prune", "pursue"),
     "checks": ("check_family",),
     "composer": ("Loss", "Statistics", "compose"),
+    "contributions": ("contribution",),
     "errors": ("Inapplicable", "InputError", "SynthesisFailed"),
     "generator": ("Generator", "load_generator", "save_generator", "train"),
     "images": ("load_image", "save_image"),

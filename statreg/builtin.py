@@ -5,7 +5,7 @@ from statreg.distances import L2, PlainL2, SemidualTransport, SlicedWasserstein
 from statreg.operators import MatchHistogram, Noise
 from statreg.protocol import Distance, Family, Operator, Score, Solver
 from statreg.registry import hookimpl
-from statreg.scores import Copied
+from statreg.scores import Copied, ReplayedLayout
 from statreg.solvers import LBFGS, Adam, WhitenedLBFGS
 
 
@@ -31,4 +31,4 @@ def statreg_operators() -> list[type[Operator]]:
 
 @hookimpl
 def statreg_scores() -> list[type[Score]]:
-    return [Copied]
+    return [Copied, ReplayedLayout]

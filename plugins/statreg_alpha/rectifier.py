@@ -17,7 +17,7 @@ PHASES = 4
 Mask = NDArray[np.bool_]
 Places = NDArray[np.int64]
 
-_BLOCK = ("colour", "colour2", "level", "level2", "shift_row", "shift_column")
+_BLOCK = ("colour", "colour2", "level", "level2", "phase", "phase2", "shift_row", "shift_column")
 """The entries that share these are computed together, at little more than the cost of one."""
 
 
@@ -106,10 +106,16 @@ class _Covariance(_RectifiedFamily):
         sizes = (max(entries["colour"].max(), entries["colour2"].max()) + 1, self.J, PHASES, self.L)
         return [np.ravel_multi_index([entries[a + end] for a in axes], sizes) for end in ("", "2")]
 
-    def restricted_to(self, shape: Shape, entries: Places) -> tuple["_Covariance", Places]:
+    def blocks_and_costs(self, shape: Shape) -> tuple[Places, NDArray[np.float64]]:
+        """Each entry is one product for each pixel."""
         columns = self.columns(shape[0])
         keys = np.array([columns[key] - columns[key].min() for key in _BLOCK])
-        blocks = np.ravel_multi_index(tuple(keys), keys.max(axis=1) + 1)
+        codes = np.ravel_multi_index(tuple(keys), keys.max(axis=1) + 1)
+        _, blocks, sizes = np.unique(codes, return_inverse=True, return_counts=True)
+        return blocks, sizes.astype(np.float64)
+
+    def restricted_to(self, shape: Shape, entries: Places) -> tuple["_Covariance", Places]:
+        blocks, _ = self.blocks_and_costs(shape)
         kept = np.flatnonzero(np.isin(blocks, blocks[entries]))
         if len(kept) == len(blocks):
             return self, entries

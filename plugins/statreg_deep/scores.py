@@ -1,6 +1,7 @@
 """Scores of a synthesis by the features of a pretrained network."""
 
-from collections.abc import Iterator
+from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import torch
@@ -11,7 +12,17 @@ from statreg_deep.architectures import Architecture, Timm, Vgg
 from statreg_deep.gram import gram_matrix
 
 
-class VggLoss(Vgg, Score):
+class NetworkScore(Score):
+    """It runs its network on the exemplar once, and is differentiable in the synthesis."""
+
+    @abstractmethod
+    def against(self, exemplar: Tensor) -> Callable[[Tensor], Tensor]: ...
+
+    def __call__(self, exemplar: Tensor, synthesis: Tensor) -> float:
+        return self.against(exemplar)(synthesis).item()
+
+
+class VggLoss(Vgg, NetworkScore):
     """The squared error of VGG-19's Gram matrices, relative to the exemplar's.
 
     Each layer gives the mean square of the difference. Their mean is divided by the sum of the
@@ -21,35 +32,47 @@ class VggLoss(Vgg, Score):
 
     name = "vgg_loss"
 
-    def __call__(self, exemplar: Tensor, synthesis: Tensor) -> float:
-        grams = [
-            [pair[0].shape[1] * gram_matrix(points).cpu().double() for points in pair]
-            for pair in _layers(self, exemplar, synthesis)
-        ]
-        errors = torch.stack([(got - wanted).square().mean() for wanted, got in grams])
-        return float(errors.mean() / sum(wanted.square().mean() for wanted, _ in grams))
+    def against(self, exemplar: Tensor) -> Callable[[Tensor], Tensor]:
+        own = _layers(self, exemplar)
+        positions = [points.shape[1] for points in own]
+
+        def grams(layers: list[Tensor]) -> list[Tensor]:
+            pairs = zip(positions, layers, strict=True)
+            return [count * gram_matrix(points).cpu().double() for count, points in pairs]
+
+        wanted = grams(own)
+
+        def judge(synthesis: Tensor) -> Tensor:
+            pairs = zip(wanted, grams(_layers(self, synthesis)), strict=True)
+            errors = torch.stack([(got - due).square().mean() for due, got in pairs])
+            return errors.mean() / sum(due.square().mean() for due in wanted)
+
+        return judge
 
 
 @dataclass(frozen=True)
-class FeatureMoments(Timm, Score):
+class FeatureMoments(Timm, NetworkScore):
     """The relative gap in a network's channel means and deviations, averaged over its stages."""
 
     name = "moments"
 
     network: str = "resnet50.a1_in1k"
 
-    def __call__(self, exemplar: Tensor, synthesis: Tensor) -> float:
-        gaps = []
-        for pair in _layers(self, exemplar, synthesis):
-            wanted, got = (_moments(points[0]) for points in pair)
-            gaps.append(torch.dist(wanted, got) / wanted.norm())
-        return torch.stack(gaps).mean().item()
+    def against(self, exemplar: Tensor) -> Callable[[Tensor], Tensor]:
+        wanted = [_moments(points[0]) for points in _layers(self, exemplar)]
+
+        def judge(synthesis: Tensor) -> Tensor:
+            pairs = zip(wanted, _layers(self, synthesis), strict=True)
+            gaps = [torch.dist(due, _moments(points[0])) / due.norm() for due, points in pairs]
+            return torch.stack(gaps).mean()
+
+        return judge
 
 
 def _moments(points: Tensor) -> Tensor:
     return torch.stack(torch.std_mean(points, 0, correction=min(1, len(points) - 1)))
 
 
-def _layers(network: Architecture, *images: Tensor) -> Iterator[list[Tensor]]:
-    outputs = [network.representation.compute(image) for image in images]
-    return ([output[name] for output in outputs] for name in network.modules.values())
+def _layers(network: Architecture, image: Tensor) -> list[Tensor]:
+    outputs = network.representation.compute(image)
+    return [outputs[name] for name in network.modules.values()]

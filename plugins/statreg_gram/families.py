@@ -116,6 +116,10 @@ class _Block(_GramFamily):
         vars(narrow)["representation"] = replace(self.representation, needs=needs)
         return narrow, entries
 
+    def blocks_and_costs(self, shape: Shape) -> tuple[Places, NDArray[np.float64]]:
+        """The energies, which pruning keeps, take the whole matrix. The rest comes at no cost."""
+        return np.zeros(self.count(shape), np.int64), np.zeros(1)
+
 
 class Highpass(_Block):
     """Highpass with highpass."""

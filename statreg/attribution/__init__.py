@@ -3,6 +3,7 @@
 from statreg.attribution.commands import attribute, prune
 from statreg.attribution.pipeline import rank_statistics
 from statreg.attribution.pruning import Pruning
+from statreg.attribution.pursuing import pursue
 from statreg.attribution.results import Attribution, Settings
 from statreg.attribution.storage import load_attribution, save_attribution
 
@@ -13,6 +14,7 @@ __all__ = [
     "attribute",
     "load_attribution",
     "prune",
+    "pursue",
     "rank_statistics",
     "save_attribution",
 ]

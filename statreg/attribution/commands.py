@@ -38,7 +38,7 @@ def attribute(
     progress: Tally | None = None,
     **settings: Any,
 ) -> dict[str, float]:
-    """Rank a recipe's statistics by how well they tell textures apart.
+    """Rank a recipe's statistics by how well they tell textures apart, and by what synthesis needs.
 
     Args:
         folder: Of images, at any depth.
@@ -50,8 +50,10 @@ def attribute(
         cache: A folder for the crops' statistics; by default `cache` in `output`.
         progress: Called with (what is being done, parts done, parts in all).
         settings: `crop` (a side, 128), `crops` (of each image, 4), `held_out` (a share, 0.25),
-            `dimensions` (100), `epochs` (10), `seeds` (3), `seed` (0), `grey`, and `by` (a list
-            of the labels' attributes to rank by as well).
+            `dimensions` (100), `epochs` (10), `seeds` (3), `seed` (0), `grey`, `by` (a list of
+            the labels' attributes to rank by as well), `classes` (subfolders are classes, which the
+            statistics should separate), `pursuit` (also rank so many entries by what a synthesis
+            needs), `pursuit_images` (32) and `guide` (a score, as for `pursue`).
 
     Returns:
         {term: its Shapley value}, the best first.
@@ -74,9 +76,10 @@ def attribute(
         save_attribution(found, output)
     tally("drawing the report", 0, 1)
     from statreg.attribution.report import attribution_part
-    from statreg.report.page import save_page
+    from statreg.report.page import Page
 
-    save_page(output / REPORT, attribution_part(found))
+    page = Page(output)
+    page.save(f"Attribution: {found.findings.recipe}", attribution=attribution_part(found, page))
     groups = found.findings.ranked_groups(FAMILY, "shapley")
     return {group.name: group.total("shapley") for group in groups}
 
@@ -104,6 +107,7 @@ def prune(
     order: Order = "top",
     ranking: str | None = None,
     plain: bool = False,
+    blocks: bool = False,
     seed: int = 0,
     output: str | PathLike[str] | None = None,
 ) -> dict[str, Any]:
@@ -117,9 +121,10 @@ def prune(
         families: So many whole families, and the marginals and energies of the others.
         code: Match the code that the attribution learned.
         order: Take the "top", the "bottom", or a "random" set, which is the fair control.
-        ranking: "greedy" (the default for entries), "shapley" (for families), "weight" or
-            "plain_weight".
+        ranking: "pursuit", which is the best for synthesis if the attribution has one, "greedy"
+            (the default for entries), "shapley" (for families), "weight" or "plain_weight".
         plain: Choose as the paper does: by `plain_weight`, with no place kept for energies.
+        blocks: Take the `top` entries in whole blocks, so that their families can skip work.
         seed: Of a random order.
         output: A .yaml file to write it to as well. A code's layer is copied beside it.
 
@@ -145,6 +150,8 @@ def prune(
         )
     if code and (ranking or order != "top"):
         raise InputError("the code keeps no ranked entries. Leave the order and the ranking out.")
+    if blocks and top is None:
+        raise InputError("blocks are of entries. Say how many to keep, with top.", options=["top"])
     if output is not None:
         check_output(Path(output), RECIPE_SUFFIXES, [Path(source)])
     attribution, layer = load_attribution(Path(source)), attribution_file(Path(source))
@@ -152,16 +159,19 @@ def prune(
         raise InputError(f"{output}: this is the recipe that was ranked. Choose another name.")
     if changed := attribution.findings.changed_code():
         _log.warning("%s: %s", source, changed)
-    pruning = Pruning(attribution, order, ranking, plain, seed)
+    pruning = Pruning(attribution, order, ranking, plain, seed, bool(blocks))
     if top is not None:
         recipe, what = pruning.entries(top), f"The {order} {pruning.count(top):,} entries"
+        if blocks:
+            pruning.costs.warn_if_little_is_saved(pruning.chosen(top))
     elif families is not None:
         recipe, what = pruning.families(families), f"The {order} {families} of the families"
     else:
         recipe, what = pruning.code(str(layer.resolve())), "The learned code"
     if output is None:
         return recipe
-    way = ", chosen plainly" * plain + f", with seed {seed}" * (order == "random")
+    way = f", by {ranking}" * bool(ranking) + ", in whole blocks" * bool(blocks)
+    way += ", chosen plainly" * plain + f", with seed {seed}" * (order == "random")
     written = recipe
     with together():
         if code:  # The file takes its layer along, so that the two can outlive the folder.

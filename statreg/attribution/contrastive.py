@@ -1,7 +1,7 @@
 """One linear layer that brings the crops of an image together (section 5), and how well it does."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import combinations, islice
 
 import numpy as np
@@ -11,7 +11,7 @@ from torch.nn.functional import normalize
 
 from statreg.attribution.rows import Rows
 
-_TEMPERATURE = 0.1
+TEMPERATURE = 0.1
 _RATE = 0.1  # at its peak, in deviations of the starting weights
 _BATCH = 128  # images
 _FEWEST_BATCHES = 5  # in an epoch: a small data set is gone through several times
@@ -25,16 +25,24 @@ def info_nce(codes: Tensor) -> Tensor:
     images, crops, _ = codes.shape
     directions = normalize(codes.flatten(0, 1), dim=1)
     itself = torch.eye(images * crops, dtype=torch.bool)
-    logits = (directions @ directions.T / _TEMPERATURE).masked_fill(itself, -torch.inf)
+    logits = (directions @ directions.T / TEMPERATURE).masked_fill(itself, -torch.inf)
     parents = torch.arange(images).repeat_interleave(crops)
     return -logits.log_softmax(1)[(parents[:, None] == parents) & ~itself].mean()
 
 
 @torch.enable_grad()
 def train_layer(
-    rows: Rows, images: Sequence[int], dimensions: int, epochs: int, seed: int
+    rows: Rows,
+    images: Sequence[int],
+    dimensions: int,
+    epochs: int,
+    seed: int,
+    loss: Callable[[Tensor, Sequence[int]], Tensor] | None = None,
 ) -> Tensor:
-    """(inputs, dimensions) weights, by Adam at a rate that rises and then falls."""
+    """(inputs, dimensions) weights, by Adam at a rate that rises and then falls.
+
+    A `loss` in place of InfoNCE takes a batch's codes and the numbers of its images.
+    """
     draws, spread = np.random.default_rng(seed), rows.inputs**-0.5
     start = spread * draws.standard_normal((rows.inputs, dimensions), np.float32)
     weights = torch.from_numpy(start).requires_grad_()
@@ -45,7 +53,8 @@ def train_layer(
         rise, fall = min(10 * (step + 1) / steps, 1), (1 + math.cos(math.pi * step / steps)) / 2
         optimizer.param_groups[0]["lr"] = _RATE * spread * rise * fall
         optimizer.zero_grad()
-        info_nce(rows.read(batch) @ weights).backward()
+        codes = rows.read(batch) @ weights
+        (loss(codes, batch) if loss else info_nce(codes)).backward()
         optimizer.step()
     return weights.detach()
 

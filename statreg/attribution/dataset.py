@@ -6,12 +6,16 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
+import torch
 from torch import Tensor
 
-from statreg.attribution.results import Floats, Settings
+from statreg.attribution.results import Bytes, Floats, Settings
 from statreg.errors import InputError
 from statreg.images import load_image
+from statreg.report.miniatures import miniature
 from statreg.storage import file_digest, files_under, printable
+
+_THUMBNAIL = 40  # px
 
 
 @dataclass
@@ -27,6 +31,9 @@ class Dataset:
     def scan(self, without: Iterable[Path]) -> None:
         """Of two equal files one is skipped: it could be held out while its twin is trained on."""
         for path in files_under(self.folder, without):
+            if self.settings.classes and path.parent == self.folder:
+                self._note(path, "it lies in no subfolder, and so has no class.")
+                continue
             try:
                 first = self.paths.setdefault(file_digest(path), path)
             except InputError as error:
@@ -76,22 +83,52 @@ class Dataset:
         """The images to train on and those to hold out, each in random order."""
         digests = sorted(self.paths)
         shuffled = np.random.default_rng(self.settings.seed).permutation(digests).tolist()
+        if self.settings.classes:
+            return self._split_each_class(shuffled)
         held = round(len(digests) * self.settings.held_out)
         if min(held, len(digests) - held) < 2:
-            first = next(iter(self.skipped.items()), None)
-            skipped = (
-                f" {len(self.skipped)} were skipped, such as {': '.join(first)}" if first else ""
-            )
             raise InputError(
                 f"{self.folder}: {len(digests)} usable images are too few to train on two and hold "
-                f"out two, with a held-out share of {self.settings.held_out:g}.{skipped}"
+                f"out two, with a held-out share of {self.settings.held_out:g}." + self._on_skipped
             )
         return shuffled[held:], shuffled[:held]
+
+    def class_of(self, digest: str) -> str:
+        return printable(self.paths[digest].relative_to(self.folder).parts[0])
+
+    def thumbnails(self, digests: list[str], channels: int) -> Bytes:
+        """(images, side, side, 3), of each one's first crop."""
+        crops = (self.crops(digest, image, channels)[0] for digest, image in self.images(digests))
+        return np.stack([miniature(torch.from_numpy(crop), _THUMBNAIL) for crop in crops])
 
     def named(self, digests: list[str]) -> dict[str, str]:
         """{file: digest}, in the order of the names."""
         names = (printable(self.paths[digest].relative_to(self.folder)) for digest in digests)
         return dict(sorted(zip(names, digests, strict=True)))
+
+    def _split_each_class(self, shuffled: list[str]) -> tuple[list[str], list[str]]:
+        classes: dict[str, list[str]] = {}
+        for digest in shuffled:
+            classes.setdefault(self.class_of(digest), []).append(digest)
+        if len(classes) < 2:
+            raise InputError(
+                f"{self.folder}: classes need two or more subfolders of usable images, and there "
+                f"{'is one' if classes else 'are none'}.{self._on_skipped}"
+            )
+        held = set[str]()
+        for name, own in sorted(classes.items()):
+            if len(own) < 2:
+                raise InputError(
+                    f"{self.folder}: the class {name} has one usable image, and needs one to train "
+                    f"on and one to hold out. Add images, or take it out.{self._on_skipped}"
+                )
+            held.update(own[: np.clip(round(len(own) * self.settings.held_out), 1, len(own) - 1)])
+        return [d for d in shuffled if d not in held], [d for d in shuffled if d in held]
+
+    @property
+    def _on_skipped(self) -> str:
+        first = next(iter(self.skipped.items()), None)
+        return f" {len(self.skipped)} were skipped, such as {': '.join(first)}" if first else ""
 
     def _note(self, path: Path, cause: str) -> None:
         name = printable(path.relative_to(self.folder))

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import secrets
 from contextlib import closing
 from functools import partial
 from pathlib import Path
@@ -20,8 +19,7 @@ from statreg.attribution.results import Floats, Settings
 from statreg.composer import measure_vector
 from statreg.errors import InputError
 from statreg.recipe import load_recipe
-from statreg.registry import code_of, own_code
-from statreg.storage import atomically, content_digests
+from statreg.storage import atomically
 from statreg.workers import Failure, Tally, Workers
 
 FORMAT_VERSION = 1
@@ -43,13 +41,7 @@ class Cache:
             for term in layout.terms
         ]
         cropping = [layout.shape, settings.crops, settings.seed]
-        files = sorted(d for term in layout.terms for f in term.files for d in content_digests(f))
-        kinds = (kind for term in layout.terms for kind in term.family._classes())
-        self.code = code_of(kinds)
-        code = [own_code(), self.code, files]
-        if any(term.kind.__module__ == "__main__" for term in layout.terms):
-            code.append(secrets.token_hex())  # It may depend on anything that its notebook did.
-        key = json.dumps([FORMAT_VERSION, measured, cropping, code], sort_keys=True)
+        key = json.dumps([FORMAT_VERSION, measured, cropping, layout.code()], sort_keys=True)
         self._folder = root / hashlib.sha256(key.encode()).hexdigest()[:16]
         self._shape = [2, settings.crops, sum(layout.counts)]
 

@@ -11,7 +11,7 @@ from statreg.attribution.layout import Layout
 
 _ROUNDING = 1e-4  # of an entry's scale
 _FLOOR = 1e-3  # of an energy's typical value
-_LEAST_RELIABILITY = 1e-3
+LEAST_RELIABILITY = 1e-3
 
 
 def features(values: Tensor, scales: Tensor, unit: Tensor) -> Tensor:
@@ -75,7 +75,7 @@ class Moments:
         variance = between / (images - 1) + noise * (1 - 1 / crops)
         variance = variance.clamp(min=torch.finfo(torch.float64).tiny)
         error = (2 / (images * crops * (crops - 1))) ** 0.5
-        reliability = (1 - noise / variance - 2 * error).clamp(min=_LEAST_RELIABILITY)
+        reliability = (1 - noise / variance - 2 * error).clamp(min=LEAST_RELIABILITY)
         return cls(mean.float(), variance.sqrt().float(), reliability.float())
 
     @property

@@ -1,5 +1,6 @@
 """A recipe as one long vector: which entry stands where, and what its family says about it."""
 
+import secrets
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
@@ -11,6 +12,8 @@ from statreg.attribution.results import FAMILY, Entries, Indices, Mask, RankedTe
 from statreg.errors import InputError, unknown_name
 from statreg.protocol import Family, Labels, Shape
 from statreg.recipe import Recipe, Term, load_recipe
+from statreg.registry import code_of, own_code
+from statreg.storage import content_digests
 
 _MOST_GROUPS = 64
 _NO_VALUE = "(none)"
@@ -65,6 +68,18 @@ class Layout:
                 ]
             )
         return Labels(**columns)
+
+    def code(self) -> list[object]:
+        """Plain data that changes with the code and the files that the terms depend on."""
+        files = sorted(d for term in self.terms for f in term.files for d in content_digests(f))
+        code: list[object] = [own_code(), self.outside_code(), files]
+        if any(term.kind.__module__ == "__main__" for term in self.terms):
+            code.append(secrets.token_hex())  # It may depend on anything that its notebook did.
+        return code
+
+    def outside_code(self) -> dict[str, str]:
+        """{name: digest} of the families that do not come with statreg."""
+        return code_of(kind for term in self.terms for kind in term.family._classes())
 
     def anchors(self) -> Mask:
         return np.concatenate([self._anchors(term)[term.index(self.shape)] for term in self.terms])

@@ -1,27 +1,31 @@
 """An attribution from start to finish: crops, statistics, layers, rankings."""
 
+import logging
 import math
 import tempfile
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from statreg.attribution.classes import Classes
 from statreg.attribution.contrastive import recall_at_1, train_layer
+from statreg.attribution.copies import copy_warning, near_copies
 from statreg.attribution.dataset import Dataset
 from statreg.attribution.embedding import embed
 from statreg.attribution.extraction import Cache, extract
 from statreg.attribution.features import Moments, choose_units, features
+from statreg.attribution.groups import PartsOf, valued_groups
 from statreg.attribution.layout import Layout
-from statreg.attribution.redundancy import greedy_order
+from statreg.attribution.pursuing import check_pursuit, pursue_dataset
 from statreg.attribution.results import (
     FAMILY,
     Attribution,
     Findings,
-    Group,
     Importance,
     Indices,
     Layer,
@@ -30,21 +34,23 @@ from statreg.attribution.results import (
     Settings,
 )
 from statreg.attribution.rows import Rows
-from statreg.attribution.shapley import contrastive_game, shapley_values
+from statreg.attribution.shapley import Game, contrastive_game
 from statreg.errors import InputError
+from statreg.pursuit.redundancy import greedy_order
 from statreg.recipe import RecipeSource, load_recipe
 from statreg.registry import versions
 from statreg.storage import printable
 from statreg.storage.writing import reported
 from statreg.workers import Tally, Workers
 
+_log = logging.getLogger(__name__)
+
 _GALLERY = 256  # images, at most
 _MAPPED = 60  # images of each part
 _SAMPLED_CROPS = 3072  # for the greedy order, at most
 _SAMPLED_NUMBERS = 1 << 28
 _PICKS = 4096
-
-Groupings = Mapping[str, tuple[list[str], Indices]]
+_COMPARED = 64  # images, in the search for near copies
 
 
 def rank_statistics(
@@ -63,6 +69,7 @@ def rank_statistics(
     dataset.split()  # Find out now if there are too few.
     layout = Layout.of(recipe, (channels, settings.crop, settings.crop))
     groupings = {by: layout.grouped(by) for by in [FAMILY, *settings.by]}
+    check_pursuit(layout, settings)
     cache = Cache(cache_folder, layout, settings)
     extract(dataset, layout, cache, workers, tally)
     training, held_out = dataset.split()
@@ -72,7 +79,12 @@ def rank_statistics(
     if not varies.any():
         raise InputError(f"{folder}: no statistic differs between the images. Give other ones.")
     entries, columns = layout.entries(varies.numpy()), varies.nonzero()[:, 0]
-    unit = unit[columns]
+    unit, names = unit[columns], [term.name for term in layout.terms]
+    sample = np.concatenate([cache[digest][0][:, columns] for digest in training[:_COMPARED]])
+    copies = list(near_copies(sample, entries.term[entries.ranked], names))
+    for pair in copies:
+        _log.warning("%s", copy_warning(*pair))
+    pursued, log = pursue_dataset(dataset, training, layout, entries, cache_folder, workers, tally)
     with (
         reported(cache_folder),
         tempfile.TemporaryFile(dir=cache_folder) as one,
@@ -84,13 +96,16 @@ def rank_statistics(
             scale_free.append(features(values, scales, unit))
             raw.append(values)
         split = _Split(range(len(training)), range(len(training), len(training) + len(held_out)))
+        classes = _classes(dataset, training + held_out, split) if settings.classes else None
         moments = _centre(scale_free, split)
+        if classes:
+            moments = replace(moments, reliability=classes.reliability(scale_free))
         untrained, scale_free.gain = split.recall(scale_free), moments.gain
         largest = _centre(raw, split).deviation.max()
         raw.gain /= largest  # One factor for all changes no angle, and keeps the numbers in range.
 
-        layers = _train(scale_free, split, settings, "training", tally)
-        raw_layers = _train(raw, split, settings, "training on raw statistics", tally)
+        layers = _train(scale_free, split, classes, settings, "training", tally)
+        raw_layers = _train(raw, split, classes, settings, "training on raw statistics", tally)
         recall = Recall(
             among=len(split.galleries[0]),
             trained=[split.recall(scale_free, layer) for layer in layers],
@@ -103,10 +118,12 @@ def rank_statistics(
         tally("ordering the entries", 0, 1)
         order = _order(scale_free, split, weight.mean(0), entries.anchor[entries.ranked])
         importance = Importance(weight.numpy(), _shares(raw_layers, 1).numpy(), order)
-        gallery = scale_free.read(split.galleries[0])
+        game = partial(_game, scale_free, split, classes)
         groups = list(
-            _groups(groupings, entries.ranked, importance, gallery, layers, settings, tally)
+            valued_groups(groupings, entries.ranked, importance, game, layers, settings.seed, tally)
         )
+        game_value = [float(np.mean(game(partial(_as_one, w))(np.ones(1)))) for w in layers]
+        classification = classes.classification(scale_free, layers) if classes else None
         tally("mapping the crops", 0, 1)
         seen, unseen = (
             scale_free.read(part[:_MAPPED]) for part in (split.training, split.held_out)
@@ -124,14 +141,20 @@ def rank_statistics(
         terms=layout.ranked_terms(),
         solver=recipe.written([])["solver"],
         recall=recall,
-        game_value=[recall_at_1(gallery @ layer) - 1 / len(gallery) for layer in layers],
+        game_value=game_value,
         groups=groups,
         versions=versions(),
-        code=cache.code,
+        code=layout.outside_code(),
         recipe_files=[printable(file.resolve()) for file in recipe.files],
+        near_copies=copies,
+        classification=classification,
+        pursuit=log,
     )
     layer = Layer(unit.numpy(), moments.mean.numpy(), (moments.gain[:, None] * layers[0]).numpy())
-    return Attribution(findings, entries, importance, layer, embedding)
+    mapped = [*split.training[:_MAPPED], *split.held_out[:_MAPPED]]
+    thumbnails = dataset.thumbnails([(training + held_out)[row] for row in mapped], channels)
+    labels = classes.labels[mapped].numpy() if classes else None
+    return Attribution(findings, entries, importance, layer, embedding, pursued, thumbnails, labels)
 
 
 @dataclass(frozen=True)
@@ -158,11 +181,14 @@ def _centre(rows: Rows, split: _Split) -> Moments:
     return moments
 
 
-def _train(rows: Rows, split: _Split, settings: Settings, task: str, tally: Tally) -> list[Tensor]:
+def _train(
+    rows: Rows, split: _Split, classes: Classes | None, settings: Settings, task: str, tally: Tally
+) -> list[Tensor]:
     layers: list[Tensor] = []
+    sizes, loss = (settings.dimensions, settings.epochs), classes.loss if classes else None
     for seed in range(settings.seed, settings.seed + settings.seeds):
         tally(task, len(layers), settings.seeds)
-        layers.append(train_layer(rows, split.training, settings.dimensions, settings.epochs, seed))
+        layers.append(train_layer(rows, split.training, *sizes, seed, loss))
     return layers
 
 
@@ -177,34 +203,16 @@ def _order(rows: Rows, split: _Split, importance: Tensor, anchors: Mask) -> Indi
     return greedy_order(samples.T, importance, anchors, _PICKS)
 
 
-def _groups(
-    groupings: Groupings,
-    ranked: Mask,
-    importance: Importance,
-    gallery: Tensor,
-    layers: Sequence[Tensor],
-    settings: Settings,
-    tally: Tally,
-) -> Iterator[Group]:
-    """A group with no ranked entry is no player, and has the value 0."""
-    for by, (names, of_all) in groupings.items():
-        members = of_all[ranked]
-        players, shapley = np.unique(members), np.zeros((len(layers), len(names)))
-        for number, layer in enumerate(layers):
-            tally(f"Shapley values by {by}", number, len(layers))
-            masks = (torch.from_numpy(members == player) for player in players)
-            game = contrastive_game(torch.stack([gallery[..., m] @ layer[m] for m in masks]))
-            shapley[number, players] = shapley_values(game, len(players), settings.seed + number)
-        for number, name in enumerate(names):
-            own = members == number
-            yield Group(
-                by=by,
-                name=name,
-                entries=int((of_all == number).sum()),
-                ranked=int(own.sum()),
-                totals={
-                    "shapley": shapley[:, number].tolist(),
-                    "weight": importance.weight[:, own].sum(1, np.float64).tolist(),
-                    "plain_weight": importance.plain_weight[:, own].sum(1, np.float64).tolist(),
-                },
-            )
+def _game(rows: Rows, split: _Split, classes: Classes | None, parts_of: PartsOf) -> Game:
+    if classes:
+        return classes.game(rows, parts_of)
+    return contrastive_game(parts_of(rows.read(split.galleries[0])))
+
+
+def _as_one(layer: Tensor, inputs: Tensor) -> Tensor:
+    return (inputs @ layer)[None]
+
+
+def _classes(dataset: Dataset, digests: list[str], split: _Split) -> Classes:
+    names, labels = np.unique([dataset.class_of(digest) for digest in digests], return_inverse=True)
+    return Classes(names.tolist(), torch.from_numpy(labels), split.training, split.held_out)

@@ -1,19 +1,15 @@
 """From a ranking to a recipe of fewer statistics."""
 
-import logging
-import math
-import re
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal, get_args
 
 import numpy as np
 
-from statreg.attribution.results import FAMILY, Attribution, EntryRanking, Indices, Method
+from statreg.attribution.blocks import CostedBlocks
+from statreg.attribution.results import FAMILY, PURSUIT, Attribution, EntryRanking, Indices, Method
+from statreg.attribution.selection import check_size, general_solver, partial_terms, size_of
 from statreg.errors import InputError, unknown_name, whole_number
-from statreg.recipe import SolverSpec
-from statreg.registry import installed
-
-_log = logging.getLogger(__name__)
 
 Order = Literal["top", "bottom", "random"]
 Written = dict[str, Any]
@@ -33,15 +29,12 @@ class Pruning:
     """The paper's selection: no place is kept for anchors, and unranked entries come last."""
     seed: int = 0
     """Of a random order."""
+    blocks: bool = False
+    """Take entries in whole blocks, with regard to their cost."""
 
     def count(self, amount: int | str) -> int:
         """A number of entries, or a share of all such as "10%"."""
-        text = re.sub(r"(?<=\d),(?=\d{3}(,|$))", "", str(amount).strip())
-        if share := re.fullmatch(r"(\d+\.?\d*|\.\d+) ?%", text):
-            return round(float(share[1]) / 100 * len(self.attribution.entries.term))
-        if not re.fullmatch(r"\d{1,18}", text):
-            raise InputError(f"a set's size is a number such as 2000, or 10%, not {amount!r}.")
-        return int(text)
+        return size_of(amount, len(self.attribution.entries.term))
 
     def chosen(self, amount: int | str) -> Indices:
         """The numbers of that many entries."""
@@ -53,20 +46,20 @@ class Pruning:
         queue = self._ordered(np.sort(queue) if self.order == "random" else queue)
         kept = self._anchors()
         queue = np.r_[kept, queue[~np.isin(queue, kept)]]
-        if count > len(queue):
+        check_size(count, len(kept), len(queue), len(entries.term), ", or for the plain selection")
+        pursuit = self.attribution.findings.pursuit
+        if pursuit and (ranking, self.order) == (PURSUIT, "top") and count > pursuit.count:
             raise InputError(
-                f"only {len(queue):,} of the {len(entries.term):,} entries can be chosen, since "
-                f"the others never vary. Ask for at most that many, not {count:,}."
+                f"the pursuit stopped at {pursuit.count:,} entries. Ask for at most that many, not "
+                f"{count:,}, or attribute again and pursue more."
             )
-        if count < max(len(kept), 1):
-            share = math.ceil(100 * len(kept) / len(entries.term))
-            raise InputError(
-                f"the {len(kept):,} marginals and energies are always kept, and count. Ask for at "
-                f"least that many or {share}%, not {count:,}, or for the plain selection."
-                if len(kept)
-                else "a recipe needs an entry. Ask for at least one."
-            )
-        return queue[:count]
+        return self.costs.chosen(queue, len(kept), count) if self.blocks else queue[:count]
+
+    @cached_property
+    def costs(self) -> CostedBlocks:
+        """This needs the families' plugins."""
+        findings = self.attribution.findings
+        return CostedBlocks.of(findings.vector_terms(), findings.shape)
 
     def entries(self, amount: int | str) -> Written:
         return self._recipe(self._partial_terms(self.chosen(amount)))
@@ -74,9 +67,7 @@ class Pruning:
     def families(self, count: int) -> Written:
         """That many whole families, and the anchors of the others."""
         findings, entries = self.attribution.findings, self.attribution.entries
-        method = self._ranking(Method, "shapley", "families")
-        numbers = {term.name: number for number, term in enumerate(findings.terms)}
-        queue = [numbers[g.name] for g in findings.ranked_groups(FAMILY, method) if g.ranked]
+        queue = self._families(self._ranking(Method, "shapley", "families"))
         if whole_number("the number of families", count, least=1) > len(queue):
             raise InputError(f"only {len(queue)} families are ranked. Ask for at most that many.")
         best = self._ordered(np.sort(queue) if self.order == "random" else np.array(queue))[:count]
@@ -92,18 +83,24 @@ class Pruning:
         kind = self.attribution.findings.kind
         anchors = [term for term in self._partial_terms(self._anchors()) if term["when"] == kind]
         terms = [{"family": CODE_FAMILY, "params": {"layer": file}, "when": kind}, *anchors]
-        solver = self.attribution.findings.solver
-        if not installed().solvers[solver["name"]].takes_any_family:
-            _log.warning("%s cannot match a learned code, so its recipe has lbfgs.", solver["name"])
-            own = SolverSpec.model_fields.keys() - {"name", "steps", "range"}
-            solver = {"name": "lbfgs", **{key: solver[key] for key in solver if key in own}}
+        solver = general_solver(self.attribution.findings.solver, "a learned code")
         return {"terms": terms, "solver": solver}
 
     def _ranking(self, kinds: Any, usual: str, of: str) -> Any:
         ranking = self.ranking or ("plain_weight" if self.plain else usual)
-        if ranking not in get_args(kinds):
-            raise unknown_name(f"ranking of {of}", ranking, get_args(kinds))
+        if ranking not in (known := [*get_args(kinds), PURSUIT]):
+            raise unknown_name(f"ranking of {of}", ranking, known)
         return ranking
+
+    def _families(self, ranking: Any) -> list[int]:
+        """The numbers of the ranked terms, the best first."""
+        findings, entries = self.attribution.findings, self.attribution.entries
+        if ranking == PURSUIT:
+            owners = entries.term[self.attribution.picks(PURSUIT)]
+            picks = np.bincount(owners, minlength=len(findings.terms))
+            return sorted(np.unique(entries.term[entries.ranked]).tolist(), key=lambda n: -picks[n])
+        numbers = {term.name: number for number, term in enumerate(findings.terms)}
+        return [numbers[g.name] for g in findings.ranked_groups(FAMILY, ranking) if g.ranked]
 
     def _ordered(self, best_first: Indices) -> Indices:
         if self.order == "random":
@@ -114,19 +111,9 @@ class Pruning:
         return np.flatnonzero(self.attribution.entries.anchor & (not self.plain))
 
     def _partial_terms(self, chosen: Indices) -> list[Written]:
-        """For the kind of image that was ranked, and for grey if the entries have twins there."""
-        findings, entries = self.attribution.findings, self.attribution.entries
-        kinds = {"grey": entries.index}
-        if findings.channels > 1:
-            kinds = {"colour": entries.index, "grey": entries.grey_index}
-        terms = []
-        for kind, places in kinds.items():
-            for number, term in enumerate(findings.terms):
-                own = np.unique(places[chosen[entries.term[chosen] == number]])
-                if select := own[own >= 0].tolist():
-                    spec = {key: value for key, value in term.vector.items() if key != "select"}
-                    terms.append({**spec, "when": kind, "select": select})
-        return terms
+        findings = self.attribution.findings
+        vectors = [term.vector for term in findings.terms]
+        return partial_terms(vectors, self.attribution.entries, findings.channels, chosen)
 
     def _recipe(self, terms: list[Written]) -> Written:
         return {"terms": terms, "solver": self.attribution.findings.solver}

@@ -1,24 +1,70 @@
 """An attribution's part of a report."""
 
+from collections.abc import Iterator
+from contextlib import suppress
 from typing import get_args
 
+import numpy as np
+
 from statreg.attribution import plots
-from statreg.attribution.results import Attribution, Method
-from statreg.report.page import Part, svg
+from statreg.attribution.answers import answers
+from statreg.attribution.composition import composition
+from statreg.attribution.copies import copy_warning
+from statreg.attribution.results import PURSUIT, Attribution, Findings, Method
+from statreg.errors import InputError
+from statreg.report.page import Page, Part, description_of
 
 
-def attribution_part(attribution: Attribution) -> Part:
+def attribution_part(attribution: Attribution, page: Page) -> Part:
     findings, methods = attribution.findings, get_args(Method)
     rankings = {
         by: {method: findings.ranked_groups(by, method) for method in methods}
         for by in dict.fromkeys(group.by for group in findings.groups)
     }
-    height = 2.2 + 0.17 * len(findings.terms)
+    names = [term.name for term in findings.terms]
+    picks = {
+        way: attribution.picks(way) for way in ("greedy", PURSUIT) if way in attribution.rankings
+    }
+    counts = {
+        way: np.bincount(attribution.entries.term[own], minlength=len(names)).tolist()
+        for way, own in picks.items()
+    }
     return {
         "findings": findings,
         "entries": attribution.entries,
+        "answers": list(answers(attribution)),
+        "warnings": [copy_warning(*pair) for pair in findings.near_copies],
         "rankings": rankings,
-        "shares": svg(plots.shares, attribution),
-        "weights": svg(plots.sorted_weights, attribution, height=height),
-        "crops": attribution.embedding.training.size and svg(plots.crops, attribution, height=4.4),
+        "descriptions": dict(_descriptions(findings)),
+        "top": len(picks["greedy"]),
+        "picks": {way: dict(zip(names, own, strict=True)) for way, own in counts.items()},
+        **_figures(attribution, composition(attribution, picks), page),
     }
+
+
+def _figures(attribution: Attribution, attributes: object, page: Page) -> Part:
+    findings, classes = attribution.findings, attribution.findings.classification
+    families, count = len(findings.terms), len(classes.names) if classes else 0
+    mapped = attribution if attribution.embedding.training.size else None
+    figures: dict[
+        str, tuple[Any, object, float]
+    ] = {  # {name: (its plot, its data if there is any, its height)}
+        "shares": (plots.shares, attribution, 3.6),
+        "weights": (plots.sorted_weights, attribution, 2.2 + 0.17 * families),
+        "crops": (plots.crops, mapped, 5.6),
+        "composition": (plots.composition, attributes, 3.4),
+        "pursuit": (plots.pursuit, findings.pursuit, 2.8),
+        "confusion": (plots.confusion, classes, min(1.8 + 0.3 * count, 10)),
+        "by_class": (plots.by_class, classes and findings, 1.6 + 0.24 * families),
+    }
+    page.remove_figures(*(name for name, (_, data, _) in figures.items() if not data))
+    return {
+        name: data and page.figure(name, plot, data, height=height)
+        for name, (plot, data, height) in figures.items()
+    }
+
+
+def _descriptions(findings: Findings) -> Iterator[tuple[str, str]]:
+    with suppress(InputError):  # A study's report may lack their plugins.
+        for ranked, term in zip(findings.terms, findings.vector_terms(), strict=True):
+            yield ranked.name, description_of(term.kind)

@@ -1,24 +1,30 @@
 """What an attribution is asked for, and what it finds."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, Self, get_args
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel, Field, NonNegativeInt, PositiveInt
+from pydantic import BaseModel, Field, NonNegativeInt, PositiveInt, model_validator
 
+from statreg.errors import InputError
 from statreg.protocol import Shape
+from statreg.pursuit import PursuitLog
 from statreg.recipe import Spec, Term, load_recipe
 from statreg.registry import code_of, installed
 
 Floats = NDArray[np.float32]
 Indices = NDArray[np.int64]
 Mask = NDArray[np.bool_]
+Bytes = NDArray[np.uint8]
 
 Method = Literal["shapley", "weight", "plain_weight"]
 """Of ranking groups of entries."""
 EntryRanking = Literal["greedy", "weight", "plain_weight"]
+"""Those that the layer gives."""
 
+PURSUIT = "pursuit"
+"""The ranking by synthesis, which an attribution has if it was asked for."""
 FAMILY = "family"
 
 
@@ -34,6 +40,16 @@ class Settings(Spec):
     seed: NonNegativeInt = 0
     grey: bool = False
     by: list[str] = Field(default=[])
+    classes: bool = False
+    pursuit: int | str | None = None
+    pursuit_images: PositiveInt = 32
+    guide: str | None = None
+
+    @model_validator(mode="after")
+    def _check_guide(self) -> Self:
+        if self.guide and self.pursuit is None:
+            raise ValueError("a guide is for a pursuit. Say how many entries to pursue.")
+        return self
 
 
 class RankedTerm(BaseModel):
@@ -54,6 +70,10 @@ class Group(BaseModel):
     ranked: int
     totals: dict[Method, list[float]]
     """One for each seed. Those of weights are shares of the whole."""
+    alone: float | None = None
+    """Its worth in the game of the Shapley values, with no other group."""
+    by_class: list[float] = []
+    """Its Shapley value for each class, if there are classes."""
 
     def total(self, method: Method) -> float:
         return float(np.mean(self.totals[method]))
@@ -85,6 +105,26 @@ class Recall(BaseModel):
     untrained_raw: float
 
 
+class Classification(BaseModel):
+    """How well the held-out images are put into their classes."""
+
+    names: list[str]
+    training: list[int]
+    """The number of images of each class."""
+    accuracy: list[float]
+    """The mean over classes of the share that is right, for each seed."""
+    confusion: list[list[int]]
+    """Of the first seed: for each true class, how many images went to each class."""
+
+    @property
+    def margin(self) -> float:
+        """Half the 95% interval of the accuracy, with a hit and a miss added to each class."""
+        counts = np.array(self.confusion)
+        sizes = counts.sum(1) + 2
+        shares = (counts.diagonal() + 1) / sizes
+        return float(1.96 * np.sqrt((shares * (1 - shares) / sizes).sum()) / len(sizes))
+
+
 class Findings(BaseModel):
     """All but the arrays. See docs/files.md."""
 
@@ -106,6 +146,10 @@ class Findings(BaseModel):
     """Those that the recipe was read from, which pruning must not replace."""
     code: dict[str, str] = {}
     """Digests of the families from outside statreg."""
+    near_copies: list[tuple[str, str]] = []
+    """(a family, the one that it repeats)"""
+    classification: Classification | None = None
+    pursuit: PursuitLog | None = None
 
     @property
     def shape(self) -> Shape:
@@ -185,10 +229,34 @@ class Attribution:
     importance: Importance
     layer: Layer
     embedding: Embedding
+    pursued: Indices | None = None
+    """The ranked entries in the order of a pursuit: its choice, and then the others."""
+    thumbnails: Bytes | None = None
+    """(images, side, side, 3), of those in the embedding."""
+    mapped_classes: Indices | None = None
+    """The class of each of those."""
 
-    def order(self, ranking: EntryRanking) -> Indices:
+    @property
+    def rankings(self) -> list[str]:
+        """Those of entries that it has."""
+        return [*[PURSUIT] * (self.pursued is not None), *get_args(EntryRanking)]
+
+    def picks(self, ranking: str) -> Indices:
+        """The first entries after the anchors: as many as the pursuit added, or else a tenth."""
+        order, pursuit = self.order(ranking), self.findings.pursuit
+        order = order[~self.entries.anchor[order]]
+        return order[: pursuit.count - pursuit.sizes[0] if pursuit else -(-len(order) // 10)]
+
+    def order(self, ranking: str) -> Indices:
         """The numbers of the ranked entries, the most important first."""
         ranked = np.flatnonzero(self.entries.ranked)
+        if ranking == PURSUIT:
+            if self.pursued is None:
+                raise InputError(
+                    "this attribution has no pursuit. Attribute again, with a number of entries "
+                    "to pursue."
+                )
+            return ranked[self.pursued]
         if ranking == "greedy":
             return ranked[self.importance.greedy]
         return ranked[np.argsort(-getattr(self.importance, ranking).mean(0), kind="stable")]

@@ -12,6 +12,8 @@ from torch import Tensor
 from statreg.attribution.contrastive import recall_at_1
 
 Doubles = NDArray[np.float64]
+Game = Callable[[Doubles], float | Doubles]
+"""Which players take part → what they are worth together, or are worth for each class."""
 
 _COALITIONS = 2048  # That is all of them for up to 11 players.
 
@@ -29,8 +31,8 @@ def contrastive_game(parts: Tensor) -> Callable[[Doubles], float]:
     return value
 
 
-def shapley_values(game: Callable[[Doubles], float], players: int, seed: int) -> Doubles:
-    """One for each player. Their sum is the value of all together, whatever the sampling."""
+def shapley_values(game: Game, players: int, seed: int) -> Doubles:
+    """A row for each player. Their sum is the value of all together, whatever the sampling."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # Its plots, not used here, lag behind matplotlib.
         import shap

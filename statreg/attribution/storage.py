@@ -15,13 +15,20 @@ from statreg.attribution.results import (
     Importance,
     Layer,
 )
-from statreg.attribution.tables import entry_table, group_rows, image_rows
+from statreg.attribution.tables import (
+    class_rows,
+    confusion_rows,
+    entry_table,
+    group_rows,
+    image_rows,
+)
 from statreg.errors import InputError
-from statreg.storage import Kind, atomically, save_table
+from statreg.storage import Kind, atomically, discard, save_table
 
 FILE_NAME = "attribution.safetensors"
 _SUMMARY, _FAMILIES, _ENTRIES, _IMAGES = "summary.json", "families.csv", "entries.csv", "images.csv"
-FILE_NAMES = FILE_NAME, _SUMMARY, _FAMILIES, _ENTRIES, _IMAGES
+_CLASSES, _CONFUSION = "classes.csv", "confusion.csv"
+FILE_NAMES = FILE_NAME, _SUMMARY, _FAMILIES, _ENTRIES, _IMAGES, _CLASSES, _CONFUSION
 """In the order of their writing."""
 
 _KIND = Kind("attribution", 1, Findings, "Give a folder that `statreg attribute` wrote.")
@@ -30,6 +37,11 @@ _PARTS: dict[str, Any] = {
     "importance": Importance,
     "layer": Layer,
     "embedding": Embedding,
+}
+_OPTIONAL = {
+    "pursued": "importance/pursuit",
+    "thumbnails": "embedding/thumbnails",
+    "mapped_classes": "embedding/classes",
 }
 
 
@@ -49,7 +61,8 @@ def load_attribution(path: Path) -> Attribution:
             name: kind(*(arrays[f"{name}/{field.name}"] for field in fields(kind)))
             for name, kind in _PARTS.items()
         }
-        attribution = Attribution(findings, **parts)
+        extras: dict[str, Any] = {name: arrays.get(key) for name, key in _OPTIONAL.items()}
+        attribution = Attribution(findings, **parts, **extras)
         if not _fits_together(attribution):
             raise InputError(f"its arrays do not fit together. {_KIND.repair}")
     return attribution
@@ -58,11 +71,13 @@ def load_attribution(path: Path) -> Attribution:
 def _fits_together(attribution: Attribution) -> bool:
     entries, importance, layer = attribution.entries, attribution.importance, attribution.layer
     ranked = int(entries.ranked.sum())
+    orders = [order for order in (importance.greedy, attribution.pursued) if order is not None]
     return (
         len({array.shape for array in vars(entries).values()}) == 1
         and entries.term.max() < len(attribution.findings.terms)
         and importance.weight.shape[1] == importance.plain_weight.shape[1] == ranked
-        and np.array_equal(np.sort(importance.greedy), np.arange(ranked))
+        and all(np.array_equal(np.sort(order), np.arange(ranked)) for order in orders)
+        and (attribution.pursued is None) == (attribution.findings.pursuit is None)
         and all(len(array) == ranked and np.isfinite(array).all() for array in vars(layer).values())
     )
 
@@ -79,16 +94,25 @@ def save_attribution(attribution: Attribution, folder: Path) -> None:
     }
     with atomically(folder / _SUMMARY) as stream:
         stream.write(json.dumps(summary, indent=2).encode())
-    for name, rows in ((_FAMILIES, group_rows(findings)), (_IMAGES, image_rows(findings))):
-        listed = list(rows)
-        save_table(folder / name, list(listed[0]), listed, _KIND.version)
+    tables = {
+        _FAMILIES: group_rows(findings),
+        _IMAGES: image_rows(findings),
+        _CLASSES: class_rows(findings),
+        _CONFUSION: confusion_rows(findings),
+    }
+    for name, rows in tables.items():
+        if listed := list(rows):
+            save_table(folder / name, list(listed[0]), listed, _KIND.version)
+        else:
+            discard(folder / name)  # An earlier attribution may have had classes.
     save_table(folder / _ENTRIES, *entry_table(attribution), _KIND.version)
 
 
 def save_layer(attribution: Attribution, path: Path) -> None:
-    """The one file, less the names of the images, since it is meant to be passed on."""
+    """The one file, without the images' names and pictures, since it is meant to be passed on."""
     blank = {"folder": "", "training": {}, "held_out": {}, "skipped": {}, "recipe_files": []}
-    _save_arrays(replace(attribution, findings=attribution.findings.model_copy(update=blank)), path)
+    findings = attribution.findings.model_copy(update=blank)
+    _save_arrays(replace(attribution, findings=findings, thumbnails=None), path)
 
 
 def _save_arrays(attribution: Attribution, path: Path) -> None:
@@ -97,4 +121,6 @@ def _save_arrays(attribution: Attribution, path: Path) -> None:
         for name in _PARTS
         for key, array in vars(getattr(attribution, name)).items()
     }
+    extras = {key: getattr(attribution, name) for name, key in _OPTIONAL.items()}
+    arrays |= {key: array for key, array in extras.items() if array is not None}
     _KIND.save(path, attribution.findings.model_dump(), arrays)

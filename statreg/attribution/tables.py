@@ -7,7 +7,6 @@ import numpy as np
 
 from statreg.attribution.results import (
     Attribution,
-    EntryRanking,
     Findings,
     Method,
 )
@@ -38,12 +37,26 @@ def group_rows(findings: Findings) -> Iterator[dict[str, object]]:
                 }
 
 
+def class_rows(findings: Findings) -> Iterator[dict[str, object]]:
+    for number, name in enumerate(findings.classification.names if findings.classification else []):
+        for group in findings.groups:
+            value = group.by_class[number]
+            yield {"class": name, "by": group.by, "group": group.name, "shapley": value}
+
+
+def confusion_rows(findings: Findings) -> Iterator[dict[str, object]]:
+    if found := findings.classification:
+        for true, counts in zip(found.names, found.confusion, strict=True):
+            for chosen, count in zip(found.names, counts, strict=True):
+                yield {"class": true, "taken_for": chosen, "images": count}
+
+
 def entry_table(attribution: Attribution) -> tuple[list[str], Iterator[dict[str, object]]]:
     findings, entries = attribution.findings, attribution.entries
     shape = findings.shape
     terms = findings.vector_terms()
     figures = {"index": entries.index, "anchor": entries.anchor, "ranked": entries.ranked}
-    for ranking in get_args(EntryRanking):
+    for ranking in attribution.rankings:
         ranks = figures[f"{ranking}_rank"] = np.full(len(entries.term), np.nan)
         ranks[attribution.order(ranking)] = np.arange(entries.ranked.sum()) + 1
     for method in ("weight", "plain_weight"):

@@ -34,6 +34,7 @@ _OTHERS: dict[str, Check] = {
     "traits": traits.traits,
     "bind": shapes.binding,
     "restricted_to": shapes.restriction,
+    "blocks": shapes.blocks,
     "device": devices.device,
 }
 

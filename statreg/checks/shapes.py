@@ -8,6 +8,7 @@ from torch import Tensor
 
 from statreg.checks.subject import ROUNDING, Fault, Remark, Subject, check_unchanged, end_to_end
 from statreg.protocol import CloudFamily, Labels
+from statreg.protocol.evaluation import blocks_of
 
 
 def count(subject: Subject) -> None:
@@ -95,6 +96,11 @@ def restriction(subject: Subject) -> None:
             "the family from restricted_to has other values at the places that it gives. Return "
             "each entry's place in the new family, not in the old."
         )
+
+
+def blocks(subject: Subject) -> None:
+    if subject.form.is_vector:
+        blocks_of(subject.family, subject.shape)
 
 
 def _shapes(values: object) -> object:

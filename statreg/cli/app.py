@@ -308,7 +308,9 @@ def sample(
 for command in (
     attribution_options.attribute,
     attribution_options.prune,
+    attribution_options.pursue,
     attribution_options.study,
+    attribution_options.contribution,
 ):
     app.command()(command)
 

@@ -1,11 +1,11 @@
-"""The commands `attribute`, `prune` and `study`. Options are those of the library's functions."""
+"""The commands that rank, prune and study. Their options are those of the library's functions."""
 
 import time
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from statreg import attribution, studies
+from statreg import attribution, contributions, studies
 from statreg.attribution.commands import layer_beside
 from statreg.cli import display, findings
 from statreg.errors import Interrupted
@@ -17,7 +17,7 @@ def attribute(folder: Path, output: Path, recipe: str, **options: Any) -> None:
     started = time.perf_counter()
     with display.tasks() as tally:
         attribution.attribute(folder, output, recipe, progress=tally, **options)
-    findings.attribution(attribution.load_attribution(output).findings)
+    findings.attribution(attribution.load_attribution(output))
     _wrote(output, started)
 
 
@@ -29,6 +29,29 @@ def prune(source: Path, output: Path, **options: Any) -> None:
     terms = load_recipe(output).terms(ranked.shape)
     display.counts({ranked.kind: {term.name: term.count(ranked.shape) for term in terms}})
     display.say(f"Wrote {output}: {describe_recipe(output)}")
+    if ranked.pursuit and not options.get("ranking") and not options.get("code"):
+        display.say("This attribution has a pursuit, which synthesizes better: --ranking pursuit.")
+
+
+def pursue(images: list[Path], top: str, recipe: str, output: Path, **options: Any) -> None:
+    with display.tasks() as tally:
+        written = attribution.pursue(images, top, recipe, output=output, progress=tally, **options)
+    counts: dict[str, dict[str, int]] = {}
+    for term in written["terms"]:
+        own = counts.setdefault(term["when"], {})
+        own[term["family"]] = own.get(term["family"], 0) + len(term["select"])
+    display.counts(counts)
+    display.say(f"Wrote {output}: {describe_recipe(output)}")
+
+
+def contribution(
+    families: list[str], to: str, images: list[str], output: Path, **options: Any
+) -> None:
+    started = time.perf_counter()
+    with display.tasks() as tally:
+        found = contributions.contribution(families, to, images, output, progress=tally, **options)
+    findings.contribution(found)
+    _wrote(output, started)
 
 
 def study(source: Path | Mapping[str, Any], output: Path, **options: Any) -> None:

@@ -1,4 +1,4 @@
-"""The options of `attribute`, `prune` and `study`."""
+"""The options of `attribute`, `prune`, `pursue`, `study` and `contribution`."""
 
 from enum import StrEnum
 from pathlib import Path
@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from statreg.cli.options import Grey, Plugins, Recipe
+from statreg.cli.options import RECIPE_HELP, Grey, Plugins, Recipe, Steps, parse_parameters
 
 Folder = Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="A folder.")]
 Processes = Annotated[
@@ -18,6 +18,14 @@ Processes = Annotated[
 Scheduler = Annotated[
     str | None,
     typer.Option(metavar="ADDRESS", help="Of a Dask scheduler, such as tcp://node:8786."),
+]
+Guide = Annotated[
+    str | None,
+    typer.Option(metavar="SCORE", help="Pursue what would lower this score, such as moments."),
+]
+Blocks = Annotated[
+    bool,
+    typer.Option("--blocks", help="Take entries in whole blocks, so that synthesis is quicker."),
 ]
 
 
@@ -31,6 +39,15 @@ def attribute(
     folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="Of images, at any depth.")],
     output: Folder,
     recipe: Recipe = "gram",
+    pursuit: Annotated[
+        str | None,
+        typer.Option(metavar="K", help="Also rank so many entries by what a synthesis needs."),
+    ] = None,
+    pursuit_images: Annotated[int, typer.Option(help="To synthesize in a pursuit.")] = 32,
+    guide: Guide = None,
+    classes: Annotated[
+        bool, typer.Option("--classes", help="Subfolders are classes: rank what separates them.")
+    ] = False,
     crop: Annotated[int, typer.Option(help="The side of a crop, in pixels.")] = 128,
     crops: Annotated[int, typer.Option(help="From each image.")] = 4,
     held_out: Annotated[float, typer.Option(help="The share of images not trained on.")] = 0.25,
@@ -50,13 +67,17 @@ def attribute(
     scheduler: Scheduler = None,
     plugins: Plugins = None,
 ) -> None:
-    """Rank a recipe's statistics by how well they tell textures apart."""
+    """Rank a recipe's statistics by how well they tell textures apart, and for synthesis."""
     from statreg.cli import attributing
 
     attributing.attribute(
         folder,
         output,
         recipe,
+        pursuit=pursuit,
+        pursuit_images=pursuit_images,
+        guide=guide,
+        classes=classes,
         crop=crop,
         crops=crops,
         held_out=held_out,
@@ -88,7 +109,8 @@ def prune(
         str | None,
         typer.Option(
             metavar="NAME",
-            help="greedy (default for entries), shapley (for families), weight or plain_weight.",
+            help="pursuit, greedy (default for entries), shapley (for families), weight or "
+            "plain_weight.",
         ),
     ] = None,
     plain: Annotated[
@@ -97,6 +119,7 @@ def prune(
             "--plain", help="As the paper: by plain_weight, with no place kept for energies."
         ),
     ] = False,
+    blocks: Blocks = False,
     seed: Annotated[int, typer.Option(help="Of a random order.")] = 0,
     plugins: Plugins = None,
 ) -> None:
@@ -112,7 +135,41 @@ def prune(
         order=order.value,
         ranking=ranking,
         plain=plain,
+        blocks=blocks,
         seed=seed,
+    )
+
+
+def pursue(
+    images: Annotated[list[Path], typer.Argument(metavar="IMAGE...", help="Files or folders.")],
+    top: Annotated[str, typer.Option(metavar="K", help="So many entries, such as 2000 or 10%.")],
+    output: Annotated[Path, typer.Option("--output", "-o", help="The .yaml recipe to write.")],
+    recipe: Recipe = "gram",
+    guide: Guide = None,
+    blocks: Blocks = False,
+    crop: Annotated[
+        int | None, typer.Option(help="Use only a central square of this side, which is quicker.")
+    ] = None,
+    grey: Grey = False,
+    seed: Annotated[int, typer.Option(help="Of the syntheses' noise.")] = 0,
+    workers: Processes = None,
+    scheduler: Scheduler = None,
+    plugins: Plugins = None,
+) -> None:
+    """Write a recipe of the statistics that these very textures need. Run it again to resume."""
+    from statreg.cli import attributing
+
+    attributing.pursue(
+        images,
+        top,
+        recipe,
+        output,
+        guide=guide,
+        blocks=blocks,
+        crop=crop,
+        grey=grey,
+        seed=seed,
+        **_places(workers, scheduler),
     )
 
 
@@ -137,6 +194,57 @@ def study(
 
     places = _places(workers, scheduler)
     attributing.study(file, output, images=images or [], attribution=attribution, **places)
+
+
+def contribution(
+    families: Annotated[list[str], typer.Argument(metavar="FAMILY...", help="Names or globs.")],
+    to: Annotated[str, typer.Option(metavar="RECIPE", help=RECIPE_HELP)],
+    images: Annotated[
+        list[str], typer.Option(metavar="PATH", help="A file, folder or glob. Repeatable.")
+    ],
+    output: Folder,
+    score: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="To judge by. Default: dino, if it can be had."),
+    ] = None,
+    weight: Annotated[
+        float | None, typer.Option(help="Of a family that is added. Default: 1.")
+    ] = None,
+    param: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=VALUE", help="A parameter of those families. Repeatable."),
+    ] = None,
+    crop: Annotated[
+        int | None, typer.Option(help="Use only a central square of this side, which is quicker.")
+    ] = None,
+    grey: Grey = False,
+    steps: Steps = None,
+    seeds: Annotated[int, typer.Option(help="Syntheses of each image and recipe.")] = 1,
+    patches: Annotated[
+        bool, typer.Option(help="Keep the recipe's operators that copy from the exemplar.")
+    ] = True,
+    workers: Processes = None,
+    scheduler: Scheduler = None,
+    plugins: Plugins = None,
+) -> None:
+    """Find out whether a family adds anything to a recipe. Run it again to resume."""
+    from statreg.cli import attributing
+
+    attributing.contribution(
+        families,
+        to,
+        images,
+        output,
+        score=score,
+        weight=weight,
+        params=parse_parameters(param or []),
+        crop=crop,
+        grey=grey,
+        steps=steps,
+        seeds=seeds,
+        patches=patches,
+        **_places(workers, scheduler),
+    )
 
 
 def _places(workers: int | None, scheduler: str | None) -> dict[str, Any]:

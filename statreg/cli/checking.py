@@ -2,17 +2,16 @@
 
 from collections.abc import Iterator, Sequence
 from fnmatch import fnmatchcase
-from typing import Any
 
 from statreg.checks import verdicts_by_name
 from statreg.cli import display
-from statreg.cli.options import parse_value
+from statreg.cli.options import parse_parameters
 from statreg.errors import InputError, unknown_name
 from statreg.registry import installed
 
 
 def check(patterns: Sequence[str], settings: Sequence[str]) -> None:
-    names, parameters = list(dict.fromkeys(_names(patterns))), dict(map(_parameter, settings))
+    names, parameters = list(dict.fromkeys(_names(patterns))), parse_parameters(settings)
     failed = []
     for name in names:
         with display.progress(f"checking {name}"):
@@ -35,10 +34,3 @@ def _names(patterns: Sequence[str]) -> Iterator[str]:
         if not (names := [name for name in known if fnmatchcase(name, pattern)]):
             raise unknown_name("family", pattern, known, "A single file needs --plugin FILE.py.")
         yield from names
-
-
-def _parameter(setting: str) -> tuple[str, Any]:
-    name, equals, value = setting.partition("=")
-    if not (name and equals):
-        raise InputError(f"--param takes NAME=VALUE, such as levels=4, not {setting!r}.")
-    return name, parse_value(value)

@@ -1,18 +1,21 @@
-"""What `attribute` and `study` print when they end."""
+"""What `attribute`, `study` and `contribution` print when they end."""
 
 import math
 
 import numpy as np
 
-from statreg.attribution.results import Findings
+from statreg.attribution import Attribution
+from statreg.attribution.answers import answers
 from statreg.cli.display import plural, say, show, table
+from statreg.storage import Table
 from statreg.studies import Estimate, StudyRun, summarize
 from statreg.studies.tables import Comparison
 
 _MOST_LISTED = 10
 
 
-def attribution(findings: Findings) -> None:
+def attribution(found: Attribution) -> None:
+    findings = found.findings
     if skipped := findings.skipped:
         say(f"Skipped {plural(len(skipped), 'file')}, all listed in the report:")
         for name, cause in list(skipped.items())[:_MOST_LISTED]:
@@ -33,29 +36,44 @@ def attribution(findings: Findings) -> None:
         f"Held-out recall@1 among {recall.among} images: {np.mean(recall.trained):.3f} trained, "
         f"{recall.weighted:.3f} for the layer's inputs, {recall.untrained:.3f} for the statistics."
     )
+    for sentence in answers(found):
+        say(sentence)
 
 
 def study(results: StudyRun) -> None:
-    summaries = summarize(results)
-    metric, baseline = results.metrics[0], results.study.baseline.name
+    summaries, baseline = summarize(results), results.study.baseline.name
     controlled = any(summary.control for summary in summaries)
-    rows = table("condition", "entries", metric, f"less {baseline}", *["less random"] * controlled)
-    for summary in (summary for summary in summaries if summary.metric == metric):
-        others = [summary.baseline, *[summary.control] * controlled]
-        level = _interval(summary.estimate, ".4f")
-        rows.add_row(
-            summary.condition.name,
-            _number(summary.entries, ",.0f"),
-            level,
-            *map(_difference, others),
-        )
-    show(rows)
+    for metric in results.metrics:
+        differences = f"minus {baseline}", *["minus random"] * controlled
+        rows = table("condition", "entries", metric, *differences)
+        for summary in (summary for summary in summaries if summary.metric == metric):
+            others = [summary.baseline, *[summary.control] * controlled]
+            rows.add_row(
+                summary.condition.name,
+                _number(summary.entries, ",.0f"),
+                _interval(summary.estimate, ".4f"),
+                *map(_difference, others),
+            )
+        show(rows)
+        say("")
     if seen := results.study.trained_on:
         say(f"The ranking was trained on {len(seen)} of these images, such as {seen[0]}.")
     failed = sum(bool(cell.failure) for cell in results.cells)
     waiting = sum(cell.is_due for cell in results.cells)
     done = len(results.cells) - failed - waiting
     say(f"Jobs: {done} done, {failed} failed, {waiting} waiting. This run did {results.ran}.")
+
+
+def contribution(found: Table) -> None:
+    rows = table("family", "verdict", "left", "matched", f"change in {found['score'][0]}")
+    for row in found.rows():
+        change = _interval(Estimate(row["change"], row["ci_low"], row["ci_high"]), "+.4f")
+        errors = (_number(row[key], ".4f") for key in ("left", "matched"))
+        rows.add_row(row["family"], row["verdict"], *errors, change)
+    show(rows)
+    for sentence in found["sentence"]:
+        say(f"\n{sentence}")
+    say("")
 
 
 def _difference(comparison: Comparison | None) -> str:

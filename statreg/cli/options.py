@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -121,6 +122,16 @@ def parse_framing(
         size = parse_size(crop, "--crop")
     longest = None if resize is None else whole_number("--resize", resize, least=1)
     return Framing(grey, size, corner, longest, alpha)
+
+
+def parse_parameters(settings: Iterable[str]) -> dict[str, Any]:
+    parameters = {}
+    for setting in settings:
+        name, equals, value = setting.partition("=")
+        if not (name and equals):
+            raise InputError(f"--param takes NAME=VALUE, such as levels=4, not {setting!r}.")
+        parameters[name] = parse_value(value)
+    return parameters
 
 
 def parse_value(text: str) -> Any:

@@ -11,7 +11,7 @@ from statreg.protocol.labels import Labels
 from statreg.protocol.operator import Operator, OperatorContext
 from statreg.protocol.pixels import Pixels, is_flat
 from statreg.protocol.representation import Representation, RepresentationCache
-from statreg.protocol.score import Score
+from statreg.protocol.score import Judge, Score
 from statreg.protocol.solver import Problem, Solver, Stop, Target, Updates
 from statreg.protocol.summary import Summary
 from statreg.protocol.wrapper import Wrapper
@@ -21,6 +21,7 @@ __all__ = [
     "Distance",
     "Family",
     "Form",
+    "Judge",
     "Labels",
     "Operator",
     "OperatorContext",

@@ -3,13 +3,15 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor
 from torch.autograd.function import once_differentiable
 
 from statreg.errors import InputError
 from statreg.protocol.blame import mend
-from statreg.protocol.family import Family, Values, overrides
+from statreg.protocol.family import Family, Shape, Values, overrides
 from statreg.protocol.images import own_precision
 from statreg.protocol.representation import Representation, RepresentationCache, joined
 
@@ -42,6 +44,20 @@ def scales_of(family: Family, cache: RepresentationCache) -> Tensor:
     """`family.scale` of the cache's image."""
     with own_precision(cache.image):
         return family._scales_through(cache)
+
+
+def blocks_of(family: Family, shape: Shape) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+    """`family.blocks_and_costs`, checked."""
+    given, count = family.blocks_and_costs(shape), family.count(shape)
+    if isinstance(given, tuple) and len(given) == 2:
+        block, cost = map(np.asarray, given)
+        numbered = block.shape == (count,) and block.dtype.kind in "iu" and cost.ndim == 1
+        if numbered and np.isin(block, np.arange(len(cost))).all() and (cost >= 0).all():
+            return block.astype(np.int64), cost.astype(np.float64)
+    raise InputError(
+        f"{family.name}: blocks_and_costs must return {count} block numbers, and a cost of 0 or "
+        f"more for each block. {mend(family)}"
+    )
 
 
 def shaped(result: object, shape: tuple[int, ...], family: Family, method: str) -> Tensor:

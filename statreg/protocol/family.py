@@ -176,6 +176,22 @@ class Family(ABC):
         """
         return self, entries
 
+    def blocks_and_costs(self, shape: Shape) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+        """Say which entries are computed together, and at what cost, for pruning that saves time.
+
+        `restricted_to` should then skip the blocks of which no entry is selected. By default all
+        entries are one block.
+
+        Args:
+            shape: Of one image.
+
+        Returns:
+            The number of each entry's block, and each block's cost, roughly in multiplications
+            for each pixel.
+        """
+        count = self.count(shape)
+        return np.zeros(count, np.int64), np.array([float(count)])
+
     # How a loss evaluates it, together with other families. See evaluation.py.
 
     def _values_through(self, cache: RepresentationCache) -> Values:

@@ -1,6 +1,7 @@
-"""One self-contained HTML page about an attribution, a study, or both."""
+"""One self-contained HTML page about an attribution, a study or a contribution, and its figures."""
 
 import base64
+import inspect
 import io
 import math
 from collections.abc import Callable
@@ -10,12 +11,14 @@ from typing import Any
 
 import jinja2
 import numpy as np
-import torch
 from PIL import Image
 
 from statreg.images import Picture
+from statreg.report import REPORT
 from statreg.report.figures import drawn
-from statreg.storage import atomically
+from statreg.report.miniatures import as_bytes
+from statreg.storage import atomically, discard
+from statreg.storage.folders import FIGURES
 
 _LONGEST_SIDE = 256
 
@@ -23,45 +26,59 @@ Part = dict[str, Any]
 """The variables of a template."""
 
 
-def save_page(path: Path, attribution: Part | None, study: Part | None = None) -> None:
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters |= {"number": _number, "mean": np.mean}
-    page = environment.get_template("report.html").render(
-        version=version("statreg"),
-        attribution=attribution,
-        study=study,
-    )
-    with atomically(path) as stream:
-        stream.write(page.encode(errors="backslashreplace"))
+class Page:
+    """Each subject draws its figures on it, and gives its part to `save`."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+
+    def figure(
+        self, name: str, plot: Callable[..., None], *data: object, height: float = 3.6
+    ) -> dict[str, str]:
+        """Write it as an SVG file. Gives its `file`, and the same as a `source` to embed."""
+        content = drawn(plot, *data, height=height)
+        with atomically(self._folder / _file_of(name)) as stream:
+            stream.write(content)
+        return {"file": _file_of(name), "source": _embedded("svg+xml", content)}
+
+    def remove_figures(self, *names: str) -> None:
+        """Those that an earlier report in this folder may have had."""
+        for name in names:
+            discard(self._folder / _file_of(name))
+
+    def save(self, title: str, **parts: Part | None) -> None:
+        """Each part is named for its template."""
+        environment = jinja2.Environment(
+            loader=jinja2.FileSystemLoader(Path(__file__).parent),
+            autoescape=True,
+            undefined=jinja2.StrictUndefined,
+            trim_blocks=True,
+            lstrip_blocks=True,
+        )
+        environment.filters |= {"number": _number, "mean": np.mean}
+        given = {name: part for name, part in parts.items() if part}
+        page = environment.get_template("report.html").render(
+            version=version("statreg"), title=title, parts=list(given), **given
+        )
+        with atomically(self._folder / REPORT) as stream:
+            stream.write(page.encode(errors="backslashreplace"))
 
 
 def thumbnail(picture: Picture, like: Picture) -> str:
-    """The top left corner, pixel for pixel, of the first three channels or else the first.
-
-    Floats are stretched over the exemplar's range.
-    """
-    shown = 3 if picture.pixels.shape[1] >= 3 else 1
-    corner = picture.pixels[0, :shown, :_LONGEST_SIDE, :_LONGEST_SIDE]
-    if like.depth == 32:
-        axes = (0, 1, 2) if like.pixels.shape[1] <= 3 else (1, 2)
-        low, high = (end(like.pixels[0, :shown], axes, True) for end in (torch.amin, torch.amax))
-        corner = (corner - low) / (high - low).where(high > low, 1)
-    pixels = corner.clamp(0, 1).mul(255).round().byte()
-    file = io.BytesIO()
-    Image.fromarray(pixels.permute(1, 2, 0).squeeze(2).numpy()).save(
-        file, "JPEG", quality=92, subsampling=0
-    )
+    """The top left corner, pixel for pixel. Floats are stretched over the exemplar's range."""
+    corner = picture.pixels[0, :, :_LONGEST_SIDE, :_LONGEST_SIDE]
+    pixels, file = as_bytes(corner, like.pixels[0] if like.depth == 32 else None), io.BytesIO()
+    Image.fromarray(pixels).save(file, "JPEG", quality=92, subsampling=0)
     return _embedded("jpeg", file.getvalue())
 
 
-def svg(plot: Callable[..., None], *data: object, height: float = 3.6) -> str:
-    return _embedded("svg+xml", drawn(plot, *data, height=height))
+def description_of(kind: type) -> str:
+    """The first line of a plugin's own docstring."""
+    return inspect.cleandoc(kind.__doc__ or "").partition("\n")[0]
+
+
+def _file_of(name: str) -> str:
+    return f"{FIGURES}/{''.join(c if c.isalnum() else '_' for c in name)}.svg"
 
 
 def _embedded(kind: str, content: bytes) -> str:

@@ -1,6 +1,7 @@
-"""Judging a synthesis against its exemplar, and the one score that the core brings."""
+"""Judging a synthesis against its exemplar, and the scores that need no network."""
 
 from statreg.scores.copied import Copied
-from statreg.scores.running import evaluate, score
+from statreg.scores.layout import ReplayedLayout
+from statreg.scores.running import comparable, evaluate, figure_of, judge_of, score
 
-__all__ = ["Copied", "evaluate", "score"]
+__all__ = ["Copied", "ReplayedLayout", "comparable", "evaluate", "figure_of", "judge_of", "score"]

@@ -10,7 +10,7 @@ from torch import Tensor
 
 from statreg.composer import Mix, compose
 from statreg.errors import InputError, located
-from statreg.protocol import Score, check_batch, own_precision
+from statreg.protocol import Judge, Score, check_batch, own_precision
 from statreg.recipe import RecipeSource, load_recipe
 from statreg.registry import construct, installed
 from statreg.storage import Table, table_of
@@ -39,9 +39,9 @@ def score(name: str, exemplar: Tensor, synthesis: Tensor, /, **parameters: Any) 
         >>> statreg.score("copied", x, x, window=16)
         1.0
     """
-    return _scored(
-        construct(installed().scores[name], parameters), *comparable(exemplar, synthesis)
-    )
+    chosen = construct(installed().scores[name], parameters)
+    exemplar, synthesis = comparable(exemplar, synthesis)
+    return figure_of(judge_of(chosen, exemplar), synthesis)
 
 
 def evaluate(
@@ -52,6 +52,8 @@ def evaluate(
     parameters: Mapping[str, Mapping[str, Any]] | None = None,
 ) -> Table:
     """Judge syntheses by scores, and by each family's error, as `statreg score` does.
+
+    The exemplar is measured once, however many syntheses there are.
 
     Args:
         exemplar: (1, channels, height, width)
@@ -75,21 +77,22 @@ def evaluate(
     parameters, recipe = parameters or {}, load_recipe(recipe)
     named = [*([scores] if isinstance(scores, str) else scores or []), *parameters]
     wanted = [*(installed().scores.names() if scores is None else []), *named]
-    judges = {n: construct(installed().scores[n], parameters.get(n, {})) for n in wanted}
+    chosen = {n: construct(installed().scores[n], parameters.get(n, {})) for n in wanted}
     pairs = {key: comparable(exemplar, image) for key, image in _by_name(syntheses).items()}
     largest = max((image for pair in pairs.values() for image in pair), key=Tensor.numel)
     check_resources(recipe, Mix.of(largest))
-    figures = {key: dict.fromkeys(judges, math.nan) for key in pairs}
-    for name, judge in judges.items():
+    figures = {key: dict.fromkeys(chosen, math.nan) for key in pairs}
+    exemplars = {x.shape[1]: x for x, _ in pairs.values()}  # Grey may also be needed as RGB.
+    for name, one in chosen.items():
         try:
             with located(name):
-                for key, pair in pairs.items():
-                    figures[key][name] = _scored(judge, *pair)
+                judges = {channels: judge_of(one, x) for channels, x in exemplars.items()}
+                for key, (_, y) in pairs.items():
+                    figures[key][name] = figure_of(judges[y.shape[1]], y)
         except InputError as error:
             if name in named:
                 raise
             _log.warning("left out %s", error, extra={"options": error.options})
-    exemplars = {x.shape[1]: x for x, _ in pairs.values()}
     losses = {channels: compose(recipe, x) for channels, x in exemplars.items()}
     return table_of(
         {"synthesis": key, "kind": kind, "name": name, "value": value}
@@ -107,9 +110,15 @@ def _by_name(syntheses: Any) -> Mapping[Any, Tensor]:
 
 
 @torch.no_grad()
-def _scored(judge: Score, exemplar: Tensor, synthesis: Tensor) -> float:
+def judge_of(score: Score, exemplar: Tensor) -> Judge:
     with own_precision(exemplar):
-        return float(judge(exemplar, synthesis))
+        return score.against(exemplar)
+
+
+@torch.no_grad()
+def figure_of(judge: Judge, synthesis: Tensor) -> float:
+    with own_precision(synthesis):
+        return float(judge(synthesis))
 
 
 def comparable(exemplar: Tensor, synthesis: Tensor) -> tuple[Tensor, Tensor]:

@@ -12,6 +12,8 @@ _log = logging.getLogger(__name__)
 
 JOBS, SYNTHESES = "jobs", "syntheses"
 """The folders within that of a study."""
+FIGURES = "report_figures"
+"""The folder beside a report."""
 STUDY_LEFT_OUT = "left out the syntheses of the study there. To use them, name their folder."
 _CLUTTER = ("thumbs.db", "desktop.ini", "__macosx")
 
@@ -40,7 +42,7 @@ def is_study(folder: Path) -> bool:
 
 
 def _is_wanted(name: str) -> bool:
-    return not name.startswith(".") and name.lower() not in _CLUTTER
+    return not name.startswith(".") and name.lower() not in (*_CLUTTER, FIGURES)
 
 
 def printable(name: Path | str) -> str:

@@ -31,6 +31,9 @@ class StudyResults:
     """How many jobs this call did. The others were in the folder already."""
     folder: Path
     """The `output`."""
+    errors: Table
+    """A row for each image, condition, seed and `family` of the whole model, dropped or not: its
+    `error`, and the share of its entries that the condition `imposed`."""
     _run: StudyRun = field(repr=False)
 
 
@@ -80,7 +83,8 @@ def study(
     check_folder(output / JOBS)
     tally = progress or (lambda *_: None)
     run = run_study(planned, output, places, tally)
-    found = StudyResults(*save_tables(run), run.warnings, run.ran, output, run)
+    results, summary, errors = save_tables(run)
+    found = StudyResults(results, summary, run.warnings, run.ran, output, errors, run)
     tally("drawing the report", 0, 1)
     from statreg.studies.report import save_report
 

@@ -26,6 +26,7 @@ class Curve:
     name: str
     random: bool
     plain: bool
+    blocks: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,9 +52,11 @@ class Condition:
         if self.curve is None or self.curve.random:
             return None
         draws = {
-            c.curve.plain: c for c in others if c.curve and c.curve.random and c.size == self.size
+            (c.curve.plain, c.curve.blocks): c
+            for c in others
+            if c.curve and c.curve.random and c.size == self.size
         }
-        return draws.get(self.curve.plain) or draws.get(False)
+        return draws.get((self.curve.plain, self.curve.blocks)) or draws.get((False, False))
 
 
 def copying_operators(solver: Written) -> list[str]:
@@ -95,17 +98,19 @@ def of_families(spec: ConditionSpec, recipe: Recipe) -> Iterator[Condition]:
 
 def of_ranking(spec: ConditionSpec, attribution: Attribution, file: Path) -> Iterator[Condition]:
     """Entries chosen from an attribution, or its code."""
-    ways = [spec.ranking or "", "plain" * spec.plain]
+    ways = [spec.ranking or "", "plain" * spec.plain, "blocks" * spec.blocks]
     way = f" ({', '.join(filter(None, ways))})" if any(ways) and not spec.name else ""
     if spec.code:
         recipe = Pruning(attribution, plain=spec.plain).code(str(file))
         yield Condition((spec.name or "code") + way, lambda *_: recipe)
         return
     order: Any = spec.choice
-    pruning = Pruning(attribution, order, spec.ranking, spec.plain)
-    curve = Curve((spec.name or order) + way, order == "random", spec.plain)
+    pruning = Pruning(attribution, order, spec.ranking, spec.plain, blocks=spec.blocks)
+    curve = Curve((spec.name or order) + way, order == "random", spec.plain, spec.blocks)
     for amount in getattr(spec, order):
         size = len(pruning.chosen(amount))
+        if spec.blocks:
+            pruning.costs.warn_if_little_is_saved(pruning.chosen(amount))
         name = f"{spec.name or order} {amount}{way}"
         yield Condition(name, partial(_pruned, pruning, size), curve, size)
 

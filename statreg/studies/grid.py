@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, cached_property
 from itertools import product
 
 from statreg.errors import InputError
@@ -27,6 +27,7 @@ class Cell:
     seed: int
     job: Job | None = None
     metrics: list[Metric] = field(default_factory=list)
+    """The scores, and last the error."""
     record: JobRecord | None = None
     failure: str = ""
 
@@ -34,6 +35,25 @@ class Cell:
     def values(self) -> dict[str, float]:
         known = self.record.values if self.record else {}
         return {metric.name: known[metric.key] for metric in self.metrics if metric.key in known}
+
+    @property
+    def errors(self) -> dict[str, float]:
+        """Of each family of the whole model."""
+        return self.record.errors.get(self.metrics[-1].key, {}) if self.record else {}
+
+    @cached_property
+    def imposed(self) -> dict[str, float]:
+        """{family of the whole model: the share of its entries that the condition has}"""
+        assert self.job
+        return _shares(
+            self.job.recipe["terms"], self.metrics[-1].parameters["terms"], self.job.shape
+        )
+
+    @property
+    def missing(self) -> list[Metric]:
+        """A record may hold the whole model's error, and not yet its families'."""
+        known = self.values.keys() - (set() if self.errors else {ERROR})
+        return [metric for metric in self.metrics if metric.name not in known]
 
     @property
     def warnings(self) -> list[str]:
@@ -95,6 +115,7 @@ def take_up(cells: list[Cell], store: JobStore) -> tuple[list[str], list[str]]:
             if names := _differing(record.metric_code.get(metric.key), metric.code):
                 changed, stale = changed | names, stale | {key}
                 del record.values[metric.key], record.metric_code[metric.key]
+                record.errors.pop(metric.key, None)
         cell.record = record
         if record.code is None:
             unknown.add(key)
@@ -115,3 +136,11 @@ def take_up(cells: list[Cell], store: JobStore) -> tuple[list[str], list[str]]:
 
 def _differing(stored: dict[str, str] | None, now: dict[str, str]) -> set[str]:
     return set() if stored is None else {name for name, _ in stored.items() ^ now.items()}
+
+
+def _shares(part: list[Written], whole: list[Written], shape: Shape) -> dict[str, float]:
+    counts = [
+        {term.name: term.count(shape) for term in load_recipe({"terms": terms}).terms(shape)}
+        for terms in (part, whole)
+    ]
+    return {name: min(counts[0].get(name, 0) / count, 1) for name, count in counts[1].items()}

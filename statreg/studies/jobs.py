@@ -4,7 +4,7 @@ import hashlib
 import json
 import math
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -17,13 +17,13 @@ from statreg.composer import Mix, compose
 from statreg.errors import InputError, Interrupted
 from statreg.images import Encoding
 from statreg.images.encoding import decoded
-from statreg.protocol import Shape
+from statreg.protocol import Judge, Score, Shape
 from statreg.recipe import load_recipe
-from statreg.scores import score
+from statreg.registry import construct, installed
+from statreg.scores import comparable, figure_of, judge_of, score
 from statreg.storage import content_digests
 from statreg.synthesis.request import Request
 from statreg.synthesis.single import fulfil
-from statreg.workers import Failure
 from statreg.workers.tasks import attempt
 
 ImageArray = NDArray[np.float32]
@@ -45,15 +45,22 @@ class Metric:
     def key(self) -> str:
         return f"{self.name} {_digest(self.parameters)[:8]}"
 
-    def __call__(self, exemplar: Tensor, synthesis: Tensor) -> float:
-        if self.name == ERROR:
-            errors = list(compose(self.parameters, exemplar).errors(synthesis).values())
-            value = math.hypot(*errors) / math.sqrt(len(errors))
-        else:
-            value = score(self.name, exemplar, synthesis, **self.parameters)
-        if not math.isfinite(value):
-            raise InputError(f"it came out as {value}.")
-        return value
+
+@dataclass(frozen=True)
+class _Scoring:
+    """A score against one exemplar. Two are equal if their first three fields are."""
+
+    kind: type[Score]
+    metric_key: str
+    exemplar_digest: str
+    parameters: Written = field(compare=False)
+    exemplar: Tensor = field(compare=False)
+
+
+@lru_cache(maxsize=8)
+def _judge(scoring: _Scoring) -> Judge:
+    """The jobs of one image follow each other, so a worker measures its exemplar once."""
+    return judge_of(construct(scoring.kind, scoring.parameters), scoring.exemplar)
 
 
 @dataclass
@@ -68,6 +75,8 @@ class Outcome:
     warnings: list[str] = field(default_factory=list)
     values: dict[str, float] = field(default_factory=dict)
     """By each metric's key."""
+    errors: dict[str, dict[str, float]] = field(default_factory=dict)
+    """{the key of the metric `error`: {family: its error}}"""
     failure: str = ""
     """Of a metric."""
 
@@ -99,12 +108,24 @@ class Job:
         outcome = self._synthesize(exemplar) if image is None else Outcome()
         synthesis = torch.tensor(outcome.image if image is None else image)
         for metric in metrics:
-            value = attempt(partial(metric, exemplar, synthesis))
-            if isinstance(value, Failure):
-                outcome.failure = outcome.failure or f"{metric.name}: {value.cause}"
-            else:
-                outcome.values[metric.key] = value
+            if failure := attempt(partial(self._measure, metric, exemplar, synthesis, outcome)):
+                outcome.failure = outcome.failure or f"{metric.name}: {failure.cause}"
         return outcome
+
+    def _measure(self, metric: Metric, exemplar: Tensor, synthesis: Tensor, into: Outcome) -> None:
+        errors = {}
+        if metric.name == ERROR:
+            errors = compose(metric.parameters, exemplar).errors(synthesis)
+            value = math.hypot(*errors.values()) / math.sqrt(len(errors))
+        else:
+            kind = installed().scores[metric.name]
+            scoring = _Scoring(kind, metric.key, self.digest, metric.parameters, exemplar)
+            value = figure_of(_judge(scoring), comparable(exemplar, synthesis)[1])
+        if not math.isfinite(value):
+            raise InputError(f"it came out as {value}.")
+        into.values[metric.key] = value
+        if errors:
+            into.errors[metric.key] = errors
 
     def _synthesize(self, exemplar: Tensor) -> Outcome:
         recipe, shape, warnings = load_recipe(self.recipe), self.shape, list[str]()

@@ -47,9 +47,10 @@ def load_study(
     output: Path,
     images: Sequence[str] = (),
     attribution: Path | None = None,
+    name: str = "study",
 ) -> Study:
-    """`images` and `attribution` replace the file's own."""
-    path = Path(source) if isinstance(source, str | PathLike) else Path("study")
+    """`images` and `attribution` replace the file's own. `name` is for one that is no file."""
+    path = Path(source) if isinstance(source, str | PathLike) else Path(name)
     data, folder = read_yaml(path) if isinstance(source, str | PathLike) else source, path.parent
     with located(str(path)):
         spec = StudySpec.parse(data)

@@ -12,7 +12,7 @@ from statreg.studies.tables import ConditionSummary
 def quality(
     figure: Figure, summaries: Sequence[ConditionSummary], baseline: ConditionSummary
 ) -> None:
-    """One metric against the number of entries: as it is, and less the baseline's."""
+    """One metric against the number of entries: as it is, and minus the baseline's."""
     levels, differences = figure.subplots(1, 2, sharex=True)
     curves = list(dict.fromkeys(s.condition.curve for s in summaries if s.condition.curve))
     for number, curve in enumerate(curves):
@@ -45,7 +45,7 @@ def quality(
     )
     differences.axhline(0, color="0.2", linewidth=1)
     levels.set_ylabel(f"{baseline.metric} (lower is better)")
-    differences.set_ylabel(f"paired difference from {baseline.condition.name}")
+    differences.set_ylabel(f"minus {baseline.condition.name}, image by image")
     ticks = sorted({s.condition.size for s in summaries if s.condition.size})
     for axes in (levels, differences):
         log_sizes(axes)

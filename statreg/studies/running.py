@@ -59,22 +59,24 @@ def run_study(
     for cell in cells:
         if cell.job:
             note(cell.warnings)
-            if cell.is_due:
+            if cell.missing:
                 due.setdefault(cell.job.key, []).append(cell)
-    if due:
+    # A finished job whose families' errors are only read off its image does not count as run.
+    counted = {key for key, same in due.items() if same[0].is_due}
+    if counted:
         _try_scores(study, cells, workers)
     # Seed by seed and image by image, so that a study cut short has whole pairs.
     queue = sorted(due.values(), key=lambda same: study.seeds.index(same[0].seed))
     tasks = (_task(same, store) for same in queue)
-    done = 0
+    done = ran = 0
     tally("jobs", done, len(due))
     with suppress(KeyboardInterrupt), closing(workers.run(tasks)) as outcomes:
         for same, outcome in outcomes:
             _enter(same, outcome, store)
             note(same[0].warnings)
-            done += 1
+            done, ran = done + 1, ran + bool(same[0].job and same[0].job.key in counted)
             tally("jobs", done, len(due))
-    return StudyRun(study, folder, cells, done, done < len(due), tuple(sorted(set(warnings))))
+    return StudyRun(study, folder, cells, ran, done < len(due), tuple(sorted(set(warnings))))
 
 
 def _cautions(study: Study, cells: list[Cell]) -> Iterator[str]:
@@ -120,8 +122,7 @@ def _task(same: list[Cell], store: JobStore) -> Task[list[Cell], Outcome]:
         except InputError as error:
             _log.warning("%s It will be made again.", error)
             cell.record = None
-    missing = [metric for metric in cell.metrics if metric.name not in cell.values]
-    return same, partial(cell.job.run, missing, image)
+    return same, partial(cell.job.run, cell.missing, image)
 
 
 def _enter(same: list[Cell], outcome: Outcome | Failure, store: JobStore) -> None:

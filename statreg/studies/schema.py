@@ -55,6 +55,7 @@ class ConditionSpec(Spec):
     code: bool = False
     ranking: str | None = None
     plain: bool = False
+    blocks: bool = False
 
     @classmethod
     def parse(cls, data: Any) -> Self:
@@ -82,6 +83,8 @@ class ConditionSpec(Spec):
             raise ValueError(
                 "'ranking' and 'plain' go with top, bottom, random or code. Drop them."
             )
+        if self.blocks and self.choice not in ("top", "bottom", "random"):
+            raise ValueError("'blocks' goes with top, bottom or random. Drop it.")
         return self
 
 

@@ -42,6 +42,8 @@ class JobRecord(BaseModel):
     """`Recipe.code` of the synthesis, or None if that is unknown."""
     metric_code: dict[str, dict[str, str]] = {}
     """The same of each value, where it is known."""
+    errors: dict[str, dict[str, float]] = {}
+    """{the key of an `error` among the values: {family: its error}}"""
 
     @property
     def is_of_a_failure(self) -> bool:
@@ -96,8 +98,12 @@ class JobStore:
         """The synthesis's file is called after `names`, the image's and the condition's."""
         code = {metric.key: metric.code for metric in metrics if metric.key in outcome.values}
         if earlier:
-            values, code = earlier.values | outcome.values, earlier.metric_code | code
-            record = earlier.model_copy(update={"values": values, "metric_code": code})
+            news = {
+                "values": outcome.values | earlier.values,
+                "metric_code": earlier.metric_code | code,
+                "errors": earlier.errors | outcome.errors,
+            }
+            record = earlier.model_copy(update=news)
         else:
             image, condition = map(_slug, names)
             suffix = ".png" if job.encoding.depth < 32 and job.shape[0] in (1, 3) else ".tif"
@@ -117,6 +123,7 @@ class JobStore:
                 sha256=file_digest(self._folder / file),
                 code=job.code,
                 metric_code=code,
+                errors=outcome.errors,
             )
         with atomically(self._path(job)) as stream:
             stream.write(json.dumps(record.model_dump()).encode())

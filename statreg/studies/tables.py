@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -11,9 +12,10 @@ from statreg.studies.conditions import Condition
 from statreg.studies.running import StudyRun
 
 FORMAT_VERSION = 1
-TABLES = "results.csv", "summary.csv"
+TABLES = "results.csv", "summary.csv", "errors.csv"
 
 _CONFIDENCE = 0.95
+_ERROR_COLUMNS = "image", "condition", "seed", "family", "error", "imposed"
 
 Values = Mapping[tuple[str, int], float]
 """By image and seed. Copies of an image count once."""
@@ -118,12 +120,34 @@ def summarize(results: StudyRun) -> list[ConditionSummary]:
     return summaries
 
 
-def save_tables(results: StudyRun) -> tuple[Table, Table]:
+def family_errors(results: StudyRun) -> dict[str, dict[Condition, Values]]:
+    """{family of the whole model: {condition: its errors}}"""
+    errors: dict[str, dict[Condition, Any]] = {}
+    for cell in results.cells:
+        for family, error in cell.errors.items():
+            own = errors.setdefault(family, {c: {} for c in results.study.conditions})
+            own[cell.condition][cell.exemplar.digest, cell.seed] = error
+    return errors
+
+
+def save_tables(results: StudyRun) -> list[Table]:
     """They hold no times, so a resumed study gives the same bytes as an unbroken one."""
-    tables = list(_result_rows(results)), list(map(_summary_row, summarize(results)))
-    for name, rows in zip(TABLES, tables, strict=True):
-        save_table(results.folder / name, list(rows[0]), rows, FORMAT_VERSION)
-    return table_of(tables[0]), table_of(tables[1])
+    tables = _result_rows(results), map(_summary_row, summarize(results)), _error_rows(results)
+    saved = []
+    for name, rows in zip(TABLES, map(list, tables), strict=True):
+        table = table_of(rows) if rows else Table(dict.fromkeys(_ERROR_COLUMNS, np.empty(0)))
+        save_table(results.folder / name, list(table), rows, FORMAT_VERSION)
+        saved.append(table)
+    return saved
+
+
+def _error_rows(results: StudyRun) -> Iterator[dict[str, object]]:
+    for cell in results.cells:
+        for family, error in cell.errors.items():
+            place = cell.exemplar.name, cell.condition.name, cell.seed
+            yield dict(
+                zip(_ERROR_COLUMNS, (*place, family, error, cell.imposed[family]), strict=True)
+            )
 
 
 def _result_rows(results: StudyRun) -> Iterator[dict[str, object]]:

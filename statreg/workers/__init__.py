@@ -1,15 +1,16 @@
 """Running independent tasks: in this process, in local processes, or on a Dask cluster."""
 
 import os
-from collections.abc import Callable, Generator, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import chain
 
 from statreg.errors import InputError, whole_number
 from statreg.registry import packed_scripts
 from statreg.workers.cluster import on_cluster
-from statreg.workers.local import in_processes
+from statreg.workers.local import Pool
 from statreg.workers.tasks import Failure, Key, Result, Task, after_scripts, attempt
 
 __all__ = ["Failure", "Tally", "Workers"]
@@ -28,6 +29,7 @@ class Workers:
     """Of local processes; by default one for each core. With 0, tasks run in this process."""
     scheduler: str | None = None
     """The address of a Dask scheduler."""
+    _pool: Pool | None = field(default=None, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         if self.count is not None:
@@ -39,6 +41,15 @@ class Workers:
     def of(cls, workers: int | None, scheduler: str | None) -> "Workers":
         """From the arguments of a public function, whose default is 0 workers."""
         return cls(None if scheduler and workers == 0 else workers, scheduler)
+
+    @contextmanager
+    def kept(self) -> Iterator["Workers"]:
+        """The same, with local processes that last from one `run` to the next."""
+        if self._pool:
+            yield self
+            return
+        with closing(Pool(self.count or min(_cores(), _MOST_UNASKED))) as pool:
+            yield replace(self, _pool=pool)
 
     def run(
         self, tasks: Iterable[Task[Key, Result]]
@@ -60,7 +71,9 @@ class Workers:
         if self.scheduler:
             yield from on_cluster(waiting, self.scheduler)
         else:
-            yield from in_processes(waiting, self.count or min(_cores(), _MOST_UNASKED))
+            with self.kept() as workers:
+                assert workers._pool
+                yield from workers._pool.run(waiting)
 
 
 def _cores() -> int:

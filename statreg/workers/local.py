@@ -8,6 +8,7 @@ import multiprocessing
 import signal
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import islice
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
@@ -16,30 +17,40 @@ from statreg.workers.tasks import DIED, Failure, Key, Result, Task, attempt_on_o
 _TRIES = 2
 
 
-def in_processes(
-    tasks: Iterator[Task[Key, Result]], count: int
-) -> Iterator[tuple[Key, Result | Failure]]:
-    workers: list[_Worker] = []
-    try:
-        first = [task for _, task in zip(range(count), tasks, strict=False)]
-        workers += (_Worker() for _ in first)  # Start all before the first send, which can block.
-        for worker, task in zip(workers, first, strict=True):
-            worker.begin(task)
-        following, busy = next(tasks, None), list(workers)
-        while busy:
-            ready = wait([worker.pipe for worker in busy])
-            worker = next(worker for worker in busy if worker.pipe in ready)
-            if (finished := worker.collect()) is None:
-                continue
-            busy.remove(worker)
-            if following:
-                worker.begin(following)
-                busy.append(worker)
-            yield finished
+class Pool:
+    """Up to `count` processes, which start as tasks need them and wait for more until `close`."""
+
+    def __init__(self, count: int) -> None:
+        self._count, self._workers = count, list[_Worker]()
+
+    def run(self, tasks: Iterator[Task[Key, Result]]) -> Iterator[tuple[Key, Result | Failure]]:
+        """If it is left before its end, the processes end too."""
+        try:
+            first = list(islice(tasks, self._count))
+            # Start all before the first send, which can block.
+            self._workers += (_Worker() for _ in first[len(self._workers) :])
+            busy = self._workers[: len(first)]
+            for worker, task in zip(busy, first, strict=True):
+                worker.begin(task)
             following = next(tasks, None)
-    finally:
-        for worker in workers:
-            worker.stop()
+            while busy:
+                ready = wait([worker.pipe for worker in busy])
+                worker = next(worker for worker in busy if worker.pipe in ready)
+                if (finished := worker.collect()) is None:
+                    continue
+                busy.remove(worker)
+                if following:
+                    worker.begin(following)
+                    busy.append(worker)
+                yield finished
+                following = next(tasks, None)
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        while self._workers:
+            self._workers.pop().stop()
 
 
 class _Worker:

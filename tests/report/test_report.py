@@ -72,19 +72,30 @@ def test_the_page_holds_every_figure_and_names_stay_text(studied):
     for name in (*HOSTILE, "<script>.txt", "=SUM(A1).png", '"><script>.png', "alert(2)"):
         assert name in page.text
     kinds = [link.partition(";")[0] for link in page.links]
-    assert sorted(kinds) == ["data:image/jpeg"] * 2 * (1 + 7) + ["data:image/svg+xml"] * 4
+    assert sorted(kinds) == ["data:image/jpeg"] * 2 * (1 + 7) + ["data:image/svg+xml"] * 5
     plots = [
         ElementTree.fromstring(base64.b64decode(link.partition(",")[2]))
         for link in page.links
         if "svg+xml" in link[:20]
     ]
     assert not any(element.tag.endswith("script") for plot in plots for element in plot.iter())
-    assert all(name in "".join(plots[1].itertext()) for name in HOSTILE)
+    assert all(name in "".join(plots[-2].itertext()) for name in HOSTILE)
+    embedded = {
+        base64.b64decode(link.partition(",")[2]) for link in page.links if "svg" in link[:20]
+    }
+    assert embedded == {path.read_bytes() for path in Path("out/report_figures").iterdir()}
 
 
 def test_no_cell_of_any_table_is_a_formula(studied):
     paths = sorted(Path().glob("*/*.csv"))
-    assert [p.stem for p in paths] == ["results", "summary", "entries", "families", "images"]
+    assert [p.stem for p in paths] == [
+        "errors",
+        "results",
+        "summary",
+        "entries",
+        "families",
+        "images",
+    ]
     cells = {cell for path in paths for row in read_table(path) for cell in row.values()}
     assert not [cell for cell in cells if cell.startswith(("=", "@"))]
     assert {"'=SUM(A1).png", f"'{HOSTILE[1]}", HOSTILE[0], "'=<script> 2", "'@b"} <= cells

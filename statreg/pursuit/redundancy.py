@@ -10,7 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from statreg.attribution.results import Indices, Mask
+from statreg.pursuit.problem import Indices, Mask
 
 RIDGE = 0.01
 """The share of each entry's variance that is taken for noise, and explains nothing."""

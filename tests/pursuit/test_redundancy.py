@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import torch
 
-from statreg.attribution.redundancy import RIDGE, greedy_order
+from statreg.pursuit.redundancy import RIDGE, greedy_order
 from support import noise
 
 

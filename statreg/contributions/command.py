@@ -1,0 +1,160 @@
+"""`contribution`: from families and a recipe to a folder with the verdict on each."""
+
+import logging
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from statreg.contributions.design import Design, Source
+from statreg.contributions.measuring import contribution_of
+from statreg.errors import InputError, Interrupted, whole_number
+from statreg.protocol import shape_of
+from statreg.report import REPORT
+from statreg.storage import Table, check_folder, save_table, table_of
+from statreg.storage.folders import JOBS
+from statreg.studies import Study, load_study, run_study
+from statreg.studies.conditions import copying_operators
+from statreg.studies.jobs import ERROR, try_score
+from statreg.studies.tables import TABLES, save_tables
+from statreg.workers import Tally, Workers
+
+_log = logging.getLogger(__name__)
+
+FORMAT_VERSION = 1
+_TABLE = "contribution.csv"
+_USUAL_SCORE = "dino"
+
+
+def contribution(
+    families: str | Sequence[str],
+    to: Source,
+    images: str | PathLike[str] | Sequence[str | PathLike[str]],
+    output: str | PathLike[str],
+    *,
+    score: str | None = None,
+    weight: float | None = None,
+    params: Mapping[str, Any] | None = None,
+    crop: int | None = None,
+    grey: bool = False,
+    steps: int | None = None,
+    seeds: int = 1,
+    patches: bool = True,
+    workers: int | None = 0,
+    scheduler: str | None = None,
+    progress: Tally | None = None,
+) -> Table:
+    """Find out whether a family adds anything to a recipe, by synthesizing with it and without.
+
+    Each synthesis is saved as it finishes, so calling this again does only what is missing.
+
+    Args:
+        families: Names or globs. Each is judged on its own. One that the recipe has already is set
+            against the rest of it.
+        to: The recipe: a name, a path or a dict.
+        images: Files, folders or globs.
+        output: A folder for the table, the syntheses and the report.
+        score: To judge the syntheses by. By default "dino", or with a warning "error" if that
+            cannot be had.
+        weight: Of a family that is added; by default 1.
+        params: Its parameters.
+        crop: Use only a central square of this side, which is quicker.
+        grey: Make the images grey.
+        steps: Of each synthesis; by default the recipe's.
+        seeds: How many syntheses of each image and recipe.
+        patches: Keep the recipe's operators that copy from the exemplar.
+        workers: As for `study`.
+        scheduler: As for `study`.
+        progress: As for `study`.
+
+    Returns:
+        A row for each `family`: its error as it is `left` without it, when `matched`, and in
+        `noise`; the `verdict` ("redundant", "adds" or "unclear"); the `change` in the `score`, from
+        `ci_low` to `ci_high`; and a `sentence` that says what they mean.
+
+    Raises:
+        InputError: A family, the recipe or an option is wrong, `output` holds files that would be
+            replaced, or every synthesis failed.
+        KeyboardInterrupt: On Ctrl-C, once the table is written. Its `result` is the table so far.
+
+    Examples:
+        >>> recipe, image = {"terms": [{"family": "pixel.spectrum"}]}, "demo/exemplar.png"
+        >>> found = statreg.contribution("gram.sub_Xori", recipe, image, "added", score="error")
+        >>> found["verdict"].tolist()
+        ['adds']
+    """
+    places, output, tally = (
+        Workers.of(workers, scheduler),
+        Path(output),
+        progress or (lambda *_: None),
+    )
+    if weight is not None and not 0 < weight < math.inf:
+        raise InputError(f"the weight must be above 0, not {weight}.", options=["weight"])
+    settings = {key: value for key, value in {"weight": weight, "params": params}.items() if value}
+    design = Design.of([families] if isinstance(families, str) else families, to, settings)
+    keys = {"recipe": design.whole, "conditions": design.conditions(), "patches": patches}
+    keys |= {"crop": crop, "grey": grey, "steps": steps, "seeds": whole_number("seeds", seeds, 1)}
+    keys |= {"scores": None if score in (None, ERROR) else score}
+    named = [images] if isinstance(images, str | PathLike) else images
+    study = load_study(keys, output, [str(one) for one in named], name="contribution")
+    _check_applicable(design, study)
+    check_folder(output, [JOBS, *TABLES, _TABLE, REPORT])
+    check_folder(output / JOBS)
+    cautions = list(_on_patches(study) if patches else [])
+    if score is None:
+        try:
+            study = _with_usual_score(study)
+        except InputError as error:
+            cautions.append(f"{_USUAL_SCORE} fails, so the syntheses are judged by error: {error}")
+    for line in cautions:
+        _log.warning("%s", line)
+    run = run_study(_without_ablations(study), output, places, tally)
+    run = replace(run, warnings=(*cautions, *run.warnings))
+    save_tables(run)
+    if all(cell.failure for cell in run.cells):
+        raise InputError(f"every synthesis failed. The first: {run.cells[0].failure}")
+    found = [contribution_of(family, design, run) for family in design.families]
+    table = table_of(one.row() for one in found)
+    save_table(output / _TABLE, list(table), table.rows(), FORMAT_VERSION)
+    tally("drawing the report", 0, 1)
+    from statreg.contributions.report import save_report
+
+    save_report(run, found)
+    if run.interrupted:
+        raise Interrupted(table)
+    return table
+
+
+def _check_applicable(design: Design, study: Study) -> None:
+    shapes = {shape_of(image.picture.pixels) for image in study.exemplars if image.picture}
+    measured = set[str]()
+    for shape in shapes:
+        try:
+            measured |= {term.family.name for term in study.recipe.terms(shape)}
+        except InputError:  # Its jobs will say why.
+            return
+    if shapes and (absent := [name for name in design.families if name not in measured]):
+        raise InputError(f"{absent[0]} has no statistics of these images. Give other ones.")
+
+
+def _on_patches(study: Study) -> Iterator[str]:
+    if names := copying_operators(study.recipe.written([])["solver"]):
+        yield (
+            f"patches may hide what a family adds: {' and '.join(names)} copies from the exemplar "
+            "what the family would have given. To ask of the statistics alone, turn patches off."
+        )
+
+
+def _with_usual_score(study: Study) -> Study:
+    """Raises if it cannot be had."""
+    if picture := next((image.picture for image in study.exemplars if image.picture), None):
+        try_score(_USUAL_SCORE, {}, picture.pixels.numpy())
+    return replace(study, scores={_USUAL_SCORE: {}})
+
+
+def _without_ablations(study: Study) -> Study:
+    """So that it does not warn of patches in a study's own words."""
+    conditions = [replace(condition, ablates=False) for condition in study.conditions]
+    return replace(study, conditions=conditions, baseline=conditions[0])

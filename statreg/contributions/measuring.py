@@ -1,0 +1,57 @@
+"""One family's figures, read from the finished study."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from statreg.composer import Mix
+from statreg.contributions.design import Design
+from statreg.contributions.verdicts import Contribution
+from statreg.recipe import Term, load_recipe
+from statreg.studies import Estimate, StudyRun
+from statreg.studies.grid import Cell
+from statreg.studies.tables import Comparison
+from statreg.synthesis.request import Request
+from statreg.synthesis.single import fulfil
+
+
+def contribution_of(family: str, design: Design, run: StudyRun) -> Contribution:
+    """Over the images and seeds that have both of its syntheses."""
+    metric, names = run.metrics[0], design.pair(family)
+    cells = {(c.condition.name, c.exemplar.digest, c.seed): c for c in run.cells if not c.missing}
+    figures: dict[str, dict[tuple[str, int], float]] = {
+        name: {} for name in ("noise", "left", "matched", "without", "including")
+    }
+    for key in dict.fromkeys((digest, seed) for _, digest, seed in cells):
+        without, including = (cells.get((name, *key)) for name in names)
+        if without and including and (terms := list(_terms(family, without, run))):
+            figures["noise"][key] = _error_in_noise(terms, without)
+            figures["left"][key] = _mean_error(terms, without.errors)
+            figures["matched"][key] = _mean_error(terms, including.errors)
+            figures["without"][key] = without.values[metric]
+            figures["including"][key] = including.values[metric]
+    return Contribution(
+        family=family,
+        recipe=design.name,
+        score=metric,
+        change=Comparison.of(figures["including"], names[0], figures["without"]).difference,
+        images=len({digest for digest, _ in figures["left"]}),
+        **{name: Estimate.of(values).mean for name, values in figures.items()},
+    )
+
+
+def _terms(family: str, cell: Cell, run: StudyRun) -> Iterator[Term]:
+    """A recipe may have one family in several terms, or in none for this kind of image."""
+    if cell.job:
+        yield from (t for t in run.study.recipe.terms(cell.job.shape) if t.family.name == family)
+
+
+def _mean_error(terms: list[Term], errors: dict[str, float]) -> float:
+    return float(np.mean([errors[term.name] for term in terms]))
+
+
+def _error_in_noise(terms: list[Term], cell: Cell) -> float:
+    assert cell.exemplar.picture
+    recipe = load_recipe({"terms": [term.written() for term in terms]})
+    request = Request.of(Mix.of(cell.exemplar.picture.pixels), recipe, seed=cell.seed, steps=0)
+    return _mean_error(terms, fulfil(request, warn=lambda _: None).errors)

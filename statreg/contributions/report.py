@@ -1,0 +1,15 @@
+"""A contribution's report."""
+
+from collections.abc import Sequence
+
+from statreg.contributions.verdicts import Contribution
+from statreg.report.page import Page
+from statreg.report.wording import listing
+from statreg.studies import StudyRun
+from statreg.studies.report import jobs_part, meaning_of
+
+
+def save_report(run: StudyRun, found: Sequence[Contribution]) -> None:
+    title = f"The contribution of {listing((one.family for one in found), 2)} to {found[0].recipe}"
+    part = {**jobs_part(run), "rows": found, "meaning": meaning_of(run.metrics[0])}
+    Page(run.folder).save(title, contribution=part)

@@ -1,0 +1,45 @@
+"""What a study found, in sentences: for the head of its report."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from statreg.report.wording import listing
+from statreg.studies.tables import Comparison, ConditionSummary
+
+_RANDOM = "as many random entries"
+_MOST_RELATIVE = 10  # Beyond this, a percentage says only that the other is nearly zero.
+
+
+def answers(summaries: Sequence[ConditionSummary]) -> Iterator[str]:
+    """Of one metric: each condition against the baseline, and against its random control."""
+    done = [summary for summary in summaries if summary.jobs]
+    compared = [(s.condition.name, s.baseline) for s in done if s.baseline]
+    if not done:
+        return
+    opening, best = f"By {done[0].metric}", min(done, key=lambda s: s.estimate.mean)
+    if all(math.isnan(comparison.difference.high) for _, comparison in compared):
+        doubt = " With one image and one seed, that may be chance." * bool(compared)
+        lowest = ", the lowest" * bool(compared)
+        yield f"{opening}, {best.condition.name} has {best.estimate.mean:.3g}{lowest}.{doubt}"
+        return
+    controlled = [(s.condition.name, s.control) for s in done if s.control]
+    for pairs, other in ((compared, f"“{compared[0][1].other}”"), (controlled, _RANDOM)):
+        if clauses := list(_clauses(pairs, other)):
+            yield f"{opening}, {'; '.join(clauses)}."
+
+
+def _clauses(comparisons: Sequence[tuple[str, Comparison]], other: str) -> Iterator[str]:
+    better, worse, alike = list[str](), list[str](), list[str]()
+    for name, own in sorted(comparisons, key=lambda pair: -abs(pair[1].difference.mean)):
+        size = f" ({own.relative:+.0%})" if abs(own.relative) < _MOST_RELATIVE else ""
+        if own.difference.high < 0:
+            better.append(f"“{name}”{size}")
+        elif own.difference.low > 0:
+            worse.append(f"“{name}”{size}")
+        elif not math.isnan(own.difference.high):
+            alike.append(f"“{name}”")
+    for names, word in ((better, "better"), (worse, "worse")):
+        if names:
+            yield f"{listing(names)} {'is' if len(names) == 1 else 'are'} {word} than {other}"
+    if alike:
+        yield f"{listing(alike)} cannot be told from {other}"

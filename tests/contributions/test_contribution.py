@@ -1,0 +1,113 @@
+from pathlib import Path
+
+import pytest
+
+import statreg
+from statreg.contributions.verdicts import Contribution
+from statreg.studies import Estimate
+from support import photograph, read_table
+
+PLANTED = Path(__file__).parents[2] / "benchmarks" / "planted.py"
+SMALL = {"terms": [{"family": ["gram.marginal", "pixel.histogram"]}], "solver": {"steps": 30}}
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch, own_registry):
+    monkeypatch.chdir(tmp_path)
+    for number, top in enumerate((0, 80, 160)):
+        statreg.save_image(
+            photograph(1, 256, 256)[..., top : top + 64, :64], f"images/{number}.png"
+        )
+
+
+@pytest.mark.slow
+def test_copies_of_a_gram_family_are_redundant_and_gliders_are_not(run):
+    line = f"contribution planted.* --to gram --images images -o out --plugin {PLANTED}"
+    printed = run(f"{line} --steps 100 --score error --workers 0").out
+    rows = {row["family"]: row for row in read_table("out/contribution.csv")}
+    assert {name: row["verdict"] for name, row in rows.items()} == {
+        "planted.copy": "redundant",
+        "planted.rescaled": "redundant",
+        "planted.gliders": "adds",
+    }
+    assert list(rows["planted.copy"])[:3] == ["family", "left", "matched"]
+    page = Path("out/report.html").read_text("utf-8")
+    assert all(row["sentence"] in printed and row["sentence"] in page for row in rows.values())
+    assert page.count("data:image/jpeg") == 3 * (1 + 4)
+
+
+def test_the_figures_are_those_of_plain_syntheses():
+    (row,) = statreg.contribution(
+        "pixel.spectrum", SMALL, "images/0.png", "out", score="error"
+    ).rows()
+    x = statreg.load_image("images/0.png")
+    both = {**SMALL, "terms": [*SMALL["terms"], {"family": "pixel.spectrum"}]}
+    loss = statreg.compose(both, x)
+    for key, recipe, steps in (("noise", SMALL, 0), ("left", SMALL, 30), ("matched", both, 30)):
+        image = statreg.synthesize(x, recipe, steps=steps).image
+        assert row[key] == pytest.approx(loss.errors(image)["pixel.spectrum"], rel=0.02)
+    assert row["change"] == pytest.approx(row["score_with"] - row["score_without"])
+    assert "more images would give an interval" in row["sentence"]
+
+
+def test_a_family_of_the_recipe_is_set_against_the_rest_and_nothing_is_done_twice():
+    families, tasks = ["gram.marginal", "pixel.spectrum"], []
+    found = statreg.contribution(families, SMALL, "images", "out", score="copied")
+    assert found["verdict"].tolist() == ["redundant", "adds"]  # A histogram fixes the moments.
+    assert {row["condition"] for row in read_table("out/results.csv")} == {
+        "the recipe",
+        "without gram.marginal",
+        "with pixel.spectrum",
+    }
+    again = statreg.contribution(
+        families, SMALL, "images", "out", score="copied", progress=lambda *told: tasks.append(told)
+    )
+    assert (again.rows(), tasks[0]) == (found.rows(), ("jobs", 0, 0))
+
+
+def test_a_missing_network_and_patches_are_warned_of(caplog):
+    for number in range(3):
+        two = statreg.load_image(f"images/{number}.png").repeat(1, 2, 1, 1)
+        statreg.save_image(two, f"bands/{number}.tif")
+    recipe = {**SMALL, "solver": {"steps": 2, "stages": [{"patches": 4}]}}
+    found = statreg.contribution("pixel.spectrum", recipe, "bands", "out")
+    assert found["score"].tolist() == ["error"]
+    for warning in ("dino fails", "patches may hide"):
+        assert warning in caplog.text
+        assert warning in Path("out/report.html").read_text("utf-8")
+    caplog.clear()
+    statreg.contribution("pixel.spectrum", recipe, "bands", "out", score="error", patches=False)
+    assert not caplog.text
+
+
+@pytest.mark.parametrize(
+    ("errors", "change", "words"),
+    [
+        ((0.3, 0.004, 0.003), (0.0, -0.1, 0.1), ["is redundant", "no clear difference"]),
+        ((0.3, 0.05, 0.01), (-0.2, -0.3, -0.1), ["adds something", "syntheses better"]),
+        ((0.3, 0.25, 0.2), (0.2, 0.1, 0.3), ["unclear", "greater weight", "syntheses worse"]),
+    ],
+)
+def test_the_sentence_follows_the_figures(errors, change, words):
+    found = Contribution("f", "r", *errors, "dino", 0.5, 0.5, Estimate(*change), 5)
+    assert all(word in found.sentence for word in words)
+
+
+@pytest.mark.parametrize(
+    ("family", "options", "message"),
+    [
+        ("pixel.spectrun", {}, "Did you mean 'pixel.spectrum'"),
+        ([], {}, "there is no family"),
+        ("pixel.histogram", {"weight": 2}, "has pixel.histogram already"),
+        ("pixel.spectrum", {"weight": 0}, "above 0"),
+        ("pixel.spectrum", {"params": {"resolutoin": 4}}, "resolution"),
+        ("pixel.spectrum", {"score": "dnio"}, "Did you mean 'dino'"),
+        ("pixel.spectrum", {"crop": 99, "score": "error"}, "every synthesis failed.*smaller"),
+        ("pixel.spectrum", {"to": {"terms": [{"family": "pixel.spectrum"}]}}, "nothing is left"),
+    ],
+)
+def test_wrong_input_is_explained(family, options, message):
+    with pytest.raises(statreg.InputError, match=message):
+        statreg.contribution(
+            family, **{"to": SMALL, "images": "images", "output": "out", **options}
+        )
