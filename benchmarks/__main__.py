@@ -5,17 +5,18 @@ import platform
 
 import torch
 
-from benchmarks import attributions, findings, kernels, pictures, quality, speed
+from benchmarks import attributions, findings, human, kernels, pictures, pursuit, quality, speed
 from statreg.kernels.simd import LANES
 
 TABLES = {
     table.__name__: table
     for table in (
         *(speed.speed, speed.shared, speed.projection, speed.metamer, speed.transport),
-        *(speed.generator, speed.attribution, speed.analysis, speed.startup, speed.scaling),
-        kernels.kernels,
-        *(quality.quality, quality.untuned, quality.models),
+        *(speed.generator, speed.attribution, pursuit.pursuit, pursuit.blocks, speed.analysis),
+        *(speed.startup, speed.scaling, kernels.kernels),
+        *(quality.quality, quality.untuned, quality.models, human.human),
         *(findings.composition, attributions.recall, attributions.rankings, attributions.agreement),
+        *(attributions.classes, pursuit.needed, pursuit.contributions),
         *(findings.pruning, findings.claims, pictures.pictures),
     )
 }

@@ -5,9 +5,11 @@ from typing import get_args
 import numpy as np
 from scipy.stats import spearmanr
 
+from benchmarks import data
 from benchmarks.rows import Rows
-from benchmarks.studies import RANKED, ranking_of
+from benchmarks.studies import RANKED, ranking_of, run_statreg
 from statreg.attribution import load_attribution
+from statreg.attribution.answers import answers
 from statreg.attribution.results import FAMILY, Method
 
 _ENDS = 500  # entries at either end of the paper's ranking
@@ -32,14 +34,25 @@ def rankings(rounds: int) -> Rows:
     names = np.array([term.name for term in findings.terms])
     owners = names[attribution.entries.term[attribution.order("plain_weight")]]
     shares = {"ranked": owners, f"top {_ENDS}": owners[:_ENDS], f"bottom {_ENDS}": owners[-_ENDS:]}
+    for ranking in ("greedy", "pursuit"):
+        shares[f"{ranking} picks"] = names[attribution.entries.term[attribution.picks(ranking)]]
     yield "Family", "Ranked entries", *methods, *(f"Of the {part}" for part in shares)
     for group in orders["shapley"]:
         yield (
             f"`{group.name}`",
             f"{group.ranked:,}",
             *(f"{group.total(m):.3f} ({orders[m].index(group) + 1})" for m in methods),
-            *(f"{np.mean(part == group.name):.0%}" for part in shares.values()),
+            *(f"{np.mean(part == group.name):.1%}" for part in shares.values()),
         )
+
+
+def classes(rounds: int) -> Rows:
+    """What `attribute --classes` says of the data set's own classes"""
+    yield ("Answer",)
+    if folder := data.dtd():
+        output, cache = data.OUTPUT / "classes", ranking_of("gram") / "cache"
+        run_statreg("attribute", folder, "--classes", "--cache", cache, "-o", output)
+        yield from ((sentence,) for sentence in answers(load_attribution(output)))
 
 
 def agreement(rounds: int) -> Rows:
@@ -53,6 +66,7 @@ def agreement(rounds: int) -> Rows:
         "99th over 1st percentile",
         "Correlation of two seeds",
         f"Rank correlation with the Shapley values of {len(groups)} families",
+        "Its picks that pursuit shares",
     )
     for method in ("weight", "plain_weight"):
         seeds = getattr(attribution.importance, method)
@@ -63,4 +77,5 @@ def agreement(rounds: int) -> Rows:
             f"{high / low:.3g}",
             f"{np.corrcoef(seeds)[0, 1]:.2f}",
             f"{spearmanr(shapley, [group.total(method) for group in groups]).statistic:.2f}",
+            f"{np.isin(attribution.picks(method), attribution.picks('pursuit')).mean():.0%}",
         )

@@ -1,9 +1,11 @@
 """The studies of docs/findings.md, as means and paired differences."""
 
+from itertools import product
+
 from benchmarks.rows import Rows
 from benchmarks.studies import Run, results_of
 from statreg.studies import ConditionSummary, Estimate, summarize
-from statreg.studies.tables import Comparison
+from statreg.studies.tables import Comparison, Values
 
 GRAM_CURVE, ALPHA_CURVE = Run("gram_pruning", "gram"), Run("pruning", "alpha_i")
 _FIGURE_1, _FIGURE_3 = Run("gram_figure_1"), Run("gram_figure_3", "gram")
@@ -13,6 +15,9 @@ _PAIRS = (
     ((_FIGURE_3, "top 5000 (plain)"), (_FIGURE_3, "ps")),
     ((_FIGURE_3, "full"), (_FIGURE_3, "ps")),
     ((_FIGURE_3, "top 2000 (plain)"), (_FIGURE_8, "random 2000")),
+    ((GRAM_CURVE, "top 2000 (pursuit)"), (GRAM_CURVE, "top 2000")),
+    ((GRAM_CURVE, "top 2000 (pursuit)"), (_FIGURE_3, "top 2000 (plain)")),
+    ((GRAM_CURVE, "top 2000 (pursuit)"), (_FIGURE_3, "ps")),
 )
 
 
@@ -23,25 +28,25 @@ def composition(rounds: int) -> Rows:
 
 def pruning(rounds: int) -> Rows:
     """Pruning `gram` and `alpha_i`"""
-    return _summaries(GRAM_CURVE, Run("gram_2000", "gram"), ALPHA_CURVE)
+    return _summaries(GRAM_CURVE, ALPHA_CURVE)
 
 
 def claims(rounds: int) -> Rows:
     """The papers' figures"""
     yield from _summaries(_FIGURE_1, _FIGURE_3, _FIGURE_8, Run("ps_figure_7"))
-    for (run, condition), (other_run, other) in _PAIRS:
-        own, theirs = _rows(run)[condition, "moments"], _rows(other_run)[other, "moments"]
-        yield run.name, condition, "moments", "", _difference(own, theirs), ""
+    for ((run, condition), (other_run, other)), score in product(_PAIRS, ("moments", "dino")):
+        own, theirs = _rows(run)[condition, score], _rows(other_run)[other, score]
+        yield run.name, condition, score, "", _against(own, theirs), ""
 
 
 def _summaries(*runs: Run) -> Rows:
-    yield "Study", "Condition", "Metric", "Mean", "Less another", "Less the control"
+    yield "Study", "Condition", "Metric", "Mean", "Minus another", "Minus the control"
     for run in runs:
         rows = _rows(run)
         for (condition, metric), row in rows.items():
             others = row.baseline, row.control
-            differences = [_difference(row, rows[c.other, metric]) if c else "" for c in others]
-            yield run.name, condition, metric, _interval(row.estimate), *differences
+            differences = [_against(row, rows[c.other, metric]) if c else "" for c in others]
+            yield run.name, condition, metric, interval(row.estimate), *differences
 
 
 def _rows(run: Run) -> dict[tuple[str, str], ConditionSummary]:
@@ -50,14 +55,17 @@ def _rows(run: Run) -> dict[tuple[str, str], ConditionSummary]:
     return {(row.condition.name, row.metric): row for row in rows if row.metric != "error"}
 
 
-def _difference(own: ConditionSummary, other: ConditionSummary) -> str:
-    less = Comparison.of(own.values, other.condition.name, other.values)
-    wins = sum(value < other.values[key] for key, value in own.values.items())
+def _against(own: ConditionSummary, other: ConditionSummary) -> str:
+    return f"{other.condition.name}: {difference(own.values, other.values)}"
+
+
+def difference(own: Values, other: Values) -> str:
+    paired = Comparison.of(own, "", other)
+    wins = sum(value < other[key] for key, value in own.items())
     return (
-        f"{less.other}: {_interval(less.difference, '+')}, {less.relative:+.1%}, "
-        f"lower on {wins} of {len(own.values)}"
+        f"{interval(paired.difference, '+')}, {paired.relative:+.1%}, lower on {wins} of {len(own)}"
     )
 
 
-def _interval(estimate: Estimate, sign: str = "") -> str:
+def interval(estimate: Estimate, sign: str = "") -> str:
     return f"{estimate.mean:{sign}.3f} ± {estimate.high - estimate.mean:.3f}"

@@ -10,10 +10,11 @@ from functools import cache
 from pathlib import Path
 
 from benchmarks import data
+from statreg.report import REPORT
 from statreg.studies import StudyRun, load_study, run_study
 from statreg.workers import Workers
 
-RANKED = {"gram": [], "alpha_i": ["--grey"]}
+RANKED = {"gram": ["--pursuit", "2000"], "alpha_i": ["--grey", "--pursuit", "4%"]}
 """{recipe: its options of `attribute`}"""
 
 _EXAMPLES = Path(__file__).parents[1] / "examples" / "studies"
@@ -33,10 +34,14 @@ class Run:
         return self.example + "_grey" * self.grey
 
 
-@cache
-def ranking_of(recipe: str) -> Path:
+def attribute_command(recipe: str) -> list[str]:
     images = data.dtd() or data.generated(data.OUTPUT / "generated", 60)
-    run_statreg("attribute", images, "-r", recipe, *RANKED[recipe], "-o", data.OUTPUT / recipe)
+    return _command("attribute", images, "-r", recipe, *RANKED[recipe], "-o", data.OUTPUT / recipe)
+
+
+def ranking_of(recipe: str) -> Path:
+    if not (data.OUTPUT / recipe / REPORT).exists():
+        subprocess.run(attribute_command(recipe), stdout=subprocess.DEVNULL, check=True)
     return data.OUTPUT / recipe
 
 
@@ -53,5 +58,8 @@ def results_of(run: Run) -> StudyRun:
 
 
 def run_statreg(*arguments: object) -> None:
-    command = [sys.executable, "-m", "statreg", *map(str, arguments)]
-    subprocess.run(command, stdout=subprocess.DEVNULL, check=True)
+    subprocess.run(_command(*arguments), stdout=subprocess.DEVNULL, check=True)
+
+
+def _command(*arguments: object) -> list[str]:
+    return [sys.executable, "-m", "statreg", *map(str, arguments)]

@@ -52,6 +52,15 @@ def with_weights(recipe, weights):
     return {"extends": recipe, "terms": terms}
 
 
+def need_dino():
+    try:
+        statreg.score("dino", photograph(1, 32, 32), photograph(1, 32, 32))
+    except statreg.InputError as error:
+        if "could not be downloaded" not in str(error):
+            raise
+        pytest.skip("DINOv2 cannot be downloaded")
+
+
 def need_download(network):
     try:
         statreg.family("timm.gram", network=network).compute(photograph(3, 32, 32))

@@ -1,6 +1,5 @@
 """The examples, counts and links of the README and the docs are true."""
 
-import ast
 import re
 import runpy
 from dataclasses import replace
@@ -10,7 +9,9 @@ import pytest
 import yaml
 
 import statreg
-from networks import need_download
+from networks import need_dino, need_download
+from statreg import contributions
+from statreg.pursuit import rounds
 from statreg.recipe import load_recipe
 from statreg.registry import installed
 from statreg.studies import jobs, load_study
@@ -60,18 +61,19 @@ def guide(tmp_path, monkeypatch, own_registry):
     """In a folder as `demo` leaves it, with the guide's two files."""
     monkeypatch.chdir(tmp_path)
     statreg.save_image(photograph(1, 32, 32), "demo/exemplar.png")
-    write_textures("demo/textures", 12, side=72)
+    for number in range(2):
+        statreg.save_image(photograph(1, 32, 64)[..., number::2], f"demo/unseen/{number}.png")
     Path("skew.py").write_text(blocks_of(GUIDE, "python")[0])
     Path("skew.yaml").write_text(blocks_of(GUIDE, "yaml")[0])
-    with without_umap():
-        yield
+    monkeypatch.setattr(contributions.command, "_USUAL_SCORE", "copied")
 
 
-def test_the_guides_commands_lead_to_a_ranked_family(guide, run):
+def test_the_guides_commands_lead_to_a_verdict(guide, run):
     for line in "".join(blocks_of(GUIDE, "sh")).splitlines():
         installed.cache_clear()
-        run(line.removeprefix("statreg ") + " --workers 0" * (" attribute " in line))
-    assert "my.slope_skew" in {row["group"] for row in read_table("ranking/families.csv")}
+        run(line.removeprefix("statreg ") + " --workers 0" * (" contribution " in line))
+    (row,) = read_table("added/contribution.csv")
+    assert float(row["matched"]) < float(row["left"])
     Path("skew.py").write_text(Path("skew.py").read_text().replace(" + 1e-12", ""))
     assert "failed  flat images" in run("check my.slope_skew --plugin skew.py", code=2).out
 
@@ -79,11 +81,7 @@ def test_the_guides_commands_lead_to_a_ranked_family(guide, run):
 def test_so_do_its_notebook_cells(guide, capsys):
     names = {"__name__": "__main__"}
     exec("".join(blocks_of(GUIDE, "python")), names)
-    ranking = ast.literal_eval(capsys.readouterr().out)
-    assert sorted(ranking) == ["my.slope_skew", "pixel.histogram"]
-    assert list(ranking.values()) == sorted(ranking.values(), reverse=True)
-    assert sum(load_recipe(names["pruned"]).counts((64, 64))["colour"].values()) == 196
-    assert Path("ranking/report.html").exists()
+    assert capsys.readouterr().out.startswith("my.slope_skew adds something")
 
 
 def commands_of(page):
@@ -100,7 +98,10 @@ def test_commands_run_on_small_stand_ins(page, run, ranked, tmp_path, monkeypatc
     commands = commands_of(page)
     if any(re.search("^study levels|^score bark|resnet", line) for line in commands):
         need_download("resnet50.a1_in1k")
+        need_dino()
     monkeypatch.chdir(tmp_path)
+    for name, value in {"_STEPS": 1, "_ROUNDS": (1, 1), "_PROBES": 8, "_FEWEST_CHAINS": 1}.items():
+        monkeypatch.setattr(rounds, name, value)
     monkeypatch.setattr(jobs, "fulfil", lambda asked, warn: fulfil(replace(asked, steps=0), warn))
     for name in (
         "bark",
@@ -119,6 +120,11 @@ def test_commands_run_on_small_stand_ins(page, run, ranked, tmp_path, monkeypatc
     statreg.save_image(photograph(1, 250, 250).repeat(1, 1, 8, 8), "IMG_0042.JPG")
     for folder in ("textures", "demo/textures"):
         write_textures(folder, 12, side=40)
+    for folder, first in (("materials/a", 0), ("materials/b", 4)):
+        for number in range(first, first + 4):
+            statreg.save_image(
+                statreg.load_image(f"textures/{number:02}.png"), f"{folder}/{number}.png"
+            )
     Path("examples").symlink_to(ROOT / "examples")
     for study in filter(is_study, blocks_of(page, "yaml")):
         Path("levels.yaml").write_text(study)
@@ -127,7 +133,9 @@ def test_commands_run_on_small_stand_ins(page, run, ranked, tmp_path, monkeypatc
         "synthesize": "--steps 0",
         "interpolate": "--steps 0",
         "train": "--steps 1 --size 32x32",
-        "attribute": "--workers 0 --crop 32 --seeds 1 --epochs 1",
+        "attribute": "--workers 0 --crop 32 --seeds 1 --epochs 1 --pursuit-images 1",
+        "pursue": "--workers 0",
+        "contribution": "--workers 0 --score error",
         "study": "--workers 0",
     }
     with without_umap():

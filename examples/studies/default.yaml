@@ -4,7 +4,7 @@ description: What each part of the default recipe adds, and what two more famili
 recipe: default
 crop: 128
 steps: 160
-scores: [moments, copied]
+scores: [moments, dino, copied]
 conditions:
   - full
   - {name: without ALPHA, drop: alpha.*}

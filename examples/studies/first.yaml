@@ -1,5 +1,5 @@
 # statreg study first.yaml --attribution ranking --images TEXTURES -o first
-# It needs no network. With the extra `deep`, add `scores: moments`.
+# It needs no network. With the extra `deep`, add `scores: dino`.
 version: 1
 description: What is lost with a few of the Gram entries, or without the correlations across levels?
 crop: 128

@@ -6,7 +6,7 @@ description: >-
 recipe: gram
 crop: 128
 steps: 150
-scores: moments
+scores: [moments, dino]
 conditions:
   - full
   - {name: structured, recipe: gram_structured}

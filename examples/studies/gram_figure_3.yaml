@@ -6,7 +6,7 @@ description: >-
   synthesize as well as all of them, and better than Portilla and Simoncelli's model?
 crop: 128
 steps: 150
-scores: moments
+scores: [moments, dino]
 conditions:
   - full
   - {top: [500, 2000, 5000], plain: true}

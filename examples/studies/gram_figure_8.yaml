@@ -6,7 +6,7 @@ description: >-
   random set?
 crop: 128
 steps: 150
-scores: moments
+scores: [moments, dino]
 conditions:
   - full
   - {bottom: [500, 2000, 5000], plain: true}

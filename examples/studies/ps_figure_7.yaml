@@ -4,7 +4,7 @@ description: >-
   Figure 7 of Vacher and Briand's paper on the Portilla-Simoncelli model. What is lost without each
   group of statistics?
 recipe: ps_projection
-scores: moments
+scores: [moments, dino]
 conditions:
   - full
   - drop_each: [ps.marginal, ps.autocorrelation, ps.magnitude, ps.phase]

@@ -19,6 +19,7 @@ from statreg.attribution.results import Floats, Settings
 from statreg.composer import measure_vector
 from statreg.errors import InputError
 from statreg.recipe import load_recipe
+from statreg.registry import own_code
 from statreg.storage import atomically
 from statreg.workers import Failure, Tally, Workers
 
@@ -41,7 +42,8 @@ class Cache:
             for term in layout.terms
         ]
         cropping = [layout.shape, settings.crops, settings.seed]
-        key = json.dumps([FORMAT_VERSION, measured, cropping, layout.code()], sort_keys=True)
+        code = [own_code(), *layout.code()]
+        key = json.dumps([FORMAT_VERSION, measured, cropping, code], sort_keys=True)
         self._folder = root / hashlib.sha256(key.encode()).hexdigest()[:16]
         self._shape = [2, settings.crops, sum(layout.counts)]
 

@@ -12,7 +12,7 @@ from statreg.attribution.results import FAMILY, Entries, Indices, Mask, RankedTe
 from statreg.errors import InputError, unknown_name
 from statreg.protocol import Family, Labels, Shape
 from statreg.recipe import Recipe, Term, load_recipe
-from statreg.registry import code_of, own_code
+from statreg.registry import code_of
 from statreg.storage import content_digests
 
 _MOST_GROUPS = 64
@@ -70,9 +70,9 @@ class Layout:
         return Labels(**columns)
 
     def code(self) -> list[object]:
-        """Plain data that changes with the code and the files that the terms depend on."""
+        """Plain data that changes with the outside code and the files that the terms depend on."""
         files = sorted(d for term in self.terms for f in term.files for d in content_digests(f))
-        code: list[object] = [own_code(), self.outside_code(), files]
+        code: list[object] = [self.outside_code(), files]
         if any(term.kind.__module__ == "__main__" for term in self.terms):
             code.append(secrets.token_hex())  # It may depend on anything that its notebook did.
         return code

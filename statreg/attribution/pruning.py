@@ -6,10 +6,10 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
-from statreg.attribution.blocks import CostedBlocks
 from statreg.attribution.results import FAMILY, PURSUIT, Attribution, EntryRanking, Indices, Method
 from statreg.attribution.selection import check_size, general_solver, partial_terms, size_of
 from statreg.errors import InputError, unknown_name, whole_number
+from statreg.pursuit.blocks import CostedBlocks
 
 Order = Literal["top", "bottom", "random"]
 Written = dict[str, Any]

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import get_args
+from typing import Any, get_args
 
 import numpy as np
 
@@ -46,9 +46,8 @@ def _figures(attribution: Attribution, attributes: object, page: Page) -> Part:
     findings, classes = attribution.findings, attribution.findings.classification
     families, count = len(findings.terms), len(classes.names) if classes else 0
     mapped = attribution if attribution.embedding.training.size else None
-    figures: dict[
-        str, tuple[Any, object, float]
-    ] = {  # {name: (its plot, its data if there is any, its height)}
+    # {name: (its plot, its data if there is any, its height)}
+    figures: dict[str, tuple[Any, object, float]] = {
         "shares": (plots.shares, attribution, 3.6),
         "weights": (plots.sorted_weights, attribution, 2.2 + 0.17 * families),
         "crops": (plots.crops, mapped, 5.6),

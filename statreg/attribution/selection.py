@@ -60,6 +60,6 @@ def general_solver(solver: Written, refused: str) -> Written:
     """This one, or lbfgs with a warning if it is tied to its own families."""
     if installed().solvers[solver["name"]].takes_any_family:
         return solver
-    _log.warning("%s cannot match %s, so its recipe has lbfgs.", solver["name"], refused)
+    _log.warning("%s cannot match %s, so lbfgs takes its place.", solver["name"], refused)
     own = SolverSpec.model_fields.keys() - {"name", "steps", "range"}
     return {"name": "lbfgs", **{key: solver[key] for key in solver if key in own}}

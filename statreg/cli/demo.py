@@ -5,6 +5,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import torch
 
@@ -18,6 +19,7 @@ from statreg.samples.generated import textures
 
 _TEXTURES = 120
 _UNSEEN = 4
+_PURSUIT: dict[str, Any] = {"pursuit": 1000, "pursuit_images": 3}
 _STUDY = Path(samples.__file__).with_name("demo_study.yaml")
 
 
@@ -47,9 +49,9 @@ def attribution(folder: Path, seed: int, steps: int | None) -> None:
     dataset, ranking = folder / "textures", folder / "attribution"
     display.say(f"\nRanking the statistics of `gram` on {_TEXTURES} generated textures.")
     _generate(dataset, _TEXTURES, seed=0)
-    attributing.attribute(dataset, ranking, "gram", seed=seed, seeds=2)
+    attributing.attribute(dataset, ranking, "gram", seed=seed, seeds=2, **_PURSUIT)
     display.say("\nSynthesizing other textures from all of its statistics, and from a few.")
-    attributing.prune(ranking, folder / "pruned.yaml", top="2000")
+    attributing.prune(ranking, folder / "pruned.yaml", top=_PURSUIT["pursuit"], ranking="pursuit")
     _generate(unseen := folder / "unseen", _UNSEEN, seed=1)
     save_image(load_image(Sample.TISSUE.path), unseen / "tissue.png")
     keys = read_yaml(_STUDY) | {"seeds": [seed]} | ({} if steps is None else {"steps": steps})

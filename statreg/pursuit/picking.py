@@ -4,9 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 import torch
+from torch.nn.functional import normalize
 
+from statreg.pursuit.blocks import CostedBlocks
 from statreg.pursuit.problem import Floats, Indices, Mask
-from statreg.pursuit.redundancy import greedy_order
+from statreg.pursuit.redundancy import RIDGE, greedy_order
 from statreg.pursuit.trials import Trial
 
 
@@ -30,3 +32,23 @@ def queue(trials: Sequence[Sequence[Trial]], probes: Floats, free: Mask, picks: 
     importance = torch.from_numpy(gains(trials, free)).sqrt()
     order = greedy_order(samples, importance, np.zeros(len(samples), bool), picks)
     return np.flatnonzero(free)[order]
+
+
+def block_queue(
+    trials: Sequence[Sequence[Trial]], probes: Floats, free: Mask, picks: int, blocks: CostedBlocks
+) -> Indices:
+    """As `queue`, but block by block. An entry's gain counts as far as the picks leave it free."""
+    entries, gain = np.flatnonzero(free), gains(trials, free)
+    samples = normalize(torch.from_numpy(probes.T[free]))
+    waiting, order = np.ones(len(entries), bool), list[int]()
+    while len(order) < picks and waiting.any():
+        worth = gain * samples.square().sum(1).numpy()
+        best = blocks.merits(entries[waiting], worth[waiting]).argmax()
+        own = np.flatnonzero(waiting & (blocks.block[entries] == best))
+        order += own[np.argsort(-worth[own], kind="stable")].tolist()
+        waiting[own] = False
+        _, spreads, axes = torch.linalg.svd(samples[own], full_matrices=False)
+        explained = 1 - (RIDGE / (spreads.square() + RIDGE)).sqrt()
+        samples -= (samples @ axes.T * explained) @ axes
+    rest = np.flatnonzero(waiting)
+    return entries[np.r_[order, rest[np.argsort(-gain[rest], kind="stable")]].astype(int)]

@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel
 
+from statreg.pursuit.blocks import CostedBlocks
+
 Floats = NDArray[np.float32]
 Indices = NDArray[np.int64]
 Mask = NDArray[np.bool_]
@@ -50,6 +52,8 @@ class PursuitProblem:
     """The name of a score."""
     code: object
     """Plain data that changes whenever the code or the files behind the terms do."""
+    blocks: CostedBlocks | None = None
+    """To pick whole ones, by their gain for their cost."""
 
 
 class PursuitLog(BaseModel):

@@ -25,7 +25,7 @@ _STEPS = 25  # of synthesis in a round
 _ROUNDS = 8, 32  # the fewest and the most that add entries
 _PICKS = 300  # in a round: the probes can tell about so many apart
 _PROBES = 512  # over all exemplars
-_FEWEST_CHAINS = 4  # syntheses over all exemplars
+_FEWEST_CHAINS = 2  # syntheses over all exemplars
 
 
 def run_pursuit(
@@ -45,8 +45,13 @@ def run_pursuit(
             size, following = sizes[number], sizes[min(number + 1, len(sizes) - 1)]
             trials = pursuit.trials(size, f"pursuit, round {number + 1} of {len(sizes)}: syntheses")
             free = np.isin(np.arange(len(problem.allowed)), state.order[size:])
-            queue = picking.queue(trials, probes, free, following - size or _PICKS)
-            state.order = np.r_[state.order[:size], queue]
+            chosen, picks = state.order[:size], following - size or _PICKS
+            if problem.blocks:
+                blocks = problem.blocks.beyond(chosen)
+                queue = picking.block_queue(trials, probes, free, picks, blocks)
+            else:
+                queue = picking.queue(trials, probes, free, picks)
+            state.order = np.r_[chosen, queue]
             state.errors.append(_error([trial for own in trials for trial in own]))
             if file:
                 save_state(state, problem, file)

@@ -43,6 +43,7 @@ def fingerprint(problem: PursuitProblem) -> str:
     """Of all that the result depends on."""
     shapes = {name: pixels.shape for name, pixels in problem.exemplars.items()}
     settings = [problem.count, problem.solver, problem.seed, problem.guide, problem.code, shapes]
+    settings.append(problem.blocks is not None)
     digest = hashlib.sha256(json.dumps([problem.candidates.terms, *settings]).encode())
     for array in (problem.anchors, problem.allowed, *problem.exemplars.values()):
         digest.update(array.tobytes())

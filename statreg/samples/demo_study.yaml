@@ -1,8 +1,9 @@
 version: 1
-description: Do the statistics that tell textures apart also synthesize textures not trained on?
+description: Which 1,000 statistics synthesize new textures best? Those that a pursuit picks, those that tell textures apart, or random ones?
 crop: 128
 steps: 60
 conditions:
   - full
-  - top: [500, 2000]
-  - random: [500, 2000]
+  - {name: pursuit, top: 1000, ranking: pursuit}
+  - {name: InfoNCE, top: 1000}
+  - random: 1000

@@ -3,7 +3,7 @@ import pytest
 
 import statreg
 from statreg.attribution import save_attribution
-from statreg.attribution.blocks import CostedBlocks
+from statreg.pursuit.blocks import CostedBlocks
 from statreg.recipe import load_recipe
 from support import quick_attribution, write_textures
 

@@ -109,6 +109,20 @@ def test_a_mixed_recipe_keeps_its_anchors_and_solver_and_serves_grey():
     ]
 
 
+def test_in_blocks_it_leaves_a_dear_one_for_a_cheap_one(monkeypatch, caplog):
+    family = type(statreg.family("trial.lags"))
+
+    def pursued(costs):
+        blocks = np.array([0, 0, 1, 1, 2, 2, 3, 3]), np.array(costs)
+        monkeypatch.setattr(family, "blocks_and_costs", lambda *_: blocks)
+        return lags(statreg.pursue(streaks(), 2, LAGS, blocks=True))
+
+    assert (pursued([1, 1, 1, 1]), pursued([50, 1, 1, 1])) == ([0, 1], [2, 3])
+    assert not caplog.text
+    assert pursued([0, 0, 0, 0]) in ([0, 2], [1, 2])
+    assert "save little time" in caplog.text
+
+
 def test_an_interrupted_pursuit_goes_on_to_the_unbroken_result(caplog):
     statreg.save_image(streaks(), "x.png")
     unbroken, seen = statreg.pursue("x.png", 5, LAGS), []
@@ -148,7 +162,7 @@ def test_an_image_that_fails_is_named_and_stops_no_other(caplog):
     Path("fussy").touch()
     assert lags(statreg.pursue([streaks(), streaks() + 0.4], 1, LAGS)) in ([0], [1])
     assert "goes on without image 2" in caplog.text
-    with pytest.raises(statreg.InputError, match="fails on every image. image 1: .*too bright"):
+    with pytest.raises(statreg.InputError, match=r"fails on every image. image 1: .*too bright"):
         statreg.pursue(streaks() + 0.4, 1, LAGS)
 
 

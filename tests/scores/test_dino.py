@@ -5,6 +5,7 @@ import torch
 
 import statreg
 from benchmarks.human import agreement
+from networks import need_dino
 from support import noise, photograph
 
 pytestmark = pytest.mark.slow
@@ -22,24 +23,16 @@ def small(tmp_path_factory):
     return folder
 
 
-@pytest.fixture
-def downloaded():
-    try:
-        statreg.score("dino", photograph(1, 32, 32), photograph(1, 32, 32))
-    except statreg.InputError as error:
-        if "could not be downloaded" not in str(error):
-            raise
-        pytest.skip("DINOv2 cannot be downloaded")
-
-
-def test_it_equals_an_outside_judge(data, downloaded):
+def test_it_equals_an_outside_judge(data):
+    need_dino()
     judge = runpy.run_path(str(data / "tools" / "judge.py"))
     x = photograph(3, 256, 200)
     y = x + 0.1 * noise(*x.shape)
     assert statreg.score("dino", x, y) == pytest.approx(judge["dino"](x, y), rel=1e-4)
 
 
-def test_it_orders_syntheses_as_people_do(data, downloaded):
+def test_it_orders_syntheses_as_people_do(data):
+    need_dino()
     assert agreement(data / "human", "dino").within >= 0.85
 
 
@@ -64,5 +57,5 @@ def test_unequal_sizes_are_warned_of_or_kept_at_one_scale(small, caplog):
 
 
 def test_a_folder_without_weights_is_explained(tmp_path):
-    with pytest.raises(statreg.InputError, match="no config.json is there"):
+    with pytest.raises(statreg.InputError, match=r"no config.json is there"):
         statreg.score("dino", photograph(1, 32, 32), photograph(1, 32, 32), weights=tmp_path)

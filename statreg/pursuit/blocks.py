@@ -2,18 +2,19 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from statreg.attribution.results import Indices
 from statreg.protocol import Shape
 from statreg.protocol.evaluation import blocks_of
 from statreg.recipe import Term
 
 _log = logging.getLogger(__name__)
+
+Indices = NDArray[np.int64]
 
 _HEAD = 0.1  # of the count: the ranks that are worth about the same
 _LITTLE_SAVED = 0.8  # of the whole cost
@@ -37,20 +38,30 @@ class CostedBlocks:
             costs += cost.tolist()
         return cls(np.concatenate(blocks), np.array(costs))
 
+    def beyond(self, kept: Indices) -> Self:
+        """What each block costs once those of these entries are computed."""
+        cost = self.cost.copy()
+        cost[self.block[kept]] = 0
+        return replace(self, cost=cost)
+
+    def merits(self, entries: Indices, worth: NDArray[np.floating]) -> NDArray[np.float64]:
+        """Each block's worth for its cost, from that of these entries. With none, it has −∞."""
+        block, count = self.block[entries], len(self.cost)
+        totals, costly = np.bincount(block, worth, count), self.cost > 0
+        merit = np.divide(totals, self.cost, out=np.full(count, np.inf), where=costly)
+        return np.where(np.bincount(block, minlength=count), merit, -np.inf)
+
     def chosen(self, queue: Indices, anchors: int, count: int) -> Indices:
         """The first `count` of the queue that lie in the blocks of most worth for their cost.
 
         An entry is worth the inverse of its rank. The queue begins with so many anchors, whose
         blocks are computed whatever else is, and so cost nothing more.
         """
-        block, cost = self.block[queue], self.cost.copy()
-        cost[block[:anchors]] = 0
-        ranks = np.arange(len(queue) - anchors)
-        worth = np.bincount(block[anchors:], 1 / (ranks + _HEAD * count), len(cost))
-        merit = np.divide(worth, cost, out=np.full(len(cost), np.inf), where=cost > 0)
+        worth = 1 / ((np.arange(len(queue)) - anchors).clip(min=0) + _HEAD * count)
+        block, merit = self.block[queue], self.beyond(queue[:anchors]).merits(queue, worth)
         best_first = np.argsort(-merit, kind="stable")
-        held = np.cumsum(np.bincount(block, minlength=len(cost))[best_first])
-        needed = max(int(np.searchsorted(held, count)) + 1, int((cost == 0).sum()))
+        held = np.cumsum(np.bincount(block, minlength=len(merit))[best_first])
+        needed = max(int(np.searchsorted(held, count)) + 1, int(np.isposinf(merit).sum()))
         return queue[np.isin(block, best_first[:needed])][:count]
 
     def warn_if_little_is_saved(self, chosen: Indices) -> None:

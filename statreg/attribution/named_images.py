@@ -1,0 +1,148 @@
+"""`pursue`: from the images that the user names to a recipe of the entries that they need."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from torch import Tensor
+
+from statreg.attribution.layout import Layout
+from statreg.attribution.pursuing import pursuit_problem, pursuit_solver
+from statreg.attribution.results import Floats
+from statreg.attribution.selection import partial_terms
+from statreg.composer import check_comparable
+from statreg.errors import InputError, located, whole_number
+from statreg.images import Framing, load_image
+from statreg.images.finding import images_under
+from statreg.protocol import check_batch, is_flat
+from statreg.pursuit import PursuitProblem, run_pursuit
+from statreg.pursuit.blocks import CostedBlocks
+from statreg.recipe import RECIPE_SUFFIXES, RecipeSource, load_recipe, save_recipe
+from statreg.report.wording import listing
+from statreg.storage import check_output, discard, printable
+from statreg.workers import Tally, Workers
+
+ImageSource = str | PathLike[str] | Tensor
+
+
+def pursue(
+    images: ImageSource | Sequence[ImageSource],
+    top: int | str,
+    recipe: RecipeSource = "gram",
+    *,
+    guide: str | None = None,
+    blocks: bool = False,
+    crop: int | None = None,
+    grey: bool = False,
+    seed: int = 0,
+    output: str | PathLike[str] | None = None,
+    workers: int | None = 0,
+    scheduler: str | None = None,
+    progress: Tally | None = None,
+) -> dict[str, Any]:
+    """Make a recipe of the statistics that a synthesis of these very textures needs.
+
+    It synthesizes from the marginals and energies, adds the entries that come out most wrong, and
+    does so again until there are enough.
+
+    Args:
+        images: Files, folders or (1, channels, height, width) tensors.
+        top: So many entries, or a share of the recipe's such as "10%".
+        recipe: To choose from: a name, a path or a dict.
+        guide: A score with a gradient, such as "moments". The entries that would lower it most are
+            then picked, in place of those that are most wrong.
+        blocks: Keep whole blocks of entries, so that their families can skip the others' work.
+        crop: Use only a central square of this side, which is quicker.
+        grey: Make the images grey.
+        seed: Of the syntheses' noise.
+        output: A .yaml file to write it to as well. The state is then kept beside it after each
+            round, and the same call goes on from there.
+        workers: As for `attribute`.
+        scheduler: As for `attribute`.
+        progress: As for `attribute`.
+
+    Returns:
+        The recipe, for `synthesize`, `compose` or a study.
+
+    Raises:
+        InputError: An image, the recipe or the guide is wrong, `top` is more than there is or less
+            than what is always kept, or `output` cannot be written.
+
+    Examples:
+        >>> recipe = statreg.pursue("demo/exemplar.png", 8, {"terms": [{"family": "pixel.*"}]})
+        >>> sum(len(term["select"]) for term in recipe["terms"])
+        8
+    """
+    places, loaded = Workers.of(workers, scheduler), load_recipe(recipe)
+    exemplars = _exemplars(images, Framing.of(grey, crop, None, None))
+    path = None if output is None else Path(output)
+    if path:
+        check_output(path, RECIPE_SUFFIXES, loaded.files)
+    first, *others = (pixels.shape for pixels in exemplars.values())
+    layout = Layout.of(loaded, first)
+    for shape in others:
+        check_comparable(layout.terms, first, shape)
+    entries, solver = layout.entries(~layout.always_zero()), pursuit_solver(layout)
+    seed = whole_number("seed", seed, least=0)
+    problem = pursuit_problem(layout, entries, top, exemplars, solver, seed, guide)
+    costed = CostedBlocks.of(layout.terms, first) if blocks else None
+    problem = _in_blocks(problem, costed) if costed else problem
+    state = path and path.with_suffix(".pursuit.safetensors")
+    order, _ = run_pursuit(problem, places, progress or (lambda *_: None), state)
+    chosen = order[: problem.count]
+    if costed:
+        costed.warn_if_little_is_saved(chosen)
+    terms = partial_terms(problem.candidates.terms, entries, first[0], chosen)
+    written = {"terms": terms, "solver": solver}
+    if path and state:
+        way = f", guided by {guide}" * bool(guide) + ", in whole blocks" * bool(blocks)
+        what = f"{problem.count:,} entries of {loaded.name.removeprefix('recipe ')}"
+        save_recipe(written, path, f"{what}, pursued on {listing(exemplars, 3)}{way}.")
+        discard(state)
+    return written
+
+
+def _in_blocks(problem: PursuitProblem, blocks: CostedBlocks) -> PursuitProblem:
+    """If the anchors' own blocks hold enough entries, it picks among those, one by one."""
+    costs = blocks.beyond(np.flatnonzero(problem.anchors)).cost
+    free = problem.allowed & (costs[blocks.block] == 0)
+    if (free | problem.anchors).sum() >= problem.count:
+        return replace(problem, allowed=free)
+    return replace(problem, blocks=blocks)
+
+
+def _exemplars(images: ImageSource | Sequence[ImageSource], framing: Framing) -> dict[str, Floats]:
+    """By name. A grey one among colour ones gets their channels."""
+    listed = [images] if isinstance(images, str | PathLike | Tensor) else list(images)
+    named: dict[str, Tensor] = {}
+    for number, source in enumerate(listed, start=1):
+        if isinstance(source, str | PathLike):
+            paths = images_under(Path(source)) if Path(source).is_dir() else [Path(source)]
+            named |= {printable(path): load_image(path) for path in paths}
+        else:
+            named[f"image {number}"] = source
+    if not named:
+        raise InputError("there are no images. Give at least one.")
+    for name, image in named.items():
+        with located(name):
+            named[name] = _checked(image, framing)
+    if len(counts := {image.shape[1] for image in named.values()} - {1}) > 1:
+        raise InputError(
+            f"some images have {min(counts)} channels and some {max(counts)}. Pursue them apart."
+        )
+    channels = max(counts, default=1)
+    return {name: np.array(x[0].expand(channels, -1, -1).numpy()) for name, x in named.items()}
+
+
+def _checked(image: Tensor, framing: Framing) -> Tensor:
+    check_batch(image)
+    if len(image) != 1 or not image.isfinite().all():
+        raise InputError(
+            f"it must be one image of finite values. Its shape is {tuple(image.shape)}."
+        )
+    if is_flat(image := framing(image.detach().cpu().float())):
+        raise InputError("it is of one colour, so no statistic can be wrong. Leave it out.")
+    return image
