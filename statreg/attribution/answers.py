@@ -42,7 +42,7 @@ def _on_families(findings: Findings) -> str:
     if len(groups) == 1 or total <= 0:
         return ""
     shares = (f"{g.name} ({g.total('shapley') / total:.0%})" for g in groups[:_NAMED] if g.ranked)
-    line = f"Most of the credit goes to {listing(shares)}."
+    line = f"The largest shares of the credit go to {listing(shares)}."
     best = max(groups, key=lambda group: group.alone or 0)
     if best.alone:
         line += f" On its own, {best.name} gets {best.alone / total:.0%} as far as all together."
@@ -88,15 +88,18 @@ def _on_pursuit(attribution: Attribution) -> Iterator[str]:
     counts = np.bincount(entries.term[picks], minlength=len(findings.terms))
     most = [n for n in np.argsort(-counts, kind="stable")[:_NAMED] if counts[n]]
     shares = listing(f"{findings.terms[n].name} ({counts[n] / len(picks):.0%})" for n in most)
+    kept = findings.pursuit.sizes[0]
+    beside = f"Added to the {kept:,} that are always kept, they made" if kept else "They made"
     yield (
         f"For synthesis, a pursuit picked the {len(picks):,} entries that syntheses got most "
-        f"wrong, chiefly from {shares}. With them, the error in all of the recipe's statistics "
-        f"went from {errors[0]:.3g} to {errors[-1]:.3g}."
+        f"wrong, chiefly from {shares}. {beside} the error in all of the recipe's statistics "
+        f"go from {errors[0]:.2g} to {errors[-1]:.2g}."
     )
     shared = np.isin(picks, attribution.picks("greedy")).mean()
     chance = len(picks) / (entries.ranked & ~entries.anchor).sum()
     task = "separate the classes" if findings.classification else "tell textures apart"
     yield (
         f"Of those entries, {shared:.0%} are also among the {len(picks):,} that best {task}; two "
-        f"random sets would share {chance:.0%}. To prune for synthesis, use the pursuit."
+        f"random sets would share {chance:.0%}. To prune for synthesis, use the pursuit, and let a "
+        "study show how far it beats a random set."
     )

@@ -81,10 +81,9 @@ def pursuit_problem(
         check_guide(guide, next(iter(exemplars.values())))
         code.append(code_of([installed().scores[guide]]))
     settings = SolverSpec.parse(solver).keeping(lambda _: False).model_copy(update={"stages": []})
+    terms = [term.written() for term in layout.terms]
     return PursuitProblem(
-        candidates=Candidates(
-            [term.written() for term in layout.terms], entries.term, entries.index
-        ),
+        candidates=Candidates(terms, entries.term, entries.index),
         anchors=entries.anchor,
         allowed=entries.ranked,
         count=count,
