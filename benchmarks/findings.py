@@ -7,23 +7,21 @@ from benchmarks.studies import Run, results_of
 from statreg.studies import ConditionSummary, Estimate, summarize
 from statreg.studies.tables import Comparison, Values
 
-GRAM_CURVE, ALPHA_CURVE = Run("gram_pruning", "gram"), Run("pruning", "alpha_i")
-_FIGURE_1, _FIGURE_3 = Run("gram_figure_1"), Run("gram_figure_3", "gram")
-_FIGURE_8 = Run("gram_figure_8", "gram")
+GRAM_CURVE, ALPHA_CURVE = Run("gram_pruning", "gram"), Run("alpha_pruning", "alpha_i")
+_CLAIMS = Run("gram_claims", "gram")
 _PAIRS = (
-    ((_FIGURE_1, "unstructured"), (_FIGURE_1, "structured")),
-    ((_FIGURE_3, "top 5000 (plain)"), (_FIGURE_3, "ps")),
-    ((_FIGURE_3, "full"), (_FIGURE_3, "ps")),
-    ((_FIGURE_3, "top 2000 (plain)"), (_FIGURE_8, "random 2000")),
+    ((_CLAIMS, "unstructured"), (_CLAIMS, "structured")),
+    ((_CLAIMS, "top 5000 (plain)"), (_CLAIMS, "ps")),
+    ((_CLAIMS, "top 2000 (plain)"), (_CLAIMS, "random 2000")),
     ((GRAM_CURVE, "top 2000 (pursuit)"), (GRAM_CURVE, "top 2000")),
-    ((GRAM_CURVE, "top 2000 (pursuit)"), (_FIGURE_3, "top 2000 (plain)")),
-    ((GRAM_CURVE, "top 2000 (pursuit)"), (_FIGURE_3, "ps")),
+    ((GRAM_CURVE, "top 2000 (pursuit)"), (_CLAIMS, "top 2000 (plain)")),
+    ((GRAM_CURVE, "top 2000 (pursuit)"), (_CLAIMS, "ps")),
 )
 
 
 def composition(rounds: int) -> Rows:
     """What each part of `default` adds"""
-    return _summaries(Run("default"), Run("default", grey=True))
+    return _summaries(Run("default"))
 
 
 def pruning(rounds: int) -> Rows:
@@ -33,10 +31,10 @@ def pruning(rounds: int) -> Rows:
 
 def claims(rounds: int) -> Rows:
     """The papers' figures"""
-    yield from _summaries(_FIGURE_1, _FIGURE_3, _FIGURE_8, Run("ps_figure_7"))
+    yield from _summaries(_CLAIMS, Run("ps_figure_7"))
     for ((run, condition), (other_run, other)), score in product(_PAIRS, ("moments", "dino")):
         own, theirs = _rows(run)[condition, score], _rows(other_run)[other, score]
-        yield run.name, condition, score, "", _against(own, theirs), ""
+        yield run.example, condition, score, "", _against(own, theirs), ""
 
 
 def _summaries(*runs: Run) -> Rows:
@@ -46,7 +44,7 @@ def _summaries(*runs: Run) -> Rows:
         for (condition, metric), row in rows.items():
             others = row.baseline, row.control
             differences = [_against(row, rows[c.other, metric]) if c else "" for c in others]
-            yield run.name, condition, metric, interval(row.estimate), *differences
+            yield run.example, condition, metric, interval(row.estimate), *differences
 
 
 def _rows(run: Run) -> dict[tuple[str, str], ConditionSummary]:

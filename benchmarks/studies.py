@@ -27,11 +27,6 @@ class Run:
     example: str
     ranked: str | None = None
     """The recipe whose attribution it needs."""
-    grey: bool = False
-
-    @property
-    def name(self) -> str:
-        return self.example + "_grey" * self.grey
 
 
 def attribute_command(recipe: str) -> list[str]:
@@ -47,13 +42,15 @@ def ranking_of(recipe: str) -> Path:
 
 @cache
 def results_of(run: Run) -> StudyRun:
-    file, output = _EXAMPLES / f"{run.example}.yaml", data.OUTPUT / run.name
-    images, ranking = data.unseen(grey=run.grey), ranking_of(run.ranked) if run.ranked else None
+    file, output = _EXAMPLES / f"{run.example}.yaml", data.OUTPUT / run.example
+    images, ranking = data.unseen(grey=False), ranking_of(run.ranked) if run.ranked else None
     options = ["--attribution", ranking] if ranking else []
     run_statreg("study", file, "--images", images, *options, "-o", output)
     results = run_study(load_study(file, output, [str(images)], ranking), output, Workers(0))
     if failures := [cell.failure for cell in results.cells if cell.failure]:
-        raise RuntimeError(f"{len(failures)} jobs of {run.name} failed. The first: {failures[0]}")
+        raise RuntimeError(
+            f"{len(failures)} jobs of {run.example} failed. The first: {failures[0]}"
+        )
     return results
 
 

@@ -4,6 +4,7 @@ description: >-
   Figure 7 of Vacher and Briand's paper on the Portilla-Simoncelli model. What is lost without each
   group of statistics?
 recipe: ps_projection
+crop: 128
 scores: [moments, dino]
 conditions:
   - full

@@ -117,8 +117,12 @@ class _Block(_GramFamily):
         return narrow, entries
 
     def blocks_and_costs(self, shape: Shape) -> tuple[Places, NDArray[np.float64]]:
-        """The energies, which pruning keeps, take the whole matrix. The rest comes at no cost."""
-        return np.zeros(self.count(shape), np.int64), np.zeros(1)
+        """Pruning keeps the energies, and they take the whole matrix. So their families bear its
+        cost, most of which lies on coarse grids, and the others have none.
+        """
+        channels = self.colours(shape) * len(self.representation.pyramid.channels)
+        cost = self.anchor_mask(shape).any() * channels**2 / 12
+        return np.zeros(self.count(shape), np.int64), np.array([cost])
 
 
 class Highpass(_Block):

@@ -25,12 +25,16 @@ def answers(attribution: Attribution) -> Iterator[str]:
         )
 
 
+def _name(findings: Findings) -> str:
+    return "the recipe" if findings.recipe == "recipe" else findings.recipe
+
+
 def _on_recall(findings: Findings) -> str:
     recall, among = float(np.mean(findings.recall.trained)), findings.recall.among
     chance = 1 / among
     clear = recall > chance + 2 * (chance * (1 - chance) / among) ** 0.5
     line = (
-        f"The statistics of {findings.recipe} {'tell' if clear else 'are not shown to tell'} these "
+        f"The statistics of {_name(findings)} {'tell' if clear else 'are not shown to tell'} these "
         f"textures apart: given a crop of a new image, they find its image among {among} in "
         f"{recall:.0%} of cases, where chance is {chance:.1%}."
     )
@@ -45,18 +49,20 @@ def _on_families(findings: Findings) -> str:
     line = f"The largest shares of the credit go to {listing(shares)}."
     best = max(groups, key=lambda group: group.alone or 0)
     if best.alone:
-        line += f" On its own, {best.name} gets {best.alone / total:.0%} as far as all together."
+        share = f"{best.alone / total:.0%} " * bool(best.alone < total)
+        line += f" On its own, {best.name} gets {share}as far as all together."
     return line
 
 
 def _on_classes(findings: Findings, found: Classification) -> Iterator[str]:
     accuracy, chance = float(np.mean(found.accuracy)), 1 / len(found.names)
-    clear = accuracy - found.margin > chance
+    low, high = found.interval
+    clear = low > chance
     verb = "separate" if clear else "are not shown to separate"
     line = (
-        f"The statistics of {findings.recipe} {verb} these {len(found.names)} classes: of a "
-        f"class's held-out images they place {accuracy:.0%} ± {found.margin:.0%} correctly, where "
-        f"chance is {chance:.0%}."
+        f"The statistics of {_name(findings)} {verb} these {len(found.names)} classes: of a "
+        f"class's held-out images they place {accuracy:.0%} correctly (95% interval: {low:.0%} to "
+        f"{high:.0%}), where chance is {chance:.0%}."
     )
     yield f"{line} {_on_families(findings) if clear else 'Do not trust their ranking.'}".rstrip()
     if not clear:
@@ -88,12 +94,13 @@ def _on_pursuit(attribution: Attribution) -> Iterator[str]:
     counts = np.bincount(entries.term[picks], minlength=len(findings.terms))
     most = [n for n in np.argsort(-counts, kind="stable")[:_NAMED] if counts[n]]
     shares = listing(f"{findings.terms[n].name} ({counts[n] / len(picks):.0%})" for n in most)
-    kept = findings.pursuit.sizes[0]
-    beside = f"Added to the {kept:,} that are always kept, they made" if kept else "They made"
+    kept, guide = findings.pursuit.sizes[0], findings.pursuit.guide
+    which = f"would lower the score {guide} most" if guide else "syntheses got most wrong"
+    they = f"Added to the {kept:,} that are always kept, they" if kept else "They"
     yield (
-        f"For synthesis, a pursuit picked the {len(picks):,} entries that syntheses got most "
-        f"wrong, chiefly from {shares}. {beside} the error in all of the recipe's statistics "
-        f"go from {errors[0]:.2g} to {errors[-1]:.2g}."
+        f"For synthesis, a pursuit picked the {len(picks):,} entries that {which}, chiefly from "
+        f"{shares}. {they} took the typical error of an entry, picked or not, from "
+        f"{errors[0]:.2g} to {errors[-1]:.2g} of its scale."
     )
     shared = np.isin(picks, attribution.picks("greedy")).mean()
     chance = len(picks) / (entries.ranked & ~entries.anchor).sum()

@@ -10,6 +10,7 @@ from statreg.attribution.pipeline import rank_statistics
 from statreg.attribution.pruning import Order, Pruning
 from statreg.attribution.results import FAMILY, Findings, Settings
 from statreg.attribution.storage import (
+    CLASS_TABLES,
     FILE_NAMES,
     attribution_file,
     load_attribution,
@@ -21,6 +22,7 @@ from statreg.recipe import RECIPE_SUFFIXES, Recipe, RecipeSource, load_recipe, s
 from statreg.recipe.writing import is_generated
 from statreg.report import REPORT
 from statreg.storage import check_folder, check_output, files_under
+from statreg.storage.tables import check_table
 from statreg.storage.writing import together
 from statreg.workers import Tally, Workers
 
@@ -71,6 +73,8 @@ def attribute(
     loaded, folder, output = load_recipe(recipe), Path(folder), Path(output)
     cache, tally = Path(cache or output / "cache"), progress or (lambda *_: None)
     own = _claim(output, cache, folder, loaded)
+    for name in CLASS_TABLES * chosen.classes:
+        check_table(output / name)
     found = rank_statistics(folder, loaded, cache, chosen, places, tally, without=own)
     with together():
         save_attribution(found, output)
@@ -95,7 +99,7 @@ def _claim(output: Path, cache: Path, images: Path, recipe: Recipe) -> list[Path
         raise InputError(f"{output}: the recipe reads this attribution. Choose another place.")
     check_folder(output, own := [*FILE_NAMES, REPORT])
     check_folder(cache)
-    return [output / name for name in own]
+    return [output / name for name in (*own, *CLASS_TABLES)]
 
 
 def prune(

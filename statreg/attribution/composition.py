@@ -38,7 +38,9 @@ def composition(attribution: Attribution, picks: Mapping[str, Indices]) -> dict[
             if name in table:
                 for column in (table[name], table.get(f"{name}2", table[name])):
                     counts.update(column[rows].tolist())
-        del counts[-1], counts[""]  # The attribute does not apply.
+        if name in _FIRST:  # Of these, −1 means that the attribute does not apply.
+            del counts[-1]
+        del counts[""]
         return {value: count / counts.total() for value, count in counts.items()}
 
     shown = [

@@ -10,7 +10,7 @@ import numpy as np
 from torch import Tensor
 
 from statreg.attribution.layout import Layout
-from statreg.attribution.pursuing import pursuit_problem, pursuit_solver
+from statreg.attribution.pursuing import pursuit_problem
 from statreg.attribution.results import Floats
 from statreg.attribution.selection import partial_terms
 from statreg.composer import check_comparable
@@ -85,22 +85,22 @@ def pursue(
     layout = Layout.of(loaded, first)
     for shape in others:
         check_comparable(layout.terms, first, shape)
-    entries, solver = layout.entries(~layout.always_zero()), pursuit_solver(layout)
-    seed = whole_number("seed", seed, least=0)
-    problem = pursuit_problem(layout, entries, top, exemplars, solver, seed, guide)
+    entries, seed = layout.entries(~layout.always_zero()), whole_number("seed", seed, least=0)
+    problem = pursuit_problem(layout, entries, top, exemplars, seed, guide)
     costed = CostedBlocks.of(layout.terms, first) if blocks else None
     problem = _in_blocks(problem, costed) if costed else problem
     state = path and path.with_suffix(".pursuit.safetensors")
-    order, _ = run_pursuit(problem, places, progress or (lambda *_: None), state)
+    order, log = run_pursuit(problem, places, progress or (lambda *_: None), state)
     chosen = order[: problem.count]
     if costed:
         costed.warn_if_little_is_saved(chosen)
     terms = partial_terms(problem.candidates.terms, entries, first[0], chosen)
-    written = {"terms": terms, "solver": solver}
+    written = loaded.written(terms)
     if path and state:
         way = f", guided by {guide}" * bool(guide) + ", in whole blocks" * bool(blocks)
         what = f"{problem.count:,} entries of {loaded.name.removeprefix('recipe ')}"
-        save_recipe(written, path, f"{what}, pursued on {listing(exemplars, 3)}{way}.")
+        used = listing((name for name in exemplars if name not in log.skipped), 3)
+        save_recipe(written, path, f"{what}, pursued on {used}{way}.")
         discard(state)
     return written
 

@@ -114,7 +114,7 @@ def composition(figure: Figure, attributes: dict[str, Shares]) -> None:
 def pursuit(figure: Figure, log: PursuitLog) -> None:
     axes = figure.subplots()
     axes.plot(log.sizes, log.errors, "o-", color=_SETS[PURSUIT][1])
-    axes.set(xlabel="entries synthesized from", ylabel="error in all entries")
+    axes.set(xlabel="entries synthesized from", ylabel="root mean square error of all entries")
     axes.set_ylim(bottom=0)
 
 

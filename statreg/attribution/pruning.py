@@ -1,5 +1,6 @@
 """From a ranking to a recipe of fewer statistics."""
 
+import logging
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal, get_args
@@ -7,9 +8,13 @@ from typing import Any, Literal, get_args
 import numpy as np
 
 from statreg.attribution.results import FAMILY, PURSUIT, Attribution, EntryRanking, Indices, Method
-from statreg.attribution.selection import check_size, general_solver, partial_terms, size_of
+from statreg.attribution.selection import check_size, partial_terms, size_of
 from statreg.errors import InputError, unknown_name, whole_number
 from statreg.pursuit.blocks import CostedBlocks
+from statreg.recipe import SolverSpec
+from statreg.registry import installed
+
+_log = logging.getLogger(__name__)
 
 Order = Literal["top", "bottom", "random"]
 Written = dict[str, Any]
@@ -83,7 +88,11 @@ class Pruning:
         kind = self.attribution.findings.kind
         anchors = [term for term in self._partial_terms(self._anchors()) if term["when"] == kind]
         terms = [{"family": CODE_FAMILY, "params": {"layer": file}, "when": kind}, *anchors]
-        solver = general_solver(self.attribution.findings.solver, "a learned code")
+        solver = self.attribution.findings.solver
+        if not installed().solvers[solver["name"]].takes_any_family:
+            _log.warning("%s cannot match a learned code, so its recipe has lbfgs.", solver["name"])
+            own = SolverSpec.model_fields.keys() - {"name", "steps", "range"}
+            solver = {"name": "lbfgs", **{key: solver[key] for key in solver if key in own}}
         return {"terms": terms, "solver": solver}
 
     def _ranking(self, kinds: Any, usual: str, of: str) -> Any:

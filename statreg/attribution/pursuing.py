@@ -9,12 +9,10 @@ import numpy as np
 from statreg.attribution.dataset import Dataset
 from statreg.attribution.layout import Layout
 from statreg.attribution.results import Entries, Floats, Indices, Mask, Settings
-from statreg.attribution.selection import check_size, general_solver, size_of
+from statreg.attribution.selection import check_size, size_of
 from statreg.errors import InputError
 from statreg.pursuit import Candidates, PursuitLog, PursuitProblem, check_guide, run_pursuit
-from statreg.pursuit.problem import Written
 from statreg.pursuit.state import fingerprint
-from statreg.recipe import SolverSpec
 from statreg.recipe.model import plain
 from statreg.registry import code_of, installed, own_code
 from statreg.workers import Tally, Workers
@@ -53,16 +51,13 @@ def pursue_dataset(
         raise InputError(
             f"{dataset.folder}: every crop is of one colour. There is nothing to pursue."
         )
-    asked = settings.pursuit, crops, pursuit_solver(layout), settings.seed, settings.guide
-    problem = pursuit_problem(layout, entries, *asked)
+    problem = pursuit_problem(
+        layout, entries, settings.pursuit, crops, settings.seed, settings.guide
+    )
     problem = replace(problem, code=[own_code(), problem.code])  # as for the rest of the cache
     file = folder / f"pursuit-{fingerprint(problem)}.safetensors"
     order, log = run_pursuit(problem, workers, tally, file)
     return np.searchsorted(np.flatnonzero(entries.ranked), order[entries.ranked[order]]), log
-
-
-def pursuit_solver(layout: Layout) -> Written:
-    return general_solver(layout.recipe.written([])["solver"], "single entries")
 
 
 def pursuit_problem(
@@ -70,7 +65,6 @@ def pursuit_problem(
     entries: Entries,
     amount: int | str,
     exemplars: Mapping[str, Floats],
-    solver: Written,
     seed: int,
     guide: str | None,
 ) -> PursuitProblem:
@@ -80,7 +74,7 @@ def pursuit_problem(
     if guide:
         check_guide(guide, next(iter(exemplars.values())))
         code.append(code_of([installed().scores[guide]]))
-    settings = SolverSpec.parse(solver).keeping(lambda _: False).model_copy(update={"stages": []})
+    settings = layout.recipe.settings.keeping(lambda _: False).model_copy(update={"stages": []})
     terms = [term.written() for term in layout.terms]
     return PursuitProblem(
         candidates=Candidates(terms, entries.term, entries.index),

@@ -33,7 +33,7 @@ def attribution_part(attribution: Attribution, page: Page) -> Part:
         "findings": findings,
         "entries": attribution.entries,
         "answers": list(answers(attribution)),
-        "warnings": [copy_warning(*pair) for pair in findings.near_copies],
+        "warnings": list(_warnings(findings)),
         "rankings": rankings,
         "descriptions": dict(_descriptions(findings)),
         "top": len(picks["greedy"]),
@@ -61,6 +61,12 @@ def _figures(attribution: Attribution, attributes: object, page: Page) -> Part:
         name: data and page.figure(name, plot, data, height=height)
         for name, (plot, data, height) in figures.items()
     }
+
+
+def _warnings(findings: Findings) -> Iterator[str]:
+    yield from (copy_warning(*pair) for pair in findings.near_copies)
+    for name, cause in (findings.pursuit.skipped if findings.pursuit else {}).items():
+        yield f"the pursuit went on without {name}: {cause}"
 
 
 def _descriptions(findings: Findings) -> Iterator[tuple[str, str]]:

@@ -46,9 +46,11 @@ class Settings(Spec):
     guide: str | None = None
 
     @model_validator(mode="after")
-    def _check_guide(self) -> Self:
-        if self.guide and self.pursuit is None:
-            raise ValueError("a guide is for a pursuit. Say how many entries to pursue.")
+    def _check_pursuit(self) -> Self:
+        more = self.pursuit_images != type(self).model_fields["pursuit_images"].default
+        if self.pursuit is None and (self.guide or more):
+            what = "a guide" if self.guide else "a number of images to synthesize"
+            raise ValueError(f"{what} is for a pursuit. Say how many entries to pursue.")
         return self
 
 
@@ -117,12 +119,14 @@ class Classification(BaseModel):
     """Of the first seed: for each true class, how many images went to each class."""
 
     @property
-    def margin(self) -> float:
-        """Half the 95% interval of the accuracy, with a hit and a miss added to each class."""
-        counts = np.array(self.confusion)
+    def interval(self) -> tuple[float, float]:
+        """The 95% interval of the accuracy. Each class gets two more images, which are guessed."""
+        counts, mean = np.array(self.confusion), float(np.mean(self.accuracy))
         sizes = counts.sum(1) + 2
-        shares = (counts.diagonal() + 1) / sizes
-        return float(1.96 * np.sqrt((shares * (1 - shares) / sizes).sum()) / len(sizes))
+        shares = (counts.diagonal() + 2 / len(sizes)) / sizes
+        reach = 1.96 * np.sqrt((shares * (1 - shares) / sizes).sum()) / len(sizes)
+        low, high = np.clip(shares.mean() + np.array([-reach, reach]), 0, 1).tolist()
+        return min(low, mean), max(high, mean)
 
 
 class Findings(BaseModel):

@@ -1,6 +1,5 @@
 """From some entries of a recipe to a recipe of those alone."""
 
-import logging
 import math
 import re
 from collections.abc import Sequence
@@ -9,10 +8,6 @@ from statreg.attribution.results import Entries, Indices
 from statreg.errors import InputError
 from statreg.pursuit import Candidates
 from statreg.pursuit.problem import Written
-from statreg.recipe import SolverSpec
-from statreg.registry import installed
-
-_log = logging.getLogger(__name__)
 
 
 def size_of(amount: int | str, total: int) -> int:
@@ -54,12 +49,3 @@ def partial_terms(
         own = [{**spec, "when": kind} for spec in specs]
         terms += Candidates(own, entries.term, index).terms_of(chosen)
     return terms
-
-
-def general_solver(solver: Written, refused: str) -> Written:
-    """This one, or lbfgs with a warning if it is tied to its own families."""
-    if installed().solvers[solver["name"]].takes_any_family:
-        return solver
-    _log.warning("%s cannot match %s, so lbfgs takes its place.", solver["name"], refused)
-    own = SolverSpec.model_fields.keys() - {"name", "steps", "range"}
-    return {"name": "lbfgs", **{key: solver[key] for key in solver if key in own}}

@@ -24,12 +24,13 @@ from statreg.attribution.tables import (
 )
 from statreg.errors import InputError
 from statreg.storage import Kind, atomically, discard, save_table
+from statreg.storage.tables import is_own_table
 
 FILE_NAME = "attribution.safetensors"
 _SUMMARY, _FAMILIES, _ENTRIES, _IMAGES = "summary.json", "families.csv", "entries.csv", "images.csv"
-_CLASSES, _CONFUSION = "classes.csv", "confusion.csv"
-FILE_NAMES = FILE_NAME, _SUMMARY, _FAMILIES, _ENTRIES, _IMAGES, _CLASSES, _CONFUSION
+FILE_NAMES = FILE_NAME, _SUMMARY, _FAMILIES, _ENTRIES, _IMAGES
 """In the order of their writing."""
+CLASS_TABLES = _CLASSES, _CONFUSION = "classes.csv", "confusion.csv"
 
 _KIND = Kind("attribution", 1, Findings, "Give a folder that `statreg attribute` wrote.")
 _PARTS: dict[str, Any] = {
@@ -103,7 +104,7 @@ def save_attribution(attribution: Attribution, folder: Path) -> None:
     for name, rows in tables.items():
         if listed := list(rows):
             save_table(folder / name, list(listed[0]), listed, _KIND.version)
-        else:
+        elif is_own_table(folder / name):
             discard(folder / name)  # An earlier attribution may have had classes.
     save_table(folder / _ENTRIES, *entry_table(attribution), _KIND.version)
 

@@ -12,13 +12,11 @@ from statreg.contributions.design import Design, Source
 from statreg.contributions.measuring import contribution_of
 from statreg.errors import InputError, Interrupted, whole_number
 from statreg.protocol import shape_of
-from statreg.report import REPORT
-from statreg.storage import Table, check_folder, save_table, table_of
-from statreg.storage.folders import JOBS
+from statreg.storage import Table, save_table, table_of
 from statreg.studies import Study, load_study, run_study
 from statreg.studies.conditions import copying_operators
 from statreg.studies.jobs import ERROR, try_score
-from statreg.studies.tables import TABLES, save_tables
+from statreg.studies.tables import claim_folder, save_tables
 from statreg.workers import Tally, Workers
 
 _log = logging.getLogger(__name__)
@@ -34,7 +32,7 @@ def contribution(
     images: str | PathLike[str] | Sequence[str | PathLike[str]],
     output: str | PathLike[str],
     *,
-    score: str | None = None,
+    score: str | Mapping[str, Any] | None = None,
     weight: float | None = None,
     params: Mapping[str, Any] | None = None,
     crop: int | None = None,
@@ -56,8 +54,8 @@ def contribution(
         to: The recipe: a name, a path or a dict.
         images: Files, folders or globs.
         output: A folder for the table, the syntheses and the report.
-        score: To judge the syntheses by. By default "dino", or with a warning "error" if that
-            cannot be had.
+        score: To judge the syntheses by. A name, or {"name": NAME} with parameters. By default
+            "dino", or if that cannot be had "error", which is that of the other families.
         weight: Of a family that is added; by default 1.
         params: Its parameters.
         crop: Use only a central square of this side, which is quicker.
@@ -76,7 +74,7 @@ def contribution(
 
     Raises:
         InputError: A family, the recipe or an option is wrong, `output` holds files that would be
-            replaced, or every synthesis failed.
+            replaced, or no image has both syntheses.
         KeyboardInterrupt: On Ctrl-C, once the table is written. Its `result` is the table so far.
 
     Examples:
@@ -100,8 +98,7 @@ def contribution(
     named = [images] if isinstance(images, str | PathLike) else images
     study = load_study(keys, output, [str(one) for one in named], name="contribution")
     _check_applicable(design, study)
-    check_folder(output, [JOBS, *TABLES, _TABLE, REPORT])
-    check_folder(output / JOBS)
+    claim_folder(output, _TABLE)
     cautions = list(_on_patches(study) if patches else [])
     if score is None:
         try:
@@ -113,9 +110,14 @@ def contribution(
     run = run_study(_without_ablations(study), output, places, tally)
     run = replace(run, warnings=(*cautions, *run.warnings))
     save_tables(run)
-    if all(cell.failure for cell in run.cells):
-        raise InputError(f"every synthesis failed. The first: {run.cells[0].failure}")
+    failed = [cell for cell in run.cells if cell.failure]
     found = [contribution_of(family, design, run) for family in design.families]
+    if failed and not any(one.images for one in found):
+        raise InputError(
+            f"no image has both syntheses. {failed[0].exemplar.name}: {failed[0].failure}"
+        )
+    for name, cause in {c.exemplar.name: c.failure for c in failed if not c.job}.items():
+        _log.warning("left out %s: %s", name, cause)
     table = table_of(one.row() for one in found)
     save_table(output / _TABLE, list(table), table.rows(), FORMAT_VERSION)
     tally("drawing the report", 0, 1)
@@ -136,7 +138,10 @@ def _check_applicable(design: Design, study: Study) -> None:
         except InputError:  # Its jobs will say why.
             return
     if shapes and (absent := [name for name in design.families if name not in measured]):
-        raise InputError(f"{absent[0]} has no statistics of these images. Give other ones.")
+        raise InputError(
+            f"{absent[0]} has no statistics of these images, or the recipe has it only for another "
+            "kind of image. Give other images."
+        )
 
 
 def _on_patches(study: Study) -> Iterator[str]:

@@ -43,6 +43,11 @@ class Design:
                 "recipe of other families."
             )
         added = [name for name in families if name not in present]
+        if added and not recipe.solver.takes_any_family:
+            raise InputError(
+                f"the solver {recipe.solver.name} of {recipe.name} cannot take another family. "
+                "Give a recipe with a solver that can, such as lbfgs."
+            )
         terms = [{"family": glob.escape(name), **settings} for name in added]
         if isinstance(to, Mapping):
             return cls(

@@ -10,6 +10,7 @@ from statreg.contributions.verdicts import Contribution
 from statreg.recipe import Term, load_recipe
 from statreg.studies import Estimate, StudyRun
 from statreg.studies.grid import Cell
+from statreg.studies.jobs import ERROR
 from statreg.studies.tables import Comparison
 from statreg.synthesis.request import Request
 from statreg.synthesis.single import fulfil
@@ -22,19 +23,23 @@ def contribution_of(family: str, design: Design, run: StudyRun) -> Contribution:
     figures: dict[str, dict[tuple[str, int], float]] = {
         name: {} for name in ("noise", "left", "matched", "without", "including")
     }
+    partial = False
     for key in dict.fromkeys((digest, seed) for _, digest, seed in cells):
         without, including = (cells.get((name, *key)) for name in names)
         if without and including and (terms := list(_terms(family, without, run))):
             figures["noise"][key] = _error_in_noise(terms, without)
             figures["left"][key] = _mean_error(terms, without.errors)
             figures["matched"][key] = _mean_error(terms, including.errors)
-            figures["without"][key] = without.values[metric]
-            figures["including"][key] = including.values[metric]
+            others = [name for name, share in without.imposed.items() if share]
+            figures["without"][key] = _score(metric, without, others)
+            figures["including"][key] = _score(metric, including, others)
+            partial |= all(term.entries is not None for term in terms)
     return Contribution(
         family=family,
         recipe=design.name,
         score=metric,
         change=Comparison.of(figures["including"], names[0], figures["without"]).difference,
+        partial=partial,
         images=len({digest for digest, _ in figures["left"]}),
         **{name: Estimate.of(values).mean for name, values in figures.items()},
     )
@@ -44,6 +49,13 @@ def _terms(family: str, cell: Cell, run: StudyRun) -> Iterator[Term]:
     """A recipe may have one family in several terms, or in none for this kind of image."""
     if cell.job:
         yield from (t for t in run.study.recipe.terms(cell.job.shape) if t.family.name == family)
+
+
+def _score(metric: str, cell: Cell, others: list[str]) -> float:
+    """The error is that of the other families alone: matching a family always lowers its own."""
+    if metric != ERROR:
+        return cell.values[metric]
+    return float(np.mean([cell.errors[name] ** 2 for name in others]) ** 0.5)
 
 
 def _mean_error(terms: list[Term], errors: dict[str, float]) -> float:

@@ -34,6 +34,8 @@ class Contribution:
     change: Estimate
     """The score with it minus that without."""
     images: int
+    partial: bool = False
+    """Whether the recipe selects only some of its entries, which alone were judged."""
 
     @property
     def verdict(self) -> str:
@@ -45,33 +47,35 @@ class Contribution:
 
     @property
     def sentence(self) -> str:
+        name = f"The selected part of {self.family}" if self.partial else self.family
         if not self.images:
-            return f"Nothing can be said of {self.family}: no image has both of its syntheses."
-        errors = (
-            f"Its error is {self.noise:.2g} in noise, {self.left:.2g} after a synthesis without "
-            f"it, and {self.matched:.2g} with it."
-        )
+            return f"{name} cannot be judged: no image has both of its syntheses."
         opening = {
-            REDUNDANT: f"{self.family} is redundant: the other statistics of {self.recipe} fix it "
-            f"already. {errors}",
-            ADDS: f"{self.family} adds something that the other statistics of {self.recipe} do not "
-            f"fix. {errors}",
-            UNCLEAR: f"It is unclear what {self.family} adds to {self.recipe}, since synthesis "
-            f"hardly matches it even when told to. {errors} Try a greater weight, or more steps.",
+            REDUNDANT: f"{name} is redundant: the rest of {self.recipe} fixes it already.",
+            ADDS: f"{name} adds something that the rest of {self.recipe} does not fix.",
+            UNCLEAR: f"{name} is not fixed by the rest of {self.recipe}, but matching it removes "
+            "less than half of what is left, so it is unclear what it would add. Try a greater "
+            "weight, or more steps.",
         }
-        return f"{opening[self.verdict]} {self._on_score}"
+        errors = (
+            f"On {self.images} image{'s' * (self.images > 1)}, its error is {self.noise:.2g} in "
+            f"noise, {self.left:.2g} after a synthesis without it, and {self.matched:.2g} with it."
+        )
+        return f"{opening[self.verdict]} {errors} {self._on_score}"
 
     @property
     def _on_score(self) -> str:
-        change = self.change
-        judge = "the error in all statistics" if self.score == ERROR else f"the score {self.score}"
+        change, by_error = self.change, self.score == ERROR
+        judge = "the error of the other families" if by_error else f"the score {self.score}"
         if math.isnan(change.high):
             return f"It changes {judge} by {change.mean:+.2g}; more images would give an interval."
         figures = (
             f"{change.mean:+.2g}, with a 95% interval of {change.low:+.2g} to {change.high:+.2g}"
         )
         if change.low <= 0 <= change.high:
-            return f"By {judge} it makes no clear difference ({figures})."
+            return f"To {judge} it makes no clear difference ({figures})."
+        if by_error:
+            return f"It {'lowers' if change.high < 0 else 'raises'} {judge} ({figures})."
         effect = "better" if change.high < 0 else "worse"
         return f"By {judge} it makes the syntheses {effect} ({figures})."
 

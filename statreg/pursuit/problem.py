@@ -60,6 +60,8 @@ class PursuitLog(BaseModel):
     """How the whole model's error fell as entries were added."""
 
     exemplars: int
+    skipped: dict[str, str] = {}
+    """{an exemplar that failed: why}"""
     guide: str | None
     sizes: list[int]
     """The number of entries that each round synthesized from."""

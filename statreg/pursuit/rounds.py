@@ -36,6 +36,8 @@ def run_pursuit(
     The state is kept in `file` after each round, and taken up from there.
     """
     state, sizes = resumed_state(problem, file), _sizes(problem)
+    if state.skipped and len(state.errors) == len(sizes):  # Give those another chance.
+        state = resumed_state(problem, None)
     for name, cause in state.skipped.items():
         _warn_of_skipping(name, cause)
     with workers.kept() as kept:
@@ -56,7 +58,9 @@ def run_pursuit(
             if file:
                 save_state(state, problem, file)
     used = len(problem.exemplars) - len(state.skipped)
-    log = PursuitLog(exemplars=used, guide=problem.guide, sizes=sizes, errors=state.errors)
+    log = PursuitLog(
+        exemplars=used, skipped=state.skipped, guide=problem.guide, sizes=sizes, errors=state.errors
+    )
     return state.order, log
 
 

@@ -8,6 +8,8 @@ from typing import Any
 import matplotlib as mpl
 from matplotlib.figure import Figure
 
+CREATOR = "A report of statreg"
+
 _STYLE: Any = {
     "font.size": 9,
     "text.parse_math": False,  # A name may hold dollar signs.
@@ -26,7 +28,7 @@ def drawn(
         warnings.filterwarnings("ignore", "Glyph")  # The browser sets the text, in its own fonts.
         figure, file = Figure((10.5, height), layout="constrained"), io.BytesIO()
         plot(figure, *data)
-        figure.savefig(file, format=format, dpi=130, metadata={"Date": None})
+        figure.savefig(file, format=format, dpi=130, metadata={"Date": None, "Creator": CREATOR})
     return file.getvalue()
 
 

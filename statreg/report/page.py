@@ -15,7 +15,7 @@ from PIL import Image
 
 from statreg.images import Picture
 from statreg.report import REPORT
-from statreg.report.figures import drawn
+from statreg.report.figures import CREATOR, drawn
 from statreg.report.miniatures import as_bytes
 from statreg.storage import atomically, discard
 from statreg.storage.folders import FIGURES
@@ -44,7 +44,9 @@ class Page:
     def remove_figures(self, *names: str) -> None:
         """Those that an earlier report in this folder may have had."""
         for name in names:
-            discard(self._folder / _file_of(name))
+            file = self._folder / _file_of(name)
+            if file.is_file() and CREATOR.encode() in file.read_bytes():
+                discard(file)
 
     def save(self, title: str, **parts: Part | None) -> None:
         """Each part is named for its template."""

@@ -4,12 +4,14 @@ import csv
 import io
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from statreg.errors import InputError
 from statreg.storage.writing import atomically
 
 _SHOWN_ROWS = 20
@@ -65,6 +67,22 @@ def save_table(
         writer.writerow([*map(_cell, columns), "format_version"])
         writer.writerows([*(_cell(row.get(name)) for name in columns), version] for row in rows)
         text.detach()
+
+
+def is_own_table(path: Path) -> bool:
+    """Whether `save_table` wrote it."""
+    with suppress(OSError), path.open("rb") as stream:
+        return stream.readline(1 << 16).rstrip().endswith(b",format_version")
+    return False
+
+
+def check_table(path: Path) -> None:
+    """Raise if writing there would replace a file that is no table of statreg's."""
+    if path.exists() and not is_own_table(path):
+        raise InputError(
+            f"{path.parent}: this folder holds a {path.name} that statreg did not write, and would "
+            "replace. Move it, or choose another folder."
+        )
 
 
 def _cell(value: object) -> object:

@@ -13,15 +13,16 @@ _MOST_RELATIVE = 10  # Beyond this, a percentage says only that the other is nea
 def answers(summaries: Sequence[ConditionSummary]) -> Iterator[str]:
     """Of one metric: each condition against the baseline, and against its random control."""
     done = [summary for summary in summaries if summary.jobs]
-    compared = [(s.condition.name, s.baseline) for s in done if s.baseline]
     if not done:
         return
     opening, best = f"By {done[0].metric}", min(done, key=lambda s: s.estimate.mean)
-    if all(math.isnan(comparison.difference.high) for _, comparison in compared):
-        doubt = " With one image and one seed, that may be chance." * bool(compared)
-        lowest = ", the lowest" * bool(compared)
-        yield f"{opening}, {best.condition.name} has {best.estimate.mean:.3g}{lowest}.{doubt}"
+    compared = [(s.condition.name, s.baseline) for s in done if s.baseline]
+    if not compared or all(math.isnan(summary.estimate.high) for summary in done):
+        doubt = ", the lowest. With one synthesis of each, that may be chance" * (len(done) > 1)
+        yield f"{opening}, “{best.condition.name}” has {best.estimate.mean:.3g}{doubt}."
         return
+    if len(compared) == len(done):
+        yield f"{opening}, the baseline “{compared[0][1].other}” has no result to compare with."
     controlled = [(s.condition.name, s.control) for s in done if s.control]
     for pairs, other in ((compared, f"“{compared[0][1].other}”"), (controlled, _RANDOM)):
         if clauses := list(_clauses(pairs, other)):

@@ -7,12 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from statreg.errors import InputError, Interrupted
-from statreg.report import REPORT
-from statreg.storage import Table, check_folder
-from statreg.storage.folders import JOBS
+from statreg.storage import Table
 from statreg.studies.planning import load_study
 from statreg.studies.running import StudyRun, run_study
-from statreg.studies.tables import TABLES, save_tables
+from statreg.studies.tables import claim_folder, save_tables
 from statreg.workers import Tally, Workers
 
 
@@ -79,8 +77,7 @@ def study(
     named = [images] if isinstance(images, str | PathLike) else images
     ranking = None if attribution is None else Path(attribution)
     planned = load_study(source, output, [str(one) for one in named], ranking)
-    check_folder(output, [JOBS, *TABLES, REPORT])
-    check_folder(output / JOBS)
+    claim_folder(output)
     tally = progress or (lambda *_: None)
     run = run_study(planned, output, places, tally)
     results, summary, errors = save_tables(run)

@@ -6,9 +6,11 @@ from dataclasses import dataclass, field
 from functools import cache, cached_property
 from itertools import product
 
+import numpy as np
+
 from statreg.errors import InputError
 from statreg.protocol import Shape, shape_of
-from statreg.recipe import load_recipe
+from statreg.recipe import Term, load_recipe
 from statreg.registry import code_of, installed, own_code
 from statreg.registry.versions import OWN_CODE
 from statreg.studies.conditions import Condition, whole
@@ -139,8 +141,13 @@ def _differing(stored: dict[str, str] | None, now: dict[str, str]) -> set[str]:
 
 
 def _shares(part: list[Written], whole: list[Written], shape: Shape) -> dict[str, float]:
-    counts = [
-        {term.name: term.count(shape) for term in load_recipe({"terms": terms}).terms(shape)}
-        for terms in (part, whole)
-    ]
-    return {name: min(counts[0].get(name, 0) / count, 1) for name, count in counts[1].items()}
+    own, all_terms = (load_recipe({"terms": terms}).terms(shape) for terms in (part, whole))
+    shares = {}
+    for term in all_terms:
+        same = (t.index(shape) for t in own if _statistics(t) == _statistics(term))
+        shares[term.name] = float(np.isin(term.index(shape), np.concatenate([[], *same])).mean())
+    return shares
+
+
+def _statistics(term: Term) -> tuple[object, ...]:
+    return term.family.name, term.spec.params, term.form.is_vector

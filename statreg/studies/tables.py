@@ -3,16 +3,20 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from statreg.storage import Table, save_table, table_of
+from statreg.report import REPORT
+from statreg.storage import Table, check_folder, save_table, table_of
+from statreg.storage.folders import JOBS
+from statreg.storage.tables import check_table
 from statreg.studies.conditions import Condition
 from statreg.studies.running import StudyRun
 
 FORMAT_VERSION = 1
-TABLES = "results.csv", "summary.csv", "errors.csv"
+TABLES = "results.csv", "summary.csv", "family_errors.csv"
 
 _CONFIDENCE = 0.95
 _ERROR_COLUMNS = "image", "condition", "seed", "family", "error", "imposed"
@@ -128,6 +132,14 @@ def family_errors(results: StudyRun) -> dict[str, dict[Condition, Values]]:
             own = errors.setdefault(family, {c: {} for c in results.study.conditions})
             own[cell.condition][cell.exemplar.digest, cell.seed] = error
     return errors
+
+
+def claim_folder(folder: Path, *others: str) -> None:
+    """Make it, unless a file would be replaced that is not a study's. `others` are more tables."""
+    check_folder(folder, [JOBS, *TABLES, REPORT])
+    check_folder(folder / JOBS)
+    for name in (TABLES[-1], *others):  # A folder of finished jobs need not have had these.
+        check_table(folder / name)
 
 
 def save_tables(results: StudyRun) -> list[Table]:

@@ -10,6 +10,7 @@ from sklearn.metrics import balanced_accuracy_score
 import statreg
 from statreg.attribution import load_attribution
 from statreg.attribution.answers import answers
+from statreg.attribution.results import Classification
 from support import noise, quick_attribution, read_table, without_umap
 
 PLUGIN = """
@@ -77,6 +78,24 @@ def test_classes_that_do_not_differ_are_not_said_to():
     classes = found.findings.classification
     pairs = np.repeat(list(np.ndindex(2, 2)), np.ravel(classes.confusion), axis=0)
     assert classes.accuracy == [pytest.approx(balanced_accuracy_score(*pairs.T))]
+
+
+@pytest.mark.parametrize("confusion", [np.eye(2), np.roll(np.eye(8), 1, 0)])
+def test_one_held_out_image_of_each_class_shows_nothing(confusion):
+    accuracy = [confusion.trace() / len(confusion)]
+    found = Classification(names=[], training=[], accuracy=accuracy, confusion=confusion.tolist())
+    assert found.interval[0] < 1 / len(confusion) < found.interval[1] <= 1
+
+
+def test_a_users_table_is_neither_removed_nor_replaced():
+    with without_umap():
+        statreg.attribute("images", "out", RECIPE, crop=32, seeds=1, epochs=1, classes=True)
+        Path("out/classes.csv").write_text("")
+        statreg.attribute("images", "out", RECIPE, crop=32, seeds=1, epochs=1)
+        assert not Path("out/confusion.csv").exists()
+        with pytest.raises(statreg.InputError, match="did not write"):
+            statreg.attribute("images", "out", RECIPE, crop=32, classes=True)
+    assert Path("out/classes.csv").read_text() == ""
 
 
 def test_too_few_classes_or_images_are_explained():

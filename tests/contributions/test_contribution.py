@@ -1,5 +1,6 @@
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import statreg
@@ -46,6 +47,10 @@ def test_the_figures_are_those_of_plain_syntheses():
     for key, recipe, steps in (("noise", SMALL, 0), ("left", SMALL, 30), ("matched", both, 30)):
         image = statreg.synthesize(x, recipe, steps=steps).image
         assert row[key] == pytest.approx(loss.errors(image)["pixel.spectrum"], rel=0.02)
+    del (errors := loss.errors(image))["pixel.spectrum"]
+    assert row["score_with"] == pytest.approx(
+        np.mean(np.square([*errors.values()])) ** 0.5, rel=0.1
+    )
     assert row["change"] == pytest.approx(row["score_with"] - row["score_without"])
     assert "more images would give an interval" in row["sentence"]
 
@@ -63,6 +68,15 @@ def test_a_family_of_the_recipe_is_set_against_the_rest_and_nothing_is_done_twic
         families, SMALL, "images", "out", score="copied", progress=lambda *told: tasks.append(told)
     )
     assert (again.rows(), tasks[0]) == (found.rows(), ("jobs", 0, 0))
+
+
+def test_a_selected_part_and_a_left_out_image_are_named(caplog):
+    Path("images/broken.png").write_text("no image")
+    recipe = {**SMALL, "terms": [*SMALL["terms"], {"family": "pixel.spectrum", "select": [0]}]}
+    (row,) = statreg.contribution("pixel.spectrum", recipe, "images", "out", score="error").rows()
+    assert row["sentence"].startswith("The selected part of pixel.spectrum")
+    assert "On 3 images" in row["sentence"]
+    assert "left out broken.png" in caplog.text
 
 
 def test_a_missing_network_and_patches_are_warned_of(caplog):
@@ -102,7 +116,8 @@ def test_the_sentence_follows_the_figures(errors, change, words):
         ("pixel.spectrum", {"weight": 0}, "above 0"),
         ("pixel.spectrum", {"params": {"resolutoin": 4}}, "resolution"),
         ("pixel.spectrum", {"score": "dnio"}, "Did you mean 'dino'"),
-        ("pixel.spectrum", {"crop": 99, "score": "error"}, "every synthesis failed.*smaller"),
+        ("pixel.spectrum", {"crop": 99, "score": "error"}, "no image has both.*smaller"),
+        ("pixel.spectrum", {"to": "ps_projection"}, "cannot take another family"),
         ("pixel.spectrum", {"to": {"terms": [{"family": "pixel.spectrum"}]}}, "nothing is left"),
     ],
 )

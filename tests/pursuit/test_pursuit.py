@@ -109,6 +109,17 @@ def test_a_mixed_recipe_keeps_its_anchors_and_solver_and_serves_grey():
     ]
 
 
+@pytest.mark.slow
+def test_a_solver_that_projects_is_kept(monkeypatch):
+    monkeypatch.setattr(rounds, "_ROUNDS", (2, 2))
+    monkeypatch.setattr(rounds, "_STEPS", 2)
+    x = photograph(1, 128, 128)
+    recipe = statreg.pursue(x, 100, "ps_projection")
+    assert (recipe["solver"]["name"], len(selected(recipe))) == ("ps_projection", 100)
+    result = statreg.synthesize(x, recipe, steps=3)
+    assert result.history[-1] < result.history[0]
+
+
 def test_in_blocks_it_leaves_a_dear_one_for_a_cheap_one(monkeypatch, caplog):
     family = type(statreg.family("trial.lags"))
 

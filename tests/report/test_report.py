@@ -89,7 +89,7 @@ def test_the_page_holds_every_figure_and_names_stay_text(studied):
 def test_no_cell_of_any_table_is_a_formula(studied):
     paths = sorted(Path().glob("*/*.csv"))
     assert [p.stem for p in paths] == [
-        "errors",
+        "family_errors",
         "results",
         "summary",
         "entries",
