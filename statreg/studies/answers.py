@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 from statreg.report.wording import listing
+from statreg.studies.jobs import ERROR
 from statreg.studies.tables import Comparison, ConditionSummary
 
 _RANDOM = "as many random entries"
@@ -15,7 +16,8 @@ def answers(summaries: Sequence[ConditionSummary]) -> Iterator[str]:
     done = [summary for summary in summaries if summary.jobs]
     if not done:
         return
-    opening, best = f"By {done[0].metric}", min(done, key=lambda s: s.estimate.mean)
+    metric, best = done[0].metric, min(done, key=lambda s: s.estimate.mean)
+    opening = "By the error in all statistics" if metric == ERROR else f"By the score {metric}"
     compared = [(s.condition.name, s.baseline) for s in done if s.baseline]
     if not compared or all(math.isnan(summary.estimate.high) for summary in done):
         doubt = ", the lowest. With one synthesis of each, that may be chance" * (len(done) > 1)
@@ -24,9 +26,9 @@ def answers(summaries: Sequence[ConditionSummary]) -> Iterator[str]:
     if len(compared) == len(done):
         yield f"{opening}, the baseline “{compared[0][1].other}” has no result to compare with."
     controlled = [(s.condition.name, s.control) for s in done if s.control]
-    for pairs, other in ((compared, f"“{compared[0][1].other}”"), (controlled, _RANDOM)):
-        if clauses := list(_clauses(pairs, other)):
-            yield f"{opening}, {'; '.join(clauses)}."
+    groups = _clauses(compared, f"“{compared[0][1].other}”"), _clauses(controlled, _RANDOM)
+    if sentences := [text for text in map("; ".join, groups) if text]:
+        yield f"{opening}, {'. '.join(sentences)}."
 
 
 def _clauses(comparisons: Sequence[tuple[str, Comparison]], other: str) -> Iterator[str]:

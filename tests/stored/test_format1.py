@@ -129,6 +129,28 @@ def test_a_study_with_stages_has_nothing_left_to_do_either():
     assert read_table("staged/study/results.csv") == stored
 
 
+def test_a_pursuit_goes_on_from_its_third_round(caplog):
+    tasks, recipe = [], {"terms": [{"family": "gram.sub_Xori", "params": {"levels": 1}}]}
+    found = statreg.pursue(
+        "gravel.png",
+        4,
+        recipe,
+        output="pursuit/r.yaml",
+        progress=lambda task, *_: tasks.append(task),
+    )
+    assert [n for n in range(1, 6) if any(f"round {n} of" in task for task in tasks)] == [3, 4, 5]
+    assert (found, caplog.text) == (statreg.pursue("gravel.png", 4, recipe), "")
+
+
+def test_an_attribution_with_classes_and_a_pursuit_opens_whole():
+    found = load_attribution(Path("pursuit/attribution.safetensors"))
+    assert (found.findings.classification.names, found.findings.pursuit.count) == (["a", "b"], 6)
+    assert found.thumbnails.shape[0] == len(found.mapped_classes) == 6
+    stored = load_recipe("pursuit/top.yaml").terms((1, 32, 32))
+    again = load_recipe(statreg.prune("pursuit", 6, ranking="pursuit")).terms((1, 32, 32))
+    assert [term.written() for term in again] == [term.written() for term in stored]
+
+
 def test_a_pickled_pipeline_finds_its_classes():
     assert pickle.loads(b"cstatreg.transformer\nTextureStatistics\n.") is statreg.TextureStatistics
     assert pickle.loads(b"cstatreg.protocol.labels\nLabels\n.") is statreg.Labels

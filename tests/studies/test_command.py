@@ -55,7 +55,7 @@ def test_an_ablation_says_that_patches_confound_it_and_one_key_turns_them_off(ca
     assert "patches confound this study" in warning
     assert "'patches: false'" in warning
     assert confounded.warnings == (warning,)
-    assert "Patches confound this study" in Path("out/report.html").read_text("utf-8")
+    assert "Warning: patches confound this study" in Path("out/report.html").read_text("utf-8")
     off, plain = (
         statreg.study(keys, "out") for keys in ({**KEYS, "recipe": PATCHED, "patches": False}, KEYS)
     )

@@ -42,5 +42,5 @@ def test_the_error_is_shown_beside_a_named_score_and_told_in_words(found, run):
     assert ["copied", "minus", "full"] in headers
     assert ["error", "minus", "full"] in headers
     answer = Path("out/report.html").read_text("utf-8").partition('class="answer"')[2]
-    assert "By error, “drop pixel.spectrum”" in answer
+    assert "By the error in all statistics, “drop pixel.spectrum”" in answer
     assert "is worse than “full”" in answer.partition("</div>")[0]

@@ -1,9 +1,11 @@
 from pathlib import Path
+from unittest import mock
 
 import pytest
 
 import statreg
 from statreg.attribution import save_attribution
+from statreg.pursuit import rounds
 from statreg.recipe import load_recipe
 from statreg.studies import load_study
 from statreg.studies.jobs import Job
@@ -101,7 +103,9 @@ def test_a_wrong_study_is_refused_with_its_file_and_the_cause(plan, text, messag
 def ranked_gram(tmp_path_factory):
     folder = tmp_path_factory.mktemp("gram")
     write_textures(folder / "textures", 8, side=72)
-    save_attribution(quick_attribution(folder / "textures", "gram", crop=64, epochs=1), folder)
+    settings = {"crop": 64, "epochs": 1, "pursuit": 2000, "pursuit_images": 2}
+    with mock.patch.multiple(rounds, _STEPS=1, _ROUNDS=(1, 1), _PROBES=8):
+        save_attribution(quick_attribution(folder / "textures", "gram", **settings), folder)
     return folder
 
 
