@@ -5,7 +5,7 @@ import shutil
 import statistics
 import time
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,8 +16,9 @@ from benchmarks.findings import difference, interval
 from benchmarks.rows import Rows, verdict
 from benchmarks.studies import RANKED, Run, attribute_command, results_of, run_statreg
 from benchmarks.timing import UNIT, time_command, time_in_turn
-from statreg.studies import Estimate, summarize
+from statreg.studies import Estimate, load_study, run_study, summarize
 from statreg.studies.tables import Comparison, Values
+from statreg.workers import Failure, Workers
 
 SCORES = "moments", "dino"
 # (the most time in Y, the most memory in GB)
@@ -91,10 +92,9 @@ def needed(rounds: int) -> Rows:
 def blocks(rounds: int) -> Rows:
     """`alpha_i`, pursued in whole blocks on each texture itself"""
     yield "Entries", "Time", *(f"{score} minus full" for score in SCORES), "Target", ""
-    options = _BLOCK_ENTRIES, "--blocks"
-    own, full = _own(_ALPHA, *options), _values(_ALPHA.study)["full"]
+    own, full = _own(_ALPHA, _BLOCK_ENTRIES, blocks=True), _values(_ALPHA.study)["full"]
     textures = sorted(data.unseen(grey=True).iterdir())
-    share = statistics.mean(_time_share(t, _pursued(_ALPHA, t, *options)) for t in textures)
+    share = statistics.mean(_time_share(t, _recipe_of(_ALPHA, t, blocks=True)) for t in textures)
     loss, (most, slowest) = Comparison.of(own["moments"], "", full["moments"]).relative, BLOCKS
     yield (
         _BLOCK_ENTRIES,
@@ -128,24 +128,30 @@ def _values(run: Run) -> dict[str, dict[str, Values]]:
     return values
 
 
-@cache
-def _own(model: Model, *options: str) -> dict[str, Values]:
+def _own(model: Model, size: str, blocks: bool = False) -> dict[str, Values]:
     """The scores of each texture's synthesis from the entries that were pursued on it."""
     values: dict[str, dict[tuple[str, int], float]] = {score: {} for score in SCORES}
-    for texture in sorted(data.unseen(grey=model.grey).iterdir()):
-        recipe = _pursued(model, texture, *options)
-        keys = {"images": texture, "recipe": recipe, "conditions": "full", "steps": _STEPS}
-        found = statreg.study({**keys, "scores": list(SCORES)}, recipe.with_suffix(""))
-        for row in summarize(found._run):
-            values.get(row.metric, {}).update(row.values)
+    textures = sorted(data.unseen(grey=model.grey).iterdir())
+    tasks = ((t, partial(_pursue_and_score, model, t, size, blocks)) for t in textures)
+    for texture, scores in Workers().run(tasks):
+        if isinstance(scores, Failure):
+            raise RuntimeError(f"{texture}: {scores.cause}")
+        for score in SCORES:
+            values[score].update(scores[score])
     return dict(values)
 
 
-def _pursued(model: Model, texture: Path, size: str, *flags: str) -> Path:
-    recipe = data.OUTPUT / f"own_{model.recipe}{''.join(flags)}" / f"{texture.stem}.yaml"
-    if not recipe.exists():
-        run_statreg("pursue", texture, "-r", model.recipe, "--top", size, *flags, "-o", recipe)
-    return recipe
+def _pursue_and_score(model: Model, texture: Path, size: str, blocks: bool) -> dict[str, Values]:
+    if not (recipe := _recipe_of(model, texture, blocks)).exists():
+        statreg.pursue(texture, size, model.recipe, blocks=blocks, output=recipe)
+    keys = {"images": texture, "recipe": recipe, "conditions": "full", "steps": _STEPS}
+    folder = recipe.with_suffix("")
+    run = run_study(load_study({**keys, "scores": list(SCORES)}, folder), folder, Workers(0))
+    return {row.metric: row.values for row in summarize(run)}
+
+
+def _recipe_of(model: Model, texture: Path, blocks: bool) -> Path:
+    return data.OUTPUT / f"own_{model.recipe}{'_blocks' * blocks}" / f"{texture.stem}.yaml"
 
 
 def _time_share(texture: Path, recipe: Path) -> float:

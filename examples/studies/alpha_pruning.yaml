@@ -7,6 +7,6 @@ steps: 150
 scores: [moments, dino]
 conditions:
   - full
-  - {top: [1%, 2%, 4%], ranking: pursuit}
+  - {top: [2%, 4%], ranking: pursuit}
   - top: [4%, 10%]
-  - random: [1%, 2%, 4%, 10%]
+  - random: [2%, 4%, 10%]
