@@ -4,9 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from statreg.attribution.copies import near_copies
+from statreg.attribution.layout import Layout
 from statreg.composer import Mix
 from statreg.contributions.design import Design
 from statreg.contributions.verdicts import Contribution
+from statreg.pursuit.trials import run_probes
 from statreg.recipe import Term, load_recipe
 from statreg.studies import Estimate, StudyRun
 from statreg.studies.grid import Cell
@@ -14,6 +17,8 @@ from statreg.studies.jobs import ERROR
 from statreg.studies.tables import Comparison
 from statreg.synthesis.request import Request
 from statreg.synthesis.single import fulfil
+
+_PROBES = 32
 
 
 def contribution_of(family: str, design: Design, run: StudyRun) -> Contribution:
@@ -23,7 +28,7 @@ def contribution_of(family: str, design: Design, run: StudyRun) -> Contribution:
     figures: dict[str, dict[tuple[str, int], float]] = {
         name: {} for name in ("noise", "left", "matched", "without", "including")
     }
-    partial = False
+    partial, original = False, None
     for key in dict.fromkeys((digest, seed) for _, digest, seed in cells):
         without, including = (cells.get((name, *key)) for name in names)
         if without and including and (terms := list(_terms(family, without, run))):
@@ -34,12 +39,14 @@ def contribution_of(family: str, design: Design, run: StudyRun) -> Contribution:
             figures["without"][key] = _score(metric, without, others)
             figures["including"][key] = _score(metric, including, others)
             partial |= all(term.entries is not None for term in terms)
+            original = _original(terms, without) if original is None else original
     return Contribution(
         family=family,
         recipe=design.name,
         score=metric,
         change=Comparison.of(figures["including"], names[0], figures["without"]).difference,
         partial=partial,
+        original=original or "",
         images=len({digest for digest, _ in figures["left"]}),
         **{name: Estimate.of(values).mean for name, values in figures.items()},
     )
@@ -56,6 +63,22 @@ def _score(metric: str, cell: Cell, others: list[str]) -> float:
     if metric != ERROR:
         return cell.values[metric]
     return float(np.mean([cell.errors[name] ** 2 for name in others]) ** 0.5)
+
+
+def _original(terms: list[Term], without: Cell) -> str:
+    """The family whose entries move just as these do when faint noise is added to the exemplar."""
+    assert without.job
+    written = [*without.job.recipe["terms"], *(term.written() for term in terms)]
+    layout = Layout.of(load_recipe({"terms": written}), without.job.shape)
+    moves = run_probes(
+        [term.written() for term in layout.terms], without.job.exemplar[0], _PROBES, 0
+    )
+    entries = layout.entries(~layout.always_zero() & moves.any(0))
+    names = [term.name for term in layout.terms]
+    own = names[-len(terms) :]
+    pairs = near_copies(moves[:, entries.ranked], entries.term[entries.ranked], names)
+    originals = {copy: original for copy, original in pairs if original not in own}
+    return originals[own[0]] if set(own) <= set(originals) else ""
 
 
 def _mean_error(terms: list[Term], errors: dict[str, float]) -> float:

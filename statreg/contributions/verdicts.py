@@ -8,11 +8,10 @@ from statreg.studies.jobs import ERROR
 
 REDUNDANT, ADDS, UNCLEAR = "redundant", "adds", "unclear"
 
-_MOST_RATIO = 2
-"""Of left to matched, in a redundant family. A copy doubles its original's weight, and so lowers
-its error somewhat."""
+_MOST_RATIO = 1.5
+"""Of left to matched, in a redundant family: any further weight lowers its error somewhat."""
 _NEGLIGIBLE = 0.02  # of the error in noise
-_MOST_LEFT = 0.25  # of the error in noise, in a family that counts as fixed
+_MOST_LEFT = 0.1  # of the error in noise, in a family that counts as fixed
 _ROUNDING = 1e-4
 
 
@@ -36,10 +35,16 @@ class Contribution:
     images: int
     partial: bool = False
     """Whether the recipe selects only some of its entries, which alone were judged."""
+    original: str = ""
+    """The family of the recipe of which it is a near copy, if any."""
 
     @property
     def verdict(self) -> str:
-        """Where matching changes little, either the others fix it or nothing does."""
+        """A copy in other units is only a greater weight, whatever that does to its error. Where
+        matching changes little, either the others fix it or nothing does.
+        """
+        if self.original:
+            return REDUNDANT
         removed, least = self.left - self.matched, max(_NEGLIGIBLE * self.noise, _ROUNDING)
         if self.left > _MOST_RATIO * self.matched and removed > least:
             return ADDS
@@ -50,11 +55,12 @@ class Contribution:
         name = f"The selected part of {self.family}" if self.partial else self.family
         if not self.images:
             return f"{name} cannot be judged: no image has both of its syntheses."
+        why = f", since it repeats {self.original}" * bool(self.original)
         opening = {
-            REDUNDANT: f"{name} is redundant: the rest of {self.recipe} fixes it already.",
+            REDUNDANT: f"{name} is redundant: the rest of {self.recipe} fixes it already{why}.",
             ADDS: f"{name} adds something that the rest of {self.recipe} does not fix.",
             UNCLEAR: f"{name} is not fixed by the rest of {self.recipe}, but matching it removes "
-            "less than half of what is left, so it is unclear what it would add. Try a greater "
+            "little of what is left, so it is unclear what it would add. Try a greater "
             "weight, or more steps.",
         }
         errors = (

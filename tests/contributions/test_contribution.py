@@ -37,6 +37,24 @@ def test_copies_of_a_gram_family_are_redundant_and_gliders_are_not(run):
     assert page.count("data:image/jpeg") == 3 * (1 + 4)
 
 
+@pytest.mark.parametrize("copied", ["gram.sub_Xrm_eq", "gram.sub_Xmulti"])
+def test_a_copy_of_small_correlations_is_redundant_though_its_units_give_it_weight(copied):
+    @statreg.register
+    class Louder(statreg.Wrapper):
+        name, source = "trial.louder", statreg.family(copied, levels=2)
+
+        def transform(self, values, shape):
+            return -30 * values
+
+    recipe = {"terms": [{"family": "gram.*", "params": {"levels": 2}}], "solver": {"steps": 30}}
+    (row,) = statreg.contribution(Louder.name, recipe, "images/0.png", "out", score="error").rows()
+    assert row["left"] > 1.5 * row["matched"]
+    assert (
+        f"is redundant: the rest of the recipe fixes it already, since it repeats {copied}"
+        in row["sentence"]
+    )
+
+
 def test_the_figures_are_those_of_plain_syntheses():
     (row,) = statreg.contribution(
         "pixel.spectrum", SMALL, "images/0.png", "out", score="error"
