@@ -7,7 +7,7 @@ from benchmarks.studies import Run, results_of
 from statreg.studies import ConditionSummary, Estimate, summarize
 from statreg.studies.tables import Comparison, Values
 
-GRAM_CURVE, ALPHA_CURVE = Run("gram_pruning", "gram"), Run("alpha_pruning", "alpha_i")
+GRAM_CURVE, ALPHA_CURVE = Run("gram_pruning", "gram"), Run("pruning", "alpha_i")
 _CLAIMS = Run("gram_claims", "gram")
 _PAIRS = (
     ((_CLAIMS, "unstructured"), (_CLAIMS, "structured")),

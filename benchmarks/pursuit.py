@@ -72,7 +72,11 @@ def needed(rounds: int) -> Rows:
         values = _values(model.study) | {"own": _own(model, model.size)}
         values["dtd"] = values.pop(f"top {model.size} (pursuit)")
         full, random = values["full"], values[f"random {model.size}"]
-        for name, own in values.items():
+        yield from (
+            (f"`{model.recipe}`", "random", s, interval(Estimate.of(random[s])), *[""] * 4)
+            for s in SCORES
+        )
+        for name, own in ((name, own) for name, own in values.items() if own is not random):
             least = dict(zip(SCORES, model.least.get(name, ()), strict=False))
             for score in SCORES:
                 ahead = Comparison.of(own[score], "", random[score]).difference
