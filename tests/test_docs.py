@@ -81,7 +81,8 @@ def test_the_guides_commands_lead_to_a_verdict(guide, run):
 def test_so_do_its_notebook_cells(guide, capsys):
     names = {"__name__": "__main__"}
     exec("".join(blocks_of(GUIDE, "python")), names)
-    assert capsys.readouterr().out.startswith("my.slope_skew adds something")
+    assert capsys.readouterr().out.startswith("my.slope_skew ")
+    assert names["found"]["matched"] < names["found"]["left"]
 
 
 def commands_of(page):
@@ -133,14 +134,16 @@ def test_commands_run_on_small_stand_ins(page, run, ranked, tmp_path, monkeypatc
         "synthesize": "--steps 0",
         "interpolate": "--steps 0",
         "train": "--steps 1 --size 32x32",
-        "attribute": "--workers 0 --crop 32 --seeds 1 --epochs 1 --pursuit-images 1",
+        "attribute": "--workers 0 --crop 32 --seeds 1 --epochs 1",
         "pursue": "--workers 0",
         "contribution": "--workers 0 --score error",
         "study": "--workers 0",
     }
     with without_umap():
         for line in commands:
-            line = line.replace("'gram.*'", "gram.lowpass")
+            line = line.replace("'gram.*'", "gram.lowpass").replace(
+                "--pursuit ", "--pursuit-images 1 --pursuit "
+            )
             run(f"{line} {quick.get(line.split()[0], '')}")
             for output in re.findall(r"-o (\S+)", line):
                 assert list(Path().glob(Path(output).stem + "*"))

@@ -72,9 +72,9 @@ def pursue(
             than what is always kept, or `output` cannot be written.
 
     Examples:
-        >>> recipe = statreg.pursue("demo/exemplar.png", 8, {"terms": [{"family": "pixel.*"}]})
+        >>> recipe = statreg.pursue("demo/exemplar.png", 70, {"terms": [{"family": "pixel.*"}]})
         >>> sum(len(term["select"]) for term in recipe["terms"])
-        8
+        70
     """
     places, loaded = Workers.of(workers, scheduler), load_recipe(recipe)
     exemplars = _exemplars(images, Framing.of(grey, crop, None, None))

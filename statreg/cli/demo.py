@@ -17,9 +17,9 @@ from statreg.report import REPORT
 from statreg.samples import Sample
 from statreg.samples.generated import textures
 
-_TEXTURES = 120
+_TEXTURES = 60
 _UNSEEN = 4
-_PURSUIT: dict[str, Any] = {"pursuit": 1000, "pursuit_images": 3}
+_PURSUIT: dict[str, Any] = {"pursuit": 1000, "pursuit_images": 2}
 _STUDY = Path(samples.__file__).with_name("demo_study.yaml")
 
 

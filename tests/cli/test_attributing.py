@@ -10,6 +10,7 @@ from safetensors.numpy import load_file, save_file
 import statreg
 from statreg.attribution import Settings, load_attribution
 from statreg.cli import attribution_options, demo
+from statreg.pursuit import rounds
 from support import photograph, read_table, write_textures
 
 pytestmark = pytest.mark.slow
@@ -116,8 +117,10 @@ def test_a_damaged_or_newer_attribution_is_refused(fault, message):
 def test_the_demo_ends_with_the_place_of_its_report(run, monkeypatch):
     monkeypatch.setattr(demo, "_TEXTURES", 8)
     monkeypatch.setattr(demo, "_UNSEEN", 1)
+    for name, value in {"_STEPS": 1, "_ROUNDS": (1, 1), "_PROBES": 8}.items():
+        monkeypatch.setattr(rounds, name, value)
     report = Path(run("demo --steps 2 -r gram").out.split()[-1])
-    assert "Quality against set size" in report.read_text("utf-8")
+    assert all(part in report.read_text("utf-8") for part in ("against set size", "The pursuit"))
     assert {row["status"] for row in read_table(report.with_name("results.csv"))} == {"done"}
 
 
