@@ -16,7 +16,7 @@ from benchmarks.findings import difference, interval
 from benchmarks.rows import Rows, verdict
 from benchmarks.studies import RANKED, Run, attribute_command, results_of, run_statreg
 from benchmarks.timing import UNIT, time_command, time_in_turn
-from statreg.studies import Estimate, load_study, run_study, summarize
+from statreg.studies import Estimate, StudyRun, load_study, run_study
 from statreg.studies.tables import Comparison, Values
 from statreg.workers import Failure, Workers
 
@@ -69,7 +69,7 @@ def needed(rounds: int) -> Rows:
     """The share of the gap from random entries to all that a selection closes"""
     yield "Recipe", "Selection", "Score", "Mean", "Minus random", "Closed", "Target", ""
     for model in (_GRAM, _ALPHA):
-        values = _values(model.study) | {"own": _own(model, model.size)}
+        values = _values(results_of(model.study)) | {"own": _own(model, model.size)}
         values["dtd"] = values.pop(f"top {model.size} (pursuit)")
         full, random = values["full"], values[f"random {model.size}"]
         yield from (
@@ -96,7 +96,7 @@ def needed(rounds: int) -> Rows:
 def blocks(rounds: int) -> Rows:
     """`alpha_i`, pursued in whole blocks on each texture itself"""
     yield "Entries", "Time", *(f"{score} minus full" for score in SCORES), "Target", ""
-    own, full = _own(_ALPHA, _BLOCK_ENTRIES, blocks=True), _values(_ALPHA.study)["full"]
+    own, full = _own(_ALPHA, _BLOCK_ENTRIES, blocks=True), _values(results_of(_ALPHA.study))["full"]
     textures = sorted(data.unseen(grey=True).iterdir())
     share = statistics.mean(_time_share(t, _recipe_of(_ALPHA, t, blocks=True)) for t in textures)
     loss, (most, slowest) = Comparison.of(own["moments"], "", full["moments"]).relative, BLOCKS
@@ -124,12 +124,14 @@ def contributions(rounds: int) -> Rows:
             yield f"`{row['family']}`", *errors, interval(change, "+"), row["verdict"]
 
 
-def _values(run: Run) -> dict[str, dict[str, Values]]:
-    """By condition and score."""
-    values: dict[str, dict[str, Values]] = {}
-    for row in summarize(results_of(run)):
-        values.setdefault(row.condition.name, {})[row.metric] = row.values
-    return values
+def _values(run: StudyRun) -> dict[str, dict[str, Values]]:
+    """By condition and score. Textures go by name: a grey file is rounded, and has other pixels."""
+    values: dict[str, dict[str, dict[tuple[str, int], float]]] = {}
+    for cell in run.cells:
+        own = values.setdefault(cell.condition.name, {score: {} for score in SCORES})
+        for score in SCORES:
+            own[score][cell.exemplar.name, cell.seed] = cell.values[score]
+    return {name: dict(own) for name, own in values.items()}
 
 
 def _own(model: Model, size: str, blocks: bool = False) -> dict[str, Values]:
@@ -151,7 +153,7 @@ def _pursue_and_score(model: Model, texture: Path, size: str, blocks: bool) -> d
     keys = {"images": texture, "recipe": recipe, "conditions": "full", "steps": _STEPS}
     folder = recipe.with_suffix("")
     run = run_study(load_study({**keys, "scores": list(SCORES)}, folder), folder, Workers(0))
-    return {row.metric: row.values for row in summarize(run)}
+    return _values(run)["full"]
 
 
 def _recipe_of(model: Model, texture: Path, blocks: bool) -> Path:
