@@ -313,8 +313,10 @@ def test_a_score_that_cannot_be_had_is_left_out_unless_it_was_asked_for(run, mon
         raise statreg.InputError("no weights.")
 
     monkeypatch.setattr("statreg_deep.activations.loaded", unavailable)
+    monkeypatch.setattr("statreg_deep.dino._loaded", unavailable)
     report = json.loads(run("score grey.png grey.png -r gotex_patch --json").out)["grey.png"]
-    assert report["scores"] == {"copied": 1, "moments": None, "vgg_loss": None}
+    networks = dict.fromkeys(["dino", "moments", "vgg_loss"])
+    assert report["scores"] == {"copied": 1, "layout": pytest.approx(1), **networks}
     assert list(report["errors"]) == ["patch.pyramid"]
     assert "left out vgg_loss: no weights." in caplog.text
     assert (
