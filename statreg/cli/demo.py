@@ -18,7 +18,7 @@ from statreg.samples import Sample
 from statreg.samples.generated import textures
 
 _TEXTURES = 60
-_UNSEEN = 4
+_UNSEEN = 3
 _PURSUIT: dict[str, Any] = {"pursuit": 1000, "pursuit_images": 2}
 _STUDY = Path(samples.__file__).with_name("demo_study.yaml")
 
