@@ -104,7 +104,7 @@ def test_the_wheel_serves_the_example_plugin_from_list_to_prune(shell, source, t
     assert "3 passed" in shell("python -m pytest tests")
     write_textures("textures", 12, colours=1)
     Path("commands.py").write_text(COMMANDS)
-    assert "traits, bind, restricted_to, device" in shell("python commands.py")
+    assert "traits, bind, restricted_to, blocks, device" in shell("python commands.py")
     assert "glcm.soft" in {row["group"] for row in read_table("ranking/families.csv")}
     first, *_, last = (float(row["glcm.soft"]) for row in read_table("h.csv"))
     assert last < first / 20

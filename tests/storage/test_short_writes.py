@@ -2,6 +2,7 @@
 
 import shutil
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -9,7 +10,7 @@ import pytest
 import statreg
 from statreg.images import IMAGE_SUFFIXES
 from statreg.recipe import save_recipe
-from statreg.report.page import save_page
+from statreg.report.page import Page
 from statreg.storage import save_record, save_table
 from support import noise, photograph, without_umap, write_textures
 
@@ -39,10 +40,17 @@ def contents():
     return {path: path.read_bytes() for path in Path().rglob("*") if path.is_file()}
 
 
-def attribution_report(path):
+@cache
+def drawn_part():
+    """Its figures are written once, before any write is cut short."""
     from statreg.attribution import load_attribution, report
 
-    save_page(path, report.attribution_part(load_attribution(STORED / "attribution.safetensors")))
+    stored = load_attribution(STORED / "attribution.safetensors")
+    return report.attribution_part(stored, Page(Path()))
+
+
+def attribution_report(path):
+    Page(path.parent).save("A report", attribution=drawn_part())
 
 
 WRITERS = {
