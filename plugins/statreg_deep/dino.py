@@ -49,7 +49,8 @@ class Dino(NetworkScore):
                     "at two scales. To compare at one, set its parameter keep_scale to true.",
                     _SIDE,
                 )
-            return 1 - torch.cosine_similarity(wanted, self._mean_token(synthesis, sides), dim=0)
+            cosine = torch.cosine_similarity(wanted, self._mean_token(synthesis, sides), dim=0)
+            return 1 - cosine.clamp(max=1)
 
         return judge
 

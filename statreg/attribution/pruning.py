@@ -11,13 +11,12 @@ from statreg.attribution.results import FAMILY, PURSUIT, Attribution, EntryRanki
 from statreg.attribution.selection import check_size, partial_terms, size_of
 from statreg.errors import InputError, unknown_name, whole_number
 from statreg.pursuit.blocks import CostedBlocks
-from statreg.recipe import SolverSpec
+from statreg.recipe import SolverSpec, Written
 from statreg.registry import installed
 
 _log = logging.getLogger(__name__)
 
 Order = Literal["top", "bottom", "random"]
-Written = dict[str, Any]
 
 CODE_FAMILY = "learned.code"
 

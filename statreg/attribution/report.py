@@ -12,7 +12,8 @@ from statreg.attribution.composition import composition
 from statreg.attribution.copies import copy_warning
 from statreg.attribution.results import PURSUIT, Attribution, Findings, Method
 from statreg.errors import InputError
-from statreg.report.page import Page, Part, description_of
+from statreg.registry.catalogue import description_of
+from statreg.report.page import Page, Part
 
 
 def attribution_part(attribution: Attribution, page: Page) -> Part:

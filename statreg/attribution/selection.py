@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from statreg.attribution.results import Entries, Indices
 from statreg.errors import InputError
 from statreg.pursuit import Candidates
-from statreg.pursuit.problem import Written
+from statreg.recipe import Written
 
 
 def size_of(amount: int | str, total: int) -> int:

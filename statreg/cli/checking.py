@@ -1,17 +1,16 @@
 """The command `check`."""
 
-from collections.abc import Iterator, Sequence
-from fnmatch import fnmatchcase
+from collections.abc import Sequence
 
 from statreg.checks import verdicts_by_name
 from statreg.cli import display
 from statreg.cli.options import parse_parameters
-from statreg.errors import InputError, unknown_name
+from statreg.errors import InputError
 from statreg.registry import installed
 
 
 def check(patterns: Sequence[str], settings: Sequence[str]) -> None:
-    names, parameters = list(dict.fromkeys(_names(patterns))), parse_parameters(settings)
+    names, parameters = installed().families.matching(patterns), parse_parameters(settings)
     failed = []
     for name in names:
         with display.progress(f"checking {name}"):
@@ -26,11 +25,3 @@ def check(patterns: Sequence[str], settings: Sequence[str]) -> None:
         failed += [name] * bool(faults)
     if failed:
         raise InputError(f"{len(failed)} of {len(names)} failed: {', '.join(failed)}.")
-
-
-def _names(patterns: Sequence[str]) -> Iterator[str]:
-    known = installed().families.names()
-    for pattern in patterns:
-        if not (names := [name for name in known if fnmatchcase(name, pattern)]):
-            raise unknown_name("family", pattern, known, "A single file needs --plugin FILE.py.")
-        yield from names

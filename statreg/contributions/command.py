@@ -105,10 +105,7 @@ def contribution(
             study = _with_usual_score(study)
         except InputError as error:
             cautions.append(f"{_USUAL_SCORE} fails, so the syntheses are judged by error: {error}")
-    for line in cautions:
-        _log.warning("%s", line)
-    run = run_study(_without_ablations(study), output, places, tally)
-    run = replace(run, warnings=(*cautions, *run.warnings))
+    run = run_study(study, output, places, tally, cautions)
     save_tables(run)
     failed = [cell for cell in run.cells if cell.failure]
     found = [contribution_of(family, design, run) for family in design.families]
@@ -157,9 +154,3 @@ def _with_usual_score(study: Study) -> Study:
     if picture := next((image.picture for image in study.exemplars if image.picture), None):
         try_score(_USUAL_SCORE, {}, picture.pixels.numpy())
     return replace(study, scores={_USUAL_SCORE: {}})
-
-
-def _without_ablations(study: Study) -> Study:
-    """So that it does not warn of patches in a study's own words."""
-    conditions = [replace(condition, ablates=False) for condition in study.conditions]
-    return replace(study, conditions=conditions, baseline=conditions[0])

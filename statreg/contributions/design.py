@@ -4,15 +4,13 @@ import glob
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from fnmatch import fnmatchcase
 from os import PathLike
 from typing import Any, Self
 
-from statreg.errors import InputError, unknown_name
-from statreg.recipe import load_recipe
+from statreg.errors import InputError
+from statreg.recipe import Written, load_recipe
 from statreg.registry import installed
 
-Written = dict[str, Any]
 Source = str | PathLike[str] | Mapping[str, Any]
 
 
@@ -30,7 +28,9 @@ class Design:
     @classmethod
     def of(cls, patterns: Sequence[str], to: Source, settings: Written) -> Self:
         """`settings` are keys of the terms that are added."""
-        recipe, families = load_recipe(to), _matching(patterns)
+        recipe, families = load_recipe(to), installed().families.matching(patterns)
+        if not families:
+            raise InputError("there is no family. Name at least one.")
         present = {term.family.name for own in recipe.unselected.values() for term in own}
         if settings and (kept := [name for name in families if name in present]):
             raise InputError(
@@ -72,14 +72,3 @@ class Design:
             {"name": name, **({"drop": list(map(glob.escape, own))} if own else {})}
             for name, own in dropped.items()
         ]
-
-
-def _matching(patterns: Sequence[str]) -> list[str]:
-    known, names = installed().families.names(), list[str]()
-    for pattern in patterns:
-        if not (own := [name for name in known if name == pattern or fnmatchcase(name, pattern)]):
-            raise unknown_name("family", pattern, known, options=["plugin"])
-        names += own
-    if not names:
-        raise InputError("there is no family. Name at least one.")
-    return list(dict.fromkeys(names))

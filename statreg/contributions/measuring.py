@@ -1,7 +1,5 @@
 """One family's figures, read from the finished study."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from statreg.attribution.copies import near_copies
@@ -24,14 +22,15 @@ _PROBES = 32
 def contribution_of(family: str, design: Design, run: StudyRun) -> Contribution:
     """Over the images and seeds that have both of its syntheses."""
     metric, names = run.metrics[0], design.pair(family)
-    cells = {(c.condition.name, c.exemplar.digest, c.seed): c for c in run.cells if not c.missing}
+    finished = (cell for cell in run.cells if cell.record and not cell.missing)
+    cells = {(cell.condition.name, cell.exemplar.digest, cell.seed): cell for cell in finished}
     figures: dict[str, dict[tuple[str, int], float]] = {
         name: {} for name in ("noise", "left", "matched", "without", "including")
     }
     partial, original = False, None
     for key in dict.fromkeys((digest, seed) for _, digest, seed in cells):
         without, including = (cells.get((name, *key)) for name in names)
-        if without and including and (terms := list(_terms(family, without, run))):
+        if without and including and (terms := _terms(family, without, run)):
             figures["noise"][key] = _error_in_noise(terms, without)
             figures["left"][key] = _mean_error(terms, without.errors)
             figures["matched"][key] = _mean_error(terms, including.errors)
@@ -52,10 +51,10 @@ def contribution_of(family: str, design: Design, run: StudyRun) -> Contribution:
     )
 
 
-def _terms(family: str, cell: Cell, run: StudyRun) -> Iterator[Term]:
+def _terms(family: str, cell: Cell, run: StudyRun) -> list[Term]:
     """A recipe may have one family in several terms, or in none for this kind of image."""
-    if cell.job:
-        yield from (t for t in run.study.recipe.terms(cell.job.shape) if t.family.name == family)
+    assert cell.job
+    return [term for term in run.study.recipe.terms(cell.job.shape) if term.family.name == family]
 
 
 def _score(metric: str, cell: Cell, others: list[str]) -> float:

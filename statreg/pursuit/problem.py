@@ -2,18 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel
 
 from statreg.pursuit.blocks import CostedBlocks
+from statreg.recipe import Written
 
 Floats = NDArray[np.float32]
 Indices = NDArray[np.int64]
 Mask = NDArray[np.bool_]
-Written = dict[str, Any]
 
 
 @dataclass(frozen=True, eq=False)

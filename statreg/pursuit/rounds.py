@@ -12,9 +12,10 @@ import numpy as np
 
 from statreg.errors import InputError
 from statreg.pursuit import picking
-from statreg.pursuit.problem import Floats, Indices, PursuitLog, PursuitProblem, Written
+from statreg.pursuit.problem import Floats, Indices, PursuitLog, PursuitProblem
 from statreg.pursuit.state import Chain, PursuitState, resumed_state, save_state
 from statreg.pursuit.trials import Trial, run_probes, run_trial
+from statreg.recipe import Written
 from statreg.workers import Failure, Tally, Workers
 
 _log = logging.getLogger(__name__)

@@ -9,8 +9,8 @@ from torch import Tensor
 from statreg.composer import Loss, Mix
 from statreg.errors import InputError, SynthesisFailed, located
 from statreg.protocol import Stop, own_precision
-from statreg.pursuit.problem import Floats, Written
-from statreg.recipe import load_recipe
+from statreg.pursuit.problem import Floats
+from statreg.recipe import Written, load_recipe
 from statreg.registry import construct, installed
 from statreg.scores import judge_of
 from statreg.synthesis.request import Request

@@ -8,7 +8,7 @@ from statreg.recipe.loading import (
     load_recipe,
     operator_of,
 )
-from statreg.recipe.model import Recipe, Term
+from statreg.recipe.model import Recipe, Term, Written
 from statreg.recipe.omissions import Omission, Warn, once, sentences
 from statreg.recipe.reading import parse_yaml, read_yaml
 from statreg.recipe.solver_schema import OperatorSpec, SolverSpec, StageSpec
@@ -27,6 +27,7 @@ __all__ = [
     "StageSpec",
     "Term",
     "Warn",
+    "Written",
     "count",
     "describe_recipe",
     "family_of",

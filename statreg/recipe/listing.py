@@ -1,6 +1,5 @@
 """What there is to write a recipe with, and how many statistics one comes to."""
 
-import inspect
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +7,7 @@ from statreg.errors import InputError
 from statreg.protocol.images import checked_size
 from statreg.recipe.loading import RecipeSource, describe_recipe, load_recipe
 from statreg.registry import installed
-from statreg.registry.catalogue import Catalogue
+from statreg.registry.catalogue import Catalogue, description_of
 from statreg.storage import Table, table_of
 
 
@@ -56,4 +55,4 @@ def _description(catalogue: Catalogue[Any], name: str) -> str:
             return describe_recipe(item)
     except InputError as error:
         return f"BROKEN: {error}"
-    return inspect.cleandoc(item.__doc__ or "").partition("\n")[0]
+    return description_of(item)

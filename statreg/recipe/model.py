@@ -21,6 +21,9 @@ from statreg.registry import code_of, installed, named_files
 
 _log = logging.getLogger(__name__)
 
+Written = dict[str, Any]
+"""A recipe or a part of one, as plain data."""
+
 KINDS = {"grey": 1, "colour": 3}
 
 

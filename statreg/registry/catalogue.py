@@ -2,8 +2,9 @@
 
 import inspect
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from fnmatch import fnmatchcase
 from os import PathLike
 from pathlib import Path
 from typing import Any, Generic, TypeVar
@@ -60,6 +61,15 @@ class Catalogue(Generic[T]):
     def names(self) -> list[str]:
         return sorted(self._offers)
 
+    def matching(self, patterns: Iterable[str]) -> list[str]:
+        """The names that these names or globs stand for, once each."""
+        known, names = self.names(), list[str]()
+        for pattern in patterns:
+            if not (own := [n for n in known if n == pattern or fnmatchcase(n, pattern)]):
+                raise unknown_name(self.kind, pattern, known, options=["plugin"])
+            names += own
+        return list(dict.fromkeys(names))
+
     def offers(self) -> Iterator[Offer[T]]:
         for name in self.names():
             yield from self._offers[name]
@@ -95,3 +105,8 @@ class Catalogue(Generic[T]):
             raise InputError(f"{item.__name__} needs a class attribute `name`, such as 'my.stat'.")
         note_code(item)
         return name, item
+
+
+def description_of(kind: type) -> str:
+    """The first line of a registered class's own docstring."""
+    return inspect.cleandoc(kind.__doc__ or "").partition("\n")[0]

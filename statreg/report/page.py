@@ -1,7 +1,6 @@
 """One self-contained HTML page about an attribution, a study or a contribution, and its figures."""
 
 import base64
-import inspect
 import io
 import math
 from collections.abc import Callable
@@ -72,11 +71,6 @@ def thumbnail(picture: Picture, like: Picture) -> str:
     pixels, file = as_bytes(corner, like.pixels[0] if like.depth == 32 else None), io.BytesIO()
     Image.fromarray(pixels).save(file, "JPEG", quality=92, subsampling=0)
     return _embedded("jpeg", file.getvalue())
-
-
-def description_of(kind: type) -> str:
-    """The first line of a plugin's own docstring."""
-    return inspect.cleandoc(kind.__doc__ or "").partition("\n")[0]
 
 
 def _file_of(name: str) -> str:

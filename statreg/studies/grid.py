@@ -10,12 +10,12 @@ import numpy as np
 
 from statreg.errors import InputError
 from statreg.protocol import Shape, shape_of
-from statreg.recipe import Term, load_recipe
+from statreg.recipe import Term, Written, load_recipe
 from statreg.registry import code_of, installed, own_code
 from statreg.registry.versions import OWN_CODE
 from statreg.studies.conditions import Condition, whole
 from statreg.studies.images import StudyImage
-from statreg.studies.jobs import ERROR, Job, Metric, Written
+from statreg.studies.jobs import ERROR, Job, Metric
 from statreg.studies.planning import Study
 from statreg.studies.store import JobRecord, JobStore
 

@@ -18,7 +18,7 @@ from statreg.errors import InputError, Interrupted
 from statreg.images import Encoding
 from statreg.images.encoding import decoded
 from statreg.protocol import Judge, Score, Shape
-from statreg.recipe import load_recipe
+from statreg.recipe import Written, load_recipe
 from statreg.registry import construct, installed
 from statreg.scores import comparable, figure_of, judge_of, score
 from statreg.storage import content_digests
@@ -27,7 +27,6 @@ from statreg.synthesis.single import fulfil
 from statreg.workers.tasks import attempt
 
 ImageArray = NDArray[np.float32]
-Written = dict[str, Any]
 
 ERROR = "error"
 """The metric that every study has: the root mean square of the whole model's families' errors."""

@@ -10,7 +10,8 @@ from statreg.attribution.report import attribution_part
 from statreg.errors import InputError
 from statreg.images import read_picture
 from statreg.registry import installed
-from statreg.report.page import Page, Part, description_of, thumbnail
+from statreg.registry.catalogue import description_of
+from statreg.report.page import Page, Part, thumbnail
 from statreg.studies import plots
 from statreg.studies.answers import answers
 from statreg.studies.grid import Cell

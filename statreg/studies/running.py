@@ -36,11 +36,15 @@ class StudyRun:
 
 
 def run_study(
-    study: Study, folder: Path, workers: Workers, tally: Tally = lambda *_: None
+    study: Study,
+    folder: Path,
+    workers: Workers,
+    tally: Tally = lambda *_: None,
+    cautions: Iterable[str] | None = None,
 ) -> StudyRun:
     """Do the jobs that `folder` does not hold. Those that failed before are tried again.
 
-    After Ctrl-C the results so far are returned.
+    After Ctrl-C the results so far are returned. `cautions` replace the usual one on patches.
     """
     store, cells = JobStore(folder), list(cells_of(study))
     warn, warnings = once(_log), list[str]()
@@ -50,7 +54,8 @@ def run_study(
             warnings.append(line)
             warn(line)
 
-    note(_cautions(study, cells))
+    note(_on_patches(cells) if cautions is None else cautions)
+    note(_omissions(study, cells))
     again, doubts = take_up(cells, store)
     for line in again:
         warn(line)
@@ -79,19 +84,21 @@ def run_study(
     return StudyRun(study, folder, cells, ran, done < len(due), tuple(sorted(set(warnings))))
 
 
-def _cautions(study: Study, cells: list[Cell]) -> Iterator[str]:
-    """What is known before any job runs."""
-    if study.attribution and (changed := study.attribution.findings.changed_code()):
-        yield changed
-    jobs = [(cell.condition, cell.job) for cell in cells if cell.job]
-    solvers = {condition: job.recipe["solver"] for condition, job in jobs if condition.ablates}
+def _on_patches(cells: list[Cell]) -> Iterator[str]:
+    solvers = {c.condition: c.job.recipe["solver"] for c in cells if c.job and c.condition.ablates}
     if names := sorted({name for solver in solvers.values() for name in copying_operators(solver)}):
         yield (
             f"patches confound this study: {' and '.join(names)} copies from the exemplar what a "
             "dropped statistic would have given, so its effect looks too small. To turn them off, "
             "give the study the key 'patches: false'."
         )
-    for shape in {job.shape for _, job in jobs}:
+
+
+def _omissions(study: Study, cells: list[Cell]) -> Iterator[str]:
+    """Those that are known before any job runs."""
+    if study.attribution and (changed := study.attribution.findings.changed_code()):
+        yield changed
+    for shape in {cell.job.shape for cell in cells if cell.job}:
         yield from sentences(study.recipe.empty_terms(shape))
 
 
