@@ -23,6 +23,7 @@ if TYPE_CHECKING:
         Labels,
         Operator,
         OperatorContext,
+        Pooling,
         Problem,
         Representation,
         Score,
@@ -30,15 +31,17 @@ if TYPE_CHECKING:
         SharedFamily,
         Solver,
         Stop,
+        Windows,
         Wrapper,
+        pooled,
     )
     from statreg.recipe import count, registered
-    from statreg.registry import families, family, hookimpl, register
+    from statreg.registry import families, family, hookimpl, pooling, register
     from statreg.runtime import Checkpoint
     from statreg.scores import evaluate, score
     from statreg.storage import Table
     from statreg.studies import StudyResults, study
-    from statreg.synthesis import Synthesis, interpolate, synthesize
+    from statreg.synthesis import Synthesis, draw_windows, inpaint, interpolate, synthesize
     from statreg.transformer import TextureStatistics
 
 __all__ = [
@@ -53,6 +56,7 @@ __all__ = [
     "Loss",
     "Operator",
     "OperatorContext",
+    "Pooling",
     "Problem",
     "Representation",
     "Score",
@@ -66,6 +70,7 @@ __all__ = [
     "SynthesisFailed",
     "Table",
     "TextureStatistics",
+    "Windows",
     "Wrapper",
     "analyze",
     "attribute",
@@ -73,14 +78,18 @@ __all__ = [
     "compose",
     "contribution",
     "count",
+    "draw_windows",
     "evaluate",
     "families",
     "family",
     "hookimpl",
+    "inpaint",
     "interpolate",
     "load_generator",
     "load_image",
     "load_statistics",
+    "pooled",
+    "pooling",
     "prune",
     "pursue",
     "register",
@@ -110,6 +119,7 @@ _HOMES = {
         "Labels",
         "Operator",
         "OperatorContext",
+        "Pooling",
         "Problem",
         "Representation",
         "Score",
@@ -117,15 +127,17 @@ _HOMES = {
         "SharedFamily",
         "Solver",
         "Stop",
+        "Windows",
         "Wrapper",
+        "pooled",
     ),
     "recipe": ("count", "registered"),
-    "registry": ("families", "family", "hookimpl", "register"),
+    "registry": ("families", "family", "hookimpl", "pooling", "register"),
     "runtime": ("Checkpoint",),
     "scores": ("evaluate", "score"),
     "storage": ("Table",),
     "studies": ("StudyResults", "study"),
-    "synthesis": ("Synthesis", "interpolate", "synthesize"),
+    "synthesis": ("Synthesis", "draw_windows", "inpaint", "interpolate", "synthesize"),
     "transformer": ("TextureStatistics",),
 }
 

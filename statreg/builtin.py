@@ -3,7 +3,8 @@
 from statreg.attribution.code import LearnedCode
 from statreg.distances import L2, PlainL2, SemidualTransport, SlicedWasserstein
 from statreg.operators import MatchHistogram, Noise
-from statreg.protocol import Distance, Family, Operator, Score, Solver
+from statreg.poolings import LogPolar, UniformGrid, WindowFile
+from statreg.protocol import Distance, Family, Operator, Pooling, Score, Solver
 from statreg.registry import hookimpl
 from statreg.scores import Copied, ReplayedLayout
 from statreg.solvers import LBFGS, Adam, WhitenedLBFGS
@@ -27,6 +28,11 @@ def statreg_solvers() -> list[type[Solver]]:
 @hookimpl
 def statreg_operators() -> list[type[Operator]]:
     return [Noise, MatchHistogram]
+
+
+@hookimpl
+def statreg_poolings() -> list[type[Pooling]]:
+    return [LogPolar, UniformGrid, WindowFile]
 
 
 @hookimpl

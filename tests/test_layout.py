@@ -34,6 +34,7 @@ LAYERS = [
     "distances",
     "solvers",
     "operators",
+    "poolings",
     "composer",
     "checks",
     "synthesis",

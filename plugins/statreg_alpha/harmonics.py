@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from pydantic import Field, NonNegativeInt
 from torch import Tensor
 
-from statreg import Representation
+from statreg import Representation, Windows
 from statreg.kernels import ShiftedProducts, modulus
-from statreg_alpha.model import Columns, WaveletFamily, combinations, shifts_of, take
+from statreg_alpha.model import Columns, WaveletFamily, combinations, reach_of, shifts_of, take
 from statreg_alpha.wavelets import Maps, WaveletTransform
 
 Pairs = Annotated[tuple[tuple[NonNegativeInt, NonNegativeInt], ...], Field(min_length=1)]
@@ -91,6 +91,9 @@ class HarmonicMean(_HarmonicFamily):
     def reduce(self, maps: Maps) -> Tensor:
         return self.window_means(maps)
 
+    def reduce_pooled(self, maps: Maps, windows: Windows) -> Tensor:
+        return self.pooled_means(maps, windows)
+
     def reduce_scale(self, maps: Maps) -> Tensor:
         return self.deviation(maps, self.columns(maps.values.shape[1]), "")
 
@@ -121,9 +124,14 @@ class HarmonicCovariance(_HarmonicFamily):
         return {**entries, "part": _PARTS[entries["part"]], "always_zero": vanishes}
 
     def reduce(self, maps: Maps) -> Tensor:
-        products, terms, signs = _products(self, maps.values.shape[1])
+        products, terms, signs, _ = _products(self, maps.values.shape[1])
         values = products(maps.channels)
         return (values[:, terms] * values.new_tensor(signs)).sum(1)
+
+    def reduce_pooled(self, maps: Maps, windows: Windows) -> Tensor:
+        products, terms, signs, reach = _products(self, maps.values.shape[1])
+        values, _ = windows.products(maps.channels, products, reach)
+        return (values[:, :, terms] * values.new_tensor(signs)).sum(2)
 
     def reduce_scale(self, maps: Maps) -> Tensor:
         entries = self.columns(maps.values.shape[1])
@@ -133,8 +141,8 @@ class HarmonicCovariance(_HarmonicFamily):
 @lru_cache(maxsize=16)
 def _products(
     family: HarmonicCovariance, colours: int
-) -> tuple[ShiftedProducts, NDArray[np.int64], NDArray[np.int64]]:
-    """The real products needed, and for each entry the numbers and signs of its two: (2, entries).
+) -> tuple[ShiftedProducts, NDArray[np.int64], NDArray[np.int64], NDArray[np.float64]]:
+    """The real products needed, the (2, entries) numbers and signs of those, and their reach.
 
     (a + ib)(c + id)* = (ac + bd) + i(bc − ad), where b or d is absent for k = 0.
     """
@@ -151,4 +159,5 @@ def _products(
         shifts_of(entries)[owner],
         margins=family.margins(entries["level2"][owner]),
     )
-    return products, (np.cumsum(present).reshape(present.shape) - 1) * present, signs
+    reach = reach_of(entries["level2"], shifts_of(entries))[owner]
+    return products, (np.cumsum(present).reshape(present.shape) - 1) * present, signs, reach

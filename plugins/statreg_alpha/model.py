@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 from pydantic import Field
 from torch import Tensor
 
-from statreg import InputError, Labels, Shape, SharedFamily
+from statreg import InputError, Labels, Shape, SharedFamily, Windows
+from statreg.kernels import ShiftedProducts
 from statreg_alpha.wavelets import Maps, Wavelet, WaveletTransform
 
 Columns = dict[str, NDArray[Any]]
@@ -80,6 +81,12 @@ class WaveletFamily(SharedFamily):
         levels = zip(maps.values.unbind(2), self.margins(np.arange(self.J)), strict=True)
         return torch.stack([v[..., m:-m, m:-m].mean((-2, -1)) for v, m in levels], 2).flatten(1)
 
+    def pooled_means(self, maps: Maps, windows: Windows) -> Tensor:
+        """(batch, windows, channels): `window_means`, weighted."""
+        levels = zip(maps.values.unbind(2), self.margins(np.arange(self.J)), strict=True)
+        means = [means_within(v, windows, reach_of(j), m) for j, (v, m) in enumerate(levels)]
+        return torch.stack(means, dim=3).flatten(2)
+
     def with_shifts(self, pairs: Columns, shifted: NDArray[np.bool_]) -> Columns:
         """One entry per shift for the `shifted` pairs, and one without a shift for the others."""
         shifts = dyadic_shifts(self.J, self.L)
@@ -116,6 +123,21 @@ def _check_count(entries: int) -> None:
             f"this family would have {entries:,} entries or more, which is over the limit of "
             f"{_MOST_ENTRIES:,}. Lower J or L, or keep fewer channels."
         )
+
+
+def reach_of(level: Any, shifts: NDArray[np.int64] | None = None) -> Any:
+    """How far a product sees, in pixels: a wavelet's 2.5 deviations, or its shift if that is more."""
+    longest = 1 if shifts is None else np.abs(shifts).max(axis=1).clip(min=1)
+    return np.maximum(2 * 2**level, 2 ** np.ceil(np.log2(longest)))
+
+
+def means_within(maps: Tensor, windows: Windows, reach: float, margin: int) -> Tensor:
+    """`windows.mean`, leaving out a margin."""
+    if not margin:
+        return windows.mean(maps, reach)
+    first = ShiftedProducts(0, 0, [(0, 0)], centred=False, margins=margin)
+    _, means = windows.products(maps.flatten(1, -3), first, reach)
+    return means.unflatten(2, maps.shape[1:-2])
 
 
 def take(columns: Columns, rows: NDArray[Any]) -> Columns:

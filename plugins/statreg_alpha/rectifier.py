@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 from torch import Tensor
 
-from statreg import InputError, Representation, Shape
+from statreg import InputError, Representation, Shape, Windows
 from statreg.kernels import ShiftedProducts, rectify
-from statreg_alpha.model import Columns, WaveletFamily, combinations, shifts_of, take
+from statreg_alpha.model import Columns, WaveletFamily, combinations, reach_of, shifts_of, take
 from statreg_alpha.wavelets import Maps, WaveletTransform
 
 PHASES = 4
@@ -53,6 +53,9 @@ class AlphaMean(_RectifiedFamily):
     def reduce(self, maps: Maps) -> Tensor:
         return self.window_means(maps)
 
+    def reduce_pooled(self, maps: Maps, windows: Windows) -> Tensor:
+        return self.pooled_means(maps, windows)
+
     def reduce_scale(self, maps: Maps) -> Tensor:
         return maps.deviations()
 
@@ -94,6 +97,11 @@ class _Covariance(_RectifiedFamily):
 
     def reduce(self, maps: Maps) -> Tensor:
         return _products(self, maps.values.shape[1])(maps.channels)
+
+    def reduce_pooled(self, maps: Maps, windows: Windows) -> Tensor:
+        products, entries = _products(self, maps.values.shape[1]), self.columns(maps.values.shape[1])
+        reach = reach_of(entries["level2"], shifts_of(entries))
+        return windows.products(maps.channels, products, reach)[0]
 
     def reduce_scale(self, maps: Maps) -> Tensor:
         first, second = self.channels(self.columns(maps.values.shape[1]))

@@ -8,10 +8,10 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from statreg import Representation
+from statreg import Representation, Windows
 from statreg.kernels import ShiftedProducts
 from statreg.transforms import Grid, cached_constant
-from statreg_alpha.model import Columns, WaveletFamily, combinations, shifts_of, take
+from statreg_alpha.model import Columns, WaveletFamily, combinations, reach_of, shifts_of, take
 from statreg_alpha.wavelets import Doubles, Maps, gabor, planes
 
 _HAAR = np.array(["horizontal", "vertical", "diagonal"])
@@ -83,6 +83,11 @@ class AlphaLowpass(_Residual):
         means = maps.values[..., m : height - m, m : width - m].mean((2, 3))
         return torch.cat([means, _lowpass_products(self, colours)(maps.values)], dim=1)
 
+    def reduce_pooled(self, maps: Maps, windows: Windows) -> Tensor:
+        products = _lowpass_products(self, maps.values.shape[1])
+        covariances, means = windows.products(maps.values, products, reach_of(self.J - 1))
+        return torch.cat([means, covariances], dim=2)
+
     def reduce_scale(self, maps: Maps) -> Tensor:
         pairs, deviations = self.autocorrelations(maps.values.shape[1]), maps.deviations()
         products = deviations[:, pairs["colour"]] * deviations[:, pairs["colour2"]]
@@ -112,6 +117,11 @@ class AlphaHighpass(_Residual):
 
     def reduce(self, maps: Maps) -> Tensor:
         return _highpass_products(self, maps.values.shape[1])(maps.channels)
+
+    def reduce_pooled(self, maps: Maps, windows: Windows) -> Tensor:
+        colours = maps.values.shape[1]
+        reach = reach_of(0, shifts_of(self.columns(colours)))
+        return windows.products(maps.channels, _highpass_products(self, colours), reach)[0]
 
     def reduce_scale(self, maps: Maps) -> Tensor:
         pairs = self.autocorrelations(maps.values.shape[1], filter=len(_HAAR))

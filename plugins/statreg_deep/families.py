@@ -8,10 +8,10 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from statreg import CloudFamily, Family, Labels, Shape, SharedFamily
+from statreg import CloudFamily, Family, Labels, Shape, SharedFamily, Windows
 from statreg_deep.activations import check_channels
 from statreg_deep.architectures import Architecture, Inception, Timm, Vgg
-from statreg_deep.gram import gram_entries, gram_scales, triangle_size
+from statreg_deep.gram import gram_entries, gram_scales, pooled_gram_entries, triangle_size
 
 Places = NDArray[np.int64]
 
@@ -28,6 +28,10 @@ class _Gram(Architecture, SharedFamily):
 
     def reduce(self, outputs: dict[str, Tensor]) -> Tensor:
         return torch.cat([gram_entries(outputs[name]) for name in self.modules.values()], dim=1)
+
+    def reduce_pooled(self, outputs: dict[str, Tensor], windows: Windows) -> Tensor:
+        layers = [outputs[name] for name in self.modules.values()]
+        return torch.cat([pooled_gram_entries(points, windows) for points in layers], dim=2)
 
     def reduce_scale(self, outputs: dict[str, Tensor]) -> Tensor:
         return torch.cat([gram_scales(outputs[name]) for name in self.modules.values()], dim=1)

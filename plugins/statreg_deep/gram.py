@@ -1,5 +1,6 @@
 """The upper triangle of a Gram matrix, row by row, and the units of its entries."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
+from statreg import Windows
 from statreg.transforms import cached_constant
 
 _FLOOR = 0.5  # of a typical channel's root mean square
@@ -23,6 +25,22 @@ def gram_matrix(points: Tensor) -> Tensor:
 
 def gram_entries(points: Tensor) -> Tensor:
     return _upper(gram_matrix(points))
+
+
+def pooled_gram_entries(points: Tensor, windows: Windows, reach: float | None = None) -> Tensor:
+    """(batch, windows, entries). Unless it is known, the reach is taken as three samples."""
+    grid = _grid(points.shape[1], windows.size)
+    reach = 3 * windows.size[0] / grid[0] if reach is None else reach
+    samples = windows.split(points.mT.unflatten(2, grid), reach)
+    return torch.stack([_upper(_Gram.apply((own * w.sqrt()).mT)) for own, w in samples], dim=1)
+
+
+def _grid(positions: int, size: tuple[int, int]) -> tuple[int, int]:
+    """The rows and columns of a layer: those nearest to the image's proportions."""
+    ideal = math.sqrt(positions * size[0] / size[1])
+    divisors = (rows for rows in range(1, 2 * math.ceil(ideal) + 1) if positions % rows == 0)
+    rows = min(divisors, key=lambda rows: abs(math.log(rows / ideal)))
+    return rows, positions // rows
 
 
 def gram_scales(points: Tensor) -> Tensor:

@@ -10,9 +10,9 @@ from pydantic import Field
 from torch import Tensor
 from torch.nn.functional import conv2d
 
-from statreg import InputError, Labels, Representation, SharedFamily
+from statreg import InputError, Labels, Representation, SharedFamily, Windows
 from statreg.transforms import cached_constant, wrap_pad
-from statreg_deep.gram import gram_entries, gram_scales, triangle_size
+from statreg_deep.gram import gram_entries, gram_scales, pooled_gram_entries, triangle_size
 
 _LARGEST_DIRECT = 11  # Above this size, the Fourier transform is the cheaper way.
 
@@ -66,6 +66,9 @@ class RandomFilterGram(SharedFamily):
 
     def reduce(self, responses: Tensor) -> Tensor:
         return gram_entries(responses)
+
+    def reduce_pooled(self, responses: Tensor, windows: Windows) -> Tensor:
+        return pooled_gram_entries(responses, windows, reach=max(self.sizes) / 2)
 
     def reduce_scale(self, responses: Tensor) -> Tensor:
         return gram_scales(responses)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pydantic import Field
 from torch import Tensor
 
-from statreg import InputError, Labels, Shape, SharedFamily
+from statreg import InputError, Labels, Shape, SharedFamily, Windows
 from statreg_gram.channels import pyramid_channels
 from statreg_gram.colour import OpponentColours
 from statreg_gram.matrix import Needs
@@ -24,6 +24,7 @@ from statreg_gram.pairs import (
     needs_of,
     places,
 )
+from statreg_gram.pooled import PooledBlocks
 from statreg_gram.pyramid import Boundary, Pyramid, Sampling
 
 Places = NDArray[np.int64]
@@ -72,9 +73,10 @@ class Marginal(_GramFamily):
         mean = pixels.sum(2, keepdim=True) / pixels.shape[2]
         centred = pixels - mean
         variance = (centred * centred).sum(2) / pixels.shape[2]
-        varies = variance > 0
-        deviation = torch.where(varies, variance, 1).sqrt() * varies
-        return torch.cat([mean.flatten(1), variance, deviation], dim=1)
+        return _with_deviation(mean.flatten(1), variance)
+
+    def reduce_pooled(self, image: Tensor, windows: Windows) -> Tensor:
+        return _with_deviation(*windows.moments(image).unbind(3)[:2])
 
     def reduce_scale(self, image: Tensor) -> Tensor:
         deviation = floored(image.std((2, 3), correction=0), image.shape[1])
@@ -82,6 +84,11 @@ class Marginal(_GramFamily):
 
     def anchor_mask(self, shape: Shape) -> Mask:
         return np.ones(self.count(shape), bool)
+
+
+def _with_deviation(mean: Tensor, variance: Tensor) -> Tensor:
+    varies = variance > 0
+    return torch.cat([mean, variance, torch.where(varies, variance, 1).sqrt() * varies], dim=-1)
 
 
 class _Block(_GramFamily):
@@ -104,6 +111,12 @@ class _Block(_GramFamily):
 
     def reduce(self, blocks: Blocks) -> Tensor:
         return blocks.entries[self.name]
+
+    def pooled_representation(self, windows: Windows) -> PooledBlocks:
+        return PooledBlocks(self.representation.pyramid, windows)
+
+    def reduce_pooled(self, entries: dict[str, Tensor], windows: Windows) -> Tensor:
+        return entries[self.name]
 
     def reduce_scale(self, blocks: Blocks) -> Tensor:
         return blocks.scales[self.name]

@@ -53,8 +53,7 @@ class PyramidGram(Representation):
     def compute(self, image: Tensor) -> Tensor:
         batch, colours, height, width = image.shape
         plan = tiers(self.pyramid, (height, width), colours)
-        centred = image - image.mean((2, 3), keepdim=True)
-        spectrum = torch.fft.fft2(centred, s=plan[0].grid, norm="forward")
+        spectrum = canvas_spectrum(image, plan[0])
         blocks = _wrapped_blocks if self.pyramid.boundary == "wrap" else _zero_padded_blocks
         needed = [tier for tier in plan if min(tier.levels) <= max(self.needs.products)]
         found = [*blocks(spectrum, needed, self.needs)]
@@ -62,6 +61,18 @@ class PyramidGram(Representation):
         products = torch.cat([block.flatten(1) for block in found], dim=1)
         places = _places(self.pyramid, (height, width), colours, like=image)
         return products.index_select(1, places.flatten()).view(batch, *places.shape)
+
+
+def canvas_spectrum(image: Tensor, finest: Tier) -> Tensor:
+    centred = image - image.mean((2, 3), keepdim=True)
+    return torch.fft.fft2(centred, s=finest.grid, norm="forward")
+
+
+def real_channels(spectrum: Tensor, tier: Tier) -> Tensor:
+    """All of a tier's own, as pixels, where all are sampled."""
+    filtered = filter_bank(spectrum, responses(tier, like=spectrum))
+    bands = filtered[:, :, sum(channel.orientation < 0 for channel in tier.sampled) :]
+    return torch.cat([filtered.real, bands.imag, modulus(bands)], dim=2).flatten(1, 2)
 
 
 def _wrapped_blocks(spectrum: Tensor, plan: Sequence[Tier], needs: Needs) -> Iterator[Tensor]:
@@ -74,7 +85,7 @@ def _wrapped_blocks(spectrum: Tensor, plan: Sequence[Tier], needs: Needs) -> Ite
         else:
             batch, colours, height, width = spectrum.shape
             own = spectrum.new_zeros(batch, colours, len(tier.sampled), height, width // 2 + 1)
-        magnitudes = _joined(magnitudes, finer, own.flatten(1, 2), tier)
+        magnitudes = joined(magnitudes, finer, own.flatten(1, 2), tier)
         needed = tier.levels & needs.products
         yield (
             _products(spectrum, magnitudes, tier.rows, tier) if needed else _nothing(spectrum, tier)
@@ -86,10 +97,8 @@ def _zero_padded_blocks(spectrum: Tensor, plan: Sequence[Tier], needs: Needs) ->
     inside = None
     for finer, tier in zip([plan[0], *plan], plan, strict=False):
         spectrum = crop_spectrum(spectrum, finer.grid, tier.grid)
-        filtered = filter_bank(spectrum, responses(tier, like=spectrum))
-        bands = filtered[:, :, sum(channel.orientation < 0 for channel in tier.sampled) :]
-        channels = torch.cat([filtered.real, bands.imag, modulus(bands)], dim=2).flatten(1, 2)
-        inside = _joined(
+        channels = real_channels(spectrum, tier)
+        inside = joined(
             inside, finer, half_spectra(channels * coverage(tier, like=channels)), tier
         )
         if not tier.levels & needs.products:
@@ -102,7 +111,7 @@ def _zero_padded_blocks(spectrum: Tensor, plan: Sequence[Tier], needs: Needs) ->
         yield 4 * block[:, :, : len(tier.columns)]
 
 
-def _joined(earlier: Tensor | None, finer: Tier, own: Tensor, tier: Tier) -> Tensor:
+def joined(earlier: Tensor | None, finer: Tier, own: Tensor, tier: Tier) -> Tensor:
     """The spectra of the finer tiers, cropped, and then this tier's own."""
     if earlier is None:
         return own
@@ -119,8 +128,7 @@ def _nothing(spectrum: Tensor, tier: Tier) -> Tensor:
     return spectrum.real.new_zeros(len(spectrum), len(tier.rows), len(tier.columns))
 
 
-@cached_constant
-def _places(pyramid: Pyramid, size: Grid, colours: int) -> NDArray[np.int64]:
+def matrix_places(pyramid: Pyramid, size: Grid, colours: int) -> NDArray[np.int64]:
     """(n, n): where each entry of the matrix stands in the tiers' blocks, laid end to end."""
     places = np.zeros((colours * len(pyramid.channels),) * 2, np.int64)
     start = 0
@@ -130,3 +138,6 @@ def _places(pyramid: Pyramid, size: Grid, colours: int) -> NDArray[np.int64]:
         places[np.ix_(rows, columns)], places[np.ix_(columns, rows)] = block, block.T
         start += block.size
     return np.minimum(places, places.T)
+
+
+_places = cached_constant(matrix_places)

@@ -10,8 +10,10 @@ from typing import Annotated
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 from pydantic import Field
 from torch import Tensor
+from torch.nn.functional import avg_pool2d
 
 from statreg import Inapplicable, Operator, OperatorContext
 from statreg.kernels import SemiDual
@@ -72,13 +74,24 @@ def _sample(context: OperatorContext, side: int, most: int) -> Tensor:
     grids = [
         x[0].unfold(1, side, 1).unfold(2, side, 1).permute(1, 2, 3, 4, 0) for x in context.exemplars
     ]
-    counts = [grid.shape[0] * grid.shape[1] for grid in grids]
+    offered = [_inside(grid, mask) for grid, mask in zip(grids, context.masks, strict=True)]
+    counts = [len(places) for places in offered]
     total = min(most, *(n / weight for n, weight in zip(counts, context.weights, strict=True)))
     samples = []
-    for grid, count, weight in zip(grids, counts, context.weights, strict=True):
-        chosen = context.rng.choice(count, min(math.ceil(weight * total), count), replace=False)
+    for grid, places, weight in zip(grids, offered, context.weights, strict=True):
+        count = min(math.ceil(weight * total), len(places))
+        chosen = places[context.rng.choice(len(places), count, replace=False)]
         samples.append(grid[np.divmod(chosen, grid.shape[1])].flatten(1))
     return torch.cat(samples)
+
+
+def _inside(grid: Tensor, mask: Tensor | None) -> NDArray[np.int64]:
+    """The numbers of the patches that lie within the mask. If few do, those that lie most in it."""
+    if mask is None:
+        return np.arange(grid.shape[0] * grid.shape[1])
+    inside = (mask >= 0.5).float()[None]
+    shares = avg_pool2d(inside, grid.shape[2], stride=1).flatten().numpy()
+    return np.flatnonzero(shares >= np.quantile(shares, 1 - inside.mean().item() / 4))
 
 
 def _principal_axes(patches: Tensor, count: int) -> Tensor:

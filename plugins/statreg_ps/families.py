@@ -10,11 +10,12 @@ from numpy.typing import NDArray
 from pydantic import Field, FiniteFloat
 from torch import Tensor
 
-from statreg import InputError, Labels, Shape, SharedFamily
+from statreg import InputError, Labels, Shape, SharedFamily, Windows
 from statreg.transforms import cached_constant
 from statreg_ps.colour import significant_covariance
 from statreg_ps.measuring import Analysis, Measured
 from statreg_ps.model import Model
+from statreg_ps.pooled import PooledAnalysis
 from statreg_ps.tables import Places, Table, labels, tables
 
 Matrix = Annotated[tuple[FiniteFloat, ...], Field(min_length=9, max_length=9)]
@@ -67,6 +68,12 @@ class Group(SharedFamily):
     def reduce(self, measured: Measured) -> Tensor:
         return measured.vector.index_select(1, _values(self._own(measured), like=measured.vector))
 
+    def pooled_representation(self, windows: Windows) -> PooledAnalysis:
+        return PooledAnalysis(self.representation.model, windows)
+
+    def reduce_pooled(self, measured: Measured, windows: Windows) -> Tensor:
+        return self.reduce(measured).unflatten(0, (-1, len(windows)))
+
     def reduce_scale(self, measured: Measured) -> Tensor:
         scales = [measured.vector[:, :0]]
         for table in self._own(measured):
@@ -103,6 +110,8 @@ class Correlations(Group):
 
     def reduce(self, measured: Measured) -> Tensor:
         return self._normalized(super().reduce(measured), measured)
+
+    reduce_pooled = Group.reduce_pooled  # It holds for this `reduce` too.
 
     def reduce_scale(self, measured: Measured) -> Tensor:
         return self._normalized(super().reduce_scale(measured), measured)

@@ -93,7 +93,7 @@ def _parts(model: Model, image: Tensor) -> dict[str, Tensor]:
         "magnitudes": magnitudes,
         "phases": phases,
         "power": rectified[..., MEAN].square() + rectified[..., VARIANCE],
-        "shapes": _faded_shapes(lowpasses, of_components[:, None, :, VARIANCE]),
+        "shapes": faded_shapes(lowpasses, of_components[:, None, :, VARIANCE]),
         "pixels": pixels,
         "extremes": torch.stack([flat.min(2).values, flat.max(2).values], dim=2),
     }
@@ -136,11 +136,11 @@ def places(model: Model, colours: int) -> dict[str, NDArray[np.int64]]:
     return result
 
 
-def _faded_shapes(lowpasses: Tensor, whole: Tensor) -> Tensor:
+def faded_shapes(lowpasses: Tensor, whole: Tensor) -> Tensor:
     """Skewness and kurtosis. Those of a vanishing lowpass fade to a Gaussian's 0 and 3."""
-    _, variance, skewness, kurtosis = lowpasses.unbind(3)
+    _, variance, skewness, kurtosis = lowpasses.unbind(-1)
     share = (variance / _positive(_EMPTY_LOWPASS * whole)).clamp(max=1)
-    return torch.stack([skewness * share**1.5, 3 + (kurtosis - 3) * share**2], dim=3)
+    return torch.stack([skewness * share**1.5, 3 + (kurtosis - 3) * share**2], dim=-1)
 
 
 def _positive(variance: Tensor) -> Tensor:

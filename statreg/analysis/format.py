@@ -17,6 +17,7 @@ class _Term(BaseModel):
     weight: float
     distance: dict[str, Any]
     summary: bool = False
+    pooling: dict[str, Any] = {}
 
 
 class Header(BaseModel):

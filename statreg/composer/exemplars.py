@@ -12,6 +12,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import interpolate
 
+from statreg.composer.masks import Mask
 from statreg.composer.measuring import bound, check_finite, constants_of, measure
 from statreg.composer.saved import Statistics, pixels_of, recall
 from statreg.errors import Inapplicable, InputError
@@ -26,6 +27,8 @@ class Exemplar(ABC):
     shape: Shape
     image: Tensor | None
     """None for saved statistics."""
+    mask: Mask | None = None
+    """The image's outside has been filled from its inside."""
 
     @property
     @abstractmethod
@@ -70,8 +73,8 @@ class Exemplar(ABC):
 class ImageExemplar(Exemplar):
     image: Tensor
 
-    def __init__(self, image: Tensor) -> None:
-        self.image, self.shape = image, shape_of(image)
+    def __init__(self, image: Tensor, mask: Mask | None = None) -> None:
+        self.image, self.shape, self.mask = image, shape_of(image), mask
         self._shrunk: dict[int, ImageExemplar] = {}
         self._constants: dict[Term, Tensor] = {}
         self._measured: dict[Term, tuple[Tensor, Target]] = {}
@@ -79,7 +82,7 @@ class ImageExemplar(Exemplar):
 
     @cached_property
     def pixels(self) -> Pixels:
-        return Pixels.of(self.image)
+        return Pixels.weighted(self.image, self.mask.weights) if self.mask else Pixels.of(self.image)
 
     @property
     def varies(self) -> bool:
@@ -87,15 +90,15 @@ class ImageExemplar(Exemplar):
 
     @cached_property
     def digest(self) -> str:
-        return digest_of([self.image])
+        return digest_of([self.image, *([torch.from_numpy(self.mask.weights)] if self.mask else [])])
 
     @cached_property
     def doubled(self) -> "ImageExemplar":
-        return ImageExemplar(self.image.double())
+        return ImageExemplar(self.image.double(), self.mask)
 
     @cached_property
     def periodic(self) -> "ImageExemplar":
-        return ImageExemplar(self.image - smooth_component(self.image))
+        return ImageExemplar(self.image - smooth_component(self.image), self.mask)
 
     def smooth(self, size: Grid) -> Tensor:
         return interpolate(smooth_component(self.image), size, mode="bilinear")
@@ -103,7 +106,8 @@ class ImageExemplar(Exemplar):
     def shrunk(self, factor: int) -> "ImageExemplar":
         if factor not in self._shrunk:
             size = self.shape[1] // factor, self.shape[2] // factor
-            self._shrunk[factor] = ImageExemplar(resampled(self.image, size))
+            mask = self.mask and self.mask.shrunk(size)
+            self._shrunk[factor] = ImageExemplar(resampled(self.image, size), mask)
         return self._shrunk[factor]
 
     def constants(self, term: Term) -> Tensor:
@@ -119,7 +123,7 @@ class ImageExemplar(Exemplar):
             for term, own in zip(terms, constants, strict=True)
             if term not in self._measured or not torch.equal(own, self._measured[term][0])
         }
-        targets = measure(bound(list(due), list(due.values())), self.image)
+        targets = measure(bound(list(due), list(due.values())), self.image, self.mask)
         self._measured |= {term: (due[term], one) for term, one in zip(due, targets, strict=True)}
         return [self._measured[term][1] for term in terms]
 

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from statreg.composer.loss_terms import LossTerm, loss_term
-from statreg.composer.mix import ExemplarSource, Mix
+from statreg.composer.mix import ExemplarSource, MaskSource, Mix
 from statreg.errors import InputError, whole_number
 from statreg.protocol import (
     RepresentationCache,
@@ -33,6 +33,7 @@ def compose(
     weights: Sequence[float] | None = None,
     *,
     seed: int = 0,
+    mask: MaskSource = None,
 ) -> "Loss":
     """Turn a recipe and an exemplar into a loss, for a loop or a network of your own.
 
@@ -42,6 +43,7 @@ def compose(
             whose statistics are mixed.
         weights: One for each exemplar, in any units; by default equal.
         seed: For distances that draw random numbers.
+        mask: As for `synthesize`. It applies to the exemplar, and not to the images compared.
 
     Returns:
         A module that maps a batch of images to its loss.
@@ -58,8 +60,9 @@ def compose(
         (0.0, torch.Size([1, 1, 64, 64]))
     """
     with torch.inference_mode(False):
-        mix, recipe = Mix.of(exemplar, weights), load_recipe(recipe)
-        for line in sentences(recipe.empty_terms(mix.shape)):
+        mix, recipe = Mix.of(exemplar, weights, mask=mask), load_recipe(recipe)
+        lines = sentences(recipe.empty_terms(mix.shape))
+        for line in dict.fromkeys([*lines, *mix.approximations(recipe.terms(mix.shape))]):
             _log.warning("%s", line)
         return Loss(recipe, mix, seed=seed)
 

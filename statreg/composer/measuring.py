@@ -6,6 +6,7 @@ from dataclasses import replace
 import torch
 from torch import Tensor
 
+from statreg.composer.masks import Mask
 from statreg.errors import InputError
 from statreg.protocol import (
     Family,
@@ -45,8 +46,11 @@ def target_of(term: Term, channels: int, values: Values, scales: Tensor) -> Targ
 
 
 @torch.no_grad()
-def measure(terms: Sequence[Term], images: Tensor) -> list[Target]:
-    """Each term's selected values and scales, with a row for each image."""
+def measure(terms: Sequence[Term], images: Tensor, mask: Mask | None = None) -> list[Target]:
+    """Each term's selected values and scales, with a row for each image.
+
+    The scales are of the whole images, even under a mask.
+    """
     check_finite(images)
     shape, targets = shape_of(images), []
     cache = RepresentationCache(images, shared(term.family for term in terms))
@@ -59,7 +63,8 @@ def measure(terms: Sequence[Term], images: Tensor) -> list[Target]:
         _check_results([scales], family, "scale")
         scales = usable_scales(scales, images)
         scales = scales if term.entries is None else scales[:, term.entries]
-        values = form.select(form.inner(values, shape), term.entries)
+        values = mask.values(term, cache) if mask else form.inner(values, shape)
+        values = form.select(values, term.entries)
         targets.append(target_of(term, shape[0], values, scales))
     return targets
 

@@ -1,26 +1,31 @@
 """What a loss aims at: one exemplar, or several whose statistics are mixed with weights."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
 from os import PathLike
-from typing import Self
+from typing import Self, TypeVar
 
 import torch
+from numpy.typing import ArrayLike
 from torch import Tensor
 
 from statreg.composer.exemplars import Exemplar, ImageExemplar, SavedExemplar
+from statreg.composer.masks import approximations, masked
 from statreg.composer.measuring import bound, check_comparable, check_vectors, target_of
 from statreg.composer.saved import Statistics
 from statreg.errors import InputError
-from statreg.protocol import Pixels, Shape, Target, check_batch, on_device
+from statreg.protocol import Pixels, Placement, Pooled, Shape, Target, check_batch, form_of, on_device
 from statreg.protocol.pixels import weighted_mean
 from statreg.recipe import Term
 
 ExemplarSource = Tensor | Statistics | Sequence[Tensor | Statistics]
 """As a caller gives them."""
+MaskSource = Tensor | ArrayLike | Sequence[Tensor | ArrayLike | None] | None
+"""One for all images, or one for each exemplar."""
+_Part = TypeVar("_Part", Term, Target)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +40,8 @@ class Mix:
     """A tensor of the precision and on the device to work with."""
     rescaled: bool = False
     """Whether it comes from `in_like_units`."""
+    matched_in: Placement | None = None
+    """One window, in which alone a synthesis is to have these statistics."""
 
     @classmethod
     def of(
@@ -42,15 +49,23 @@ class Mix:
         exemplars: ExemplarSource,
         weights: Sequence[float] | None = None,
         device: str | torch.device | None = None,
+        mask: MaskSource = None,
+        *,
+        like: Tensor | None = None,
     ) -> Self:
-        """Check the exemplars, and copy the images. Grey ones among others get their channels."""
+        """Check the exemplars, and copy the images. Grey ones among others get their channels.
+
+        `like` is an image whose channels, precision and device count before theirs.
+        """
         given = listed(exemplars)
         shares = _shares(weights, len(given))
         shapes = [_shape(member) for member in given]
-        channels = max(shape[0] for shape in shapes)
-        first = next((m for m in given if isinstance(m, Tensor)), torch.zeros(1, 1, 1, 1).float())
+        channels = max(shape[0] for shape in shapes) if like is None else like.shape[1]
+        tensors = (m for m in (like, *given) if isinstance(m, Tensor))
+        first = next(tensors, torch.zeros(1, 1, 1, 1).float())
         like = on_device(first.detach()[:, :1, :1, :1], device)
-        members = tuple(_conformed(member, channels, like) for member in given)
+        pairs = zip(given, _masks(mask, len(given)), strict=True)
+        members = tuple(_conformed(member, channels, like, own) for member, own in pairs)
         return cls(members, tuple(shares), (channels, *shapes[0][1:]), like)._without_zeros()
 
     def reweighted(self, weights: Sequence[float]) -> Self:
@@ -81,10 +96,26 @@ class Mix:
         They are powers of two, so that nothing is rounded.
         """
         units = self.pixels.channel_units().to(self.like)
-        members = tuple(ImageExemplar(image / units) for image in self.images or ())
+        pairs = zip(self.images or (), self.members, strict=True)
+        members = tuple(ImageExemplar(image / units, member.mask) for image, member in pairs)
         return replace(self, members=members, rescaled=True), units
 
+    def approximations(self, terms: Sequence[Term]) -> Iterator[str]:
+        """Warnings on what its masks and the terms' poolings cannot do exactly."""
+        for member in self.members:
+            yield from approximations([self._matched(term) for term in terms], member.mask)
+
     def targets(self, terms: Sequence[Term]) -> list[Target]:
+        """What a synthesis aims at."""
+        return [self._matched(target) for target in self._mixed_targets(terms)]
+
+    def _matched(self, part: _Part) -> _Part:
+        """A cloud stays whole: its points outside the window have their partners already."""
+        if not (self.matched_in and form_of(part.family).is_vector):
+            return part
+        return replace(part, family=Pooled(part.family, self.matched_in))
+
+    def _mixed_targets(self, terms: Sequence[Term]) -> list[Target]:
         """For each term, bound to the mean constants, the mean statistics and scales.
 
         Images are measured with those constants too, unless some of the exemplars are saved
@@ -148,11 +179,24 @@ def _shape(exemplar: object) -> Shape:
     return channels, height, width
 
 
-def _conformed(exemplar: Tensor | Statistics, channels: int, like: Tensor) -> Exemplar:
+def _masks(mask: MaskSource, count: int) -> Sequence[object]:
+    if not isinstance(mask, list | tuple) or any(isinstance(row, list | tuple) for row in mask):
+        return [mask] * count
+    if len(mask) != count:
+        raise InputError(f"give one mask, or one for each exemplar, here {count}, not {len(mask)}.")
+    return mask
+
+
+def _conformed(exemplar: Tensor | Statistics, channels: int, like: Tensor, mask: object) -> Exemplar:
     own = _shape(exemplar)[0]
     if isinstance(exemplar, Tensor) and own in (1, channels):
         image = exemplar.detach().to(like).expand(-1, channels, -1, -1)
-        return ImageExemplar(image.clone(memory_format=torch.contiguous_format))
+        return ImageExemplar(*masked(image.clone(memory_format=torch.contiguous_format), mask))
+    if isinstance(exemplar, Statistics) and mask is not None:
+        raise InputError(
+            f"the statistics of {exemplar.image} are measured already, so no mask can apply. "
+            "Analyze the image with the mask, or give the image itself."
+        )
     if isinstance(exemplar, Statistics) and own == channels:
         return SavedExemplar(exemplar)
     raise InputError(

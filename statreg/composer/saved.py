@@ -14,6 +14,7 @@ from statreg.composer.measuring import target_of
 from statreg.errors import InputError, located
 from statreg.protocol import Labels, Pixels, Shape, Target
 from statreg.recipe import Term, family_of
+from statreg.recipe.pooling import Placements, pooling_files
 from statreg.registry import path_parameters
 
 _QUANTILES = 1 << 16
@@ -24,7 +25,7 @@ class SavedTerm:
     """One term of the recipe that was analyzed."""
 
     spec: Mapping[str, Any]
-    """Its `family`, `params`, `weight` and `distance`, and `summary` if it is one."""
+    """Its `family`, `params`, `weight` and `distance`, and `summary` and `pooling` if it has them."""
     labels: Labels
     values: Tensor
     """(entries,), as are the scales."""
@@ -46,7 +47,12 @@ class SavedTerm:
         for key in path_parameters(term.kind):
             if key in asked and Path(str(params.get(key))).name == Path(str(asked[key])).name:
                 params[key] = asked[key]
-        return params == asked or family_of({**self.spec, "params": params}) == term.family
+        pooling = dict(self.spec.get("pooling", {}))
+        for file in pooling_files(term.spec.pooling):
+            pooling |= {k: str(file) for k, v in pooling.items() if Path(str(v)).name == file.name}
+        if (params, pooling) == (asked, term.spec.pooling):
+            return True
+        return family_of({**self.spec, "params": params, "pooling": pooling}) == term.family
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,10 +82,10 @@ class Statistics:
     @property
     def recipe(self) -> dict[str, Any]:
         """The recipe that was analyzed, with the terms that applied to this image."""
-        terms = []
+        terms, placements = [], Placements()
         for term in self.terms.values():
             with located(self._file):
-                count = family_of(term.spec).count(self.shape)
+                count = family_of(term.spec, placements).count(self.shape)
             select = None if len(term.index) == count else term.index.tolist()
             terms.append({**term.spec, "select": select})
         return {"terms": terms, "solver": dict(self._solver)}
@@ -95,10 +101,14 @@ def recall(statistics: Statistics, term: Term) -> tuple[Target, Tensor]:
             values, scales = saved.values[None, places], saved.scales[None, places]
             return target_of(term, statistics.shape[0], values, scales), saved.constants
     specs = [saved.spec for saved in statistics.terms.values()]
-    params = [spec["params"] for spec in specs if spec["family"] == term.family.name]
+    specs = [spec for spec in specs if spec["family"] == term.family.name]
+    params, poolings = [s["params"] for s in specs], [s.get("pooling", {}) for s in specs]
     lack = f"no statistics of {term.family.name}"
     if candidates:
         lack = f"only some entries of {term.family.name}"
+    elif poolings and term.spec.pooling not in poolings:
+        saved_with, wanted_with = poolings[0] or "none", term.spec.pooling or "none"
+        lack = f"{term.family.name} with another pooling: {saved_with} and not {wanted_with}"
     elif params:
         asked = term.spec.params
         lack = f"{term.family.name} with other parameters: {params[0]} and not {asked}"

@@ -4,6 +4,7 @@ Each has a plain torch twin, which defines it and serves every other dtype and d
 path has a hand-written adjoint and gives first derivatives only.
 """
 
+from statreg.kernels.bands import band_channels
 from statreg.kernels.filtering import filter_bank
 from statreg.kernels.gram import spectral_gram
 from statreg.kernels.ordering import argsort
@@ -18,6 +19,7 @@ __all__ = [
     "SemiDual",
     "ShiftedProducts",
     "argsort",
+    "band_channels",
     "filter_bank",
     "half_spectra",
     "modulus",

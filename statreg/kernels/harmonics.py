@@ -150,7 +150,7 @@ def _pull_back(
                 a * gain + of_real[u] * phase.real, b * gain - of_real[u] * phase.imag
             )
         p, line = responses[c, orientations + q, start:stop], out[c, orientations + q, start:stop]
-        _pull_parent(
+        pull_parent(
             line, p, (phase * phase).real, pull[n + band], pull[3 * n + band], pull[4 * n + band]
         )
     for c in range(len(out)):
@@ -165,7 +165,7 @@ def _pull_back(
 
 
 @compiled
-def _pull_parent(
+def pull_parent(
     out: Complexes,
     p: Complexes,
     sign: float,

@@ -1,6 +1,6 @@
 """Means of products of shifted channels: the covariances of a texture model."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
@@ -15,6 +15,8 @@ from statreg.kernels.dispatch import Indices, as_array, has_kernel
 from statreg.kernels.grouping import equal_rows
 from statreg.kernels.shifted_direct import DirectProducts
 from statreg.kernels.shifted_spectral import SpectralProducts, spectral_cost
+from statreg.kernels.weights import SparseWeights
+from statreg.kernels.windowed import WindowedProducts
 from statreg.transforms import wrap_pad
 
 
@@ -55,6 +57,7 @@ class ShiftedProducts:
         self._margin = int(self._entries[:, 4].max())
         self._plan = lru_cache(maxsize=4)(partial(_Plan, self._entries, centred))
         self._grouped = lru_cache(maxsize=4)(partial(_grouped, self._entries))
+        self._windowed = lru_cache(maxsize=4)(partial(_windowed, self._entries, centred))
 
     def __call__(self, channels: Tensor) -> Tensor:
         """Compute the entries.
@@ -68,15 +71,10 @@ class ShiftedProducts:
         Raises:
             ValueError: There are too few channels, or the margins leave nothing.
         """
-        _, count, height, width = channels.shape
-        if count < self._channels or min(height, width) <= 2 * self._margin:
-            raise ValueError(
-                f"the entries need {self._channels} channels with sides over {2 * self._margin}, "
-                f"but got shape {tuple(channels.shape)}"
-            )
+        self._check(channels)
         if not has_kernel(channels):
             return self.plain(channels)
-        return _PlannedProducts.apply(channels, self._plan((height, width)))
+        return _PlannedProducts.apply(channels, self._plan(tuple(channels.shape[2:])))
 
     def plain(self, channels: Tensor) -> Tensor:
         """The definition, in torch alone: one matrix product for each margin and shift.
@@ -95,6 +93,63 @@ class ShiftedProducts:
             for matrix, (first, second) in zip(products, pairs.values(), strict=True):
                 values.append(matrix[:, first, second] / area)
         return torch.cat(values, dim=1)[:, order]
+
+    def _check(self, channels: Tensor) -> None:
+        _, count, height, width = channels.shape
+        if count < self._channels or min(height, width) <= 2 * self._margin:
+            raise ValueError(
+                f"the entries need {self._channels} channels with sides over {2 * self._margin}, "
+                f"but got shape {tuple(channels.shape)}"
+            )
+
+    def _in_windows(
+        self, channels: Tensor, weights: Callable[[float, int], SparseWeights], reach: ArrayLike
+    ) -> tuple[Tensor, Tensor]:
+        """`Windows.products`, whose `weights` depend on an entry's reach and margin."""
+        self._check(channels)
+        parts, order = self._windowed(np.ceil(reach).astype(np.int64).tobytes(), channels.shape[1])
+        means, values = zip(*(part(channels, weights) for part in parts), strict=True)
+        return values[0] if len(parts) == 1 else torch.cat(values, dim=2)[:, :, order], means[0]
+
+
+class _WindowedPart:
+    """The entries of one reach and margin.
+
+    Within a margin the second factor is cut off after it is centred. That takes the cut as one more
+    channel, c:  E[(a − μ) · (b − ν) · c] = E[(a − μ) · bc] − ν · E[(a − μ) · c].
+    """
+
+    def __init__(self, entries: Indices, centred: bool, reach: int, channels: int) -> None:
+        self._reach, self._margin, self._seconds = reach, int(entries[0, 4]), entries[:, 1]
+        rows, self._cuts = entries[:, :4], np.empty(0, np.int64)
+        if self._margin and centred:
+            with_cut = np.c_[rows[:, 0], np.full(len(rows), channels), rows[:, 2:]]
+            cuts, places = np.unique(with_cut, axis=0, return_inverse=True)
+            rows, self._cuts = np.r_[rows, cuts], len(rows) + places.ravel()
+        self._products = WindowedProducts(rows, centred)
+
+    def __call__(
+        self, channels: Tensor, weights: Callable[[float, int], SparseWeights]
+    ) -> tuple[Tensor, Tensor]:
+        own = weights(self._reach, self._margin)
+        if not self._margin:
+            return self._products(channels, own)
+        with_cut = torch.cat([channels, torch.ones_like(channels[:, :1])], dim=1)
+        means, values = self._products(_through_window(with_cut, self._margin, centred=False)[0], own)
+        products = values[:, :, : len(self._seconds)]
+        if len(self._cuts):
+            products = products - means[:, :, self._seconds] * values[:, :, self._cuts]
+        return means[:, :, :-1], products
+
+
+def _windowed(
+    entries: Indices, centred: bool, reaches: bytes, channels: int
+) -> tuple[list[_WindowedPart], Indices]:
+    """With each entry's place in the parts, laid end to end."""
+    keys = np.column_stack(np.broadcast_arrays(entries[:, 4], np.frombuffer(reaches, np.int64)))
+    groups = list(equal_rows(keys))
+    parts = [_WindowedPart(entries[own], centred, int(key[1]), channels) for key, own in groups]
+    return parts, np.argsort(np.concatenate([own for _, own in groups]))
 
 
 class _Group(NamedTuple):

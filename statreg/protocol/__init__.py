@@ -10,10 +10,14 @@ from statreg.protocol.images import check_batch, on_device, own_precision, shape
 from statreg.protocol.labels import Labels
 from statreg.protocol.operator import Operator, OperatorContext
 from statreg.protocol.pixels import Pixels, is_flat
+from statreg.protocol.placement import Placement
+from statreg.protocol.pooled import Pooled, pooled
+from statreg.protocol.pooling import Pooling
 from statreg.protocol.representation import Representation, RepresentationCache
 from statreg.protocol.score import Judge, Score
 from statreg.protocol.solver import Problem, Solver, Stop, Target, Updates
 from statreg.protocol.summary import Summary
+from statreg.protocol.windows import Windows
 from statreg.protocol.wrapper import Wrapper
 
 __all__ = [
@@ -26,6 +30,9 @@ __all__ = [
     "Operator",
     "OperatorContext",
     "Pixels",
+    "Placement",
+    "Pooled",
+    "Pooling",
     "Problem",
     "Representation",
     "RepresentationCache",
@@ -38,6 +45,7 @@ __all__ = [
     "Target",
     "Updates",
     "Values",
+    "Windows",
     "Wrapper",
     "check_batch",
     "culprit",
@@ -47,6 +55,7 @@ __all__ = [
     "mend",
     "on_device",
     "own_precision",
+    "pooled",
     "raised",
     "scales_of",
     "shape_of",

@@ -8,6 +8,7 @@ from types import FrameType
 from statreg.protocol.distance import Distance
 from statreg.protocol.family import Family
 from statreg.protocol.operator import Operator
+from statreg.protocol.pooling import Pooling
 from statreg.protocol.representation import Representation
 from statreg.protocol.score import Score
 from statreg.protocol.solver import Solver
@@ -15,7 +16,7 @@ from statreg.protocol.solver import Solver
 FILE_PREFIX = "statreg_file_"
 """Of the module that a single file is loaded as."""
 
-_KINDS = Family, Representation, Distance, Solver, Operator, Score
+_KINDS = Family, Representation, Distance, Solver, Operator, Pooling, Score
 _LIBRARIES = {"statreg", "torch", "numpy", "numba", "pluggy", *sys.stdlib_module_names}
 
 

@@ -1,6 +1,6 @@
 """Evaluating families as a loss does: with their representations shared, and their own `grad`."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -27,12 +27,17 @@ def values_of(family: Family, cache: RepresentationCache) -> Values:
     with own_precision(image):
         if overrides(family, Family, "grad"):
             return _OwnGradient.apply(image, family)
-        try:
-            values = family._values_through(cache)
-        except RuntimeError as error:
-            if "numpy() on Tensor that requires grad" not in str(error):
-                raise
-            raise _not_differentiable(family) from error
+        return followed(family, image, lambda: family._values_through(cache))
+
+
+def followed(family: Family, image: Tensor, measure: Callable[[], Values]) -> Values:
+    """What `measure` gives, which autograd must be able to follow back to the image."""
+    try:
+        values = measure()
+    except RuntimeError as error:
+        if "numpy() on Tensor that requires grad" not in str(error):
+            raise
+        raise _not_differentiable(family) from error
     if torch.is_grad_enabled() and image.requires_grad:
         parts = values if isinstance(values, tuple | list) else [values]
         if not all(part.requires_grad for part in parts if isinstance(part, Tensor)):

@@ -12,6 +12,7 @@ from torch import Tensor
 from statreg.protocol.images import check_batch, own_precision, shape_of
 from statreg.protocol.labels import Labels
 from statreg.protocol.representation import Representation, RepresentationCache
+from statreg.protocol.windows import Windows
 
 Shape = tuple[int, int, int]
 """The type of the shape of one image: (channels, height, width)."""
@@ -192,6 +193,23 @@ class Family(ABC):
         count = self.count(shape)
         return np.zeros(count, np.int64), np.array([float(count)])
 
+    def compute_pooled(self, image: Tensor, windows: Windows) -> Tensor:
+        """Measure in windows, for pooling and for masks: `compute`, with each spatial mean weighted.
+
+        Without it the family is measured on a crop around each window, which is approximate.
+
+        Args:
+            image: As for `compute`.
+            windows: Over that image. `windows.mean(maps)` takes the place of `maps.mean((2, 3))`.
+
+        Returns:
+            (batch, windows, count), which autograd can follow.
+
+        Raises:
+            NotImplementedError: The subclass has none.
+        """
+        raise NotImplementedError(f"{self.name} has no compute_pooled")
+
     # How a loss evaluates it, together with other families. See evaluation.py.
 
     def _values_through(self, cache: RepresentationCache) -> Values:
@@ -199,6 +217,13 @@ class Family(ABC):
 
     def _scales_through(self, cache: RepresentationCache) -> Tensor:
         return self.scale(cache.image)
+
+    def _pools_exactly(self) -> bool:
+        return _follows(self, "compute_pooled", "compute") and overrides(self, Family, "compute_pooled")
+
+    def _pooled_through(self, cache: RepresentationCache, windows: Windows) -> Tensor:
+        """If it `_pools_exactly`."""
+        return self.compute_pooled(cache.image, windows)
 
     def _shared_representations(self) -> tuple[Representation, ...]:
         return ()
@@ -250,8 +275,38 @@ class SharedFamily(Family):
         """
         return usual_scale(self.reduce(value))
 
+    def pooled_representation(self, windows: Windows) -> Representation:
+        """Choose what `reduce_pooled` starts from, if families share the weighted means too.
+
+        Args:
+            windows: They can be a field of a frozen dataclass.
+
+        Returns:
+            By default `representation`.
+        """
+        return self.representation
+
+    def reduce_pooled(self, value: Any, windows: Windows, /) -> Tensor:
+        """Compute `compute_pooled` from the representation.
+
+        Args:
+            value: What `pooled_representation` computed.
+            windows: As for `compute_pooled`.
+
+        Returns:
+            (batch, windows, count)
+
+        Raises:
+            NotImplementedError: The subclass has none.
+        """
+        raise NotImplementedError(f"{self.name} has no reduce_pooled")
+
     def compute(self, image: Tensor) -> Values:
         return self._through_representation(self.reduce, image)
+
+    def compute_pooled(self, image: Tensor, windows: Windows) -> Tensor:
+        value = RepresentationCache(image)[self.pooled_representation(windows)]
+        return self.reduce_pooled(value, windows)
 
     def scale(self, image: Tensor) -> Tensor:
         return self._through_representation(self.reduce_scale, image)
@@ -272,6 +327,15 @@ class SharedFamily(Family):
             return self.scale(cache.image)
         return self.reduce_scale(cache[self.representation])
 
+    def _pools_exactly(self) -> bool:
+        own = [m for m in ("compute_pooled", "reduce_pooled") if overrides(self, SharedFamily, m)]
+        return bool(own) and all(_follows(self, own[0], other) for other in ("compute", "reduce"))
+
+    def _pooled_through(self, cache: RepresentationCache, windows: Windows) -> Tensor:
+        if overrides(self, SharedFamily, "compute_pooled"):
+            return self.compute_pooled(cache.image, windows)
+        return self.reduce_pooled(cache[self.pooled_representation(windows)], windows)
+
     def _shared_representations(self) -> tuple[Representation, ...]:
         return (self.representation,)
 
@@ -282,6 +346,12 @@ class SharedFamily(Family):
 def overrides(family: Family, base: type, method: str) -> bool:
     """Whether the family's class has put something else in place of that method of `base`."""
     return getattr(type(family), method) is not getattr(base, method)
+
+
+def _follows(family: Family, method: str, other: str) -> bool:
+    """False if a subclass has changed the other method since, and left this one as it was."""
+    last = next(kind for kind in type(family).__mro__ if {method, other} & vars(kind).keys())
+    return method in vars(last)
 
 
 def usual_scale(values: Values) -> Tensor:

@@ -6,6 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor
 
 from statreg.errors import Inapplicable
@@ -31,6 +32,7 @@ class OperatorContext:
     is_picture: bool
     """Whether the channels are grey or RGB, and have not been rescaled as separate maps."""
     _images: tuple[Tensor, ...] | None = field(repr=False)
+    _masks: tuple[NDArray[np.float64] | None, ...] = field(default=(), repr=False)
 
     @property
     def exemplars(self) -> tuple[Tensor, ...]:
@@ -41,6 +43,15 @@ class OperatorContext:
         if self._images is None:
             raise Inapplicable(NO_IMAGE)
         return tuple(image.clone() for image in self._images)
+
+    @property
+    def masks(self) -> tuple[Tensor | None, ...]:
+        """For each of the `exemplars`, its (height, width) weights up to 1, or None for no mask.
+
+        Outside its mask an exemplar holds only copies of its inside, with seams between them.
+        """
+        masks = self._masks or [None] * len(self.weights)
+        return tuple(None if mask is None else torch.tensor(mask) for mask in masks)
 
 
 class Operator(ABC):

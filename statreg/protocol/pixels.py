@@ -7,6 +7,7 @@ from typing import Literal, Self
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor
 
 Range = Literal["exemplar", "none"] | tuple[float, float]
@@ -30,6 +31,16 @@ class Pixels:
         return cls(
             pixels.mean(1), colour_covariance(image), torch.from_numpy(np.sort(pixels.numpy()))
         )
+
+    @classmethod
+    def weighted(cls, image: Tensor, mask: NDArray[np.float64]) -> Self:
+        """Under (height, width) weights. There are as many quantiles as pixels with any."""
+        inside = mask.ravel() > 0
+        pixels, w = image[0].flatten(1).cpu().double().numpy()[:, inside], mask.ravel()[inside]
+        mean, ranks = np.average(pixels, 1, w), np.linspace(0, 1, len(w))
+        covariance = (pixels - mean[:, None]) * w @ (pixels - mean[:, None]).T / w.sum()
+        quantiles = np.stack([np.quantile(p, ranks, weights=w, method="inverted_cdf") for p in pixels])
+        return cls(*map(torch.from_numpy, (mean, covariance, quantiles)))
 
     @classmethod
     def mixed(cls, parts: Sequence["Pixels"], weights: Sequence[float]) -> Self:

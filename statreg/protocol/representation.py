@@ -6,6 +6,8 @@ from typing import Any
 
 from torch import Tensor
 
+from statreg.transforms.wrapping import Margins, mirror_pad
+
 
 class Representation(ABC):
     """A step between an image and its statistics, such as a wavelet transform.
@@ -62,6 +64,19 @@ class RepresentationCache:
     ) -> None:
         self.image, self._places = image, places
         self._values: dict[Representation, Any] = {}
+        self._mirrored: dict[Margins, RepresentationCache] = {}
+
+    def mirrored(self, margins: Margins) -> "RepresentationCache":
+        """That of the images continued by their mirror images."""
+        if margins == ((0, 0), (0, 0)):
+            return self
+        if margins not in self._mirrored:
+            self._mirrored[margins] = self.of(mirror_pad(self.image, margins))
+        return self._mirrored[margins]
+
+    def of(self, image: Tensor) -> "RepresentationCache":
+        """An empty one that joins the same representations."""
+        return RepresentationCache(image, self._places)
 
     def __getitem__(self, representation: Representation | None) -> Any:
         if representation is None:

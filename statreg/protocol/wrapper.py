@@ -13,6 +13,7 @@ from statreg.protocol.family import Family, Shape, Values, overrides, usual_scal
 from statreg.protocol.images import check_batch, own_precision, shape_of
 from statreg.protocol.labels import Labels
 from statreg.protocol.representation import Representation, RepresentationCache
+from statreg.protocol.windows import Windows
 
 
 class Wrapper(Family):
@@ -117,6 +118,17 @@ class Wrapper(Family):
         if overrides(self, Wrapper, "scale"):
             return self.scale(cache.image)
         return self._wrapped_scales(cache)
+
+    def _pools_exactly(self) -> bool:
+        if overrides(self, Family, "compute_pooled") or overrides(self, Wrapper, "compute"):
+            return super()._pools_exactly()
+        return self._wrapped._pools_exactly()
+
+    def _pooled_through(self, cache: RepresentationCache, windows: Windows) -> Tensor:
+        if overrides(self, Family, "compute_pooled"):
+            return self.compute_pooled(cache.image, windows)
+        rows = self._wrapped._pooled_through(cache, windows).flatten(0, 1)
+        return self.transform(rows, shape_of(cache.image)).unflatten(0, (-1, len(windows)))
 
     def _shared_representations(self) -> tuple[Representation, ...]:
         return self._wrapped._shared_representations()

@@ -7,6 +7,7 @@ from statreg.recipe.loading import (
     family_of,
     load_recipe,
     operator_of,
+    with_pooling,
 )
 from statreg.recipe.model import Recipe, Term, Written
 from statreg.recipe.omissions import Omission, Warn, once, sentences
@@ -39,4 +40,5 @@ __all__ = [
     "registered",
     "save_recipe",
     "sentences",
+    "with_pooling",
 ]

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from fnmatch import fnmatchcase
+from typing import Any
 
 from statreg.errors import located, unknown_name
-from statreg.recipe.schema import TermSpec
+from statreg.recipe.schema import PoolingSpec, TermSpec
 
 
 def merge(
@@ -52,4 +53,14 @@ def _named_families(spec: TermSpec, inherited: set[str], known: Sequence[str]) -
 def _changed(term: TermSpec, heir: TermSpec) -> TermSpec:
     given = {key: getattr(heir, key) for key in heir.model_fields_set - {"family"}}
     selector = heir.origin if "select" in given else term.selector
-    return term.placed(heir.origin, selector, **{**given, "params": term.params | heir.params})
+    merged = {"params": term.params | heir.params}
+    if heir.pooling:
+        merged["pooling"] = changed_pooling(term.pooling, heir.pooling)
+    return term.placed(heir.origin, selector, **{**given, **merged})
+
+
+def changed_pooling(earlier: dict[str, Any], later: dict[str, Any]) -> dict[str, Any]:
+    """Later keys win. One pooling's parameters do not pass to another, but its margins do."""
+    if later.get("name", earlier.get("name")) == earlier.get("name", later.get("name")):
+        return earlier | later
+    return {key: value for key, value in earlier.items() if key in PoolingSpec.model_fields} | later

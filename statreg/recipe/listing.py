@@ -12,7 +12,7 @@ from statreg.storage import Table, table_of
 
 
 def registered() -> Table:
-    """List every family, distance, solver, operator, score and recipe, as `statreg list` does.
+    """List every family, distance, solver, operator, pooling, score and recipe.
 
     Returns:
         The columns `kind`, `name`, `source` (its plugin) and `description`.

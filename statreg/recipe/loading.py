@@ -1,18 +1,20 @@
 """From a name, a file or a dict to a `Recipe`: inheritance, and names looked up in the registry."""
 
+import inspect
 import logging
 from collections import Counter
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from statreg.errors import InputError, located
-from statreg.protocol import Distance, Family, Operator, Solver, form_of
-from statreg.recipe.inheritance import merge
+from statreg.protocol import Distance, Family, Operator, Pooled, Solver, form_of
+from statreg.recipe.inheritance import changed_pooling, merge
 from statreg.recipe.model import KINDS, Recipe, Term
+from statreg.recipe.pooling import NONE, Placements, with_pooling_paths
 from statreg.recipe.reading import line_of, read_yaml
 from statreg.recipe.schema import RecipeSpec, TermSpec
 from statreg.recipe.solver_schema import OperatorSpec, SolverSpec
@@ -51,7 +53,10 @@ def load_recipe(source: RecipeSource, folder: Path = Path()) -> Recipe:
     layers = [list(_written_terms(document)) for document in documents]
     if not any(layers):
         raise InputError(f"{documents[-1].name}: there are no terms. {RecipeSpec.__doc__}")
-    terms = {kind: list(_terms(specs)) for kind, specs in _merged(layers).items()}
+    pooling, placements = _pooling(documents), Placements()
+    terms = {
+        kind: list(_terms(specs, pooling, placements)) for kind, specs in _merged(layers).items()
+    }
     files = [document.path for document in documents if document.path]
     files += (file for own in terms.values() for term in own for file in term.files)
     for _, operator in settings.placed_operators:
@@ -64,10 +69,37 @@ def describe_recipe(path: Path) -> str:
     return _open(path, Path()).spec.description
 
 
-def family_of(term: Mapping[str, Any]) -> Family:
-    """What a term's `family`, `params` and `summary` come to. A vector is its own summary."""
+def with_pooling(recipe: Recipe, **parameters: Any) -> Recipe:
+    """With other parameters for its poolings, such as a fixation. None changes nothing."""
+    if not (given := {key: value for key, value in parameters.items() if value is not None}):
+        return recipe
+    specs = {kind: [term.spec for term in own] for kind, own in recipe.unselected.items()}
+    known = {spec.pooling["name"] for own in specs.values() for spec in own if spec.pooling}
+    takes = {name: inspect.signature(installed().poolings[name]).parameters for name in known}
+    for key in given:
+        if not any(key in own for own in takes.values()):
+            raise InputError(
+                f"{recipe.name} has no pooling with a {key}. Use the recipe foveated, or give "
+                "this one 'pooling: log_polar'.",
+                options=["recipe"],
+            )
+
+    def changed(spec: TermSpec) -> TermSpec:
+        own = {k: v for k, v in given.items() if spec.pooling and k in takes[spec.pooling["name"]]}
+        return spec.model_copy(update={"pooling": spec.pooling | own}) if own else spec
+
+    placements = Placements()
+    terms = {kind: list(_terms(map(changed, own), {}, placements)) for kind, own in specs.items()}
+    return replace(recipe, unselected=terms)
+
+
+def family_of(term: Mapping[str, Any], placements: Placements | None = None) -> Family:
+    """What `family`, `params`, `summary` and `pooling` come to. A vector is its own summary."""
     family = construct(installed().families[term["family"]], term["params"])
-    return form_of(family).as_vector() if term.get("summary") else family
+    family = form_of(family).as_vector() if term.get("summary") else family
+    if not term.get("pooling"):
+        return family
+    return Pooled(family, (placements or Placements()).of(term["pooling"]))
 
 
 def operator_of(spec: OperatorSpec) -> Operator:
@@ -165,6 +197,18 @@ def _solver(settings: SolverSpec) -> Solver:
     return construct(kind, settings.model_extra or {}, beside=SolverSpec.model_fields)
 
 
+def _pooling(documents: list[_Document]) -> dict[str, Any]:
+    """That of all terms."""
+    keys: dict[str, Any] = {}
+    for document in documents:
+        own = with_pooling_paths(document.folder.absolute(), document.spec.pooling, keys.get("name"))
+        keys = changed_pooling(keys, own)
+        if own and keys.get("name") != NONE:
+            with located(f"{document.name}, pooling"):
+                Placements().of(keys)
+    return keys
+
+
 def _written_terms(document: _Document) -> Iterator[TermSpec]:
     for number, data in enumerate(document.spec.terms, start=1):
         origin = f"{document.name}, term {number}"
@@ -172,6 +216,10 @@ def _written_terms(document: _Document) -> Iterator[TermSpec]:
             spec = TermSpec.parse(data)
             if spec.params:
                 spec = _with_paths_from(document.folder.absolute(), spec)
+            if spec.pooling:
+                usual = document.spec.pooling.get("name")
+                own = with_pooling_paths(document.folder.absolute(), spec.pooling, usual)
+                spec = spec.model_copy(update={"pooling": own})
         yield spec.placed(origin)
 
 
@@ -201,12 +249,15 @@ def _merged(layers: list[list[TermSpec]]) -> dict[str, list[TermSpec]]:
     return merged
 
 
-def _terms(specs: list[TermSpec]) -> Iterator[Term]:
+def _terms(
+    specs: Iterable[TermSpec], pooling: dict[str, Any], placements: Placements
+) -> Iterator[Term]:
     seen = Counter[str]()
     for spec in specs:
-        (name,) = spec.family
+        (name,), keys = spec.family, changed_pooling(pooling, spec.pooling)
+        spec = spec.model_copy(update={"pooling": {} if keys.get("name") == NONE else keys})
         with located(spec.origin):
-            family = family_of({**dict(spec), "family": name})
+            family = family_of({**dict(spec), "family": name}, placements)
             distance = _distance(spec, family)
         seen[name] += 1
         yield Term(name + (f"#{seen[name]}" if seen[name] > 1 else ""), spec, family, distance)

@@ -2,7 +2,7 @@
 
 import glob
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 from pydantic_core import to_jsonable_python
 
 from statreg.errors import InputError, located
-from statreg.protocol import Distance, Family, Form, Labels, Shape, Solver, form_of
+from statreg.protocol import Distance, Family, Form, Labels, Placement, Pooled, Shape, Solver, form_of
 from statreg.recipe.omissions import Omission
+from statreg.recipe.pooling import pooling_files
 from statreg.recipe.schema import TermSpec
 from statreg.recipe.selection import select_entries
 from statreg.recipe.solver_schema import SolverSpec
@@ -51,7 +52,12 @@ class Term:
     @property
     def files(self) -> list[Path]:
         """Those that its parameters name."""
-        return named_files(self.kind, self.spec.params)
+        return [*named_files(self.kind, self.spec.params), *pooling_files(self.spec.pooling)]
+
+    @property
+    def placement(self) -> Placement | None:
+        """Its windows, if it is pooled."""
+        return self.family.placement if isinstance(self.family, Pooled) else None
 
     def count(self, shape: Shape) -> int:
         with located(self.spec.origin):
@@ -69,7 +75,7 @@ class Term:
     def written(self) -> dict[str, Any]:
         """As a term of a recipe that stands alone, with the selected entries listed."""
         keys = {"params", "weight", "distance", "summary"} & self.spec.model_fields_set
-        given = plain(self.spec.model_dump(include=keys))
+        given = plain(self.spec.model_dump(include=keys | ({"pooling"} if self.placement else set())))
         if not given.get("params"):
             given.pop("params", None)
         selected = {} if self.entries is None else {"select": self.entries.tolist()}
@@ -116,6 +122,7 @@ class Recipe:
                     for term in terms
                     for kind in (*term.family._classes(), type(term.distance))
                 ),
+                *(type(term.placement.source) for term in terms if term.placement),
                 type(self.solver),
                 *(operators[spec.name] for _, spec in self.settings.placed_operators),
             ]
@@ -124,6 +131,12 @@ class Recipe:
     def written(self, terms: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
         """A recipe of these written terms and this one's solver, as plain data."""
         return {"terms": list(terms), "solver": plain(self.settings.model_dump())}
+
+    def stretching_from(self, size: tuple[int, int]) -> "Recipe":
+        """With windows that are laid over an image of this size, and shrink with it."""
+        stretched = by_placement(lambda placement: placement.stretching_from(size))
+        terms = {kind: list(map(stretched, own)) for kind, own in self.unselected.items()}
+        return replace(self, unselected=terms)
 
     def _all_terms(self, shape: Shape) -> list[Term]:
         if shape not in self._selected:
@@ -152,6 +165,25 @@ class Recipe:
         for kind, cause in errors.items():
             _log.warning("there is no count for %s images: %s", kind, cause)
         return counts
+
+
+def placements_of(terms: Sequence[Term]) -> list[Placement]:
+    """Once each."""
+    return list({id(term.placement): term.placement for term in terms if term.placement}.values())
+
+
+def by_placement(change: Callable[[Placement], Placement]) -> Callable[[Term], Term]:
+    """What changes a pooled term's placement, so that terms which shared one still do."""
+    changed: dict[int, Placement] = {}
+
+    def apply(term: Term) -> Term:
+        if not isinstance(family := term.family, Pooled):
+            return term
+        if id(family.placement) not in changed:
+            changed[id(family.placement)] = change(family.placement)
+        return replace(term, family=replace(family, placement=changed[id(family.placement)]))
+
+    return apply
 
 
 def kind_of(shape: Shape) -> str:

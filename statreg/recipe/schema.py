@@ -45,6 +45,19 @@ class DistanceSpec(Spec):
     name: str
 
 
+class PoolingSpec(Spec):
+    """A pooling is a name, or `{name: NAME}` with the pooling's parameters."""
+
+    model_config = ConfigDict(extra="allow")
+    name: str
+    margin: int = Field(0, ge=0, le=1024)
+    least_samples: float = Field(0, ge=0, allow_inf_nan=False)
+
+
+PoolingKeys = Annotated[dict[str, Any], BeforeValidator(named)]
+"""Those of a `PoolingSpec`, or some of them, to change an inherited one."""
+
+
 class TermSpec(Spec):
     """A term is at least `{family: NAME}`."""
 
@@ -54,6 +67,7 @@ class TermSpec(Spec):
     distance: Annotated[DistanceSpec, BeforeValidator(named)] = DistanceSpec(name="l2")
     select: Annotated[dict[str, OneOrMore[Any]], BeforeValidator(_indexed)] = Field(default={})
     summary: bool = False
+    pooling: PoolingKeys = Field(default={})
     when: Annotated[Literal["grey", "colour"] | None, BeforeValidator(_british)] = None
 
     _origin: str = PrivateAttr("")
@@ -88,6 +102,7 @@ class RecipeSpec(Spec):
     description: str = ""
     extends: Annotated[list[str], BeforeValidator(listed)] = Field(default=[])
     terms: Annotated[list[Any], AfterValidator(_few_enough)] = Field(default=[])
+    pooling: PoolingKeys = Field(default={})
     solver: Annotated[dict[str, Any], BeforeValidator(named)] = Field(default={})
 
     @classmethod

@@ -1,8 +1,8 @@
-"""Families, distances, solvers, operators, scores and recipes by name, from every plugin."""
+"""What every plugin offers, by name."""
 
 from typing import Any
 
-from statreg.protocol import Family
+from statreg.protocol import Family, Pooling
 from statreg.registry.code import code_of, own_code
 from statreg.registry.discovery import Registry, installed
 from statreg.registry.hooks import hookimpl
@@ -30,6 +30,7 @@ __all__ = [
     "own_code",
     "packed_scripts",
     "path_parameters",
+    "pooling",
     "register",
     "unpack_scripts",
     "versions",
@@ -66,3 +67,23 @@ def family(name: str, /, **parameters: Any) -> Family:
         True
     """
     return construct(installed().families[name], parameters)
+
+
+def pooling(name: str, /, **parameters: Any) -> Pooling:
+    """Make a pooling, to look at its windows or to give it to `pooled`.
+
+    Args:
+        name: Such as "log_polar" or "grid".
+        parameters: The pooling's own.
+
+    Returns:
+        The pooling.
+
+    Raises:
+        InputError: The name or a parameter is unknown, or a value is out of range.
+
+    Examples:
+        >>> statreg.pooling("grid", spacing=32).windows((64, 96)).shape
+        torch.Size([6, 64, 96])
+    """
+    return construct(installed().poolings[name], parameters)

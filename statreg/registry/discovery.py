@@ -10,7 +10,7 @@ from typing import Any
 import pluggy
 
 from statreg.errors import InputError, unknown_name
-from statreg.protocol import Distance, Family, Operator, Score, Solver
+from statreg.protocol import Distance, Family, Operator, Pooling, Score, Solver
 from statreg.protocol.blame import raised
 from statreg.registry import hooks
 from statreg.registry.catalogue import Catalogue
@@ -33,6 +33,7 @@ class Registry:
         self.operators: Catalogue[type[Operator]] = Catalogue(
             "operator", "statreg_operators", Operator
         )
+        self.poolings: Catalogue[type[Pooling]] = Catalogue("pooling", "statreg_poolings", Pooling)
         self.scores: Catalogue[type[Score]] = Catalogue("score", "statreg_scores", Score)
         self.recipes: Catalogue[Path] = Catalogue("recipe", "statreg_recipes", Path)
         self.distributions: dict[str, str] = {}
@@ -47,6 +48,7 @@ class Registry:
             self.distances,
             self.solvers,
             self.operators,
+            self.poolings,
             self.scores,
             self.recipes,
         )
@@ -57,7 +59,8 @@ class Registry:
             if issubclass(kind, catalogue.base):
                 return catalogue
         raise InputError(
-            f"{kind.__name__} must extend statreg.Family, Distance, Solver, Operator or Score."
+            f"{kind.__name__} must extend statreg.Family, Distance, Solver, Operator, Pooling or "
+            "Score."
         )
 
     def load(self, points: Iterable[EntryPoint]) -> None:

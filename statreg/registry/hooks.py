@@ -5,14 +5,14 @@ from pathlib import Path
 
 import pluggy
 
-from statreg.protocol import Distance, Family, Operator, Score, Solver
+from statreg.protocol import Distance, Family, Operator, Pooling, Score, Solver
 
 PROJECT = "statreg"
 
 hookimpl = pluggy.HookimplMarker(PROJECT)
 """Marks a function of a plugin's module as one of the hooks, which list what the plugin offers:
-`statreg_families`, `statreg_distances`, `statreg_solvers`, `statreg_operators` and
-`statreg_scores` return classes, and `statreg_recipes` the paths of YAML files."""
+`statreg_families`, `statreg_distances`, `statreg_solvers`, `statreg_operators`, `statreg_poolings`
+and `statreg_scores` return classes, and `statreg_recipes` the paths of YAML files."""
 _hookspec = pluggy.HookspecMarker(PROJECT)
 
 
@@ -37,6 +37,12 @@ def statreg_solvers() -> Iterable[type[Solver]]:
 @_hookspec
 def statreg_operators() -> Iterable[type[Operator]]:
     """Subclasses of `Operator`."""
+    return ()
+
+
+@_hookspec
+def statreg_poolings() -> Iterable[type[Pooling]]:
+    """Subclasses of `Pooling`."""
     return ()
 
 

@@ -150,4 +150,4 @@ def _shares(part: list[Written], whole: list[Written], shape: Shape) -> dict[str
 
 
 def _statistics(term: Term) -> tuple[object, ...]:
-    return term.family.name, term.spec.params, term.form.is_vector
+    return term.family.name, term.spec.params, term.spec.pooling, term.form.is_vector

@@ -130,7 +130,7 @@ def _trial(recipe: Recipe, mix: Mix, side: int, steps: int) -> tuple[StageRun, L
     noise = np.random.default_rng(0).random((2, 1, mix.shape[0], side, side))
     exemplar, start = torch.from_numpy(noise).to(mix.like)
     request = Request.of(Mix.of(exemplar), recipe)
-    loss = Loss(recipe, request.mix)
+    loss = Loss(request.recipe, request.mix)
     return StageRun(request, request.mix, loss, start, steps), loss
 
 

@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from statreg.composer import ExemplarSource, Loss, Mix
-from statreg.composer.mix import listed
+from statreg.composer.mix import MaskSource, listed
 from statreg.errors import InputError, Interrupted, whole_number
 from statreg.recipe import RecipeSource, once
 from statreg.runtime import Checkpoint, Progress
@@ -40,6 +40,7 @@ def interpolate(
     periodic: bool = False,
     add_smooth: bool = False,
     checkpoint: Checkpoint | None = None,
+    mask: MaskSource = None,
 ) -> list[Synthesis]:
     """Make textures whose statistics lead in even steps from one exemplar's to another's.
 
@@ -61,6 +62,7 @@ def interpolate(
         add_smooth: As for `synthesize`.
         checkpoint: As for `synthesize`. Each frame has a file, with its number before the
             extension, and a finished frame's file holds that frame.
+        mask: As for `synthesize`. A list goes through the exemplars of `a`, and then of `b`.
 
     Returns:
         The frames, from `a` to `b`.
@@ -82,7 +84,7 @@ def interpolate(
     if not (first and last):
         raise InputError("the list of exemplars is empty. Give at least one for each end.")
     both = Request.of(
-        Mix.of(first + last, device=device),
+        Mix.of(first + last, device=device, mask=mask),
         recipe_for(first + last, recipe, "default"),
         seed=seed,
         steps=steps,

@@ -7,17 +7,19 @@ from torch import Tensor
 
 from statreg.composer import Loss
 from statreg.composer.scaled import ScaledLoss
+from statreg.synthesis.fixed import Fixed, imposed
 
 
 class Objective:
     """`loss` and `residuals` are a `Problem`'s. They take grey for the same in every channel.
 
     A very large or small loss is scaled, and `unscaled` takes a value back. It keeps each term's
-    part of the latest evaluation, so that a history costs no other.
+    part of the latest evaluation, so that a history costs no other. Fixed pixels are put in
+    first, so their gradient is zero for every solver.
     """
 
-    def __init__(self, loss: Loss, channels: int, start: Tensor) -> None:
-        self.scaled, self._channels = ScaledLoss(loss), channels
+    def __init__(self, loss: Loss, channels: int, start: Tensor, fixed: Fixed | None) -> None:
+        self.scaled, self._channels, self._fixed = ScaledLoss(loss), channels, fixed
         self._expanded(start)
         self.latest = [math.nan]
         self.due = True
@@ -44,6 +46,6 @@ class Objective:
         return self.latest
 
     def _expanded(self, image: Tensor) -> Tensor:
-        image = image.expand(-1, self._channels, -1, -1)
+        image = imposed(self._fixed, image.expand(-1, self._channels, -1, -1))
         self.last_image = image.detach()
         return image

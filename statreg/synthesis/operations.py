@@ -54,4 +54,5 @@ def context_for(mix: Mix, seed: int, place: int | str) -> OperatorContext:
     own = seed if place == START else int(rng.spawn(1)[0].integers(2**63))
     generator = torch.Generator().manual_seed(own)
     is_picture = mix.shape[0] in (1, 3) and not mix.rescaled
-    return OperatorContext(mix.weights, mix.pixels, generator, rng, is_picture, mix.images)
+    masks = tuple(member.mask.weights if member.mask else None for member in mix.members)
+    return OperatorContext(mix.weights, mix.pixels, generator, rng, is_picture, mix.images, masks)

@@ -7,13 +7,18 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
+import torch
 from torch import Tensor
 
 from statreg.composer import Mix
-from statreg.errors import Inapplicable
+from statreg.errors import Inapplicable, InputError
 from statreg.protocol import OperatorContext
+from statreg.protocol.operator import NO_IMAGE
 from statreg.protocol.pixels import weighted_mean
 from statreg.recipe import Omission, OperatorSpec, StageSpec, operator_of, sentences
+from statreg.recipe.model import placements_of
+from statreg.synthesis.density import Density
+from statreg.synthesis.fixed import Fixed
 from statreg.synthesis.operations import FINISH, START, Operation, context_for
 from statreg.synthesis.request import Request
 from statreg.synthesis.shrinking import LEAST_SIDE, shrunk
@@ -31,6 +36,7 @@ class Stage:
     shrink: int = 1
     steps: int = 0
     operations: tuple[Operation, ...] = ()
+    fixed: Fixed | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +50,8 @@ class Plan:
     omissions: tuple[Omission, ...]
     smooth: Tensor | int
     """The exemplars' smooth component if it is to be added back, or else 0."""
+    density: Density | None
+    """Of a pooled recipe."""
 
     @property
     def is_staged(self) -> bool:
@@ -63,7 +71,10 @@ class Plan:
             for role, (height, width) in sizes.items()
             if min(height, width) < LEAST_SIDE
         ]
-        return tiny[:1] + sentences(self.omissions)
+        mix = self.request.mix
+        rough = mix.approximations(self.request.recipe.terms(mix.shape))
+        dense = self.density.warnings if self.density else []
+        return [*tiny[:1], *sentences(self.omissions), *rough, *dense]
 
 
 def plan(request: Request, *, no_copying: str = "") -> Plan:
@@ -105,9 +116,9 @@ class _Planner:
         self._smooth = _smooth_part(request) if request.add_smooth else 0
         periodic = request.periodic or request.add_smooth
         mix = request.mix.map(lambda member: member.periodic) if periodic else request.mix
-        self._whole = Stage(mix, request.size)
-        self._scales: dict[int, tuple[Stage, str]] = {1: (self._whole, "")}
         self._omissions: list[Omission] = []
+        self._whole = Stage(mix, request.size, fixed=self._fixed(mix))
+        self._scales: dict[int, tuple[Stage, str]] = {1: (self._whole, "")}
 
     def plan(self) -> Plan:
         request, whole = self._request, self._whole
@@ -120,7 +131,25 @@ class _Planner:
         if request.start is None and not (start and start[0].operator.replaces_image):
             start = Operation(operator_of(_NOISE), _NOISE, START), *start
         omissions = *empty_terms, *self._omissions
-        return Plan(request, start, stages, finish, omissions, self._smooth)
+        density = Density.of(request.recipe.terms(whole.mix.shape), whole.mix.shape, whole.fixed)
+        return Plan(request, start, stages, finish, omissions, self._smooth, density)
+
+    def _fixed(self, mix: Mix) -> Fixed | None:
+        """The caller's pixels and the poolings' foveas, in the units of the work."""
+        request, fovea = self._request, None
+        placements = placements_of(request.recipe.terms(mix.shape))
+        kept = [own for one in placements if (own := one.kept_pixels(request.size)) is not None]
+        if kept and mix.images is None:
+            self._omissions.append(Omission("the original pixels of the fovea", NO_IMAGE))
+        elif kept and mix.images:
+            where = torch.from_numpy(np.any(kept, axis=0)).to(mix.like.device)
+            fovea = Fixed(weighted_mean(mix.images, mix.weights), where)
+        if (given := request.fixed) is not None:
+            values = given.values.to(mix.like) / (1 if request.units is None else request.units)
+            fovea = Fixed(values - self._smooth, given.where.to(mix.like.device)).over(fovea)
+        if fovea and fovea.where.all():
+            raise InputError("every pixel is fixed or in the fovea, so there is nothing to synthesize.")
+        return fovea
 
     def _stages(self) -> tuple[Stage, ...]:
         """The steps are shared out, and a stage with nothing new goes on the last one's run."""
@@ -159,7 +188,8 @@ class _Planner:
         if factor not in self._scales:
             try:
                 mix, size = shrunk(self._request.recipe, self._whole.mix, self._whole.size, factor)
-                self._scales[factor] = Stage(mix, size, factor), ""
+                fixed = self._whole.fixed and self._whole.fixed.shrunk(size)
+                self._scales[factor] = Stage(mix, size, factor, fixed=fixed), ""
             except Inapplicable as reason:
                 self._scales[factor] = self._scale((factor + 1) // 2)[0], str(reason)
         return self._scales[factor]

@@ -13,7 +13,9 @@ from statreg.composer.mix import listed
 from statreg.errors import InputError, whole_number
 from statreg.protocol import check_batch
 from statreg.protocol.images import checked_size
+from statreg.protocol.masks import flags_of
 from statreg.recipe import Recipe, RecipeSource, load_recipe
+from statreg.synthesis.fixed import Fixed
 from statreg.transforms import Grid
 
 _log = logging.getLogger(__name__)
@@ -39,6 +41,8 @@ class Request:
     """Of the result: that of the exemplar as it was given."""
     units: Tensor | None
     """What each channel of the exemplars and the start has been divided by, if anything."""
+    fixed: Fixed | None = None
+    """In the caller's units and precision."""
 
     @classmethod
     def of(
@@ -53,13 +57,18 @@ class Request:
         periodic: bool = False,
         add_smooth: bool = False,
         rescale: bool | None = None,
+        fixed: object = None,
+        held: Fixed | None = None,
     ) -> Self:
+        """`fixed` marks pixels of the `start`. `held` brings its own, and needs no start."""
         steps = whole_number("steps", recipe.settings.steps if steps is None else steps, least=0)
         seed = whole_number("seed", seed, least=0)
         if start is not None:
             start = _checked_start(start, size, mix.shape[0])
             size = start.shape[2], start.shape[3]
         size, dtype = output_size(mix.shape[1:] if size is None else size), mix.like.dtype
+        held = held if fixed is None else _fixed_pixels(start, fixed)
+        recipe = _placed(recipe, mix, size, held)
         mix, units = _precise_enough(mix), None
         rescale = mix.shape[0] > 1 and (mix.pixels.has_unlike_units if rescale is None else rescale)
         if rescale and mix.images:
@@ -71,7 +80,7 @@ class Request:
                 "are matched loosely. Give the image itself."
             )
         flags = bool(periodic), bool(add_smooth)
-        return cls(recipe, mix, seed, steps, size, start, *flags, dtype, units)
+        return cls(recipe, mix, seed, steps, size, start, *flags, dtype, units, held)
 
     def bounds(self, mix: Mix) -> tuple[Tensor, Tensor]:
         """The recipe's range for a stage with these exemplars, in the units of the work."""
@@ -127,6 +136,37 @@ def _checked_start(start: Tensor, size: object, channels: int) -> Tensor:
     return (
         start.clone() if own == channels else start.mean(1, keepdim=True).repeat(1, channels, 1, 1)
     )
+
+
+def _fixed_pixels(start: Tensor | None, fixed: object) -> Fixed | None:
+    if start is None:
+        raise InputError(
+            "the fixed pixels are those of a starting image, but there is none. Give one.",
+            options=["start"],
+        )
+    if (flags := flags_of(fixed, (start.shape[2], start.shape[3]), "'fixed'")).all():
+        raise InputError("every pixel is fixed, so there is nothing to synthesize. Leave some free.")
+    return Fixed(start, torch.from_numpy(flags)) if flags.any() else None
+
+
+def _placed(recipe: Recipe, mix: Mix, size: Grid, fixed: Fixed | None) -> Recipe:
+    """With its windows, if it has any, laid over this size for every stage."""
+    pooled = any(term.placement for term in recipe.terms(mix.shape))
+    if (pooled or fixed) and not recipe.solver.takes_any_family:
+        raise InputError(
+            f"the solver {recipe.solver.name} imposes statistics on the whole image, so it cannot "
+            f"{'take a pooling' if pooled else 'leave pixels fixed'}. Use a recipe with another, "
+            "such as lbfgs."
+        )
+    if not pooled:
+        return recipe
+    for height, width in {member.shape[1:] for member in mix.members} - {size}:
+        raise InputError(
+            f"a pooling matches statistics place by place, but an exemplar is {width}x{height} px "
+            f"and the output {size[1]}x{size[0]}. Give them one size.",
+            options=["size", "crop", "resize"],
+        )
+    return recipe.stretching_from(size)
 
 
 def _precise_enough(mix: Mix) -> Mix:

@@ -28,7 +28,8 @@ class Synthesis:
     """Whether the loss changed between steps. Then `image` is the last, and not the lowest."""
     provenance: dict[str, Any] = field(default_factory=dict, repr=False)
     """As plain data: the `recipe` written out, the `seed` and other arguments, `versions`, the
-    stages and operators that `ran`, and a sentence on whatever was `left_out`."""
+    stages and operators that `ran`, and a sentence on whatever was `left_out`. A pooled
+    recipe adds its `statistics_per_pixel`."""
     loss_before_matching: float | None = None
     """Before histogram matching and any other finishing operator. None if the recipe has none."""
     stop: Stop = Stop.STEP_LIMIT

@@ -13,6 +13,7 @@ from statreg.operators import Noise
 from statreg.protocol import Stop, is_flat
 from statreg.recipe import Omission, Warn, sentences
 from statreg.runtime import Checkpoint, Checkpointer, Progress, State
+from statreg.synthesis.fixed import imposed
 from statreg.synthesis.operations import FINISH, START, Operation, context_for
 from statreg.synthesis.plan import Plan, Stage
 from statreg.synthesis.provenance import as_run, identity
@@ -134,14 +135,15 @@ class _Runner:
         before = self._stage.best
         if self._index < len(self._plan.stages) - 1:
             before = resampled(before, request.size).clamp(*limits)
-        image = before = before.expand(shape).contiguous()
+        fixed = self._plan.stages[-1].fixed
+        image = before = imposed(fixed, before.expand(shape)).contiguous()
         if self._plan.finish:
             image = self._operated(self._plan.finish, image, FINISH)
-            image = image.clamp(*limits).expand(shape).contiguous()
+            image = imposed(fixed, image.clamp(*limits).expand(shape)).contiguous()
         units = 1 if request.units is None else request.units
         history, *parts = zip(*self._history, strict=True)
         return Synthesis(
-            ((image + self._plan.smooth) * units).to(request.dtype),
+            imposed(request.fixed, ((image + self._plan.smooth) * units).to(request.dtype)),
             loss_value(loss, image),
             loss.errors(image),
             history,
@@ -227,7 +229,7 @@ class _Runner:
 
     def _enter(self, index: int, start: Tensor) -> None:
         stage = self._plan.stages[index]
-        own = StageRun(self._request, stage.mix, self._loss_of(stage), start, stage.steps)
+        own = StageRun(self._request, stage.mix, self._loss_of(stage), start, stage.steps, stage.fixed)
         self._index, self._stage = index, own
 
     def _loss_of(self, stage: Stage) -> Loss:
@@ -241,7 +243,7 @@ class _Runner:
         context = context_for(stage.mix, self._request.seed, place)
         for operation in operations:
             try:
-                image = operation.apply(image, context)
+                image = operation.apply(imposed(stage.fixed, image), context)
             except Inapplicable as reason:
                 self._leave_out(operation, str(reason) or "it does not apply")
                 if self._request.start is None and operation is self._plan.start[0]:
@@ -267,4 +269,5 @@ class _Runner:
             )
         ]
         ran = {"start": applied(plan.start), "stages": stages, "finish": applied(plan.finish)}
-        return as_run(made, [*plan.omissions, *late], staged=plan.is_staged, ran=ran)
+        more = {"statistics_per_pixel": plan.density.per_pixel} if plan.density else {}
+        return as_run(made, [*plan.omissions, *late], staged=plan.is_staged, ran=ran, **more)

@@ -4,9 +4,11 @@ import logging
 from collections.abc import Sequence
 
 import torch
+from numpy.typing import ArrayLike
 from torch import Tensor
 
 from statreg.composer import ExemplarSource, Mix
+from statreg.composer.mix import MaskSource
 from statreg.recipe import RecipeSource, Warn, once
 from statreg.runtime import Checkpoint, Progress, resumed_run
 from statreg.synthesis.forecast import check_resources
@@ -35,6 +37,8 @@ def synthesize(
     add_smooth: bool = False,
     rescale: bool | None = None,
     checkpoint: Checkpoint | None = None,
+    mask: MaskSource = None,
+    fixed: Tensor | ArrayLike | None = None,
 ) -> Synthesis:
     """Make a new texture with the statistics of an exemplar.
 
@@ -57,6 +61,9 @@ def synthesize(
         rescale: Take the channels for separate maps, and scale each to about the same spread for
             the work. By default that is done where their spreads differ much.
         checkpoint: Where to keep the state, and whether to go on from there.
+        mask: (height, width) weights: where the exemplar is measured. Pixels of weight 0 have no
+            effect at all, and nor have those that are NaN. A list gives one for each exemplar.
+        fixed: (height, width), True at the pixels of `start` that stay as they are.
 
     Returns:
         The image, its losses and errors, and how it was made.
@@ -76,7 +83,7 @@ def synthesize(
     """
     earlier = resumed_run(checkpoint)
     request = Request.of(
-        Mix.of(exemplar, weights, device),
+        Mix.of(exemplar, weights, device, mask),
         recipe_for(exemplar, recipe, "default"),
         seed=seed,
         steps=steps,
@@ -84,6 +91,7 @@ def synthesize(
         start=start,
         periodic=periodic,
         add_smooth=add_smooth,
+        fixed=fixed,
         rescale=rescale if earlier is None or rescale is not None else UNITS in earlier,
     )
     # A run goes on as it began, and its checkpoint may be from before mixes took patches.

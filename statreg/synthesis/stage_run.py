@@ -13,6 +13,7 @@ from statreg.composer.scaled import loss_value
 from statreg.errors import InputError
 from statreg.protocol import Problem, Stop, mend, own_precision
 from statreg.runtime import State
+from statreg.synthesis.fixed import Fixed, imposed
 from statreg.synthesis.objective import Objective
 from statreg.synthesis.request import Request
 
@@ -27,13 +28,13 @@ INTERRUPTED = Ending(Stop.INTERRUPTED, "it was interrupted")
 
 
 class StageRun:
-    def __init__(self, request: Request, mix: Mix, loss: Loss, start: Tensor, steps: int) -> None:
-        self._solver, self._loss = request.recipe.solver, loss
+    def __init__(self, request: Request, mix: Mix, loss: Loss, start: Tensor, steps: int, fixed: Fixed | None = None) -> None:
+        self._solver, self._loss, self._fixed = request.recipe.solver, loss, fixed
         self._pixels = mix.pixels.distinct()
-        self.best, self._lowest = request.admitted(start, mix), math.inf
+        self.best, self._lowest = request.admitted(imposed(fixed, start), mix), math.inf
         self.history: list[list[float]] = []
         """The loss and then each term's part of it, at the start and after each step."""
-        self.objective = Objective(loss, mix.shape[0], self.best)
+        self.objective = Objective(loss, mix.shape[0], self.best, fixed)
         image, channels = mix.sole_image, len(self._pixels.mean)
         self._problem = Problem(
             self.objective.loss,
@@ -78,7 +79,7 @@ class StageRun:
             return False
         images = self.best, self._problem.start  # Only the loss as it now stands can judge both.
         shape = self.objective.last_image.shape
-        best, start = (loss_value(self._loss, image.expand(shape)) for image in images)
+        best, start = (loss_value(self._loss, imposed(self._fixed, x.expand(shape))) for x in images)
         return _is_lower(best, start)
 
     def state(self) -> State | None:

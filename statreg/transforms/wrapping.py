@@ -1,7 +1,10 @@
-"""Padding an image with its own opposite edges."""
+"""Padding an image with its own opposite edges, or with its mirror images."""
 
 import torch
 from torch import Tensor
+
+Margins = tuple[tuple[int, int], tuple[int, int]]
+"""(above, below), (left, right)"""
 
 
 def wrap_pad(planes: Tensor, rows: tuple[int, int], columns: tuple[int, int]) -> Tensor:
@@ -24,4 +27,17 @@ def wrap_pad(planes: Tensor, rows: tuple[int, int], columns: tuple[int, int]) ->
         if tail:
             parts.append(planes.narrow(axis, 0, tail))
         planes = torch.cat(parts, axis) if len(parts) > 1 else planes
+    return planes
+
+
+def mirror_pad(planes: Tensor, margins: Margins) -> Tensor:
+    """Extend (..., height, width) planes by their mirror images, however wide the margins."""
+    for axis, (before, after) in zip((-2, -1), margins, strict=True):
+        side = planes.shape[axis]
+        if max(before, after) > side:
+            places = torch.arange(-before, side + after, device=planes.device) % (2 * side)
+            planes = planes.index_select(axis, places.minimum(2 * side - 1 - places))
+        else:
+            head, tail = planes.narrow(axis, 0, before), planes.narrow(axis, side - after, after)
+            planes = torch.cat([head.flip(axis), planes, tail.flip(axis)], axis)
     return planes

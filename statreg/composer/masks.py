@@ -1,0 +1,121 @@
+"""Measuring an exemplar under a mask. Its outside has been filled from its inside by then."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor
+
+from statreg.errors import InputError
+from statreg.protocol import (
+    CloudFamily,
+    Family,
+    Placement,
+    Pooled,
+    RepresentationCache,
+    Summary,
+    Values,
+    Windows,
+    shape_of,
+    values_of,
+)
+from statreg.protocol.masks import mask_array
+from statreg.protocol.pooled import values_in
+from statreg.recipe import Term
+from statreg.recipe.model import by_placement, placements_of
+from statreg.transforms import Grid
+from statreg.transforms.masks import filled, shares_on
+
+_log = logging.getLogger(__name__)
+
+_UNMOVED = 1e-3  # of the most that a cloud's points move
+
+
+class Mask:
+    """(height, width) weights, not all equal, of which the greatest is 1."""
+
+    def __init__(self, weights: NDArray[np.float64]) -> None:
+        self.weights = weights / weights.max()
+        self._under = by_placement(lambda placement: replace(placement, mask=self.weights))
+
+    @cached_property
+    def _windows(self) -> Windows:
+        return Windows._of(Windows(self.weights[None])._matrix, self.weights.shape, is_mask=True)
+
+    def shrunk(self, size: Grid) -> "Mask | None":
+        """A sample is inside if most of its pixels are. If none is, the filling serves."""
+        inside = shares_on(self.weights > 0, size) > 0.5
+        return _unless_uniform(shares_on(self.weights, size) * inside)
+
+    def values(self, term: Term, cache: RepresentationCache) -> Values:
+        """What the exemplar offers as the term's target, before any selection."""
+        family = term.family
+        if isinstance(family, Pooled):
+            return values_of(self._under(term).family, cache)
+        if isinstance(family, CloudFamily):
+            return self._points(family, cache)
+        if isinstance(family, Summary):
+            return family.transform(self._points(family.source, cache), shape_of(cache.image))
+        return values_in(family, cache, self._windows)[:, 0]
+
+    def _points(self, family: CloudFamily, cache: RepresentationCache) -> list[Tensor]:
+        """Those that stay as they are when the outside changes.
+
+        Where nearly all points see the outside, as a deep layer's do, those that move least.
+        """
+        image, outside = cache.image, self.weights < 0.5
+        change = outside * (1 + np.random.default_rng(0).standard_normal(image.shape))
+        other = image + image.std((2, 3), keepdim=True) * torch.from_numpy(change).to(image)
+        pairs = zip(values_of(family, cache), values_of(family, cache.of(other)), strict=True)
+        clouds = []
+        for (cloud, moved), inner in zip(pairs, family.inner(shape_of(image)), strict=True):
+            moves = (cloud - moved)[0].norm(dim=1).cpu().numpy()
+            kept = moves <= max(_UNMOVED * moves.max(), np.quantile(moves, (~outside).mean() / 4))
+            if inner is not None and (kept & inner).sum() >= kept.sum() / 4:
+                kept &= inner
+            clouds.append(cloud[:, torch.from_numpy(kept)])
+        return clouds
+
+    def windows_outside(self, placement: Placement) -> int:
+        """How many have no pixel inside."""
+        inside = (self.weights > 0).ravel().astype(float)
+        return int((placement.on(self.weights.shape).windows._matrix @ inside == 0).sum())
+
+
+def masked(image: Tensor, mask: object = None) -> tuple[Tensor, Mask | None]:
+    """A (1, channels, height, width) image with its outside filled, and its mask with any NaN."""
+    size = image.shape[2], image.shape[3]
+    weights = None if mask is None else mask_array(mask, size)
+    if (gaps := image[0].isnan().any(0).cpu().numpy()).any():
+        weights = ~gaps * (np.ones(size) if weights is None else weights)
+        if not weights.any():
+            raise InputError("no pixel is left to measure: all are NaN, or outside the mask.")
+        _log.warning("%s of the exemplar's pixels are NaN, and are left out.", f"{gaps.sum():,}")
+    if weights is None:
+        return image, None
+    return filled(image, weights > 0), _unless_uniform(weights)
+
+
+def approximations(terms: Sequence[Term], mask: Mask | None) -> Iterator[str]:
+    """A warning for whatever a pooling or a mask cannot do exactly."""
+    if rough := [term.name for term in terms if _is_cropped(term.family, mask)]:
+        yield (
+            f"{', '.join(rough)} cannot weigh pixels, and so is measured on a crop around each "
+            "window or mask, which is approximate."
+        )
+    if mask and (count := sum(mask.windows_outside(one) for one in placements_of(terms))):
+        yield f"{count:,} windows lie wholly outside the mask, and get statistics from its inside."
+
+
+def _is_cropped(family: Family, mask: Mask | None) -> bool:
+    if isinstance(family, Pooled):
+        return not family.source._pools_exactly()
+    return bool(mask) and not (isinstance(family, CloudFamily | Summary) or family._pools_exactly())
+
+
+def _unless_uniform(weights: NDArray[np.float64]) -> Mask | None:
+    return None if weights.min() == weights.max() else Mask(weights)

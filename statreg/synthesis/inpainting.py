@@ -1,0 +1,149 @@
+"""Filling a hole in an image with texture."""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+import torch
+from numpy.typing import ArrayLike, NDArray
+from torch import Tensor
+
+from statreg.composer import ExemplarSource, Mix
+from statreg.composer.mix import MaskSource
+from statreg.errors import InputError, Interrupted
+from statreg.protocol import Placement, Windows, check_batch
+from statreg.protocol.masks import flags_of, mask_array
+from statreg.recipe import RecipeSource, once
+from statreg.runtime import Checkpoint, Progress
+from statreg.synthesis.fixed import Fixed
+from statreg.synthesis.request import Request, recipe_for
+from statreg.synthesis.result import Synthesis
+from statreg.synthesis.single import fulfil
+from statreg.transforms.masks import filled
+
+_log = logging.getLogger(__name__)
+
+Flags = NDArray[np.bool_]
+
+_RIM = 16  # pixels around the hole that count in full, and as many again in which the weight falls
+_SURROUNDINGS = 96  # pixels around the hole that the work takes in
+_MARGIN = 32  # pixels of mirror image, for a window that comes near an edge
+
+
+@torch.inference_mode(False)
+def inpaint(
+    image: Tensor,
+    hole: Tensor | ArrayLike,
+    recipe: RecipeSource | None = None,
+    *,
+    exemplar: ExemplarSource | None = None,
+    mask: MaskSource = None,
+    seed: int = 0,
+    steps: int | None = None,
+    device: str | torch.device | None = None,
+    progress: Progress | None = None,
+    checkpoint: Checkpoint | None = None,
+) -> Synthesis:
+    """Fill a hole with new texture that continues its surroundings.
+
+    The statistics are matched in a window around the hole. What the hole held has no effect.
+
+    Args:
+        image: (1, channels, height, width). Any pixels that are NaN are filled too.
+        hole: (height, width), True where the image is to be filled.
+        recipe: As for `synthesize`, but with no pooling.
+        exemplar: Whose texture to fill it with, as for `synthesize`. By default the rest of the
+            image.
+        mask: Where that exemplar, or else the image, is measured.
+        seed: As for `synthesize`.
+        steps: As for `synthesize`.
+        device: As for `synthesize`.
+        progress: As for `synthesize`.
+        checkpoint: As for `synthesize`.
+
+    Returns:
+        The whole image, unchanged outside the hole. Its losses and errors are those of the window.
+
+    Raises:
+        InputError: The hole is empty, covers everything or is of another size, or as for
+            `synthesize`.
+        SynthesisFailed: As for `synthesize`.
+        KeyboardInterrupt: As for `synthesize`.
+
+    Examples:
+        >>> x = statreg.load_image("demo/exemplar.png")
+        >>> hole = torch.zeros(x.shape[2:], dtype=torch.bool)
+        >>> hole[20:40, 20:40] = True
+        >>> y = statreg.inpaint(x, hole, "gram", steps=10).image
+        >>> y[..., ~hole].equal(x[..., ~hole]), y.equal(x)
+        (True, False)
+    """
+    missing = _checked_hole(image, hole)
+    whole = filled(image.detach(), ~missing)
+    if not whole.isfinite().all():
+        raise InputError("the image holds infinite values. Replace them, or add them to the hole.")
+    if exemplar is None:
+        exemplar, mask = whole, _rest(missing, mask)
+    mix, loaded = Mix.of(exemplar, None, device, mask, like=whole), recipe_for(exemplar, recipe, "default")
+    if any(term.placement for term in loaded.terms(mix.shape)):
+        raise InputError(
+            f"{loaded.name} has a pooling, but a hole has a window of its own. Give a recipe with "
+            "none."
+        )
+    box = _surroundings(missing)
+    part = Fixed(whole[..., *box], torch.from_numpy(~missing[box]))
+    mix = replace(mix, matched_in=_window(missing[box]))
+    request = Request.of(mix, loaded, seed=seed, steps=steps, size=part.where.shape, held=part)
+
+    def pasted(result: Synthesis) -> Synthesis:
+        complete = whole.to(result.image, copy=True)
+        complete[..., *box] = result.image
+        return replace(result, image=complete)
+
+    try:
+        return pasted(fulfil(request, once(_log), progress, checkpoint))
+    except Interrupted as interruption:
+        raise Interrupted(pasted(interruption.result)) from None
+
+
+def _checked_hole(image: Tensor, hole: object) -> Flags:
+    check_batch(image)
+    if len(image) != 1:
+        raise InputError(f"give one image, not a batch of {len(image)}.")
+    missing = flags_of(hole, (image.shape[2], image.shape[3]), "the hole")
+    if (gaps := image[0].isnan().any(0).cpu().numpy() & ~missing).any():
+        _log.warning("%s pixels outside the hole have no data, and are filled too.", f"{gaps.sum():,}")
+    if not (missing := missing | gaps).any():
+        raise InputError("the hole is empty. Make it white, or True, where the image is to be filled.")
+    if missing.all():
+        raise InputError(
+            "the hole covers everything, so there is nothing to continue. Make it black, or False, "
+            "where the image stays."
+        )
+    return missing
+
+
+def _rest(hole: Flags, mask: MaskSource) -> NDArray[np.float64]:
+    rest = ~hole * (1.0 if mask is None else mask_array(mask, hole.shape))
+    if not rest.any():
+        raise InputError("the mask lies within the hole, so nothing is left to measure. Widen it.")
+    return rest
+
+
+def _surroundings(hole: Flags) -> tuple[slice, slice]:
+    """Its sides are multiples of 32 where there is room, for quick Fourier transforms."""
+    spans = []
+    for places, side in zip(hole.nonzero(), hole.shape, strict=True):
+        length = min(-(-(np.ptp(places) + 1 + 2 * _SURROUNDINGS) // 32) * 32, side)
+        start = np.clip((places.min() + places.max() + 1 - length) // 2, 0, side - length)
+        spans.append(slice(int(start), int(start + length)))
+    return spans[0], spans[1]
+
+
+def _window(hole: Flags) -> Placement:
+    from scipy.ndimage import distance_transform_edt
+
+    weights = (2 - distance_transform_edt(~hole) / _RIM).clip(0, 1)
+    at_edge = weights[[0, -1]].any() or weights[:, [0, -1]].any()
+    size = hole.shape[0], hole.shape[1]
+    return Placement(Windows(weights[None]), _MARGIN if at_edge else 0, full_size=size)
