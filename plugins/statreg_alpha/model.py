@@ -126,7 +126,7 @@ def _check_count(entries: int) -> None:
 
 
 def reach_of(level: Any, shifts: NDArray[np.int64] | None = None) -> Any:
-    """How far a product sees, in pixels: a wavelet's 2.5 deviations, or its shift if that is more."""
+    """How far a product sees, in pixels: 2.5 deviations of a wavelet, or else its shift."""
     longest = 1 if shifts is None else np.abs(shifts).max(axis=1).clip(min=1)
     return np.maximum(2 * 2**level, 2 ** np.ceil(np.log2(longest)))
 

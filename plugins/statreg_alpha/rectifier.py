@@ -99,7 +99,10 @@ class _Covariance(_RectifiedFamily):
         return _products(self, maps.values.shape[1])(maps.channels)
 
     def reduce_pooled(self, maps: Maps, windows: Windows) -> Tensor:
-        products, entries = _products(self, maps.values.shape[1]), self.columns(maps.values.shape[1])
+        products, entries = (
+            _products(self, maps.values.shape[1]),
+            self.columns(maps.values.shape[1]),
+        )
         reach = reach_of(entries["level2"], shifts_of(entries))
         return windows.products(maps.channels, products, reach)[0]
 

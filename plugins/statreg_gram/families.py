@@ -30,6 +30,9 @@ from statreg_gram.pyramid import Boundary, Pyramid, Sampling
 Places = NDArray[np.int64]
 
 _MOST_ENTRIES = 10_000_000
+_LOCAL_GAINS = 1 / 30, 1, 1 / 20
+"""Of the scales of mean, variance and deviation. They alone set a window's brightness and its slow
+changes, against thousands of other entries."""
 
 
 @dataclass(frozen=True)
@@ -82,8 +85,11 @@ class Marginal(_GramFamily):
         deviation = floored(image.std((2, 3), correction=0), image.shape[1])
         return torch.cat([deviation, deviation.square(), deviation], dim=1)
 
-    def anchor_mask(self, shape: Shape) -> Mask:
-        return np.ones(self.count(shape), bool)
+    def scale_pooled(self, image: Tensor, windows: Windows) -> Tensor | None:
+        if len(windows) == 1:
+            return None
+        gains = image.new_tensor(_LOCAL_GAINS).repeat_interleave(image.shape[1])
+        return (gains * self.scale(image))[:, None].expand(-1, len(windows), -1)
 
 
 def _with_deviation(mean: Tensor, variance: Tensor) -> Tensor:

@@ -98,9 +98,7 @@ def _zero_padded_blocks(spectrum: Tensor, plan: Sequence[Tier], needs: Needs) ->
     for finer, tier in zip([plan[0], *plan], plan, strict=False):
         spectrum = crop_spectrum(spectrum, finer.grid, tier.grid)
         channels = real_channels(spectrum, tier)
-        inside = joined(
-            inside, finer, half_spectra(channels * coverage(tier, like=channels)), tier
-        )
+        inside = joined(inside, finer, half_spectra(channels * coverage(tier, like=channels)), tier)
         if not tier.levels & needs.products:
             block = _nothing(spectrum, tier)
         elif tier is finer:  # Whole pixels are in or out, so cutting both factors changes nothing.

@@ -20,6 +20,10 @@ from statreg_ps.tables import Places, Table, labels, tables
 
 Matrix = Annotated[tuple[FiniteFloat, ...], Field(min_length=9, max_length=9)]
 
+_FAINTEST = 1000  # times fainter than the whole image, for a window
+_LOCAL_GAINS = {"pixel_mean": 1 / 30, "pixel_variance": 1 / 10}
+"""They alone set a window's brightness and its slow changes, against a thousand other entries."""
+
 
 @dataclass(frozen=True)
 class Group(SharedFamily):
@@ -81,6 +85,36 @@ class Group(SharedFamily):
             scales.append(table.gain * units.prod(1))
         return torch.cat(scales, dim=1)
 
+    def scale_pooled(self, image: Tensor, windows: Windows) -> Tensor | None:
+        if not self._has_ratios or len(windows) == 1:
+            return None
+        whole, own = (
+            r.compute(image) for r in (self.representation, self.pooled_representation(windows))
+        )
+        return self._scale_in_windows(whole.repeated(len(windows)), own).unflatten(
+            0, (len(image), -1)
+        )
+
+    @property
+    def _has_ratios(self) -> bool:
+        return any(name.endswith("_shape") for name in self.table_names)
+
+    def _scale_in_windows(self, whole: Measured, own: Measured) -> Tensor:
+        """A skewness or a kurtosis counts for less where its signal is faint, or has long tails.
+
+        The pixels' variance counts as their deviation would, so that a blank window gets blank.
+        """
+        scales = [own.vector[:, :0]]
+        for name, table in self.tables(own.colours).items():
+            places, unit = _units((table,), like=own.vector), getattr(whole, table.unit)
+            if table.unit == "tails":
+                faintness = (whole.of_shapes / own.of_shapes).clamp(1, _FAINTEST)
+                unit = unit.maximum(own.tails) * faintness
+            elif name == "pixel_variance":
+                unit = (unit * own.pixel_deviation.maximum(unit / 10)).sqrt()
+            scales.append(_LOCAL_GAINS.get(name, table.gain) * unit[:, places].prod(1))
+        return torch.cat(scales, dim=1)
+
     def anchor_mask(self, shape: Shape) -> NDArray[np.bool_]:
         """The marginal statistics, and variances."""
         masks = [
@@ -115,6 +149,14 @@ class Correlations(Group):
 
     def reduce_scale(self, measured: Measured) -> Tensor:
         return self._normalized(super().reduce_scale(measured), measured)
+
+    @property
+    def _has_ratios(self) -> bool:
+        return self.normalize
+
+    def _scale_in_windows(self, whole: Measured, own: Measured) -> Tensor:
+        scales = Group.reduce_scale(self, whole)
+        return self._normalized(scales, whole).maximum(self._normalized(scales, own))
 
     def _normalized(self, entries: Tensor, measured: Measured) -> Tensor:
         if not self.normalize:

@@ -21,6 +21,7 @@ MEAN, VARIANCE, SKEWNESS, KURTOSIS, LAGS = range(5)
 Unit = Literal["spread", "pixel_deviation", "tails"]
 
 _FLOOR = 0.01  # of the largest deviation of a colour, or of a principal component
+_WITH_MOMENTS = "pixels", "components"
 _EMPTY_LOWPASS = 1e-6  # of the variance
 
 
@@ -69,6 +70,21 @@ class Measured:
     def tails(self) -> Tensor:
         """1 for a Gaussian, and more where heavy tails make skewness and kurtosis large."""
         return (self.vector / 3).clamp(min=1).sqrt()
+
+    @cached_property
+    def of_shapes(self) -> Tensor:
+        """At the place of each kurtosis, the deviation of its signal."""
+        signals = {name: part for name, part in self._parts.items() if name in _WITH_MOMENTS}
+        signals["shapes"] = self._parts["planes"][:, :, :, -1]
+        parts = {
+            name: signals[name][..., VARIANCE, None].expand_as(part) if name in signals else part
+            for name, part in self._parts.items()
+        }
+        return _joined(parts).clamp(min=torch.finfo(self.vector.dtype).tiny).sqrt()
+
+    def repeated(self, times: int) -> "Measured":
+        """With each image's row so many times."""
+        return Measured({k: part.repeat_interleave(times, 0) for k, part in self._parts.items()})
 
     def _floored_root(self, moments: Tensor) -> Tensor:
         least = _FLOOR**2 * moments[..., VARIANCE].amax(1, keepdim=True)

@@ -126,5 +126,7 @@ def _level(
 
 
 @cached_constant
-def _places(orientations: int, lags: tuple[tuple[int, int], ...], colours: int, part: str) -> Places:
+def _places(
+    orientations: int, lags: tuple[tuple[int, int], ...], colours: int, part: str
+) -> Places:
     return _level(orientations, lags, colours)[1][part]

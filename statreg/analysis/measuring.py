@@ -3,9 +3,11 @@
 import logging
 from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
+from os import PathLike
 from typing import Any
 
 import torch
+from numpy.typing import ArrayLike
 from torch import Tensor
 
 from statreg.analysis.sources import ImageSource, named_images
@@ -13,9 +15,10 @@ from statreg.composer import Exemplar, Mix, SavedTerm, Statistics, check_vectors
 from statreg.errors import InputError, located
 from statreg.images import Encoding, Framing
 from statreg.images.framing import Crop
+from statreg.images.masking import loaded_mask
 from statreg.kernels.buffers import release_idle
 from statreg.protocol import Labels, Pixels, Shape
-from statreg.recipe import Recipe, RecipeSource, Term, load_recipe, sentences
+from statreg.recipe import Recipe, RecipeSource, Term, load_recipe, once, sentences
 from statreg.recipe.model import plain
 from statreg.synthesis import check_resources
 
@@ -36,6 +39,7 @@ def analyze(
     periodic: bool = False,
     device: str | torch.device | None = None,
     progress: Callable[[str, int, int], None] | None = None,
+    mask: Tensor | ArrayLike | str | PathLike[str] | None = None,
 ) -> list[Statistics]:
     """Measure images with a recipe's terms, one image at a time.
 
@@ -50,6 +54,9 @@ def analyze(
         periodic: Measure the periodic component, which has no jump at the edges.
         device: Where to work. The results are on the CPU.
         progress: Called with (what is being done, images done, images in all).
+        mask: Where every image is measured: (height, width) weights, a file of them, or "alpha"
+            for each file's own opacity. It is cropped and resized with the image. Pixels with no
+            data are left out in any case.
 
     Returns:
         The statistics of each image, in the order given. A folder's are sorted by path.
@@ -67,14 +74,15 @@ def analyze(
     """
     recipe, framing = load_recipe(recipe), Framing.of(grey, crop, resize, alpha)
     sources, rows, largest = named_images(images), _Rows(), 0
+    mask, warn = loaded_mask(mask), once(_log)
     sizes = [source.likely_size for source in sources]
     # Filters are built for each size, so images of one size come together.
     order = sorted(range(len(sources)), key=lambda n: (sizes[n] != sizes[0], sizes[n]))
     stored: dict[int, tuple[Shape, Encoding]] = {}
     for number in order:
-        picture = sources[number].read(framing)
+        picture = sources[number].read(framing, mask)
         with located(sources[number].name):
-            mix = Mix.of(picture.pixels, device=device)
+            mix = Mix.of(picture.pixels, device=device, mask=picture.mask)
             if mix.shape[1] * mix.shape[2] > largest:
                 largest = mix.shape[1] * mix.shape[2]
                 check_resources(recipe, mix)
@@ -84,6 +92,8 @@ def analyze(
                 release_idle()
             stored[number] = mix.shape, picture.encoding
             _check_alike(columns, sources[0].name, stored[0][0], mix.shape)
+            for line in mix.approximations(list(columns)):
+                warn(line)
             exemplar = mix.members[0].periodic if periodic else mix.members[0]
             rows.put(number, len(sources), _measured(exemplar, list(columns)))
         if progress:
@@ -139,6 +149,7 @@ def _columns(recipe: Recipe, shape: Shape) -> dict[Term, tuple[dict[str, Any], L
                 "family": term.family.name,
                 **term.spec.model_dump(include={"params", "weight", "distance"}),
                 **({"summary": True} if term.spec.summary else {}),
+                **({"pooling": plain(term.spec.pooling)} if term.placement else {}),
             },
             Labels(**{"index": term.index(shape), **term.labels(shape).columns}),
         )

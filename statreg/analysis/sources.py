@@ -1,5 +1,6 @@
 """The images that a caller names: tensors, files and folders."""
 
+import logging
 import warnings
 from collections.abc import Iterable
 from contextlib import suppress
@@ -11,9 +12,12 @@ from PIL import Image
 from torch import Tensor
 
 from statreg.errors import InputError, located
-from statreg.images import Encoding, Framing, Picture, read_picture
+from statreg.images import Encoding, Framing, Picture
 from statreg.images.finding import images_under
+from statreg.images.masking import framed, is_alpha, read_masked
 from statreg.protocol import check_batch
+
+_log = logging.getLogger(__name__)
 
 ImageSource = Tensor | str | PathLike[str]
 
@@ -23,11 +27,15 @@ class NamedImage:
     name: str
     source: Tensor | Path
 
-    def read(self, framing: Framing) -> Picture:
+    def read(self, framing: Framing, mask: object) -> Picture:
         if isinstance(self.source, Path):
-            return read_picture(self.source, framing)
+            return read_masked(self.source, framing, mask)
         with located(self.name):
-            return Picture(framing(self.source), Encoding(32))
+            if is_alpha(mask):
+                raise InputError("a tensor has no alpha. Give the mask's weights.")
+            if gaps := int(self.source[0].isnan().any(0).sum()):
+                _log.warning("%s: %d of its pixels are NaN, and are not measured.", self.name, gaps)
+            return framed(Picture(self.source, Encoding(32)), framing, mask)
 
     @property
     def likely_size(self) -> tuple[int, ...]:

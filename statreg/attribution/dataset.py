@@ -11,7 +11,7 @@ from torch import Tensor
 
 from statreg.attribution.results import Bytes, Floats, Settings
 from statreg.errors import InputError
-from statreg.images import load_image
+from statreg.images import read_picture
 from statreg.report.miniatures import miniature
 from statreg.storage import file_digest, files_under, printable
 
@@ -61,7 +61,7 @@ class Dataset:
         side = self.settings.crop
         for digest in digests:
             try:
-                image = load_image(self.paths[digest])
+                image = read_picture(self.paths[digest]).pixels
             except InputError as error:
                 self.skip(digest, str(error))
                 continue

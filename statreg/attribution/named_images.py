@@ -15,7 +15,7 @@ from statreg.attribution.results import Floats
 from statreg.attribution.selection import partial_terms
 from statreg.composer import check_comparable
 from statreg.errors import InputError, located, whole_number
-from statreg.images import Framing, load_image
+from statreg.images import Framing, read_picture
 from statreg.images.finding import images_under
 from statreg.protocol import check_batch, is_flat
 from statreg.pursuit import PursuitProblem, run_pursuit
@@ -121,7 +121,7 @@ def _exemplars(images: ImageSource | Sequence[ImageSource], framing: Framing) ->
     for number, source in enumerate(listed, start=1):
         if isinstance(source, str | PathLike):
             paths = images_under(Path(source)) if Path(source).is_dir() else [Path(source)]
-            named |= {printable(path): load_image(path) for path in paths}
+            named |= {printable(path): read_picture(path).pixels for path in paths}
         else:
             named[f"image {number}"] = source
     if not named:

@@ -87,7 +87,7 @@ def gradient(subject: Subject) -> None:
 def _hold_gradient(subject: Subject) -> None:
     if not subject.gradient.isfinite().all():
         raise Fault("the gradient holds NaN or infinite values. Guard each division, root and log.")
-    _hold_against_differences(subject)
+    hold_against_differences(subject)
     # The second of a batch, in float32: that is how a generator is trained.
     cotangents = torch.cat([-subject.cotangent, subject.cotangent])
     single, size = subject.grad(subject.pair().float(), cotangents)[1:], subject.gradient.norm()
@@ -111,7 +111,7 @@ def smoothness(subject: Subject) -> None:
         )
 
 
-def _hold_against_differences(subject: Subject) -> None:
+def hold_against_differences(subject: Subject) -> None:
     # Entries that are zero for every image leave rounding errors on both sides.
     image, tolerance = subject.image(), _SLOPE_TOLERANCE * subject.gradient.norm().item() + 1e-6
     for seed in range(20, 20 + _DIRECTIONS):

@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 import torch
 
-from statreg.checks import devices, numerics, shapes, traits
+from statreg.checks import devices, numerics, pooling, shapes, traits
 from statreg.checks.subject import Fault, Remark, Subject
 from statreg.errors import InputError
 from statreg.protocol import Family, raised
@@ -35,6 +35,7 @@ _OTHERS: dict[str, Check] = {
     "bind": shapes.binding,
     "restricted_to": shapes.restriction,
     "blocks": shapes.blocks,
+    "pooling": pooling.pooling,
     "device": devices.device,
 }
 

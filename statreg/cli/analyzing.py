@@ -3,18 +3,27 @@
 from pathlib import Path
 
 from statreg import analysis
-from statreg.cli import display
+from statreg.cli import display, records
 from statreg.images import Framing
-from statreg.recipe import load_recipe
+from statreg.recipe import Recipe
 from statreg.storage import check_output, check_recorded_output
 
 
 def analyze(
-    images: list[Path], output: Path, recipe: str, device: str, framing: Framing, periodic: bool
+    images: list[Path],
+    output: Path,
+    loaded: Recipe,
+    device: str,
+    framing: Framing,
+    periodic: bool,
+    mask: str | None,
 ) -> None:
-    loaded = load_recipe(recipe)
     check = check_recorded_output if output.suffix.lower() == ".csv" else check_output
-    check(output, analysis.STATISTICS_SUFFIXES, [*images, *loaded.files])
+    check(
+        output,
+        analysis.STATISTICS_SUFFIXES,
+        [*images, *loaded.files, *filter(None, [records.file_of(mask)])],
+    )
     crop = (*framing.crop, *framing.corner) if framing.crop and framing.corner else framing.crop
     with display.tasks("measuring (a first run compiles kernels)", quiet=True) as tally:
         rows = analysis.analyze(
@@ -27,6 +36,7 @@ def analyze(
             periodic=periodic,
             device=device,
             progress=tally,
+            mask=mask,
         )
         analysis.save_statistics(rows, output)
     entries = sum(len(term.values) for term in rows[0].terms.values())

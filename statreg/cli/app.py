@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import statreg
-from statreg.cli import attribution_options
+from statreg.cli import attribution_options, placing_options
 from statreg.cli.options import (
     EXEMPLAR_HELP,
     RECIPE_HELP,
@@ -16,8 +16,10 @@ from statreg.cli.options import (
     Crop,
     Device,
     Every,
+    Fixation,
     Grey,
     Json,
+    MaskFile,
     OwnRecipe,
     Periodic,
     Picture,
@@ -25,11 +27,13 @@ from statreg.cli.options import (
     Recipe,
     Resize,
     Resume,
+    Scaling,
     Seed,
     Size,
     Start,
     Steps,
     parse_framing,
+    parse_pooling,
     parse_size,
     parse_weights,
     recipe_option,
@@ -85,7 +89,7 @@ def demo(
 
 @app.command("list")
 def list_(plugins: Plugins = None) -> None:
-    """List the families, distances, solvers, operators, scores and recipes."""
+    """List the families, distances, solvers, operators, poolings, scores and recipes."""
     from statreg.cli import display
     from statreg.recipe import registered
 
@@ -115,6 +119,9 @@ def analyze(
     ],
     output: Annotated[Path, typer.Option("--output", "-o", help=".safetensors, .csv or .npz")],
     recipe: Recipe = "default",
+    mask: MaskFile = None,
+    fixation: Fixation = None,
+    scaling: Scaling = None,
     grey: Grey = False,
     crop: Crop = None,
     resize: Resize = None,
@@ -125,10 +132,11 @@ def analyze(
 ) -> None:
     """Write the labelled statistics of images to a file."""
     from statreg.cli import analyzing
+    from statreg.recipe import load_recipe, with_pooling
 
-    analyzing.analyze(
-        images, output, recipe, device, parse_framing(grey, crop, resize, alpha), periodic
-    )
+    placed = with_pooling(load_recipe(recipe), **parse_pooling(fixation, scaling))
+    framing = parse_framing(grey, crop, resize, alpha)
+    analyzing.analyze(images, output, placed, device, framing, periodic, mask)
 
 
 @app.command()
@@ -153,7 +161,14 @@ def synthesize(
             "it. Each gets a file beside the output. Repeatable.",
         ),
     ] = None,
+    mask: MaskFile = None,
+    fixation: Fixation = None,
+    scaling: Scaling = None,
     start: Start = None,
+    fixed: Annotated[
+        Path | None,
+        typer.Option(metavar="MASK", help="Where this image is white, --start stays as it is."),
+    ] = None,
     grey: Grey = False,
     crop: Crop = None,
     resize: Resize = None,
@@ -176,7 +191,19 @@ def synthesize(
         parse_framing(grey, crop, resize, alpha),
     )
     options = synthesizing.Options(
-        recipe, seed, steps, device, shape, start, framing, periodic, add_smooth, maps or ()
+        recipe,
+        seed,
+        steps,
+        device,
+        shape,
+        start,
+        framing,
+        periodic,
+        add_smooth,
+        maps or (),
+        mask,
+        fixed,
+        parse_pooling(fixation, scaling),
     )
     shares = None if weights is None else parse_weights(weights)
     synthesizing.synthesize(images, output, options, shares, history, resume, every)
@@ -192,6 +219,7 @@ def interpolate(
     seed: Seed = 0,
     steps: Steps = None,
     size: Size = None,
+    mask: MaskFile = None,
     start: Start = None,
     grey: Grey = False,
     crop: Crop = None,
@@ -212,7 +240,7 @@ def interpolate(
         parse_framing(grey, crop, resize, alpha),
     )
     options = synthesizing.Options(
-        recipe, seed, steps, device, shape, start, framing, periodic, add_smooth
+        recipe, seed, steps, device, shape, start, framing, periodic, add_smooth, mask=mask
     )
     synthesizing.interpolate([first, last], output, frames, options, resume, every)
 
@@ -230,6 +258,9 @@ def score(
         list[str] | None,
         typer.Option(metavar="SCORE.NAME=VALUE", help="Such as vgg_loss.weights=vgg19.pth."),
     ] = None,
+    mask: MaskFile = None,
+    fixation: Fixation = None,
+    scaling: Scaling = None,
     grey: Grey = False,
     crop: Crop = None,
     resize: Resize = None,
@@ -239,10 +270,12 @@ def score(
 ) -> None:
     """Judge syntheses against their exemplar: by scores, and by each family of a recipe."""
     from statreg.cli import scoring
+    from statreg.recipe import load_recipe, with_pooling
 
     names = None if scores is None else [n for n in scores.replace(",", " ").split() if n != "none"]
     framing = parse_framing(grey, crop, resize, alpha)
-    scoring.score(exemplar, framing, syntheses, recipe, names, param or [], as_json)
+    placed = with_pooling(load_recipe(recipe), **parse_pooling(fixation, scaling))
+    scoring.score(exemplar, framing, syntheses, placed, names, param or [], as_json, mask)
 
 
 @app.command()
@@ -306,6 +339,8 @@ def sample(
 
 
 for command in (
+    placing_options.inpaint,
+    placing_options.windows,
     attribution_options.attribute,
     attribution_options.prune,
     attribution_options.pursue,

@@ -105,6 +105,8 @@ def result(done: Synthesis, seconds: float) -> None:
     finish = " and ".join(names).replace("match_histogram", "histogram matching")
     before = f", or {done.loss_before_matching:.3g} before {finish}" if names else ""
     say(f"The final loss is {done.loss:.3g}{before}.")
+    if density := done.provenance.get("statistics_per_pixel"):
+        say(f"The model has {density:.2g} statistics per pixel.")
 
 
 def frame(number: int, frames: int, done: Synthesis) -> None:

@@ -35,7 +35,7 @@ def train_and_save(
     **options: Any,
 ) -> None:
     """`options` are those of `statreg.train`. Ctrl-C still saves the generator as it stands."""
-    (exemplars,), encoding = read_exemplars([source], framing)
+    (exemplars,), encoding, _ = read_exemplars([source], framing, whole=True)
     loaded = None if recipe is None else load_recipe(recipe)
     inputs = [source, *(loaded.files if loaded else [])]
     check_output(output, GENERATOR_SUFFIXES, inputs)

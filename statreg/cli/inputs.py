@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from torch import Tensor
 
@@ -11,26 +12,47 @@ from statreg.composer import Statistics
 from statreg.composer.saved import pixels_of
 from statreg.errors import InputError
 from statreg.images import Encoding, Framing, Picture, check_fits, read_picture
+from statreg.images.masking import loaded_mask, read_masked
+
+
+class ReadExemplars(NamedTuple):
+    groups: list[list[Tensor | Statistics]]
+    """Each file's."""
+    encoding: Encoding
+    """How to store their synthesis."""
+    masks: list[Tensor | None]
+    """Each exemplar's."""
 
 
 def read_exemplars(
-    paths: Sequence[Path], framing: Framing, output: Path | None = None
-) -> tuple[list[list[Tensor | Statistics]], Encoding]:
-    """Each file's exemplars, and how to store their synthesis, which `output` must be fit for."""
+    paths: Sequence[Path],
+    framing: Framing,
+    output: Path | None = None,
+    mask: str | None = None,
+    *,
+    whole: bool = False,
+) -> ReadExemplars:
+    """`output` must be fit for their synthesis. With `whole`, pixels with no data are refused."""
     groups, encodings = list[list[Tensor | Statistics]](), list[Encoding]()
+    masks, weights = list[Tensor | None](), loaded_mask(mask)
     for path in paths:
         if path.suffix.lower() in STATISTICS_SUFFIXES:
+            if mask:
+                raise InputError(f"{path}: statistics cannot be masked. Give --mask to analyze.")
             groups.append([*(rows := _statistics(path, framing))])
             encodings += (Encoding.parse(row.depth, row._encoding) for row in rows)
+            masks += [None] * len(rows)
             pictures: Iterable[Picture] = map(_sample, rows) if output else []
         else:
-            groups.append([(picture := read_picture(path, framing)).pixels])
+            picture = read_picture(path, framing) if whole else read_masked(path, framing, weights)
+            groups.append([picture.pixels])
             encodings.append(picture.encoding)
+            masks.append(picture.mask)
             pictures = [picture]
         for picture in pictures:
             if output:
                 check_fits(picture, output)
-    return groups, Encoding.common(encodings)
+    return ReadExemplars(groups, Encoding.common(encodings), masks)
 
 
 def _statistics(path: Path, framing: Framing) -> list[Statistics]:

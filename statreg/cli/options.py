@@ -73,6 +73,25 @@ Resize = Annotated[
     int | None,
     typer.Option(metavar="PX", help="Scale the exemplar down until its longer side is this long."),
 ]
+MaskFile = Annotated[
+    str | None,
+    typer.Option(
+        "--mask",
+        metavar="MASK",
+        help="Measure the exemplar only where this image is white. `alpha` takes its own opacity.",
+    ),
+]
+Fixation = Annotated[
+    str | None,
+    typer.Option(
+        metavar="X,Y",
+        help="Of a foveated recipe: pixels from the top left, after any crop and resizing. "
+        "Default: the centre.",
+    ),
+]
+Scaling = Annotated[
+    float | None, typer.Option(help="Of a foveated recipe: a window's size over its eccentricity.")
+]
 Resume = Annotated[
     bool, typer.Option("--resume", help="Go on from this same command's checkpoint, if any.")
 ]
@@ -100,6 +119,15 @@ def parse_weights(text: str) -> list[float]:
         return [float(weight) for weight in text.replace(",", " ").split()]
     except ValueError:
         raise InputError(f"--weights takes numbers, such as 0.7,0.3, not {text!r}.") from None
+
+
+def parse_pooling(fixation: str | None, scaling: float | None) -> dict[str, Any]:
+    """Parameters of a recipe's pooling."""
+    try:
+        x, y = map(float, ("0,0" if fixation is None else fixation).split(","))
+    except ValueError:
+        raise InputError(f"--fixation takes X,Y, such as 256,128, not {fixation!r}.") from None
+    return {"fixation": None if fixation is None else [x, y], "scaling": scaling}
 
 
 def parse_size(text: str, option: str = "--size") -> tuple[int, int]:

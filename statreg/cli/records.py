@@ -11,6 +11,7 @@ from typing import Any
 
 from statreg.cli import display
 from statreg.images import Framing
+from statreg.images.masking import is_alpha
 from statreg.runtime import Checkpoint
 from statreg.storage import check_output, discard, file_digest, save_record
 from statreg.synthesis.interpolation import frame_path
@@ -41,6 +42,11 @@ def record(output: Path, inputs: Iterable[Path], words: list[Any], made: Mapping
     quoted = subprocess.list2cmdline if sys.platform == "win32" else shlex.join
     again = quoted(["statreg", *map(str, words)])
     save_record(output, {"again": again, "inputs": digests, **made})
+
+
+def file_of(mask: str | None) -> Path | None:
+    """That an option such as --mask names, if any."""
+    return None if mask is None or is_alpha(mask) else Path(mask)
 
 
 def argument(path: Path) -> str:

@@ -8,6 +8,8 @@ from statreg.cli import display
 from statreg.cli.options import parse_value
 from statreg.errors import InputError
 from statreg.images import Framing, read_picture
+from statreg.images.masking import read_masked
+from statreg.recipe import Recipe
 from statreg.scores import evaluate
 
 
@@ -15,16 +17,19 @@ def score(
     source: Path,
     framing: Framing,
     paths: Sequence[Path],
-    recipe: str,
+    recipe: Recipe,
     names: Sequence[str] | None,
     settings: Sequence[str],
     as_json: bool,
+    mask: str | None,
 ) -> None:
-    parameters, exemplar = _parameters(settings), read_picture(source, framing).pixels
+    parameters, exemplar = _parameters(settings), read_masked(source, framing, mask)
     whole = Framing(grey=framing.grey, alpha=framing.alpha)
     syntheses = {str(path): read_picture(path, whole).pixels for path in paths}
     with display.progress("scoring"):
-        figures = evaluate(exemplar, syntheses, recipe, names, parameters)
+        figures = evaluate(
+            exemplar.pixels, syntheses, recipe, names, parameters, mask=exemplar.mask
+        )
     (display.scores_as_json if as_json else display.scores)(figures)
 
 

@@ -2,7 +2,7 @@
 
 import itertools
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -22,11 +22,12 @@ from statreg.images import (
     Picture,
     check_fits,
     check_shape_fits,
-    load_image,
+    read_picture,
     write_picture,
 )
 from statreg.images.maps import Maps
-from statreg.recipe import Recipe, load_recipe
+from statreg.images.masking import loaded_mask
+from statreg.recipe import Recipe, load_recipe, with_pooling
 from statreg.registry import installed
 from statreg.storage import check_output, check_recorded_output, record_of
 from statreg.storage.writing import together
@@ -49,21 +50,31 @@ class Options:
     periodic: bool = False
     add_smooth: bool = False
     maps: Sequence[Path] = ()
+    mask: str | None = None
+    fixed: Path | None = None
+    pooling: Mapping[str, Any] = field(default_factory=dict)
+    """Parameters in place of the recipe's."""
 
     @cached_property
     def loaded_recipe(self) -> Recipe | None:
         """Read once, as the start is, since either may come from a pipe."""
-        return None if self.recipe is None else load_recipe(self.recipe)
+        if self.recipe is None and all(value is None for value in self.pooling.values()):
+            return None
+        return with_pooling(load_recipe(self.recipe or "default"), **self.pooling)
 
     @cached_property
     def start_image(self) -> Tensor | None:
-        return load_image(self.start) if self.start else None
+        return read_picture(self.start).pixels if self.start else None
 
     @property
     def inputs(self) -> list[Path]:
         """The files that it reads, but for the exemplars."""
         named = self.loaded_recipe.files if self.loaded_recipe else []
-        return [*([self.start] if self.start else []), *self.maps, *named]
+        return [*self._images, *named]
+
+    @property
+    def _images(self) -> list[Path]:
+        return [*self.maps, *filter(None, [self.start, self.fixed, records.file_of(self.mask)])]
 
     @property
     def arguments(self) -> dict[str, Any]:
@@ -84,6 +95,7 @@ class Options:
         sources: list[Path],
         last: Synthesis,
         made: dict[str, Any],
+        other_inputs: Sequence[Path] = (),
     ) -> None:
         options = records.flags(
             recipe=record_of(output),
@@ -91,6 +103,8 @@ class Options:
             steps=made["steps"],
             size=self.size,
             start=self.start,
+            fixed=self.fixed,
+            mask=self.mask,
             periodic=self.periodic,
             add_smooth=self.add_smooth,
             device=None if self.device == "cpu" else self.device,
@@ -100,7 +114,7 @@ class Options:
         options += (word for file in installed().files for word in ("--plugin", str(file)))
         records.record(
             output,
-            [*sources, *self.maps, *([self.start] if self.start else []), *installed().files],
+            [*sources, *other_inputs, *self._images, *installed().files],
             [*command, *map(records.argument, sources), *options],
             {"stopped": f"after {last.steps} steps because {last.reason}", **made},
         )
@@ -119,10 +133,11 @@ def synthesize(
     maps = _maps(sources, options)
     if maps:
         exemplars, outputs = list[Tensor | Statistics]([maps.stacked]), maps.outputs(output)
+        masks = [maps.pictures[0].mask]
         for picture, path in zip(maps.pictures, outputs, strict=True):
             check_fits(picture, path)
     else:
-        groups, encoding = read_exemplars(sources, options.framing, output)
+        groups, encoding, masks = read_exemplars(sources, options.framing, output, options.mask)
         exemplars, outputs = [one for group in groups for one in group], [output]
     check_recorded_output(output, IMAGE_SUFFIXES, inputs := sources + options.inputs)
     for path in outputs:
@@ -152,6 +167,8 @@ def synthesize(
                 result = synthesis.synthesize(
                     exemplars,
                     weights=weights,
+                    mask=masks,
+                    fixed=loaded_mask(options.fixed),
                     rescale=True if maps else None,
                     progress=bar,
                     checkpoint=checkpoint,
@@ -171,7 +188,7 @@ def _maps(sources: list[Path], options: Options) -> Maps | None:
         raise InputError("--with adds maps to one exemplar, and not to a mix. Give one image.")
     if options.start:
         raise InputError("--start gives one map, but --with needs a start for each. Leave it out.")
-    return Maps.read([*sources, *options.maps], options.framing)
+    return Maps.read([*sources, *options.maps], options.framing, options.mask)
 
 
 def interpolate(
@@ -183,7 +200,7 @@ def interpolate(
     every: float | None = None,
 ) -> None:
     """Ctrl-C still saves the finished frames. After a failure they are in the checkpoint."""
-    (a, b), encoding = read_exemplars(sources, options.framing, output)
+    (a, b), encoding, masks = read_exemplars(sources, options.framing, output, options.mask)
     check_recorded_output(output, IMAGE_SUFFIXES, inputs := sources + options.inputs)
     height, width = options.size_from(a[0])
     check_shape_fits(output, 1, height, frames * width)
@@ -204,6 +221,7 @@ def interpolate(
                     a,
                     b,
                     frames=frames,
+                    mask=masks,
                     progress=bar,
                     on_frame=lambda frame: display.frame(next(numbers), frames, frame),
                     checkpoint=checkpoint,

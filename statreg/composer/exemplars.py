@@ -82,7 +82,9 @@ class ImageExemplar(Exemplar):
 
     @cached_property
     def pixels(self) -> Pixels:
-        return Pixels.weighted(self.image, self.mask.weights) if self.mask else Pixels.of(self.image)
+        return (
+            Pixels.weighted(self.image, self.mask.weights) if self.mask else Pixels.of(self.image)
+        )
 
     @property
     def varies(self) -> bool:
@@ -90,7 +92,9 @@ class ImageExemplar(Exemplar):
 
     @cached_property
     def digest(self) -> str:
-        return digest_of([self.image, *([torch.from_numpy(self.mask.weights)] if self.mask else [])])
+        return digest_of(
+            [self.image, *([torch.from_numpy(self.mask.weights)] if self.mask else [])]
+        )
 
     @cached_property
     def doubled(self) -> "ImageExemplar":

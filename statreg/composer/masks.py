@@ -100,9 +100,9 @@ def masked(image: Tensor, mask: object = None) -> tuple[Tensor, Mask | None]:
     return filled(image, weights > 0), _unless_uniform(weights)
 
 
-def approximations(terms: Sequence[Term], mask: Mask | None) -> Iterator[str]:
+def approximations(terms: Sequence[Term], mask: Mask | None, *, in_windows: bool) -> Iterator[str]:
     """A warning for whatever a pooling or a mask cannot do exactly."""
-    if rough := [term.name for term in terms if _is_cropped(term.family, mask)]:
+    if rough := [term.name for term in terms if _is_cropped(term.family, bool(mask) or in_windows)]:
         yield (
             f"{', '.join(rough)} cannot weigh pixels, and so is measured on a crop around each "
             "window or mask, which is approximate."
@@ -111,10 +111,10 @@ def approximations(terms: Sequence[Term], mask: Mask | None) -> Iterator[str]:
         yield f"{count:,} windows lie wholly outside the mask, and get statistics from its inside."
 
 
-def _is_cropped(family: Family, mask: Mask | None) -> bool:
+def _is_cropped(family: Family, weighted: bool) -> bool:
     if isinstance(family, Pooled):
         return not family.source._pools_exactly()
-    return bool(mask) and not (isinstance(family, CloudFamily | Summary) or family._pools_exactly())
+    return weighted and not (isinstance(family, CloudFamily | Summary) or family._pools_exactly())
 
 
 def _unless_uniform(weights: NDArray[np.float64]) -> Mask | None:

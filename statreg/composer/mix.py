@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
 from os import PathLike
-from typing import Self, TypeVar
+from typing import Self
 
+import numpy as np
 import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
@@ -17,7 +18,16 @@ from statreg.composer.masks import approximations, masked
 from statreg.composer.measuring import bound, check_comparable, check_vectors, target_of
 from statreg.composer.saved import Statistics
 from statreg.errors import InputError
-from statreg.protocol import Pixels, Placement, Pooled, Shape, Target, check_batch, form_of, on_device
+from statreg.protocol import (
+    Pixels,
+    Placement,
+    Pooled,
+    Shape,
+    Target,
+    check_batch,
+    form_of,
+    on_device,
+)
 from statreg.protocol.pixels import weighted_mean
 from statreg.recipe import Term
 
@@ -25,7 +35,6 @@ ExemplarSource = Tensor | Statistics | Sequence[Tensor | Statistics]
 """As a caller gives them."""
 MaskSource = Tensor | ArrayLike | Sequence[Tensor | ArrayLike | None] | None
 """One for all images, or one for each exemplar."""
-_Part = TypeVar("_Part", Term, Target)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +50,7 @@ class Mix:
     rescaled: bool = False
     """Whether it comes from `in_like_units`."""
     matched_in: Placement | None = None
-    """One window, in which alone a synthesis is to have these statistics."""
+    """Windows, in each of which a synthesis is to have these statistics, and nowhere else."""
 
     @classmethod
     def of(
@@ -103,17 +112,25 @@ class Mix:
     def approximations(self, terms: Sequence[Term]) -> Iterator[str]:
         """Warnings on what its masks and the terms' poolings cannot do exactly."""
         for member in self.members:
-            yield from approximations([self._matched(term) for term in terms], member.mask)
+            yield from approximations(terms, member.mask, in_windows=bool(self.matched_in))
 
     def targets(self, terms: Sequence[Term]) -> list[Target]:
         """What a synthesis aims at."""
         return [self._matched(target) for target in self._mixed_targets(terms)]
 
-    def _matched(self, part: _Part) -> _Part:
-        """A cloud stays whole: its points outside the window have their partners already."""
-        if not (self.matched_in and form_of(part.family).is_vector):
-            return part
-        return replace(part, family=Pooled(part.family, self.matched_in))
+    def _matched(self, target: Target) -> Target:
+        """A cloud stays whole: its points outside the windows have their partners already."""
+        if not (self.matched_in and form_of(target.family).is_vector):
+            return target
+        family = Pooled(target.family, self.matched_in)
+        window, entry = family.places(self.shape)
+        known = np.arange(target.values.shape[1]) if target.entries is None else target.entries
+        chosen = np.flatnonzero(np.isin(entry, known))
+        places = torch.from_numpy(np.searchsorted(known, entry[chosen]))
+        values, scales = target.values[:, places], target.scales[:, places]
+        scales = scales * scales.new_tensor(family.area_gains(self.shape)[window[chosen]])
+        entries = None if target.entries is None else chosen
+        return replace(target, family=family, entries=entries, values=values, scales=scales)
 
     def _mixed_targets(self, terms: Sequence[Term]) -> list[Target]:
         """For each term, bound to the mean constants, the mean statistics and scales.
@@ -187,7 +204,9 @@ def _masks(mask: MaskSource, count: int) -> Sequence[object]:
     return mask
 
 
-def _conformed(exemplar: Tensor | Statistics, channels: int, like: Tensor, mask: object) -> Exemplar:
+def _conformed(
+    exemplar: Tensor | Statistics, channels: int, like: Tensor, mask: object
+) -> Exemplar:
     own = _shape(exemplar)[0]
     if isinstance(exemplar, Tensor) and own in (1, channels):
         image = exemplar.detach().to(like).expand(-1, channels, -1, -1)

@@ -25,7 +25,7 @@ class SavedTerm:
     """One term of the recipe that was analyzed."""
 
     spec: Mapping[str, Any]
-    """Its `family`, `params`, `weight` and `distance`, and `summary` and `pooling` if it has them."""
+    """Its `family`, `params`, `weight` and `distance`, and any `summary` and `pooling`."""
     labels: Labels
     values: Tensor
     """(entries,), as are the scales."""

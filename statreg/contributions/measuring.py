@@ -87,5 +87,6 @@ def _mean_error(terms: list[Term], errors: dict[str, float]) -> float:
 def _error_in_noise(terms: list[Term], cell: Cell) -> float:
     assert cell.exemplar.picture
     recipe = load_recipe({"terms": [term.written() for term in terms]})
-    request = Request.of(Mix.of(cell.exemplar.picture.pixels), recipe, seed=cell.seed, steps=0)
+    mix = Mix.of(cell.exemplar.picture.pixels, mask=cell.exemplar.picture.mask)
+    request = Request.of(mix, recipe, seed=cell.seed, steps=0)
     return _mean_error(terms, fulfil(request, warn=lambda _: None).errors)

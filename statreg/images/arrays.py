@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,6 +26,15 @@ class Decoded:
     profile: Profile = field(default_factory=Profile)
     frames: int = 1
     """How many images it has. These samples are the first."""
+    gaps: "Gaps | None" = None
+
+
+class Gaps(NamedTuple):
+    """The pixels that a file declares to have no data."""
+
+    flags: NDArray[np.bool_]
+    """(height, width), upright."""
+    marked_by: str
 
 
 def channels_last(array: Samples) -> Samples:
@@ -42,15 +51,6 @@ def channels_last(array: Samples) -> Samples:
     raise InputError(
         f"of its shape {array.shape}, either end could be the channels. Save it as TIFF or .mat, "
         "or in Python give a (1, channels, height, width) tensor."
-    )
-
-
-def no_data(missing: NDArray[np.bool_], marked_by: str) -> str:
-    """Why an image with these gaps is refused."""
-    count = int(np.atleast_3d(missing).any(2).sum())
-    return (
-        f"{count:,} of its pixels are no-data ({marked_by}), and statistics cannot leave them out. "
-        "Cut out a part without any, or fill them in."
     )
 
 

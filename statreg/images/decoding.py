@@ -81,13 +81,15 @@ def _tiff(stream: BinaryIO) -> Decoded:
             return Decoded(channels, alpha=False)
         page = sole_page(file)
         try:
-            samples, alpha = page_samples(page)
+            found = page_samples(page)
         except Exception:  # Pillow knows more colour models and kinds of JPEG.
             if page.bitspersample != 8 or page is not file.pages.first or not is_picture(page):
                 raise
         else:
             profile = Profile(bytes(page.tags.valueof(_ICC) or b""))
-            return Decoded(upright(samples, page.tags.valueof(ORIENTATION)), alpha, profile)
+            turn = page.tags.valueof(ORIENTATION)
+            gaps = found.gaps and found.gaps._replace(flags=upright(found.gaps.flags, turn))
+            return Decoded(upright(found.samples, turn), found.alpha, profile, gaps=gaps)
     return with_pillow(stream)
 
 

@@ -3,7 +3,7 @@
 import base64
 import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from statreg.images.formats import Depth
+from statreg.images.framing import Framing
 from statreg.images.profiles import Profile
 
 _log = logging.getLogger(__name__)
@@ -77,6 +78,14 @@ class Picture:
 
     pixels: Tensor
     encoding: Encoding
+    mask: Tensor | None = None
+    """(height, width) weights: where it is to be measured."""
+
+    def through(self, framing: Framing) -> "Picture":
+        """With its pixels framed, and its mask as it is."""
+        pixels = framing(self.pixels)
+        profile = self.encoding.profile.for_channels(pixels.shape[1])
+        return Picture(pixels, replace(self.encoding, profile=profile), self.mask)
 
     @property
     def depth(self) -> Depth:

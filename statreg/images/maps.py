@@ -11,7 +11,8 @@ from statreg.errors import InputError, located
 from statreg.images.encoding import Picture
 from statreg.images.formats import IMAGE_SUFFIXES, WRITTEN
 from statreg.images.framing import Framing
-from statreg.images.reading import read_picture
+from statreg.images.masking import framed, is_alpha, loaded_mask
+from statreg.images.reading import read_with_gaps
 from statreg.storage import check_suffix
 
 
@@ -21,9 +22,12 @@ class Maps:
     pictures: Sequence[Picture]
 
     @classmethod
-    def read(cls, paths: Sequence[Path], framing: Framing) -> "Maps":
-        """Their sizes are compared before a crop could hide a difference."""
-        whole = [read_picture(path, Framing(alpha=framing.alpha)) for path in paths]
+    def read(cls, paths: Sequence[Path], framing: Framing, mask: object = None) -> "Maps":
+        """Their sizes are compared before a crop could hide a difference. They share one mask."""
+        whole = [
+            read_with_gaps(path, framing.alpha, alpha_is_mask=is_alpha(mask) and not number)
+            for number, path in enumerate(paths)
+        ]
         (height, width), pictures = whole[0].pixels.shape[2:], []
         for path, picture in zip(paths, whole, strict=True):
             with located(str(path)):
@@ -32,7 +36,12 @@ class Maps:
                         f"it is {own[1]}x{own[0]}, but {paths[0]} is {width}x{height}. Give maps "
                         "of one size."
                     )
-                pictures.append(Picture(framing(picture.pixels), picture.encoding))
+        gaps = torch.cat([picture.pixels for picture in whole], dim=1).isnan().any(1, keepdim=True)
+        weights = whole[0].mask if is_alpha(mask) else loaded_mask(mask)
+        for path, picture in zip(paths, whole, strict=True):
+            with located(str(path)):
+                alike = Picture(picture.pixels.masked_fill(gaps, torch.nan), picture.encoding)
+                pictures.append(framed(alike, framing, weights))
         return cls(paths, pictures)
 
     @property

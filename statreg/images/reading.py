@@ -2,7 +2,6 @@
 
 import io
 import logging
-from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -14,7 +13,7 @@ from PIL import UnidentifiedImageError
 from torch import Tensor
 
 from statreg.errors import InputError, located
-from statreg.images.arrays import Decoded, channels_last, no_data
+from statreg.images.arrays import Decoded, channels_last
 from statreg.images.decoding import decode
 from statreg.images.encoding import Encoding, Picture, decoded
 from statreg.images.framing import Framing
@@ -33,26 +32,37 @@ def load_image(path: str | PathLike[str], *, alpha: bool | None = None) -> Tenso
 
     Returns:
         (1, channels, height, width) float32. Integers are divided by their largest possible value,
-        and floats keep their units.
+        and floats keep their units. Pixels that the file marks as having no data are NaN, which
+        `synthesize`, `compose`, `analyze` and `score` leave out.
 
     Raises:
-        InputError: The file is missing, damaged, too large or no image, or has pixels with no data.
+        InputError: The file is missing, damaged, too large or no image, or holds infinite values.
 
     Examples:
         >>> x = statreg.load_image("demo/exemplar.png")
         >>> x.shape[:2], x.dtype
         (torch.Size([1, 1]), torch.float32)
     """
-    return read_picture(Path(path), Framing(alpha=alpha)).pixels
+    return read_with_gaps(Path(path), alpha).pixels
 
 
 def read_picture(path: Path, framing: Framing | None = None) -> Picture:
+    """For what cannot leave pixels out."""
     framing = framing or Framing()
     picture = picture_of(_decoded(path), str(path), framing.alpha)
     with located(str(path)):
-        pixels = framing(picture.pixels)
-    profile = picture.encoding.profile.for_channels(pixels.shape[1])
-    return Picture(pixels, replace(picture.encoding, profile=profile))
+        return picture.through(framing)
+
+
+def read_with_gaps(
+    path: Path, alpha: bool | None, *, alpha_is_mask: bool | None = False
+) -> Picture:
+    """With NaN where it has no data. Its opacity may be its mask, or with None is if it has any."""
+    file = _decoded(path)
+    picture = picture_of(file, str(path), alpha, gaps=True, alpha_is_mask=alpha_is_mask)
+    if alpha_is_mask and picture.mask is None:
+        raise InputError(f"{path}: it has no alpha to serve as a mask. Give a file in its place.")
+    return picture
 
 
 def image_of(array: NDArray[Any], name: str) -> Picture:
@@ -83,7 +93,15 @@ def _decoded(path: Path) -> Decoded:
         raise InputError(f"{path}: cannot be decoded ({cause}). Save or copy it again.") from None
 
 
-def picture_of(file: Decoded, name: str, alpha: bool | None = None) -> Picture:
+def picture_of(
+    file: Decoded,
+    name: str,
+    alpha: bool | None = None,
+    *,
+    gaps: bool = False,
+    alpha_is_mask: bool | None = False,
+) -> Picture:
+    """The last two are as for `read_with_gaps`."""
     samples = file.samples[..., None] if file.samples.ndim == 2 else file.samples
     kind = samples.dtype
     if (
@@ -96,8 +114,10 @@ def picture_of(file: Decoded, name: str, alpha: bool | None = None) -> Picture:
             f"{name}: holds {kind} of shape {samples.shape}. Give one image, as (height, width) or "
             "(height, width, channels), in floats or integers of up to 32 bits."
         )
+    if (missing := _missing(file, samples, name, allowed=gaps)).any():
+        samples = np.where(missing[..., None], samples[~missing][0], samples)
     if not np.isfinite(samples).all():
-        raise InputError(f"{name}: {no_data(~np.isfinite(samples), 'NaN or infinite')}")
+        raise InputError(f"{name}: it holds infinite values. Replace them, with NaN for no data.")
     if not np.isfinite(pixels := decoded(samples)).all():
         raise InputError(f"{name}: its values are too large for float32. Change their units.")
     if kind.itemsize >= 4 and kind != np.float32 and _is_flattened(samples):
@@ -106,18 +126,45 @@ def picture_of(file: Decoded, name: str, alpha: bool | None = None) -> Picture:
         )
     if file.frames > 1:
         _log.warning("%s: only the first of its %d images is read.", name, file.frames)
-    if _has_alpha(pixels, file.alpha if alpha is None else alpha, name):
+    mask, said = None, file.alpha if alpha is None else alpha
+    if said is None and alpha_is_mask and pixels.shape[2] in (2, 4):
+        said = True
+    if _has_alpha(pixels, said, name) and alpha_is_mask is not False:
+        pixels, mask = pixels[..., :-1], torch.from_numpy(pixels[..., -1].copy())
+    elif _has_alpha(pixels, said, name):
         pixels, opacity = pixels[..., :-1], pixels[..., -1:]
         if not alpha and (opacity < 1).any():
             _log.warning(
                 "%s: its transparent parts are laid over white. If its last channel is data, say "
-                "that it is no alpha.",
+                "that it is no alpha; to leave them out, give the mask 'alpha'.",
                 name,
                 extra={"options": ["no-alpha"]},
             )
         pixels = pixels * opacity + (1 - opacity)
+    pixels[missing] = np.nan
     image = torch.from_numpy(pixels).permute(2, 0, 1)[None].contiguous()
-    return Picture(image, Encoding.of(kind, file.profile))
+    return Picture(image, Encoding.of(kind, file.profile), mask)
+
+
+def _missing(
+    file: Decoded, samples: NDArray[Any], name: str, *, allowed: bool
+) -> NDArray[np.bool_]:
+    """(height, width): the pixels with no data in some channel."""
+    missing, marks = np.isnan(samples).any(2), []
+    marks += ["NaN"] * bool(missing.any())
+    if file.gaps and file.gaps.flags.any():
+        missing, marks = missing | file.gaps.flags, [*marks, file.gaps.marked_by]
+    counted = f"{name}: {missing.sum():,} of its pixels are no-data ({' or '.join(marks)})"
+    if missing.all():
+        raise InputError(f"{counted}, which is all of them. Give another image.")
+    if marks and not allowed:
+        raise InputError(
+            f"{counted}, and here they cannot be left out. Cut out a part without any, or fill "
+            "them in with inpaint."
+        )
+    if marks:
+        _log.warning("%s, and are not measured.", counted)
+    return missing
 
 
 def _is_flattened(samples: NDArray[Any]) -> bool:

@@ -8,7 +8,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from statreg.errors import InputError
-from statreg.images.arrays import Decoded, Samples, channels_last, check_shape, no_data
+from statreg.images.arrays import Decoded, Gaps, Samples, channels_last, check_shape
 
 _NUMBERS = {
     "double",
@@ -88,14 +88,14 @@ def read_fits(stream: BinaryIO) -> Decoded:
         check_shape(images[0].shape[::-1])
         header = images[0].header.copy()
         samples = np.array(images[0].data)
+    gaps = None
     if "BLANK" in header and samples.dtype.kind in "iu":  # Among floats they are NaN by now.
-        blank = header["BLANK"] + int(header.get("BZERO", 0))
-        if (missing := samples == blank).any():
-            raise InputError(no_data(missing if samples.ndim < 3 else missing.any(0), "BLANK"))
+        missing = samples == header["BLANK"] + int(header.get("BZERO", 0))
+        gaps = Gaps(missing.reshape(-1, *samples.shape[-2:]).any(0), "BLANK")
     while samples.ndim > 2 and len(samples) == 1:
         samples = samples[0]
     samples = np.moveaxis(samples, 0, -1) if samples.ndim == 3 else samples
-    return Decoded(samples, alpha=False, frames=len(images))
+    return Decoded(samples, alpha=False, frames=len(images), gaps=gaps)
 
 
 def write_fits(stream: BinaryIO, samples: Samples) -> None:

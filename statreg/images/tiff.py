@@ -6,7 +6,7 @@ import numpy as np
 import tifffile
 
 from statreg.errors import InputError
-from statreg.images.arrays import Samples, check_shape, no_data, stretched
+from statreg.images.arrays import Decoded, Gaps, Samples, check_shape, stretched
 
 _NEEDED_TAGS = {258, 273, 279, 320, 324, 325, 338, 339, 347, 42113}
 """Those that say where the samples are and what they mean, and may stand anywhere in the file."""
@@ -63,19 +63,18 @@ def is_picture(page: tifffile.TiffPage) -> bool:
     return plain and _NO_DATA not in page.tags and page.sampleformat == 1
 
 
-def page_samples(page: tifffile.TiffPage) -> tuple[Samples, bool | None]:
-    """With whether their last channel is alpha, as in `Decoded`."""
+def page_samples(page: tifffile.TiffPage) -> Decoded:
+    """Not yet upright."""
     samples = np.atleast_3d(np.moveaxis(page.asarray(), 0, -1 if page.axes[0] == "S" else 0))
-    _check_no_data(page, samples)
+    gaps = _declared_gaps(page, samples)
     alphas = [kind != tifffile.EXTRASAMPLE.UNSPECIFIED for kind in page.extrasamples]
     has_alpha = alphas == [True] or (None if len(alphas) <= 1 else False)
     model = tifffile.PHOTOMETRIC(page.photometric).name
     if model == "PALETTE" and page.colormap is not None:
         # Writers put 8 bits into its 16: most into the upper ones, and some into the lower.
         colours = (page.colormap.T >> (8 if page.colormap.max() > 255 else 0)).astype(np.uint8)
-        return np.dstack(
-            [colours[samples[..., 0].astype(int)], samples[..., 1:].astype(np.uint8)]
-        ), has_alpha
+        parts = colours[samples[..., 0].astype(int)], samples[..., 1:].astype(np.uint8)
+        return Decoded(np.dstack(parts), has_alpha, gaps=gaps)
     count = {"MINISBLACK": 1, "MINISWHITE": 1, "RGB": 3, "SEPARATED": 4}.get(model)
     if not count or (samples.dtype.kind not in "bu" and model in ("MINISWHITE", "SEPARATED")):
         raise InputError(f"is a deep TIFF in the colour model {model}. Save it as grey or RGB.")
@@ -93,15 +92,15 @@ def page_samples(page: tifffile.TiffPage) -> tuple[Samples, bool | None]:
         alpha = samples[..., count:] / top
         straight = samples[..., :count] / np.where(alpha > 0, alpha, 1)
         samples[..., :count] = straight if top == 1 else np.rint(straight.clip(max=top))
-    return samples, has_alpha
+    return Decoded(samples, has_alpha, gaps=gaps)
 
 
-def _check_no_data(page: tifffile.TiffPage, samples: Samples) -> None:
+def _declared_gaps(page: tifffile.TiffPage, samples: Samples) -> Gaps | None:
     try:
         text = str(page.tags.valueof(_NO_DATA)).strip("\0 ")
         value = float(text.replace(",", "."))
     except ValueError:
-        return
+        return None
     if samples.dtype.kind == "f":  # Its text may have fewer digits than the number.
         missing = np.isclose(
             samples.astype(np.float64), value, rtol=1e-5 * (abs(value) > 1e30), atol=0
@@ -109,5 +108,4 @@ def _check_no_data(page: tifffile.TiffPage, samples: Samples) -> None:
         missing |= samples == samples.dtype.type(value)
     else:
         missing = samples == value
-    if missing.any():
-        raise InputError(no_data(missing, f"the declared value {text}"))
+    return Gaps(np.asarray(missing.any(2)), f"the declared value {text}")

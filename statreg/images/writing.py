@@ -18,7 +18,7 @@ from statreg.images.arrays import Samples
 from statreg.images.encoding import Encoding, Picture, decoded
 from statreg.images.formats import IMAGE_SUFFIXES, WRITTEN, Depth
 from statreg.images.profiles import Profile
-from statreg.images.reading import read_picture
+from statreg.images.reading import read_with_gaps
 from statreg.protocol import check_batch
 from statreg.storage import atomically, check_suffix
 
@@ -59,7 +59,9 @@ def save_image(
         )
     deepest = WRITTEN[check_suffix(path, IMAGE_SUFFIXES)].deepest
     usual = (
-        Encoding(32 if deepest == 32 else 8) if like is None else read_picture(Path(like)).encoding
+        Encoding(32 if deepest == 32 else 8)
+        if like is None
+        else read_with_gaps(Path(like), None).encoding
     )
     write_picture(Picture(image, Encoding(depth, None, usual.profile) if depth else usual), path)
 

@@ -135,7 +135,9 @@ class _WindowedPart:
         if not self._margin:
             return self._products(channels, own)
         with_cut = torch.cat([channels, torch.ones_like(channels[:, :1])], dim=1)
-        means, values = self._products(_through_window(with_cut, self._margin, centred=False)[0], own)
+        means, values = self._products(
+            _through_window(with_cut, self._margin, centred=False)[0], own
+        )
         products = values[:, :, : len(self._seconds)]
         if len(self._cuts):
             products = products - means[:, :, self._seconds] * values[:, :, self._cuts]

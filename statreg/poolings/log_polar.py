@@ -96,4 +96,4 @@ class LogPolar(Tapered):
             x, y = x + self.fixation[0] * self._unit, y + self.fixation[1] * self._unit
         elif self.fixation:
             x, y = self.fixation
-        return np.arange(size[0])[:, None] - y, np.arange(size[1])[None] - x
+        return np.subtract(np.arange(size[0])[:, None], y), np.subtract(np.arange(size[1])[None], x)

@@ -194,7 +194,7 @@ class Family(ABC):
         return np.zeros(count, np.int64), np.array([float(count)])
 
     def compute_pooled(self, image: Tensor, windows: Windows) -> Tensor:
-        """Measure in windows, for pooling and for masks: `compute`, with each spatial mean weighted.
+        """Measure in windows, for poolings and masks: `compute`, with weighted spatial means.
 
         Without it the family is measured on a crop around each window, which is approximate.
 
@@ -210,6 +210,21 @@ class Family(ABC):
         """
         raise NotImplementedError(f"{self.name} has no compute_pooled")
 
+    def scale_pooled(self, image: Tensor, windows: Windows) -> Tensor | None:
+        """Give each window its own `scale`.
+
+        The whole image's serves most entries. One that is divided by its window's contrast needs
+        a larger unit where that is low, or a blank window outweighs all others.
+
+        Args:
+            image: A batch of exemplars.
+            windows: As for `compute_pooled`.
+
+        Returns:
+            (batch, windows, count), or None for the whole image's.
+        """
+        return None
+
     # How a loss evaluates it, together with other families. See evaluation.py.
 
     def _values_through(self, cache: RepresentationCache) -> Values:
@@ -219,7 +234,9 @@ class Family(ABC):
         return self.scale(cache.image)
 
     def _pools_exactly(self) -> bool:
-        return _follows(self, "compute_pooled", "compute") and overrides(self, Family, "compute_pooled")
+        return _follows(self, "compute_pooled", "compute") and overrides(
+            self, Family, "compute_pooled"
+        )
 
     def _pooled_through(self, cache: RepresentationCache, windows: Windows) -> Tensor:
         """If it `_pools_exactly`."""

@@ -39,7 +39,9 @@ class Pixels:
         pixels, w = image[0].flatten(1).cpu().double().numpy()[:, inside], mask.ravel()[inside]
         mean, ranks = np.average(pixels, 1, w), np.linspace(0, 1, len(w))
         covariance = (pixels - mean[:, None]) * w @ (pixels - mean[:, None]).T / w.sum()
-        quantiles = np.stack([np.quantile(p, ranks, weights=w, method="inverted_cdf") for p in pixels])
+        quantiles = np.stack(
+            [np.quantile(p, ranks, weights=w, method="inverted_cdf") for p in pixels]
+        )
         return cls(*map(torch.from_numpy, (mean, covariance, quantiles)))
 
     @classmethod

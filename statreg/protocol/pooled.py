@@ -103,7 +103,8 @@ class Pooled(Family):
         where = self.placement.whole(shape[1:]).labels[window].columns
         own = dict(form_of(self.source).labels(shape)[entry].columns)
         # Only over the whole image do a filter's ripples cancel.
-        own |= {key: np.False_ for key in own.keys() & {"always_zero"}}
+        if "always_zero" in own:
+            own["always_zero"] = np.zeros(len(entry), bool)
         return Labels(**where, **{f"own_{k}" if k in where else k: v for k, v in own.items()})
 
     def anchor_mask(self, shape: Shape) -> NDArray[np.bool_]:
@@ -136,11 +137,10 @@ class Pooled(Family):
         numbers = np.arange(self.count(shape)) if kept is None else kept
         return np.divmod(numbers, max(self.source.count(shape), 1))
 
-    def spread(self, scales: Tensor, shape: Shape) -> Tensor:
-        """From the source's scales to its own."""
+    def area_gains(self, shape: Shape) -> NDArray[np.float64]:
+        """Of each window's scales: squared errors then count in proportion to its area."""
         areas = self._areas(shape)
-        gains = scales.new_tensor(np.sqrt(areas.mean() / areas.clip(min=1e-12 * areas.mean())))
-        return self._selected(scales[:, None] * gains[:, None], shape)
+        return np.sqrt(areas.mean() / areas.clip(min=1e-12 * areas.mean()))
 
     def _values_through(self, cache: RepresentationCache) -> Tensor:
         shape = shape_of(cache.image)
@@ -153,11 +153,16 @@ class Pooled(Family):
         return self._selected(values, shape)
 
     def _scales_through(self, cache: RepresentationCache) -> Tensor:
-        shape = shape_of(cache.image)
-        if self.source._pools_exactly():
-            cache = cache.mirrored(self.placement.on(shape[1:]).margins)
-        due = len(cache.image), self.source.count(shape)
-        return self.spread(shaped(scales_of(self.source, cache), due, self.source, "scale"), shape)
+        source, shape, scales = self.source, shape_of(cache.image), None
+        placed, areas, count = self.placement.on(shape[1:]), self._areas(shape), source.count(shape)
+        if source._pools_exactly():
+            cache = cache.mirrored(placed.margins)
+            scales = source.scale_pooled(cache.image, placed.on_canvas)
+        if scales is None:
+            whole = shaped(scales_of(source, cache), (len(cache.image), count), source, "scale")
+            scales = whole[:, None].expand(-1, len(areas), -1)
+        shaped(scales, (len(cache.image), len(areas), count), source, "scale_pooled")
+        return self._selected(scales * scales.new_tensor(self.area_gains(shape))[:, None], shape)
 
     def _selected(self, values: Tensor, shape: Shape) -> Tensor:
         if (kept := self._kept(shape)) is None:

@@ -25,7 +25,8 @@ class Pooling(ABC):
         ...     def windows(self, size):
         ...         left = (torch.arange(size[1]) < size[1] / 2).expand(size)
         ...         return torch.stack([left, ~left]).float()
-        >>> statreg.count({"pooling": "demo.halves", "terms": [{"family": "gram.marginal"}]})["grey"]
+        >>> recipe = {"pooling": "demo.halves", "terms": [{"family": "gram.marginal"}]}
+        >>> statreg.count(recipe)["grey"]
         {'gram.marginal': 6}
     """
 

@@ -17,7 +17,8 @@ from statreg.kernels.windowed_moments import windowed_moments
 from statreg.transforms import Grid
 from statreg.transforms.masks import cell_overlaps, depth_inside
 
-_LEAST_KEPT = 0.5  # of a mask's weight, however far the filters reach
+_LEAST_KEPT = 0.85
+"""Of a mask's weight, however far the filters reach. To lose more costs more than the filling."""
 _MEANS = WindowedProducts(np.empty((0, 4), np.int64), centred=False)
 
 
@@ -28,7 +29,7 @@ class Windows:
     with sample (0, 0) at pixel (0, 0): each sample then has the weight of the pixels nearest to it.
 
     A method's `reach` is how far the filters behind the maps see, in pixels of the image. A mask is
-    shrunk by that much, but to no less than half. It makes no difference to pooling windows.
+    shrunk by that much, but by at most 15% of its area. It makes no difference to pooling windows.
 
     Args:
         weights: (windows, height, width).
@@ -186,8 +187,8 @@ class Windows:
                 own = own._times(np.pad(np.ones(np.subtract(grid, 2 * margin)), margin))
             matrix = own._matrix.sorted_indices()
             weights = matrix.data / np.repeat(own.areas, np.diff(matrix.indptr))
-            places = (array.astype(np.int64) for array in (matrix.indptr, matrix.indices))
-            self._grids[key] = SparseWeights(grid, *places, weights)
+            bounds, pixels = (array.astype(np.int64) for array in (matrix.indptr, matrix.indices))
+            self._grids[key] = SparseWeights(grid, bounds, pixels, weights)
         return self._grids[key]
 
 
@@ -197,5 +198,7 @@ def weights_array(weights: object, role: str) -> NDArray[np.float64]:
     if array.dtype.kind not in "biuf":
         raise InputError(f"{role} must be a tensor or an array of numbers, not {weights!r:.40}.")
     if not (np.isfinite(array).all() and (array >= 0).all()):
-        raise InputError(f"{role} must have weights from 0 up, but some are negative or not finite.")
+        raise InputError(
+            f"{role} must have weights from 0 up, but some are negative or not finite."
+        )
     return array.astype(np.float64)

@@ -201,7 +201,9 @@ def _pooling(documents: list[_Document]) -> dict[str, Any]:
     """That of all terms."""
     keys: dict[str, Any] = {}
     for document in documents:
-        own = with_pooling_paths(document.folder.absolute(), document.spec.pooling, keys.get("name"))
+        own = with_pooling_paths(
+            document.folder.absolute(), document.spec.pooling, keys.get("name")
+        )
         keys = changed_pooling(keys, own)
         if own and keys.get("name") != NONE:
             with located(f"{document.name}, pooling"):

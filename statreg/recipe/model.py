@@ -12,7 +12,17 @@ from numpy.typing import NDArray
 from pydantic_core import to_jsonable_python
 
 from statreg.errors import InputError, located
-from statreg.protocol import Distance, Family, Form, Labels, Placement, Pooled, Shape, Solver, form_of
+from statreg.protocol import (
+    Distance,
+    Family,
+    Form,
+    Labels,
+    Placement,
+    Pooled,
+    Shape,
+    Solver,
+    form_of,
+)
 from statreg.recipe.omissions import Omission
 from statreg.recipe.pooling import pooling_files
 from statreg.recipe.schema import TermSpec
@@ -75,7 +85,9 @@ class Term:
     def written(self) -> dict[str, Any]:
         """As a term of a recipe that stands alone, with the selected entries listed."""
         keys = {"params", "weight", "distance", "summary"} & self.spec.model_fields_set
-        given = plain(self.spec.model_dump(include=keys | ({"pooling"} if self.placement else set())))
+        given = plain(
+            self.spec.model_dump(include=keys | ({"pooling"} if self.placement else set()))
+        )
         if not given.get("params"):
             given.pop("params", None)
         selected = {} if self.entries is None else {"select": self.entries.tolist()}

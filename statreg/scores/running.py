@@ -1,14 +1,17 @@
 """Running scores on syntheses."""
 
+import inspect
 import logging
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import torch
+from numpy.typing import ArrayLike
 from torch import Tensor
 
 from statreg.composer import Mix, compose
+from statreg.composer.masks import masked
 from statreg.errors import InputError, located
 from statreg.protocol import Judge, Score, check_batch, own_precision
 from statreg.recipe import RecipeSource, load_recipe
@@ -18,6 +21,11 @@ from statreg.synthesis import check_resources
 
 _log = logging.getLogger(__name__)
 
+FILLED = (
+    "a score cannot weigh pixels, so it sees the exemplar with the mask's outside filled by copies "
+    "of its inside, which is approximate."
+)
+
 
 def score(name: str, exemplar: Tensor, synthesis: Tensor, /, **parameters: Any) -> float:
     """Judge a synthesis by one score.
@@ -26,7 +34,7 @@ def score(name: str, exemplar: Tensor, synthesis: Tensor, /, **parameters: Any) 
         name: Of a score in `registered()`.
         exemplar: (1, channels, height, width)
         synthesis: Of any size. A grey image beside a colour one is taken as RGB.
-        parameters: The score's own.
+        parameters: The score's own, and a `mask` as for `evaluate`.
 
     Returns:
         The figure: the lower, the better.
@@ -39,8 +47,10 @@ def score(name: str, exemplar: Tensor, synthesis: Tensor, /, **parameters: Any) 
         >>> statreg.score("copied", x, x, window=16)
         1.0
     """
-    chosen = construct(installed().scores[name], parameters)
-    exemplar, synthesis = comparable(exemplar, synthesis)
+    kind = installed().scores[name]
+    mask = None if "mask" in inspect.signature(kind).parameters else parameters.pop("mask", None)
+    chosen = construct(kind, parameters)
+    exemplar, synthesis = comparable(_masked(exemplar, mask, scored=True)[0], synthesis)
     return figure_of(judge_of(chosen, exemplar), synthesis)
 
 
@@ -50,6 +60,8 @@ def evaluate(
     recipe: RecipeSource = "default",
     scores: str | Sequence[str] | None = None,
     parameters: Mapping[str, Mapping[str, Any]] | None = None,
+    *,
+    mask: Tensor | ArrayLike | None = None,
 ) -> Table:
     """Judge syntheses by scores, and by each family's error, as `statreg score` does.
 
@@ -61,6 +73,8 @@ def evaluate(
         recipe: Whose families' errors to give, as `Loss.errors` defines them.
         scores: Their names. By default all, and one that cannot be had costs only a warning.
         parameters: {score: its parameters}. A score that is named here must be had too.
+        mask: (height, width) weights: where the exemplar is measured. A score sees the exemplar
+            with its outside filled by copies of its inside.
 
     Returns:
         The columns `synthesis` (its name or number), `kind` ("score" or "error"), `name` (of the
@@ -78,6 +92,7 @@ def evaluate(
     named = [*([scores] if isinstance(scores, str) else scores or []), *parameters]
     wanted = [*(installed().scores.names() if scores is None else []), *named]
     chosen = {n: construct(installed().scores[n], parameters.get(n, {})) for n in wanted}
+    exemplar, mask = _masked(exemplar, mask, scored=bool(chosen))
     pairs = {key: comparable(exemplar, image) for key, image in _by_name(syntheses).items()}
     largest = max((image for pair in pairs.values() for image in pair), key=Tensor.numel)
     check_resources(recipe, Mix.of(largest))
@@ -93,13 +108,22 @@ def evaluate(
             if name in named:
                 raise
             _log.warning("left out %s", error, extra={"options": error.options})
-    losses = {channels: compose(recipe, x) for channels, x in exemplars.items()}
+    losses = {channels: compose(recipe, x, mask=mask) for channels, x in exemplars.items()}
     return table_of(
         {"synthesis": key, "kind": kind, "name": name, "value": value}
         for key, (_, y) in pairs.items()
         for kind, values in (("score", figures[key]), ("error", losses[y.shape[1]].errors(y)))
         for name, value in values.items()
     )
+
+
+def _masked(exemplar: Tensor, mask: object, *, scored: bool) -> tuple[Tensor, ArrayLike | None]:
+    """With its outside filled, and its mask with any NaN."""
+    check_batch(exemplar, "the exemplar")
+    image, own = masked(exemplar, mask)
+    if own and scored:
+        _log.warning("%s", FILLED)
+    return image, own.weights if own else None
 
 
 def _by_name(syntheses: Any) -> Mapping[Any, Tensor]:

@@ -96,7 +96,10 @@ def cells_of(study: Study) -> Iterator[Cell]:
         except InputError as error:
             yield Cell(exemplar, condition, seed, failure=str(error))
         else:
-            job = Job(pixels, exemplar.digest, picture.encoding, recipe, seed, study.steps, own)
+            mask = None if picture.mask is None else picture.mask.numpy()
+            job = Job(
+                pixels, exemplar.digest, picture.encoding, recipe, seed, study.steps, own, mask
+            )
             yield Cell(exemplar, condition, seed, job, metrics)
 
 

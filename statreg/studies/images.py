@@ -10,8 +10,10 @@ from itertools import takewhile
 from pathlib import Path, PurePath
 
 from statreg.errors import InputError
-from statreg.images import Framing, Picture, read_picture
+from statreg.images import Framing, Picture
 from statreg.images.finding import images_among, images_under
+from statreg.images.masking import framed, is_alpha, loaded_mask
+from statreg.images.reading import read_with_gaps
 from statreg.recipe import once
 from statreg.storage import expanded, file_digest, printable
 from statreg.storage.folders import STUDY_LEFT_OUT, SYNTHESES, is_study
@@ -61,18 +63,27 @@ def _matches(folder: Path, pattern: str, without: Path) -> list[Path]:
 
 
 def read_exemplars(
-    paths: Sequence[Path], crop: int | None, channels: int | None
+    paths: Sequence[Path], crop: int | None, channels: int | None, mask: Path | str | None = None
 ) -> Iterator[StudyImage]:
+    """`mask` is `ALPHA`, one file for all, or a folder with a file of each image's stem."""
+    masks = {}
+    if isinstance(mask, Path) and mask.is_dir():
+        masks = {file.stem: file for file in images_under(mask)}
+    own_files = {file.resolve() for file in [*masks.values(), mask] if isinstance(file, Path)}
+    paths, shared = [p for p in paths if p.resolve() not in own_files], masks or loaded_mask(mask)
+    if not paths:
+        raise InputError("the images are the masks themselves. Put the masks into another folder.")
     for path, name in zip(paths, short_names(paths), strict=True):
         try:
-            picture = _prepared(read_picture(path), crop, channels)
+            if masks and path.stem not in masks:
+                raise InputError(f"{mask} has no mask called {path.stem}.")
+            picture = _prepared(path, crop, channels, masks.get(path.stem, shared))
         except InputError as error:
             yield StudyImage(name, None, printable(str(error).removeprefix(f"{path}: ")))
             continue
-        content = (
-            repr((tuple(picture.pixels.shape), picture.depth)).encode()
-            + picture.pixels.numpy().tobytes()
-        )
+        content = repr((tuple(picture.pixels.shape), picture.depth)).encode()
+        for part in (picture.pixels, picture.mask):
+            content += b"" if part is None else part.numpy().tobytes()
         yield StudyImage(
             name, picture, digest=hashlib.sha256(content).hexdigest(), file_digest=file_digest(path)
         )
@@ -85,7 +96,8 @@ def short_names(paths: Sequence[PurePath]) -> list[str]:
     return [printable(type(path)(*path.parts[shared:]).as_posix()) for path in paths]
 
 
-def _prepared(picture: Picture, crop: int | None, channels: int | None) -> Picture:
+def _prepared(path: Path, crop: int | None, channels: int | None, mask: object) -> Picture:
+    picture = read_with_gaps(path, None, alpha_is_mask=is_alpha(mask))
     height, width = picture.pixels.shape[2:]
     if crop and min(height, width) < crop:
         raise InputError(f"at {width}x{height} it is smaller than the crop of {crop} px.")
@@ -93,5 +105,7 @@ def _prepared(picture: Picture, crop: int | None, channels: int | None) -> Pictu
         raise InputError(
             f"it has {picture.pixels.shape[1]} channels, but the attribution is of {channels}."
         )
-    pixels = Framing(grey=channels == 1, crop=(crop, crop) if crop else None)(picture.pixels)
-    return Picture(pixels.expand(-1, channels or -1, -1, -1).contiguous(), picture.encoding)
+    framing = Framing(grey=channels == 1, crop=(crop, crop) if crop else None)
+    part = framed(picture, framing, None if is_alpha(mask) else mask)
+    pixels = part.pixels.expand(-1, channels or -1, -1, -1).contiguous()
+    return Picture(pixels, picture.encoding, part.mask)

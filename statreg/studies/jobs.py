@@ -13,7 +13,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from statreg.composer import Mix, compose
+from statreg.composer import Loss, Mix
 from statreg.errors import InputError, Interrupted
 from statreg.images import Encoding
 from statreg.images.encoding import decoded
@@ -90,6 +90,8 @@ class Job:
     steps: int | None
     code: dict[str, str] = field(default_factory=dict)
     """`Recipe.code`. It is no part of the key, so that a change can be reported."""
+    mask: ImageArray | None = None
+    """The `digest` covers it."""
 
     @property
     def shape(self) -> Shape:
@@ -114,7 +116,7 @@ class Job:
     def _measure(self, metric: Metric, exemplar: Tensor, synthesis: Tensor, into: Outcome) -> None:
         errors = {}
         if metric.name == ERROR:
-            errors = compose(metric.parameters, exemplar).errors(synthesis)
+            errors = Loss(metric.parameters, Mix.of(exemplar, mask=self.mask)).errors(synthesis)
             value = math.hypot(*errors.values()) / math.sqrt(len(errors))
         else:
             kind = installed().scores[metric.name]
@@ -128,7 +130,9 @@ class Job:
 
     def _synthesize(self, exemplar: Tensor) -> Outcome:
         recipe, shape, warnings = load_recipe(self.recipe), self.shape, list[str]()
-        request = Request.of(Mix.of(exemplar), recipe, seed=self.seed, steps=self.steps)
+        request = Request.of(
+            Mix.of(exemplar, mask=self.mask), recipe, seed=self.seed, steps=self.steps
+        )
         try:
             result = fulfil(request, warnings.append)
         except Interrupted:

@@ -10,6 +10,7 @@ from typing import Any
 from statreg.attribution import Attribution, load_attribution
 from statreg.attribution.storage import attribution_file
 from statreg.errors import InputError, located, unknown_name
+from statreg.images.masking import ALPHA
 from statreg.recipe import Recipe, load_recipe, read_yaml
 from statreg.registry import construct, installed, with_paths_from
 from statreg.storage import expanded
@@ -75,10 +76,12 @@ def load_study(
                 "the attribution is of colour images. Drop 'grey', or attribute in grey."
             )
         channels = ranking.findings.channels if ranking else 1 if spec.grey else None
+        paths = find_images(entries, output / SYNTHESES)
+        mask = spec.mask if spec.mask in (None, ALPHA) else folder / expanded(str(spec.mask))
         return Study(
             path.stem,
             spec.description,
-            list(read_exemplars(find_images(entries, output / SYNTHESES), spec.crop, channels)),
+            list(read_exemplars(paths, spec.crop, channels, mask)),
             planned,
             list(dict.fromkeys(spec.seeds)),
             spec.steps,

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from statreg.errors import InputError
 from statreg.recipe import once, sentences
+from statreg.scores.running import FILLED
 from statreg.studies.conditions import copying_operators
 from statreg.studies.grid import Cell, cells_of, take_up
 from statreg.studies.jobs import ERROR, Outcome, try_score
@@ -98,6 +99,8 @@ def _omissions(study: Study, cells: list[Cell]) -> Iterator[str]:
     """Those that are known before any job runs."""
     if study.attribution and (changed := study.attribution.findings.changed_code()):
         yield changed
+    if study.scores and any(cell.job and cell.job.mask is not None for cell in cells):
+        yield FILLED
     for shape in {cell.job.shape for cell in cells if cell.job}:
         yield from sentences(study.recipe.empty_terms(shape))
 

@@ -101,6 +101,7 @@ class StudySpec(Spec):
     version: int = Field(1, ge=1, le=FORMAT_VERSION)
     description: str = ""
     images: OneOrMore[PathText] | None = None
+    mask: PathText | None = None
     crop: PositiveInt | None = None
     grey: bool = False
     recipe: PathText | dict[str, Any] | None = None

@@ -9,4 +9,13 @@ from statreg.synthesis.interpolation import interpolate
 from statreg.synthesis.result import Synthesis
 from statreg.synthesis.single import synthesize
 
-__all__ = ["Checkpoint", "Interrupted", "Synthesis", "check_resources", "draw_windows", "inpaint", "interpolate", "synthesize"]
+__all__ = [
+    "Checkpoint",
+    "Interrupted",
+    "Synthesis",
+    "check_resources",
+    "draw_windows",
+    "inpaint",
+    "interpolate",
+    "synthesize",
+]

@@ -30,7 +30,9 @@ class Density:
             if isinstance(family := term.family, Pooled):
                 windows = family.placement.on(shape[1:]).windows
                 owners = family.places(shape)[0][term.index(shape)]
-                local += np.bincount(owners, minlength=len(windows)) / windows.areas @ windows._matrix
+                local += (
+                    np.bincount(owners, minlength=len(windows)) / windows.areas @ windows._matrix
+                )
             elif term.form.is_vector:
                 local += term.count(shape) / free.size
         values = shape[0] * free.sum()

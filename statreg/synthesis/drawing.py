@@ -45,8 +45,8 @@ def draw_windows(image: Tensor, source: Pooling | RecipeSource = "foveated") -> 
             )
     for number, placement in enumerate(placements):
         if (kept := placement.kept_pixels(shape[1:])) is not None:
-            picture[:, kept] = picture[:, kept].lerp(torch.tensor(_KEPT)[:, None], 0.4)
-        lines = _outlines(placement.on(shape[1:]).windows)
+            picture = picture.lerp(torch.tensor(_KEPT).view(3, 1, 1), 0.4 * torch.tensor(kept))
+        lines = torch.from_numpy(_outlines(placement.on(shape[1:]).windows))
         picture[:, lines] = torch.tensor(_LINES[number % len(_LINES)])[:, None]
     return picture[None]
 

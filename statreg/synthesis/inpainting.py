@@ -25,8 +25,10 @@ _log = logging.getLogger(__name__)
 
 Flags = NDArray[np.bool_]
 
-_RIM = 16  # pixels around the hole that count in full, and as many again in which the weight falls
-_SURROUNDINGS = 96  # pixels around the hole that the work takes in
+_RIM = 2  # pixels around the hole that are in its window
+_BAND = 2  # pixels on each side of its edge
+_LEAST_SAMPLES = 32  # of a pyramid level, in a window that is held to its statistics
+_SURROUNDINGS = 48  # pixels around the hole that the work takes in
 _MARGIN = 32  # pixels of mirror image, for a window that comes near an edge
 
 
@@ -46,7 +48,7 @@ def inpaint(
 ) -> Synthesis:
     """Fill a hole with new texture that continues its surroundings.
 
-    The statistics are matched in a window around the hole. What the hole held has no effect.
+    The statistics are matched in the hole, and along its edge. What the hole held has no effect.
 
     Args:
         image: (1, channels, height, width). Any pixels that are NaN are filled too.
@@ -62,7 +64,7 @@ def inpaint(
         checkpoint: As for `synthesize`.
 
     Returns:
-        The whole image, unchanged outside the hole. Its losses and errors are those of the window.
+        The whole image, unchanged outside the hole. Its losses and errors are of those two places.
 
     Raises:
         InputError: The hole is empty, covers everything or is of another size, or as for
@@ -84,7 +86,10 @@ def inpaint(
         raise InputError("the image holds infinite values. Replace them, or add them to the hole.")
     if exemplar is None:
         exemplar, mask = whole, _rest(missing, mask)
-    mix, loaded = Mix.of(exemplar, None, device, mask, like=whole), recipe_for(exemplar, recipe, "default")
+    mix, loaded = (
+        Mix.of(exemplar, None, device, mask, like=whole),
+        recipe_for(exemplar, recipe, "default"),
+    )
     if any(term.placement for term in loaded.terms(mix.shape)):
         raise InputError(
             f"{loaded.name} has a pooling, but a hole has a window of its own. Give a recipe with "
@@ -92,8 +97,8 @@ def inpaint(
         )
     box = _surroundings(missing)
     part = Fixed(whole[..., *box], torch.from_numpy(~missing[box]))
-    mix = replace(mix, matched_in=_window(missing[box]))
-    request = Request.of(mix, loaded, seed=seed, steps=steps, size=part.where.shape, held=part)
+    mix = replace(mix, matched_in=_windows(missing[box]))
+    request = Request.of(mix, loaded, seed=seed, steps=steps, size=missing[box].shape, held=part)
 
     def pasted(result: Synthesis) -> Synthesis:
         complete = whole.to(result.image, copy=True)
@@ -112,9 +117,13 @@ def _checked_hole(image: Tensor, hole: object) -> Flags:
         raise InputError(f"give one image, not a batch of {len(image)}.")
     missing = flags_of(hole, (image.shape[2], image.shape[3]), "the hole")
     if (gaps := image[0].isnan().any(0).cpu().numpy() & ~missing).any():
-        _log.warning("%s pixels outside the hole have no data, and are filled too.", f"{gaps.sum():,}")
+        _log.warning(
+            "%s pixels outside the hole have no data, and are filled too.", f"{gaps.sum():,}"
+        )
     if not (missing := missing | gaps).any():
-        raise InputError("the hole is empty. Make it white, or True, where the image is to be filled.")
+        raise InputError(
+            "the hole is empty. Make it white, or True, where the image is to be filled."
+        )
     if missing.all():
         raise InputError(
             "the hole covers everything, so there is nothing to continue. Make it black, or False, "
@@ -124,7 +133,9 @@ def _checked_hole(image: Tensor, hole: object) -> Flags:
 
 
 def _rest(hole: Flags, mask: MaskSource) -> NDArray[np.float64]:
-    rest = ~hole * (1.0 if mask is None else mask_array(mask, hole.shape))
+    rest: NDArray[np.float64] = ~hole * (
+        np.ones(hole.shape) if mask is None else mask_array(mask, hole.shape)
+    )
     if not rest.any():
         raise InputError("the mask lies within the hole, so nothing is left to measure. Widen it.")
     return rest
@@ -140,10 +151,17 @@ def _surroundings(hole: Flags) -> tuple[slice, slice]:
     return spans[0], spans[1]
 
 
-def _window(hole: Flags) -> Placement:
+def _windows(hole: Flags) -> Placement:
+    """The hole, and a band along its edge, in which a seam would stand out.
+
+    Each is little wider than it must be: the hole would make up for whatever its surroundings lack.
+    """
     from scipy.ndimage import distance_transform_edt
 
-    weights = (2 - distance_transform_edt(~hole) / _RIM).clip(0, 1)
-    at_edge = weights[[0, -1]].any() or weights[:, [0, -1]].any()
+    outside, inside = distance_transform_edt(~hole), distance_transform_edt(hole)
+    weights = np.stack([outside <= _RIM, outside + inside <= _BAND])
     size = hole.shape[0], hole.shape[1]
-    return Placement(Windows(weights[None]), _MARGIN if at_edge else 0, full_size=size)
+    near = outside < _MARGIN / 2
+    at_edge = near[[0, -1]].any() or near[:, [0, -1]].any()
+    least = min(_LEAST_SAMPLES, weights[0].sum())
+    return Placement(Windows(weights), _MARGIN if at_edge else 0, least, full_size=size)

@@ -148,7 +148,9 @@ class _Planner:
             values = given.values.to(mix.like) / (1 if request.units is None else request.units)
             fovea = Fixed(values - self._smooth, given.where.to(mix.like.device)).over(fovea)
         if fovea and fovea.where.all():
-            raise InputError("every pixel is fixed or in the fovea, so there is nothing to synthesize.")
+            raise InputError(
+                "every pixel is fixed or in the fovea, so there is nothing to synthesize."
+            )
         return fovea
 
     def _stages(self) -> tuple[Stage, ...]:

@@ -145,7 +145,9 @@ def _fixed_pixels(start: Tensor | None, fixed: object) -> Fixed | None:
             options=["start"],
         )
     if (flags := flags_of(fixed, (start.shape[2], start.shape[3]), "'fixed'")).all():
-        raise InputError("every pixel is fixed, so there is nothing to synthesize. Leave some free.")
+        raise InputError(
+            "every pixel is fixed, so there is nothing to synthesize. Leave some free."
+        )
     return Fixed(start, torch.from_numpy(flags)) if flags.any() else None
 
 

@@ -223,13 +223,18 @@ class _Runner:
     def _next_stage(self) -> None:
         index, history, taken = self._index + 1, self._history, self._stage.steps_taken
         stage, self._gained = self._plan.stages[index], self.has_gained
-        image = resampled(self._stage.best, stage.size).expand(-1, stage.mix.shape[0], -1, -1)
+        best = imposed(self._plan.stages[self._index].fixed, self._stage.best)
+        image = resampled(best, stage.size).expand(-1, stage.mix.shape[0], -1, -1)
+        if stage.fixed and image.shape[2:] != self._stage.best.shape[2:]:
+            image = stage.fixed.blended(image)
         self._enter(index, self._operated(stage.operations, image, index))
         self._earlier, self._taken = history, [*self._taken, taken]
 
     def _enter(self, index: int, start: Tensor) -> None:
         stage = self._plan.stages[index]
-        own = StageRun(self._request, stage.mix, self._loss_of(stage), start, stage.steps, stage.fixed)
+        own = StageRun(
+            self._request, stage.mix, self._loss_of(stage), start, stage.steps, stage.fixed
+        )
         self._index, self._stage = index, own
 
     def _loss_of(self, stage: Stage) -> Loss:
@@ -244,6 +249,7 @@ class _Runner:
         for operation in operations:
             try:
                 image = operation.apply(imposed(stage.fixed, image), context)
+                image = stage.fixed.blended(image) if stage.fixed else image
             except Inapplicable as reason:
                 self._leave_out(operation, str(reason) or "it does not apply")
                 if self._request.start is None and operation is self._plan.start[0]:

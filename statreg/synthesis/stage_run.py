@@ -28,7 +28,15 @@ INTERRUPTED = Ending(Stop.INTERRUPTED, "it was interrupted")
 
 
 class StageRun:
-    def __init__(self, request: Request, mix: Mix, loss: Loss, start: Tensor, steps: int, fixed: Fixed | None = None) -> None:
+    def __init__(
+        self,
+        request: Request,
+        mix: Mix,
+        loss: Loss,
+        start: Tensor,
+        steps: int,
+        fixed: Fixed | None = None,
+    ) -> None:
         self._solver, self._loss, self._fixed = request.recipe.solver, loss, fixed
         self._pixels = mix.pixels.distinct()
         self.best, self._lowest = request.admitted(imposed(fixed, start), mix), math.inf
@@ -79,7 +87,9 @@ class StageRun:
             return False
         images = self.best, self._problem.start  # Only the loss as it now stands can judge both.
         shape = self.objective.last_image.shape
-        best, start = (loss_value(self._loss, imposed(self._fixed, x.expand(shape))) for x in images)
+        best, start = (
+            loss_value(self._loss, imposed(self._fixed, x.expand(shape))) for x in images
+        )
         return _is_lower(best, start)
 
     def state(self) -> State | None:

@@ -1,13 +1,14 @@
 """The forms in which scikit-learn hands images over."""
 
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from torch import Tensor
 
 from statreg.errors import InputError
-from statreg.images import image_of, load_image
+from statreg.images import image_of, read_picture
 from statreg.images.arrays import Decoded
 from statreg.images.reading import picture_of
 
@@ -34,7 +35,7 @@ def _is_one_image(images: Any) -> bool:
 
 def read(image: Any, number: int) -> Tensor:
     if isinstance(image, str | PathLike):
-        return load_image(image)
+        return read_picture(Path(image)).pixels
     if not isinstance(image, Tensor):
         return image_of(np.asarray(image), f"image {number}").pixels
     planes = image.detach().cpu()

@@ -31,13 +31,17 @@ def wrap_pad(planes: Tensor, rows: tuple[int, int], columns: tuple[int, int]) ->
 
 
 def mirror_pad(planes: Tensor, margins: Margins) -> Tensor:
-    """Extend (..., height, width) planes by their mirror images, however wide the margins."""
+    """Extend (..., height, width) planes by their mirror images, so that they wrap with no jump.
+
+    Across the two margins of an axis, one edge's mirror image fades into the other's.
+    """
     for axis, (before, after) in zip((-2, -1), margins, strict=True):
-        side = planes.shape[axis]
-        if max(before, after) > side:
-            places = torch.arange(-before, side + after, device=planes.device) % (2 * side)
-            planes = planes.index_select(axis, places.minimum(2 * side - 1 - places))
-        else:
-            head, tail = planes.narrow(axis, 0, before), planes.narrow(axis, side - after, after)
-            planes = torch.cat([head.flip(axis), planes, tail.flip(axis)], axis)
+        side, steps = planes.shape[axis], torch.arange(before + after, device=planes.device)
+        places = torch.stack([side + steps, steps - len(steps)]) % (2 * side)
+        last, first = (planes.index_select(axis, p) for p in places.minimum(2 * side - 1 - places))
+        shares = (torch.pi / 2 * (steps.to(planes) + 0.5) / len(steps)).sin().square()
+        gap = last.lerp(first, shares[:, None] if axis == -2 else shares)
+        planes = torch.cat(
+            [gap.narrow(axis, after, before), planes, gap.narrow(axis, 0, after)], axis
+        )
     return planes

@@ -1,0 +1,85 @@
+"""The commands `inpaint` and `windows`."""
+
+import time
+from pathlib import Path
+from typing import Any
+
+from statreg import synthesis
+from statreg.cli import display, records
+from statreg.cli.inputs import read_exemplars
+from statreg.cli.synthesizing import Options
+from statreg.errors import InputError, Interrupted
+from statreg.images import IMAGE_SUFFIXES, Framing, Picture, check_fits, save_image, write_picture
+from statreg.images.masking import is_alpha, loaded_mask, read_masked
+from statreg.images.reading import read_with_gaps
+from statreg.protocol import shape_of
+from statreg.recipe import Recipe
+from statreg.recipe.model import placements_of
+from statreg.storage import check_output, check_recorded_output
+from statreg.storage.writing import together
+from statreg.synthesis import Synthesis
+
+
+def inpaint(
+    source: Path,
+    hole: str | None,
+    other: Path | None,
+    output: Path,
+    options: Options,
+    resume: bool,
+    every: float | None,
+) -> None:
+    """Ctrl-C still saves the best image so far."""
+    picture = read_with_gaps(source, options.framing.alpha, alpha_is_mask=is_alpha(hole))
+    gaps = picture.pixels[0].isnan().any(0)
+    if picture.mask is not None:
+        missing = gaps | (picture.mask < 1)
+    elif (missing := gaps if hole is None else loaded_mask(hole)) is gaps and not gaps.any():
+        raise InputError(f"{source} has no missing data. Say what to fill with --hole.")
+    texture: dict[str, Any]
+    if other:
+        read = read_exemplars([other], options.framing, mask=options.mask)
+        texture = {"exemplar": read.groups[0], "mask": read.masks}
+    elif is_alpha(options.mask):
+        raise InputError(
+            "--mask alpha goes with --from. For a transparent hole, give --hole alpha."
+        )
+    else:
+        texture = {"mask": loaded_mask(options.mask)}
+    files = [source, *filter(None, [other, records.file_of(hole)])]
+    check_recorded_output(output, IMAGE_SUFFIXES, inputs := files + options.inputs)
+    if not gaps.all():
+        check_fits(Picture(picture.pixels[..., ~gaps, None], picture.encoding), output)
+    words: list[object] = ["inpaint", *records.flags(hole=hole, **{"from": other})]
+    started = time.perf_counter()
+
+    def finish(result: Synthesis) -> None:
+        with together():
+            write_picture(Picture(result.image, picture.encoding), output)
+            options.record(output, words, [source], result, result.provenance, files[1:])
+        display.result(result, time.perf_counter() - started)
+        display.say(f"Wrote {output}")
+
+    same = {key: options.arguments[key] for key in ("recipe", "seed", "steps", "device")}
+    with records.checkpoint_beside(output, inputs, resume, every) as checkpoint:
+        try:
+            with display.progress("inpainting") as bar:
+                result = synthesis.inpaint(
+                    picture.pixels, missing, progress=bar, checkpoint=checkpoint, **texture, **same
+                )
+        except Interrupted as interruption:
+            if interruption.result.steps:
+                finish(interruption.result)
+            raise
+        finish(result)
+
+
+def windows(source: Path, output: Path, recipe: Recipe, framing: Framing) -> None:
+    check_output(output, IMAGE_SUFFIXES, [source, *recipe.files])
+    image = read_masked(source, framing).pixels
+    save_image(synthesis.draw_windows(image, recipe), output, depth=8)
+    shape = shape_of(image)
+    terms = recipe.terms(shape)
+    count = sum(len(placement.on(shape[1:]).windows) for placement in placements_of(terms))
+    entries = sum(term.count(shape) for term in terms)
+    display.say(f"Wrote {output}: {count:,} windows, with {entries:,} statistics.")

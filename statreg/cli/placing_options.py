@@ -1,0 +1,82 @@
+"""The options of the commands `inpaint` and `windows`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from statreg.cli.options import (
+    Alpha,
+    Crop,
+    Device,
+    Every,
+    Fixation,
+    Grey,
+    MaskFile,
+    OwnRecipe,
+    Picture,
+    Plugins,
+    Recipe,
+    Resize,
+    Resume,
+    Scaling,
+    Seed,
+    Steps,
+    parse_framing,
+    parse_pooling,
+)
+
+
+def inpaint(
+    image: Annotated[Path, typer.Argument(metavar="IMAGE")],
+    output: Picture,
+    hole: Annotated[
+        str | None,
+        typer.Option(
+            metavar="MASK",
+            help="An image that is white where IMAGE is to be filled, or `alpha` for its "
+            "transparent parts. Default: its pixels with no data.",
+        ),
+    ] = None,
+    other: Annotated[
+        Path | None,
+        typer.Option(
+            "--from", metavar="EXEMPLAR", help="Fill it with this texture. Default: that of IMAGE."
+        ),
+    ] = None,
+    mask: MaskFile = None,
+    recipe: OwnRecipe = None,
+    seed: Seed = 0,
+    steps: Steps = None,
+    alpha: Alpha = None,
+    resume: Resume = False,
+    every: Every = None,
+    device: Device = "cpu",
+    plugins: Plugins = None,
+) -> None:
+    """Fill a hole in an image with texture. Every other pixel stays as it is."""
+    from statreg.cli import placing, synthesizing
+
+    framing = parse_framing(False, None, None, alpha)
+    options = synthesizing.Options(recipe, seed, steps, device, framing=framing, mask=mask)
+    placing.inpaint(image, hole, other, output, options, resume, every)
+
+
+def windows(
+    image: Annotated[Path, typer.Argument(metavar="IMAGE")],
+    output: Picture,
+    recipe: Recipe = "foveated",
+    fixation: Fixation = None,
+    scaling: Scaling = None,
+    grey: Grey = False,
+    crop: Crop = None,
+    resize: Resize = None,
+    alpha: Alpha = None,
+    plugins: Plugins = None,
+) -> None:
+    """Draw a recipe's pooling windows over an image."""
+    from statreg.cli import placing
+    from statreg.recipe import load_recipe, with_pooling
+
+    placed = with_pooling(load_recipe(recipe), **parse_pooling(fixation, scaling))
+    placing.windows(image, output, placed, parse_framing(grey, crop, resize, alpha))
