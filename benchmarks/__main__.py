@@ -5,7 +5,17 @@ import platform
 
 import torch
 
-from benchmarks import attributions, findings, human, kernels, pictures, pursuit, quality, speed
+from benchmarks import (
+    attributions,
+    findings,
+    foveated,
+    human,
+    kernels,
+    pictures,
+    pursuit,
+    quality,
+    speed,
+)
 from statreg.kernels.simd import LANES
 
 TABLES = {
@@ -13,7 +23,7 @@ TABLES = {
     for table in (
         *(speed.speed, speed.shared, speed.projection, speed.metamer, speed.transport),
         *(speed.generator, speed.attribution, pursuit.pursuit, pursuit.blocks, speed.analysis),
-        *(speed.startup, speed.scaling, kernels.kernels),
+        *(foveated.foveated, speed.startup, speed.scaling, kernels.kernels),
         *(quality.quality, quality.untuned, quality.models, human.human),
         *(findings.composition, attributions.recall, attributions.rankings, attributions.agreement),
         *(attributions.classes, pursuit.needed, pursuit.contributions),

@@ -4,12 +4,18 @@ The plain versions use statreg's filters and index sets, so that they compute th
 """
 
 from collections.abc import Callable
+from contextlib import ExitStack
+from functools import cache
+from unittest import mock
 
 import numpy as np
 import torch
 from torch import Tensor
 
 import statreg
+from statreg.kernels import bands, filtering, windowed_moments
+from statreg.kernels.weights import SparseWeights
+from statreg.kernels.windowed import WindowedProducts
 from statreg.transforms import frequencies
 from statreg_alpha.model import dyadic_shifts
 from statreg_alpha.wavelets import morlet
@@ -117,3 +123,33 @@ def phase_randomized(exemplar: Tensor) -> Tensor:
     phases = torch.fft.fft2(white).sgn()
     phases[0, 0] = 1
     return torch.fft.ifft2(torch.fft.fft2(exemplar) * phases).real.clamp(0, 1)
+
+
+def foveated_dense(exemplar: Tensor) -> Statistics:
+    """The errors of `foveated`, with no kernel: a map for each product, times dense windows."""
+
+    @cache
+    def dense(weights: SparseWeights) -> Tensor:
+        matrix = torch.zeros(weights.grid[0] * weights.grid[1], len(weights))
+        matrix[weights.pixels, weights.owners] = torch.tensor(weights.weights).float()
+        return matrix
+
+    def products(own: WindowedProducts, maps: Tensor, weights: SparseWeights) -> tuple[Tensor, ...]:
+        planes, entries = maps.unbind(1), own._entries.tolist()
+        shifted = {(b, *lag): planes[b].roll(lag, (1, 2)) for _, b, *lag in entries}
+        column = {key: number for number, key in enumerate(shifted)}
+        pairs = [planes[a] * shifted[tuple(rest)] for a, *rest in entries]
+        sums = torch.stack([*planes, *shifted.values(), *pairs], 1).flatten(2) @ dense(weights)
+        means, of_shifted, of_pairs = sums.mT.split([len(planes), len(shifted), len(pairs)], 2)
+        seconds = [column[tuple(rest)] for _, *rest in entries]
+        return means, of_pairs - means[..., own._entries[:, 0]] * of_shifted[..., seconds]
+
+    def model(image: Tensor) -> Tensor:
+        with ExitStack() as patches:
+            patches.enter_context(mock.patch.object(WindowedProducts, "__call__", products))
+            for module in (bands, filtering, windowed_moments):
+                patches.enter_context(mock.patch.object(module, "has_kernel", lambda *_: False))
+            return torch.cat([*loss.residuals(image).values()], dim=1)
+
+    loss = statreg.compose("foveated", exemplar)
+    return model

@@ -4,6 +4,9 @@ import os
 from functools import cache
 from pathlib import Path
 
+import numpy as np
+from PIL import Image
+
 from statreg.images import image_of, load_image, save_image
 from statreg.samples import Sample
 from statreg.samples.generated import textures as generate
@@ -35,6 +38,19 @@ def generated(folder: Path, count: int) -> Path:
 def speed_exemplar(colours: int) -> Path:
     """The time of an evaluation does not depend on the picture."""
     return (Sample.GRAVEL if colours == 1 else Sample.TISSUE).path
+
+
+@cache
+def scene(colours: int) -> Path:
+    """A photograph of scikit-learn's, at 512 px."""
+    from sklearn.datasets import load_sample_image
+
+    part = Image.fromarray(load_sample_image("china.jpg")).crop((106, 0, 533, 427))
+    image = image_of(np.asarray(part.resize((512, 512), Image.BICUBIC)), "china").pixels
+    save_image(
+        image if colours == 3 else image.mean(1, True), file := OUTPUT / f"scene{colours}.png"
+    )
+    return file
 
 
 def race_exemplars() -> list[Path]:

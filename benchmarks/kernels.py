@@ -25,7 +25,10 @@ from statreg.kernels import (
 )
 from statreg.kernels.shifted_direct import DirectProducts
 from statreg.kernels.shifted_spectral import SpectralProducts
+from statreg.kernels.windowed import WindowedProducts
 from statreg_alpha.model import shifts_of
+from statreg_ps.model import Model
+from statreg_ps.pooled import _level
 
 Call = Callable[[], object]
 Kernel = tuple[str, float | None, Call, Call | None]
@@ -39,7 +42,13 @@ _TRANSFORM = 5 * _PIXELS * math.log2(_PIXELS)
 def kernels(rounds: int) -> Rows:
     """Kernels"""
     yield "Kernel", "ms", "GFLOP/s", "Plain torch: ms"
-    for title, operations, own, twin in (*_products(), *_shifted(), *_fourier(), *_others()):
+    for title, operations, own, twin in (
+        *_products(),
+        *_shifted(),
+        *_windowed(),
+        *_fourier(),
+        *_others(),
+    ):
         seconds = _median(own, rounds)
         rate = f"{operations / seconds / 1e9:.0f}" if operations else ""
         plain = f"{_median(twin, rounds // 4 + 1) * 1e3:.1f}" if twin else ""
@@ -82,6 +91,16 @@ def _shifted() -> Iterator[Kernel]:
     ):
         own = partial(method.forward, channels[0].numpy())
         yield f"Shifted products of `alpha.i`, {title}", 2 * len(entries) * _PIXELS, own, twin
+
+
+def _windowed() -> Iterator[Kernel]:
+    """The finest level of `foveated`, whose windows cover a pixel 2.2 times."""
+    entries = _level(4, tuple(Model(4, 4, 7).lags), 1)[0]._entries[:, :4]
+    products, channels = WindowedProducts(entries, centred=True), _noise(1, 22, *_SIZE)
+    weights = statreg.pooling("log_polar")._sparse_windows(_SIZE)._on(channels, 0)
+    own, twin = (partial(method, channels, weights) for method in (products, products.plain))
+    title = f"Windowed products, {len(entries)} in {len(weights)} windows"
+    yield title, 2 * len(entries) * len(weights.pixels), own, twin
 
 
 def _fourier() -> Iterator[Kernel]:

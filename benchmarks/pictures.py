@@ -7,7 +7,7 @@ import torch
 from matplotlib.figure import Figure
 
 import statreg
-from benchmarks import data
+from benchmarks import data, foveated
 from benchmarks.findings import ALPHA_CURVE, GRAM_CURVE
 from benchmarks.rows import Rows
 from benchmarks.studies import Run, ranking_of, results_of, run_statreg
@@ -64,4 +64,7 @@ PICTURES = {
     "alpha_pruning.png": partial(_curve, ALPHA_CURVE),
     "interpolation.png": _interpolation,
     "transport.png": _transport,
+    "metamer.jpg": foveated.metamer,
+    "lesions.jpg": foveated.lesions,
+    "inpainting.jpg": foveated.inpainting,
 }

@@ -22,6 +22,7 @@ import torch
 
 import statreg
 from benchmarks import baselines, data
+from statreg.recipe import load_recipe, with_pooling
 
 _SETTLE = 0.05  # seconds, for the last contender's threads to stop spinning
 _TURN = 0.5  # seconds
@@ -36,6 +37,8 @@ class Work:
     side: int = 256
     steps: int | None = None
     """If given, the work is a whole synthesis of this many steps instead."""
+    scaling: float | None = None
+    """Of its pooling, in place of the recipe's."""
 
 
 @dataclass(frozen=True)
@@ -88,6 +91,8 @@ def _prepare(work: Work) -> Callable[[], object]:
     tiles = -(-work.side // 256)
     exemplar = statreg.load_image(data.speed_exemplar(work.colours)).repeat(1, 1, tiles, tiles)
     exemplar = exemplar[..., : work.side, : work.side].contiguous()
+    if work.name.startswith("foveated"):
+        exemplar = statreg.load_image(data.scene(work.colours))
     if work.steps:
         statreg.synthesize(exemplar, work.name, steps=2)
         return partial(statreg.synthesize, exemplar, work.name, steps=work.steps)
@@ -101,7 +106,8 @@ def _prepare(work: Work) -> Callable[[], object]:
         def loss(image: torch.Tensor) -> torch.Tensor:
             return (model(image) - target).square().sum()
     else:
-        loss = statreg.compose(work.name, exemplar).advance
+        recipe = with_pooling(load_recipe(work.name), scaling=work.scaling)
+        loss = statreg.compose(recipe, exemplar).advance
 
     def evaluate() -> None:
         image.grad = None

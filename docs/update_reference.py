@@ -11,13 +11,15 @@ PAGE = Path(__file__).with_name("reference.md")
 TOPICS = {
     "Making textures": "synthesize Synthesis Stop SynthesisFailed interpolate "
     "Checkpoint train Generator",
+    "Where statistics are taken": "inpaint pooling pooled draw_windows",
     "Measuring and judging": "analyze Statistics compose Loss score evaluate TextureStatistics",
     "Ranking and studies": "attribute prune pursue contribution study StudyResults Table",
     "Files": "load_image save_image load_statistics save_statistics load_generator save_generator",
     "Looking things up": "registered families family count InputError",
     "Writing a family": "register hookimpl check_family Family Shape Labels CloudFamily "
-    "SharedFamily Representation Wrapper",
-    "Writing other plugins": "Operator OperatorContext Inapplicable Distance Solver Problem Score",
+    "SharedFamily Representation Wrapper Windows",
+    "Writing other plugins": "Operator OperatorContext Inapplicable Pooling Distance Solver "
+    "Problem Score",
 }
 """Each public name of `statreg`, where a reader would look for it."""
 _MODULES = {"Kernels": "kernels", "Transforms": "transforms"}

@@ -33,6 +33,12 @@ def test_the_gram_baseline_gives_the_same_values():
     )
 
 
+def test_the_dense_baseline_gives_the_same_errors():
+    x, y = photograph(1, 64, 64), photograph(1, 64, 64).mT
+    ours = torch.cat([*statreg.compose("foveated", x).residuals(y).values()], dim=1)
+    assert relative_error(baselines.foveated_dense(x)(y), ours) < 1e-4
+
+
 def test_the_gotex_baseline_takes_the_same_steps():
     x, y = photograph(3, 40, 48, torch.float64), noise(1, 3, 32, 32, dtype=torch.float64)
     theirs, ours = baselines.gotex_by_matrix(x), statreg.compose("gotex_patch", x)

@@ -107,6 +107,7 @@ def test_commands_run_on_small_stand_ins(page, run, ranked, tmp_path, monkeypatc
     for name in (
         "bark",
         "moss",
+        "scene",
         "wall.colour",
         "wall.height",
         "wall.normal",
@@ -118,6 +119,8 @@ def test_commands_run_on_small_stand_ins(page, run, ranked, tmp_path, monkeypatc
         statreg.save_image(photograph(3, 40, 40), f"{name}.png")
     for folder in ("unseen", "demo/unseen"):
         statreg.save_image(photograph(1, 128, 128), f"{folder}/a.png")
+    for name in ("mask", "hole"):
+        statreg.save_image((photograph(1, 40, 40) > 0.5).float(), f"{name}.png")
     statreg.save_image(photograph(1, 250, 250).repeat(1, 1, 8, 8), "IMG_0042.JPG")
     for folder in ("textures", "demo/textures"):
         write_textures(folder, 12, side=40)
@@ -132,6 +135,7 @@ def test_commands_run_on_small_stand_ins(page, run, ranked, tmp_path, monkeypatc
         Path("ranking").symlink_to(ranked)
     quick = {
         "synthesize": "--steps 0",
+        "inpaint": "--steps 0",
         "interpolate": "--steps 0",
         "train": "--steps 1 --size 32x32",
         "attribute": "--workers 0 --crop 32 --seeds 1 --epochs 1",

@@ -15,7 +15,7 @@ from statreg.transforms import Grid
 
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 
-_FOVEA = 16  # pixels
+_FOVEA = 1 / 32  # of the image's longer side
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class LogPolar(Tapered):
     overlap: Annotated[float, Field(gt=0, le=1)] = 0.5
     """The width of a window's falling edge, in spacings of the windows."""
     fovea: Positive | None = None
-    """The eccentricity from which rings are counted; by default 16 pixels."""
+    """The eccentricity from which rings are counted; by default 1/32 of the longer side."""
     fixation: tuple[FiniteFloat, FiniteFloat] | None = None
     """(x, y): right and down from the top left pixel. By default the image's centre."""
     pixels_per_degree: Positive | None = None
@@ -51,14 +51,13 @@ class LogPolar(Tapered):
     def _unit(self) -> float:
         return self.pixels_per_degree or 1
 
-    @property
-    def _radius(self) -> float:
+    def _radius(self, size: Grid) -> float:
         """Of the fovea, in pixels."""
-        return _FOVEA if self.fovea is None else self.fovea * self._unit
+        return _FOVEA * max(size) if self.fovea is None else self.fovea * self._unit
 
     def labels(self, size: Grid) -> Labels:
         ring, wedge = self._numbers(size)
-        eccentricity = self._radius * np.exp(ring * self._spacing) / self._unit
+        eccentricity = self._radius(size) * np.exp(ring * self._spacing) / self._unit
         angle = 360 * wedge / self._wedges
         return Labels(
             eccentricity=eccentricity.round(2), angle=angle.round(2), ring=ring, wedge=wedge
@@ -87,7 +86,7 @@ class LogPolar(Tapered):
 
     def _ring_position(self, size: Grid) -> Doubles:
         eccentricity = np.hypot(*self._offsets(size))
-        return np.log((eccentricity / self._radius).clip(min=1)) / self._spacing
+        return np.log((eccentricity / self._radius(size)).clip(min=1)) / self._spacing
 
     def _offsets(self, size: Grid) -> tuple[Doubles, Doubles]:
         """Of the rows and the columns from the fixation, in pixels."""

@@ -46,7 +46,8 @@ def pooled(family: Family, windows: Pooling | Tensor | ArrayLike) -> Family:
 
     Examples:
         >>> x = statreg.load_image("demo/exemplar.png")
-        >>> family = statreg.pooled(statreg.family("gram.marginal"), statreg.pooling("log_polar"))
+        >>> windows = statreg.pooling("log_polar", fovea=16)
+        >>> family = statreg.pooled(statreg.family("gram.marginal"), windows)
         >>> family.labels(x.shape[1:])[0]
         window=0 eccentricity=26.25 angle=0.0 ring=1 wedge=0 moment=mean colour=0
     """

@@ -65,9 +65,10 @@ def test_awkward_pictures_give_a_finished_synthesis(synthesized, caplog):
     assert "because the exemplar is constant" in said
     for name, pattern in patterns().items():
         assert "after 3 steps" in synthesized(pattern[None, None])[1], name
-    assert all(line.startswith("left out") for line in caplog.messages)
+    usual = "left out", "the model all but determines"
+    assert all(line.startswith(usual) for line in caplog.messages)
     synthesized(photograph(3, 12, 12))
-    (warning,) = (line for line in caplog.messages if not line.startswith("left out"))
+    (warning,) = (line for line in caplog.messages if not line.startswith(usual))
     assert "12x12 px the exemplar is too small for the coarser scales" in warning
     assert "32 px" in warning
 

@@ -67,6 +67,8 @@ def test_a_scientists_file_is_synthesized_in_its_own_kind(
 
 
 @pytest.mark.parametrize("name", ["nodata_minus9999.tif", "nodata_float_min.tif"])
-def test_declared_no_data_is_refused(inputs, name):
-    with pytest.raises(statreg.InputError, match="40 of its pixels are no-data"):
-        statreg.load_image(inputs / "faults" / name)
+def test_declared_no_data_is_counted_and_left_out(inputs, name, run, tmp_path, caplog):
+    run(f"synthesize {inputs}/faults/{name} -r gram --steps 2 -o {tmp_path}/out.npy")
+    assert "40 of its pixels are no-data" in caplog.text
+    x, made = statreg.load_image(inputs / "faults" / name).numpy(), np.load(tmp_path / "out.npy")
+    assert np.nanmin(x) <= made.min() < made.max() <= np.nanmax(x)

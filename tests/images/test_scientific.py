@@ -120,14 +120,19 @@ def test_saved_statistics_generators_and_studies_keep_the_type_too(run):
         ("float32", np.nan, "nan"),
     ],
 )
-def test_no_data_is_refused_by_name_and_counted(kind, value, text):
+def test_no_data_becomes_nan_and_is_counted(kind, value, text, caplog):
     samples, tags = (1 + 200 * BANDS[..., 0]).astype(kind), [(42113, "s", 0, text)]
     tifffile.imwrite("whole.tif", samples, extratags=tags)
-    statreg.load_image("whole.tif")
+    whole = statreg.load_image("whole.tif")
     samples[3, :7] = value
     tifffile.imwrite("gaps.tif", samples, extratags=tags)
-    with pytest.raises(statreg.InputError, match=r"gaps\.tif: 7 of its pixels are no-data"):
-        statreg.load_image("gaps.tif")
+    whole[..., 3, :7] = torch.nan
+    torch.testing.assert_close(statreg.load_image("gaps.tif"), whole, equal_nan=True)
+    assert "gaps.tif: 7 of its pixels are no-data" in caplog.text
+    with pytest.raises(
+        statreg.InputError, match=r"7 of its pixels are no-data.*cannot be left out"
+    ):
+        statreg.pursue("gaps.tif", "gram", 300)
 
 
 def test_fits_has_astropys_values():
@@ -140,8 +145,7 @@ def test_fits_has_astropys_values():
     fits.writeto("cube.fits", np.moveaxis(BANDS, 2, 0))
     np.testing.assert_allclose(loaded("cube.fits"), BANDS, atol=1e-7)
     fits.writeto("blank.fits", signed, fits.Header({"BLANK": int(signed[0, 0])}))
-    with pytest.raises(statreg.InputError, match="no-data"):
-        statreg.load_image("blank.fits")
+    assert (np.isnan(loaded("blank.fits")[..., 0]) == (signed == signed[0, 0])).all()
 
 
 def test_without_astropy_fits_is_refused_with_the_repair(monkeypatch):

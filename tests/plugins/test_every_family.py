@@ -6,7 +6,7 @@ import pytest
 import torch
 
 import statreg
-from statreg.checks import Verdict, running, verdicts
+from statreg.checks import running, verdicts
 from support import OneDevice, noise, photograph, relative_error
 
 pytestmark = pytest.mark.slow
@@ -77,7 +77,11 @@ def test_it_passes_every_check(family, monkeypatch):
         family = replace(family, J=3)  # to keep float64 quick
     results = verdicts(family.family if isinstance(family, Flattened) else family)
     others = [result for result in results if result.status != "passed"]
-    assert others in ([], [Verdict("traits", "note", "it declares none.")])
+    notes = {result.check: result.message for result in others if result.status == "note"}
+    assert len(notes) == len(others)
+    assert notes.pop("traits", "it declares none.") == "it declares none."
+    exact = not (isinstance(family, Flattened) or family.name in ("pixel.spectrum", "learned.code"))
+    assert list(notes) == ([] if exact else ["pooling"])
 
 
 @pytest.mark.parametrize("size", [(72, 72), (35, 67)])

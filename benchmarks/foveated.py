@@ -1,0 +1,109 @@
+"""Pooled statistics: their speed, and the pictures of metamers and of filled holes."""
+
+from pathlib import Path
+
+import torch
+from matplotlib.figure import Figure
+
+import statreg
+from benchmarks import data
+from benchmarks.rows import Rows, verdict
+from benchmarks.studies import run_statreg
+from benchmarks.timing import UNIT, Timing, Work, time_in_turn
+from statreg.samples import Sample
+
+# (colours, the most time in Y, the most memory in GB)
+EVALUATIONS = [(1, 2, 1.5), (3, 7, 2)]
+METAMER = 700  # Y
+MOST_GROWTH = 1.5
+LESION = Path(__file__).parents[1] / "examples" / "lesion.yaml"
+
+
+def foveated(rounds: int) -> Rows:
+    """`foveated` at 512 px"""
+    yield "Work", "ms", "Y", "GB", "Dense: ms", "Dense: GB", "Target", ""
+    ours = {colours: Work("foveated", colours, 512) for colours in (1, 3)}
+    dense = {colours: Work("foveated_dense", colours, 512) for colours in (1, 3)}
+    finer = Work("foveated", 1, 512, scaling=0.25)
+    time_in_turn([*ours.values()], 1, shared=True)  # so that compiling counts in no row
+    times = time_in_turn([UNIT, *ours.values(), finer], rounds)
+    times |= time_in_turn([*dense.values()], max(rounds // 6, 1))
+
+    def cells(own: Timing, unit: Timing = times[UNIT]) -> list[str]:
+        seconds, size = own.seconds, own.peak_bytes / 1e9
+        return [f"{seconds * 1e3:,.0f}", f"{seconds / unit.seconds:.2f}", f"{size:.2f}"]
+
+    yield "Y: plenoptic", *cells(times[UNIT]), *[""] * 4
+    for colours, most, memory in EVALUATIONS:
+        own = times[ours[colours]]
+        held = own.seconds <= most * times[UNIT].seconds, own.peak_bytes < memory * 1e9
+        title = f"One evaluation, {'grey' if colours == 1 else 'colour'}"
+        baseline = cells(times[dense[colours]])[::2]
+        yield title, *cells(own), *baseline, f"≤ {most} Y, < {memory} GB", verdict(*held)
+    growth = [
+        a / b for a, b in zip(*(vars(times[w]).values() for w in (finer, ours[1])), strict=True)
+    ]
+    title = "Grey at scaling 0.25: {:.2f}× the time, {:.2f}× the memory".format(*growth)
+    yield (
+        title,
+        *cells(times[finer]),
+        "",
+        "",
+        f"≤ {MOST_GROWTH}×",
+        verdict(max(growth) <= MOST_GROWTH),
+    )
+    whole = Work("foveated", 1, 512, steps=350)
+    times = time_in_turn([UNIT, whole], max(rounds // 6, 1))
+    held = times[whole].seconds <= METAMER * times[UNIT].seconds
+    yield (
+        "A whole metamer, grey",
+        *cells(times[whole], times[UNIT]),
+        "",
+        "",
+        "≤ 700 Y",
+        verdict(held),
+    )
+
+
+def metamer(path: Path) -> None:
+    images = {"photograph": statreg.load_image(data.scene(3))}
+    images["pooling windows"] = statreg.draw_windows(images["photograph"])
+    _save([{**images, "metamer": _metamer("colour")}], path)
+
+
+def lesions(path: Path) -> None:
+    first = {"photograph": statreg.load_image(data.scene(1))}
+    first["scaling 0.25"] = _metamer("fine", "--grey", "--scaling", 0.25)
+    first["scaling 0.5"] = _metamer("grey", "--grey")
+    second = {"another seed": _metamer("seed", "--grey", "--seed", 1)}
+    second["foveated_gram"] = _metamer("gram", "--grey", recipe="foveated_gram")
+    second["lesioned"] = _metamer("lesion", "--grey", recipe=LESION)
+    _save([first, second], path)
+
+
+def inpainting(path: Path) -> None:
+    hole, row = torch.zeros(256, 256, dtype=torch.bool), {}
+    hole[96:160, 96:160] = True
+    for sample in (Sample.GRAVEL, Sample.TISSUE):
+        image = statreg.load_image(sample.path).masked_fill(hole, 1)
+        row |= {sample.value: image, f"{sample.value}, filled": statreg.inpaint(image, hole).image}
+    _save([row], path)
+
+
+def _metamer(name: str, *options: object, recipe: object = "foveated") -> torch.Tensor:
+    if not (file := data.OUTPUT / "metamers" / f"{name}.png").exists():
+        run_statreg("synthesize", data.scene(3), "-r", recipe, *options, "-o", file)
+    return statreg.load_image(file)
+
+
+def _save(rows: list[dict[str, torch.Tensor]], path: Path) -> None:
+    side = next(iter(rows[0].values())).shape[3] / 100
+    figure = Figure((side * len(rows[0]) + 0.3, (side + 0.45) * len(rows)), layout="constrained")
+    cells = figure.subplots(len(rows), len(rows[0]), squeeze=False).flat
+    for axes, (title, image) in zip(
+        cells, (own for row in rows for own in row.items()), strict=True
+    ):
+        axes.imshow(image[0].expand(3, -1, -1).permute(1, 2, 0).clamp(0, 1))
+        axes.set_title(title, fontsize=14)
+        axes.set_axis_off()
+    figure.savefig(path, dpi=100, pil_kwargs={"quality": 88})

@@ -1,0 +1,144 @@
+"""Pooled recipes: their keys, their syntheses, and the rest of statreg on them."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+
+import statreg
+from statreg.recipe import load_recipe
+from statreg_ps import pooled
+from support import photograph, read_table
+
+X = photograph(1, 64, 64)
+SMALL = {
+    "pooling": {"name": "log_polar", "scaling": 1, "fovea": 4},
+    "terms": [{"family": ["gram.marginal", "gram.sub_Xcolor"], "params": {"levels": 2}}],
+    "solver": {"steps": 3},
+}
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def poolings(recipe):
+    return {
+        term.name: term.written().get("pooling") for term in load_recipe(recipe).terms((1, 64, 64))
+    }
+
+
+def test_a_recipes_pooling_serves_all_terms_and_changes_key_by_key():
+    own = [
+        {"family": "ps.phase", "pooling": "none"},
+        {"family": "ps.real", "pooling": {"scaling": 1}},
+        {"family": "pixel.histogram", "pooling": "grid"},
+    ]
+    found = poolings({"extends": "foveated", "pooling": {"fovea": 3}, "terms": own})
+    usual = {"name": "log_polar", "scaling": 0.5, "margin": 64, "least_samples": 4, "fovea": 3}
+    assert found["ps.marginal"] == usual
+    assert found["ps.phase"] is None
+    assert found["ps.real"] == {**usual, "scaling": 1}
+    assert found["pixel.histogram"] == {"name": "grid", "margin": 64, "least_samples": 4}
+    assert not any(poolings({"extends": "foveated", "pooling": "none"}).values())
+
+
+def test_all_terms_share_one_pass(monkeypatch):
+    loss, calls, parts = statreg.compose("foveated", X), [], pooled._parts
+    monkeypatch.setattr(pooled, "_parts", lambda *own: calls.append(1) or parts(*own))
+    loss(X)
+    assert len(calls) == 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("recipe", ["foveated", "foveated_gram"])
+def test_a_metamer_is_true_at_the_fixation_keeps_its_sky_and_differs_outwards(recipe):
+    x = photograph(1, 128, 128)
+    x[..., :40, :] = 0.9
+    keys = {"extends": recipe, "pooling": {"fixation": [64, 80], "margin": 16}}
+    first, second = (
+        statreg.synthesize(x, keys, steps=40, seed=seed).image[0, 0] for seed in (0, 1)
+    )
+    eccentricity = np.hypot(*(np.indices((128, 128)) - np.array([80, 64])[:, None, None]))
+    assert first[eccentricity < 5].equal(x[0, 0][eccentricity < 5])
+    assert (first[:10] - 0.9).abs().mean() < 0.03
+    near, far = eccentricity < 8, (eccentricity > 45) & (np.arange(128) > 50)[:, None]
+    assert (first - second)[far].std() > max(0.08, 2 * (first - second)[near].std())
+
+
+def test_the_run_counts_statistics_per_pixel_and_warns_if_they_leave_no_freedom(caplog):
+    result = statreg.synthesize(X, SMALL)
+    free = (~statreg.pooling("log_polar", scaling=1, fovea=4).kept_pixels((64, 64))).sum()
+    count = sum(statreg.count(SMALL, (64, 64))["grey"].values())
+    assert result.provenance["statistics_per_pixel"] == pytest.approx(count / free)
+    assert caplog.messages == []
+    statreg.synthesize(X, "foveated", steps=0)
+    assert "all but determines" in caplog.text
+
+
+def test_windows_shrink_with_a_stage(caplog):
+    ramp = X + torch.linspace(0, 2, 64)
+    recipe = {**SMALL, "solver": {"stages": [{"shrink": 2, "share": 15}, {}], "steps": 16}}
+    result = statreg.synthesize(ramp, recipe)
+    assert [stage["size"] for stage in result.provenance["ran"]["stages"]] == [[32, 32], [64, 64]]
+    assert result.image[..., 48:].mean() - result.image[..., :16].mean() > 1
+
+
+@pytest.mark.parametrize("suffix", [".safetensors", ".npz"])
+def test_saved_statistics_keep_their_windows_and_say_that_they_lack_the_fovea(suffix, caplog):
+    statreg.save_statistics(statreg.analyze(X, SMALL), f"s{suffix}")
+    (saved,) = statreg.load_statistics(f"s{suffix}")
+    assert {"window", "eccentricity", "angle"} < saved.terms["gram.marginal"].labels.columns.keys()
+    assert statreg.compose(saved.recipe, saved)(X.mT) == statreg.compose(SMALL, X)(X.mT)
+    statreg.synthesize(saved)
+    assert "left out the original pixels of the fovea" in caplog.text
+    with pytest.raises(statreg.InputError, match="with another pooling"):
+        statreg.compose({**SMALL, "pooling": "log_polar"}, saved)
+
+
+@pytest.mark.parametrize(
+    ("recipe", "options", "cause"),
+    [
+        (SMALL, {"size": (64, 80)}, "place by place"),
+        ({"extends": "ps_projection", "pooling": "grid"}, {}, "cannot take a pooling"),
+        ({"extends": "gotex_patch", "pooling": "grid"}, {}, "cannot be pooled"),
+    ],
+)
+def test_what_a_pooling_cannot_go_with_is_refused(recipe, options, cause):
+    with pytest.raises(statreg.InputError, match=cause):
+        statreg.synthesize(X, recipe, **options)
+
+
+@pytest.mark.slow
+def test_a_study_and_a_pursuit_keep_the_pooling():
+    statreg.save_image(X, "x.png")
+    keys = {"images": "x.png", "recipe": SMALL, "conditions": ["full", {"drop": "gram.sub_Xcolor"}]}
+    full, dropped = statreg.study({**keys, "steps": 20}, "study").summary["mean"]
+    assert full < dropped / 2
+    assert {row["family"] for row in read_table("study/family_errors.csv")} == {*poolings(SMALL)}
+    terms = [{"family": ["gram.marginal", "gram.sub_Xori"], "params": {"levels": 1}}]
+    pruned = statreg.pursue(X, {**SMALL, "terms": terms}, 150)
+    assert sum(statreg.count(pruned, (64, 64))["grey"].values()) == 150
+    assert all(own == SMALL["pooling"] for own in poolings(pruned).values())
+
+
+def test_the_commands_move_the_fixation_and_the_record_keeps_it(run):
+    statreg.save_image(X, "x.png")
+    Path("r.yaml").write_text(str(SMALL))
+    said = run("synthesize x.png -r r.yaml --fixation 10,50 --scaling 0.9 -o out.png").out
+    assert "statistics per pixel" in said
+    assert statreg.load_image("out.png")[..., 47:53, 7:13].equal(X[..., 47:53, 7:13])
+    again = json.loads(Path("out.png.statreg.json").read_text())["again"]
+    run(f"{again.removeprefix('statreg ')} -o again.png")
+    assert Path("again.png").read_bytes() == Path("out.png").read_bytes()
+    assert " windows, with " in run("windows x.png -r r.yaml --fixation 10,50 -o w.png").out
+    red, green, _ = statreg.load_image("w.png")[0, :, 50, 10]
+    assert red > green + 0.3
+    for line, cause in {
+        "--fixation 3": "takes X,Y",
+        "--fixation 3,4": "no pooling with a fix",
+    }.items():
+        assert cause in run(f"synthesize x.png {line} -o out.png", code=2).err
