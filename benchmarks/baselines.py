@@ -148,7 +148,7 @@ def foveated_dense(exemplar: Tensor) -> Statistics:
         with ExitStack() as patches:
             patches.enter_context(mock.patch.object(WindowedProducts, "__call__", products))
             for module in (bands, filtering, windowed_moments):
-                patches.enter_context(mock.patch.object(module, "has_kernel", lambda *_: False))
+                patches.enter_context(mock.patch.object(module, "has_kernel", return_value=False))
             return torch.cat([*loss.residuals(image).values()], dim=1)
 
     loss = statreg.compose("foveated", exemplar)

@@ -85,8 +85,9 @@ class AlphaLowpass(_Residual):
 
     def reduce_pooled(self, maps: Maps, windows: Windows) -> Tensor:
         products = _lowpass_products(self, maps.values.shape[1])
-        covariances, means = windows.products(maps.values, products, reach_of(self.J - 1))
-        return torch.cat([means, covariances], dim=2)
+        offsets = maps.values.detach().mean((2, 3), keepdim=True)  # They dwarf the covariances.
+        covariances, means = windows.products(maps.values - offsets, products, reach_of(self.J - 1))
+        return torch.cat([means + offsets.flatten(2).mT, covariances], dim=2)
 
     def reduce_scale(self, maps: Maps) -> Tensor:
         pairs, deviations = self.autocorrelations(maps.values.shape[1]), maps.deviations()

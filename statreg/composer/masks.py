@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -24,7 +23,7 @@ from statreg.protocol import (
     values_of,
 )
 from statreg.protocol.masks import mask_array
-from statreg.protocol.pooled import values_in
+from statreg.protocol.pooled_family import values_in
 from statreg.recipe import Term
 from statreg.recipe.model import by_placement, placements_of
 from statreg.transforms import Grid
@@ -40,7 +39,7 @@ class Mask:
 
     def __init__(self, weights: NDArray[np.float64]) -> None:
         self.weights = weights / weights.max()
-        self._under = by_placement(lambda placement: replace(placement, mask=self.weights))
+        self._under = by_placement(lambda placement: placement.under(self.weights))
 
     @cached_property
     def _windows(self) -> Windows:

@@ -11,7 +11,7 @@ from statreg.protocol.labels import Labels
 from statreg.protocol.operator import Operator, OperatorContext
 from statreg.protocol.pixels import Pixels, is_flat
 from statreg.protocol.placement import Placement
-from statreg.protocol.pooled import Pooled, pooled
+from statreg.protocol.pooled_family import Pooled, pooled
 from statreg.protocol.pooling import Pooling
 from statreg.protocol.representation import Representation, RepresentationCache
 from statreg.protocol.score import Judge, Score

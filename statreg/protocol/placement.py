@@ -13,7 +13,6 @@ from statreg.protocol.labels import Labels
 from statreg.protocol.pooling import Pooling
 from statreg.protocol.windows import Windows
 from statreg.transforms import Grid
-from statreg.transforms.masks import shares_on
 from statreg.transforms.wrapping import Margins
 
 _OUTSIDE = 1e-6  # the weight of a pixel outside a mask, for windows that have no other
@@ -60,6 +59,7 @@ class Placement:
     full_size: Grid | None = None
     """If given, an image of another size is taken for a shrunk one of this size."""
     mask: NDArray[np.float64] | None = field(default=None, compare=False, repr=False)
+    unmasked: "Placement | None" = field(default=None, compare=False, repr=False)
     _placed: dict[Grid, Placed] = field(default_factory=dict, init=False, compare=False, repr=False)
 
     def on(self, size: Grid) -> Placed:
@@ -68,8 +68,11 @@ class Placement:
         return self._placed[size]
 
     def whole(self, size: Grid) -> Placed:
-        """That of the full size, which has the labels and the areas."""
-        return self.on(self.full_size or size)
+        """That of the full size and with no mask, which has the labels and the areas."""
+        return (self.unmasked or self).on(self.full_size or size)
+
+    def under(self, mask: NDArray[np.float64]) -> "Placement":
+        return replace(self, mask=mask, unmasked=self)
 
     def kept_pixels(self, size: Grid) -> NDArray[np.bool_] | None:
         if isinstance(self.source, Windows) or (kept := self.source.kept_pixels(size)) is None:
@@ -85,10 +88,8 @@ class Placement:
 
     def _place(self, size: Grid) -> Placed:
         margins = _margins(size[0], self.margin), _margins(size[1], self.margin)
-        if self.mask is not None:
-            mask = self.mask if self.mask.shape == size else shares_on(self.mask, size)
-            windows = replace(self, mask=None).on(size).windows
-            return Placed(windows._times(mask.clip(min=_OUTSIDE)), margins)
+        if self.mask is not None and self.unmasked:
+            return Placed(self.unmasked.on(size).windows._times(self.mask.clip(_OUTSIDE)), margins)
         if self.full_size not in (None, size):
             return Placed(self.whole(size).windows._resampled(size), margins)
         if isinstance(self.source, Windows):

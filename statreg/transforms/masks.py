@@ -12,6 +12,8 @@ from statreg.transforms.fourier import Grid
 Flags = NDArray[np.bool_]
 
 _MIRRORED = 6  # pixels from the inside
+_FADING = 16  # pixels, over which slow changes fade out
+_SLOW = 12  # pixels: the deviation of the blur that finds them
 _MOST_COPIES = 24
 
 
@@ -25,21 +27,29 @@ def depth_inside(inside: Flags) -> NDArray[np.float64]:
 
 
 def filled(image: Tensor, inside: Flags) -> Tensor:
-    """(..., height, width), with every pixel outside replaced by one from inside.
+    """(..., height, width), with its outside made from its inside alone.
 
     Near the edge the inside is mirrored, so that filters meet no jump. Further out, where a mirror
-    image would be stretched, it is copied in a few large pieces.
+    image would be stretched, it is copied in a few large pieces. Their slow changes are taken out:
+    they are chance, and coarse filters would take them for the texture's.
     """
+    from scipy.ndimage import distance_transform_edt, gaussian_filter
+
     if inside.all():
         return image
-    sources = torch.from_numpy(_sources(inside)).to(image.device)
-    return image.flatten(-2).index_select(-1, sources.flatten()).view(image.shape)
-
-
-def _sources(inside: Flags) -> NDArray[np.int64]:
-    from scipy.ndimage import distance_transform_edt
-
     distance, nearest = distance_transform_edt(~inside, return_indices=True)
+    pixels = image.detach().cpu().flatten(-2)
+    copies = pixels[..., torch.from_numpy(_sources(inside, distance, nearest))].double()
+    known = pixels[..., torch.from_numpy(inside.ravel())].double()[..., None]
+    slow = torch.from_numpy(gaussian_filter(copies.numpy(), _SLOW, mode="wrap", axes=(-2, -1)))
+    share = torch.from_numpy((distance / _FADING).clip(max=1))
+    even = copies - share * (slow - known.mean(-2, keepdim=True))
+    even = even.clamp(known.amin(-2, keepdim=True), known.amax(-2, keepdim=True))
+    return copies.where(share == 0, even).to(image)
+
+
+def _sources(inside: Flags, distance: NDArray[Any], nearest: NDArray[Any]) -> NDArray[np.int64]:
+    """The place inside that each pixel is copied from."""
     own = np.arange(inside.size).reshape(inside.shape)
     mirrored = np.ravel_multi_index(2 * nearest - np.indices(inside.shape), inside.shape, "clip")
     sources = np.where(inside.flat[mirrored], mirrored, own[tuple(nearest)])

@@ -74,7 +74,7 @@ def test_it_reaches_the_noise_the_range_and_the_histogram():
     start = statreg.synthesize(x, "gram", steps=0, mask=mask).image
     assert start.min() >= counted.min()
     assert start.max() <= counted.max()
-    assert start.mean() == pytest.approx(counted.mean(), abs=0.06)
+    assert start.mean() == pytest.approx(counted.mean().item(), abs=0.06)
     recipe = {"extends": "gram", "solver": {"match_histogram": True}}
     matched, shares = (
         statreg.synthesize(x, recipe, steps=0, mask=mask).image,
@@ -149,7 +149,7 @@ def test_a_file_alpha_nan_and_a_declared_value_are_one_mask(run):
         "plain.png --mask out.png": "no such file",
     }.items():
         assert cause in run(f"synthesize {line} -o out.png", code=2).err
-    assert "replace" in run("synthesize plain.png --mask mask.png -o mask.png", code=2).err
+    assert "also the input" in run("synthesize plain.png --mask mask.png -o mask.png", code=2).err
 
 
 def test_maps_a_score_and_a_record_take_the_mask(run):
@@ -180,13 +180,12 @@ def test_a_study_takes_one_mask_or_a_folder_of_them():
 
 
 @pytest.mark.parametrize("share", [0.001, 0.05, 0.99])
-def test_filling_takes_every_pixel_from_inside(share):
-    numbers = torch.arange(50 * 70).view(50, 70)
-    inside = np.zeros((50, 70), bool)
+def test_filling_keeps_the_inside_and_its_range_and_reads_nothing_else(share):
+    x, inside = noise(2, 50, 70), np.zeros((50, 70), bool)
     inside.flat[: max(int(share * inside.size), 1)] = True
-    result = filled(numbers, inside)
-    assert result[inside].equal(numbers[inside])
-    assert inside.flat[result.flatten()].all()
+    result = filled(x.where(torch.tensor(inside), torch.nan), inside)
+    assert result[:, inside].equal(x[:, inside])
+    assert torch.stack(result.aminmax()).equal(torch.stack(x[:, inside].aminmax()))
 
 
 def test_weights_keep_their_mean_on_any_grid():

@@ -132,7 +132,7 @@ def test_no_data_becomes_nan_and_is_counted(kind, value, text, caplog):
     with pytest.raises(
         statreg.InputError, match=r"7 of its pixels are no-data.*cannot be left out"
     ):
-        statreg.pursue("gaps.tif", "gram", 300)
+        statreg.pursue("gaps.tif", 300)
 
 
 def test_fits_has_astropys_values():

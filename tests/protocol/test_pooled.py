@@ -206,7 +206,8 @@ def test_a_margin_keeps_one_edge_from_seeing_the_other():
 
     def top_row(margin):
         pooling = {"name": "grid", "spacing": 32, "margin": margin}
-        term = {"family": "ps.magnitude_mean", "params": {"scales": 2}, "select": {"window_row": 0}}
+        select = {"window_row": 0, "signal": "magnitude"}
+        term = {"family": "ps.magnitude_mean", "params": {"scales": 2}, "select": select}
         return statreg.compose({"pooling": pooling, "terms": [term]}, x).errors(other).popitem()[1]
 
     assert top_row(64) < 0.02 * top_row(0)

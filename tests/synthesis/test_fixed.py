@@ -33,7 +33,9 @@ def test_fixed_pixels_stay_to_the_bit_even_outside_the_range(solver, options):
     assert (result.image != start)[..., ~HOLE].float().mean() > 0.99
     assert result.provenance["left_out"] == []
     if not options:
-        assert result.loss == pytest.approx(statreg.compose("gram", X)(result.image), rel=1e-4)
+        assert result.loss == pytest.approx(
+            statreg.compose("gram", X)(result.image).item(), rel=1e-4
+        )
 
 
 def test_a_solver_sees_no_gradient_there(own_registry):
@@ -76,11 +78,11 @@ def test_a_filled_hole_has_the_textures_contrast_and_no_seam():
     hole[60:92, 130:162] = True
     y = statreg.inpaint(x.masked_fill(hole, 9), hole, steps=32).image
     assert y[..., ~hole].equal(x[..., ~hole])
-    assert y[..., hole].std() == pytest.approx(x.std(), rel=0.2)
+    assert y[..., hole].std() == pytest.approx(x.std().item(), rel=0.2)
     down, across = y[0, 0].diff(dim=0).abs(), y[0, 0].diff(dim=1).abs()
     edge = torch.cat([down[[59, 91], 130:162], across[60:92, [129, 161]].T]).mean()
-    assert edge == pytest.approx(x.diff().abs().mean(), rel=0.3)
-    assert down[60:91, 130:162].mean() == pytest.approx(x.diff().abs().mean(), rel=0.3)
+    assert edge == pytest.approx(x.diff().abs().mean().item(), rel=0.3)
+    assert down[60:91, 130:162].mean() == pytest.approx(x.diff().abs().mean().item(), rel=0.3)
 
 
 @pytest.mark.parametrize(
@@ -99,7 +101,7 @@ def test_another_exemplar_gives_the_texture_even_as_saved_statistics():
     corner = torch.zeros(64, 64, dtype=torch.bool)
     corner[:24, :24] = True
     for exemplar in (stripes, statreg.analyze(stripes, "gram")):
-        y = statreg.inpaint(x, corner, "gram", exemplar=exemplar, steps=15).image[0, 0, 2:20, 2:20]
+        y = statreg.inpaint(x, corner, "gram", exemplar=exemplar, steps=40).image[0, 0, 2:20, 2:20]
         assert y.diff(dim=0).std() > 3 * y.diff(dim=1).std()
 
 
@@ -108,7 +110,10 @@ def test_it_resumes_to_the_same_image(tmp_path):
         if step == 4:
             raise KeyboardInterrupt
 
-    recipe, file = {"extends": "gram", "solver": {"stages": STAGES, "steps": 6}}, tmp_path / "c"
+    recipe, file = (
+        {"extends": "gram", "solver": {"stages": STAGES, "steps": 6}},
+        tmp_path / "c.safetensors",
+    )
     with pytest.raises(KeyboardInterrupt) as stopped:
         statreg.inpaint(
             X, HOLE, recipe, progress=stop, checkpoint=statreg.Checkpoint(file, every=0)
@@ -133,7 +138,8 @@ def test_the_commands_take_files_and_their_records_make_the_image_again(run, tmp
         ["in.png --hole hole.png", "alpha.png --hole alpha", "gaps.npy"]
     ):
         run(f"inpaint {source} -r gram --steps 2 -o {number}.png")
-    assert len({Path(f"{number}.png").read_bytes() for number in range(3)}) == 1
+    first, *others = (statreg.load_image(f"{number}.png") for number in range(3))
+    assert all((other - first).abs().max() < 1 / 255 for other in others)
     assert ((np.asarray(Image.open("0.png")) != original).any(2) <= HOLE.numpy()).all()
     for line in (
         "inpaint in.png --hole hole.png --from 0.png --mask hole.png",

@@ -120,7 +120,7 @@ def test_a_study_and_a_pursuit_keep_the_pooling():
     assert full < dropped / 2
     assert {row["family"] for row in read_table("study/family_errors.csv")} == {*poolings(SMALL)}
     terms = [{"family": ["gram.marginal", "gram.sub_Xori"], "params": {"levels": 1}}]
-    pruned = statreg.pursue(X, {**SMALL, "terms": terms}, 150)
+    pruned = statreg.pursue(X, 150, {**SMALL, "terms": terms})
     assert sum(statreg.count(pruned, (64, 64))["grey"].values()) == 150
     assert all(own == SMALL["pooling"] for own in poolings(pruned).values())
 
