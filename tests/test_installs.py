@@ -19,8 +19,11 @@ pytestmark = pytest.mark.slow
 ROOT = Path(__file__).parents[1]
 OFFLINE = "--no-index --no-build-isolation --quiet"
 COMMANDS = """
+import statreg
 from statreg.cli.app import app
+print(statreg.__file__)
 for line in [  # in one process, since each takes seconds to start
+    "list",
     "check glcm.soft",
     "attribute textures -r cooccurrence -o ranking --crop 32 --seeds 1 --workers 0",
     "prune ranking --families 2 -o small.yaml",
@@ -69,20 +72,16 @@ def shell(tmp_path, monkeypatch):
     return shell
 
 
-def assert_installed_and_synthesizes(shell, tmp_path):
-    place = shell("python -c 'import statreg; print(statreg.__file__)'")
-    assert place.startswith(str(tmp_path / "environment"))
-    shell("statreg synthesize gravel.png -r rf --steps 1 --size 32 -o out.png")
-    expected = statreg.synthesize(photograph(1, 48, 48), "rf", steps=1, size=(32, 32)).image
-    assert (statreg.load_image("out.png") - expected).abs().max() < 0.501 / 255
-
-
 def test_a_git_url_installs_and_synthesizes(shell, source, tmp_path):
     git = f"git -C {source} -c user.name=test -c user.email= -c commit.gpgsign=false"
     shell(f"{git} init && {git} add . && {git} commit --message copy")
     shell(f"python -m pip install {OFFLINE} git+{source.as_uri()}")
     shutil.rmtree(source)
-    assert_installed_and_synthesizes(shell, tmp_path)
+    place = shell("python -c 'import statreg; print(statreg.__file__)'")
+    assert place.startswith(str(tmp_path / "environment"))
+    shell("statreg synthesize gravel.png -r rf --steps 1 --size 32 -o out.png")
+    expected = statreg.synthesize(photograph(1, 48, 48), "rf", steps=1, size=(32, 32)).image
+    assert (statreg.load_image("out.png") - expected).abs().max() < 0.501 / 255
 
 
 def test_the_wheel_serves_the_example_plugin_from_list_to_prune(shell, source, tmp_path):
@@ -97,14 +96,14 @@ def test_the_wheel_serves_the_example_plugin_from_list_to_prune(shell, source, t
     shell(f"python -m pip install {OFFLINE} *.whl {source}/examples/cooccurrence")
     shutil.move(source / "examples" / "cooccurrence" / "tests", "tests")
     shutil.rmtree(source)
-    assert_installed_and_synthesizes(shell, tmp_path)
-
-    rows = {tuple(line.split()[:2]) for line in shell("statreg list").splitlines()}
-    assert {(name, "statreg_cooccurrence") for name in ("glcm.soft", "cooccurrence")} <= rows
     assert "3 passed" in shell("python -m pytest tests")
     write_textures("textures", 12, colours=1)
     Path("commands.py").write_text(COMMANDS)
-    assert "traits, bind, restricted_to, blocks, device" in shell("python commands.py")
+    said = shell("python commands.py")
+    assert said.startswith(str(tmp_path / "environment"))
+    rows = {tuple(line.split()[:2]) for line in said.splitlines()}
+    assert {(name, "statreg_cooccurrence") for name in ("glcm.soft", "cooccurrence")} <= rows
+    assert "traits, bind, restricted_to, blocks, device" in said
     assert "glcm.soft" in {row["group"] for row in read_table("ranking/families.csv")}
     first, *_, last = (float(row["glcm.soft"]) for row in read_table("h.csv"))
     assert last < first / 20

@@ -91,6 +91,9 @@ class Marginal(_GramFamily):
         gains = image.new_tensor(_LOCAL_GAINS).repeat_interleave(image.shape[1])
         return (gains * self.scale(image))[:, None].expand(-1, len(windows), -1)
 
+    def anchor_mask(self, shape: Shape) -> Mask:
+        return np.ones(self.count(shape), bool)
+
 
 def _with_deviation(mean: Tensor, variance: Tensor) -> Tensor:
     varies = variance > 0

@@ -1,17 +1,18 @@
 """Measuring images with a recipe."""
 
 import logging
+import os
 from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from os import PathLike
 from typing import Any
 
 import torch
-from numpy.typing import ArrayLike
 from torch import Tensor
 
 from statreg.analysis.sources import ImageSource, named_images
-from statreg.composer import Exemplar, Mix, SavedTerm, Statistics, check_vectors
+from statreg.composer import Exemplar, Mix, SavedTerm, Statistics, check_comparable, check_vectors
+from statreg.composer.mix import MaskSource, each_mask
 from statreg.errors import InputError, located
 from statreg.images import Encoding, Framing
 from statreg.images.framing import Crop
@@ -39,7 +40,7 @@ def analyze(
     periodic: bool = False,
     device: str | torch.device | None = None,
     progress: Callable[[str, int, int], None] | None = None,
-    mask: Tensor | ArrayLike | str | PathLike[str] | None = None,
+    mask: MaskSource | PathLike[str] = None,
 ) -> list[Statistics]:
     """Measure images with a recipe's terms, one image at a time.
 
@@ -55,8 +56,8 @@ def analyze(
         device: Where to work. The results are on the CPU.
         progress: Called with (what is being done, images done, images in all).
         mask: Where every image is measured: (height, width) weights, a file of them, or "alpha"
-            for each file's own opacity. It is cropped and resized with the image. Pixels with no
-            data are left out in any case.
+            for each file's own opacity. It is cropped and resized with the image. A list gives one
+            for each image. Pixels with no data are left out in any case.
 
     Returns:
         The statistics of each image, in the order given. A folder's are sorted by path.
@@ -74,13 +75,13 @@ def analyze(
     """
     recipe, framing = load_recipe(recipe), Framing.of(grey, crop, resize, alpha)
     sources, rows, largest = named_images(images), _Rows(), 0
-    mask, warn = loaded_mask(mask), once(_log)
+    masks, warn = each_mask(loaded_mask(mask), len(sources)), once(_log)
     sizes = [source.likely_size for source in sources]
     # Filters are built for each size, so images of one size come together.
     order = sorted(range(len(sources)), key=lambda n: (sizes[n] != sizes[0], sizes[n]))
     stored: dict[int, tuple[Shape, Encoding]] = {}
     for number in order:
-        picture = sources[number].read(framing, mask)
+        picture = sources[number].read(framing, masks[number])
         with located(sources[number].name):
             mix = Mix.of(picture.pixels, device=device, mask=picture.mask)
             if mix.shape[1] * mix.shape[2] > largest:
@@ -100,10 +101,13 @@ def analyze(
             progress("measuring images", len(stored), len(sources))
     solver = plain(recipe.settings.model_dump())
 
+    named = os.fspath(mask) if isinstance(mask, str | PathLike) else "weights"
+    framed = framing.written() | ({} if mask is None else {"mask": named})
+
     def statistics(number: int, name: str) -> Statistics:
         (shape, encoding), own = stored[number], rows.get(number)
         terms = {term.name: SavedTerm(*columns[term], *islice(own, 3)) for term in columns}
-        origin = f"the analysis of {name}", solver, Pixels(*own), framing.written()
+        origin = f"the analysis of {name}", solver, Pixels(*own), framed
         return Statistics(
             name, shape, terms, encoding.depth, bool(periodic), *origin, encoding.details
         )
@@ -165,3 +169,4 @@ def _check_alike(terms: Iterable[Term], first: str, its_shape: Shape, shape: Sha
             f"its shape {shape} has other statistics than the shape {its_shape} of {first}. "
             "Analyze the two apart."
         )
+    check_comparable(list(terms), its_shape, shape)

@@ -16,6 +16,7 @@ from statreg.images import Encoding, Framing, Picture
 from statreg.images.finding import images_under
 from statreg.images.masking import framed, is_alpha, read_masked
 from statreg.protocol import check_batch
+from statreg.protocol.masks import gaps_of
 
 _log = logging.getLogger(__name__)
 
@@ -33,8 +34,8 @@ class NamedImage:
         with located(self.name):
             if is_alpha(mask):
                 raise InputError("a tensor has no alpha. Give the mask's weights.")
-            if gaps := int(self.source[0].isnan().any(0).sum()):
-                _log.warning("%s: %d of its pixels are NaN, and are not measured.", self.name, gaps)
+            if gaps := int(gaps_of(self.source).sum()):
+                _log.warning("%s: %d of its pixels are NaN, and are masked.", self.name, gaps)
             return framed(Picture(self.source, Encoding(32)), framing, mask)
 
     @property

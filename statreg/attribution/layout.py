@@ -29,7 +29,7 @@ class Layout:
 
     @classmethod
     def of(cls, recipe: Recipe, shape: Shape) -> Self:
-        written = [_as_vector(term, shape) for term in recipe.terms(shape)]
+        written = [_as_vector(term.tied_to(shape), shape) for term in recipe.terms(shape)]
         return cls(recipe, shape, load_recipe({"terms": written}).terms(shape))
 
     @property

@@ -1,8 +1,11 @@
 """The commands `inpaint` and `windows`."""
 
+import logging
 import time
 from pathlib import Path
 from typing import Any
+
+import torch
 
 from statreg import synthesis
 from statreg.cli import display, records
@@ -13,11 +16,14 @@ from statreg.images import IMAGE_SUFFIXES, Framing, Picture, check_fits, save_im
 from statreg.images.masking import is_alpha, loaded_mask, read_masked
 from statreg.images.reading import read_with_gaps
 from statreg.protocol import shape_of
+from statreg.protocol.masks import gaps_of
 from statreg.recipe import Recipe
 from statreg.recipe.model import placements_of
 from statreg.storage import check_output, check_recorded_output
 from statreg.storage.writing import together
 from statreg.synthesis import Synthesis
+
+_log = logging.getLogger(__name__)
 
 
 def inpaint(
@@ -31,7 +37,7 @@ def inpaint(
 ) -> None:
     """Ctrl-C still saves the best image so far."""
     picture = read_with_gaps(source, options.framing.alpha, alpha_is_mask=is_alpha(hole))
-    gaps = picture.pixels[0].isnan().any(0)
+    gaps = torch.from_numpy(gaps_of(picture.pixels))
     if picture.mask is not None:
         missing = gaps | (picture.mask < 1)
     elif (missing := gaps if hole is None else loaded_mask(hole)) is gaps and not gaps.any():
@@ -48,8 +54,9 @@ def inpaint(
         texture = {"mask": loaded_mask(options.mask)}
     files = [source, *filter(None, [other, records.file_of(hole)])]
     check_recorded_output(output, IMAGE_SUFFIXES, inputs := files + options.inputs)
-    if not gaps.all():
-        check_fits(Picture(picture.pixels[..., ~gaps, None], picture.encoding), output)
+    if picture.is_rounded:
+        _log.warning("%s: all its pixels are rounded to float32, outside the hole too.", source)
+    check_fits(Picture(picture.pixels[..., ~gaps, None], picture.encoding), output)
     words: list[object] = ["inpaint", *records.flags(hole=hole, **{"from": other})]
     started = time.perf_counter()
 

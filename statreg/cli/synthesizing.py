@@ -12,6 +12,7 @@ import torch
 from torch import Tensor
 
 from statreg import synthesis
+from statreg.analysis import STATISTICS_SUFFIXES
 from statreg.cli import display, records
 from statreg.cli.inputs import read_exemplars
 from statreg.composer import Statistics
@@ -130,7 +131,12 @@ def synthesize(
     every: float | None = None,
 ) -> Tensor:
     """Ctrl-C still saves the best image so far."""
-    maps = _maps(sources, options)
+    maps, saved = _maps(sources, options), [s for s in sources if s.suffix in STATISTICS_SUFFIXES]
+    if saved and any(value is not None for value in options.pooling.values()):
+        raise InputError(
+            f"{saved[0]}: statistics keep the windows that they were measured in. Give --fixation "
+            "and --scaling to analyze."
+        )
     if maps:
         exemplars, outputs = list[Tensor | Statistics]([maps.stacked]), maps.outputs(output)
         masks = [maps.pictures[0].mask]

@@ -22,7 +22,7 @@ from statreg.protocol import (
     shape_of,
     values_of,
 )
-from statreg.protocol.masks import mask_array
+from statreg.protocol.masks import gaps_of, mask_array
 from statreg.protocol.pooled_family import values_in
 from statreg.recipe import Term
 from statreg.recipe.model import by_placement, placements_of
@@ -89,7 +89,7 @@ def masked(image: Tensor, mask: object = None) -> tuple[Tensor, Mask | None]:
     """A (1, channels, height, width) image with its outside filled, and its mask with any NaN."""
     size = image.shape[2], image.shape[3]
     weights = None if mask is None else mask_array(mask, size)
-    if (gaps := image[0].isnan().any(0).cpu().numpy()).any():
+    if (gaps := gaps_of(image)).any():
         weights = ~gaps * (np.ones(size) if weights is None else weights)
         if not weights.any():
             raise InputError("no pixel is left to measure: all are NaN, or outside the mask.")

@@ -29,7 +29,8 @@ from statreg.protocol import (
     on_device,
 )
 from statreg.protocol.pixels import weighted_mean
-from statreg.recipe import Term
+from statreg.recipe import Omission, Term
+from statreg.recipe.model import TOO_SMALL
 
 ExemplarSource = Tensor | Statistics | Sequence[Tensor | Statistics]
 """As a caller gives them."""
@@ -73,7 +74,7 @@ class Mix:
         tensors = (m for m in (like, *given) if isinstance(m, Tensor))
         first = next(tensors, torch.zeros(1, 1, 1, 1).float())
         like = on_device(first.detach()[:, :1, :1, :1], device)
-        pairs = zip(given, _masks(mask, len(given)), strict=True)
+        pairs = zip(given, each_mask(mask, len(given)), strict=True)
         members = tuple(_conformed(member, channels, like, own) for member, own in pairs)
         return cls(members, tuple(shares), (channels, *shapes[0][1:]), like)._without_zeros()
 
@@ -116,7 +117,21 @@ class Mix:
 
     def targets(self, terms: Sequence[Term]) -> list[Target]:
         """What a synthesis aims at."""
-        return [self._matched(target) for target in self._mixed_targets(terms)]
+        targets = [self._matched(target) for target in self._mixed_targets(terms)]
+        if not (kept := [target for target in targets if len(target.scales[0])]):
+            raise InputError(
+                "the hole is too small for the levels of all terms. Give a recipe with finer ones."
+            )
+        return kept
+
+    def omissions(self, terms: Sequence[Term]) -> Iterator[Omission]:
+        """The terms of which `matched_in` can take no entry."""
+        if not self.matched_in:
+            return
+        for term in (term for term in terms if term.form.is_vector):
+            _, entry = Pooled(term.family, self.matched_in).places(self.shape)
+            if not np.isin(entry, term.index(self.shape)).any():
+                yield Omission(term.name, TOO_SMALL)
 
     def _matched(self, target: Target) -> Target:
         """A cloud stays whole: its points outside the windows have their partners already."""
@@ -196,7 +211,7 @@ def _shape(exemplar: object) -> Shape:
     return channels, height, width
 
 
-def _masks(mask: MaskSource, count: int) -> Sequence[object]:
+def each_mask(mask: MaskSource, count: int) -> Sequence[object]:
     if not isinstance(mask, list | tuple) or any(isinstance(row, list | tuple) for row in mask):
         return [mask] * count
     if len(mask) != count:
@@ -218,6 +233,10 @@ def _conformed(
         )
     if isinstance(exemplar, Statistics) and own == channels:
         return SavedExemplar(exemplar)
+    if own > channels:
+        raise InputError(
+            f"the exemplar has {own} channels, but the image has {channels}. Give one with as many."
+        )
     raise InputError(
         f"the exemplars have {own} and {channels} channels. Mix those that have the same "
         "number, such as grey with grey."

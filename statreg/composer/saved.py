@@ -14,7 +14,7 @@ from statreg.composer.measuring import target_of
 from statreg.errors import InputError, located
 from statreg.protocol import Labels, Pixels, Shape, Target
 from statreg.recipe import Term, family_of
-from statreg.recipe.pooling import Placements, pooling_files
+from statreg.recipe.pooling import Placements, pooling_files, same_fingerprint
 from statreg.registry import path_parameters
 
 _QUANTILES = 1 << 16
@@ -47,10 +47,12 @@ class SavedTerm:
         for key in path_parameters(term.kind):
             if key in asked and Path(str(params.get(key))).name == Path(str(asked[key])).name:
                 params[key] = asked[key]
-        pooling = dict(self.spec.get("pooling", {}))
-        for file in pooling_files(term.spec.pooling):
+        pooling, own = dict(self.spec.get("pooling", {})), term.spec.pooling
+        if pooling_files(own) and not same_fingerprint(pooling, own["fingerprint"]):
+            return False
+        for file in pooling_files(own):
             pooling |= {k: str(file) for k, v in pooling.items() if Path(str(v)).name == file.name}
-        if (params, pooling) == (asked, term.spec.pooling):
+        if (params, pooling) == (asked, own):
             return True
         return family_of({**self.spec, "params": params, "pooling": pooling}) == term.family
 

@@ -19,6 +19,7 @@ from statreg.generator.network import Generator, Origin
 from statreg.protocol import Pixels, own_precision
 from statreg.protocol.pixels import symmetric_root
 from statreg.recipe import Omission, Recipe, RecipeSource, SolverSpec
+from statreg.recipe.model import placements_of
 from statreg.runtime import Checkpoint, Checkpointer, Progress, State
 from statreg.solvers import Adam
 from statreg.synthesis import check_resources
@@ -79,6 +80,11 @@ def train(
         torch.Size([1, 1, 48, 80])
     """
     mix, recipe = Mix.of(exemplar, device=device), recipe_for(exemplar, recipe, "gotex_patch")
+    if placements_of(recipe.terms(mix.shape)):
+        raise InputError(
+            f"{recipe.name} has a pooling, but a generator's textures are alike everywhere. Give a "
+            "recipe with none."
+        )
     seed, steps = whole_number("seed", seed, least=0), whole_number("steps", steps, least=0)
     size, batch = output_size(size), whole_number("batch", batch, least=1)
     if min(size) < _LEAST_SIDE:

@@ -80,6 +80,8 @@ class Picture:
     encoding: Encoding
     mask: Tensor | None = None
     """(height, width) weights: where it is to be measured."""
+    is_rounded: bool = False
+    """Whether its file has more digits than float32."""
 
     def through(self, framing: Framing) -> "Picture":
         """With its pixels framed, and its mask as it is."""

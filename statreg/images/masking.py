@@ -1,5 +1,6 @@
 """A picture's mask, from a file, its alpha or its missing data, through cropping and resizing."""
 
+import logging
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -13,11 +14,16 @@ from statreg.errors import InputError, located
 from statreg.images.encoding import Picture
 from statreg.images.framing import Framing
 from statreg.images.reading import read_with_gaps
-from statreg.protocol.masks import mask_array
+from statreg.protocol.masks import gaps_of, mask_array
 from statreg.transforms.masks import filled
 
 ALPHA = "alpha"
 """In place of a mask's file: the image's own opacity."""
+
+_LOSSY = ".jpg", ".jpeg", ".webp", ".avif"
+_RINGING = 0.25
+
+_log = logging.getLogger(__name__)
 
 
 def read_masked(path: Path, framing: Framing, mask: object = None) -> Picture:
@@ -37,6 +43,9 @@ def loaded_mask(mask: object) -> Any:
         return mask
     picture = read_with_gaps(Path(mask), None, alpha_is_mask=None)
     pixels = picture.pixels.nan_to_num(0)
+    if Path(mask).suffix.lower() in _LOSSY and (faint := (pixels > 0) & (pixels < _RINGING)).any():
+        _log.warning("%s: its darkest greys count as black, since compression makes such.", mask)
+        pixels = pixels * ~faint
     return pixels if picture.mask is None else pixels * picture.mask
 
 
@@ -55,7 +64,7 @@ def framed(picture: Picture, framing: Framing, mask: object = None) -> Picture:
 
 
 def _weights(picture: Picture, mask: object) -> Tensor | None:
-    size, known = picture.pixels.shape[2:], ~picture.pixels[0].isnan().any(0).cpu()
+    size, known = picture.pixels.shape[2:], torch.from_numpy(~gaps_of(picture.pixels))
     parts = [] if picture.mask is None else [picture.mask]
     if mask is not None:
         weights = mask_array(loaded_mask(mask), (size[0], size[1]))

@@ -143,7 +143,8 @@ def picture_of(
         pixels = pixels * opacity + (1 - opacity)
     pixels[missing] = np.nan
     image = torch.from_numpy(pixels).permute(2, 0, 1)[None].contiguous()
-    return Picture(image, Encoding.of(kind, file.profile), mask)
+    is_rounded = kind.itemsize >= 4 and kind != np.float32
+    return Picture(image, Encoding.of(kind, file.profile), mask, is_rounded)
 
 
 def _missing(
@@ -163,7 +164,7 @@ def _missing(
             "them in with inpaint."
         )
     if marks:
-        _log.warning("%s, and are not measured.", counted)
+        _log.warning("%s, and are masked.", counted)
     return missing
 
 

@@ -245,6 +245,10 @@ class Family(ABC):
     def _shared_representations(self) -> tuple[Representation, ...]:
         return ()
 
+    def _needs_one_size(self) -> bool:
+        """Whether its entries mean something else at another size, even if they are as many."""
+        return False
+
     def _defines_scale(self) -> bool:
         return overrides(self, Family, "scale")
 

@@ -103,6 +103,13 @@ class _Vector(Form):
         return np.broadcast_to(np.int64(1), self.family.count(shape))
 
     def check_comparable(self, exemplar: Shape, other: Shape) -> None:
+        if exemplar[1:] != other[1:] and self.family._needs_one_size():
+            raise InputError(
+                f"{self.family.name} is pooled, and so compares images place by place, but one is "
+                f"{exemplar[2]}x{exemplar[1]} px and another {other[2]}x{other[1]}. Give them one "
+                "size.",
+                options=["size", "crop", "resize"],
+            )
         if (count := self.family.count(other)) != (expected := self.family.count(exemplar)):
             raise InputError(
                 f"{self.family.name} has {count} entries at {other[2]}x{other[1]} but {expected} "

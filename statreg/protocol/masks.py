@@ -2,10 +2,16 @@
 
 import numpy as np
 from numpy.typing import NDArray
+from torch import Tensor
 
 from statreg.errors import InputError
 from statreg.protocol.windows import weights_array
 from statreg.transforms import Grid
+
+
+def gaps_of(image: Tensor) -> NDArray[np.bool_]:
+    """(height, width): where a (1, channels, height, width) image has no data in some channel."""
+    return image[0].isnan().any(0).cpu().numpy()
 
 
 def mask_array(mask: object, size: Grid, role: str = "the mask") -> NDArray[np.float64]:

@@ -37,6 +37,14 @@ class Placed:
         return self.windows._mapped(*(eye_array(n, a + n + b, k=a) for n, (a, b) in sides))
 
     @cached_property
+    def fingerprint(self) -> float:
+        """A number that other windows, or another order of them, are unlikely to share."""
+        windows = self.windows
+        draws = np.random.RandomState(0).rand(windows._matrix.shape[1] + len(windows))
+        means = windows._matrix @ draws[len(windows) :] / windows.areas
+        return round(float(draws[: len(windows)] @ means), 9)
+
+    @cached_property
     def labels(self) -> Labels:
         windows, given = self.windows, self.given_labels
         offsets = np.indices(windows.size).reshape(2, -1).T - np.subtract(windows.size, 1) / 2

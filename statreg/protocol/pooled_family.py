@@ -138,6 +138,10 @@ class Pooled(Family):
         numbers = np.arange(self.count(shape)) if kept is None else kept
         return np.divmod(numbers, max(self.source.count(shape), 1))
 
+    def is_left_out(self, shape: Shape) -> bool:
+        """Whether the windows are too small for all of the source's entries."""
+        return self.count(shape) == 0 < self.source.count(shape)
+
     def area_gains(self, shape: Shape) -> NDArray[np.float64]:
         """Of each window's scales: squared errors then count in proportion to its area."""
         areas = self._areas(shape)
@@ -214,6 +218,9 @@ class Pooled(Family):
 
     def _registered_class(self) -> type[Family]:
         return self.source._registered_class()
+
+    def _needs_one_size(self) -> bool:
+        return self.placement.full_size is None
 
     def _defines_scale(self) -> bool:
         return self.source._defines_scale()

@@ -179,6 +179,8 @@ class Windows:
 
     def _on(self, maps: Tensor, reach: float, margin: int = 0) -> SparseWeights:
         """On the grid of the maps, without `margin` samples along each edge."""
+        if not maps.is_floating_point():
+            raise TypeError(f"windows take maps of real floats, not of {maps.dtype}")
         grid = maps.shape[-2], maps.shape[-1]
         reach = min(reach, self._depths[1]) if self._is_mask and reach else 0
         if (key := (grid, reach, margin)) not in self._grids:
@@ -194,7 +196,10 @@ class Windows:
 
 def weights_array(weights: object, role: str) -> NDArray[np.float64]:
     """A tensor or an array of numbers from 0 up, checked."""
-    array = np.asarray(weights.detach().cpu() if isinstance(weights, Tensor) else weights)
+    try:
+        array = np.asarray(weights.detach().cpu() if isinstance(weights, Tensor) else weights)
+    except (ValueError, TypeError):
+        array = np.array(None)
     if array.dtype.kind not in "biuf":
         raise InputError(f"{role} must be a tensor or an array of numbers, not {weights!r:.40}.")
     if not (np.isfinite(array).all() and (array >= 0).all()):

@@ -14,7 +14,7 @@ from statreg.errors import InputError, located
 from statreg.protocol import Distance, Family, Operator, Pooled, Solver, form_of
 from statreg.recipe.inheritance import changed_pooling, merge
 from statreg.recipe.model import KINDS, Recipe, Term
-from statreg.recipe.pooling import NONE, Placements, with_pooling_paths
+from statreg.recipe.pooling import ADVICE, NONE, Placements, is_pooled, with_pooling_paths
 from statreg.recipe.reading import line_of, read_yaml
 from statreg.recipe.schema import RecipeSpec, TermSpec
 from statreg.recipe.solver_schema import OperatorSpec, SolverSpec
@@ -53,7 +53,7 @@ def load_recipe(source: RecipeSource, folder: Path = Path()) -> Recipe:
     layers = [list(_written_terms(document)) for document in documents]
     if not any(layers):
         raise InputError(f"{documents[-1].name}: there are no terms. {RecipeSpec.__doc__}")
-    pooling, placements = _pooling(documents), Placements()
+    pooling, placements = _pooling(documents, layers), Placements()
     terms = {
         kind: list(_terms(specs, pooling, placements)) for kind, specs in _merged(layers).items()
     }
@@ -79,8 +79,7 @@ def with_pooling(recipe: Recipe, **parameters: Any) -> Recipe:
     for key in given:
         if not any(key in own for own in takes.values()):
             raise InputError(
-                f"{recipe.name} has no pooling with a {key}. Use the recipe foveated, or give "
-                "this one 'pooling: log_polar'.",
+                f"{recipe.name} has no pooling with a {key}. {ADVICE}",
                 options=["recipe"],
             )
 
@@ -197,16 +196,19 @@ def _solver(settings: SolverSpec) -> Solver:
     return construct(kind, settings.model_extra or {}, beside=SolverSpec.model_fields)
 
 
-def _pooling(documents: list[_Document]) -> dict[str, Any]:
-    """That of all terms."""
+def _pooling(documents: list[_Document], layers: list[list[TermSpec]]) -> dict[str, Any]:
+    """That of all terms. A written-out recipe has it in each term, and is changed there."""
     keys: dict[str, Any] = {}
-    for document in documents:
-        own = with_pooling_paths(
-            document.folder.absolute(), document.spec.pooling, keys.get("name")
-        )
-        keys = changed_pooling(keys, own)
-        if own and keys.get("name") != NONE:
-            with located(f"{document.name}, pooling"):
+    for number, document in enumerate(documents):
+        own = with_pooling_paths(document.folder.absolute(), document.spec.pooling)
+        pooled = [(layer, n) for layer in layers[:number] for n, s in enumerate(layer) if s.pooling]
+        if own and pooled and (not keys or own.get("name") == NONE):
+            for layer, n in (place for place in pooled if is_pooled(place[0][place[1]].pooling)):
+                changed = changed_pooling(layer[n].pooling, own)
+                layer[n] = layer[n].model_copy(update={"pooling": changed})
+            own = own if "name" in own else {}
+        with located(f"{document.name}, pooling"):
+            if is_pooled(keys := changed_pooling(keys, own)):
                 Placements().of(keys)
     return keys
 
@@ -219,8 +221,7 @@ def _written_terms(document: _Document) -> Iterator[TermSpec]:
             if spec.params:
                 spec = _with_paths_from(document.folder.absolute(), spec)
             if spec.pooling:
-                usual = document.spec.pooling.get("name")
-                own = with_pooling_paths(document.folder.absolute(), spec.pooling, usual)
+                own = with_pooling_paths(document.folder.absolute(), spec.pooling)
                 spec = spec.model_copy(update={"pooling": own})
         yield spec.placed(origin)
 
@@ -257,8 +258,8 @@ def _terms(
     seen = Counter[str]()
     for spec in specs:
         (name,), keys = spec.family, changed_pooling(pooling, spec.pooling)
-        spec = spec.model_copy(update={"pooling": {} if keys.get("name") == NONE else keys})
         with located(spec.origin):
+            spec = spec.model_copy(update={"pooling": keys if is_pooled(keys) else {}})
             family = family_of({**dict(spec), "family": name}, placements)
             distance = _distance(spec, family)
         seen[name] += 1

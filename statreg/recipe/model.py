@@ -24,7 +24,7 @@ from statreg.protocol import (
     form_of,
 )
 from statreg.recipe.omissions import Omission
-from statreg.recipe.pooling import pooling_files
+from statreg.recipe.pooling import pooling_files, same_fingerprint
 from statreg.recipe.schema import TermSpec
 from statreg.recipe.selection import select_entries
 from statreg.recipe.solver_schema import SolverSpec
@@ -34,6 +34,8 @@ _log = logging.getLogger(__name__)
 
 Written = dict[str, Any]
 """A recipe or a part of one, as plain data."""
+
+TOO_SMALL = "no window is large enough for their levels"
 
 KINDS = {"grey": 1, "colour": 3}
 
@@ -68,6 +70,26 @@ class Term:
     def placement(self) -> Placement | None:
         """Its windows, if it is pooled."""
         return self.family.placement if isinstance(self.family, Pooled) else None
+
+    def tied_to(self, shape: Shape) -> "Term":
+        """To be written with its windows' fingerprint. One that it has already must be theirs."""
+        if not self.placement:
+            return self
+        with located(self.spec.origin):
+            fingerprint = self.placement.whole(shape[1:]).fingerprint
+            if not same_fingerprint(self.spec.pooling, fingerprint):
+                raise InputError(
+                    "its entries were chosen or measured in other windows than these. Use an image "
+                    "of the same size, and the same pooling and file of windows."
+                )
+        pooling = {"fingerprint": fingerprint} | self.spec.pooling
+        return replace(self, spec=self.spec.model_copy(update={"pooling": pooling}))
+
+    @property
+    def _depends_on_windows(self) -> bool:
+        """Whether a recipe that was written from it could come to other statistics unnoticed."""
+        keys = self.spec.pooling
+        return bool(self.spec.select or pooling_files(keys) or "fingerprint" in keys)
 
     def count(self, shape: Shape) -> int:
         with located(self.spec.origin):
@@ -122,7 +144,11 @@ class Recipe:
         filled = {term.spec.origin for term in self.terms(shape)}
         reason = f"there are no such statistics of this {kind_of(shape)} image"
         terms = self._all_terms(shape)
-        return [Omission(term.name, reason) for term in terms if term.spec.origin not in filled]
+        lost = [t for t in terms if isinstance(t.family, Pooled) and t.family.is_left_out(shape)]
+        absent = [t for t in terms if t.spec.origin not in filled and t not in lost]
+        return [Omission(t.name, reason) for t in absent] + [
+            Omission(t.name, TOO_SMALL) for t in lost
+        ]
 
     def code(self, shape: Shape) -> dict[str, str]:
         """{name: digest} of the code from outside statreg that a synthesis of this shape runs."""
@@ -152,7 +178,10 @@ class Recipe:
 
     def _all_terms(self, shape: Shape) -> list[Term]:
         if shape not in self._selected:
-            terms = {term.name: term for term in self.unselected[kind_of(shape)]}
+            terms = {
+                term.name: term.tied_to(shape) if term._depends_on_windows else term
+                for term in self.unselected[kind_of(shape)]
+            }
             for selector in dict.fromkeys(t.spec.selector for t in terms.values() if t.spec.select):
                 group = [term for term in terms.values() if term.spec.selector == selector]
                 with located(selector):

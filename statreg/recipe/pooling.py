@@ -5,12 +5,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from statreg.errors import InputError
 from statreg.protocol import Placement
 from statreg.recipe.schema import PoolingSpec
 from statreg.registry import construct, installed, named_files, with_paths_from
 
 NONE = "none"
 """In place of a pooling's name: the whole image."""
+ADVICE = "Use the recipe foveated, or give this one 'pooling: log_polar'."
 
 
 class Placements:
@@ -20,19 +22,32 @@ class Placements:
         self._made: dict[str, Placement] = {}
 
     def of(self, keys: Mapping[str, Any]) -> Placement:
-        if (text := json.dumps(keys, sort_keys=True, default=str)) not in self._made:
-            spec = PoolingSpec.parse(keys)
+        spec = PoolingSpec.parse(keys)
+        text = json.dumps(spec.model_dump(exclude={"fingerprint"}), sort_keys=True, default=str)
+        if text not in self._made:
             kind, parameters = installed().poolings[spec.name], spec.model_extra or {}
             pooling = construct(kind, parameters, beside=PoolingSpec.model_fields)
             self._made[text] = Placement(pooling, spec.margin, spec.least_samples)
         return self._made[text]
 
 
-def with_pooling_paths(folder: Path, keys: dict[str, Any], inherited: object) -> dict[str, Any]:
-    """With paths taken from `folder`. `inherited` is the name that it has if it gives none."""
-    if (name := str(keys.get("name", inherited))) not in installed().poolings.names():
-        return keys
-    return with_paths_from(folder, installed().poolings[name], keys)
+def with_pooling_paths(folder: Path, keys: dict[str, Any]) -> dict[str, Any]:
+    """With paths taken from `folder`. Keys with no name may be those of any pooling."""
+    for offer in installed().poolings.offers():
+        if keys.get("name", offer.name) == offer.name:
+            keys = with_paths_from(folder, offer.value, keys)
+    return keys
+
+
+def is_pooled(keys: Mapping[str, Any]) -> bool:
+    if keys.get("name") == NONE and (others := keys.keys() - PoolingSpec.model_fields.keys()):
+        raise InputError(f"'pooling: none' has no key {min(others)!r}. Name a pooling, or drop it.")
+    return bool(keys) and keys.get("name") != NONE
+
+
+def same_fingerprint(keys: Mapping[str, Any], fingerprint: float) -> bool:
+    """True also if the keys have none. Its last digits may differ between machines."""
+    return abs(float(keys.get("fingerprint") or fingerprint) - fingerprint) < 1e-7
 
 
 def pooling_files(keys: Mapping[str, Any]) -> list[Path]:

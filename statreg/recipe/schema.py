@@ -52,6 +52,7 @@ class PoolingSpec(Spec):
     name: str
     margin: int = Field(0, ge=0, le=1024)
     least_samples: float = Field(0, ge=0, allow_inf_nan=False)
+    fingerprint: float | None = None
 
 
 PoolingKeys = Annotated[dict[str, Any], BeforeValidator(named)]

@@ -66,18 +66,14 @@ def read_exemplars(
     paths: Sequence[Path], crop: int | None, channels: int | None, mask: Path | str | None = None
 ) -> Iterator[StudyImage]:
     """`mask` is `ALPHA`, one file for all, or a folder with a file of each image's stem."""
-    masks = {}
-    if isinstance(mask, Path) and mask.is_dir():
-        masks = {file.stem: file for file in images_under(mask)}
-    own_files = {file.resolve() for file in [*masks.values(), mask] if isinstance(file, Path)}
+    masks = images_under(mask) if isinstance(mask, Path) and mask.is_dir() else []
+    own_files = {file.resolve() for file in [*masks, mask] if isinstance(file, Path)}
     paths, shared = [p for p in paths if p.resolve() not in own_files], masks or loaded_mask(mask)
     if not paths:
         raise InputError("the images are the masks themselves. Put the masks into another folder.")
     for path, name in zip(paths, short_names(paths), strict=True):
         try:
-            if masks and path.stem not in masks:
-                raise InputError(f"{mask} has no mask called {path.stem}.")
-            picture = _prepared(path, crop, channels, masks.get(path.stem, shared))
+            picture = _prepared(path, crop, channels, _mask_of(path, masks) if masks else shared)
         except InputError as error:
             yield StudyImage(name, None, printable(str(error).removeprefix(f"{path}: ")))
             continue
@@ -87,6 +83,21 @@ def read_exemplars(
         yield StudyImage(
             name, picture, digest=hashlib.sha256(content).hexdigest(), file_digest=file_digest(path)
         )
+
+
+def _mask_of(image: Path, masks: Sequence[Path]) -> Path:
+    """The one of its stem. Of several, that whose folders are called as the image's are."""
+
+    def agreement(mask: Path) -> int:
+        names = zip(mask.absolute().parent.parts[::-1], image.parent.parts[::-1], strict=False)
+        return len(list(takewhile(lambda pair: pair[0] == pair[1], names)))
+
+    if not (named := [mask for mask in masks if mask.stem == image.stem]):
+        raise InputError(f"there is no mask called {image.stem}.")
+    best, *others = (mask for mask in named if agreement(mask) == max(map(agreement, named)))
+    if others:
+        raise InputError(f"both {best} and {others[0]} could be its mask. Rename one.")
+    return best
 
 
 def short_names(paths: Sequence[PurePath]) -> list[str]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from statreg.protocol import Pooled, Shape
 from statreg.recipe import Term
+from statreg.recipe.model import placements_of
 from statreg.synthesis.fixed import Fixed
 
 _NOTABLE = 0.25  # of the pixels; around a fixation some are always determined
@@ -22,7 +23,7 @@ class Density:
     @classmethod
     def of(cls, terms: Sequence[Term], shape: Shape, fixed: Fixed | None) -> "Density | None":
         """A window's entries are shared out among its pixels by their weights."""
-        if not any(term.placement for term in terms):
+        if not placements_of(terms):
             return None
         free = np.ones(shape[1:], bool) if fixed is None else ~fixed.where.cpu().numpy()
         local = np.zeros(free.size)

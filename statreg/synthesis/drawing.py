@@ -9,6 +9,7 @@ from statreg.errors import InputError
 from statreg.protocol import Placement, Pooling, Windows, check_batch, shape_of
 from statreg.recipe import RecipeSource, load_recipe
 from statreg.recipe.model import placements_of
+from statreg.recipe.pooling import ADVICE
 
 _LINES = (1.0, 0.85, 0.0), (0.0, 0.9, 1.0), (1.0, 0.3, 0.9)  # for each of a recipe's poolings
 _KEPT = 1.0, 0.1, 0.1
@@ -39,10 +40,7 @@ def draw_windows(image: Tensor, source: Pooling | RecipeSource = "foveated") -> 
         recipe = load_recipe(source)
         placements = placements_of(recipe.terms(shape))
         if not placements:
-            raise InputError(
-                f"{recipe.name} has no pooling, and so no windows. Use the recipe foveated, or "
-                "give this one 'pooling: log_polar'."
-            )
+            raise InputError(f"{recipe.name} has no pooling, and so no windows. {ADVICE}")
     for number, placement in enumerate(placements):
         if (kept := placement.kept_pixels(shape[1:])) is not None:
             picture = picture.lerp(torch.tensor(_KEPT).view(3, 1, 1), 0.4 * torch.tensor(kept))

@@ -12,8 +12,9 @@ from statreg.composer import ExemplarSource, Mix
 from statreg.composer.mix import MaskSource
 from statreg.errors import InputError, Interrupted
 from statreg.protocol import Placement, Windows, check_batch
-from statreg.protocol.masks import flags_of, mask_array
+from statreg.protocol.masks import flags_of, gaps_of, mask_array
 from statreg.recipe import RecipeSource, once
+from statreg.recipe.model import placements_of
 from statreg.runtime import Checkpoint, Progress
 from statreg.synthesis.fixed import Fixed
 from statreg.synthesis.request import Request, recipe_for
@@ -80,7 +81,7 @@ def inpaint(
         >>> y[..., ~hole].equal(x[..., ~hole]), y.equal(x)
         (True, False)
     """
-    missing = _checked_hole(image, hole)
+    asked, missing = _checked_hole(image, hole)
     whole = filled(image.detach(), ~missing)
     if not whole.isfinite().all():
         raise InputError("the image holds infinite values. Replace them, or add them to the hole.")
@@ -90,7 +91,7 @@ def inpaint(
         Mix.of(exemplar, None, device, mask, like=whole),
         recipe_for(exemplar, recipe, "default"),
     )
-    if any(term.placement for term in loaded.terms(mix.shape)):
+    if placements_of(loaded.terms(mix.shape)):
         raise InputError(
             f"{loaded.name} has a pooling, but a hole has a window of its own. Give a recipe with "
             "none."
@@ -103,7 +104,8 @@ def inpaint(
     def pasted(result: Synthesis) -> Synthesis:
         complete = whole.to(result.image, copy=True)
         complete[..., *box] = result.image
-        return replace(result, image=complete)
+        stays = ~(image.isnan() | torch.from_numpy(asked).to(image.device))
+        return replace(result, image=complete.where(~stays.to(complete.device), image.to(complete)))
 
     try:
         return pasted(fulfil(request, once(_log), progress, checkpoint))
@@ -111,12 +113,13 @@ def inpaint(
         raise Interrupted(pasted(interruption.result)) from None
 
 
-def _checked_hole(image: Tensor, hole: object) -> Flags:
+def _checked_hole(image: Tensor, hole: object) -> tuple[Flags, Flags]:
+    """The hole, and the same with the pixels that have no data."""
     check_batch(image)
     if len(image) != 1:
         raise InputError(f"give one image, not a batch of {len(image)}.")
-    missing = flags_of(hole, (image.shape[2], image.shape[3]), "the hole")
-    if (gaps := image[0].isnan().any(0).cpu().numpy() & ~missing).any():
+    asked = missing = flags_of(hole, (image.shape[2], image.shape[3]), "the hole")
+    if (gaps := gaps_of(image) & ~missing).any():
         _log.warning(
             "%s pixels outside the hole have no data, and are filled too.", f"{gaps.sum():,}"
         )
@@ -129,7 +132,7 @@ def _checked_hole(image: Tensor, hole: object) -> Flags:
             "the hole covers everything, so there is nothing to continue. Make it black, or False, "
             "where the image stays."
         )
-    return missing
+    return asked, missing
 
 
 def _rest(hole: Flags, mask: MaskSource) -> NDArray[np.float64]:

@@ -25,6 +25,7 @@ from statreg.synthesis.shrinking import LEAST_SIDE, shrunk
 from statreg.transforms import Grid
 
 _NOISE = OperatorSpec(name="noise")
+_OUTSIDE_MASK = "they lie outside the mask. Copies from inside it stand in their place"
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,6 +124,7 @@ class _Planner:
     def plan(self) -> Plan:
         request, whole = self._request, self._whole
         empty_terms = request.recipe.empty_terms(whole.mix.shape)
+        empty_terms += whole.mix.omissions(request.recipe.terms(whole.mix.shape))
         stages = self._stages()
         context = context_for(stages[0].mix, request.seed, START)
         start = self._operations(self._asked.start_operators, START, context)
@@ -144,6 +146,8 @@ class _Planner:
         elif kept and mix.images:
             where = torch.from_numpy(np.any(kept, axis=0)).to(mix.like.device)
             fovea = Fixed(weighted_mean(mix.images, mix.weights), where)
+            if any(m.mask and not m.mask.weights[where.cpu().numpy()].all() for m in mix.members):
+                self._omissions.append(Omission("some of the fovea's pixels", _OUTSIDE_MASK))
         if (given := request.fixed) is not None:
             values = given.values.to(mix.like) / (1 if request.units is None else request.units)
             fovea = Fixed(values - self._smooth, given.where.to(mix.like.device)).over(fovea)

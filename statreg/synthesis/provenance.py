@@ -48,7 +48,7 @@ def identity(plan: Plan) -> dict[str, Any]:
         periodic=request.periodic,
         add_smooth=request.add_smooth,
         **({} if request.units is None else {UNITS: request.units.flatten().tolist()}),
-        **({"fixed": digest_of(vars(request.fixed).values())} if request.fixed else {}),
+        **({"fixed_pixels": digest_of(vars(request.fixed).values())} if request.fixed else {}),
         **({MIX_COPIES: True} if copies and len(request.mix.members) > 1 else {}),
     )
 

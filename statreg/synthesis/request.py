@@ -8,13 +8,14 @@ from typing import Self
 import torch
 from torch import Tensor
 
-from statreg.composer import ExemplarSource, Mix, Statistics
+from statreg.composer import ExemplarSource, Mix, Statistics, check_comparable
 from statreg.composer.mix import listed
 from statreg.errors import InputError, whole_number
 from statreg.protocol import check_batch
 from statreg.protocol.images import checked_size
 from statreg.protocol.masks import flags_of
 from statreg.recipe import Recipe, RecipeSource, load_recipe
+from statreg.recipe.model import placements_of
 from statreg.synthesis.fixed import Fixed
 from statreg.transforms import Grid
 
@@ -138,7 +139,7 @@ def _checked_start(start: Tensor, size: object, channels: int) -> Tensor:
     )
 
 
-def _fixed_pixels(start: Tensor | None, fixed: object) -> Fixed | None:
+def _fixed_pixels(start: Tensor | None, fixed: object) -> Fixed:
     if start is None:
         raise InputError(
             "the fixed pixels are those of a starting image, but there is none. Give one.",
@@ -148,12 +149,14 @@ def _fixed_pixels(start: Tensor | None, fixed: object) -> Fixed | None:
         raise InputError(
             "every pixel is fixed, so there is nothing to synthesize. Leave some free."
         )
-    return Fixed(start, torch.from_numpy(flags)) if flags.any() else None
+    if not flags.any():
+        raise InputError("'fixed' marks no pixel. Make it white, or True, where the start stays.")
+    return Fixed(start, torch.from_numpy(flags))
 
 
 def _placed(recipe: Recipe, mix: Mix, size: Grid, fixed: Fixed | None) -> Recipe:
     """With its windows, if it has any, laid over this size for every stage."""
-    pooled = any(term.placement for term in recipe.terms(mix.shape))
+    pooled = bool(placements_of(recipe.terms(mix.shape)))
     if (pooled or fixed) and not recipe.solver.takes_any_family:
         raise InputError(
             f"the solver {recipe.solver.name} imposes statistics on the whole image, so it cannot "
@@ -162,12 +165,8 @@ def _placed(recipe: Recipe, mix: Mix, size: Grid, fixed: Fixed | None) -> Recipe
         )
     if not pooled:
         return recipe
-    for height, width in {member.shape[1:] for member in mix.members} - {size}:
-        raise InputError(
-            f"a pooling matches statistics place by place, but an exemplar is {width}x{height} px "
-            f"and the output {size[1]}x{size[0]}. Give them one size.",
-            options=["size", "crop", "resize"],
-        )
+    for shape in {*(member.shape for member in mix.members), (mix.shape[0], *size)}:
+        check_comparable(recipe.terms(mix.shape), mix.shape, shape)
     return recipe.stretching_from(size)
 
 

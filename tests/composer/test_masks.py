@@ -8,6 +8,8 @@ from PIL import Image
 
 import statreg
 from statreg.composer import Mix
+from statreg.samples import Sample
+from statreg.studies import load_study
 from statreg.synthesis.operations import context_for
 from statreg.transforms.masks import filled, shares_on
 from statreg_patch.transport import _sample
@@ -50,13 +52,16 @@ def test_what_lies_outside_has_no_effect_at_all(recipe, options):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("recipe", ["gram", "ps", "alpha_s"])
-def test_a_disc_is_as_near_the_whole_texture_as_a_crop_is(recipe):
-    x, mask = photograph(1, 256, 256), disc(256, 90)
-    whole = statreg.compose(recipe, x)
-    crops = [whole.errors(x[..., at : at + 160, at : at + 160]) for at in (0, 48, 96)]
-    pairs = zip(statreg.compose(recipe, x * mask, mask=mask).targets, whole.targets, strict=True)
-    errors = [((a.values - b.values) / b.scales).square().mean().sqrt() for a, b in pairs]
-    assert np.linalg.norm(errors) <= max(np.linalg.norm([*crop.values()]) for crop in crops)
+def test_a_disc_is_as_near_the_whole_texture_as_a_crop_of_its_area_is(recipe):
+    """In the mean over textures: one's coarsest statistics are mostly chance."""
+    mask, discs, crops = disc(256, 90), [], []
+    for sample in Sample:
+        x = statreg.load_image(sample.path).mean(1, keepdim=True)
+        whole, part = statreg.compose(recipe, x), statreg.compose(recipe, x * mask, mask=mask)
+        pairs = zip(part.targets, whole.targets, strict=True)
+        discs += [((a.values - b.values) / b.scales).square().mean().sqrt() for a, b in pairs]
+        crops += whole.errors(x[..., :160, 96:]).values()
+    assert np.mean(discs) <= np.mean(crops)
 
 
 def test_a_mask_of_ones_changes_nothing():
@@ -150,6 +155,23 @@ def test_a_file_alpha_nan_and_a_declared_value_are_one_mask(run):
     }.items():
         assert cause in run(f"synthesize {line} -o out.png", code=2).err
     assert "also the input" in run("synthesize plain.png --mask mask.png -o mask.png", code=2).err
+
+
+def test_a_jpeg_masks_ringing_lets_nothing_in_and_analyze_takes_a_list():
+    Image.fromarray(255 * MASK.byte().numpy()).save("mask.jpg", quality=75)
+    inside, other, whole = statreg.analyze(
+        [X, OTHER, X], "gram", mask=["mask.jpg", "mask.jpg", None]
+    )
+    assert inside.terms["gram.sub_Xori"].values.equal(other.terms["gram.sub_Xori"].values)
+    assert not inside.terms["gram.sub_Xori"].values.equal(whole.terms["gram.sub_Xori"].values)
+
+
+def test_a_folder_of_masks_is_matched_by_its_subfolders_too():
+    for name, mask in (("p", MASK), ("q", ~MASK)):
+        statreg.save_image(X, f"images/{name}/1.png")
+        statreg.save_image(mask[None, None].float(), f"masks/{name}/1.png")
+    study = load_study({"images": "images", "mask": "masks", "conditions": ["full"]}, Path("out"))
+    assert [bool(one.picture.mask[32, 32]) for one in study.exemplars] == [True, False]
 
 
 def test_maps_a_score_and_a_record_take_the_mask(run):

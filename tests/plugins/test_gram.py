@@ -224,3 +224,7 @@ def test_other_channels_than_rgb_are_measured_as_they_are_each_in_its_own_units(
         for number in range(4):
             alone = method(scaled[:, number : number + 1])
             assert relative_error(method(scaled)[:, colour == number], alone) < 1e-9
+
+
+def test_the_marginals_are_anchors():
+    assert statreg.family("gram.marginal").anchor_mask((3, 64, 64)).all()

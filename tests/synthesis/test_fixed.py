@@ -59,6 +59,8 @@ def test_a_solver_sees_no_gradient_there(own_registry):
         (lambda: statreg.synthesize(X, "gram", fixed=HOLE), "starting image, but there is none"),
         (lambda: statreg.synthesize(X, start=X, fixed=HOLE | True), "every pixel is fixed"),
         (lambda: statreg.synthesize(X, start=X, fixed=HOLE[1:]), "is 64x63 px"),
+        (lambda: statreg.synthesize(X, start=X, fixed=HOLE & False), "marks no pixel"),
+        (lambda: statreg.inpaint(X[:, :1], HOLE, exemplar=X), "3 channels, but the image has 1"),
         (lambda: statreg.inpaint(X, HOLE, "ps_projection"), "cannot leave pixels fixed"),
         (lambda: statreg.inpaint(X, HOLE | True), "the hole covers everything"),
         (lambda: statreg.inpaint(X, HOLE & False), "the hole is empty"),
@@ -95,6 +97,14 @@ def test_what_the_hole_held_has_no_effect(recipe):
     assert first.image.equal(second.image)
 
 
+def test_a_gap_in_one_channel_leaves_the_others():
+    x = X.clone()
+    x[0, 1, 5, 5] = torch.nan
+    y = statreg.inpaint(x, HOLE, "gram", steps=1).image
+    assert y.isfinite().all()
+    assert y[0, ::2, 5, 5].equal(X[0, ::2, 5, 5])
+
+
 def test_another_exemplar_gives_the_texture_even_as_saved_statistics():
     rows = torch.arange(48.0)[:, None].expand(1, 1, 48, 48)
     stripes, x = 0.5 + 0.2 * (rows * torch.pi / 2).sin(), photograph(1, 64, 64)
@@ -120,7 +130,7 @@ def test_it_resumes_to_the_same_image(tmp_path):
         )
     assert stopped.value.result.image[..., ~HOLE].equal(X[..., ~HOLE])
     again = statreg.Checkpoint(file, resume=True)
-    with pytest.raises(statreg.InputError, match="checkpoint"):
+    with pytest.raises(statreg.InputError, match="differs in its fixed pixels"):
         statreg.inpaint(X, HOLE.T, recipe, checkpoint=again)
     assert statreg.inpaint(X, HOLE, recipe, checkpoint=again).image.equal(
         statreg.inpaint(X, HOLE, recipe).image

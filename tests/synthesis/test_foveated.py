@@ -125,6 +125,59 @@ def test_a_study_and_a_pursuit_keep_the_pooling():
     assert all(own == SMALL["pooling"] for own in poolings(pruned).values())
 
 
+def test_entries_that_are_listed_by_number_keep_to_their_windows():
+    lesion = {**SMALL, "terms": [{"family": "gram.marginal", "select": {"ring": 1}}]}
+    written = statreg.synthesize(X, lesion).provenance["recipe"]
+    Path("record.yaml").write_text(json.dumps(written))
+    assert statreg.compose("record.yaml", X)(X.mT) == statreg.compose(lesion, X)(X.mT)
+    moved = {"extends": "record.yaml", "pooling": {"fixation": [31, 31]}}
+    for recipe, x in ((moved, X), ("record.yaml", photograph(1, 64, 66))):
+        with pytest.raises(statreg.InputError, match="chosen or measured in other windows"):
+            statreg.compose(recipe, x)
+
+
+def test_a_recipe_that_extends_a_record_changes_its_pooling():
+    Path("record.yaml").write_text(json.dumps(statreg.synthesize(X, SMALL).provenance["recipe"]))
+    found = poolings({"extends": "record.yaml", "pooling": {"scaling": 2}})
+    assert [own["scaling"] for own in found.values()] == [2, 2]
+    assert not any(poolings({"extends": "record.yaml", "pooling": "none"}).values())
+
+
+def test_stored_work_notices_another_file_of_windows():
+    halves = np.kron(np.eye(2)[:, None], np.ones((64, 32)))
+    np.save("w.npy", halves)
+    recipe = {**SMALL, "pooling": {"name": "file", "path": "w.npy"}}
+    saved, checkpoint = statreg.analyze(X, recipe), statreg.Checkpoint("c.safetensors", True, 0)
+    statreg.synthesize(X, recipe, checkpoint=checkpoint)
+    assert statreg.compose(recipe, saved)(X) < 1e-6
+    np.save("w.npy", halves.mT)
+    with pytest.raises(statreg.InputError, match="with another pooling"):
+        statreg.compose(recipe, saved)
+    with pytest.raises(statreg.InputError, match="differs in its recipe"):
+        statreg.synthesize(X, recipe, checkpoint=checkpoint)
+
+
+def test_as_many_windows_on_another_size_are_not_compared():
+    recipe, wide = {**SMALL, "pooling": {"name": "grid", "spacing": 32}}, photograph(1, 32, 128)
+    for call in (
+        lambda: statreg.compose(recipe, X)(wide),
+        lambda: statreg.compose(recipe, [X, wide]),
+        lambda: statreg.analyze([X, wide], recipe),
+    ):
+        with pytest.raises(statreg.InputError, match="place by place"):
+            call()
+    with pytest.raises(statreg.InputError, match="has a pooling"):
+        statreg.train(X, recipe)
+
+
+def test_a_family_that_no_window_can_hold_is_named(caplog):
+    statreg.compose({**SMALL, "pooling": {"name": "grid", "least_samples": 1e6}}, X)
+    assert "left out gram.sub_Xcolor because no window is large enough" in caplog.text
+    result = statreg.inpaint(X, torch.eye(64)[0].outer(torch.eye(64)[9]), "gram", steps=1)
+    assert "gram.sub_Xlevel" in result.provenance["left_out"][0]
+    assert np.isfinite([*result.errors.values()]).all()
+
+
 def test_the_commands_move_the_fixation_and_the_record_keeps_it(run):
     statreg.save_image(X, "x.png")
     Path("r.yaml").write_text(str(SMALL))
