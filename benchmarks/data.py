@@ -4,8 +4,7 @@ import os
 from functools import cache
 from pathlib import Path
 
-import numpy as np
-from PIL import Image
+from torch.nn.functional import interpolate
 
 from statreg.images import image_of, load_image, save_image
 from statreg.samples import Sample
@@ -45,8 +44,8 @@ def scene(colours: int) -> Path:
     """A photograph of scikit-learn's, at 512 px."""
     from sklearn.datasets import load_sample_image
 
-    part = Image.fromarray(load_sample_image("china.jpg")).crop((106, 0, 533, 427))
-    image = image_of(np.asarray(part.resize((512, 512), Image.BICUBIC)), "china").pixels
+    part = image_of(load_sample_image("china.jpg")[:, 106:533], "china").pixels
+    image = interpolate(part, (512, 512), mode="bicubic", antialias=True).clamp(0, 1)
     save_image(
         image if colours == 3 else image.mean(1, True), file := OUTPUT / f"scene{colours}.png"
     )

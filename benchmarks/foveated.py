@@ -10,6 +10,7 @@ from benchmarks import data
 from benchmarks.rows import Rows, verdict
 from benchmarks.studies import run_statreg
 from benchmarks.timing import UNIT, Timing, Work, time_in_turn
+from statreg.recipe import load_recipe
 from statreg.samples import Sample
 
 # (colours, the most time in Y, the most memory in GB)
@@ -27,11 +28,12 @@ def foveated(rounds: int) -> Rows:
     finer = Work("foveated", 1, 512, scaling=0.25)
     time_in_turn([*ours.values()], 1, shared=True)  # so that compiling counts in no row
     times = time_in_turn([UNIT, *ours.values(), finer], rounds)
-    times |= time_in_turn([*dense.values()], max(rounds // 6, 1))
+    whole = Work("foveated", 1, 512, steps=load_recipe("foveated").settings.steps)
+    times |= time_in_turn([*dense.values(), whole], max(rounds // 6, 1))
 
-    def cells(own: Timing, unit: Timing = times[UNIT]) -> list[str]:
+    def cells(own: Timing) -> list[str]:
         seconds, size = own.seconds, own.peak_bytes / 1e9
-        return [f"{seconds * 1e3:,.0f}", f"{seconds / unit.seconds:.2f}", f"{size:.2f}"]
+        return [f"{seconds * 1e3:,.0f}", f"{seconds / times[UNIT].seconds:.2f}", f"{size:.2f}"]
 
     yield "Y: plenoptic", *cells(times[UNIT]), *[""] * 4
     for colours, most, memory in EVALUATIONS:
@@ -52,17 +54,8 @@ def foveated(rounds: int) -> Rows:
         f"≤ {MOST_GROWTH}×",
         verdict(max(growth) <= MOST_GROWTH),
     )
-    whole = Work("foveated", 1, 512, steps=350)
-    times = time_in_turn([UNIT, whole], max(rounds // 6, 1))
     held = times[whole].seconds <= METAMER * times[UNIT].seconds
-    yield (
-        "A whole metamer, grey",
-        *cells(times[whole], times[UNIT]),
-        "",
-        "",
-        "≤ 700 Y",
-        verdict(held),
-    )
+    yield "A whole metamer, grey", *cells(times[whole]), "", "", f"≤ {METAMER} Y", verdict(held)
 
 
 def metamer(path: Path) -> None:
