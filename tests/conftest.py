@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 import textwrap
@@ -16,6 +17,11 @@ from support import quick_attribution, write_textures
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=30)
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """Each full collection would go through the libraries' million objects again."""
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

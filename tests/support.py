@@ -25,6 +25,13 @@ def noise(*shape, dtype=torch.float32, seed=0):
     return torch.randn(shape, dtype=dtype, generator=torch.Generator().manual_seed(seed))
 
 
+def lighter(recipe):
+    """A built-in recipe, less what costs far more than a small image's own pixels."""
+    terms = [{"family": "rf.gram", "params": {"filters": 4}}] * (recipe == "rf")
+    pooling = {"margin": 4} if recipe.startswith("foveated") else {}
+    return {"extends": recipe, "terms": terms, "pooling": pooling}
+
+
 def write_textures(folder, count, colours=3, side=48):
     """Noisy gratings, each of its own direction, period, contrast and tint."""
     rows, columns = np.indices((side, side))

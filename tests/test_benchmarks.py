@@ -54,8 +54,8 @@ def test_the_race_is_judged_by_plenoptics_loss(tmp_path):
     assert ours.steps == 200
 
 
-def test_plenoptic_and_a_recipe_are_measured_in_other_processes():
-    times = time_in_turn([UNIT, Work("gram", 1, 64)], rounds=1)
+def test_plenoptic_and_a_recipe_are_measured_in_another_process():
+    times = time_in_turn([UNIT, Work("gram", 1, 64)], rounds=1, shared=True)
     assert all(timing.seconds > 0 and timing.peak_bytes > 0 for timing in times.values())
     assert len(times) == 2
 

@@ -1,5 +1,7 @@
 """The command line. Importing it does not import torch: each command loads what it needs."""
 
+import atexit
+import gc
 import io
 import logging
 import signal
@@ -33,6 +35,7 @@ class _Once(logging.Handler):
 def main() -> None:
     """Exit with 0 when done, 2 when the user's input is wrong, and 130 after Ctrl-C or SIGTERM."""
     logging.basicConfig(format="warning: %(message)s", level=logging.WARNING, handlers=[_Once()])
+    atexit.register(gc.freeze)  # To collect torch's objects at the end takes half a second.
     if isinstance(sys.stdout, io.TextIOWrapper):  # A name may hold what it cannot encode.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

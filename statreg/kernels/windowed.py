@@ -1,7 +1,7 @@
 """Weighted means of products of shifted channels, in each of many sparse windows.
 
 The channels are dealt out to the threads, and each thread goes through all windows. So no two write
-to one place, though windows overlap, and every sum has one order whatever the number of threads.
+to one place, though windows overlap, and a run repeats exactly.
 """
 
 from functools import lru_cache

@@ -138,14 +138,13 @@ def test_worker_processes_find_a_plugin_and_give_the_same_ranking(planted, folde
     assert np.allclose(here.importance.weight, there.importance.weight, rtol=1e-3)
 
 
-def test_memory_does_not_grow_with_the_images(folder, monkeypatch, request):
+def test_memory_does_not_grow_with_the_images(folder, monkeypatch):
     """It traces NumPy's arrays, which hold the crops and all that is read from disk."""
     for limit in ("_GALLERY", "_MAPPED", "_SAMPLED_CROPS"):
         monkeypatch.setattr(pipeline, limit, 32)
     recipe, peaks = {"terms": [{"family": "pixel.histogram", "params": {"bins": 300}}]}, []
     quick_attribution(folder, recipe, crops=2)
     gc.freeze()  # Garbage is collected at every step, which is quick without the old objects.
-    request.addfinalizer(gc.unfreeze)
     for count in (256, 512):  # Both fill a batch, and reach those limits.
         write_textures(folder, count, side=32)
         tracemalloc.start()

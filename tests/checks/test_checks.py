@@ -224,6 +224,7 @@ def test_a_sound_family_passes_all_and_leaves_the_callers_generator_alone(kind):
     state = torch.get_rng_state()
     with torch.inference_mode():
         results = {o.check: o.status for o in verdicts(like(kind, traits={"shift_invariant"}))}
+    assert results.pop("pooling") == "note"
     assert len(results) == 15
     assert set(results.values()) == {"passed"}
     assert torch.equal(torch.get_rng_state(), state)

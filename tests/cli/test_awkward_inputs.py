@@ -13,7 +13,7 @@ from networks import networks_of
 from statreg.images import read_picture
 from statreg.recipe import load_recipe
 from statreg.registry import installed
-from support import photograph, quick_attribution, relative_error, write_textures
+from support import lighter, photograph, quick_attribution, relative_error, write_textures
 
 pytestmark = pytest.mark.slow
 
@@ -39,8 +39,7 @@ def folder(tmp_path, monkeypatch):
 def synthesized(request, run):
     """Takes an image through a file and the command → (the result's picture, what was said)."""
     name = request.param
-    terms = [{"family": "rf.gram", "params": {"filters": 4}}] * (name == "rf")
-    Path("r.yaml").write_text(str({"extends": name, "terms": terms}))
+    Path("r.yaml").write_text(str(lighter(name)))
 
     def synthesized(image, suffix=".PNG", depth=None):
         statreg.save_image(image, source := f"in{suffix}", depth=depth)
@@ -88,7 +87,7 @@ def test_a_faint_field_is_synthesized_as_the_same_picture_is(synthesized):
 def test_bands_with_no_energy_give_finite_gradients(recipe):
     flat = torch.stack([*patterns().values(), torch.zeros(SIDE, SIDE)])[:, None]
     images = flat.repeat(1, 3 if recipe.startswith("alpha_c") else 1, 1, 1).requires_grad_()
-    loss = statreg.compose(recipe, images[:1])(images)
+    loss = statreg.compose(lighter(recipe), images[:1])(images)
     assert loss.isfinite()
     assert torch.autograd.grad(loss, images)[0].isfinite().all()
 

@@ -13,7 +13,7 @@ from statreg.studies import load_study
 from statreg.synthesis.operations import context_for
 from statreg.transforms.masks import filled, shares_on
 from statreg_patch.transport import _sample
-from support import noise, photograph, read_table, relative_error
+from support import lighter, noise, photograph, read_table, relative_error
 
 
 def disc(side, radius):
@@ -38,7 +38,7 @@ def folder(tmp_path, monkeypatch):
         ("gram", {"add_smooth": True, "rescale": True}),
         ("ps_projection", {}),
         ("gotex_patch", {}),
-        ("foveated", {}),
+        (lighter("foveated"), {}),
         (SUMMARY, {}),
     ],
 )

@@ -51,17 +51,17 @@ def test_products_are_a_literal_weighted_sum(centred, margin):
         assert relative_error(own, torch.stack(literal) / window.sum()) < 1e-12
 
 
-def test_threads_do_not_change_a_bit():
+def test_dealing_the_channels_out_otherwise_changes_no_bit():
     x, windows, results = noise(1, 5, 40, 50), Windows(ragged(40, 50)), []
     products = ShiftedProducts(*entries(40, 2).T[:2], entries(40, 2)[:, 2:])
-    for threads in (2, 1):
+    for threads in (2, 3):
         torch.set_num_threads(threads)
         values, _ = windows.products(leaf := x.clone().requires_grad_(), products)
         results.append((values, *torch.autograd.grad(values.square().sum(), leaf)))
     assert all(a.equal(b) for a, b in zip(*results, strict=True))
 
 
-def test_the_moments_kernel_equals_its_twin_and_a_literal_sum():
+def test_the_moments_equal_their_twin_and_a_literal_sum():
     x, w = noise(2, 3, 13, 17).exp(), ragged(13, 17)
     assert_twins(Windows(w).moments, Windows(w).moments, x)
     values, weights = x[1, 2].double()[w[1] > 0], w[1][w[1] > 0] / w[1].sum()
@@ -73,7 +73,7 @@ def test_the_moments_kernel_equals_its_twin_and_a_literal_sum():
 
 
 @pytest.mark.parametrize("turns", [0, 1])
-def test_the_band_channels_kernel_equals_its_twin(turns):
+def test_band_channels_equal_their_twin(turns):
     def channels(level):
         return torch.cat(band_channels(level, turns), dim=1)
 

@@ -159,7 +159,7 @@ def test_a_wrong_result_is_laid_at_its_door(wrong, got):
 def test_it_is_listed(run):
     rows = [line.split(maxsplit=2) for line in run("list").out.splitlines()]
     names = [row[0] for row in rows if row]
-    own = names[names.index("OPERATOR") + 1 : names.index("SCORE")]
+    own = names[names.index("OPERATOR") + 1 : names.index("POOLING")]
     assert own == ["demo.jitter", "match_histogram", "noise", "patch.transport"]
 
 

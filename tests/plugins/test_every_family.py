@@ -69,12 +69,19 @@ class Flattened:
         return self.family.grad(x, tuple(part.unflatten(1, cloud) for part, cloud in parts))
 
 
+def small(family):
+    """With fewer levels, to keep float64 quick. The test of the compiled path takes them all."""
+    most = {"J": 2, "L": 3, "levels": 2, "scales": 2, "width": 3}
+    if getattr(family, "name", "").split(".")[0] not in ("alpha", "wph", "gram", "ps"):
+        return family
+    return replace(family, **{k: min(v, most[k]) for k, v in vars(family).items() if k in most})
+
+
 def test_it_passes_every_check(family, monkeypatch):
     """But for two, which the tests below hold more strictly."""
     for check in ("precision", "device"):
         monkeypatch.delitem(running._OTHERS, check)
-    if getattr(family, "name", "").startswith(("alpha.", "wph.")) and family.J > 3:
-        family = replace(family, J=3)  # to keep float64 quick
+    family = small(family)
     results = verdicts(family.family if isinstance(family, Flattened) else family)
     others = [result for result in results if result.status != "passed"]
     notes = {result.check: result.message for result in others if result.status == "note"}
@@ -87,6 +94,8 @@ def test_it_passes_every_check(family, monkeypatch):
 @pytest.mark.parametrize("size", [(72, 72), (35, 67)])
 def test_compiled_path_equals_the_float64_one(family, size):
     """The two sizes take other kernels. The image is the second of a batch."""
+    if size == (72, 72) and hasattr(family, "J"):  # It has no grids to tell apart.
+        size = 36, 36
     x = photograph(3, *size) + 0.01 * noise(1, 3, *size)
     pair, scale = torch.cat([5 * noise(*x.shape), x]), family.scale(x.double())
     assert (scale > 0).all()
@@ -102,7 +111,7 @@ def test_compiled_path_equals_the_float64_one(family, size):
 
 def test_no_tensor_is_tied_to_the_cpu(family):
     """Stricter than the check, which lets a family take its values to the CPU and back."""
-    x = torch.empty(1, 3, 36, 70, device="meta")
+    x, family = torch.empty(1, 3, 36, 70, device="meta"), small(family)
     with OneDevice():
         values = family.compute(x)
         assert values.is_meta

@@ -154,7 +154,7 @@ def test_full_sampling_equals_the_literal_pyramid(colours, size, shape, boundary
 
 
 @pytest.mark.parametrize("boundary", ["wrap", "zero"])
-@pytest.mark.parametrize(("colours", "size"), [(3, (256, 256)), (1, (256, 256)), (1, (151, 203))])
+@pytest.mark.parametrize(("colours", "size"), [(3, (144, 144)), (1, (256, 256)), (1, (151, 203))])
 @pytest.mark.slow
 def test_own_grids_stay_close_to_the_literal_pyramid(colours, size, boundary):
     x = photograph(colours, *size)

@@ -1,5 +1,7 @@
 """Each adjustment of the projection algorithm on its own, and then the whole."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 import torch
@@ -59,9 +61,9 @@ def test_a_moment_out_of_reach_stops_at_the_nearest_turning_point(order, target)
     u = (plane - plane.mean()) / plane.std(correction=0)
     d = u ** (order - 1) - u.pow(order).mean() * u - u.pow(order - 1).mean()
     side = np.sign(target - standardized(u, order))
-    path = side * np.array(
-        [standardized(u + side * t * d, order) for t in np.geomspace(1e-3, 1e3, 4000)]
-    )
+    tried = (u + side * torch.tensor(np.geomspace(1e-3, 1e3, 4000))[:, None, None] * d).flatten(1)
+    centred = tried - tried.mean(1, keepdim=True)
+    path = side * (centred.pow(order).mean(1) / centred.square().mean(1) ** (order / 2)).numpy()
     turn = np.flatnonzero(np.diff(path, append=-np.inf) < 0)[0]
     assert standardized(adjust_moment(plane, order, target), order) == pytest.approx(
         side * path[turn], rel=1e-3
@@ -207,15 +209,17 @@ def test_every_group_converges_and_its_course_is_recorded(colours):
     assert (result.image.amax((2, 3)) <= x.amax((2, 3))).all()
 
 
+@cache
+def errors_without(colours, *groups):
+    result = statreg.synthesize(x := even_texture(colours), without(*groups), steps=25)
+    return statreg.compose("ps_projection", x).errors(result.image)
+
+
 @pytest.mark.parametrize(
     ("colours", "group"), [*((1, group) for group in GROUPS), (3, "ps.colour_lowpass")]
 )
 def test_a_group_that_is_left_out_is_not_imposed(colours, group):
-    x = even_texture(colours)
-    errors = [
-        statreg.compose("ps_projection", x).errors(statreg.synthesize(x, recipe, steps=25).image)
-        for recipe in (without(), without(group))
-    ]
+    errors = errors_without(colours), errors_without(colours, group)
     assert errors[1][group] > 4 * errors[0][group]
     assert max(errors[1][name] for name in GROUPS if name != group) < 0.05
 
@@ -343,7 +347,8 @@ class TestBothSolvers:
 
     @pytest.mark.parametrize("name", ["sawtooth.pgm", "checkerboard.pgm"])
     def test_the_authors_artificial_textures_finish(self, recipe, name, data):
-        result = statreg.synthesize(statreg.load_image(data / "textures" / name), recipe)
+        x = statreg.load_image(data / "textures" / name)[..., :128, :128]
+        result = statreg.synthesize(x, recipe)
         assert result.reason == "the step limit was reached"
         assert result.loss < result.history[0] / 1000
 

@@ -42,7 +42,8 @@ def test_its_code_is_the_documented_formula():
 
 def test_the_study_has_nothing_left_to_do(run):
     stored = [read_table(f"study/{name}.csv") for name in ("results", "summary")]
-    assert "4 done, 0 failed, 0 waiting. This run did 0." in run("study study.yaml -o study").out
+    said = run("study study.yaml -o study --workers 0").out
+    assert "4 done, 0 failed, 0 waiting. This run did 0." in said
     assert [read_table(f"study/{name}.csv") for name in ("results", "summary")] == stored
 
 

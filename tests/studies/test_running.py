@@ -170,13 +170,13 @@ def test_ctrl_c_writes_the_table_so_far(run):
     assert {row["status"] for row in read_table("out/results.csv")} == {"done", "waiting"}
 
 
-@pytest.mark.parametrize("how", ["SIGKILL", "SIGTERM"])
-def test_a_study_that_is_killed_resumes_to_the_same_table(run, unbroken, how):
+@pytest.mark.parametrize(("how", "count"), [("SIGKILL", "0"), ("SIGTERM", "2")])
+def test_a_study_that_is_killed_resumes_to_the_same_table(run, unbroken, how, count):
     """SIGTERM goes to the command alone, which must take its workers along."""
     Path("shut").touch()
-    with subprocess.Popen([*COMMAND, "out", "--workers", "2"], start_new_session=True) as study:
+    with subprocess.Popen([*COMMAND, "out", "--workers", count], start_new_session=True) as study:
         try:
-            workers = waiting(2, study)
+            workers = waiting(int(count) or 1, study)
             if how == "SIGTERM":
                 study.terminate()
                 assert study.wait(120) == 130

@@ -8,6 +8,7 @@ import pytest
 import torch
 
 import statreg
+from statreg.pursuit import rounds
 from statreg.recipe import load_recipe
 from statreg_ps import pooled
 from support import photograph, read_table
@@ -113,7 +114,9 @@ def test_what_a_pooling_cannot_go_with_is_refused(recipe, options, cause):
 
 
 @pytest.mark.slow
-def test_a_study_and_a_pursuit_keep_the_pooling():
+def test_a_study_and_a_pursuit_keep_the_pooling(monkeypatch):
+    for name, value in {"_STEPS": 2, "_ROUNDS": (2, 2), "_PROBES": 8}.items():
+        monkeypatch.setattr(rounds, name, value)
     statreg.save_image(X, "x.png")
     keys = {"images": "x.png", "recipe": SMALL, "conditions": ["full", {"drop": "gram.sub_Xcolor"}]}
     full, dropped = statreg.study({**keys, "steps": 20}, "study").summary["mean"]
@@ -122,7 +125,7 @@ def test_a_study_and_a_pursuit_keep_the_pooling():
     terms = [{"family": ["gram.marginal", "gram.sub_Xori"], "params": {"levels": 1}}]
     pruned = statreg.pursue(X, 150, {**SMALL, "terms": terms})
     assert sum(statreg.count(pruned, (64, 64))["grey"].values()) == 150
-    assert all(own == SMALL["pooling"] for own in poolings(pruned).values())
+    assert all(own.items() > SMALL["pooling"].items() for own in poolings(pruned).values())
 
 
 def test_entries_that_are_listed_by_number_keep_to_their_windows():

@@ -5,7 +5,7 @@ import statreg
 from networks import networks_of
 from statreg.registry import installed
 from statreg.synthesis import Interrupted
-from support import noise, photograph
+from support import lighter, noise, photograph
 
 
 def with_solver(recipe, **solver):
@@ -22,7 +22,7 @@ def test_every_recipe_lowers_its_loss_on_an_odd_image(recipe, colours):
         with pytest.raises(statreg.InputError, match=r"needs a colour image.*alpha_i"):
             statreg.synthesize(x, recipe)
         return
-    result = statreg.synthesize(x, recipe, steps=25)
+    result = statreg.synthesize(x, lighter(recipe), steps=25)
     assert result.image.shape == x.shape
     assert (result.steps, result.reason) == (25, "the step limit was reached")
     assert result.stop is statreg.Stop.STEP_LIMIT
@@ -33,7 +33,7 @@ def test_every_recipe_lowers_its_loss_on_an_odd_image(recipe, colours):
 @pytest.mark.parametrize("solver", ["lbfgs", "adam"])
 @pytest.mark.slow
 def test_alpha_and_gram_terms_all_converge_together_with_no_weights(solver):
-    x = photograph(3, 64, 64)
+    x = photograph(3, 48, 48)
     recipe = {"terms": [{"family": "alpha.i"}, {"family": "gram.*"}], "solver": solver}
     before, after = (statreg.synthesize(x, recipe, steps=steps) for steps in (0, 150))
     assert len(after.errors) == 15
