@@ -12,7 +12,7 @@ from torch import Tensor
 from statreg import Representation, Windows
 from statreg.kernels import ShiftedProducts, band_channels
 from statreg.transforms import cached_constant
-from statreg_ps.measuring import LAGS, MEAN, VARIANCE, Measured, faded_shapes
+from statreg_ps.measuring import LAGS, MEAN, SKEWNESS, VARIANCE, Measured, faded_shapes
 from statreg_ps.model import Model, neighbours, zoomed_neighbours
 
 Places = NDArray[np.int64]
@@ -47,12 +47,8 @@ def _parts(model: Model, image: Tensor, windows: Windows) -> dict[str, Tensor]:
     levels, moments = torch.stack(rows, dim=2), windows.moments(image)
     parts = {name: _picked(levels, _places(*key, name, like=image)) for name in _level(*key)[1]}
     rectified = parts["planes"][..., -2, :]
-    of_components = pixels = torch.cat([moments[..., :LAGS], moments[..., VARIANCE, None]], dim=3)
-    if colours > 1:
-        lagged, _ = windows.products(components, _autocorrelations(key[1]), model.width // 2)
-        shapes = windows.moments(components)[..., :LAGS]
-        of_components = torch.cat([shapes, lagged.unflatten(2, (colours, -1))], dim=3)
-    whole = of_components[:, :, None, :, VARIANCE]
+    pixels = torch.cat([_faded(moments, image), moments[..., VARIANCE, None]], dim=3)
+    whole = components.var((2, 3), correction=0)[:, None, None]
     parts |= {
         "power": rectified[..., MEAN].square() + rectified[..., VARIANCE],
         "shapes": faded_shapes(torch.stack(lowpasses, dim=2), whole),
@@ -62,13 +58,21 @@ def _parts(model: Model, image: Tensor, windows: Windows) -> dict[str, Tensor]:
     if colours == 1:
         return parts
     residual, coarsest = pyramid.residual(spectra[-1]), pyramid.bands(spectra[-2], model.scales - 1)
+    lagged, _ = windows.products(components, _autocorrelations(key[1]), model.width // 2)
+    shapes = _faded(windows.moments(components), components)
     shifted, zoomed = neighbours(residual), zoomed_neighbours(residual, pyramid)
     return parts | {
-        "components": of_components,
+        "components": torch.cat([shapes, lagged.unflatten(2, (colours, -1))], dim=3),
         "covariance": _covariances(image, image, windows, 0),
         "neighbours": _covariances(shifted, shifted, windows, reach),
         "coarsest": _covariances(coarsest.real, zoomed, windows, reach),
     }
+
+
+def _faded(moments: Tensor, planes: Tensor) -> Tensor:
+    """The four moments. In a window that is all but blank, the last two fade to a Gaussian's."""
+    whole = planes.var((2, 3), correction=0)[:, None]
+    return torch.cat([moments[..., :SKEWNESS], faded_shapes(moments[..., :LAGS], whole)], dim=3)
 
 
 def _picked(levels: Tensor, places: Tensor) -> Tensor:

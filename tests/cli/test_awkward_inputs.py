@@ -17,7 +17,9 @@ from support import lighter, photograph, quick_attribution, relative_error, writ
 
 pytestmark = pytest.mark.slow
 
-RECIPES = [name for name in installed().recipes.names() if not networks_of(name)]
+# These run the same code as alpha_i, alpha_c_reduced and gram, on other entries.
+ALIKE = "alpha_s", "alpha_l", "alpha_c", "gram_structured", "gram_unstructured"
+RECIPES = [n for n in installed().recipes.names() if not networks_of(n) and n not in ALIKE]
 SIDE = 32
 
 

@@ -348,7 +348,7 @@ class TestBothSolvers:
     @pytest.mark.parametrize("name", ["sawtooth.pgm", "checkerboard.pgm"])
     def test_the_authors_artificial_textures_finish(self, recipe, name, data):
         x = statreg.load_image(data / "textures" / name)[..., :128, :128]
-        result = statreg.synthesize(x, recipe)
+        result = statreg.synthesize(x, recipe, steps=150 if recipe == "ps" else None)
         assert result.reason == "the step limit was reached"
         assert result.loss < result.history[0] / 1000
 

@@ -33,7 +33,7 @@ def test_every_recipe_lowers_its_loss_on_an_odd_image(recipe, colours):
 @pytest.mark.parametrize("solver", ["lbfgs", "adam"])
 @pytest.mark.slow
 def test_alpha_and_gram_terms_all_converge_together_with_no_weights(solver):
-    x = photograph(3, 48, 48)
+    x = photograph(3, 64, 64)
     recipe = {"terms": [{"family": "alpha.i"}, {"family": "gram.*"}], "solver": solver}
     before, after = (statreg.synthesize(x, recipe, steps=steps) for steps in (0, 150))
     assert len(after.errors) == 15
