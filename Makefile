@@ -6,16 +6,19 @@ PYTEST := OMP_NUM_THREADS=1 OMP_WAIT_POLICY=passive \
 	MALLOC_MMAP_THRESHOLD_=1000000000 MALLOC_TRIM_THRESHOLD_=2000000000 \
 	$(BIN)/pytest --numprocesses 2 --dist worksteal
 
-.PHONY: demo test quick lowest lint benchmark
+.PHONY: demo test exhaustive quick lowest lint benchmark
 
 demo: .venv/.installed
 	$(BIN)/statreg demo
 
 test: lint
+	$(PYTEST) -m 'not exhaustive'
+
+exhaustive: lint
 	$(PYTEST)
 
 quick: lint
-	$(PYTEST) -m 'not slow'
+	$(PYTEST) -m 'not slow and not exhaustive'
 
 # The quick tests, with each dependency at the lowest minor version that pyproject.toml allows.
 lowest:
@@ -25,7 +28,7 @@ lowest:
 		> .venv-lowest/constraints.txt
 	.venv-lowest/bin/pip install --constraint .venv-lowest/constraints.txt \
 		--editable '.[deep,cluster,formats,test]'
-	NUMBA_CACHE_DIR="$(CURDIR)/.venv-lowest/numba" $(subst .venv/,.venv-lowest/,$(PYTEST)) -m 'not slow' \
+	NUMBA_CACHE_DIR="$(CURDIR)/.venv-lowest/numba" $(subst .venv/,.venv-lowest/,$(PYTEST)) -m 'not slow and not exhaustive' \
 		-W ignore::DeprecationWarning
 
 lint: .venv/.developed

@@ -46,6 +46,7 @@ def test_the_gotex_baseline_takes_the_same_steps():
         assert theirs(y).item() == pytest.approx(ours.advance(y).item(), rel=1e-9)
 
 
+@pytest.mark.exhaustive
 def test_the_race_is_judged_by_plenoptics_loss(tmp_path):
     statreg.save_image(photograph(1, 128, 128), tmp_path / "x.png")
     theirs = race.run_plenoptic(tmp_path / "x.png", steps=2)
@@ -54,6 +55,7 @@ def test_the_race_is_judged_by_plenoptics_loss(tmp_path):
     assert ours.steps == 200
 
 
+@pytest.mark.exhaustive
 def test_plenoptic_and_a_recipe_are_measured_in_another_process():
     times = time_in_turn([UNIT, Work("gram", 1, 64)], rounds=1, shared=True)
     assert all(timing.seconds > 0 and timing.peak_bytes > 0 for timing in times.values())

@@ -88,12 +88,9 @@ class Group(SharedFamily):
     def scale_pooled(self, image: Tensor, windows: Windows) -> Tensor | None:
         if not self._has_ratios or len(windows) == 1:
             return None
-        whole, own = (
-            r.compute(image) for r in (self.representation, self.pooled_representation(windows))
-        )
-        return self._scale_in_windows(whole.repeated(len(windows)), own).unflatten(
-            0, (len(image), -1)
-        )
+        whole = self.representation.compute(image).repeated(len(windows))
+        own = self.pooled_representation(windows).compute(image)
+        return self._scale_in_windows(whole, own).unflatten(0, (len(image), -1))
 
     @property
     def _has_ratios(self) -> bool:

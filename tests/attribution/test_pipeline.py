@@ -138,6 +138,7 @@ def test_worker_processes_find_a_plugin_and_give_the_same_ranking(planted, folde
     assert np.allclose(here.importance.weight, there.importance.weight, rtol=1e-3)
 
 
+@pytest.mark.exhaustive
 def test_memory_does_not_grow_with_the_images(folder, monkeypatch):
     """It traces NumPy's arrays, which hold the crops and all that is read from disk."""
     for limit in ("_GALLERY", "_MAPPED", "_SAMPLED_CROPS"):

@@ -107,6 +107,7 @@ print(sum(pointwise._modulus._serial.stats.cache_hits.values()))
     assert runs == ["0", "1"]
 
 
+@pytest.mark.exhaustive
 def test_kernels_equal_their_twins_with_the_narrowest_vectors():
     script = f"""
 import sys, pytest

@@ -138,6 +138,7 @@ def test_a_wrong_network_layer_or_size_is_explained(family, parameters, side, me
     ],
     ids=["timm", "network"],
 )
+@pytest.mark.exhaustive
 def test_without_timm_or_a_network_the_rest_still_works(lack, advice, tmp_path):
     script = f"""
 import sys

@@ -366,6 +366,7 @@ def test_a_colour_component_that_is_only_rounding_is_not_blown_up(recipe, contra
 
 
 @pytest.mark.parametrize("recipe", ["ps", "ps_projection"])
+@pytest.mark.exhaustive
 def test_a_green_and_khaki_photograph_stays_so(recipe, data):
     x = statreg.load_image(data / "inputs" / "faults" / "green_and_khaki.png")
     result = statreg.synthesize(x, recipe)

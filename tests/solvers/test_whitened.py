@@ -31,6 +31,7 @@ def test_an_ill_conditioned_linear_problem_is_solved_far_sooner():
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_it_matches_a_texture_more_closely_in_as_many_steps():
     x, recipe = photograph(1, 192, 192), {"extends": "ps", "solver": "lbfgs"}
     assert (

@@ -32,6 +32,7 @@ def test_every_recipe_lowers_its_loss_on_an_odd_image(recipe, colours):
 
 @pytest.mark.parametrize("solver", ["lbfgs", "adam"])
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_alpha_and_gram_terms_all_converge_together_with_no_weights(solver):
     x = photograph(3, 64, 64)
     recipe = {"terms": [{"family": "alpha.i"}, {"family": "gram.*"}], "solver": solver}
