@@ -5,7 +5,7 @@ version: 1
 description: Quality against set size, beside the fair random control.
 crop: 128
 steps: 150
-scores: moments
+scores: [moments, dino]
 conditions:
   - full
   - top: [2%, 5%, 10%, 20%]
