@@ -9,10 +9,11 @@ import griffe
 PAGE = Path(__file__).with_name("reference.md")
 
 TOPICS = {
-    "Making textures": "synthesize Synthesis Stop SynthesisFailed interpolate "
+    "Making textures": "synthesize Synthesis Stop SynthesisFailed synthesize_seeds interpolate "
     "Checkpoint train Generator",
     "Where statistics are taken": "inpaint pooling pooled draw_windows",
-    "Measuring and judging": "analyze Statistics compose Loss score evaluate TextureStatistics",
+    "Measuring and judging": "analyze Statistics compose Loss score evaluate compare Differences "
+    "TextureStatistics",
     "Ranking and studies": "attribute prune pursue contribution study StudyResults Table",
     "Files": "load_image save_image load_statistics save_statistics load_generator save_generator",
     "Looking things up": "registered families family count InputError",

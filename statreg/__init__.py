@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from statreg.analysis import analyze, load_statistics, save_statistics
     from statreg.attribution import attribute, prune, pursue
     from statreg.checks import check_family
+    from statreg.comparisons import Differences, compare
     from statreg.composer import Loss, Statistics, compose
     from statreg.contributions import contribution
     from statreg.errors import Inapplicable, InputError, SynthesisFailed
@@ -41,12 +42,20 @@ if TYPE_CHECKING:
     from statreg.scores import evaluate, score
     from statreg.storage import Table
     from statreg.studies import StudyResults, study
-    from statreg.synthesis import Synthesis, draw_windows, inpaint, interpolate, synthesize
+    from statreg.synthesis import (
+        Synthesis,
+        draw_windows,
+        inpaint,
+        interpolate,
+        synthesize,
+        synthesize_seeds,
+    )
     from statreg.transformer import TextureStatistics
 
 __all__ = [
     "Checkpoint",
     "CloudFamily",
+    "Differences",
     "Distance",
     "Family",
     "Generator",
@@ -75,6 +84,7 @@ __all__ = [
     "analyze",
     "attribute",
     "check_family",
+    "compare",
     "compose",
     "contribution",
     "count",
@@ -100,6 +110,7 @@ __all__ = [
     "score",
     "study",
     "synthesize",
+    "synthesize_seeds",
     "train",
 ]
 
@@ -107,6 +118,7 @@ _HOMES = {
     "analysis": ("analyze", "load_statistics", "save_statistics"),
     "attribution": ("attribute", "prune", "pursue"),
     "checks": ("check_family",),
+    "comparisons": ("Differences", "compare"),
     "composer": ("Loss", "Statistics", "compose"),
     "contributions": ("contribution",),
     "errors": ("Inapplicable", "InputError", "SynthesisFailed"),
@@ -137,7 +149,14 @@ _HOMES = {
     "scores": ("evaluate", "score"),
     "storage": ("Table",),
     "studies": ("StudyResults", "study"),
-    "synthesis": ("Synthesis", "draw_windows", "inpaint", "interpolate", "synthesize"),
+    "synthesis": (
+        "Synthesis",
+        "draw_windows",
+        "inpaint",
+        "interpolate",
+        "synthesize",
+        "synthesize_seeds",
+    ),
     "transformer": ("TextureStatistics",),
 }
 

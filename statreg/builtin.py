@@ -1,8 +1,8 @@
 """What the core itself offers, registered as any plugin's would be."""
 
 from statreg.attribution.code import LearnedCode
-from statreg.distances import L2, PlainL2, SemidualTransport, SlicedWasserstein
-from statreg.operators import MatchHistogram, Noise
+from statreg.distances import L2, Apart, PlainL2, SemidualTransport, SlicedWasserstein
+from statreg.operators import MatchHistogram, Noise, ScramblePhase
 from statreg.poolings import LogPolar, UniformGrid, WindowFile
 from statreg.protocol import Distance, Family, Operator, Pooling, Score, Solver
 from statreg.registry import hookimpl
@@ -17,7 +17,7 @@ def statreg_families() -> list[type[Family]]:
 
 @hookimpl
 def statreg_distances() -> list[type[Distance]]:
-    return [L2, PlainL2, SemidualTransport, SlicedWasserstein]
+    return [L2, PlainL2, Apart, SemidualTransport, SlicedWasserstein]
 
 
 @hookimpl
@@ -27,7 +27,7 @@ def statreg_solvers() -> list[type[Solver]]:
 
 @hookimpl
 def statreg_operators() -> list[type[Operator]]:
-    return [Noise, MatchHistogram]
+    return [Noise, ScramblePhase, MatchHistogram]
 
 
 @hookimpl

@@ -43,6 +43,7 @@ LAYERS = [
     "scores",
     "pursuit",
     "attribution",
+    "comparisons",
     "transformer",
     "studies",
     "contributions",

@@ -18,6 +18,8 @@ class _Term(BaseModel):
     distance: dict[str, Any]
     summary: bool = False
     pooling: dict[str, Any] = {}
+    mix: list[float] | str | None = None
+    tolerance: float | None = None
 
 
 class Header(BaseModel):

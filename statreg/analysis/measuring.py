@@ -21,6 +21,7 @@ from statreg.kernels.buffers import release_idle
 from statreg.protocol import Labels, Pixels, Shape
 from statreg.recipe import Recipe, RecipeSource, Term, load_recipe, once, sentences
 from statreg.recipe.model import plain
+from statreg.report.notebook import ShownList
 from statreg.synthesis import check_resources
 
 _log = logging.getLogger(__name__)
@@ -112,7 +113,7 @@ def analyze(
             name, shape, terms, encoding.depth, bool(periodic), *origin, encoding.details
         )
 
-    return [statistics(number, source.name) for number, source in enumerate(sources)]
+    return ShownList(statistics(number, source.name) for number, source in enumerate(sources))
 
 
 class _Rows:
@@ -154,6 +155,7 @@ def _columns(recipe: Recipe, shape: Shape) -> dict[Term, tuple[dict[str, Any], L
                 **term.spec.model_dump(include={"params", "weight", "distance"}),
                 **({"summary": True} if term.spec.summary else {}),
                 **({"pooling": plain(term.spec.pooling)} if term.placement else {}),
+                **term.aims,
             },
             Labels(**{"index": term.index(shape), **term.labels(shape).columns}),
         )

@@ -11,6 +11,7 @@ from statreg.analysis.format import STATISTICS, Header
 from statreg.composer import SavedTerm, Statistics
 from statreg.errors import InputError
 from statreg.protocol import Labels, Pixels
+from statreg.report.notebook import ShownList
 from statreg.storage import Arrays
 
 
@@ -28,7 +29,7 @@ def load_statistics(path: str | PathLike[str]) -> list[Statistics]:
     """
     path = Path(path)
     with STATISTICS.reading(path):
-        return _rows(*_read(path), str(path))
+        return ShownList(_rows(*_read(path), str(path)))
 
 
 def _read(path: Path) -> tuple[Header, Arrays]:

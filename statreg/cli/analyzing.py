@@ -24,15 +24,11 @@ def analyze(
         analysis.STATISTICS_SUFFIXES,
         [*images, *loaded.files, *filter(None, [records.file_of(mask)])],
     )
-    crop = (*framing.crop, *framing.corner) if framing.crop and framing.corner else framing.crop
     with display.tasks("measuring (a first run compiles kernels)", quiet=True) as tally:
         rows = analysis.analyze(
             images,
             loaded,
-            grey=framing.grey,
-            crop=crop,
-            resize=framing.longest,
-            alpha=framing.alpha,
+            **framing.arguments,
             periodic=periodic,
             device=device,
             progress=tally,

@@ -34,6 +34,7 @@ from statreg.cli.options import (
     Steps,
     parse_framing,
     parse_pooling,
+    parse_seeds,
     parse_size,
     parse_weights,
     recipe_option,
@@ -146,7 +147,11 @@ def synthesize(
     ],
     output: Picture,
     recipe: OwnRecipe = None,
-    seed: Seed = 0,
+    seed: Annotated[int | None, typer.Option(help="Of the starting noise. Default: 0.")] = None,
+    seeds: Annotated[
+        str | None,
+        typer.Option(metavar="FIRST-LAST", help="A file for each seed, such as 0-9 or 1,4,7."),
+    ] = None,
     steps: Steps = None,
     size: Size = None,
     weights: Annotated[
@@ -184,6 +189,9 @@ def synthesize(
     plugins: Plugins = None,
 ) -> None:
     """Make a new texture with the statistics of an exemplar, or of a mix of several."""
+    if seed is not None and seeds is not None:
+        raise InputError("--seed and --seeds both name seeds. Give one of them.")
+    several = [] if seeds is None else parse_seeds(seeds)
     from statreg.cli import synthesizing
 
     shape, framing = (
@@ -192,7 +200,7 @@ def synthesize(
     )
     options = synthesizing.Options(
         recipe,
-        seed,
+        seed or 0,
         steps,
         device,
         shape,
@@ -206,7 +214,7 @@ def synthesize(
         parse_pooling(fixation, scaling),
     )
     shares = None if weights is None else parse_weights(weights)
-    synthesizing.synthesize(images, output, options, shares, history, resume, every)
+    synthesizing.synthesize(images, output, options, shares, history, resume, every, several)
 
 
 @app.command()
@@ -215,6 +223,9 @@ def interpolate(
     last: Annotated[Path, typer.Argument(metavar="LAST", help="Another.")],
     output: Picture,
     frames: Annotated[int, typer.Option(help="Textures in the strip, both ends included.")] = 5,
+    separate: Annotated[
+        bool, typer.Option("--separate", help="Write a numbered file for each frame, and no strip.")
+    ] = False,
     recipe: OwnRecipe = None,
     seed: Seed = 0,
     steps: Steps = None,
@@ -242,7 +253,7 @@ def interpolate(
     options = synthesizing.Options(
         recipe, seed, steps, device, shape, start, framing, periodic, add_smooth, mask=mask
     )
-    synthesizing.interpolate([first, last], output, frames, options, resume, every)
+    synthesizing.interpolate([first, last], output, frames, options, resume, every, separate)
 
 
 @app.command()
@@ -341,6 +352,7 @@ def sample(
 for command in (
     placing_options.inpaint,
     placing_options.windows,
+    attribution_options.compare,
     attribution_options.attribute,
     attribution_options.prune,
     attribution_options.pursue,

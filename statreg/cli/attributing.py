@@ -1,11 +1,11 @@
-"""The commands that rank, prune and study. Their options are those of the library's functions."""
+"""The commands that rank, prune, study and compare. Their options are the library's."""
 
 import time
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from statreg import attribution, contributions, studies
+from statreg import attribution, comparisons, contributions, studies
 from statreg.attribution.commands import layer_beside
 from statreg.cli import display, findings
 from statreg.errors import Interrupted
@@ -62,7 +62,7 @@ def study(source: Path | Mapping[str, Any], output: Path, **options: Any) -> Non
     started = time.perf_counter()
 
     def report(found: studies.StudyResults) -> None:
-        findings.study(found._run)
+        findings.study(found)
         _wrote(output, started)
 
     try:
@@ -72,6 +72,14 @@ def study(source: Path | Mapping[str, Any], output: Path, **options: Any) -> Non
         report(interruption.result)
         raise
     report(found)
+
+
+def compare(a: Path, b: Path, recipe: str | None, output: Path, **options: Any) -> None:
+    started = time.perf_counter()
+    with display.tasks("measuring (a first run compiles kernels)", quiet=True) as tally:
+        found = comparisons.compare(a, b, recipe, output=output, progress=tally, **options)
+    findings.differences(found)
+    _wrote(output, started)
 
 
 def _wrote(output: Path, started: float) -> None:

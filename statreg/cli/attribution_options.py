@@ -1,4 +1,4 @@
-"""The options of `attribute`, `prune`, `pursue`, `study` and `contribution`."""
+"""The options of `attribute`, `prune`, `pursue`, `study`, `contribution` and `compare`."""
 
 from enum import StrEnum
 from pathlib import Path
@@ -6,7 +6,19 @@ from typing import Annotated, Any
 
 import typer
 
-from statreg.cli.options import RECIPE_HELP, Grey, Plugins, Recipe, Steps, parse_parameters
+from statreg.cli.options import (
+    RECIPE_HELP,
+    Alpha,
+    Crop,
+    Grey,
+    Plugins,
+    Recipe,
+    Resize,
+    Steps,
+    parse_framing,
+    parse_parameters,
+    recipe_option,
+)
 
 Folder = Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="A folder.")]
 Processes = Annotated[
@@ -245,6 +257,27 @@ def contribution(
         patches=patches,
         **_places(workers, scheduler),
     )
+
+
+def compare(
+    a: Annotated[Path, typer.Argument(metavar="A", help="An image, a folder or statistics.")],
+    b: Annotated[Path, typer.Argument(metavar="B", help="Another.")],
+    output: Folder,
+    recipe: Annotated[str | None, recipe_option("gram")] = None,
+    significance: Annotated[
+        float, typer.Option(help="The share of entries that chance alone should flag.")
+    ] = 0.05,
+    grey: Grey = False,
+    crop: Crop = None,
+    resize: Resize = None,
+    alpha: Alpha = None,
+    plugins: Plugins = None,
+) -> None:
+    """Find out which statistics differ between two images, or two folders of them."""
+    from statreg.cli import attributing
+
+    framing = parse_framing(grey, crop, resize, alpha)
+    attributing.compare(a, b, recipe, output, significance=significance, **framing.arguments)
 
 
 def _places(workers: int | None, scheduler: str | None) -> dict[str, Any]:

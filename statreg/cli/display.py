@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from datetime import timedelta
 from itertools import groupby
+from operator import itemgetter
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn, TimeRemainingColumn
@@ -107,6 +108,14 @@ def result(done: Synthesis, seconds: float) -> None:
     say(f"The final loss is {done.loss:.3g}{before}.")
     if density := done.provenance.get("statistics_per_pixel"):
         say(f"The model has {density:.2g} statistics per pixel.")
+
+
+def brief_result(done: Synthesis, seconds: float) -> None:
+    steps, (worst, error) = plural(done.steps, "step"), max(done.errors.items(), key=itemgetter(1))
+    say(
+        f"Seed {done.provenance['seed']}: {steps} in {seconds:.0f} s. The largest error is "
+        f"{error:.2e}, of {worst}."
+    )
 
 
 def frame(number: int, frames: int, done: Synthesis) -> None:

@@ -1,4 +1,4 @@
-"""What `attribute`, `study` and `contribution` print when they end."""
+"""What `attribute`, `study`, `compare` and `contribution` print when they end."""
 
 import math
 
@@ -7,8 +7,10 @@ import numpy as np
 from statreg.attribution import Attribution
 from statreg.attribution.answers import answers
 from statreg.cli.display import plural, say, show, table
+from statreg.comparisons import Differences
 from statreg.storage import Table
-from statreg.studies import Estimate, StudyRun, summarize
+from statreg.studies import Estimate, StudyResults, summarize
+from statreg.studies.answers import on_stimuli
 from statreg.studies.tables import Comparison
 
 _MOST_LISTED = 10
@@ -40,7 +42,8 @@ def attribution(found: Attribution) -> None:
         say(sentence)
 
 
-def study(results: StudyRun) -> None:
+def study(found: StudyResults) -> None:
+    results = found._run
     summaries, baseline = summarize(results), results.study.baseline.name
     controlled = any(summary.control for summary in summaries)
     for metric in results.metrics:
@@ -62,6 +65,19 @@ def study(results: StudyRun) -> None:
     waiting = sum(cell.is_due for cell in results.cells)
     done = len(results.cells) - failed - waiting
     say(f"Jobs: {done} done, {failed} failed, {waiting} waiting. This run did {results.ran}.")
+    for sentence in on_stimuli(found._files if results.study.stimuli else []):
+        say(sentence)
+
+
+def differences(found: Differences) -> None:
+    rows = table("family", "entries", "difference", "noise", "flagged", "p", "")
+    for row in (row for row in found.summary.rows() if row["by"] == "family"):
+        forms = {"entries": ",", "difference": ".4f", "noise": ".4f", "flagged": ".0%", "p": ".3f"}
+        figures = (_number(row[key], form) for key, form in forms.items())
+        rows.add_row(row["group"], *figures, "differs" * row["differs"])
+    show(rows)
+    for sentence in found.sentences:
+        say(sentence)
 
 
 def contribution(found: Table) -> None:

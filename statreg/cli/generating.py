@@ -7,6 +7,7 @@ from typing import Any
 
 from statreg.cli import display, records
 from statreg.cli.inputs import read_exemplars
+from statreg.cli.outputs import numbered
 from statreg.errors import Interrupted
 from statreg.generator import GENERATOR_SUFFIXES, Generator, load_generator, save_generator, train
 from statreg.images import (
@@ -65,8 +66,7 @@ def sample(
 ) -> None:
     generator = load_generator(source)
     generator.to(on_device(generator.mean, device).device)
-    paths = {seed: output.parent / f"{output.stem}-{seed}{output.suffix}" for seed in seeds}
-    paths = paths if len(seeds) > 1 else {seeds[0]: output}
+    paths = {seed: numbered(output, seed if len(seeds) > 1 else None) for seed in seeds}
     for path in paths.values():
         check_recorded_output(path, IMAGE_SUFFIXES, [source])
     recipe = generator.origin.provenance.get("recipe", {})

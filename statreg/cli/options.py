@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from statreg.images import Framing
 
 RECIPE_HELP = "A name from `statreg list`, or a YAML file."
+_MOST_SEEDS = 10_000
 
 
 def _load_plugins(paths: list[Path] | None) -> None:
@@ -119,6 +120,17 @@ def parse_weights(text: str) -> list[float]:
         return [float(weight) for weight in text.replace(",", " ").split()]
     except ValueError:
         raise InputError(f"--weights takes numbers, such as 0.7,0.3, not {text!r}.") from None
+
+
+def parse_seeds(text: str) -> list[int]:
+    """Such as 0-9, or 1,4,10-12."""
+    parts = [re.fullmatch(r"(\d{1,18})(?:-(\d{1,18}))?", part.strip()) for part in text.split(",")]
+    spans = [range(int(part[1]), int(part[2] or part[1]) + 1) for part in parts if part]
+    if not (all(parts) and all(spans)):
+        raise InputError(f"--seeds takes numbers or ranges, such as 0-9 or 1,4,7, not {text!r}.")
+    if (count := sum(map(len, spans))) > _MOST_SEEDS:
+        raise InputError(f"{count:,} seeds are over the limit of {_MOST_SEEDS:,}. Ask for fewer.")
+    return [seed for span in spans for seed in span]
 
 
 def parse_pooling(fixation: str | None, scaling: float | None) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import logging
 import time
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +11,10 @@ import torch
 from statreg import synthesis
 from statreg.cli import display, records
 from statreg.cli.inputs import read_exemplars
-from statreg.cli.synthesizing import Options
-from statreg.errors import InputError, Interrupted
-from statreg.images import IMAGE_SUFFIXES, Framing, Picture, check_fits, save_image, write_picture
+from statreg.cli.outputs import Outputs
+from statreg.cli.synthesizing import Options, run_and_finish
+from statreg.errors import InputError
+from statreg.images import IMAGE_SUFFIXES, Framing, Picture, check_fits, save_image
 from statreg.images.masking import is_alpha, loaded_mask, read_masked
 from statreg.images.reading import read_with_gaps
 from statreg.protocol import shape_of
@@ -20,7 +22,6 @@ from statreg.protocol.masks import gaps_of
 from statreg.recipe import Recipe
 from statreg.recipe.model import placements_of
 from statreg.storage import check_output, check_recorded_output
-from statreg.storage.writing import together
 from statreg.synthesis import Synthesis
 
 _log = logging.getLogger(__name__)
@@ -58,27 +59,18 @@ def inpaint(
         _log.warning("%s: all its pixels are rounded to float32, outside the hole too.", source)
     check_fits(Picture(picture.pixels[..., ~gaps, None], picture.encoding), output)
     words: list[object] = ["inpaint", *records.flags(hole=hole, **{"from": other})]
-    started = time.perf_counter()
+    started, outputs = time.perf_counter(), Outputs(output, picture.encoding)
 
     def finish(result: Synthesis) -> None:
-        with together():
-            write_picture(Picture(result.image, picture.encoding), output)
-            options.record(output, words, [source], result, result.provenance, files[1:])
+        options.save(outputs, result.image, words, [source], result, files[1:])
         display.result(result, time.perf_counter() - started)
         display.say(f"Wrote {output}")
 
     same = {key: options.arguments[key] for key in ("recipe", "seed", "steps", "device")}
+    same["saved_as"] = outputs.as_written
     with records.checkpoint_beside(output, inputs, resume, every) as checkpoint:
-        try:
-            with display.progress("inpainting") as bar:
-                result = synthesis.inpaint(
-                    picture.pixels, missing, progress=bar, checkpoint=checkpoint, **texture, **same
-                )
-        except Interrupted as interruption:
-            if interruption.result.steps:
-                finish(interruption.result)
-            raise
-        finish(result)
+        make = partial(synthesis.inpaint, picture.pixels, missing, checkpoint=checkpoint)
+        run_and_finish("inpainting", partial(make, **texture, **same), finish)
 
 
 def windows(source: Path, output: Path, recipe: Recipe, framing: Framing) -> None:

@@ -14,16 +14,16 @@ from statreg.images import Framing
 from statreg.images.masking import is_alpha
 from statreg.runtime import Checkpoint
 from statreg.storage import check_output, discard, file_digest, save_record
-from statreg.synthesis.interpolation import frame_path
+from statreg.synthesis.series import checkpoint_path
 
 
 @contextmanager
 def checkpoint_beside(
-    output: Path, inputs: Sequence[Path], resume: bool, every: float | None, frames: int = 0
+    output: Path, inputs: Sequence[Path], resume: bool, every: float | None, runs: int = 0
 ) -> Iterator[Checkpoint]:
     """It is removed only once the work inside, the saving too, is done."""
     path = output.with_name(f"{output.name}.checkpoint.safetensors")
-    files = [frame_path(path, frame) for frame in range(frames)] or [path]
+    files = [checkpoint_path(path, number) for number in range(runs)] or [path]
     for file in files:
         check_output(file, [file.suffix], inputs)
     try:

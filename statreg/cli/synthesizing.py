@@ -2,9 +2,9 @@
 
 import itertools
 import time
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -15,25 +15,19 @@ from statreg import synthesis
 from statreg.analysis import STATISTICS_SUFFIXES
 from statreg.cli import display, records
 from statreg.cli.inputs import read_exemplars
+from statreg.cli.outputs import Outputs, numbered
 from statreg.composer import Statistics
 from statreg.errors import InputError, Interrupted
-from statreg.images import (
-    IMAGE_SUFFIXES,
-    Framing,
-    Picture,
-    check_fits,
-    check_shape_fits,
-    read_picture,
-    write_picture,
-)
+from statreg.images import Framing, check_fits, read_picture
 from statreg.images.maps import Maps
 from statreg.images.masking import loaded_mask
 from statreg.recipe import Recipe, load_recipe, with_pooling
 from statreg.registry import installed
-from statreg.storage import check_output, check_recorded_output, record_of
+from statreg.storage import check_output, record_of
 from statreg.storage.writing import together
 from statreg.synthesis import Synthesis
 from statreg.synthesis.history import HISTORY_SUFFIXES, save_history
+from statreg.synthesis.interpolation import frame_weights
 from statreg.synthesis.provenance import of_series
 
 
@@ -89,18 +83,20 @@ class Options:
         shape = self.size or (exemplar if self.start_image is None else self.start_image).shape
         return shape[-2], shape[-1]
 
-    def record(
+    def save(
         self,
-        output: Path,
+        files: Outputs,
+        image: Tensor,
         command: list[object],
         sources: list[Path],
-        last: Synthesis,
-        made: dict[str, Any],
+        result: Synthesis,
         other_inputs: Sequence[Path] = (),
     ) -> None:
+        """The image, and beside it the record of that result."""
+        made = result.provenance
         options = records.flags(
-            recipe=record_of(output),
-            seed=self.seed,
+            recipe=record_of(files.first),
+            seed=made["seed"],
             steps=made["steps"],
             size=self.size,
             start=self.start,
@@ -113,12 +109,14 @@ class Options:
         options += records.framing_flags(self.framing)
         options += (word for file in self.maps for word in ("--with", str(file)))
         options += (word for file in installed().files for word in ("--plugin", str(file)))
-        records.record(
-            output,
-            [*sources, *other_inputs, *self._images, *installed().files],
-            [*command, *map(records.argument, sources), *options],
-            {"stopped": f"after {last.steps} steps because {last.reason}", **made},
-        )
+        with together():
+            files.write(image)
+            records.record(
+                files.first,
+                [*sources, *other_inputs, *self._images, *installed().files],
+                [*command, *map(records.argument, sources), *options],
+                {"stopped": f"after {result.steps} steps because {result.reason}", **made},
+            )
 
 
 def synthesize(
@@ -129,72 +127,88 @@ def synthesize(
     history: Path | None = None,
     resume: bool = False,
     every: float | None = None,
+    seeds: Sequence[int] = (),
 ) -> Tensor:
-    """Ctrl-C still saves the best image so far."""
-    maps, saved = _maps(sources, options), [s for s in sources if s.suffix in STATISTICS_SUFFIXES]
+    """Ctrl-C still saves the best image so far. Of `seeds`, each is saved as it is finished."""
+    saved = [source for source in sources if source.suffix in STATISTICS_SUFFIXES]
     if saved and any(value is not None for value in options.pooling.values()):
         raise InputError(
             f"{saved[0]}: statistics keep the windows that they were measured in. Give --fixation "
             "and --scaling to analyze."
         )
-    if maps:
-        exemplars, outputs = list[Tensor | Statistics]([maps.stacked]), maps.outputs(output)
-        masks = [maps.pictures[0].mask]
-        for picture, path in zip(maps.pictures, outputs, strict=True):
-            check_fits(picture, path)
-    else:
-        groups, encoding, masks = read_exemplars(sources, options.framing, output, options.mask)
-        exemplars, outputs = [one for group in groups for one in group], [output]
-    check_recorded_output(output, IMAGE_SUFFIXES, inputs := sources + options.inputs)
-    for path in outputs:
-        check_output(path, IMAGE_SUFFIXES, inputs)
-        check_shape_fits(path, 1, *options.size_from(exemplars[0]))
-    if history:
-        check_output(history, HISTORY_SUFFIXES, inputs)
-    shares = records.flags(weights=weights and ",".join(map(str, weights)))
+    exemplars, masks, files = _inputs(sources, output, options)
+    inputs = sources + options.inputs
+    for seed in seeds or [None]:
+        files.numbered(seed).check(inputs, options.size_from(exemplars[0]))
+        if history:
+            check_output(numbered(history, seed), HISTORY_SUFFIXES, inputs)
     started = time.perf_counter()
 
-    def finish(result: Synthesis) -> Tensor:
-        pictures = maps.split(result.image) if maps else [Picture(result.image, encoding)]
-        with together():
-            for picture, path in zip(pictures, outputs, strict=True):
-                write_picture(picture, path)
-            options.record(output, ["synthesize", *shares], sources, result, result.provenance)
-        if history:  # before any printing, which fails if Ctrl-C has ended a pipe's reader
-            save_history(result, history)
-        display.result(result, time.perf_counter() - started)
-        for path in filter(None, (*outputs, history)):
+    def finish(result: Synthesis) -> None:
+        nonlocal started
+        seed = result.provenance["seed"] if seeds else None
+        own, table = files.numbered(seed), history and numbered(history, seed)
+        options.save(own, result.image, _mixing(weights), sources, result)
+        if table:  # before any printing, which fails if Ctrl-C has ended a pipe's reader
+            save_history(result, table)
+        (display.brief_result if seeds else display.result)(result, time.perf_counter() - started)
+        for path in filter(None, (*own.paths, table)):
             display.say(f"Wrote {path}")
-        return result.image
+        started = time.perf_counter()
 
-    with records.checkpoint_beside(output, inputs, resume, every) as checkpoint:
-        try:
-            with display.progress("synthesizing") as bar:
-                result = synthesis.synthesize(
-                    exemplars,
-                    weights=weights,
-                    mask=masks,
-                    fixed=loaded_mask(options.fixed),
-                    rescale=True if maps else None,
-                    progress=bar,
-                    checkpoint=checkpoint,
-                    **options.arguments,
-                )
-        except Interrupted as interruption:
-            if interruption.result.steps:  # Plain noise is not worth an earlier result.
-                finish(interruption.result)
-            raise
-        return finish(result)
+    arguments: dict[str, Any] = options.arguments | {
+        "weights": weights,
+        "mask": masks,
+        "fixed": loaded_mask(options.fixed),
+        "rescale": True if options.maps else None,
+        "saved_as": files.as_written,
+    }
+    with records.checkpoint_beside(output, inputs, resume, every, len(seeds)) as checkpoint:
+        arguments["checkpoint"] = checkpoint
+        if not seeds:
+            make = partial(synthesis.synthesize, exemplars, **arguments)
+            return run_and_finish("synthesizing", make, finish).image
+        del arguments["seed"]
+        with display.progress("synthesizing") as bar:
+            return synthesis.synthesize_seeds(
+                exemplars, seeds=seeds, progress=bar, on_result=finish, **arguments
+            )[-1].image
 
 
-def _maps(sources: list[Path], options: Options) -> Maps | None:
+def run_and_finish(
+    activity: str, make: Callable[..., Synthesis], finish: Callable[[Synthesis], None]
+) -> Synthesis:
+    """`make` takes a `progress`. After Ctrl-C, its best image so far is finished."""
+    try:
+        with display.progress(activity) as bar:
+            result = make(progress=bar)
+    except Interrupted as interruption:
+        if interruption.result.steps:  # Plain noise is not worth an earlier result.
+            finish(interruption.result)
+        raise
+    finish(result)
+    return result
+
+
+def _mixing(weights: Sequence[float] | None) -> list[object]:
+    return ["synthesize", *records.flags(weights=weights and ",".join(map(str, weights)))]
+
+
+def _inputs(
+    sources: list[Path], output: Path, options: Options
+) -> tuple[list[Tensor | Statistics], list[Tensor | None], Outputs]:
+    """The exemplars, their masks, and where their synthesis goes."""
     if not options.maps:
-        return None
+        groups, encoding, masks = read_exemplars(sources, options.framing, output, options.mask)
+        return [one for group in groups for one in group], masks, Outputs(output, encoding)
     if len(sources) > 1:
         raise InputError("--with adds maps to one exemplar, and not to a mix. Give one image.")
     if options.start:
         raise InputError("--start gives one map, but --with needs a start for each. Leave it out.")
-    return Maps.read([*sources, *options.maps], options.framing, options.mask)
+    maps = Maps.read([*sources, *options.maps], options.framing, options.mask)
+    for picture, path in zip(maps.pictures, maps.outputs(output), strict=True):
+        check_fits(picture, path)
+    return [maps.stacked], [maps.pictures[0].mask], Outputs(output, maps)
 
 
 def interpolate(
@@ -204,21 +218,31 @@ def interpolate(
     options: Options,
     resume: bool = False,
     every: float | None = None,
+    separate: bool = False,
 ) -> None:
     """Ctrl-C still saves the finished frames. After a failure they are in the checkpoint."""
     (a, b), encoding, masks = read_exemplars(sources, options.framing, output, options.mask)
-    check_recorded_output(output, IMAGE_SUFFIXES, inputs := sources + options.inputs)
+    files, inputs = Outputs(output, encoding), sources + options.inputs
     height, width = options.size_from(a[0])
-    check_shape_fits(output, 1, height, frames * width)
+    for number in range(1, frames + 1) if separate else [None]:
+        files.numbered(number).check(inputs, (height, width if separate else frames * width))
     numbers = itertools.count(1)
 
+    def finish_frame(frame: Synthesis) -> None:
+        number = next(numbers)
+        if separate:
+            command = _mixing(frame_weights(frames, len(a), len(b))[number - 1])
+            options.save(files.numbered(number), frame.image, command, sources, frame)
+        display.frame(number, frames, frame)
+        if separate:
+            display.say(f"Wrote {numbered(output, number)}")
+
     def finish(strip: list[Synthesis]) -> None:
-        images = torch.cat([frame.image for frame in strip], dim=3)
-        made = of_series([frame.provenance for frame in strip])
-        with together():
-            write_picture(Picture(images, encoding), output)
-            options.record(output, ["interpolate", "--frames", frames], sources, strip[-1], made)
-        display.say(f"Wrote {output}: {display.plural(len(strip), 'frame')}, side by side.")
+        if strip and not separate:
+            images = torch.cat([frame.image for frame in strip], dim=3)
+            last = replace(strip[-1], provenance=of_series([frame.provenance for frame in strip]))
+            options.save(files, images, ["interpolate", "--frames", frames], sources, last)
+            display.say(f"Wrote {output}: {display.plural(len(strip), 'frame')}, side by side.")
 
     with records.checkpoint_beside(output, inputs, resume, every, frames) as checkpoint:
         try:
@@ -229,12 +253,12 @@ def interpolate(
                     frames=frames,
                     mask=masks,
                     progress=bar,
-                    on_frame=lambda frame: display.frame(next(numbers), frames, frame),
+                    on_frame=finish_frame,
                     checkpoint=checkpoint,
+                    saved_as=files.as_written,
                     **options.arguments,
                 )
         except Interrupted as interruption:
-            if interruption.result:
-                finish(interruption.result)
+            finish(interruption.result)
             raise
         finish(strip)

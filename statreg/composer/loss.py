@@ -2,12 +2,15 @@
 
 import logging
 from collections.abc import Iterator, Sequence
+from typing import Literal, overload
 
 import torch
 from torch import Tensor, nn
 
+from statreg.composer.conflicts import conflicts
 from statreg.composer.loss_terms import LossTerm, loss_term
 from statreg.composer.mix import ExemplarSource, MaskSource, Mix
+from statreg.composer.targets import targets_of
 from statreg.errors import InputError, whole_number
 from statreg.protocol import (
     RepresentationCache,
@@ -21,6 +24,7 @@ from statreg.protocol import (
     shared,
 )
 from statreg.recipe import RecipeSource, load_recipe, sentences
+from statreg.storage import Table, table_of
 
 _log = logging.getLogger(__name__)
 
@@ -41,7 +45,8 @@ def compose(
         recipe: A name, a path or a dict. Only its terms are used.
         exemplar: A (1, channels, height, width) image, saved `Statistics`, or a list of them,
             whose statistics are mixed.
-        weights: One for each exemplar, in any units; by default equal.
+        weights: One for each exemplar, in any units; by default equal. A term with a `mix` of its
+            own takes that instead.
         seed: For distances that draw random numbers.
         mask: As for `synthesize`. It applies to the exemplar, and not to the images compared.
 
@@ -61,10 +66,12 @@ def compose(
     """
     with torch.inference_mode(False):
         mix, recipe = Mix.of(exemplar, weights, mask=mask), load_recipe(recipe)
-        lines = sentences(recipe.empty_terms(mix.shape))
-        for line in dict.fromkeys([*lines, *mix.approximations(recipe.terms(mix.shape))]):
+        mix, terms = mix.under(recipe), recipe.terms(mix.shape)
+        lines = sentences([*recipe.empty_terms(mix.shape), *mix.omissions(terms)])
+        loss = Loss(recipe, mix, seed=seed)
+        for line in dict.fromkeys([*lines, *mix.approximations(terms), *conflicts(mix, terms)]):
             _log.warning("%s", line)
-        return Loss(recipe, mix, seed=seed)
+        return loss
 
 
 class Loss(nn.Module):
@@ -86,8 +93,8 @@ class Loss(nn.Module):
     ) -> None:
         super().__init__()
         mix = exemplar if isinstance(exemplar, Mix) else Mix.of(exemplar)
-        self._shape = mix.shape
-        targets = mix.targets(load_recipe(recipe).terms(mix.shape))
+        self._shape, recipe = mix.shape, load_recipe(recipe)
+        targets = targets_of(mix.under(recipe), recipe.terms(mix.shape))
         self._terms = [loss_term(target, mix.shape) for target in targets]
         self._weights = [target.weight for target in targets]
         self._targets = nn.ModuleList(self._terms)  # so that `to` moves their buffers
@@ -135,8 +142,12 @@ class Loss(nn.Module):
         parts = self._parts(image, advance=advance)
         return {term.name: part for term, part in zip(self._terms, parts, strict=True)}
 
+    @overload
+    def errors(self, image: Tensor, *, per_image: Literal[False] = False) -> dict[str, float]: ...
+    @overload
+    def errors(self, image: Tensor, *, per_image: Literal[True]) -> Table: ...
     @torch.no_grad()
-    def errors(self, image: Tensor) -> dict[str, float]:
+    def errors(self, image: Tensor, *, per_image: bool = False) -> dict[str, float] | Table:
         """Say how far each term is from its target, in figures that compare across terms.
 
         Weights and distances play no part. For covariances this is an error in correlation. For
@@ -144,10 +155,15 @@ class Loss(nn.Module):
 
         Args:
             image: A batch.
+            per_image: Keep the images of the batch apart.
 
         Returns:
-            {term name: root mean square difference from the exemplar, in units of the scale}
+            {term name: root mean square difference from the target, in units of the scale}. With
+            `per_image` it is a `Table`, with a row for each image.
         """
+        if per_image:
+            check_batch(image)
+            return table_of(self.errors(one) for one in image.split(1))
         return {term.name: term.error(values) for term, values in self._measure(image, inner=True)}
 
     def residuals(self, image: Tensor) -> dict[str, Tensor]:
@@ -160,7 +176,7 @@ class Loss(nn.Module):
             {term name: (batch, entries)}, whose squares sum to the term's part of the loss.
 
         Raises:
-            InputError: A term has another distance than `l2` or `plain_l2`.
+            InputError: A term has another distance than `l2`, `plain_l2` or `apart`.
         """
         return {term.name: term.residuals(values) for term, values in self._measure(image)}
 

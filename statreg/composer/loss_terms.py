@@ -7,7 +7,7 @@ from copy import deepcopy
 import torch
 from torch import Tensor, nn
 
-from statreg.distances import L2, SlicedWasserstein
+from statreg.distances import L2, Apart, SlicedWasserstein
 from statreg.errors import InputError
 from statreg.protocol import (
     Distance,
@@ -69,6 +69,9 @@ class LossTerm(nn.Module, ABC):
                 "squares. Use the distance l2, or the solver lbfgs."
             )
         units = self.scales if self.distance.scaled else 1
+        if isinstance(self.distance, Apart):
+            apart = self.distance.residuals((values - self.values) / units)
+            return apart * math.sqrt(gain * self.weight)
         return (values - self.values) * (math.sqrt(gain * self.weight) / units)
 
     def _select(self, values: Values) -> Values:

@@ -1,6 +1,7 @@
-"""What a loss aims at: one exemplar, or several whose statistics are mixed with weights."""
+"""The exemplars of a loss, and the weights in which its terms and its pixels take them."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,42 +9,39 @@ from numbers import Real
 from os import PathLike
 from typing import Self
 
-import numpy as np
 import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
 from statreg.composer.exemplars import Exemplar, ImageExemplar, SavedExemplar
 from statreg.composer.masks import approximations, masked
-from statreg.composer.measuring import bound, check_comparable, check_vectors, target_of
+from statreg.composer.repeating import too_coarse_for
 from statreg.composer.saved import Statistics
-from statreg.errors import InputError
-from statreg.protocol import (
-    Pixels,
-    Placement,
-    Pooled,
-    Shape,
-    Target,
-    check_batch,
-    form_of,
-    on_device,
-)
-from statreg.protocol.pixels import weighted_mean
-from statreg.recipe import Omission, Term
-from statreg.recipe.model import TOO_SMALL
+from statreg.errors import InputError, located
+from statreg.protocol import Pixels, Placement, Shape, check_batch, on_device
+from statreg.recipe import Omission, Recipe, Term
+from statreg.recipe.mixing import FOLLOWS, Weights
 
 ExemplarSource = Tensor | Statistics | Sequence[Tensor | Statistics]
 """As a caller gives them."""
 MaskSource = Tensor | ArrayLike | Sequence[Tensor | ArrayLike | None] | None
 """One for all images, or one for each exemplar."""
+Shares = tuple[float, ...]
+"""Weights that sum to one."""
 
 
 @dataclass(frozen=True, eq=False)
 class Mix:
-    """Exemplars with the same channels, and with positive weights that sum to one."""
+    """Exemplars with the same channels.
 
-    members: tuple[Exemplar, ...]
-    weights: tuple[float, ...]
+    Its `members` are those whose pixels a synthesis takes: for its noise, its range and its
+    operators. They are those with a share, unless a recipe says otherwise: see `under`.
+    """
+
+    given: tuple[Exemplar, ...]
+    """In the caller's order."""
+    shares: Shares
+    """From the caller's weights. A term without a `mix` takes them."""
     shape: Shape
     """The first exemplar's, even if its weight was zero."""
     like: Tensor
@@ -52,6 +50,8 @@ class Mix:
     """Whether it comes from `in_like_units`."""
     matched_in: Placement | None = None
     """Windows, in each of which a synthesis is to have these statistics, and nowhere else."""
+    pixel_mix: Weights = None
+    """Of the members. None unless the recipe has weights of its own."""
 
     @classmethod
     def of(
@@ -76,14 +76,45 @@ class Mix:
         like = on_device(first.detach()[:, :1, :1, :1], device)
         pairs = zip(given, each_mask(mask, len(given)), strict=True)
         members = tuple(_conformed(member, channels, like, own) for member, own in pairs)
-        return cls(members, tuple(shares), (channels, *shapes[0][1:]), like)._without_zeros()
+        return cls(members, shares, (channels, *shapes[0][1:]), like)
+
+    def under(self, recipe: Recipe) -> Self:
+        """With the recipe's `pixel_mix`, which by default is the mix that most terms have."""
+        terms, pixel_mix = recipe.terms(self.shape), recipe.settings.pixel_mix
+        if pixel_mix is None and all(map(follows_weights, terms)):
+            return self._without_unused()
+        mixes = [None if follows_weights(term) else self.shares_of(term) for term in terms]
+        ((usual, _),) = Counter(mixes).most_common(1)
+        mix = replace(self, pixel_mix=pixel_mix or (list(usual) if usual else "weights"))
+        with located(f"{recipe.name}, solver"):
+            mix._checked("pixel_mix", mix.pixel_mix)
+        return mix
 
     def reweighted(self, weights: Sequence[float]) -> Self:
-        """The same members, with all that has been measured of them, in other proportions."""
-        return replace(self, weights=tuple(_shares(weights, len(self.members))))._without_zeros()
+        """The same exemplars, with all that has been measured of them, in other proportions."""
+        return replace(self, shares=_shares(weights, len(self.given)))._without_unused()
 
     def map(self, change: Callable[[Exemplar], Exemplar]) -> Self:
-        return replace(self, members=tuple(change(member) for member in self.members))
+        return replace(self, given=tuple(change(exemplar) for exemplar in self.given))
+
+    def shares_of(self, term: Term) -> Shares:
+        """One for each of those `given`. Some may be negative."""
+        with located(term.spec.origin):
+            return self._checked("mix", term.spec.mix)
+
+    @cached_property
+    def pixel_shares(self) -> Shares:
+        """One for each of those `given`."""
+        return without_negatives(self._checked("pixel_mix", self.pixel_mix))
+
+    @property
+    def members(self) -> tuple[Exemplar, ...]:
+        return tuple(one for one, share in zip(self.given, self.pixel_shares, strict=True) if share)
+
+    @property
+    def weights(self) -> Shares:
+        """Of the members."""
+        return tuple(filter(None, self.pixel_shares))
 
     @property
     def images(self) -> tuple[Tensor, ...] | None:
@@ -92,8 +123,13 @@ class Mix:
         return images if len(images) == len(self.members) else None
 
     @property
+    def has_saved(self) -> bool:
+        """Whether any of those `given` is saved statistics, and so cannot be measured again."""
+        return any(exemplar.image is None for exemplar in self.given)
+
+    @property
     def sole_image(self) -> Tensor | None:
-        """The exemplar, if it is one image and nothing is mixed or saved."""
+        """That of the member, if there is only one."""
         return self.members[0].image if len(self.members) == 1 else None
 
     @cached_property
@@ -106,85 +142,47 @@ class Mix:
         They are powers of two, so that nothing is rounded.
         """
         units = self.pixels.channel_units().to(self.like)
-        pairs = zip(self.images or (), self.members, strict=True)
-        members = tuple(ImageExemplar(image / units, member.mask) for image, member in pairs)
-        return replace(self, members=members, rescaled=True), units
+        images = [one for one in self.given if isinstance(one, ImageExemplar)]
+        given = tuple(ImageExemplar(one.image / units, one.mask) for one in images)
+        return replace(self, given=given, rescaled=True), units
+
+    def omissions(self, terms: Sequence[Term]) -> Iterator[Omission]:
+        """What of the terms, or of the caller's weights, has no effect."""
+        if self.matched_in:
+            yield from too_coarse_for(self.matched_in, terms, self.shape)
+        followed = self.pixel_mix == FOLLOWS or any(map(follows_weights, terms))
+        if len(set(self.shares)) > 1 and not followed:
+            yield Omission("the weights", "every term has a 'mix' of its own")
 
     def approximations(self, terms: Sequence[Term]) -> Iterator[str]:
         """Warnings on what its masks and the terms' poolings cannot do exactly."""
-        for member in self.members:
-            yield from approximations(terms, member.mask, in_windows=bool(self.matched_in))
+        for exemplar in self.given:
+            yield from approximations(terms, exemplar.mask, in_windows=bool(self.matched_in))
 
-    def targets(self, terms: Sequence[Term]) -> list[Target]:
-        """What a synthesis aims at."""
-        targets = [self._matched(target) for target in self._mixed_targets(terms)]
-        if not (kept := [target for target in targets if len(target.scales[0])]):
+    def _checked(self, key: str, weights: Weights) -> Shares:
+        if not isinstance(weights, list):
+            return self.shares
+        if len(weights) != (count := len(self.given)):
             raise InputError(
-                "the hole is too small for the levels of all terms. Give a recipe with finer ones."
+                f"{key!r} has {len(weights)} weight{'s' * (len(weights) > 1)}, but there "
+                f"{'is one exemplar' if count == 1 else f'are {count} exemplars'}. Give one "
+                "exemplar for each weight."
             )
-        return kept
+        return summing_to_one(weights)
 
-    def omissions(self, terms: Sequence[Term]) -> Iterator[Omission]:
-        """The terms of which `matched_in` can take no entry."""
-        if not self.matched_in:
-            return
-        for term in (term for term in terms if term.form.is_vector):
-            _, entry = Pooled(term.family, self.matched_in).places(self.shape)
-            if not np.isin(entry, term.index(self.shape)).any():
-                yield Omission(term.name, TOO_SMALL)
+    def _without_unused(self) -> Self:
+        if self.pixel_mix is not None or all(self.shares):  # A recipe counts on their order.
+            return self
+        return replace(self, given=self.members, shares=self.weights)
 
-    def _matched(self, target: Target) -> Target:
-        """A cloud stays whole: its points outside the windows have their partners already."""
-        if not (self.matched_in and form_of(target.family).is_vector):
-            return target
-        family = Pooled(target.family, self.matched_in)
-        window, entry = family.places(self.shape)
-        known = np.arange(target.values.shape[1]) if target.entries is None else target.entries
-        chosen = np.flatnonzero(np.isin(entry, known))
-        places = torch.from_numpy(np.searchsorted(known, entry[chosen]))
-        values, scales = target.values[:, places], target.scales[:, places]
-        scales = scales * scales.new_tensor(family.area_gains(self.shape)[window[chosen]])
-        entries = None if target.entries is None else chosen
-        return replace(target, family=family, entries=entries, values=values, scales=scales)
 
-    def _mixed_targets(self, terms: Sequence[Term]) -> list[Target]:
-        """For each term, bound to the mean constants, the mean statistics and scales.
+def follows_weights(term: Term) -> bool:
+    return term.spec.mix in (None, FOLLOWS)
 
-        Images are measured with those constants too, unless some of the exemplars are saved
-        statistics: those were measured with their own, so then all are.
-        """
-        for member in self.members:
-            check_comparable(terms, self.shape, member.shape)
-        if self.sole_image is None:
-            check_vectors(terms, "mixed" if len(self.members) > 1 else "read from saved statistics")
-        constants = [[member.constants(term) for term in terms] for member in self.members]
-        means = [weighted_mean(own, self.weights) for own in zip(*constants, strict=True)]
-        rows = [
-            member.targets(terms, means if self.images else own)
-            for member, own in zip(self.members, constants, strict=True)
-        ]
-        if self.sole_image is not None:
-            return rows[0]
-        varying = [w * member.varies for member, w in zip(self.members, self.weights, strict=True)]
-        of_scales = _shares(varying, len(varying)) if any(varying) else self.weights
-        return [
-            target_of(
-                term,
-                self.shape[0],
-                self._mean([part.values for part in parts], self.weights),
-                self._mean([part.scales for part in parts], of_scales),
-            )
-            for term, *parts in zip(bound(terms, means), *rows, strict=True)
-        ]
 
-    def _mean(self, parts: Sequence[Tensor], weights: Sequence[float]) -> Tensor:
-        kept = [index for index, weight in enumerate(weights) if weight]
-        return weighted_mean([parts[i].to(self.like) for i in kept], [weights[i] for i in kept])
-
-    def _without_zeros(self) -> Self:
-        kept = [pair for pair in zip(self.members, self.weights, strict=True) if pair[1] > 0]
-        members, weights = zip(*kept, strict=True)
-        return replace(self, members=members, weights=weights)
+def without_negatives(shares: Shares) -> Shares:
+    """For what cannot be extrapolated: a scale, a histogram, a choice of patches."""
+    return shares if min(shares) >= 0 else summing_to_one([max(share, 0) for share in shares])
 
 
 def listed(exemplars: ExemplarSource) -> list[Tensor | Statistics]:
@@ -243,11 +241,11 @@ def _conformed(
     )
 
 
-def _shares(weights: Sequence[float] | None, count: int) -> list[float]:
+def _shares(weights: Sequence[float] | None, count: int) -> Shares:
     if not count:
         raise InputError("the list of exemplars is empty. Give at least one.")
     if weights is None:
-        return [1 / count] * count
+        return (1 / count,) * count
     numbers = weights.tolist() if hasattr(weights, "tolist") else weights
     if not isinstance(numbers, list | tuple) or len(numbers) != count:
         raise InputError(f"give one weight for each exemplar, here {count}, not {weights!r:.60}.")
@@ -255,5 +253,9 @@ def _shares(weights: Sequence[float] | None, count: int) -> list[float]:
         numbers
     ):
         raise InputError(f"weights must be numbers from 0 up, not all 0, not {weights!r:.60}.")
-    relative = [weight / max(numbers) for weight in numbers]
-    return [weight / sum(relative) for weight in relative]
+    return summing_to_one(numbers)
+
+
+def summing_to_one(weights: Sequence[float]) -> Shares:
+    relative = [weight / max(weights) for weight in weights]
+    return tuple(weight / sum(relative) for weight in relative)

@@ -16,6 +16,8 @@ from statreg.protocol import Labels, Pixels, Shape, Target
 from statreg.recipe import Term, family_of
 from statreg.recipe.pooling import Placements, pooling_files, same_fingerprint
 from statreg.registry import path_parameters
+from statreg.report.notebook import paragraph
+from statreg.storage import table_of
 
 _QUANTILES = 1 << 16
 
@@ -25,7 +27,7 @@ class SavedTerm:
     """One term of the recipe that was analyzed."""
 
     spec: Mapping[str, Any]
-    """Its `family`, `params`, `weight` and `distance`, and any `summary` and `pooling`."""
+    """Its `family`, `params`, `weight` and `distance`, and any other key that it has."""
     labels: Labels
     values: Tensor
     """(entries,), as are the scales."""
@@ -91,6 +93,20 @@ class Statistics:
             select = None if len(term.index) == count else term.index.tolist()
             terms.append({**term.spec, "select": select})
         return {"terms": terms, "solver": dict(self._solver)}
+
+    def _repr_html_(self) -> str:
+        channels, height, width = self.shape
+        title = f"{self.image}: {width}x{height} px, {channels} channel{'s' * (channels > 1)}"
+        terms = table_of(
+            {
+                "term": name,
+                "entries": len(term.values),
+                "least": term.values.min().item(),
+                "greatest": term.values.max().item(),
+            }
+            for name, term in self.terms.items()
+        )
+        return paragraph(title) + terms._repr_html_()
 
 
 def recall(statistics: Statistics, term: Term) -> tuple[Target, Tensor]:

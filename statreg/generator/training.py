@@ -14,6 +14,7 @@ from statreg.composer import (
     non_finite,
     restore_distances,
 )
+from statreg.composer.conflicts import conflicts
 from statreg.errors import InputError, Interrupted, whole_number
 from statreg.generator.network import Generator, Origin
 from statreg.protocol import Pixels, own_precision
@@ -80,6 +81,7 @@ def train(
         torch.Size([1, 1, 48, 80])
     """
     mix, recipe = Mix.of(exemplar, device=device), recipe_for(exemplar, recipe, "gotex_patch")
+    mix = mix.under(recipe)
     if placements_of(recipe.terms(mix.shape)):
         raise InputError(
             f"{recipe.name} has a pooling, but a generator's textures are alike everywhere. Give a "
@@ -106,11 +108,15 @@ def train(
     )
     checkpointer = Checkpointer(checkpoint, asked, recipe.files)
     omissions = [*recipe.empty_terms(mix.shape), *_image_steps(recipe.settings)]
+    if any(term.spec.tolerance for term in recipe.terms(mix.shape)):
+        omissions.append(Omission("the tolerance", "a training takes all its steps"))
     made = as_run(asked, omissions, staged=False)
     for line in made["left_out"]:
         _log.warning("%s", line)
     origin = Origin(mix.shape, recipe.name, seed, 0, provenance=made)
     training = _Training(recipe, mix, origin, size, batch)
+    for line in conflicts(mix, recipe.terms(mix.shape)):
+        _log.warning("%s", line)
     generator = training.generator
     checkpointer.resume(training.restore, mix.like.device)
     try:

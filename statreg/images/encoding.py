@@ -63,6 +63,15 @@ class Encoding:
         steps = np.rint(exact.clip(-2, 2) * float(np.float32(limits.max)))
         return steps.clip(limits.min, limits.max).astype(self.type)
 
+    def rounded(self, values: NDArray[np.float32]) -> NDArray[np.float32]:
+        """As a file of this type gives them back."""
+        return decoded(self.encoded(values))
+
+    def clipped(self, values: NDArray[np.float32]) -> float:
+        """The share of them that lies beyond what this type holds."""
+        step = 0 if self.type.kind == "f" else 1 / np.iinfo(self.type).max
+        return float(np.mean(np.abs(self.rounded(values) - values) > max(step, 1e-6)))
+
 
 def decoded(samples: NDArray[Any]) -> NDArray[np.float32]:
     with np.errstate(over="ignore"):

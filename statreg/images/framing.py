@@ -42,6 +42,12 @@ class Framing:
             bool(grey), (height, width), (corner[0], corner[1]) if corner else None, longest, alpha
         )
 
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """Those from which `of` makes it."""
+        crop = (*self.crop, *self.corner) if self.crop and self.corner else self.crop
+        return {"grey": self.grey, "crop": crop, "resize": self.longest, "alpha": self.alpha}
+
     def written(self) -> dict[str, Any]:
         """As plain data."""
         return {

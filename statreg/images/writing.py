@@ -1,5 +1,6 @@
 """From a tensor to an image file."""
 
+import io
 import logging
 from dataclasses import replace
 from os import PathLike
@@ -9,6 +10,7 @@ from typing import BinaryIO
 import imagecodecs
 import numpy as np
 import tifffile
+import torch
 from PIL import Image
 from torch import Tensor
 
@@ -25,6 +27,7 @@ from statreg.storage import atomically, check_suffix
 _log = logging.getLogger(__name__)
 
 _FEWEST_LEVELS = 32
+_LOSSY = ".jpg", ".jpeg"
 _ROOMY = "End the name in .tif or .npy."
 
 
@@ -70,12 +73,20 @@ def write_picture(picture: Picture, path: Path) -> None:
     suffix, (_, channels, height, width) = check_suffix(path, IMAGE_SUFFIXES), picture.pixels.shape
     check_shape_fits(path, channels, height, width)
     encoding = _as_held(picture.encoding, path, channels)
-    values = (
-        picture.pixels[0].detach().permute(1, 2, 0).squeeze(2).float().contiguous().cpu().numpy()
-    )
-    samples = _encoded(values, encoding, path)
+    samples = _encoded(_values(picture), encoding, path)
     with atomically(path) as stream:
         _write(stream, samples, suffix, encoding.profile)
+
+
+def as_written(picture: Picture, path: Path) -> Tensor:
+    """What reading would give after `write_picture`. Nothing is written, and nothing is logged."""
+    form = WRITTEN[suffix := check_suffix(path, IMAGE_SUFFIXES)]
+    encoding = picture.encoding if picture.depth <= form.deepest else Encoding(form.deepest)
+    samples = encoding.encoded(_values(picture))
+    if suffix in _LOSSY:
+        _write(stream := io.BytesIO(), samples, suffix, Profile())
+        samples = np.asarray(Image.open(stream))
+    return torch.from_numpy(np.atleast_3d(decoded(samples))).permute(2, 0, 1)[None]
 
 
 def check_shape_fits(path: Path, channels: int, height: int, width: int) -> None:
@@ -107,6 +118,10 @@ def check_fits(picture: Picture, path: Path) -> None:
         scientific.fits_library()
 
 
+def _values(picture: Picture) -> Samples:
+    return picture.pixels[0].detach().permute(1, 2, 0).squeeze(2).float().contiguous().cpu().numpy()
+
+
 def _as_held(encoding: Encoding, path: Path, channels: int) -> Encoding:
     form, profile = WRITTEN[suffix := path.suffix.lower()], encoding.profile.for_channels(channels)
     if encoding.depth > form.deepest:
@@ -129,14 +144,13 @@ def _encoded(values: Samples, encoding: Encoding, path: Path) -> Samples:
         return values
     if np.isnan(values).any():
         raise InputError(f"{path}: the image holds NaN, which integers cannot. Replace it.")
-    samples, step = encoding.encoded(values), 1 / np.iinfo(encoding.type).max
-    if (clipped := np.abs(decoded(samples) - values) > max(step, 1e-6)).any():
+    if clipped := encoding.clipped(values):
         _log.warning(
             "%s: %.2g%% of the values are clipped, since they run from %.3g to %.3g. To keep them, "
             "save floats, in a .tif or .npy file.",
-            *(path, 100 * clipped.mean(), values.min(), values.max()),
+            *(path, 100 * clipped, values.min(), values.max()),
         )
-    return samples
+    return encoding.encoded(values)
 
 
 def _write(stream: BinaryIO, samples: Samples, suffix: str, profile: Profile) -> None:

@@ -2,5 +2,6 @@
 
 from statreg.operators.histogram import MatchHistogram
 from statreg.operators.noise import Noise
+from statreg.operators.scrambling import ScramblePhase
 
-__all__ = ["MatchHistogram", "Noise"]
+__all__ = ["MatchHistogram", "Noise", "ScramblePhase"]

@@ -29,7 +29,7 @@ class MatchHistogram(Operator):
         jointly = not context.is_picture if self.covariance is None else self.covariance
         matched = _with_quantiles(image, context.pixels)
         for _ in range(_ROUNDS * jointly):
-            matched = _with_quantiles(_with_covariance(matched, context.pixels), context.pixels)
+            matched = _with_quantiles(with_covariance(matched, context.pixels), context.pixels)
         return matched if self.strength == 1 else image.lerp(matched, self.strength)
 
 
@@ -41,7 +41,7 @@ def _with_quantiles(image: Tensor, pixels: Pixels) -> Tensor:
     return torch.empty_like(own).scatter_(2, order, values[:, :, ranks]).view(image.shape)
 
 
-def _with_covariance(image: Tensor, pixels: Pixels) -> Tensor:
+def with_covariance(image: Tensor, pixels: Pixels) -> Tensor:
     """By the linear map that moves the pixels least: optimal transport between two Gaussians."""
     root = symmetric_root(colour_covariance(image))
     inverse = torch.linalg.pinv(root, rtol=_EMPTY, hermitian=True)

@@ -375,6 +375,11 @@ def _follows(family: Family, method: str, other: str) -> bool:
     return method in vars(last)
 
 
+def is_own_scale(values: Values, scales: Values) -> Values:
+    """That marks a variance or an amplitude, in a family that defines its scales."""
+    return abs(values / scales - 1) < 0.01
+
+
 def usual_scale(values: Values) -> Tensor:
     if isinstance(values, Tensor):
         return values.square().mean(1, keepdim=True).sqrt().expand_as(values)

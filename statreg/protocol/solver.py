@@ -21,6 +21,8 @@ class Stop(StrEnum):
 
     STEP_LIMIT = "step_limit"
     """It took all its steps."""
+    TOLERANCE_MET = "tolerance_met"
+    """Every term that has a `tolerance` is within it."""
     SOLVER_ENDED = "solver_ended"
     """The solver could not go on, as when no step lowers the loss. Later stages still run."""
     NOT_FINITE = "not_finite"

@@ -14,15 +14,17 @@ def merge(
     """Terms of one family each, from the terms of each file, the oldest file first.
 
     A term changes the inherited term of each family that it names, and adds one for any other. A
-    weight of 0 removes the family. Also gives each (origin, pattern) that removed any.
+    weight of 0 removes the family. One that only aims changes the terms of its own file too. Also
+    gives each (origin, pattern) that removed any.
     """
     terms: list[TermSpec] = []
     removing = set()
     for layer in layers:
         inherited = {term.family[0] for term in terms}
         for spec in layer:
+            earlier = {term.family[0] for term in terms} if spec.only_aims else inherited
             with located(spec.origin):
-                names = dict.fromkeys(_named_families(spec, inherited, known))
+                names = dict.fromkeys(_named_families(spec, earlier, known))
             if spec.weight == 0:
                 present = [term.family[0] for term in terms]
                 removing |= {
@@ -30,9 +32,9 @@ def merge(
                     for pattern in spec.family
                     if any(fnmatchcase(name, pattern) for name in present)
                 }
-            changed = names.keys() & inherited
+            changed = names.keys() & earlier
             terms = [_changed(term, spec) if term.family[0] in changed else term for term in terms]
-            terms += [spec.placed(spec.origin, family=[n]) for n in names if n not in inherited]
+            terms += [spec.placed(spec.origin, family=[n]) for n in names if n not in earlier]
             if spec.weight == 0:
                 terms = [term for term in terms if term.family[0] not in names]
                 inherited -= names.keys()

@@ -2,6 +2,7 @@
 
 import inspect
 import logging
+import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -54,8 +55,10 @@ def load_recipe(source: RecipeSource, folder: Path = Path()) -> Recipe:
     if not any(layers):
         raise InputError(f"{documents[-1].name}: there are no terms. {RecipeSpec.__doc__}")
     pooling, placements = _pooling(documents, layers), Placements()
+    tolerance = next((d.spec.tolerance for d in reversed(documents) if d.spec.tolerance), None)
     terms = {
-        kind: list(_terms(specs, pooling, placements)) for kind, specs in _merged(layers).items()
+        kind: list(_terms((_within(tolerance, spec) for spec in specs), pooling, placements))
+        for kind, specs in _merged(layers).items()
     }
     files = [document.path for document in documents if document.path]
     files += (file for own in terms.values() for term in own for file in term.files)
@@ -250,6 +253,12 @@ def _merged(layers: list[list[TermSpec]]) -> dict[str, list[TermSpec]]:
                 *(spec.origin, pattern, ", ".join(left)),
             )
     return merged
+
+
+def _within(tolerance: float | None, spec: TermSpec) -> TermSpec:
+    """With the recipe's tolerance, unless it has its own."""
+    own = spec.tolerance or tolerance
+    return spec.model_copy(update={"tolerance": None if own == math.inf else own}) if own else spec
 
 
 def _terms(

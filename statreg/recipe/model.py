@@ -104,15 +104,23 @@ class Term:
         labels = self.form.labels(shape)
         return labels if self.entries is None else labels[self.entries]
 
+    @property
+    def aims(self) -> Written:
+        """Its `mix` and its `tolerance`, where it has them."""
+        return self.spec.model_dump(include={"mix", "tolerance"}, exclude_none=True)
+
     def written(self) -> dict[str, Any]:
         """As a term of a recipe that stands alone, with the selected entries listed."""
         keys = {"params", "weight", "distance", "summary"} & self.spec.model_fields_set
         given = plain(
             self.spec.model_dump(include=keys | ({"pooling"} if self.placement else set()))
         )
+        given |= self.aims
         if not given.get("params"):
             given.pop("params", None)
         selected = {} if self.entries is None else {"select": self.entries.tolist()}
+        if self.name != self.family.name and TermSpec.parse({"family": "*", **given}).only_aims:
+            given["summary"] = False  # Or it would change its family's first term.
         return {"family": glob.escape(self.family.name), **given, **selected}
 
 

@@ -12,6 +12,7 @@ from pydantic import (
 )
 
 from statreg.errors import InputError, unknown_name
+from statreg.recipe.mixing import TermMix
 from statreg.recipe.solver_schema import SolverSpec
 from statreg.recipe.spec import OneOrMore, Spec, listed, named, refuse_newer
 
@@ -59,6 +60,10 @@ PoolingKeys = Annotated[dict[str, Any], BeforeValidator(named)]
 """Those of a `PoolingSpec`, or some of them, to change an inherited one."""
 
 
+Tolerance = Annotated[float, Field(gt=0)] | None
+"""Infinity is none, and so takes back an inherited one."""
+
+
 class TermSpec(Spec):
     """A term is at least `{family: NAME}`."""
 
@@ -69,6 +74,8 @@ class TermSpec(Spec):
     select: Annotated[dict[str, OneOrMore[Any]], BeforeValidator(_indexed)] = Field(default={})
     summary: bool = False
     pooling: PoolingKeys = Field(default={})
+    mix: TermMix = None
+    tolerance: Tolerance = None
     when: Annotated[Literal["grey", "colour"] | None, BeforeValidator(_british)] = None
 
     _origin: str = PrivateAttr("")
@@ -83,6 +90,13 @@ class TermSpec(Spec):
     def selector(self) -> str:
         """Where its `select` was written."""
         return self._selector
+
+    @property
+    def only_aims(self) -> bool:
+        """Whether it says where a family's statistics are to go, and not which they are."""
+        given = self.model_fields_set
+        aims = bool(given & {"mix", "tolerance"}) or self.distance.name == "apart"
+        return aims and not given & {"params", "select", "summary", "pooling"}
 
     def placed(self, origin: str, selector: str | None = None, /, **changes: Any) -> Self:
         copy = self.model_copy(update=changes)
@@ -104,12 +118,15 @@ class RecipeSpec(Spec):
     extends: Annotated[list[str], BeforeValidator(listed)] = Field(default=[])
     terms: Annotated[list[Any], AfterValidator(_few_enough)] = Field(default=[])
     pooling: PoolingKeys = Field(default={})
+    tolerance: Tolerance = None
     solver: Annotated[dict[str, Any], BeforeValidator(named)] = Field(default={})
 
     @classmethod
     def unknown_key(cls, key: str) -> InputError:
         if key in SolverSpec.model_fields.keys() - {"name"}:
             return InputError(f"unknown key {key!r}. Put it under 'solver'.")
+        if key == "mix":
+            return InputError("unknown key 'mix'. Put it into a term, beside 'family'.")
         return super().unknown_key(key)
 
     @model_validator(mode="before")

@@ -15,9 +15,13 @@ from pydantic import (
 
 from statreg.errors import located
 from statreg.protocol.pixels import Range
+from statreg.recipe.mixing import PixelMix
 from statreg.recipe.spec import Spec, listed, named
 
-_OPTIONAL = {"stages", "operators", "start_operators", "finish_operators", "stages_with_start"}
+_OPTIONAL = {
+    *("stages", "stages_with_start", "pixel_mix"),
+    *("operators", "start_operators", "finish_operators"),
+}
 """Stored runs and study jobs are known by the written recipe, so these appear only when set."""
 
 
@@ -99,6 +103,7 @@ class SolverSpec(_WithOptionalKeys):
     start_operators: Operators = Field(default=[])
     finish_operators: Operators = Field(default=[])
     stages_with_start: bool = False
+    pixel_mix: PixelMix = None
 
     @property
     def all_finish_operators(self) -> list[OperatorSpec]:

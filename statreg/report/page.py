@@ -1,6 +1,5 @@
-"""One self-contained HTML page about an attribution, a study or a contribution, and its figures."""
+"""One self-contained HTML page about a result, and its figures."""
 
-import base64
 import io
 import math
 from collections.abc import Callable
@@ -16,6 +15,7 @@ from statreg.images import Picture
 from statreg.report import REPORT
 from statreg.report.figures import CREATOR, drawn
 from statreg.report.miniatures import as_bytes
+from statreg.report.notebook import data_address
 from statreg.storage import atomically, discard
 from statreg.storage.folders import FIGURES
 
@@ -38,7 +38,7 @@ class Page:
         content = drawn(plot, *data, height=height)
         with atomically(self._folder / _file_of(name)) as stream:
             stream.write(content)
-        return {"file": _file_of(name), "source": _embedded("svg+xml", content)}
+        return {"file": _file_of(name), "source": data_address("svg+xml", content)}
 
     def remove_figures(self, *names: str) -> None:
         """Those that an earlier report in this folder may have had."""
@@ -49,20 +49,19 @@ class Page:
 
     def save(self, title: str, **parts: Part | None) -> None:
         """Each part is named for its template."""
-        environment = jinja2.Environment(
-            loader=jinja2.FileSystemLoader(Path(__file__).parent),
-            autoescape=True,
-            undefined=jinja2.StrictUndefined,
-            trim_blocks=True,
-            lstrip_blocks=True,
-        )
-        environment.filters |= {"number": _number, "mean": np.mean}
         given = {name: part for name, part in parts.items() if part}
-        page = environment.get_template("report.html").render(
-            version=version("statreg"), title=title, parts=list(given), **given
+        page = (
+            _environment()
+            .get_template("report.html")
+            .render(version=version("statreg"), title=title, parts=list(given), **given)
         )
         with atomically(self._folder / REPORT) as stream:
             stream.write(page.encode(errors="backslashreplace"))
+
+
+def fragment(macro: str, part: Part) -> str:
+    """A piece of a report, by its name in macros.html."""
+    return str(getattr(_environment().get_template("macros.html").module, macro)(part))
 
 
 def thumbnail(picture: Picture, like: Picture) -> str:
@@ -70,15 +69,23 @@ def thumbnail(picture: Picture, like: Picture) -> str:
     corner = picture.pixels[0, :, :_LONGEST_SIDE, :_LONGEST_SIDE]
     pixels, file = as_bytes(corner, like.pixels[0] if like.depth == 32 else None), io.BytesIO()
     Image.fromarray(pixels).save(file, "JPEG", quality=92, subsampling=0)
-    return _embedded("jpeg", file.getvalue())
+    return data_address("jpeg", file.getvalue())
+
+
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"number": _number, "mean": np.mean}
+    return environment
 
 
 def _file_of(name: str) -> str:
     return f"{FIGURES}/{''.join(c if c.isalnum() else '_' for c in name)}.svg"
-
-
-def _embedded(kind: str, content: bytes) -> str:
-    return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
 
 
 def _number(value: float, form: str = ".3g") -> str:

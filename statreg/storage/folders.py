@@ -10,8 +10,9 @@ from statreg.errors import InputError
 
 _log = logging.getLogger(__name__)
 
-JOBS, SYNTHESES = "jobs", "syntheses"
+JOBS, SYNTHESES, STIMULI = "jobs", "syntheses", "stimuli"
 """The folders within that of a study."""
+STIMULI_RECORD = "stimuli.statreg.json"
 FIGURES = "report_figures"
 """The folder beside a report."""
 STUDY_LEFT_OUT = "left out the syntheses of the study there. To use them, name their folder."
@@ -32,13 +33,18 @@ def files_under(folder: Path, without: Iterable[Path] = ()) -> list[Path]:
         if is_study(Path(root)) and real / SYNTHESES not in seen:
             _log.warning("%s: %s", root, STUDY_LEFT_OUT)
             folders[:] = [name for name in folders if name not in (JOBS, SYNTHESES)]
-        folders[:] = sorted(filter(_is_wanted, folders))
+        folders[:] = sorted(n for n in folders if _is_wanted(n) and not is_stimuli(Path(root, n)))
         found += [Path(root, name) for name in filter(_is_wanted, names)]
     return sorted(path for path in found if path.is_file() and path.resolve() not in seen)
 
 
 def is_study(folder: Path) -> bool:
     return (folder / JOBS).is_dir() and (folder / SYNTHESES).is_dir()
+
+
+def is_stimuli(folder: Path) -> bool:
+    """Whether a study made it. A copy that lies elsewhere is a folder of images like any other."""
+    return folder.name == STIMULI and (folder / STIMULI_RECORD).exists() and is_study(folder.parent)
 
 
 def _is_wanted(name: str) -> bool:

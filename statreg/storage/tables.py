@@ -5,6 +5,8 @@ import io
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
+from html import escape
+from itertools import chain, repeat
 from pathlib import Path
 from typing import Any
 
@@ -39,12 +41,26 @@ class Table(dict[str, NDArray[Any]]):
         return [dict(zip(self, row, strict=True)) for row in zip(*columns, strict=True)]
 
     def __repr__(self) -> str:
-        rows = self.rows()
-        cells = [list(self), *([_shown(v) for v in row.values()] for row in rows[:_SHOWN_ROWS])]
+        cells, more = self._head()
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
-        more = [f"... {len(rows):,} rows in all"] * (len(rows) > _SHOWN_ROWS)
         return "\n".join(lines + more)
+
+    def _repr_html_(self) -> str:
+        cells, more = self._head()
+        rows = [
+            "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row)
+            for row, tag in zip(cells, chain(["th"], repeat("td")), strict=False)
+        ]
+        table = "".join(f"<tr>{row}</tr>" for row in rows)
+        return f"<table>{table}</table>" + "".join(f"<p>{line}</p>" for line in more)
+
+    def _head(self) -> tuple[list[list[str]], list[str]]:
+        """The names and the first rows as text, and a line on the rest, if there is any."""
+        rows = Table({name: column[:_SHOWN_ROWS] for name, column in self.items()}).rows()
+        count = max(map(len, self.values()), default=0)
+        cells = [list(self), *([_shown(value) for value in row.values()] for row in rows)]
+        return cells, [f"... {count:,} rows in all"] * (count > _SHOWN_ROWS)
 
 
 def table_of(rows: Iterable[Mapping[str, object]]) -> Table:

@@ -1,10 +1,13 @@
 """What a study found, in sentences: for the head of its report."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
 
 from statreg.report.wording import listing
 from statreg.studies.jobs import ERROR
+from statreg.studies.manifest import MANIFEST, ListedFile
 from statreg.studies.tables import Comparison, ConditionSummary
 
 _RANDOM = "as many random entries"
@@ -29,6 +32,22 @@ def answers(summaries: Sequence[ConditionSummary]) -> Iterator[str]:
     groups = _clauses(compared, f"“{compared[0][1].other}”"), _clauses(controlled, _RANDOM)
     if sentences := [text for text in map("; ".join, groups) if text]:
         yield f"{opening}, {'. '.join(sentences)}."
+
+
+def on_stimuli(files: Sequence[ListedFile]) -> Iterator[str]:
+    if not files:
+        return
+
+    def span(values: Iterable[float]) -> str:
+        ends = dict.fromkeys(f"{end:.4f}" for end in np.quantile([*values], [0, 1]))
+        return " to ".join(ends)
+
+    means, contrasts = zip(*(vars(file.luminance).values() for file in files), strict=True)
+    yield (
+        f"There are {len(files):,} stimuli, listed in {MANIFEST}. Their mean luminance is "
+        f"{span(means)}, and their contrast {span(contrasts)}. At most "
+        f"{max(file.clipped for file in files):.2%} of a file's values are clipped."
+    )
 
 
 def _clauses(comparisons: Sequence[tuple[str, Comparison]], other: str) -> Iterator[str]:

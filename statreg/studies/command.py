@@ -8,6 +8,7 @@ from typing import Any
 
 from statreg.errors import InputError, Interrupted
 from statreg.storage import Table
+from statreg.studies.manifest import ListedFile, claim_stimuli, save_manifest
 from statreg.studies.planning import load_study
 from statreg.studies.running import StudyRun, run_study
 from statreg.studies.tables import claim_folder, save_tables
@@ -32,7 +33,16 @@ class StudyResults:
     errors: Table
     """A row for each image, condition, seed and `family` of the whole model, dropped or not: its
     `error`, and the share of its entries that the condition `imposed`."""
+    manifest: Table
+    """A row for each finished `file`, with its `condition`, `level`, `seed`, `mean`, `contrast`,
+    share `clipped` and errors. Where the study has `stimuli`, the files are those."""
     _run: StudyRun = field(repr=False)
+    _files: Sequence[ListedFile] = field(repr=False)
+
+    def _repr_html_(self) -> str:
+        from statreg.studies.report import in_notebook
+
+        return in_notebook(self._run, self._files, self.summary)
 
 
 def study(
@@ -77,15 +87,19 @@ def study(
     named = [images] if isinstance(images, str | PathLike) else images
     ranking = None if attribution is None else Path(attribution)
     planned = load_study(source, output, [str(one) for one in named], ranking)
+    claim_stimuli(planned, output)
     claim_folder(output)
     tally = progress or (lambda *_: None)
     run = run_study(planned, output, places, tally)
     results, summary, errors = save_tables(run)
-    found = StudyResults(results, summary, run.warnings, run.ran, output, errors, run)
+    files, manifest, run = save_manifest(run, tally)
+    found = StudyResults(
+        results, summary, run.warnings, run.ran, output, errors, manifest, run, files
+    )
     tally("drawing the report", 0, 1)
     from statreg.studies.report import save_report
 
-    save_report(run)
+    save_report(run, files)
     if run.interrupted:
         raise Interrupted(found)
     if all(cell.failure for cell in run.cells):

@@ -1,5 +1,6 @@
 """A study's conditions: each is a way of getting a recipe for an image."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
@@ -12,9 +13,12 @@ from statreg.errors import InputError, unknown_name
 from statreg.protocol import Shape
 from statreg.recipe import OperatorSpec, Recipe, SolverSpec, Term, Written, operator_of
 from statreg.recipe.model import kind_of, plain
+from statreg.studies.partners import Partner
 from statreg.studies.schema import ConditionSpec
 
 FULL = "full"
+
+Chosen = Callable[[Term], bool]
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,10 @@ class Condition:
     size: int | None = None
     ablates: bool = True
     """Whether it is a part of some model, and so asks what the other statistics add."""
+    partner: Partner | None = None
+    """The second exemplar of every image."""
+    level: float = math.nan
+    """Its place in a series."""
 
     def without_copying(self) -> "Condition":
         def recipe(shape: Shape, draw: int) -> Written:
@@ -68,7 +76,7 @@ def _copies(spec: OperatorSpec) -> bool:
 
 
 def whole(recipe: Recipe) -> Callable[[Shape, int], Written]:
-    return _part(recipe, [], keep=False)
+    return _part(recipe, lambda _: True, keep=True)
 
 
 def of_families(spec: ConditionSpec, recipe: Recipe) -> Iterator[Condition]:
@@ -78,20 +86,25 @@ def of_families(spec: ConditionSpec, recipe: Recipe) -> Iterator[Condition]:
         yield Condition(spec.name or (own if spec.recipe else FULL), whole(recipe), ablates=False)
         return
     verb, _, each = spec.choice.partition("_")
-    patterns = getattr(spec, spec.choice)
-    known = list(dict.fromkeys(term.name for terms in recipe.unselected.values() for term in terms))
+    for name, chosen in selections(recipe, getattr(spec, spec.choice), each=bool(each)):
+        name = spec.name if spec.name and not each else f"{spec.name or verb} {name}"
+        yield Condition(name, _part(recipe, chosen, keep=verb == "keep"))
+
+
+def selections(
+    recipe: Recipe, patterns: Sequence[str], *, each: bool = False
+) -> Iterator[tuple[str, Chosen]]:
+    """The terms that the patterns name, together or `each` on its own, with a name for them."""
     terms = [term for own in recipe.unselected.values() for term in own]
     for pattern in patterns:
         if not any(_matches(term, [pattern]) for term in terms):
+            known = dict.fromkeys(term.name for term in terms)
             raise unknown_name(f"family of {recipe.name}:", pattern, known)
     if not each:
-        name = spec.name or f"{verb} {' + '.join(patterns)}"
-        yield Condition(name, _part(recipe, patterns, keep=verb == "keep"))
+        yield " + ".join(patterns), partial(_matches, patterns=patterns)
         return
     for name in dict.fromkeys(term.name for term in terms if _matches(term, patterns)):
-        yield Condition(
-            f"{spec.name or verb} {name}", _part(recipe, [name], verb == "keep", exact=True)
-        )
+        yield name, partial(_is_called, name)
 
 
 def of_ranking(spec: ConditionSpec, attribution: Attribution, file: Path) -> Iterator[Condition]:
@@ -123,16 +136,14 @@ def _matches(term: Term, patterns: Sequence[str]) -> bool:
     return any(name == one or fnmatchcase(name, one) for name in names for one in patterns)
 
 
-def _part(
-    recipe: Recipe, patterns: Sequence[str], keep: bool, *, exact: bool = False
-) -> Callable[[Shape, int], Written]:
+def _is_called(name: str, term: Term) -> bool:
+    return term.name == name
+
+
+def _part(recipe: Recipe, chosen: Chosen, keep: bool) -> Callable[[Shape, int], Written]:
     @cache
     def written(shape: Shape) -> Written:
-        terms = [
-            term.written()
-            for term in recipe.terms(shape)
-            if keep == (term.name in patterns if exact else _matches(term, patterns))
-        ]
+        terms = [term.written() for term in recipe.terms(shape) if keep == chosen(term)]
         if not terms:
             raise InputError("this condition leaves no statistic of this image.")
         return recipe.written(terms)

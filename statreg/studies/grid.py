@@ -9,6 +9,7 @@ from itertools import product
 import numpy as np
 
 from statreg.errors import InputError
+from statreg.images import Encoding
 from statreg.protocol import Shape, shape_of
 from statreg.recipe import Term, Written, load_recipe
 from statreg.registry import code_of, installed, own_code
@@ -17,6 +18,7 @@ from statreg.studies.conditions import Condition, whole
 from statreg.studies.images import StudyImage
 from statreg.studies.jobs import ERROR, Job, Metric
 from statreg.studies.planning import Study
+from statreg.studies.stimuli import check_stimulus
 from statreg.studies.store import JobRecord, JobStore
 
 
@@ -90,17 +92,28 @@ def cells_of(study: Study) -> Iterator[Cell]:
         try:
             # Each image has its own random set, so that the control does not rest on one draw.
             recipe = condition.recipe(shape, (int(exemplar.digest[:12], 16) + seed) % 2**63)
-            terms = {"terms": model(shape, 0)["terms"]}
+            terms = {"terms": [_unmixed(term) for term in model(shape, 0)["terms"]]}
             metrics = [*scores, Metric(ERROR, terms, code_for(terms, shape))]
             pixels, own = picture.pixels.numpy(), code_for(recipe, shape)
+            if condition.partner:
+                condition.partner.check_suits(shape[0])
+            if study.stimuli:
+                check_stimulus(study.stimuli, shape[0], study.size or shape[1:])
         except InputError as error:
             yield Cell(exemplar, condition, seed, failure=str(error))
         else:
             mask = None if picture.mask is None else picture.mask.numpy()
+            encoding = Encoding(32) if study.stimuli else picture.encoding
             job = Job(
-                pixels, exemplar.digest, picture.encoding, recipe, seed, study.steps, own, mask
+                *(pixels, exemplar.digest, encoding, recipe, seed, study.steps, own, mask),
+                *(condition.partner, study.size, bool(study.stimuli)),
             )
             yield Cell(exemplar, condition, seed, job, metrics)
+
+
+def _unmixed(term: Written) -> Written:
+    """A study's error is always against the image itself."""
+    return {key: value for key, value in term.items() if key != "mix"}
 
 
 def take_up(cells: list[Cell], store: JobStore) -> tuple[list[str], list[str]]:

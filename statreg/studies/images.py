@@ -16,7 +16,7 @@ from statreg.images.masking import framed, is_alpha, loaded_mask
 from statreg.images.reading import read_with_gaps
 from statreg.recipe import once
 from statreg.storage import expanded, file_digest, printable
-from statreg.storage.folders import STUDY_LEFT_OUT, SYNTHESES, is_study
+from statreg.storage.folders import STIMULI, STUDY_LEFT_OUT, SYNTHESES, is_stimuli, is_study
 
 _log = logging.getLogger(__name__)
 
@@ -57,7 +57,7 @@ def _matches(folder: Path, pattern: str, without: Path) -> list[Path]:
         study = next((p.parent for p in file.parents if p.name == SYNTHESES), None)
         if study and is_study(study) and SYNTHESES not in (folder / pattern).parts:
             warn(f"{study}: {STUDY_LEFT_OUT}")
-        else:
+        elif STIMULI in (folder / pattern).parts or not any(map(is_stimuli, file.parents)):
             files.append(file)
     return files
 

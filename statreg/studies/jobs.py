@@ -8,25 +8,22 @@ from functools import cached_property, lru_cache, partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import torch
-from numpy.typing import NDArray
 from torch import Tensor
 
 from statreg.composer import Loss, Mix
 from statreg.errors import InputError, Interrupted
 from statreg.images import Encoding
-from statreg.images.encoding import decoded
 from statreg.protocol import Judge, Score, Shape
 from statreg.recipe import Written, load_recipe
 from statreg.registry import construct, installed
 from statreg.scores import comparable, figure_of, judge_of, score
 from statreg.storage import content_digests
+from statreg.studies.partners import ImageArray, Partner
+from statreg.synthesis.provenance import UNMET
 from statreg.synthesis.request import Request
 from statreg.synthesis.single import fulfil
 from statreg.workers.tasks import attempt
-
-ImageArray = NDArray[np.float32]
 
 ERROR = "error"
 """The metric that every study has: the root mean square of the whole model's families' errors."""
@@ -64,7 +61,7 @@ def _judge(scoring: _Scoring) -> Judge:
 
 @dataclass
 class Outcome:
-    """What a worker sends back. The first six are only there if it synthesized."""
+    """What a worker sends back. All before `values` are only there if it synthesized."""
 
     image: ImageArray | None = None
     entries: int = 0
@@ -72,6 +69,8 @@ class Outcome:
     reason: str = ""
     versions: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    unmet: list[str] = field(default_factory=list)
+    clipped: float = 0
     values: dict[str, float] = field(default_factory=dict)
     """By each metric's key."""
     errors: dict[str, dict[str, float]] = field(default_factory=dict)
@@ -92,6 +91,10 @@ class Job:
     """`Recipe.code`. It is no part of the key, so that a change can be reported."""
     mask: ImageArray | None = None
     """The `digest` covers it."""
+    partner: Partner | None = None
+    size: tuple[int, int] | None = None
+    for_stimuli: bool = False
+    """Then its `encoding` is floating point, so that a stimulus is rounded only once."""
 
     @property
     def shape(self) -> Shape:
@@ -101,12 +104,20 @@ class Job:
     @cached_property
     def key(self) -> str:
         """It stands for all that shapes the synthesis but the code, and for nothing else."""
-        return _digest([self.digest, self.recipe, self.seed, self.steps])[:24]
+        more = [self.partner and self.partner.digest, self.size, self.for_stimuli]
+        return _digest([self.digest, self.recipe, self.seed, self.steps, *more * any(more)])[:24]
+
+    def mix(self) -> Mix:
+        """What its recipe is aimed at."""
+        exemplar = torch.tensor(self.exemplar)
+        if self.partner:
+            return self.partner.beside(exemplar, self.mask)
+        return Mix.of(exemplar, mask=self.mask)
 
     def run(self, metrics: list[Metric], image: ImageArray | None) -> Outcome:
         """Score the image of an earlier run, or else a new one, rounded as it will be saved."""
         exemplar = torch.tensor(self.exemplar)
-        outcome = self._synthesize(exemplar) if image is None else Outcome()
+        outcome = self._synthesize() if image is None else Outcome()
         synthesis = torch.tensor(outcome.image if image is None else image)
         for metric in metrics:
             if failure := attempt(partial(self._measure, metric, exemplar, synthesis, outcome)):
@@ -117,7 +128,7 @@ class Job:
         errors = {}
         if metric.name == ERROR:
             errors = Loss(metric.parameters, Mix.of(exemplar, mask=self.mask)).errors(synthesis)
-            value = math.hypot(*errors.values()) / math.sqrt(len(errors))
+            value = overall_error(errors)
         else:
             kind = installed().scores[metric.name]
             scoring = _Scoring(kind, metric.key, self.digest, metric.parameters, exemplar)
@@ -128,19 +139,36 @@ class Job:
         if errors:
             into.errors[metric.key] = errors
 
-    def _synthesize(self, exemplar: Tensor) -> Outcome:
+    def _synthesize(self) -> Outcome:
         recipe, shape, warnings = load_recipe(self.recipe), self.shape, list[str]()
         request = Request.of(
-            Mix.of(exemplar, mask=self.mask), recipe, seed=self.seed, steps=self.steps
+            self.mix(),
+            recipe,
+            seed=self.seed,
+            steps=self.steps,
+            size=self.size,
+            saved_as=lambda image: torch.from_numpy(self.encoding.rounded(image.numpy())),
         )
         try:
             result = fulfil(request, warnings.append)
         except Interrupted:
             raise KeyboardInterrupt from None
-        image = decoded(self.encoding.encoded(result.image.numpy()))
-        entries = sum(term.count(shape) for term in recipe.terms(shape))
-        versions, warnings = result.provenance["versions"], list(dict.fromkeys(warnings))
-        return Outcome(image, entries, result.steps, result.reason, versions, warnings)
+        values, unmet = result.image.numpy(), result.provenance.get(UNMET, [])
+        return Outcome(
+            self.encoding.rounded(values),
+            sum(term.count(shape) for term in recipe.terms(shape)),
+            result.steps,
+            result.reason,
+            result.provenance["versions"],
+            [line for line in dict.fromkeys(warnings) if line not in unmet],
+            unmet,
+            self.encoding.clipped(values),
+        )
+
+
+def overall_error(errors: dict[str, float]) -> float:
+    """The root mean square of the families'."""
+    return math.hypot(*errors.values()) / math.sqrt(len(errors)) if errors else math.nan
 
 
 def try_score(name: str, parameters: Written, exemplar: ImageArray) -> None:

@@ -1,8 +1,8 @@
 """From a study's file to its images, conditions and seeds, all checked before any work starts."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -15,10 +15,11 @@ from statreg.recipe import Recipe, load_recipe, read_yaml
 from statreg.registry import construct, installed, with_paths_from
 from statreg.storage import expanded
 from statreg.storage.folders import SYNTHESES
-from statreg.studies import conditions
+from statreg.studies import conditions, mixing
 from statreg.studies.conditions import FULL, Condition
 from statreg.studies.images import StudyImage, find_images, read_exemplars
-from statreg.studies.schema import RANKED, ConditionSpec, StudySpec
+from statreg.studies.partners import NOISE, Partner
+from statreg.studies.schema import MIXED, RANKED, SERIES, ConditionSpec, StimuliSpec, StudySpec
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +36,8 @@ class Study:
     scores: dict[str, dict[str, Any]]
     """{name: parameters}"""
     attribution: Attribution | None
+    size: tuple[int, int] | None = None
+    stimuli: StimuliSpec | None = None
 
     @property
     def trained_on(self) -> list[str]:
@@ -59,7 +62,14 @@ def load_study(
             attribution = folder / expanded(spec.attribution)
         ranking = None if attribution is None else load_attribution(attribution)
         recipe = _whole_recipe(spec, folder, ranking)
-        planned = list(_conditions(spec, folder, recipe, ranking, attribution))
+        channels = ranking.findings.channels if ranking else 1 if spec.grey else None
+        mask = spec.mask if spec.mask in (None, ALPHA) else folder / expanded(str(spec.mask))
+
+        def read(entries: Sequence[tuple[Path, str]]) -> list[StudyImage]:
+            paths = find_images(entries, output / SYNTHESES)
+            return list(read_exemplars(paths, spec.crop, channels, mask))
+
+        planned = list(_conditions(spec, folder, recipe, ranking, attribution, read))
         if not spec.patches:
             planned = [condition.without_copying() for condition in planned]
         by_name = {condition.name: condition for condition in planned}
@@ -75,13 +85,10 @@ def load_study(
             raise InputError(
                 "the attribution is of colour images. Drop 'grey', or attribute in grey."
             )
-        channels = ranking.findings.channels if ranking else 1 if spec.grey else None
-        paths = find_images(entries, output / SYNTHESES)
-        mask = spec.mask if spec.mask in (None, ALPHA) else folder / expanded(str(spec.mask))
         return Study(
             path.stem,
             spec.description,
-            list(read_exemplars(paths, spec.crop, channels, mask)),
+            read(entries),
             planned,
             list(dict.fromkeys(spec.seeds)),
             spec.steps,
@@ -89,6 +96,8 @@ def load_study(
             by_name.get(spec.baseline or FULL, planned[0]),
             dict(_scores(spec, folder)),
             ranking,
+            spec.size,
+            spec.stimuli,
         )
 
 
@@ -105,6 +114,7 @@ def _conditions(
     recipe: Recipe,
     attribution: Attribution | None,
     path: Path | None,
+    read: Callable[[Sequence[tuple[Path, str]]], list[StudyImage]],
 ) -> Iterator[Condition]:
     for number, data in enumerate(study.conditions, start=1):
         with located(f"condition {number}"):
@@ -113,17 +123,30 @@ def _conditions(
             )
             if spec.choice not in RANKED:
                 own = load_recipe(spec.recipe, folder) if spec.recipe else recipe
-                yield from conditions.of_families(spec, own)
+                names = spec.partner or []
+                files = [(folder, name) for name in names if name != NOISE.name]
+                partners = [*map(Partner.of, read(files) if files else [])]
+                made = _of_recipe(spec, own, partners + [NOISE] * (NOISE.name in names))
             elif attribution and path:
-                yield from conditions.of_ranking(
-                    spec, attribution, attribution_file(path).resolve()
-                )
+                made = conditions.of_ranking(spec, attribution, attribution_file(path).resolve())
             else:
                 raise InputError(
                     f"{spec.choice!r} needs a ranking. Name the folder that `statreg attribute` "
                     "wrote under 'attribution'.",
                     options=["attribution"],
                 )
+            for condition in made:
+                yield condition if spec.level is None else replace(condition, level=spec.level)
+
+
+def _of_recipe(spec: ConditionSpec, recipe: Recipe, partners: list[Partner]) -> Iterator[Condition]:
+    if spec.choice in SERIES:
+        yield from mixing.of_series(spec, recipe, partners)
+    elif spec.choice in MIXED:
+        yield from mixing.of_chimeras(spec, recipe, partners)
+    else:
+        for condition in conditions.of_families(spec, recipe):
+            yield from mixing.with_partners(condition, partners) if partners else [condition]
 
 
 def _scores(spec: StudySpec, folder: Path) -> Iterator[tuple[str, dict[str, Any]]]:

@@ -1,6 +1,7 @@
 """A study's report."""
 
 import math
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -11,35 +12,53 @@ from statreg.errors import InputError
 from statreg.images import read_picture
 from statreg.registry import installed
 from statreg.registry.catalogue import description_of
-from statreg.report.page import Page, Part, thumbnail
+from statreg.report.notebook import paragraph
+from statreg.report.page import Page, Part, fragment, thumbnail
+from statreg.storage import Table
 from statreg.studies import plots
-from statreg.studies.answers import answers
+from statreg.studies.answers import answers, on_stimuli
 from statreg.studies.grid import Cell
 from statreg.studies.jobs import ERROR
+from statreg.studies.manifest import ListedFile
 from statreg.studies.running import StudyRun
 from statreg.studies.tables import Estimate, family_errors, summarize
 
 _MOST_IMAGES = 24
+_NOTEBOOK_IMAGES = 4
 _DARKEST = 30  # times the baseline's error
 
 
-def save_report(run: StudyRun) -> None:
+def save_report(run: StudyRun, files: Sequence[ListedFile]) -> None:
     """With the sections of the attribution that it draws on."""
     page, ranking = Page(run.folder), run.study.attribution
     attribution = attribution_part(ranking, page) if ranking else None
-    page.save(f"Study: {run.study.name}", study=_part(run, page), attribution=attribution)
+    page.save(f"Study: {run.study.name}", study=_part(run, files, page), attribution=attribution)
 
 
-def jobs_part(run: StudyRun) -> Part:
+def in_notebook(run: StudyRun, files: Sequence[ListedFile], summary: Table) -> str:
+    """The answers, the means and the pictures."""
+    part = jobs_part(run, files, most=_NOTEBOOK_IMAGES)
+    lines = [*_answers(run, files), *(f"Warning: {line}" for line in run.warnings)]
+    means = Table(
+        {key: summary[key] for key in ("condition", "metric", "mean", "ci_low", "ci_high")}
+    )
+    return "".join(map(paragraph, lines)) + means._repr_html_() + fragment("syntheses", part)
+
+
+def jobs_part(run: StudyRun, files: Sequence[ListedFile] = (), most: int = _MOST_IMAGES) -> Part:
     """The syntheses side by side, and what went wrong."""
     study = run.study
-    shown = [exemplar for exemplar in study.exemplars if exemplar.picture][:_MOST_IMAGES]
+    shown = [exemplar for exemplar in study.exemplars if exemplar.picture][:most]
     cells = {(c.condition, c.exemplar): c for c in run.cells if c.seed == study.seeds[0]}
+    stimuli = {listed.cell: listed.file for listed in files if study.stimuli}
     return {
         "plan": study,
         "metric": run.metrics[0],
         "exemplars": {e.name: thumbnail(e.picture, like=e.picture) for e in shown if e.picture},
-        "grid": {c.name: [_synthesis(cells[c, e], run) for e in shown] for c in study.conditions},
+        "grid": {
+            c.name: [_synthesis(cells[c, e], run, stimuli.get(cells[c, e])) for e in shown]
+            for c in study.conditions
+        },
         "warnings": run.warnings,
         "failed": [cell for cell in run.cells if cell.failure],
         "waiting": sum(cell.is_due for cell in run.cells),
@@ -55,7 +74,15 @@ def meaning_of(metric: str) -> str:
     return description_of(installed().scores[metric])
 
 
-def _part(run: StudyRun, page: Page) -> Part:
+def _answers(run: StudyRun, files: Sequence[ListedFile]) -> Iterator[str]:
+    """Stimuli are meant to differ from their exemplars, so only a named score judges them."""
+    summaries = summarize(run)
+    yield from on_stimuli(files if run.study.stimuli else [])
+    for metric in run.study.scores if run.study.stimuli else run.metrics:
+        yield from answers([summary for summary in summaries if summary.metric == metric])
+
+
+def _part(run: StudyRun, files: Sequence[ListedFile], page: Page) -> Part:
     study, summaries = run.study, summarize(run)
     tables = {metric: [s for s in summaries if s.metric == metric] for metric in run.metrics}
     baseline = study.conditions.index(study.baseline)
@@ -65,9 +92,9 @@ def _part(run: StudyRun, page: Page) -> Part:
         if any(summary.condition.curve and summary.jobs for summary in own)
     }
     return {
-        **jobs_part(run),
+        **jobs_part(run, files),
         **_family_part(run),
-        "answers": [sentence for own in tables.values() for sentence in answers(own)],
+        "answers": list(_answers(run, files)),
         "meanings": {metric: meaning_of(metric) for metric in run.metrics},
         "tables": tables,
         "curves": curves,
@@ -90,9 +117,10 @@ def _family_part(run: StudyRun) -> Part:
     return {"families": list(errors), "errors": rows}
 
 
-def _synthesis(cell: Cell, run: StudyRun) -> dict[str, Any]:
+def _synthesis(cell: Cell, run: StudyRun, stimulus: str | None) -> dict[str, Any]:
     source = None
     if cell.record and cell.exemplar.picture:
         with suppress(InputError):
-            source = thumbnail(read_picture(run.folder / cell.record.file), cell.exemplar.picture)
+            picture = read_picture(run.folder / (stimulus or cell.record.file))
+            source = thumbnail(picture, picture if stimulus else cell.exemplar.picture)
     return {"source": source, "value": cell.values.get(run.metrics[0], math.nan)}

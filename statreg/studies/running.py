@@ -13,6 +13,7 @@ from statreg.scores.running import FILLED
 from statreg.studies.conditions import copying_operators
 from statreg.studies.grid import Cell, cells_of, take_up
 from statreg.studies.jobs import ERROR, Outcome, try_score
+from statreg.studies.partners import NOISE
 from statreg.studies.planning import Study
 from statreg.studies.store import JobStore
 from statreg.workers import Failure, Tally, Workers
@@ -101,6 +102,8 @@ def _omissions(study: Study, cells: list[Cell]) -> Iterator[str]:
         yield changed
     if study.scores and any(cell.job and cell.job.mask is not None for cell in cells):
         yield FILLED
+    if any(c.job and c.job.mask is not None and c.job.partner is NOISE for c in cells):
+        yield "the noise of a masked image has the spectrum of that image with its outside filled."
     for shape in {cell.job.shape for cell in cells if cell.job}:
         yield from sentences(study.recipe.empty_terms(shape))
 

@@ -1,29 +1,57 @@
 """The keys of a study, as the user writes them."""
 
 import os
-from typing import Annotated, Any, Self
+import re
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    FiniteFloat,
     NonNegativeInt,
     PositiveInt,
     model_validator,
 )
 
-from statreg.errors import InputError
+from statreg.errors import InputError, located
 from statreg.recipe import OneOrMore, Spec
-from statreg.recipe.spec import named, refuse_newer
+from statreg.recipe.spec import listed, named, refuse_newer
+from statreg.synthesis.request import output_size
 
 FORMAT_VERSION = 1
 
-CHOICES = ("keep", "drop", "keep_each", "drop_each", "top", "bottom", "random", "code")
 RANKED = ("top", "bottom", "random", "code")
+SERIES = ("naturalness", "mix")
+MIXED = (*SERIES, "chimera", "chimera_each")
+CHOICES = ("keep", "drop", "keep_each", "drop_each", *RANKED, *MIXED)
 
 
 def _counted(value: Any) -> Any:
     return list(range(value)) if type(value) is int and value <= 10_000 else value
+
+
+def _evenly_spaced(value: Any) -> Any:
+    if type(value) is int and 2 <= value <= 1000:
+        return [step / (value - 1) for step in range(value)]
+    return listed(value)
+
+
+def _inner(kind: type[Spec], key: str) -> BeforeValidator:
+    """For a key that has keys of its own, or is switched on or off."""
+
+    def parse(value: Any) -> Spec | None:
+        with located(key):
+            return None if value is False else kind.parse({} if value is True else value)
+
+    return BeforeValidator(parse)
+
+
+def _pair(value: Any) -> Any:
+    """A side, or WxH → (height, width)"""
+    if match := re.fullmatch(r"(\d{1,9})(?: *x *(\d{1,9}))?", str(value)):
+        return output_size((int(match[2] or match[1]), int(match[1])))
+    raise ValueError(f"'size' takes a side or width x height, such as 320x240, not {value!r:.40}.")
 
 
 def _texts(value: Any) -> Any:
@@ -38,6 +66,7 @@ def _path_as_text(value: Any) -> Any:
 
 PathText = Annotated[str, BeforeValidator(_path_as_text)]
 Sizes = Annotated[list[str], BeforeValidator(_texts), Field(min_length=1)]
+Levels = Annotated[list[FiniteFloat], BeforeValidator(_evenly_spaced), Field(min_length=1)]
 
 
 class ConditionSpec(Spec):
@@ -53,6 +82,13 @@ class ConditionSpec(Spec):
     bottom: Sizes | None = None
     random: Sizes | None = None
     code: bool = False
+    naturalness: Levels | None = None
+    mix: Levels | None = None
+    chimera: OneOrMore[str] | None = None
+    chimera_each: OneOrMore[str] | None = None
+    partner: OneOrMore[PathText] | None = None
+    families: OneOrMore[str] | None = None
+    level: FiniteFloat | None = None
     ranking: str | None = None
     plain: bool = False
     blocks: bool = False
@@ -85,7 +121,25 @@ class ConditionSpec(Spec):
             )
         if self.blocks and self.choice not in ("top", "bottom", "random"):
             raise ValueError("'blocks' goes with top, bottom or random. Drop it.")
+        self._check_mixing()
         return self
+
+    def _check_mixing(self) -> None:
+        if self.choice == "naturalness" and self.partner:
+            raise ValueError("'naturalness' leads to the image's own noise. Drop 'partner'.")
+        if self.choice in MIXED[1:] and not self.partner:
+            raise ValueError(
+                f"{self.choice!r} needs a second texture. Name an image under 'partner', or write "
+                "'partner: noise' for each image's own spectral noise."
+            )
+        if self.choice in RANKED and self.partner:
+            raise ValueError(
+                f"{self.choice!r} takes no 'partner'. Prune to a recipe, and mix that."
+            )
+        if self.families and self.choice not in SERIES:
+            raise ValueError("'families' goes with mix or naturalness. Drop it.")
+        if self.level is not None and self.choice in SERIES:
+            raise ValueError(f"{self.choice!r} gives the levels itself. Drop 'level'.")
 
 
 class ScoreSpec(Spec):
@@ -93,6 +147,22 @@ class ScoreSpec(Spec):
 
     model_config = ConfigDict(extra="allow")
     name: str
+
+
+class ApertureSpec(Spec):
+    """An aperture is `true`, or such as `{diameter: 200, edge: 20}`, in pixels."""
+
+    diameter: Annotated[FiniteFloat, Field(ge=2)] | None = None
+    edge: Annotated[FiniteFloat, Field(ge=0)] | None = None
+
+
+class StimuliSpec(Spec):
+    """Stimuli are such as `{mean: 0.5, contrast: 0.3, aperture: true}`."""
+
+    mean: Annotated[float, Field(gt=0, lt=1)] | None = None
+    contrast: Annotated[FiniteFloat, Field(gt=0)] | None = None
+    aperture: Annotated[ApertureSpec | None, _inner(ApertureSpec, "aperture")] = None
+    depth: Literal[8, 16] = 8
 
 
 class StudySpec(Spec):
@@ -112,7 +182,9 @@ class StudySpec(Spec):
         default=[0]
     )
     steps: NonNegativeInt | None = None
+    size: Annotated[tuple[int, int], BeforeValidator(_pair)] | None = None
     patches: bool = True
+    stimuli: Annotated[StimuliSpec | None, _inner(StimuliSpec, "stimuli")] = None
     scores: OneOrMore[Annotated[ScoreSpec, BeforeValidator(named)]] | None = None
 
     @model_validator(mode="before")

@@ -14,7 +14,8 @@ from statreg.errors import InputError
 from statreg.images import Picture, load_image, write_picture
 from statreg.storage import Kind, Newer, atomically
 from statreg.storage.folders import JOBS, SYNTHESES, file_digest
-from statreg.studies.jobs import ImageArray, Job, Metric, Outcome
+from statreg.studies.jobs import Job, Metric, Outcome
+from statreg.studies.partners import ImageArray
 
 _log = logging.getLogger(__name__)
 
@@ -36,6 +37,10 @@ class JobRecord(BaseModel):
     versions: dict[str, str] = {}
     warnings: list[str] = []
     """Such as what the synthesis left out of the recipe."""
+    unmet: list[str] = []
+    """Sentences on the targets that it misses."""
+    clipped: float | None = None
+    """The share of its values that its file cannot hold."""
     sha256: str | None = None
     """Of the file."""
     code: dict[str, str] | None = None
@@ -105,7 +110,7 @@ class JobStore:
             }
             record = earlier.model_copy(update=news)
         else:
-            image, condition = map(_slug, names)
+            image, condition = map(slug, names)
             suffix = ".png" if job.encoding.depth < 32 and job.shape[0] in (1, 3) else ".tif"
             file = f"{SYNTHESES}/{image}/{condition}-seed{job.seed}-{job.key[:8]}{suffix}"
             write_picture(Picture(torch.tensor(outcome.image), job.encoding), self._folder / file)
@@ -120,6 +125,8 @@ class JobStore:
                 recipe=job.recipe,
                 versions=outcome.versions,
                 warnings=outcome.warnings,
+                unmet=outcome.unmet,
+                clipped=outcome.clipped,
                 sha256=file_digest(self._folder / file),
                 code=job.code,
                 metric_code=code,
@@ -141,5 +148,6 @@ def _is_whole(image: Path, sha256: str | None) -> bool:
         return False
 
 
-def _slug(name: str) -> str:
+def slug(name: str) -> str:
+    """As part of a file's name."""
     return re.sub(r"[^\w-]+", "_", name).strip("_-")[:60] or "_"

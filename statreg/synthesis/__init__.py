@@ -7,6 +7,7 @@ from statreg.synthesis.forecast import check_resources
 from statreg.synthesis.inpainting import inpaint
 from statreg.synthesis.interpolation import interpolate
 from statreg.synthesis.result import Synthesis
+from statreg.synthesis.series import synthesize_seeds
 from statreg.synthesis.single import synthesize
 
 __all__ = [
@@ -18,4 +19,5 @@ __all__ = [
     "inpaint",
     "interpolate",
     "synthesize",
+    "synthesize_seeds",
 ]

@@ -50,7 +50,7 @@ def check_resources(
 
     Without a `size`, the exemplars are only measured.
     """
-    shapes = [member.shape[1:] for member in mix.members if member.image is not None]
+    shapes = [member.shape[1:] for member in mix.given if member.image is not None]
     height, width = max([*shapes, size or (0, 0)], key=math.prod)
     if height * width <= _SMALL:
         return
@@ -86,7 +86,7 @@ def check_resources(
 
 def forecast(recipe: Recipe, mix: Mix, size: tuple[int, int] | None, steps: int) -> Forecast | None:
     """None if the recipe takes none of the trials' images."""
-    measured = [math.prod(m.shape[1:]) for m in mix.members if m.image is not None] or [0]
+    measured = [math.prod(m.shape[1:]) for m in mix.given if m.image is not None] or [0]
     made = math.prod(size) if size else 0
     for lesser, side in _SIDES:
         with suppress(InputError):
@@ -129,7 +129,10 @@ def _trial(recipe: Recipe, mix: Mix, side: int, steps: int) -> tuple[StageRun, L
     """On an exemplar of noise: a corner of the real one could be flat."""
     noise = np.random.default_rng(0).random((2, 1, mix.shape[0], side, side))
     exemplar, start = torch.from_numpy(noise).to(mix.like)
-    request = Request.of(Mix.of(exemplar), recipe)
+    copies = Mix.of(exemplar).given * len(mix.given)  # For a term's `mix`. They are measured once.
+    shape = mix.shape[0], side, side
+    own = Mix(copies, mix.shares, shape, mix.like) if mix.pixel_mix else Mix.of(exemplar)
+    request = Request.of(own, recipe)
     loss = Loss(request.recipe, request.mix)
     return StageRun(request, request.mix, loss, start, steps), loss
 

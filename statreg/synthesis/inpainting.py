@@ -20,6 +20,7 @@ from statreg.synthesis.fixed import Fixed
 from statreg.synthesis.request import Request, recipe_for
 from statreg.synthesis.result import Synthesis
 from statreg.synthesis.single import fulfil
+from statreg.synthesis.tolerance import SavedAs
 from statreg.transforms.masks import filled
 
 _log = logging.getLogger(__name__)
@@ -46,6 +47,7 @@ def inpaint(
     device: str | torch.device | None = None,
     progress: Progress | None = None,
     checkpoint: Checkpoint | None = None,
+    saved_as: SavedAs = None,
 ) -> Synthesis:
     """Fill a hole with new texture that continues its surroundings.
 
@@ -63,6 +65,7 @@ def inpaint(
         device: As for `synthesize`.
         progress: As for `synthesize`.
         checkpoint: As for `synthesize`.
+        saved_as: As for `synthesize`.
 
     Returns:
         The whole image, unchanged outside the hole. Its losses and errors are of those two places.
@@ -99,7 +102,9 @@ def inpaint(
     box = _surroundings(missing)
     part = Fixed(whole[..., *box], torch.from_numpy(~missing[box]))
     mix = replace(mix, matched_in=_windows(missing[box]))
-    request = Request.of(mix, loaded, seed=seed, steps=steps, size=missing[box].shape, held=part)
+    request = Request.of(
+        mix, loaded, seed=seed, steps=steps, size=missing[box].shape, held=part, saved_as=saved_as
+    )
 
     def pasted(result: Synthesis) -> Synthesis:
         complete = whole.to(result.image, copy=True)

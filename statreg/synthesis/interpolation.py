@@ -1,26 +1,21 @@
 """A series of textures that leads from one exemplar to another."""
 
-import logging
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
-from pathlib import Path
 
 import torch
 from torch import Tensor
 
 from statreg.composer import ExemplarSource, Loss, Mix
-from statreg.composer.mix import MaskSource, listed
-from statreg.errors import InputError, Interrupted, whole_number
-from statreg.recipe import RecipeSource, once
+from statreg.composer.mix import MaskSource, follows_weights, listed
+from statreg.errors import InputError, whole_number
+from statreg.recipe import RecipeSource
 from statreg.runtime import Checkpoint, Progress
-from statreg.synthesis.forecast import check_resources
-from statreg.synthesis.plan import full_size_steps, plan
+from statreg.synthesis.plan import plan
 from statreg.synthesis.request import Request, recipe_for
 from statreg.synthesis.result import Synthesis
-from statreg.synthesis.run import run
-
-_log = logging.getLogger(__name__)
+from statreg.synthesis.series import check_series, run_series
+from statreg.synthesis.tolerance import SavedAs
 
 
 @torch.inference_mode(False)
@@ -41,10 +36,12 @@ def interpolate(
     add_smooth: bool = False,
     checkpoint: Checkpoint | None = None,
     mask: MaskSource = None,
+    saved_as: SavedAs = None,
 ) -> list[Synthesis]:
     """Make textures whose statistics lead in even steps from one exemplar's to another's.
 
-    Each frame is what `synthesize` gives for its mix of the two, from the same noise.
+    Each frame is what `synthesize` gives for its mix of the two, from the same noise. A term
+    with a `mix` of its own stays at that, so a series can run along some families alone.
 
     Args:
         a: The first exemplar: an image, saved `Statistics`, or a list of them, mixed equally.
@@ -63,6 +60,7 @@ def interpolate(
         checkpoint: As for `synthesize`. Each frame has a file, with its number before the
             extension, and a finished frame's file holds that frame.
         mask: As for `synthesize`. A list goes through the exemplars of `a`, and then of `b`.
+        saved_as: As for `synthesize`.
 
     Returns:
         The frames, from `a` to `b`.
@@ -92,38 +90,20 @@ def interpolate(
         start=start,
         periodic=periodic,
         add_smooth=add_smooth,
+        saved_as=saved_as,
     )
-    check_resources(both.recipe, both.mix, both.size, frames * full_size_steps(both))
+    if not any(map(follows_weights, both.recipe.terms(both.mix.shape))):
+        raise InputError(
+            f"every term of {both.recipe.name} has a 'mix' of its own, so all frames would aim "
+            "alike. Write 'mix: weights' for the terms that are to change."
+        )
+    check_series(both, frames)
     Loss(both.recipe, plan(both).stages[-1].mix)  # Find out now what is wrong with either end.
-    done: list[Synthesis] = []
-    warn = once(_log)
-
-    def after_step(frame: int, step: int, steps: int, loss: float) -> None:
-        if progress:
-            progress(frame * steps + step, frames * steps, loss)
-
-    try:
-        for frame in range(frames):
-            share = frame / (frames - 1)
-            weights = [(1 - share) / len(first)] * len(first) + [share / len(last)] * len(last)
-            request = replace(both, mix=both.mix.reweighted(weights))
-            own, report = _of_frame(checkpoint, frame), partial(after_step, frame)
-            done.append(run(plan(request), warn, report, own, keep_result=True))
-            if on_frame:
-                on_frame(done[-1])
-    except KeyboardInterrupt:
-        raise Interrupted(done) from None
-    return done
+    mixes = map(both.mix.reweighted, frame_weights(frames, len(first), len(last)))
+    return run_series([replace(both, mix=mix) for mix in mixes], progress, on_frame, checkpoint)
 
 
-def frame_path(checkpoint: Path, frame: int) -> Path:
-    """Frames count from 0 here, and from 1 in the name."""
-    return checkpoint.with_suffix(f".{frame + 1}{checkpoint.suffix}")
-
-
-def _of_frame(checkpoint: Checkpoint | None, frame: int) -> Checkpoint | None:
-    """That a later frame has not begun is no cause for a warning."""
-    if not isinstance(checkpoint, Checkpoint):
-        return checkpoint
-    path = frame_path(Path(checkpoint.path), frame)
-    return replace(checkpoint, path=path, resume=checkpoint.resume and (path.exists() or not frame))
+def frame_weights(frames: int, first: int, last: int) -> list[list[float]]:
+    """Of each frame, for so many exemplars at the first end and then at the last."""
+    shares = (frame / (frames - 1) for frame in range(frames))
+    return [[(1 - share) / first] * first + [share / last] * last for share in shares]

@@ -3,7 +3,7 @@
 Planning measures nothing, logs nothing and draws no random number.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,6 +17,7 @@ from statreg.protocol.operator import NO_IMAGE
 from statreg.protocol.pixels import weighted_mean
 from statreg.recipe import Omission, OperatorSpec, StageSpec, operator_of, sentences
 from statreg.recipe.model import placements_of
+from statreg.report.wording import listing
 from statreg.synthesis.density import Density
 from statreg.synthesis.fixed import Fixed
 from statreg.synthesis.operations import FINISH, START, Operation, context_for
@@ -75,7 +76,21 @@ class Plan:
         mix = self.request.mix
         rough = mix.approximations(self.request.recipe.terms(mix.shape))
         dense = self.density.warnings if self.density else []
-        return [*tiny[:1], *sentences(self.omissions), *rough, *dense]
+        return [*tiny[:1], *sentences(self.omissions), *rough, *dense, *self._on_unasked_pixels()]
+
+    def _on_unasked_pixels(self) -> Iterator[str]:
+        """An operator can bring one texture back into the terms that are to be another's."""
+        mix, recipe = self.request.mix, self.request.recipe
+        names = [one.spec.name for one in self.operations if not one.operator.replaces_image]
+        mixes = set(map(mix.shares_of, recipe.terms(mix.shape)))
+        if names and len(mixes) > 1 and recipe.settings.pixel_mix is None:
+            users = listing(dict.fromkeys(names))
+            shares = ", ".join(f"{share:.3g}" for share in mix.pixel_shares)
+            yield (
+                f"the terms differ in their mix, and the pixels for {users} are taken as "
+                f"[{shares}], the mix of most terms. To choose, set 'pixel_mix' under the "
+                "recipe's 'solver'."
+            )
 
 
 def plan(request: Request, *, no_copying: str = "") -> Plan:
@@ -89,7 +104,7 @@ def full_size_steps(request: Request) -> int:
     They are taken as written: a plan transforms the exemplar, which may not fit in memory.
     """
     specs = request.recipe.settings.stages
-    if not specs or request.mix.images is None or _against_stages(request):
+    if not specs or request.mix.has_saved or _against_stages(request):
         return request.steps
     work = sum(spec.share / spec.shrink**2 for spec in specs) / sum(spec.share for spec in specs)
     return round(request.steps * work)

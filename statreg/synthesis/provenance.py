@@ -15,6 +15,8 @@ MIX_COPIES = "copying_in_mix"
 """A key of `identity`. A mix's checkpoint that lacks it has no stages with patches."""
 UNITS = "units"
 """Another. A checkpoint that lacks it works in the exemplar's own."""
+UNMET = "unmet"
+"""A key of a record: sentences on the targets that the result misses, if there are any."""
 
 
 def as_asked(recipe: Recipe, mix: Mix, **settings: Any) -> dict[str, Any]:
@@ -25,8 +27,9 @@ def as_asked(recipe: Recipe, mix: Mix, **settings: Any) -> dict[str, Any]:
             name: digest_of([value]) if isinstance(value, Tensor) else value
             for name, value in settings.items()
         },
-        "exemplars": [member.digest for member in mix.members],
-        "weights": list(mix.weights),
+        "exemplars": [exemplar.digest for exemplar in mix.given],
+        "weights": list(mix.shares),
+        **({} if mix.pixel_mix is None else {"pixel_mix": list(mix.pixel_shares)}),
         "dtype": str(mix.like.dtype).removeprefix("torch."),
         "device": mix.like.device.type,
         "code": recipe.code(mix.shape),
@@ -71,4 +74,5 @@ def of_series(frames: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
         "recipe": max(recipes, key=lambda recipe: "stages" in recipe["solver"]),
         "ran": [frame["ran"] for frame in frames],
         "left_out": list(dict.fromkeys(line for frame in frames for line in frame["left_out"])),
+        **({UNMET: unmet} if any(unmet := [frame.get(UNMET, []) for frame in frames]) else {}),
     }

@@ -10,6 +10,7 @@ from torch import Tensor
 
 from statreg.composer import ExemplarSource, Mix, Statistics, check_comparable
 from statreg.composer.mix import listed
+from statreg.distances import asked_error
 from statreg.errors import InputError, whole_number
 from statreg.protocol import check_batch
 from statreg.protocol.images import checked_size
@@ -17,6 +18,7 @@ from statreg.protocol.masks import flags_of
 from statreg.recipe import Recipe, RecipeSource, load_recipe
 from statreg.recipe.model import placements_of
 from statreg.synthesis.fixed import Fixed
+from statreg.synthesis.tolerance import SavedAs, Saving, saving
 from statreg.transforms import Grid
 
 _log = logging.getLogger(__name__)
@@ -44,6 +46,7 @@ class Request:
     """What each channel of the exemplars and the start has been divided by, if anything."""
     fixed: Fixed | None = None
     """In the caller's units and precision."""
+    saved_as: Saving | None = None
 
     @classmethod
     def of(
@@ -60,6 +63,7 @@ class Request:
         rescale: bool | None = None,
         fixed: object = None,
         held: Fixed | None = None,
+        saved_as: SavedAs = None,
     ) -> Self:
         """`fixed` marks pixels of the `start`. `held` brings its own, and needs no start."""
         steps = whole_number("steps", recipe.settings.steps if steps is None else steps, least=0)
@@ -69,10 +73,12 @@ class Request:
             size = start.shape[2], start.shape[3]
         size, dtype = output_size(mix.shape[1:] if size is None else size), mix.like.dtype
         held = held if fixed is None else _fixed_pixels(start, fixed)
+        mix = mix.under(recipe)
+        _check_aims(recipe, mix)
         recipe = _placed(recipe, mix, size, held)
         mix, units = _precise_enough(mix), None
         rescale = mix.shape[0] > 1 and (mix.pixels.has_unlike_units if rescale is None else rescale)
-        if rescale and mix.images:
+        if rescale and not mix.has_saved:
             mix, units = mix.in_like_units()
             start = None if start is None else start.to(units) / units
         elif rescale:
@@ -81,7 +87,9 @@ class Request:
                 "are matched loosely. Give the image itself."
             )
         flags = bool(periodic), bool(add_smooth)
-        return cls(recipe, mix, seed, steps, size, start, *flags, dtype, units, held)
+        return cls(
+            recipe, mix, seed, steps, size, start, *flags, dtype, units, held, saving(saved_as)
+        )
 
     def bounds(self, mix: Mix) -> tuple[Tensor, Tensor]:
         """The recipe's range for a stage with these exemplars, in the units of the work."""
@@ -154,6 +162,23 @@ def _fixed_pixels(start: Tensor | None, fixed: object) -> Fixed:
     return Fixed(start, torch.from_numpy(flags))
 
 
+def _check_aims(recipe: Recipe, mix: Mix) -> None:
+    terms = recipe.terms(mix.shape)
+    apart = [term.name for term in terms if asked_error(term.distance)]
+    if apart and not recipe.solver.takes_any_family:
+        raise InputError(
+            f"the solver {recipe.solver.name} imposes statistics exactly, so it cannot hold "
+            f"{apart[0]} apart. Use a recipe with another, such as lbfgs."
+        )
+    if mix.pixel_mix is not None and mix.pixels.is_constant:
+        shares = zip(mix.given, *map(mix.shares_of, terms), strict=True)
+        if any(exemplar.varies and any(own) for exemplar, *own in shares):
+            raise InputError(
+                "the exemplar that gives the pixels is constant, so the result would be too. Name "
+                "another with 'pixel_mix' under the recipe's 'solver'."
+            )
+
+
 def _placed(recipe: Recipe, mix: Mix, size: Grid, fixed: Fixed | None) -> Recipe:
     """With its windows, if it has any, laid over this size for every stage."""
     pooled = bool(placements_of(recipe.terms(mix.shape)))
@@ -165,14 +190,14 @@ def _placed(recipe: Recipe, mix: Mix, size: Grid, fixed: Fixed | None) -> Recipe
         )
     if not pooled:
         return recipe
-    for shape in {*(member.shape for member in mix.members), (mix.shape[0], *size)}:
+    for shape in {*(member.shape for member in mix.given), (mix.shape[0], *size)}:
         check_comparable(recipe.terms(mix.shape), mix.shape, shape)
     return recipe.stretching_from(size)
 
 
 def _precise_enough(mix: Mix) -> Mix:
     """In float64, if the exemplar's units are too large or too small for float32."""
-    images = [member.image for member in mix.members if member.image is not None]
+    images = [member.image for member in mix.given if member.image is not None]
     span = max((image.max().item() - image.min().item() for image in images), default=0)
     if mix.like.dtype == torch.float64 or not (
         0 < span < _SINGLE[0] or _SINGLE[1] < span < math.inf

@@ -6,6 +6,8 @@ from typing import Any
 from torch import Tensor
 
 from statreg.protocol import Stop
+from statreg.report import notebook
+from statreg.storage import table_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,7 +19,7 @@ class Synthesis:
     loss: float
     """Of `image`: after any finishing operator, and before any smooth component is added."""
     errors: dict[str, float]
-    """`Loss.errors` of the same."""
+    """`Loss.errors` of the same; under a tolerance, of the image as it is `saved_as`."""
     history: tuple[float, ...]
     """The loss of the starting image, then after each step, at the size of the step's stage."""
     reason: str
@@ -29,16 +31,31 @@ class Synthesis:
     provenance: dict[str, Any] = field(default_factory=dict, repr=False)
     """As plain data: the `recipe` written out, the `seed` and other arguments, `versions`, the
     stages and operators that `ran`, and a sentence on whatever was `left_out`. A pooled
-    recipe adds its `statistics_per_pixel`."""
+    recipe adds its `statistics_per_pixel`, and targets that are missed add `unmet`."""
     loss_before_matching: float | None = None
     """Before histogram matching and any other finishing operator. None if the recipe has none."""
     stop: Stop = Stop.STEP_LIMIT
     """The code of `reason`."""
+    missed: dict[str, float] = field(default_factory=dict)
+    """{term name: its error} of the terms that miss their `tolerance`."""
 
     @property
     def steps(self) -> int:
         """How many were taken."""
         return len(self.history) - 1
+
+    def _repr_html_(self) -> str:
+        lines = [
+            f"Seed {self.provenance.get('seed')}: {self.steps} steps, loss {self.loss:.3g}.",
+            *self.provenance.get("left_out", []),
+            *self.provenance.get("unmet", []),
+        ]
+        errors = table_of({"term": name, "error": error} for name, error in self.errors.items())
+        return (
+            f'<div style="max-width: {max(self.image.shape[3], 256)}px">'
+            f"{notebook.picture(self.image)}{''.join(map(notebook.paragraph, lines))}"
+            f"<details><summary>Errors</summary>{errors._repr_html_()}</details></div>"
+        )
 
 
 def packed(result: Synthesis) -> dict[str, Any]:

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from statreg.composer import Loss, distance_states, restore_distances
+from statreg.composer.conflicts import conflicts, shortfalls
 from statreg.composer.scaled import loss_value
 from statreg.errors import Inapplicable, InputError, Interrupted, SynthesisFailed
 from statreg.operators import Noise
@@ -16,9 +17,10 @@ from statreg.runtime import Checkpoint, Checkpointer, Progress, State
 from statreg.synthesis.fixed import imposed
 from statreg.synthesis.operations import FINISH, START, Operation, context_for
 from statreg.synthesis.plan import Plan, Stage
-from statreg.synthesis.provenance import as_run, identity
+from statreg.synthesis.provenance import UNMET, as_run, identity
 from statreg.synthesis.result import Synthesis, packed, unpacked
 from statreg.synthesis.stage_run import INTERRUPTED, Ending, StageRun
+from statreg.synthesis.tolerance import Tolerances
 from statreg.transforms.fourier import resampled
 
 _ROUNDING = 1e-6  # a term's error that float32 cannot tell from none
@@ -39,7 +41,7 @@ def run(
     """
     checkpointer = Checkpointer(checkpoint, made := identity(plan), plan.request.recipe.files)
     runner = _Runner(plan, warn)
-    for line in plan.warnings:
+    for line in [*plan.warnings, *runner.conflicts]:
         warn(line)
     checkpointer.resume(runner.restore, plan.request.mix.like.device)
     if runner.stored_result:
@@ -51,6 +53,8 @@ def run(
     if ending.stop is Stop.INTERRUPTED:
         raise Interrupted(result)
     _check_success(result, plan, runner.has_gained, warn)
+    for line in result.provenance.get(UNMET, []):
+        warn(line)
     if keep_result:
         checkpointer.keep(result.steps, {"result": packed(result)})
     return result
@@ -65,6 +69,10 @@ def _check_success(result: Synthesis, plan: Plan, has_gained: bool, warn: Warn) 
             "the result is constant, though the exemplar is not. Check the operators and the range."
         )
     if has_gained or not plan.request.steps or result.stop is Stop.CONSTANT:
+        return
+    if result.stop is Stop.TOLERANCE_MET:
+        if not result.steps:
+            warn("the starting image is within the tolerance already, so no step changed it.")
         return
     if plan.request.start is not None:
         warn(f"no step improved on the starting image: {stopped}.")
@@ -84,7 +92,11 @@ class _Runner:
         self._plan, self._warn, self._request = plan, warn, plan.request
         self._losses: dict[int, Loss] = {}
         """By each stage's `shrink`."""
-        self._loss = self._loss_of(plan.stages[-1])
+        self._whole = plan.stages[-1]
+        self._loss = self._loss_of(self._whole)
+        self._terms = plan.request.recipe.terms(self._whole.mix.shape)
+        self._tolerances = Tolerances(self._terms, self._loss.targets)
+        self.conflicts = list(conflicts(self._whole.mix, self._terms))
         self._index = -1
         """Of the present stage."""
         self._earlier: list[list[float]] = []
@@ -130,29 +142,27 @@ class _Runner:
             return INTERRUPTED
 
     def finish(self, ending: Ending, made: dict[str, Any]) -> Synthesis:
-        request, mix, loss = self._request, self._plan.stages[-1].mix, self._loss
-        shape, limits = (1, mix.shape[0], *request.size), request.bounds(mix)
-        before = self._stage.best
+        request, loss, before = self._request, self._loss, self._stage.best
         if self._index < len(self._plan.stages) - 1:
-            before = resampled(before, request.size).clamp(*limits)
-        fixed = self._plan.stages[-1].fixed
-        image = before = imposed(fixed, before.expand(shape)).contiguous()
-        if self._plan.finish:
-            image = self._operated(self._plan.finish, image, FINISH)
-            image = imposed(fixed, image.clamp(*limits).expand(shape)).contiguous()
-        units = 1 if request.units is None else request.units
+            before = resampled(before, request.size).clamp(*request.bounds(self._whole.mix))
+        before, image = self._finished(before)
+        errors, unmet = self._errors(image), self.conflicts
+        if request.steps and ending.stop not in (Stop.INTERRUPTED, Stop.NOT_FINITE):
+            unmet = [*unmet, *shortfalls(self._whole.mix, self._terms, errors)]
+        unmet = [*unmet, *self._tolerances.sentences(errors)]
         history, *parts = zip(*self._history, strict=True)
         return Synthesis(
-            imposed(request.fixed, ((image + self._plan.smooth) * units).to(request.dtype)),
+            self._for_the_caller(image),
             loss_value(loss, image),
-            loss.errors(image),
+            errors,
             history,
             ending.reason,
             {target.name: part for target, part in zip(loss.targets, parts, strict=True)},
             loss.changing,
-            self._provenance(made),
+            self._provenance(made) | ({UNMET: unmet} if unmet else {}),
             loss_value(loss, before) if request.recipe.settings.all_finish_operators else None,
             ending.stop,
+            self._tolerances.missed(errors),
         )
 
     def state(self) -> State | None:
@@ -222,19 +232,57 @@ class _Runner:
 
     def _next_stage(self) -> None:
         index, history, taken = self._index + 1, self._history, self._stage.steps_taken
-        stage, self._gained = self._plan.stages[index], self.has_gained
-        best = imposed(self._plan.stages[self._index].fixed, self._stage.best)
-        image = resampled(best, stage.size).expand(-1, stage.mix.shape[0], -1, -1)
-        if stage.fixed and image.shape[2:] != self._stage.best.shape[2:]:
-            image = stage.fixed.blended(image)
-        self._enter(index, self._operated(stage.operations, image, index))
+        self._gained = self.has_gained
+        self._enter(index, self._start_of(index, self._stage.best))
         self._earlier, self._taken = history, [*self._taken, taken]
+
+    def _start_of(self, index: int, best: Tensor) -> Tensor:
+        """A later stage's, from the best image of the one before it."""
+        earlier, stage = self._plan.stages[index - 1 : index + 1]
+        image = resampled(imposed(earlier.fixed, best), stage.size)
+        image = image.expand(-1, stage.mix.shape[0], -1, -1)
+        if stage.fixed and image.shape[2:] != best.shape[2:]:
+            image = stage.fixed.blended(image)
+        return self._operated(stage.operations, image, index)
+
+    def _finished(self, best: Tensor) -> tuple[Tensor, Tensor]:
+        """The last stage's image with all channels, before and after the finishing operators."""
+        fixed, shape = self._whole.fixed, (1, self._whole.mix.shape[0], *self._request.size)
+        image = before = imposed(fixed, best.expand(shape)).contiguous()
+        if self._plan.finish:
+            limits = self._request.bounds(self._whole.mix)
+            image = self._operated(self._plan.finish, image, FINISH).clamp(*limits)
+            image = imposed(fixed, image.expand(shape)).contiguous()
+        return before, image
+
+    def _for_the_caller(self, image: Tensor) -> Tensor:
+        request = self._request
+        units = 1 if request.units is None else request.units
+        return imposed(request.fixed, ((image + self._plan.smooth) * units).to(request.dtype))
+
+    def _errors(self, image: Tensor) -> dict[str, float]:
+        """Of a finished image. A tolerance is held to what its file will have."""
+        if self._tolerances and (saved_as := self._request.saved_as):
+            units = 1 if self._request.units is None else self._request.units
+            image = saved_as(self._for_the_caller(image)).to(image) / units - self._plan.smooth
+        return self._loss.errors(image)
+
+    def _suffices(self, image: Tensor, parts: list[float]) -> bool:
+        """Whether to stop here would meet the tolerances, after all that follows the last step."""
+        later = self._plan.stages[self._index + 1 :]
+        if not self._tolerances or any(stage.steps for stage in later):
+            return False
+        if not (self._plan.stages[self._index].steps and self._tolerances.may_be_met(parts)):
+            return False
+        for index, stage in enumerate(later, self._index + 1):
+            image = imposed(stage.fixed, self._start_of(index, image))
+            image = self._request.admitted(image, stage.mix)
+        return not self._tolerances.missed(self._errors(self._finished(image)[1]))
 
     def _enter(self, index: int, start: Tensor) -> None:
         stage = self._plan.stages[index]
-        own = StageRun(
-            self._request, stage.mix, self._loss_of(stage), start, stage.steps, stage.fixed
-        )
+        problem = self._loss_of(stage), start, stage.steps, stage.fixed
+        own = StageRun(self._request, stage.mix, *problem, self._suffices)
         self._index, self._stage = index, own
 
     def _loss_of(self, stage: Stage) -> Loss:

@@ -17,15 +17,17 @@ _LEAST_VARIANCE = 0.02  # of the exemplar's, for a shrunk one to stand for it
 
 def shrunk(recipe: Recipe, mix: Mix, size: Grid, factor: int) -> tuple[Mix, Grid]:
     """Both with their sides divided by `factor`. Raises `Inapplicable` if that cannot serve."""
-    if mix.images is None:
+    if mix.has_saved:
         raise Inapplicable(NO_IMAGE)
-    whole_sizes = size, mix.shape[1:], *(member.shape[1:] for member in mix.members)
+    whole_sizes = size, mix.shape[1:], *(member.shape[1:] for member in mix.given)
     sizes = [(height // factor, width // factor) for height, width in whole_sizes]
     if min(map(min, sizes)) < LEAST_SIDE:
         raise Inapplicable(f"a side would fall under {LEAST_SIDE} px")
     small = mix.map(lambda member: member.shrunk(factor))
-    for own, whole in zip(small.images or (), mix.images, strict=True):
-        if not _variance(own) > _LEAST_VARIANCE * _variance(whole):
+    for own, whole in zip(small.given, mix.given, strict=True):
+        assert own.image is not None
+        assert whole.image is not None
+        if not _variance(own.image) > _LEAST_VARIANCE * _variance(whole.image):
             raise Inapplicable(
                 f"under {_LEAST_VARIANCE:.0%} of the exemplar's variance would remain"
             )

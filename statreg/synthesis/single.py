@@ -17,6 +17,7 @@ from statreg.synthesis.provenance import MIX_COPIES, UNITS
 from statreg.synthesis.request import Request, recipe_for
 from statreg.synthesis.result import Synthesis
 from statreg.synthesis.run import run
+from statreg.synthesis.tolerance import SavedAs
 
 _log = logging.getLogger(__name__)
 
@@ -39,6 +40,7 @@ def synthesize(
     checkpoint: Checkpoint | None = None,
     mask: MaskSource = None,
     fixed: Tensor | ArrayLike | None = None,
+    saved_as: SavedAs = None,
 ) -> Synthesis:
     """Make a new texture with the statistics of an exemplar.
 
@@ -54,7 +56,8 @@ def synthesize(
         size: (height, width); by default that of `start`, or else of the first exemplar.
         device: Where to work and return the image; by default the exemplar's.
         progress: Called after each step with (steps done, steps in all, loss).
-        weights: One for each exemplar, in any units; by default equal.
+        weights: One for each exemplar, in any units; by default equal. A term with a `mix` of its
+            own takes that instead.
         start: An image to start from instead of noise, in the exemplar's units.
         periodic: Measure the exemplar's periodic component, which has no jump at its edges.
         add_smooth: The same, and add the remaining smooth component to the result.
@@ -64,6 +67,9 @@ def synthesize(
         mask: (height, width) weights: where the exemplar is measured. Pixels of weight 0 have no
             effect at all, and nor have those that are NaN. A list gives one for each exemplar.
         fixed: (height, width), True at the pixels of `start` that stay as they are.
+        saved_as: The depth in bits at which the image will be saved, so that a `tolerance` holds
+            for the file; or a function from an image to what its file gives back. The result
+            itself is not rounded.
 
     Returns:
         The image, its losses and errors, and how it was made.
@@ -92,6 +98,7 @@ def synthesize(
         periodic=periodic,
         add_smooth=add_smooth,
         fixed=fixed,
+        saved_as=saved_as,
         rescale=rescale if earlier is None or rescale is not None else UNITS in earlier,
     )
     # A run goes on as it began, and its checkpoint may be from before mixes took patches.

@@ -36,7 +36,10 @@ class StageRun:
         start: Tensor,
         steps: int,
         fixed: Fixed | None = None,
+        suffices: Callable[[Tensor, list[float]], bool] = lambda *_: False,
     ) -> None:
+        """`suffices` says of an image, and each term's part of its loss, whether to stop there."""
+        self._suffices = suffices
         self._solver, self._loss, self._fixed = request.recipe.solver, loss, fixed
         self._pixels = mix.pixels.distinct()
         self.best, self._lowest = request.admitted(imposed(fixed, start), mix), math.inf
@@ -123,18 +126,22 @@ class StageRun:
     def _take_steps(self, after_step: Callable[[float], None]) -> Ending:
         problem, updates = self._problem, self._solver.solve(self._problem)
         try:
-            while self.steps_taken < problem.steps:
+            met = self._suffices(self.best, self.history[-1][1:])
+            while self.steps_taken < problem.steps and not met:
                 image, value = self._next(updates)
                 self._note(image, value)
                 self.objective.due = True
+                met = self._suffices(image.detach(), self.history[-1][1:])
                 # The values of a changing loss cannot be compared.
-                if value < self._lowest or (problem.changing and math.isfinite(value)):
+                if met or value < self._lowest or (problem.changing and math.isfinite(value)):
                     self.best, self._lowest = image.detach(), value
                 after_step(self.history[-1][0])
         except StopIteration as end:
             return _ending(end.value)
         except KeyboardInterrupt:
             return INTERRUPTED
+        if met:
+            return Ending(Stop.TOLERANCE_MET, "the tolerance was met")
         return Ending(Stop.STEP_LIMIT, "the step limit was reached")
 
     def _note(self, image: Tensor, value: float) -> None:

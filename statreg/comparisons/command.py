@@ -1,0 +1,112 @@
+"""`compare`: from two images or sets of them to a table and a report."""
+
+import logging
+from numbers import Real
+from os import PathLike
+from pathlib import Path
+
+import torch
+
+from statreg.comparisons.differences import Differences, differences_of
+from statreg.comparisons.entries import Contrast
+from statreg.comparisons.sampling import layout_for, samples_of
+from statreg.comparisons.sides import Side, SideSource
+from statreg.errors import InputError
+from statreg.images import Framing
+from statreg.images.framing import Crop
+from statreg.recipe import RecipeSource, once
+from statreg.registry import versions
+from statreg.report import REPORT
+from statreg.storage import check_folder, save_record, save_table
+from statreg.storage.tables import check_table
+from statreg.synthesis.request import recipe_for
+from statreg.workers import Tally
+
+_log = logging.getLogger(__name__)
+
+FORMAT_VERSION = 1
+_TABLES = "comparison.csv", "comparison_summary.csv"
+
+
+@torch.inference_mode(False)
+def compare(
+    a: SideSource,
+    b: SideSource,
+    recipe: RecipeSource | None = None,
+    *,
+    output: str | PathLike[str] | None = None,
+    significance: float = 0.05,
+    grey: bool = False,
+    crop: Crop | None = None,
+    resize: int | None = None,
+    alpha: bool | None = None,
+    progress: Tally | None = None,
+) -> Differences:
+    """Find out which statistics differ between two images, or two sets of images.
+
+    Each difference is set against sampling noise: the variation between the members of a set, or
+    between the parts of two single images. Swapping the two turns only the signs.
+
+    Args:
+        a: An image or a batch, a file, a folder, saved `Statistics`, or a list of those.
+        b: Another.
+        recipe: A name, a path or a dict. By default that of saved statistics, or else `gram`.
+            Point clouds are compared by their summaries.
+        output: A folder for the tables and a report. By default nothing is written.
+        significance: The share of entries that chance alone should flag.
+        grey: As for `analyze`.
+        crop: As for `analyze`.
+        resize: As for `analyze`.
+        alpha: As for `load_image`.
+        progress: As for `analyze`.
+
+    Returns:
+        A labelled row for each entry, with its `difference`.
+
+    Raises:
+        InputError: An image cannot be read or has other entries than the rest, the recipe is wrong,
+            or `output` holds files that would be replaced.
+
+    Examples:
+        >>> x = statreg.load_image("demo/exemplar.png")
+        >>> found = statreg.compare(x, x + 0.5, "gram")
+        >>> set(found["family"][found["flagged"]].tolist())
+        {'gram.marginal'}
+    """
+    if not (isinstance(significance, Real) and 0 < significance < 1):
+        raise InputError(f"the significance must lie between 0 and 1, not {significance!r}.")
+    framing, lines, log = Framing.of(grey, crop, resize, alpha), list[str](), once(_log)
+
+    def warn(line: str) -> None:
+        lines.append(line)
+        log(line)
+
+    sides = Side.of(a, "A", framing), Side.of(b, "B", framing)
+    loaded = recipe_for([*sides[0].saved, *sides[1].saved], recipe, "gram")
+    if output is not None:
+        _claim(Path(output))
+    layout = layout_for(loaded, sides, warn)
+    first, second = samples_of(sides, layout, warn, progress or (lambda *_: None))
+    found = differences_of(Contrast(first, second, layout, significance))
+    if output is not None:
+        _save(found, Path(output), framing, list(dict.fromkeys(lines)))
+    return found
+
+
+def _claim(folder: Path) -> None:
+    check_folder(folder, [*_TABLES, REPORT])
+    for name in _TABLES:
+        check_table(folder / name)
+
+
+def _save(found: Differences, folder: Path, framing: Framing, warnings: list[str]) -> None:
+    from statreg.comparisons.report import save_report
+
+    for name, table in zip(_TABLES, (found, found.summary), strict=True):
+        save_table(folder / name, list(table), table.rows(), FORMAT_VERSION)
+    contrast = found._contrast
+    recipe = contrast.layout.recipe.written([term.written() for term in contrast.layout.terms])
+    made = {"a": contrast.a.name, "b": contrast.b.name, "significance": contrast.significance}
+    made |= {"framing": framing.written(), "recipe": recipe, "versions": versions()}
+    save_record(folder / _TABLES[0], made)
+    save_report(folder, contrast, found.summary, found.sentences, warnings)
