@@ -138,7 +138,7 @@ def synthesize(
         )
     exemplars, masks, files = _inputs(sources, output, options)
     inputs = sources + options.inputs
-    for seed in seeds or [None]:
+    for seed in list[int | None](seeds) or [None]:
         files.numbered(seed).check(inputs, options.size_from(exemplars[0]))
         if history:
             check_output(numbered(history, seed), HISTORY_SUFFIXES, inputs)
