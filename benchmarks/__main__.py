@@ -7,6 +7,7 @@ import torch
 
 from benchmarks import (
     attributions,
+    experiments,
     findings,
     foveated,
     human,
@@ -24,7 +25,7 @@ TABLES = {
         *(speed.speed, speed.shared, speed.projection, speed.metamer, speed.transport),
         *(speed.generator, speed.attribution, pursuit.pursuit, pursuit.blocks, speed.analysis),
         *(foveated.foveated, speed.startup, speed.scaling, kernels.kernels),
-        *(quality.quality, quality.untuned, quality.models, human.human),
+        *(quality.quality, quality.untuned, quality.models, experiments.experiments, human.human),
         *(findings.composition, attributions.recall, attributions.rankings, attributions.agreement),
         *(attributions.classes, pursuit.needed, pursuit.contributions),
         *(findings.pruning, findings.claims, pictures.pictures),

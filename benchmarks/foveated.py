@@ -3,11 +3,11 @@
 from pathlib import Path
 
 import torch
-from matplotlib.figure import Figure
 
 import statreg
 from benchmarks import data
 from benchmarks.rows import Rows, verdict
+from benchmarks.sheets import save_sheet
 from benchmarks.studies import run_statreg
 from benchmarks.timing import UNIT, Timing, Work, time_in_turn
 from statreg.recipe import load_recipe
@@ -61,7 +61,7 @@ def foveated(rounds: int) -> Rows:
 def metamer(path: Path) -> None:
     images = {"photograph": statreg.load_image(data.scene(3))}
     images["pooling windows"] = statreg.draw_windows(images["photograph"])
-    _save([{**images, "metamer": _metamer("colour")}], path)
+    save_sheet([{**images, "metamer": _metamer("colour")}], path)
 
 
 def lesions(path: Path) -> None:
@@ -71,7 +71,7 @@ def lesions(path: Path) -> None:
     second = {"another seed": _metamer("seed", "--grey", "--seed", 1)}
     second["foveated_gram"] = _metamer("gram", "--grey", recipe="foveated_gram")
     second["lesioned"] = _metamer("lesion", "--grey", recipe=LESION)
-    _save([first, second], path)
+    save_sheet([first, second], path)
 
 
 def inpainting(path: Path) -> None:
@@ -80,23 +80,10 @@ def inpainting(path: Path) -> None:
     for sample in (Sample.GRAVEL, Sample.TISSUE):
         image = statreg.load_image(sample.path).masked_fill(hole, 1)
         row |= {sample.value: image, f"{sample.value}, filled": statreg.inpaint(image, hole).image}
-    _save([row], path)
+    save_sheet([row], path)
 
 
 def _metamer(name: str, *options: object, recipe: object = "foveated") -> torch.Tensor:
     if not (file := data.OUTPUT / "metamers" / f"{name}.png").exists():
         run_statreg("synthesize", data.scene(3), "-r", recipe, *options, "-o", file)
     return statreg.load_image(file)
-
-
-def _save(rows: list[dict[str, torch.Tensor]], path: Path) -> None:
-    side = next(iter(rows[0].values())).shape[3] / 100
-    figure = Figure((side * len(rows[0]) + 0.3, (side + 0.45) * len(rows)), layout="constrained")
-    cells = figure.subplots(len(rows), len(rows[0]), squeeze=False).flat
-    for axes, (title, image) in zip(
-        cells, (own for row in rows for own in row.items()), strict=True
-    ):
-        axes.imshow(image[0].expand(3, -1, -1).permute(1, 2, 0).clamp(0, 1))
-        axes.set_title(title, fontsize=14)
-        axes.set_axis_off()
-    figure.savefig(path, dpi=100, pil_kwargs={"quality": 88})

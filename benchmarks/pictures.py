@@ -7,7 +7,7 @@ import torch
 from matplotlib.figure import Figure
 
 import statreg
-from benchmarks import data, foveated
+from benchmarks import data, foveated, tutorials
 from benchmarks.findings import ALPHA_CURVE, GRAM_CURVE
 from benchmarks.rows import Rows
 from benchmarks.studies import Run, ranking_of, results_of, run_statreg
@@ -67,4 +67,8 @@ PICTURES = {
     "metamer.jpg": foveated.metamer,
     "lesions.jpg": foveated.lesions,
     "inpainting.jpg": foveated.inpainting,
+    "v2.jpg": tutorials.v2,
+    "chimeras.jpg": tutorials.chimeras,
+    "classes.jpg": tutorials.classes,
+    "skew.jpg": tutorials.skew,
 }

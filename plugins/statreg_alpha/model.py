@@ -96,6 +96,14 @@ class WaveletFamily(SharedFamily):
         return {**take(pairs, pair), "shift_row": rows, "shift_column": columns}
 
 
+@dataclass(frozen=True)
+class AlphaFamily(WaveletFamily):
+    """One of the families that the ALPHA recipes combine, and that take the same parameters."""
+
+    sampling: Literal["full", "per_level"] = field(default="full", kw_only=True)
+    """Of the rectified channels. `per_level` is approximate, and takes half the time."""
+
+
 @lru_cache(maxsize=32)
 def _cached_labels(family: WaveletFamily, colours: int) -> Labels:
     return Labels(**family.entries(1 if family.grey else colours))

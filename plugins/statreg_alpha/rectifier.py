@@ -10,7 +10,8 @@ from torch import Tensor
 
 from statreg import InputError, Representation, Shape, Windows
 from statreg.kernels import ShiftedProducts, rectify
-from statreg_alpha.model import Columns, WaveletFamily, combinations, reach_of, shifts_of, take
+from statreg_alpha.model import AlphaFamily, Columns, combinations, reach_of, shifts_of, take
+from statreg_alpha.sampling import SampledMaps, SampledRectified, sampled_places
 from statreg_alpha.wavelets import Maps, WaveletTransform
 
 PHASES = 4
@@ -36,10 +37,18 @@ class Rectified(Representation):
         return Maps(channels, coefficients.floor, means)
 
 
-class _RectifiedFamily(WaveletFamily):
+class _RectifiedFamily(AlphaFamily):
     @property
-    def representation(self) -> Rectified:
-        return Rectified(self.transform)
+    def traits(self) -> set[str]:
+        return super().traits if self.sampling == "full" else set()
+
+    @property
+    def representation(self) -> Rectified | SampledRectified:
+        return (Rectified if self.sampling == "full" else SampledRectified)(self.transform)
+
+
+def _at_full_size(maps: Maps | SampledMaps) -> Maps:
+    return maps if isinstance(maps, Maps) else maps.at_full_size()
 
 
 class AlphaMean(_RectifiedFamily):
@@ -50,13 +59,15 @@ class AlphaMean(_RectifiedFamily):
     def entries(self, colours: int) -> Columns:
         return combinations(colour=colours, level=self.J, phase=PHASES, orientation=self.L)
 
-    def reduce(self, maps: Maps) -> Tensor:
-        return self.window_means(maps)
+    def reduce(self, maps: Maps | SampledMaps) -> Tensor:
+        if self.boundary == "periodic" and maps.means is not None:
+            return maps.means.flatten(1)
+        return self.window_means(_at_full_size(maps))
 
-    def reduce_pooled(self, maps: Maps, windows: Windows) -> Tensor:
-        return self.pooled_means(maps, windows)
+    def reduce_pooled(self, maps: Maps | SampledMaps, windows: Windows) -> Tensor:
+        return self.pooled_means(_at_full_size(maps), windows)
 
-    def reduce_scale(self, maps: Maps) -> Tensor:
+    def reduce_scale(self, maps: Maps | SampledMaps) -> Tensor:
         return maps.deviations()
 
 
@@ -95,19 +106,19 @@ class _Covariance(_RectifiedFamily):
         pairs = take(pairs, (pairs["level"] <= pairs["level2"]) & self.paired(pairs))
         return self.with_shifts(pairs, self.shifted(pairs))
 
-    def reduce(self, maps: Maps) -> Tensor:
-        return _products(self, maps.values.shape[1])(maps.channels)
+    def reduce(self, maps: Maps | SampledMaps) -> Tensor:
+        if isinstance(maps, Maps):
+            return _products(self, maps.colours)(maps.channels)
+        products = _products(self, maps.colours, sampled=True)
+        return products.on_grids([part.channels for part in maps.parts])
 
-    def reduce_pooled(self, maps: Maps, windows: Windows) -> Tensor:
-        products, entries = (
-            _products(self, maps.values.shape[1]),
-            self.columns(maps.values.shape[1]),
-        )
+    def reduce_pooled(self, maps: Maps | SampledMaps, windows: Windows) -> Tensor:
+        products, entries = _products(self, maps.colours), self.columns(maps.colours)
         reach = reach_of(entries["level2"], shifts_of(entries))
-        return windows.products(maps.channels, products, reach)[0]
+        return windows.products(_at_full_size(maps).channels, products, reach)[0]
 
-    def reduce_scale(self, maps: Maps) -> Tensor:
-        first, second = self.channels(self.columns(maps.values.shape[1]))
+    def reduce_scale(self, maps: Maps | SampledMaps) -> Tensor:
+        first, second = self.channels(self.columns(maps.colours))
         deviations = maps.deviations()
         return deviations[:, first] * deviations[:, second]
 
@@ -136,6 +147,7 @@ class _Covariance(_RectifiedFamily):
             self.wavelet,
             self.boundary,
             grey=self.grey,
+            sampling=self.sampling,
             whole=self,
             kept=kept.tobytes(),
         )
@@ -155,9 +167,12 @@ class _SomeBlocks(_Covariance):
 
 
 @lru_cache(maxsize=16)
-def _products(family: _Covariance, colours: int) -> ShiftedProducts:
+def _products(family: _Covariance, colours: int, sampled: bool = False) -> ShiftedProducts:
     entries = family.columns(colours)
     first, second = family.channels(entries)
+    if sampled:
+        places = sampled_places(family.J, colours, PHASES * family.L)
+        first, second = places[first], places[second]
     margins = family.margins(entries["level2"])
     return ShiftedProducts(first, second, shifts_of(entries), margins=margins)
 

@@ -11,7 +11,7 @@ from torch import Tensor
 from statreg import Representation, Windows
 from statreg.kernels import ShiftedProducts
 from statreg.transforms import Grid, cached_constant
-from statreg_alpha.model import Columns, WaveletFamily, combinations, reach_of, shifts_of, take
+from statreg_alpha.model import AlphaFamily, Columns, combinations, reach_of, shifts_of, take
 from statreg_alpha.wavelets import Doubles, Maps, gabor, planes
 
 _HAAR = np.array(["horizontal", "vertical", "diagonal"])
@@ -51,7 +51,7 @@ class HaarModuli(Representation):
         return Maps.of(image, torch.stack(details, dim=2).abs())
 
 
-class _Residual(WaveletFamily):
+class _Residual(AlphaFamily):
     def autocorrelations(self, colours: int, **filters: int) -> Columns:
         """Each filter's response with itself at every shift, and across colours at none."""
         pairs = combinations(colour=colours, colour2=colours, **filters)

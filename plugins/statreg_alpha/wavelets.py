@@ -4,7 +4,7 @@ A wavelet of direction θ oscillates along (cos θ, sin θ), written as (row, co
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
@@ -41,6 +41,10 @@ class Maps(NamedTuple):
         return cls(values, _FLOOR * variance.sqrt())
 
     @property
+    def colours(self) -> int:
+        return self.values.shape[1]
+
+    @property
     def channels(self) -> Tensor:
         """(batch, channels, height, width)"""
         return self.values.flatten(1, -3)
@@ -74,9 +78,14 @@ class WaveletTransform(Representation):
 
 @partial(cached_constant, keep=8)
 def _filters(transform: WaveletTransform, size: Grid) -> Doubles:
+    return wavelet_spectra(transform, size, range(transform.J))
+
+
+def wavelet_spectra(transform: WaveletTransform, size: Grid, levels: Iterable[int]) -> Doubles:
+    """(levels · L, height, width)"""
     build = {"morlet": morlet, "bump": bump, "simoncelli": simoncelli}[transform.wavelet]
     angles = [(transform.L / 2 - 1 - index) * np.pi / transform.L for index in range(transform.L)]
-    filters = np.stack([build(size, j, a, transform.L) for j in range(transform.J) for a in angles])
+    filters = np.stack([build(size, j, a, transform.L) for j in levels for a in angles])
     filters[:, 0, 0] = 0
     filters[np.abs(filters) < 1e-16] = 0  # their products would be denormal, and slow
     return filters

@@ -72,7 +72,7 @@ def study(found: StudyResults) -> None:
 def differences(found: Differences) -> None:
     rows = table("family", "entries", "difference", "noise", "flagged", "p", "")
     for row in (row for row in found.summary.rows() if row["by"] == "family"):
-        forms = {"entries": ",", "difference": ".4f", "noise": ".4f", "flagged": ".0%", "p": ".3f"}
+        forms = {"entries": ",", "difference": ".4f", "noise": ".4f", "flagged": ".0%", "p": ".4f"}
         figures = (_number(row[key], form) for key, form in forms.items())
         rows.add_row(row["group"], *figures, "differs" * row["differs"])
     show(rows)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from statreg.comparisons.entries import FAMILY, LEVEL, ORIENTATION, Contrast
+from statreg.comparisons.inference import ROUNDING
 from statreg.comparisons.sampling import GRID
 from statreg.report.wording import listing
 from statreg.storage import Table
@@ -13,6 +14,9 @@ _NOTABLE = 0.2  # a difference of energy, over the mean of the two
 def answers(contrast: Contrast, summary: Table) -> Iterator[str]:
     a, b = contrast.a.name, contrast.b.name
     families = [row for row in summary.rows() if row["by"] == FAMILY]
+    if not (abs(contrast.difference) > ROUNDING).any():
+        yield f"{a} and {b} have the same statistics."
+        return
     if not contrast.tested.any():
         most = max(families, key=lambda row: row["difference"])
         yield f"No entry can be tested. The difference is largest in {most['group']}."
@@ -35,6 +39,11 @@ def answers(contrast: Contrast, summary: Table) -> Iterator[str]:
         f"{contrast.share_flagged(contrast.tested):.1%} differ by more than {units_of(contrast)} "
         f"would explain. Chance alone flags about {100 * contrast.significance:g}%."
     )
+    if contrast.coarse_levels:
+        yield (
+            f"Levels from {contrast.coarse_levels[0]} up are too coarse to be tested in single "
+            "images of this size. Two folders can test them."
+        )
     for by in (LEVEL, ORIENTATION):
         rows = [row for row in summary.rows() if row["by"] == by and row["differs"]]
         clauses = [

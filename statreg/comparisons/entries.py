@@ -20,6 +20,9 @@ Flags = NDArray[np.bool_]
 
 FAMILY, LEVEL, ORIENTATION = GROUPINGS = "family", "level", "orientation"
 
+_WIDENING = 1.2
+"""Of the spread of one image's parts, which touch, and so vary less than separate images do."""
+
 
 @dataclass(frozen=True, eq=False)
 class Contrast:
@@ -45,9 +48,18 @@ class Contrast:
 
     @cached_property
     def tested(self) -> Flags:
-        """Not those that are zero but for rounding, or whose noise is unknown."""
+        """Not those that are zero but for rounding, or whose noise is unknown or not to be trusted."""
         size = np.maximum(np.abs(self.a.values), np.abs(self.b.values)) / self.scale
-        return (size > ROUNDING) & ~self.layout.always_zero() & np.isfinite(self.noise)
+        tested = (size > ROUNDING) & ~self.layout.always_zero() & np.isfinite(self.noise)
+        for level in self.coarse_levels:
+            tested &= ~self.groups(LEVEL)[level]
+        return tested
+
+    @cached_property
+    def coarse_levels(self) -> list[int]:
+        """Those that the parts of a single image are too small for."""
+        most = min(self.a.coarsest_level, self.b.coarsest_level)
+        return [level for level in self.groups(LEVEL) if isinstance(level, int) and level > most]
 
     @cached_property
     def p(self) -> Doubles:
@@ -103,7 +115,7 @@ class Contrast:
         groups = self.groups(by)
         testable = {name: own for name, g in groups.items() if (own := g & self.tested).any()}
         p = (
-            inference.group_p_values(*self._units, [*testable.values()])
+            inference.group_p_values(*self._group_units, [*testable.values()])
             if testable
             else np.empty(0)
         )
@@ -129,6 +141,14 @@ class Contrast:
     @cached_property
     def _units(self) -> tuple[Doubles, Doubles]:
         return self.a.units / self.scale, self.b.units / self.scale
+
+    @property
+    def _group_units(self) -> tuple[Doubles, Doubles]:
+        """Over thousands of entries, the test would take a slight lack of spread for a difference."""
+        if not self.a.members == self.b.members == 1:
+            return self._units
+        first, second = (x.mean(0) + _WIDENING * (x - x.mean(0)) for x in self._units)
+        return first, second
 
     @cached_property
     def _errors(self) -> tuple[Doubles, Doubles]:

@@ -27,7 +27,7 @@ def energies(figure: Figure, contrast: Contrast) -> None:
     """Which side has more of each band."""
     axes, (orientations, levels) = figure.subplots(), map(contrast.groups, (ORIENTATION, LEVEL))
     style = {"cmap": "RdBu_r", "vmin": -2, "vmax": 2}
-    bar = figure.colorbar(_cells(axes, orientations, levels, contrast.energy, "+.2f", **style))
+    bar = figure.colorbar(_cells(axes, orientations, levels, contrast.energy, "+z.2f", **style))
     bar.set_ticks([-2, 0, 2], labels=["only in B", "equal", "only in A"])
     axes.set(xlabel="level (0 is the finest)", ylabel="orientation")
 

@@ -1,8 +1,9 @@
 """Measuring both sides alike, and samples of each that show how much its statistics vary."""
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
@@ -25,6 +26,8 @@ Doubles = NDArray[np.float64]
 GRID = 3
 """Parts along each side of a single image. More would be less independent at the coarse levels."""
 _LEAST_PARTS = 4
+_LEAST_SAMPLES = 5
+"""Of a level, along a part's side. With fewer, neighbouring parts share most of their responses."""
 _SHOWN = 4
 
 
@@ -39,6 +42,8 @@ class SideSample:
     """(members or parts, entries), whose mean is `values`. NaN where there are no parts."""
     pictures: Sequence[Picture]
     """The first few."""
+    coarsest_level: float = math.inf
+    """At which its units are about independent."""
 
 
 def layout_for(recipe: Recipe, sides: Sequence[Side], warn: Warn) -> Layout:
@@ -51,7 +56,7 @@ def layout_for(recipe: Recipe, sides: Sequence[Side], warn: Warn) -> Layout:
 
 def samples_of(sides: Sequence[Side], layout: Layout, warn: Warn, tally: Tally) -> list[SideSample]:
     """Two single images are each cut into parts. Otherwise the members are the units."""
-    constants = _common_constants(sides, layout)
+    constants = _common_constants(sides, layout, warn)
     total, done, samples = sum(len(side.members) for side in sides), 0, []
     for side in sides:
         values, scales, pictures = [], np.zeros(sum(layout.counts)), list[Picture]()
@@ -68,9 +73,9 @@ def samples_of(sides: Sequence[Side], layout: Layout, warn: Warn, tally: Tally) 
         units = np.stack(values)
         mean = units.mean(0)
         units = mean + (parts - parts.mean(0)) if total == 2 else units
-        samples.append(
-            SideSample(side.name, len(values), mean, scales / len(values), units, pictures)
-        )
+        sample = SideSample(side.name, len(values), mean, scales / len(values), units, pictures)
+        level = math.log2(min(exemplar.shape[1:]) / GRID / _LEAST_SAMPLES)
+        samples.append(replace(sample, coarsest_level=level) if total == 2 else sample)
     return samples
 
 
@@ -91,10 +96,8 @@ def _checked(side: Side, layout: Layout) -> Iterator[tuple[str, Exemplar, Pictur
         yield name, exemplar, picture
 
 
-def _common_constants(sides: Sequence[Side], layout: Layout) -> list[Tensor] | None:
+def _common_constants(sides: Sequence[Side], layout: Layout, warn: Warn) -> list[Tensor] | None:
     """Halfway between the two sides' own. Saved statistics cannot be given any, so then none is."""
-    if any(side.saved for side in sides):
-        return None
     means = []
     for side in sides:
         rows = []
@@ -103,7 +106,14 @@ def _common_constants(sides: Sequence[Side], layout: Layout) -> list[Tensor] | N
             if not any(map(len, rows[0])):
                 return None
         means.append([torch.stack(own).mean(0) for own in zip(*rows, strict=True)])
-    return [(first + second) / 2 for first, second in zip(*means, strict=True)]
+    if not any(side.saved for side in sides):
+        return [(first + second) / 2 for first, second in zip(*means, strict=True)]
+    if not all(map(torch.equal, *means)):
+        warn(
+            "saved statistics are in each image's own terms, such as its colour axes, so equal "
+            "entries need not mean the same. Compare the images themselves."
+        )
+    return None
 
 
 @torch.no_grad()

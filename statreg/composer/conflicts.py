@@ -25,7 +25,8 @@ def conflicts(mix: Mix, terms: Sequence[Term]) -> Iterator[str]:
     vectors = [term for term in terms if term.form.is_vector]
     if mix.pixel_mix is not None:
         yield from _negative_energies(mix, vectors)
-        yield from _double_targets(mix, vectors)
+        yield from _unlike_constants(mix, vectors)
+    yield from _double_targets(mix, vectors)
 
 
 def shortfalls(mix: Mix, terms: Sequence[Term], errors: Mapping[str, float]) -> Iterator[str]:
@@ -64,9 +65,25 @@ def _negative_energies(mix: Mix, terms: Sequence[Term]) -> Iterator[str]:
             )
 
 
+def _unlike_constants(mix: Mix, terms: Sequence[Term]) -> Iterator[str]:
+    """Saved statistics cannot be measured again with those that the synthesis is measured by."""
+    if not mix.has_saved:
+        return
+    for term in terms:
+        used = [one for one, share in zip(mix.given, mix.shares_of(term), strict=True) if share]
+        first, *others = (one.constants(term) for one in {*used, *mix.members})
+        if not all(map(first.equal, others)):
+            yield (
+                f"{term.name} was saved in each image's own terms, such as its colour axes, so its "
+                "mixed target is only approximate. Give the images themselves."
+            )
+            return
+
+
 def _double_targets(mix: Mix, terms: Sequence[Term]) -> Iterator[str]:
     for first, second in combinations(terms, 2):
-        clash = first.family == second.family and mix.shares_of(first) != mix.shares_of(second)
+        aims = {(mix.shares_of(term), asked_error(term.distance)) for term in (first, second)}
+        clash = len(aims) > 1 and first.family == second.family
         if clash and (count := np.isin(first.index(mix.shape), second.index(mix.shape)).sum()):
             yield (
                 f"{first.name} and {second.name} give {count:,} entries two different targets, so "

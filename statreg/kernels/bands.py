@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 import torch
-from numba import prange
 from torch import Tensor
 from torch.autograd.function import once_differentiable
 
 from statreg.kernels.buffers import allocate
-from statreg.kernels.dispatch import Complexes, Floats, Threaded, as_array, has_kernel
+from statreg.kernels.dispatch import Complexes, Floats, as_array, has_kernel
 from statreg.kernels.harmonics import pull_parent
+from statreg.kernels.threads import Team, Threaded, shared_range
 
 _TINY = np.finfo(np.float32).tiny
 
@@ -70,11 +70,10 @@ class _BandChannels(torch.autograd.Function):
 
 
 @Threaded
-def _form(out: Floats, responses: Complexes, phase: complex) -> None:
+def _form(team: Team, out: Floats, responses: Complexes, phase: complex) -> None:
     colours, orientations = len(responses), responses.shape[1] // 2 - 1
     n, sign = colours * orientations, (phase * phase).real
-    for job in prange(n):
-        band = np.int64(job)
+    for band in shared_range(team, n):
         c, q = divmod(band, orientations)
         z, magnitude, real = responses[c, q], out[band], out[2 * n + band]
         for u in range(len(z)):
@@ -98,11 +97,12 @@ def _form(out: Floats, responses: Complexes, phase: complex) -> None:
 
 
 @Threaded
-def _form_adjoint(out: Complexes, responses: Complexes, pull: Floats, phase: complex) -> None:
+def _form_adjoint(
+    team: Team, out: Complexes, responses: Complexes, pull: Floats, phase: complex
+) -> None:
     colours, orientations = len(responses), responses.shape[1] // 2 - 1
     n, sign = colours * orientations, (phase * phase).real
-    for job in prange(n):
-        band = np.int64(job)
+    for band in shared_range(team, n):
         c, q = divmod(band, orientations)
         z, line, of_size, of_real = responses[c, q], out[c, q], pull[band], pull[2 * n + band]
         for u in range(len(z)):

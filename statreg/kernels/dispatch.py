@@ -1,17 +1,16 @@
-"""How a compiled kernel is chosen, cached, fed and threaded."""
+"""How a compiled kernel is chosen, cached and fed."""
 
-import threading
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from types import FunctionType
 from typing import Any
 
 import numba
 import numpy as np
 import torch
 from numba.core.caching import FunctionCache
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 from torch import Tensor
 
@@ -19,8 +18,11 @@ Floats = NDArray[np.float32]
 Complexes = NDArray[np.complex64]
 Indices = NDArray[np.int64]
 
-# numba's fallback thread pool aborts the process when two threads enter it at once.
-_POOL = threading.Lock()
+_OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract", "nsz", "arcp"},
+    "no_cfunc_wrapper": True,
+}
 
 
 def _digest(folder: Path) -> int:
@@ -40,15 +42,17 @@ def as_array(tensor: Tensor) -> NDArray[Any]:
     return np.ascontiguousarray(tensor.detach().resolve_conj().resolve_neg().numpy())
 
 
-def compiled(function: Callable[..., Any], *, parallel: bool = False) -> Any:
+def compiled(function: Callable[..., Any]) -> Any:
     """Compile on first use, and keep the machine code on disk where there is a place for it."""
-    options: dict[str, Any] = {
-        "parallel": parallel,
-        "nogil": True,
-        "error_model": "numpy",
-        "fastmath": {"reassoc", "contract", "nsz", "arcp"},
-    }
-    kernel: Any = numba.njit(**options)(function)
+    return cached(numba.njit(nogil=True, **_OPTIONS)(function), function)
+
+
+def inner(function: Callable[..., Any]) -> Any:
+    """For one that only kernels call. It compiles sooner, since Python needs no way into it."""
+    return register_jitable(**_OPTIONS)(function)
+
+
+def cached(kernel: Any, function: Callable[..., Any]) -> Any:
     with suppress(RuntimeError):  # No folder can be written to.
         kernel._cache = _ForgivingCache(function)
     return kernel
@@ -77,37 +81,3 @@ class _ForgivingCache(FunctionCache):  # type: ignore[misc]
     def _forget(self) -> None:
         with suppress(OSError):
             self.flush()
-
-
-class Threaded:
-    """A compiled function whose `prange` loop runs on as many threads as torch does.
-
-    With one thread it never touches numba's pool, so it is safe in a forked data loader.
-    """
-
-    def __init__(self, function: Any) -> None:
-        self._threaded = compiled(function, parallel=True)
-        # The disk cache is keyed by name and not by options, so the serial build needs its own.
-        serial = FunctionType(function.__code__, function.__globals__)
-        serial.__qualname__ = f"{function.__qualname__}_serial"
-        self._serial = compiled(serial)
-
-    def __call__(self, *arguments: Any) -> None:
-        threads = torch.get_num_threads()
-        if threads == 1:
-            self._serial(*arguments)
-            return
-        with _POOL:
-            previous = numba.get_num_threads()
-            # Starting numba's pool resets the OpenMP thread count, which torch shares.
-            if torch.get_num_threads() != threads:
-                torch.set_num_threads(threads)
-            if previous <= threads:
-                self._threaded(*arguments)
-                return
-            numba.set_num_threads(threads)
-            try:
-                self._threaded(*arguments)
-            finally:
-                numba.set_num_threads(previous)
-                torch.set_num_threads(threads)

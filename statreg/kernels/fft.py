@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import torch
-from numba import prange
 
 from statreg.kernels.buffers import allocate
 from statreg.kernels.complex_simd import WIDTH, load, load_columns, store
-from statreg.kernels.dispatch import Complexes, Indices, Threaded, compiled
+from statreg.kernels.dispatch import Complexes, Indices, inner
+from statreg.kernels.threads import Team, Threaded, shared_range
 
 GROUP_PIXELS = 1 << 18
 """Transform about this many at a time, and the steps before and after find them in the cache."""
@@ -68,15 +68,20 @@ def _plan(length: int, inverse: bool) -> _Axis | None:
 
 @Threaded
 def _transform(
-    out: Complexes, images: Complexes, turned: Complexes, along_rows: _Axis, along_columns: _Axis
+    team: Team,
+    out: Complexes,
+    images: Complexes,
+    turned: Complexes,
+    along_rows: _Axis,
+    along_columns: _Axis,
 ) -> None:
-    for job in prange(len(turned)):
-        for index in range(np.int64(job), len(images), len(turned)):
+    for job in shared_range(team, len(turned)):
+        for index in range(job, len(images), len(turned)):
             transform_rows(turned[job], images[index], along_rows)
             transform_rows(out[index], turned[job], along_columns)
 
 
-@compiled
+@inner
 def transform_rows(turned: Complexes, image: Complexes, axis: _Axis) -> None:
     """Transform each row of `image`, and write it as a column of `turned`."""
     work = workspace(axis)
@@ -85,14 +90,14 @@ def transform_rows(turned: Complexes, image: Complexes, axis: _Axis) -> None:
         transform_stripe(turned, top, image[top:], axis, work)
 
 
-@compiled
+@inner
 def workspace(axis: _Axis) -> Complexes:
     """Unaligned, every vector would straddle two cache lines."""
     memory = np.empty((len(axis.roots) + 1) * WIDTH, np.complex64)
     return memory[-np.int64(memory.ctypes.data) // 8 % WIDTH :]
 
 
-@compiled
+@inner
 def transform_stripe(
     turned: Complexes, top: int, rows: Complexes, axis: _Axis, work: Complexes
 ) -> None:
@@ -129,13 +134,13 @@ def transform_stripe(
                 store(turned, at + k * apart, results[k])
 
 
-@compiled
+@inner
 def _four_points(a: Any, b: Any, c: Any, d: Any, quarter_turn: complex) -> Any:
     turned = (b - d) * quarter_turn
     return (a + c) + (b + d), (a - c) + turned, (a + c) - (b + d), (a - c) - turned
 
 
-@compiled
+@inner
 def _split_in_four(work: Complexes, roots: Complexes, size: int) -> None:
     """Turn every transform of length `size` into four shorter ones: decimation in frequency."""
     length, span = len(roots), size // 4 * WIDTH
@@ -154,7 +159,7 @@ def _split_in_four(work: Complexes, roots: Complexes, size: int) -> None:
             at += 4 * span
 
 
-@compiled
+@inner
 def _split_in_three(work: Complexes, roots: Complexes, size: int) -> None:
     length, span = len(roots), size // 3 * WIDTH
     turn, step = roots[length // 3], length // size
@@ -170,7 +175,7 @@ def _split_in_three(work: Complexes, roots: Complexes, size: int) -> None:
             at += 3 * span
 
 
-@compiled
+@inner
 def _five_points(a: Any, b: Any, c: Any, d: Any, e: Any, once: Any, twice: Any) -> Any:
     """`once` and `twice` are the turns by one fifth and by two."""
     i = np.complex64(1j)
@@ -186,7 +191,7 @@ def _five_points(a: Any, b: Any, c: Any, d: Any, e: Any, once: Any, twice: Any) 
     return a + outer + inner, near + near_odd, far + far_odd, far - far_odd, near - near_odd
 
 
-@compiled
+@inner
 def _split_in_five(work: Complexes, roots: Complexes, size: int) -> None:
     length, span = len(roots), size // 5 * WIDTH
     once, twice, step = roots[length // 5], roots[2 * length // 5], length // size

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 import torch
-from numba import prange
 from torch import Tensor
 from torch.autograd.function import once_differentiable
 
 from statreg.kernels import fft
 from statreg.kernels.buffers import allocate, zeros
 from statreg.kernels.complex_simd import WIDTH, load, store
-from statreg.kernels.dispatch import Complexes, Floats, Threaded, as_array, compiled, has_kernel
+from statreg.kernels.dispatch import Complexes, Floats, as_array, has_kernel, inner
+from statreg.kernels.threads import Team, Threaded, shared_range
 
 _SHARES = 2  # of an image's filters, summed apart: never by thread count, so that sums repeat
 
@@ -87,6 +87,7 @@ class _FilterBank(torch.autograd.Function):
 
 @Threaded
 def _filter(
+    team: Team,
     out: Complexes,
     spectra: Complexes,
     filters: Floats,
@@ -96,9 +97,9 @@ def _filter(
 ) -> None:
     """Each stripe of rows is filtered as it is transformed, and skipped if the filter stops it."""
     height, width = filters.shape[1:]
-    for job in prange(len(turned)):
+    for job in shared_range(team, len(turned)):
         work, stripe = fft.workspace(along_rows), np.empty((WIDTH, width), np.complex64)
-        for index in range(np.int64(job), len(out) * len(filters), len(turned)):
+        for index in range(job, len(out) * len(filters), len(turned)):
             image, f = divmod(index, len(filters))
             for start in range(0, height, WIDTH):
                 top = min(start, height - WIDTH)
@@ -110,7 +111,7 @@ def _filter(
             fft.transform_rows(out[image, f], turned[job], along_columns)
 
 
-@compiled
+@inner
 def _scale(out: Complexes, spectrum: Complexes, gains: Floats) -> bool:
     """Fill `out` with the first rows of  spectrum · gains,  and tell whether any gain is not 0."""
     line, values, factors = out.reshape(-1), spectrum.reshape(-1), gains.reshape(-1)
@@ -123,6 +124,7 @@ def _scale(out: Complexes, spectrum: Complexes, gains: Floats) -> bool:
 
 @Threaded
 def _filter_adjoint(
+    team: Team,
     sums: Complexes,
     responses: Complexes,
     filters: Floats,
@@ -131,9 +133,9 @@ def _filter_adjoint(
     along_columns: Any,
 ) -> None:
     """Each response's spectrum is added in while it is still in the cache."""
-    for job in prange(len(turned)):
+    for job in shared_range(team, len(turned)):
         spectrum = np.empty(filters.shape[1:], np.complex64)
-        for index in range(np.int64(job), len(responses) * _SHARES, len(turned)):
+        for index in range(job, len(responses) * _SHARES, len(turned)):
             image, share = divmod(index, _SHARES)
             total, values = sums[share, image].reshape(-1), spectrum.reshape(-1)
             total[:] = 0
@@ -146,8 +148,8 @@ def _filter_adjoint(
 
 
 @Threaded
-def _multiply(out: Complexes, spectra: Complexes, filters: Floats) -> None:
-    for y in prange(out.shape[2]):
+def _multiply(team: Team, out: Complexes, spectra: Complexes, filters: Floats) -> None:
+    for y in shared_range(team, out.shape[2]):
         for image in range(len(out)):
             for f in range(len(filters)):
                 for x in range(out.shape[3]):
@@ -156,8 +158,8 @@ def _multiply(out: Complexes, spectra: Complexes, filters: Floats) -> None:
 
 
 @Threaded
-def _accumulate(total: Complexes, spectra: Complexes, filters: Floats) -> None:
-    for y in prange(total.shape[1]):
+def _accumulate(team: Team, total: Complexes, spectra: Complexes, filters: Floats) -> None:
+    for y in shared_range(team, total.shape[1]):
         for image in range(len(total)):
             for f in range(len(filters)):
                 for x in range(total.shape[2]):

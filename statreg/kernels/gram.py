@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import torch
-from numba import prange
 from torch import Tensor
 from torch.autograd.function import once_differentiable
 
@@ -20,13 +19,14 @@ from statreg.kernels.dispatch import (
     Complexes,
     Floats,
     Indices,
-    Threaded,
     as_array,
     compiled,
     has_kernel,
+    inner,
 )
 from statreg.kernels.simd import COLUMNS, LANES, ROWS, multiply_add, pack, sum_lanes
 from statreg.kernels.spectra import multiplicity
+from statreg.kernels.threads import Team, Threaded, shared_range
 
 _VECTORS = 24  # in one tile
 _TILE = _VECTORS * WIDTH  # frequencies in one tile
@@ -160,13 +160,13 @@ def _scatter(mixing: Floats, cotangent: Floats, slots: Indices) -> None:
         mixing[b, slot // ROWS, row, slot % ROWS] += cotangent[b, row, column]
 
 
-@compiled
+@inner
 def _of_image(channels: _Channels, b: int) -> _Channels:
     spectra, others, filters, gains, slots = channels
     return _Channels(spectra[b], others[b], filters, gains, slots)
 
 
-@compiled
+@inner
 def _idle_quads(channels: _Channels, start: int) -> int:
     """How many of a tile's first quads are zero throughout, since their filters are."""
     spectra, others, filters, _, slots = channels
@@ -182,7 +182,7 @@ def _idle_quads(channels: _Channels, start: int) -> int:
     return first // ROWS
 
 
-@compiled
+@inner
 def _fill_tile(
     tile: Complexes, pitch: int, places: Indices, channels: _Channels, gains: Complexes, start: int
 ) -> None:
@@ -204,7 +204,7 @@ def _fill_tile(
             store(tile, line + places[v], load(others, source + u) * load(gains, u))
 
 
-@compiled
+@inner
 def _products_of_tiles(sums: Floats, channels: _Channels, first: int, end: int) -> None:
     """Each quad of rows with the lines from its own on: the upper triangle."""
     quads, count, _ = sums.shape
@@ -228,15 +228,15 @@ def _products_of_tiles(sums: Floats, channels: _Channels, first: int, end: int) 
 
 
 @Threaded
-def _products(parts: Floats, channels: _Channels) -> None:
+def _products(team: Team, parts: Floats, channels: _Channels) -> None:
     jobs, tiles = parts.shape[1], -(-len(channels.gains) // _TILE)
-    for index in prange(len(parts) * jobs):
-        b, job = divmod(np.int64(index), jobs)
+    for index in shared_range(team, len(parts) * jobs):
+        b, job = divmod(index, jobs)
         first, end = job * tiles // jobs, (job + 1) * tiles // jobs
         _products_of_tiles(parts[b, job], _of_image(channels, b), first, end)
 
 
-@compiled
+@inner
 def _mix_tile(mixing: Floats, rows: int, channels: _Channels, start: int) -> Complexes:
     """The gradient of a tile, as (slabs, quads, COLUMNS, ROWS, WIDTH).
 
@@ -259,7 +259,7 @@ def _mix_tile(mixing: Floats, rows: int, channels: _Channels, start: int) -> Com
     return mixed.view(np.complex64)
 
 
-@compiled
+@inner
 def _unfill_tile(
     to_spectra: Complexes, to_others: Complexes, mixed: Complexes, channels: _Channels, start: int
 ) -> None:
@@ -287,12 +287,17 @@ def _unfill_tile(
 
 @Threaded
 def _adjoint(
-    to_spectra: Complexes, to_others: Complexes, mixing: Floats, rows: int, channels: _Channels
+    team: Team,
+    to_spectra: Complexes,
+    to_others: Complexes,
+    mixing: Floats,
+    rows: int,
+    channels: _Channels,
 ) -> None:
     """Where the last tile overlaps the one before, both write the same values."""
     tiles = -(-len(channels.gains) // _TILE)
-    for index in prange(len(mixing) * tiles):
-        b, tile = divmod(np.int64(index), tiles)
+    for index in shared_range(team, len(mixing) * tiles):
+        b, tile = divmod(index, tiles)
         image, start = _of_image(channels, b), min(tile * _TILE, len(channels.gains) - _TILE)
         mixed = _mix_tile(mixing[b], rows, image, start)
         _unfill_tile(to_spectra[b], to_others[b], mixed, image, start)

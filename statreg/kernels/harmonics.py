@@ -7,9 +7,9 @@ n = colours · orientations, a tile holds n each of |z|, |p|, Re z, Re w and Im 
 from typing import Any
 
 import numpy as np
-from numba import prange
 
-from statreg.kernels.dispatch import Complexes, Floats, Threaded, compiled
+from statreg.kernels.dispatch import Complexes, Floats, inner
+from statreg.kernels.threads import Team, Threaded, shared_range
 
 PARTS = 4
 """Into how many jobs an image's tiles are dealt: never by thread count, so that sums repeat."""
@@ -18,15 +18,17 @@ _TINY = np.finfo(np.float32).tiny
 
 
 @Threaded
-def sum_products(sums: Any, planes: Floats, responses: Complexes, phase: complex) -> None:
+def sum_products(
+    team: Team, sums: Any, planes: Floats, responses: Complexes, phase: complex
+) -> None:
     """Add to sums[image, part] the channels' products, and to its last row the channels.
 
     `planes` is (batch, colours, orientations + 2, pixels), and takes what stays needed as pixels.
     """
     batch, colours, count, pixels = planes.shape
     orientations = count - 2
-    for job in prange(batch * PARTS):
-        image, part = divmod(np.int64(job), PARTS)
+    for job in shared_range(team, batch * PARTS):
+        image, part = divmod(job, PARTS)
         tile = np.empty((5 * colours * orientations, _TILE), np.float32)
         for start in range(part * _TILE, pixels, PARTS * _TILE):
             stop = min(start + _TILE, pixels)
@@ -37,6 +39,7 @@ def sum_products(sums: Any, planes: Floats, responses: Complexes, phase: complex
 
 @Threaded
 def sum_products_adjoint(
+    team: Team,
     out: Complexes,
     responses: Complexes,
     phase: complex,
@@ -46,8 +49,8 @@ def sum_products_adjoint(
 ) -> None:
     """The gradient of the channels is  weights · channels + offsets."""
     batch, pixels, channels = len(responses), responses.shape[3], offsets.shape[1]
-    for job in prange(batch * PARTS):
-        image, part = divmod(np.int64(job), PARTS)
+    for job in shared_range(team, batch * PARTS):
+        image, part = divmod(job, PARTS)
         tile, pull = (
             np.empty((channels, _TILE), np.float32),
             np.empty((channels, _TILE), np.float32),
@@ -59,7 +62,7 @@ def sum_products_adjoint(
             _pull_back(out[image], responses[image], phase, of_planes[image], pull, start, stop)
 
 
-@compiled
+@inner
 def _form_channels(
     tile: Floats, responses: Complexes, phase: complex, start: int, stop: int
 ) -> None:
@@ -80,7 +83,7 @@ def _form_channels(
             real[u], imag[u] = (a * a - b * b) * inverse, (a + a) * b * inverse
 
 
-@compiled
+@inner
 def _add_products(total: Any, tile: Floats, count: int) -> None:
     split = 2 * len(tile) // 5
     for i in range(len(tile)):
@@ -96,7 +99,7 @@ def _add_products(total: Any, tile: Floats, count: int) -> None:
             total[j, i] = total[i, j]
 
 
-@compiled
+@inner
 def _store_planes(
     planes: Floats, responses: Complexes, tile: Floats, start: int, stop: int
 ) -> None:
@@ -112,7 +115,7 @@ def _store_planes(
             rectified[u], signed[u] = abs(first[u].real), second[u].real
 
 
-@compiled
+@inner
 def _mix(out: Floats, tile: Floats, weights: Floats, offsets: Floats, count: int) -> None:
     for i in range(len(tile)):
         line = out[i]
@@ -123,7 +126,7 @@ def _mix(out: Floats, tile: Floats, weights: Floats, offsets: Floats, count: int
                 line[u] += weight * channel[u]
 
 
-@compiled
+@inner
 def _pull_back(
     out: Complexes,
     responses: Complexes,
@@ -164,7 +167,7 @@ def _pull_back(
             of_first[u], of_second[u] = rectified[u] * np.sign(first[u].real), signed[u]
 
 
-@compiled
+@inner
 def pull_parent(
     out: Complexes,
     p: Complexes,

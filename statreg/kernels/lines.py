@@ -7,10 +7,10 @@ while they multiply the present ones.
 from typing import NamedTuple
 
 import numpy as np
-from numba import prange
 
-from statreg.kernels.dispatch import Floats, Indices, Threaded, compiled
+from statreg.kernels.dispatch import Floats, Indices, inner
 from statreg.kernels.simd import LANES, ROWS, SPAN, multiply_add, prefetch, scale_add, unpack
+from statreg.kernels.threads import Team, Threaded, shared_range
 
 LINES_PER_JOB = 32
 _STRETCH = 16  # records handled between two rounds of fetching
@@ -36,19 +36,19 @@ class Cells(NamedTuple):
 
 
 @Threaded
-def sum_lines(parts: Floats, records: Floats, lines: Lines, cells: Cells) -> None:
+def sum_lines(team: Team, parts: Floats, records: Floats, lines: Lines, cells: Cells) -> None:
     """parts[job, quad, vector, r] = Σ over the job's lines of  wave · Σ over the line of the cells
 
     The vectors are those of all cells, laid end to end.
     """
-    for job in prange(len(parts)):
+    for job in shared_range(team, len(parts)):
         first = job * LINES_PER_JOB
         _sum_job(
             parts[job], records, lines, cells, first, min(first + LINES_PER_JOB, len(lines.waves))
         )
 
 
-@compiled
+@inner
 def _sum_job(
     totals: Floats, records: Floats, lines: Lines, cells: Cells, first: int, end: int
 ) -> None:
@@ -68,7 +68,7 @@ def _sum_job(
             multiply_add(totals[quad], waves, sums, vectors, np.arange(len(waves)) * sums.shape[1])
 
 
-@compiled
+@inner
 def _sum_line(
     sums: Floats, records: Floats, line: Indices, length: int, cells: Cells, places: Indices
 ) -> None:
@@ -85,13 +85,15 @@ def _sum_line(
 
 
 @Threaded
-def mix_lines(mixed: Floats, records: Floats, table: Floats, lines: Lines, cells: Cells) -> None:
+def mix_lines(
+    team: Team, mixed: Floats, records: Floats, table: Floats, lines: Lines, cells: Cells
+) -> None:
     """Add to `mixed` each record times its line's weights, which are  Σ wave · table[wave]."""
-    for quad in prange(-(-len(lines.waves) // ROWS)):
-        _mix_quad(mixed, records, table, lines, cells, np.int64(quad) * ROWS)
+    for quad in shared_range(team, -(-len(lines.waves) // ROWS)):
+        _mix_quad(mixed, records, table, lines, cells, quad * ROWS)
 
 
-@compiled
+@inner
 def _mix_quad(
     mixed: Floats, records: Floats, table: Floats, lines: Lines, cells: Cells, first: int
 ) -> None:
@@ -110,7 +112,7 @@ def _mix_quad(
         _mix_line(mixed, records, weights, lines.records[start:], end - start, cells, places)
 
 
-@compiled
+@inner
 def _mix_line(
     mixed: Floats,
     records: Floats,

@@ -11,13 +11,13 @@ least runner-up, and the shortlist holds the winners below it. Costs leave out |
 
 import numpy as np
 import torch
-from numba import prange
 from numpy.typing import NDArray
 from torch import Tensor
 
 from statreg.kernels.buffers import allocate
-from statreg.kernels.dispatch import Floats, Indices, Threaded, as_array, compiled, has_kernel
+from statreg.kernels.dispatch import Floats, Indices, as_array, compiled, has_kernel, inner
 from statreg.kernels.simd import LANES, ROWS, keep_least, multiply_add
+from statreg.kernels.threads import Team, Threaded, shared_range
 
 Numbers = NDArray[np.int32]
 
@@ -95,6 +95,7 @@ class Nearest:
 
 @Threaded
 def _consult(
+    team: Team,
     chosen: Indices,
     potential: Floats,
     rises: Floats,
@@ -105,7 +106,7 @@ def _consult(
     floors: Floats,
 ) -> None:
     """Fill in `chosen` wherever the shortlist settles it."""
-    for point in prange(len(chosen)):
+    for point in shared_range(team, len(chosen)):
         least, best = floors[point] - rises[anchor_of[point]], -1
         for place in range(lengths[point]):
             target = candidates[point, place]
@@ -117,6 +118,7 @@ def _consult(
 
 @Threaded
 def _search(
+    team: Team,
     chosen: Indices,
     points: Indices,
     memory: Floats,
@@ -131,7 +133,7 @@ def _search(
     floors: Floats,
 ) -> None:
     """Fill in `chosen` and the lists for these points."""
-    for index in prange(-(-len(points) // _BLOCK)):
+    for index in shared_range(team, -(-len(points) // _BLOCK)):
         own = points[index * _BLOCK : (index + 1) * _BLOCK]
         winners, least, floor = _contest(_block(own, memory, strides, centre), quads, offsets)
         groups = np.empty(_GROUPS + 1, np.int32)
@@ -165,7 +167,7 @@ def _block(points: Indices, memory: Floats, strides: tuple[int, int], centre: Fl
     return block
 
 
-@compiled
+@inner
 def _contest(block: Floats, quads: Floats, offsets: Floats) -> tuple[Numbers, Floats, Floats]:
     """For each point: each group's best target, its value, and the least of all the others."""
     winners = np.zeros((min(_GROUPS, len(quads)), _BLOCK), np.int32)

@@ -2,12 +2,12 @@
 
 import numpy as np
 import torch
-from numba import prange
 from numpy.typing import NDArray
 from torch import Tensor
 
 from statreg.kernels.buffers import allocate
-from statreg.kernels.dispatch import Indices, Threaded, as_array, has_kernel
+from statreg.kernels.dispatch import Indices, as_array, has_kernel
+from statreg.kernels.threads import Team, Threaded, shared_range
 
 _BITS = 11  # of a digit: three of them cover a float
 _LEAST = 512  # a shorter row takes less time than the counters
@@ -31,8 +31,8 @@ def argsort(values: Tensor) -> Tensor:
 
 
 @Threaded
-def _radix_sort(orders: Indices, rows: NDArray[np.uint32]) -> None:
-    for row in prange(len(rows)):
+def _radix_sort(team: Team, orders: Indices, rows: NDArray[np.uint32]) -> None:
+    for row in shared_range(team, len(rows)):
         # An item is a key that rises with the float, above the float's place.
         items, spare = np.empty(rows.shape[1], np.int64), np.empty(rows.shape[1], np.int64)
         starts = np.zeros((3, 1 << _BITS), np.uint32)

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 import torch
-from numba import prange
 from numpy.typing import NDArray
 from torch import Tensor
 from torch.autograd.function import once_differentiable
 
 from statreg.kernels.buffers import allocate
-from statreg.kernels.dispatch import Floats, Indices, Threaded, as_array, compiled, has_kernel
+from statreg.kernels.dispatch import Floats, Indices, as_array, has_kernel, inner
+from statreg.kernels.threads import Team, Threaded, shared_range
 
 Doubles = NDArray[np.float64]
 
@@ -86,9 +86,9 @@ class _PlaneStatistics(torch.autograd.Function):
 
 
 @Threaded
-def measure_planes(out: Doubles, planes: Floats, lags: Indices) -> None:
+def measure_planes(team: Team, out: Doubles, planes: Floats, lags: Indices) -> None:
     """Fill `out`, which is zero, with `plane_statistics`."""
-    for c in prange(len(planes)):
+    for c in shared_range(team, len(planes)):
         _moments(out[c], planes[c].reshape(-1))
         if len(lags) > 1:
             _autocorrelate(out[c, MOMENTS:], planes[c], np.float32(out[c, 0]), lags)
@@ -98,15 +98,15 @@ def measure_planes(out: Doubles, planes: Floats, lags: Indices) -> None:
 
 @Threaded
 def measure_planes_adjoint(
-    out: Floats, planes: Floats, lags: Indices, values: Doubles, cotangent: Floats
+    team: Team, out: Floats, planes: Floats, lags: Indices, values: Doubles, cotangent: Floats
 ) -> None:
-    for c in prange(len(planes)):
+    for c in shared_range(team, len(planes)):
         mean, weights = np.float32(values[c, 0]), cotangent[c]
         _autocorrelate_adjoint(out[c], planes[c], mean, lags, weights[MOMENTS:])
         _add_moments_adjoint(out[c].reshape(-1), planes[c].reshape(-1), values[c], weights)
 
 
-@compiled
+@inner
 def _moments(out: Doubles, pixels: Floats) -> None:
     count, total = len(pixels), 0.0
     for u in range(count):
@@ -124,7 +124,7 @@ def _moments(out: Doubles, pixels: Floats) -> None:
         out[2], out[3] = third / count / variance**1.5, fourth / count / variance**2
 
 
-@compiled
+@inner
 def _add_moments_adjoint(out: Floats, pixels: Floats, values: Doubles, weights: Floats) -> None:
     """The gradient is a cubic in the pixel."""
     count, (mean, variance, skewness, kurtosis) = len(pixels), values[:MOMENTS]
@@ -140,7 +140,7 @@ def _add_moments_adjoint(out: Floats, pixels: Floats, values: Doubles, weights: 
         out[u] += constant + centred * (linear + centred * (square + centred * cube))
 
 
-@compiled
+@inner
 def _ringed(plane: Floats, mean: float, reach: int) -> Floats:
     """The centred plane within its periodic continuation, flat, so that a lag is an offset."""
     height, width = plane.shape
@@ -155,7 +155,7 @@ def _ringed(plane: Floats, mean: float, reach: int) -> Floats:
     return ring.reshape(-1)
 
 
-@compiled
+@inner
 def _autocorrelate(out: Doubles, plane: Floats, mean: float, lags: Indices) -> None:
     (height, width), reach = plane.shape, lags[-1, 0]
     ring, stride = _ringed(plane, mean, reach), width + 2 * reach
@@ -174,7 +174,7 @@ def _autocorrelate(out: Doubles, plane: Floats, mean: float, lags: Indices) -> N
             out[k] += total / plane.size
 
 
-@compiled
+@inner
 def _autocorrelate_adjoint(
     out: Floats, plane: Floats, mean: float, lags: Indices, weights: Floats
 ) -> None:

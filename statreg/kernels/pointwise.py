@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 import torch
-from numba import prange
 from torch import Tensor
 from torch.autograd.function import once_differentiable
 
 from statreg.kernels.buffers import allocate
-from statreg.kernels.dispatch import Complexes, Floats, Threaded, as_array, has_kernel
+from statreg.kernels.dispatch import Complexes, Floats, as_array, has_kernel
+from statreg.kernels.threads import Team, Threaded, shared_range
 
 _TINY = np.finfo(np.float32).tiny
 
@@ -68,16 +68,16 @@ class _Modulus(torch.autograd.Function):
 
 
 @Threaded
-def _modulus(out: Floats, z: Complexes) -> None:
-    for c in prange(len(z)):
+def _modulus(team: Team, out: Floats, z: Complexes) -> None:
+    for c in shared_range(team, len(z)):
         for u in range(z.shape[1]):
             real, imag = z[c, u].real, z[c, u].imag
             out[c, u] = np.sqrt(real * real + imag * imag)
 
 
 @Threaded
-def _modulus_adjoint(out: Complexes, z: Complexes, cotangent: Floats) -> None:
-    for c in prange(len(z)):
+def _modulus_adjoint(team: Team, out: Complexes, z: Complexes, cotangent: Floats) -> None:
+    for c in shared_range(team, len(z)):
         for u in range(z.shape[1]):
             real, imag = z[c, u].real, z[c, u].imag
             gain = cotangent[c, u] / np.sqrt(real * real + imag * imag + _TINY)
@@ -103,10 +103,10 @@ class _Rectify(torch.autograd.Function):
 
 
 @Threaded
-def _rectify(out: Floats, z: Complexes) -> None:
+def _rectify(team: Team, out: Floats, z: Complexes) -> None:
     zero = np.float32(0)
-    for index in prange(len(z) * z.shape[1]):
-        group, c = divmod(np.int64(index), z.shape[1])
+    for index in shared_range(team, len(z) * z.shape[1]):
+        group, c = divmod(index, z.shape[1])
         for u in range(z.shape[2]):
             real, imag = z[group, c, u].real, z[group, c, u].imag
             out[group, 0, c, u] = zero if real < 0 else real
@@ -116,9 +116,11 @@ def _rectify(out: Floats, z: Complexes) -> None:
 
 
 @Threaded
-def _rectify_adjoint(out: Complexes, z: Complexes, cotangent: Floats, offsets: Floats) -> None:
-    for index in prange(len(z) * z.shape[1]):
-        group, c = divmod(np.int64(index), z.shape[1])
+def _rectify_adjoint(
+    team: Team, out: Complexes, z: Complexes, cotangent: Floats, offsets: Floats
+) -> None:
+    for index in shared_range(team, len(z) * z.shape[1]):
+        group, c = divmod(index, z.shape[1])
         phases = cotangent[group, :, c]
         right, down, left, up = offsets[group, :, c]
         for u in range(z.shape[2]):

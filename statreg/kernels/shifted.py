@@ -1,7 +1,8 @@
 """Means of products of shifted channels: the covariances of a texture model."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache, partial
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,10 +15,11 @@ from statreg.kernels.buffers import zeros
 from statreg.kernels.dispatch import Indices, as_array, has_kernel
 from statreg.kernels.grouping import equal_rows
 from statreg.kernels.shifted_direct import DirectProducts
+from statreg.kernels.shifted_sampled import SampledProducts, Shapes
 from statreg.kernels.shifted_spectral import SpectralProducts, spectral_cost
 from statreg.kernels.weights import SparseWeights
 from statreg.kernels.windowed import WindowedProducts
-from statreg.transforms import wrap_pad
+from statreg.transforms import Grid, resampled, wrap_pad
 
 
 class ShiftedProducts:
@@ -56,6 +58,7 @@ class ShiftedProducts:
         self._channels = int(self._entries[:, :2].max()) + 1
         self._margin = int(self._entries[:, 4].max())
         self._plan = lru_cache(maxsize=4)(partial(_Plan, self._entries, centred))
+        self._sampled_plan = lru_cache(maxsize=4)(partial(_SampledPlan, self._entries, centred))
         self._grouped = lru_cache(maxsize=4)(partial(_grouped, self._entries))
         self._windowed = lru_cache(maxsize=4)(partial(_windowed, self._entries, centred))
 
@@ -75,6 +78,24 @@ class ShiftedProducts:
         if not has_kernel(channels):
             return self.plain(channels)
         return _PlannedProducts.apply(channels, self._plan(tuple(channels.shape[2:])))
+
+    def on_grids(self, parts: Sequence[Tensor]) -> Tensor:
+        """Compute the entries of channels that are smooth enough for coarser grids.
+
+        The result is that of all channels after `resampled` has brought them to the first grid.
+        Without margins, each product costs only as much as its coarser channel has samples.
+
+        Args:
+            parts: (batch, channels, height, width) on each grid, from the finest to the coarsest.
+                The channels are numbered through all, and the shifts are in pixels of the first.
+
+        Returns:
+            (batch, entries)
+        """
+        shapes = tuple(tuple(part.shape[1:]) for part in parts)
+        if self._margin or not has_kernel(*parts) or sum(s[0] for s in shapes) < self._channels:
+            return self(torch.cat([resampled(part, parts[0].shape[2:]) for part in parts], dim=1))  # type: ignore[arg-type]
+        return _SampledProducts.apply(self._sampled_plan(shapes), *parts)
 
     def plain(self, channels: Tensor) -> Tensor:
         """The definition, in torch alone: one matrix product for each margin and shift.
@@ -261,3 +282,52 @@ class _PlannedProducts(torch.autograd.Function):
             for chosen, part in ctx.plan.parts:
                 part.add_adjoint(out, next(saved).numpy(), weights[chosen])
         return torch.from_numpy(gradient), None
+
+
+class _SampledPlan:
+    """The spectral method takes all but those entries of the first grid that are quicker without."""
+
+    def __init__(self, entries: Indices, centred: bool, shapes: Shapes) -> None:
+        size: Grid = shapes[0][1:]
+        self.count, groups = len(entries), list(_linked_groups(entries))
+        groups.append(np.setdiff1d(np.arange(len(entries)), np.concatenate([[], *groups])))
+        is_direct = entries[:, :2].max(axis=1) < shapes[0][0]
+        self.parts: list[tuple[Indices, SampledProducts]] = []
+        for group in groups:
+            fine = group[is_direct[group]]
+            if len(fine) and spectral_cost(entries[fine, :4], size, transformed=True) < len(fine):
+                is_direct[fine] = False
+            if len(chosen := group[~is_direct[group]]):
+                part = SampledProducts(entries[chosen, :4], shapes, size, centred=centred)
+                self.parts.append((chosen, part))
+        rest = np.flatnonzero(is_direct)
+        self.direct = (
+            [(rest, DirectProducts(entries[rest], size, centred=centred))] if len(rest) else []
+        )
+
+
+class _SampledProducts(torch.autograd.Function):
+    @staticmethod
+    def forward(ctx: Any, plan: _SampledPlan, *parts: Tensor) -> Tensor:
+        products, saved = np.empty((len(parts[0]), plan.count), np.float32), []
+        for out, *images in zip(products, *map(as_array, parts), strict=True):
+            for chosen, direct in plan.direct:
+                out[chosen], planes = direct.forward(images[0])
+                saved.append(planes)
+            for chosen, part in plan.parts:
+                out[chosen], spectra = part.forward(images)
+                saved += spectra
+        ctx.save_for_backward(*map(torch.from_numpy, saved))
+        ctx.plan, ctx.shapes = plan, [tuple(part.shape) for part in parts]
+        return torch.from_numpy(products)
+
+    @staticmethod
+    @once_differentiable
+    def backward(ctx: Any, cotangent: Tensor) -> tuple[Tensor | None, ...]:
+        gradients, saved = list(map(zeros, ctx.shapes)), map(Tensor.numpy, ctx.saved_tensors)
+        for weights, *outs in zip(as_array(cotangent), *gradients, strict=True):
+            for chosen, direct in ctx.plan.direct:
+                direct.add_adjoint(outs[0], next(saved), weights[chosen])
+            for chosen, part in ctx.plan.parts:
+                part.add_adjoint(outs, [*islice(saved, part.grids)], weights[chosen])
+        return None, *map(torch.from_numpy, gradients)

@@ -13,12 +13,12 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from numba import prange
 
 from statreg.kernels.buffers import allocate
-from statreg.kernels.dispatch import Floats, Indices, Threaded, compiled
+from statreg.kernels.dispatch import Floats, Indices, inner
 from statreg.kernels.grouping import row_codes
 from statreg.kernels.simd import LANES, ROWS, multiply_add, pack, sum_lanes, unpack
+from statreg.kernels.threads import Team, Threaded, shared_range
 
 _TILE = 1024  # pixels: a quad's tile and the rows that it meets stay in the first-level cache
 _TILES_PER_BAND = 4
@@ -150,7 +150,7 @@ class DirectProducts:
         _fold_planes(gradient, sums, self._sources, self._margins, self._centred)
 
 
-@compiled
+@inner
 def _window_mean(image: Floats, margin: int) -> np.float32:
     height, width = image.shape
     total = 0.0
@@ -165,11 +165,17 @@ def _window_mean(image: Floats, margin: int) -> np.float32:
 
 @Threaded
 def _fill_planes(
-    planes: Floats, channels: Floats, sources: Indices, margins: Indices, centred: bool, side: int
+    team: Team,
+    planes: Floats,
+    channels: Floats,
+    sources: Indices,
+    margins: Indices,
+    centred: bool,
+    side: int,
 ) -> None:
     count, height, width = channels.shape
     reach = (planes.shape[1] - height) // 2
-    for p in prange(len(planes)):
+    for p in shared_range(team, len(planes)):
         # The last quad may reach past the last channel. No entry reads those planes.
         image, margin = channels[min(sources[p], count - 1)], margins[p]
         mean = _window_mean(image, margin) if centred else np.float32(0)
@@ -192,11 +198,11 @@ def _fill_planes(
 
 @Threaded
 def _fold_planes(
-    channels: Floats, planes: Floats, sources: Indices, margins: Indices, centred: bool
+    team: Team, channels: Floats, planes: Floats, sources: Indices, margins: Indices, centred: bool
 ) -> None:
     """The adjoint of centring and windowing: add each plane's gradient to its channel's."""
     count, height, width = channels.shape
-    for c in prange(count):
+    for c in shared_range(team, count):
         total = channels[c]
         for p in range(len(planes)):
             if sources[p] == c:
@@ -208,7 +214,7 @@ def _fold_planes(
                         inside[x] += line[x] - mean
 
 
-@compiled
+@inner
 def _multiply_quad(
     sums: Floats,
     planes: Floats,
@@ -235,6 +241,7 @@ def _multiply_quad(
 
 @Threaded
 def _multiply(
+    team: Team,
     sums: Floats,
     planes: Floats,
     runs: Indices,
@@ -244,15 +251,15 @@ def _multiply(
     width: int,
     origin: int,
 ) -> None:
-    for job in prange(len(sums) * len(runs)):
-        band, run = divmod(np.int64(job), len(runs))
+    for job in shared_range(team, len(sums) * len(runs)):
+        band, run = divmod(job, len(runs))
         quad, columns = runs[run, 0], slice(runs[run, 1], runs[run, 2])
         _multiply_quad(
             sums[band, columns], planes, quad, offsets[columns], tile, bands[band:], width, origin
         )
 
 
-@compiled
+@inner
 def _combine_tile(
     sums: Floats,
     flat: Floats,
@@ -276,9 +283,15 @@ def _combine_tile(
 
 @Threaded
 def _combine(
-    sums: Floats, planes: Floats, weights: Floats, bounds: Indices, offsets: Indices, tile: Indices
+    team: Team,
+    sums: Floats,
+    planes: Floats,
+    weights: Floats,
+    bounds: Indices,
+    offsets: Indices,
+    tile: Indices,
 ) -> None:
     flat, stride = planes.reshape(-1), planes.shape[2]
-    for index in prange(-(-sums.shape[1] // len(tile))):
+    for index in shared_range(team, -(-sums.shape[1] // len(tile))):
         top = index * len(tile)
         _combine_tile(sums, flat[top * stride :], weights, bounds, offsets, tile, top)

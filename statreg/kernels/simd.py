@@ -15,7 +15,7 @@ from llvmlite import ir
 from numba.core import cgutils, codegen
 from numba.extending import intrinsic
 
-from statreg.kernels.dispatch import Floats, compiled
+from statreg.kernels.dispatch import Floats, inner
 
 
 def _vector_unit() -> tuple[int, int]:
@@ -232,7 +232,7 @@ class _Code:
             self.store(builder.fadd(self.vector(target), builder.load(total)), target)
 
 
-@compiled
+@inner
 def pack(packed: Floats, row: int, line: Floats) -> None:
     """Lay `line` along packed[:, row, :]. Lanes past its end keep their value."""
     whole = len(line) // LANES
@@ -242,7 +242,7 @@ def pack(packed: Floats, row: int, line: Floats) -> None:
         packed[whole, row, lane] = line[whole * LANES + lane]
 
 
-@compiled
+@inner
 def unpack(line: Floats, packed: Floats, row: int) -> None:
     """Fill `line` from packed[:, row, :]."""
     whole = len(line) // LANES
@@ -252,7 +252,7 @@ def unpack(line: Floats, packed: Floats, row: int) -> None:
         line[whole * LANES + lane] = packed[whole, row, lane]
 
 
-@compiled
+@inner
 def sum_lanes(sums: Floats, lanes: Floats) -> None:
     """(n, ROWS, LANES) → (n, ROWS)"""
     for index in range(len(lanes)):

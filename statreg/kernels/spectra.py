@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import torch
-from numba import prange
 from torch import Tensor
 from torch.autograd.function import once_differentiable
 
@@ -14,12 +13,12 @@ from statreg.kernels.dispatch import (
     Complexes,
     Floats,
     Indices,
-    Threaded,
     as_array,
-    compiled,
     has_kernel,
+    inner,
 )
 from statreg.kernels.fft import GROUP_PIXELS, transform
+from statreg.kernels.threads import Team, Threaded, shared_range
 
 
 def half_spectra(channels: Tensor) -> Tensor:
@@ -84,12 +83,11 @@ def _adjoint_gains(height: int, width: int) -> Floats:
 
 
 @Threaded
-def _pair_up(pairs: Complexes, spectra: Complexes, gains: Floats) -> None:
+def _pair_up(team: Team, pairs: Complexes, spectra: Complexes, gains: Floats) -> None:
     """The whole spectra of a + ib, for every two neighbouring channels a and b."""
     _, height, width = pairs.shape
     half = width // 2 + 1
-    for index in prange(height):
-        y = np.int64(index)
+    for y in shared_range(team, height):
         mirror, gain = (height - y) % height, gains[y * half :]
         for pair in range(len(pairs)):
             first, second = spectra[2 * pair], spectra[min(2 * pair + 1, len(spectra) - 1)]
@@ -106,14 +104,14 @@ def _pair_up(pairs: Complexes, spectra: Complexes, gains: Floats) -> None:
                 ahead[x] = _paired(a_both, b_both, gain[x] / np.float32(2))
 
 
-@compiled
+@inner
 def _paired(a: complex, b: complex, gain: float) -> complex:
     return complex((a.real - b.imag) * gain, (a.imag + b.real) * gain)
 
 
 @Threaded
-def _add_pairs(image: Floats, pairs: Complexes, channels: Indices) -> None:
-    for c in prange(len(channels)):
+def _add_pairs(team: Team, image: Floats, pairs: Complexes, channels: Indices) -> None:
+    for c in shared_range(team, len(channels)):
         out, values = image[channels[c]].reshape(-1), pairs[c // 2].reshape(-1)
         for u in range(len(out)):
             out[u] += values[u].imag if c % 2 else values[u].real

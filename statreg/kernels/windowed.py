@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import torch
-from numba import prange
 from torch import Tensor
 from torch.autograd.function import once_differentiable
 
 from statreg.kernels.buffers import allocate, zeros
-from statreg.kernels.dispatch import Floats, Indices, Threaded, as_array, compiled, has_kernel
+from statreg.kernels.dispatch import Floats, Indices, as_array, has_kernel, inner
 from statreg.kernels.grouping import equal_rows, row_codes
 from statreg.kernels.span_simd import SPAN, SPANS, add_products, gather, repeated, scatter_add
+from statreg.kernels.threads import Team, Threaded, shared_range
 from statreg.kernels.weights import SparseWeights
 from statreg.transforms import Grid, wrap_pad
 
@@ -142,7 +142,7 @@ class _Products(torch.autograd.Function):
         return torch.from_numpy(gradient), None, None, None
 
 
-@compiled
+@inner
 def _total(sums: Floats, row: int) -> np.float32:
     """Of a row of partial sums, which is cleared."""
     total = np.float32(0)
@@ -154,6 +154,7 @@ def _total(sums: Floats, row: int) -> np.float32:
 
 @Threaded
 def _measure(
+    team: Team,
     means: Floats,
     products: Floats,
     planes: Floats,
@@ -170,7 +171,7 @@ def _measure(
     terms: Indices,
 ) -> None:
     size = planes.shape[1] * planes.shape[2]
-    for job in prange(len(channel_bounds) - 1):
+    for job in shared_range(team, len(channel_bounds) - 1):
         own = channels[channel_bounds[job] : channel_bounds[job + 1]]
         low, high = group_bounds[job], group_bounds[job + 1]
         sums = np.zeros((max(len(planes), len(terms)), SPAN), np.float32)
@@ -197,6 +198,7 @@ def _measure(
 
 @Threaded
 def _measure_adjoint(
+    team: Team,
     out: Floats,
     of_means: Floats,
     of_products: Floats,
@@ -219,7 +221,7 @@ def _measure_adjoint(
     A shifted channel's mean there is only near its centre, so a last pass takes out what is left.
     """
     size = planes.shape[1] * planes.shape[2]
-    for job in prange(len(channel_bounds) - 1):
+    for job in shared_range(team, len(channel_bounds) - 1):
         own = channels[channel_bounds[job] : channel_bounds[job + 1]]
         low, high = np.uint64(group_bounds[job]), np.uint64(group_bounds[job + 1])
         gains, constants = np.empty(len(terms), np.float32), np.empty(len(groups), np.float32)

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 import torch
-from numba import prange
 from torch import Tensor
 from torch.autograd.function import once_differentiable
 
 from statreg.kernels.buffers import zeros
-from statreg.kernels.dispatch import Floats, Indices, Threaded, as_array, has_kernel
+from statreg.kernels.dispatch import Floats, Indices, as_array, has_kernel
 from statreg.kernels.planes import Doubles
+from statreg.kernels.threads import Team, Threaded, shared_range
 from statreg.kernels.weights import SparseWeights
 
 _LEAST_VARIANCE = float(np.finfo(np.float32).tiny)
@@ -67,11 +67,17 @@ class _Moments(torch.autograd.Function):
 
 @Threaded
 def _measure(
-    out: Doubles, extremes: Indices, planes: Floats, bounds: Indices, pixels: Indices, w: Doubles
+    team: Team,
+    out: Doubles,
+    extremes: Indices,
+    planes: Floats,
+    bounds: Indices,
+    pixels: Indices,
+    w: Doubles,
 ) -> None:
     """Large and small windows are dealt out alike to a few jobs."""
-    for job in prange(8):
-        for index in range(np.int64(job), out.shape[0] * out.shape[1], 8):
+    for job in shared_range(team, 8):
+        for index in range(job, out.shape[0] * out.shape[1], 8):
             c, k = divmod(index, out.shape[1])
             plane, own = planes[c], range(np.uint64(bounds[k]), np.uint64(bounds[k + 1]))
             out[c, k, 3] = 3
@@ -103,6 +109,7 @@ def _measure(
 
 @Threaded
 def _measure_adjoint(
+    team: Team,
     out: Floats,
     cotangent: Floats,
     values: Doubles,
@@ -113,7 +120,7 @@ def _measure_adjoint(
     w: Doubles,
 ) -> None:
     """In each window the gradient is the weight times a cubic in the pixel."""
-    for c in prange(len(planes)):
+    for c in shared_range(team, len(planes)):
         plane, gradient = planes[c], out[c]
         for k in range(len(bounds) - 1):
             if bounds[k] == bounds[k + 1]:

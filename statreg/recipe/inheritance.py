@@ -14,17 +14,19 @@ def merge(
     """Terms of one family each, from the terms of each file, the oldest file first.
 
     A term changes the inherited term of each family that it names, and adds one for any other. A
-    weight of 0 removes the family. One that only aims changes the terms of its own file too. Also
-    gives each (origin, pattern) that removed any.
+    weight of 0 removes the family. One that only aims changes the terms of its own file too, but
+    a glob there leaves what that file has set for a family by its name. Also gives each (origin,
+    pattern) that removed any.
     """
     terms: list[TermSpec] = []
     removing = set()
     for layer in layers:
         inherited = {term.family[0] for term in terms}
+        by_name: dict[str, set[str]] = {}
         for spec in layer:
             earlier = {term.family[0] for term in terms} if spec.only_aims else inherited
             with located(spec.origin):
-                names = dict.fromkeys(_named_families(spec, earlier, known))
+                names = dict.fromkeys(_named_families(spec, inherited, earlier, known))
             if spec.weight == 0:
                 present = [term.family[0] for term in terms]
                 removing |= {
@@ -33,7 +35,18 @@ def merge(
                     if any(fnmatchcase(name, pattern) for name in present)
                 }
             changed = names.keys() & earlier
-            terms = [_changed(term, spec) if term.family[0] in changed else term for term in terms]
+            kept = {
+                n: keys for n, keys in by_name.items() if spec.only_aims and n not in spec.family
+            }
+            terms = [
+                _changed(term, spec, kept.get(name, set()))
+                if (name := term.family[0]) in changed
+                else term
+                for term in terms
+            ]
+            by_name |= {
+                name: by_name.get(name, set()) | spec.model_fields_set for name in spec.family
+            }
             terms += [spec.placed(spec.origin, family=[n]) for n in names if n not in earlier]
             if spec.weight == 0:
                 terms = [term for term in terms if term.family[0] not in names]
@@ -41,19 +54,21 @@ def merge(
     return terms, removing
 
 
-def _named_families(spec: TermSpec, inherited: set[str], known: Sequence[str]) -> Iterator[str]:
+def _named_families(
+    spec: TermSpec, inherited: set[str], earlier: set[str], known: Sequence[str]
+) -> Iterator[str]:
     """A glob that changes inherited families brings in no new ones."""
     changes = spec.model_fields_set - {"family", "when"}
     for pattern in spec.family:
         names = [name for name in known if fnmatchcase(name, pattern)]
         if not names:
             raise unknown_name("family", pattern, known, options=["plugin"])
-        present = [name for name in names if name in inherited]
-        yield from present if changes and present else names
+        only_changes = changes and not inherited.isdisjoint(names)
+        yield from (name for name in names if name in earlier or not only_changes)
 
 
-def _changed(term: TermSpec, heir: TermSpec) -> TermSpec:
-    given = {key: getattr(heir, key) for key in heir.model_fields_set - {"family"}}
+def _changed(term: TermSpec, heir: TermSpec, kept: set[str]) -> TermSpec:
+    given = {key: getattr(heir, key) for key in heir.model_fields_set - {"family", *kept}}
     selector = heir.origin if "select" in given else term.selector
     merged = {"params": term.params | heir.params}
     if heir.pooling:

@@ -1,6 +1,7 @@
 """A study's cells, and which of their stored results still hold."""
 
 import json
+import logging
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cache, cached_property
@@ -11,7 +12,7 @@ import numpy as np
 from statreg.errors import InputError
 from statreg.images import Encoding
 from statreg.protocol import Shape, shape_of
-from statreg.recipe import Term, Written, load_recipe
+from statreg.recipe import Term, Written, load_recipe, once
 from statreg.registry import code_of, installed, own_code
 from statreg.registry.versions import OWN_CODE
 from statreg.studies.conditions import Condition, whole
@@ -20,6 +21,8 @@ from statreg.studies.jobs import ERROR, Job, Metric
 from statreg.studies.planning import Study
 from statreg.studies.stimuli import check_stimulus
 from statreg.studies.store import JobRecord, JobStore
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(eq=False)
@@ -49,9 +52,8 @@ class Cell:
     def imposed(self) -> dict[str, float]:
         """{family of the whole model: the share of its entries that the condition has}"""
         assert self.job
-        return _shares(
-            self.job.recipe["terms"], self.metrics[-1].parameters["terms"], self.job.shape
-        )
+        own = [term for term in self.job.recipe["terms"] if not _is_mixed(term, self.job)]
+        return _shares(own, self.metrics[-1].parameters["terms"], self.job.shape)
 
     @property
     def missing(self) -> list[Metric]:
@@ -73,7 +75,7 @@ def cells_of(study: Study) -> Iterator[Cell]:
         Metric(name, parameters, code_of([installed().scores[name]]))
         for name, parameters in study.scores.items()
     ]
-    model = whole(study.recipe)
+    model, warn = whole(study.recipe), once(_log)
 
     @cache
     def code(recipe: str, shape: Shape) -> dict[str, str]:
@@ -100,6 +102,7 @@ def cells_of(study: Study) -> Iterator[Cell]:
             if study.stimuli:
                 check_stimulus(study.stimuli, shape[0], study.size or shape[1:])
         except InputError as error:
+            warn(f"{exemplar.name}, {condition.name} cannot run: {error}")
             yield Cell(exemplar, condition, seed, failure=str(error))
         else:
             mask = None if picture.mask is None else picture.mask.numpy()
@@ -109,6 +112,11 @@ def cells_of(study: Study) -> Iterator[Cell]:
                 *(condition.partner, study.size, bool(study.stimuli)),
             )
             yield Cell(exemplar, condition, seed, job, metrics)
+
+
+def _is_mixed(term: Written, job: Job) -> bool:
+    """Whether the partner has a share in its target."""
+    return bool(job.partner) and not (isinstance(mix := term.get("mix"), list) and not any(mix[1:]))
 
 
 def _unmixed(term: Written) -> Written:
@@ -157,7 +165,7 @@ def _differing(stored: dict[str, str] | None, now: dict[str, str]) -> set[str]:
 
 
 def _shares(part: list[Written], whole: list[Written], shape: Shape) -> dict[str, float]:
-    own, all_terms = (load_recipe({"terms": terms}).terms(shape) for terms in (part, whole))
+    own, all_terms = (load_recipe({"terms": t}).terms(shape) if t else [] for t in (part, whole))
     shares = {}
     for term in all_terms:
         same = (t.index(shape) for t in own if _statistics(t) == _statistics(term))

@@ -63,7 +63,7 @@ def _matches(folder: Path, pattern: str, without: Path) -> list[Path]:
 
 
 def read_exemplars(
-    paths: Sequence[Path], crop: int | None, channels: int | None, mask: Path | str | None = None
+    paths: Sequence[Path], framing: Framing, channels: int | None, mask: Path | str | None = None
 ) -> Iterator[StudyImage]:
     """`mask` is `ALPHA`, one file for all, or a folder with a file of each image's stem."""
     masks = images_under(mask) if isinstance(mask, Path) and mask.is_dir() else []
@@ -73,7 +73,7 @@ def read_exemplars(
         raise InputError("the images are the masks themselves. Put the masks into another folder.")
     for path, name in zip(paths, short_names(paths), strict=True):
         try:
-            picture = _prepared(path, crop, channels, _mask_of(path, masks) if masks else shared)
+            picture = _prepared(path, framing, channels, _mask_of(path, masks) if masks else shared)
         except InputError as error:
             yield StudyImage(name, None, printable(str(error).removeprefix(f"{path}: ")))
             continue
@@ -107,16 +107,15 @@ def short_names(paths: Sequence[PurePath]) -> list[str]:
     return [printable(type(path)(*path.parts[shared:]).as_posix()) for path in paths]
 
 
-def _prepared(path: Path, crop: int | None, channels: int | None, mask: object) -> Picture:
+def _prepared(path: Path, framing: Framing, channels: int | None, mask: object) -> Picture:
     picture = read_with_gaps(path, None, alpha_is_mask=is_alpha(mask))
     height, width = picture.pixels.shape[2:]
-    if crop and min(height, width) < crop:
+    if framing.crop and min(height, width) < (crop := framing.crop[0]):
         raise InputError(f"at {width}x{height} it is smaller than the crop of {crop} px.")
     if channels not in (None, 1) and picture.pixels.shape[1] not in (1, channels):
         raise InputError(
             f"it has {picture.pixels.shape[1]} channels, but the attribution is of {channels}."
         )
-    framing = Framing(grey=channels == 1, crop=(crop, crop) if crop else None)
     part = framed(picture, framing, None if is_alpha(mask) else mask)
     pixels = part.pixels.expand(-1, channels or -1, -1, -1).contiguous()
     return Picture(pixels, picture.encoding, part.mask)

@@ -188,8 +188,7 @@ def _faults(files: list[ListedFile]) -> Iterator[str]:
         worst = max(unequal, key=lambda file: file.miss)
         yield (
             f"{some(unequal)} do not reach the mean and contrast. {worst.file} has "
-            f"{worst.luminance.mean:.3g} and {worst.luminance.contrast:.3g}. Ask for a lower "
-            "contrast, or a depth of 16."
+            f"{worst.luminance.mean:.3g} and {worst.luminance.contrast:.3g}. {_advice(worst)}"
         )
     if clipped := [file for file in files if file.clipped > _MUCH_CLIPPING]:
         worst = max(clipped, key=lambda file: file.clipped)
@@ -198,6 +197,12 @@ def _faults(files: list[ListedFile]) -> Iterator[str]:
             f"changes their statistics. {worst.file} has {worst.clipped:.1%}. To avoid that, "
             "give the study's 'stimuli' a lower 'contrast'."
         )
+
+
+def _advice(unequal: ListedFile) -> str:
+    if unequal.clipped > _MUCH_CLIPPING:
+        return "Ask for a lower contrast."
+    return "It is constant, or has too few grey levels: ask for a depth of 16, or more contrast."
 
 
 def _leftovers(folder: Path, files: list[ListedFile]) -> Iterator[str]:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache
 
+from statreg.composer.mix import follows_weights
 from statreg.errors import InputError
 from statreg.protocol import Shape
 from statreg.recipe import Recipe, Term, Written
@@ -19,6 +20,8 @@ def of_series(
 ) -> Iterator[Condition]:
     """A level of `mix` is the partner's share, and one of `naturalness` is the image's."""
     ((families, chosen),) = selections(recipe, spec.families or ["*"])
+    if not spec.families:  # A term's own mix stays, as it does in an interpolation.
+        chosen = follows_weights
     part = f" of {families}" if spec.families and not spec.name else ""
     for partner in partners or [NOISE]:
         other = f" with {partner.name}" if spec.mix and (len(partners) > 1 or not spec.name) else ""
@@ -55,14 +58,17 @@ def _mixed(recipe: Recipe, chosen: Chosen, weights: list[float]) -> Callable[[Sh
     """Where only some terms are mixed, the others and the pixels stay the image's own."""
 
     def aimed(term: Term) -> Written:
-        mix = weights if chosen(term) else term.spec.mix or _OWN
+        mix = weights if chosen(term) else _OWN if follows_weights(term) else term.spec.mix
         return replace(term, spec=term.spec.model_copy(update={"mix": mix})).written()
 
     @cache
     def written(shape: Shape) -> Written:
         terms = recipe.terms(shape)
         if not any(map(chosen, terms)):
-            raise InputError("the families that this condition mixes have no statistics of it.")
+            raise InputError(
+                "nothing is left to mix: its families have no statistics of this image, or every "
+                "term has a 'mix' of its own."
+            )
         whole = recipe.written([aimed(term) for term in terms])
         if not all(map(chosen, terms)):
             whole["solver"].setdefault("pixel_mix", _OWN)

@@ -10,6 +10,7 @@ from typing import Any
 from statreg.attribution import Attribution, load_attribution
 from statreg.attribution.storage import attribution_file
 from statreg.errors import InputError, located, unknown_name
+from statreg.images import Framing
 from statreg.images.masking import ALPHA
 from statreg.recipe import Recipe, load_recipe, read_yaml
 from statreg.registry import construct, installed, with_paths_from
@@ -64,10 +65,11 @@ def load_study(
         recipe = _whole_recipe(spec, folder, ranking)
         channels = ranking.findings.channels if ranking else 1 if spec.grey else None
         mask = spec.mask if spec.mask in (None, ALPHA) else folder / expanded(str(spec.mask))
+        framing = Framing.of(channels == 1, spec.crop, spec.resize, None)
 
         def read(entries: Sequence[tuple[Path, str]]) -> list[StudyImage]:
             paths = find_images(entries, output / SYNTHESES)
-            return list(read_exemplars(paths, spec.crop, channels, mask))
+            return list(read_exemplars(paths, framing, channels, mask))
 
         planned = list(_conditions(spec, folder, recipe, ranking, attribution, read))
         if not spec.patches:

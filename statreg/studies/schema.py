@@ -173,6 +173,7 @@ class StudySpec(Spec):
     images: OneOrMore[PathText] | None = None
     mask: PathText | None = None
     crop: PositiveInt | None = None
+    resize: PositiveInt | None = None
     grey: bool = False
     recipe: PathText | dict[str, Any] | None = None
     attribution: PathText | None = None

@@ -24,6 +24,7 @@ from statreg.synthesis.tolerance import Tolerances
 from statreg.transforms.fourier import resampled
 
 _ROUNDING = 1e-6  # a term's error that float32 cannot tell from none
+_CLIPPED = 0.5  # of an image's deviation: a change to a pixel that is more than rounding
 
 
 @torch.inference_mode(False)
@@ -74,6 +75,8 @@ def _check_success(result: Synthesis, plan: Plan, has_gained: bool, warn: Warn) 
         if not result.steps:
             warn("the starting image is within the tolerance already, so no step changed it.")
         return
+    if (settings := plan.request.recipe.settings).start_operators and not settings.steps:
+        return  # Its operators are all that the recipe needs.
     if plan.request.start is not None:
         warn(f"no step improved on the starting image: {stopped}.")
         return
@@ -150,6 +153,9 @@ class _Runner:
         if request.steps and ending.stop not in (Stop.INTERRUPTED, Stop.NOT_FINITE):
             unmet = [*unmet, *shortfalls(self._whole.mix, self._terms, errors)]
         unmet = [*unmet, *self._tolerances.sentences(errors)]
+        if ending.stop is Stop.TOLERANCE_MET:
+            for line in self._tolerances.unfinished(errors):
+                self._warn(line)
         history, *parts = zip(*self._history, strict=True)
         return Synthesis(
             self._for_the_caller(image),
@@ -261,10 +267,12 @@ class _Runner:
         return imposed(request.fixed, ((image + self._plan.smooth) * units).to(request.dtype))
 
     def _errors(self, image: Tensor) -> dict[str, float]:
-        """Of a finished image. A tolerance is held to what its file will have."""
-        if self._tolerances and (saved_as := self._request.saved_as):
+        """Of a finished image, or of what its file will hold if it is clipped or has a tolerance."""
+        if saved_as := self._request.saved_as:
             units = 1 if self._request.units is None else self._request.units
-            image = saved_as(self._for_the_caller(image)).to(image) / units - self._plan.smooth
+            saved = saved_as(self._for_the_caller(image)).to(image) / units - self._plan.smooth
+            if self._tolerances or (saved - image).abs().max() > _CLIPPED * image.std():
+                image = saved
         return self._loss.errors(image)
 
     def _suffices(self, image: Tensor, parts: list[float]) -> bool:
@@ -272,7 +280,8 @@ class _Runner:
         later = self._plan.stages[self._index + 1 :]
         if not self._tolerances or any(stage.steps for stage in later):
             return False
-        if not (self._plan.stages[self._index].steps and self._tolerances.may_be_met(parts)):
+        stage = self._plan.stages[self._index]
+        if not (stage.steps and self._tolerances.may_be_met(self._loss_of(stage).targets, parts)):
             return False
         for index, stage in enumerate(later, self._index + 1):
             image = imposed(stage.fixed, self._start_of(index, image))

@@ -36,20 +36,36 @@ class Tolerances:
 
     def __init__(self, terms: Sequence[Term], targets: Sequence[Target]) -> None:
         limits = {term.name: term.spec.tolerance for term in terms}
-        self._targets = targets
         self._limits = {t.name: limit for t in targets if (limit := limits[t.name])}
+        self._unlimited = [t.name for t in targets if t.name not in self._limits]
         self._asked = {t.name: asked_error(t.distance) for t in targets}
 
     def __bool__(self) -> bool:
         return bool(self._limits)
 
-    def may_be_met(self, parts: Sequence[float]) -> bool:
-        """By each term's part of the loss, which costs nothing, and under `l2` gives its error."""
+    def may_be_met(self, targets: Sequence[Target], parts: Sequence[float]) -> bool:
+        """By each term's part of a loss, which costs nothing, and under `l2` gives its error.
+
+        That a term is far enough from its target is no reason to leave the others unmatched.
+        """
+        if self._unlimited and all(self._asked[name] for name in self._limits):
+            return False
         return all(
             math.sqrt(part / t.weight / t.values.shape[1]) <= _ROUNDING * self._limits[t.name]
-            for t, part in zip(self._targets, parts, strict=True)
+            for t, part in zip(targets, parts, strict=True)
             if t.name in self._limits and type(t.distance) in (L2, Apart)
         )
+
+    def unfinished(self, errors: Mapping[str, float]) -> Iterator[str]:
+        """For a run that has met its tolerances: on the terms without one that are worse off."""
+        most = max(self._limits.values())
+        worse = [n for n in self._unlimited if abs(errors[n] - self._asked[n]) > most]
+        if worse:
+            yield (
+                "the run stopped at its tolerance, but terms without one are further off: "
+                f"{listing(f'{name} ({errors[name]:.2g})' for name in worse)}. To match them too, "
+                "give the whole recipe a 'tolerance'."
+            )
 
     def missed(self, errors: Mapping[str, float]) -> dict[str, float]:
         """Those of the errors that are beyond their tolerance."""

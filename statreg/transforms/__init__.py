@@ -2,7 +2,7 @@
 
 from statreg.transforms import steerable
 from statreg.transforms.constants import cached_constant
-from statreg.transforms.fourier import Grid, crop_spectrum, frequencies, pad_spectrum
+from statreg.transforms.fourier import Grid, crop_spectrum, frequencies, pad_spectrum, resampled
 from statreg.transforms.periodic import smooth_component
 from statreg.transforms.quantiles import share_means
 from statreg.transforms.wrapping import wrap_pad
@@ -13,6 +13,7 @@ __all__ = [
     "crop_spectrum",
     "frequencies",
     "pad_spectrum",
+    "resampled",
     "share_means",
     "smooth_component",
     "steerable",

@@ -105,7 +105,15 @@ def _below_nyquist(fine: Grid, coarse: Grid) -> NDArray[np.complex128]:
 
 
 def resampled(image: Tensor, size: Grid) -> Tensor:
-    """A batch of images at another size. Through the Fourier domain, one that tiles stays so."""
+    """Images at another size, through the Fourier domain, so that one which tiles stays so.
+
+    Args:
+        image: (batch, channels, height, width)
+        size: The new height and width.
+
+    Returns:
+        (batch, channels, *size)
+    """
     own = image.shape[2], image.shape[3]
     if own == size:
         return image

@@ -41,14 +41,23 @@ def test_crops_of_an_even_texture_are_flagged_at_about_the_stated_rate(significa
     assert np.mean(shares) == pytest.approx(significance, rel=0.5)
 
 
-@pytest.mark.parametrize("recipe", [GRAM, "ps", "alpha_s"], ids=["gram", "ps", "alpha"])
-def test_a_quarter_turn_shows_in_the_orientations_and_0_is_vertical(recipe):
+@pytest.mark.parametrize("recipe", ["gram", "ps"])
+def test_small_images_of_one_noise_are_seldom_said_to_differ(recipe):
+    found = [statreg.compare(*pair[:, None], recipe) for pair in noise(10, 2, 1, 64, 64)]
+    assert sum(own.summary["differs"][own.summary["by"] == "family"].any() for own in found) <= 2
+    assert "Levels from 3 up are too coarse" in " ".join(found[0].sentences)
+
+
+@pytest.mark.parametrize(
+    ("recipe", "vertical", "level"), [("gram", "0", "2"), ("ps", "0", "2"), ("alpha_s", "3", "1")]
+)
+def test_a_quarter_turn_shows_in_the_orientations(recipe, vertical, level):
     upright = torch.nn.functional.avg_pool2d(noise(1, 1, 72, 64), (9, 1), 1)
     summary = pd.DataFrame(statreg.compare(upright, upright.rot90(1, (2, 3)), recipe).summary)
     rows = summary[summary["by"] == "orientation"].set_index("group")
-    assert rows["differs"][["0", "2"]].all()
-    assert rows["energy"]["0"] > 1
-    assert rows["energy"]["2"] < -1
+    assert rows["differs"][[vertical, level]].all()
+    assert rows["energy"][vertical] > 1
+    assert rows["energy"][level] < -1
 
 
 @pytest.mark.parametrize("sizes", [(4, 7), (1, 6)])

@@ -34,7 +34,9 @@ def test_a_target_is_the_weighted_sum_of_the_exemplars_statistics(mix, shares):
         assert (target.scales > 0).all()
 
 
-@pytest.mark.parametrize("solver", [{"name": "lbfgs", "steps": 60}, {"name": "ps_projection", "steps": 12}])
+@pytest.mark.parametrize(
+    "solver", [{"name": "lbfgs", "steps": 60}, {"name": "ps_projection", "steps": 40}]
+)
 def test_a_chimera_has_the_seconds_phase_statistics_and_the_firsts_others(solver):
     image = statreg.synthesize([GRAVEL, BRICK], chimera("ps", **solver)).image
     first, second = (statreg.compose("ps", x).errors(image) for x in (GRAVEL, BRICK))
@@ -59,7 +61,10 @@ def test_the_recipe_says_whose_pixels_are_taken(pixel_mix, giver, caplog):
 
 
 def test_pixels_that_nobody_chose_are_those_of_most_terms_and_cost_a_warning(caplog):
-    terms = [{**BANDS, "mix": [1, 0]}, {"family": ["gram.marginal", "pixel.histogram"], "mix": [0, 1]}]
+    terms = [
+        {**BANDS, "mix": [1, 0]},
+        {"family": ["gram.marginal", "pixel.histogram"], "mix": [0, 1]},
+    ]
     recipe = {"terms": terms, "solver": {"match_histogram": True, "steps": 2}}
     image = statreg.synthesize([GRAVEL, BRICK], recipe).image
     assert (image.min(), image.max()) == (BRICK.min(), BRICK.max())
@@ -91,6 +96,26 @@ def test_wrong_weights_are_refused(mix, cause):
 
 
 def test_errors_come_for_each_image_of_a_batch():
-    loss, batch = statreg.compose({"terms": [MOMENTS, BANDS]}, GRAVEL), torch.cat([BRICK, GRAVEL.mT])
+    loss, batch = (
+        statreg.compose({"terms": [MOMENTS, BANDS]}, GRAVEL),
+        torch.cat([BRICK, GRAVEL.mT]),
+    )
     rows = loss.errors(batch, per_image=True)
-    assert list(rows) == [pytest.approx(loss.errors(image[None]), abs=1e-6) for image in batch]
+    for number, image in enumerate(batch):
+        own = {name: column[number] for name, column in rows.items()}
+        assert own == pytest.approx(loss.errors(image[None]), abs=1e-6)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_named_familys_mix_holds_before_or_after_a_globs(order):
+    terms = [{"family": "ps.*", "mix": [1, 0]}, {"family": "ps.phase", "mix": [0, 1]}][::order]
+    errors = statreg.compose({"terms": terms}, [GRAVEL, BRICK]).errors(GRAVEL)
+    assert errors.keys() == statreg.compose("ps", GRAVEL).errors(GRAVEL).keys()
+    assert [name for name, error in errors.items() if error > 1e-4] == ["ps.phase"]
+
+
+def test_saved_colour_axes_cost_a_warning_and_images_none(caplog):
+    images = [photograph(3, 48, 48), photograph(3, 48, 48).flip(1)]
+    for exemplars, warns in ((images, False), (statreg.analyze(images, "ps"), True)):
+        statreg.synthesize(exemplars, chimera("ps"), steps=0)
+        assert ("colour axes" in caplog.text) == warns

@@ -101,7 +101,7 @@ import torch
 from statreg.kernels import pointwise
 torch.set_num_threads(1)
 pointwise.modulus(torch.ones(4, 8, 8, dtype=torch.complex64))
-print(sum(pointwise._modulus._serial.stats.cache_hits.values()))
+print(sum(pointwise._modulus._kernel.stats.cache_hits.values()))
 """
     runs = [python("-c", script, NUMBA_CACHE_DIR=str(tmp_path)).strip() for _ in range(2)]
     assert runs == ["0", "1"]

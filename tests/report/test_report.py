@@ -90,6 +90,7 @@ def test_no_cell_of_any_table_is_a_formula(studied):
     paths = sorted(Path().glob("*/*.csv"))
     assert [p.stem for p in paths] == [
         "family_errors",
+        "manifest",
         "results",
         "summary",
         "entries",

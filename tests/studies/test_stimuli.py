@@ -53,9 +53,9 @@ def test_the_contrast_holds_in_spite_of_clipping_which_is_reported(colours, dept
     stimuli = {"mean": 0.4, "contrast": 0.7, "depth": depth}
     manifest = statreg.study({**KEYS, "stimuli": stimuli}, "out").manifest
     for file, clipped in zip(manifest["file"], manifest["clipped"], strict=True):
-        values, stored = luminance(f"out/{file}"), statreg.load_image(f"out/{file}")
+        values, stored = luminance(f"out/{file}"), statreg.load_image(f"out/{file}").numpy()
         assert (values.mean(), values.std()) == pytest.approx((0.4, 0.4 * 0.7), rel=0.0025)
-        assert clipped == pytest.approx(((stored == 0) | (stored == 1)).float().mean(), abs=0.01)
+        assert clipped == pytest.approx(((stored == 0) | (stored == 1)).mean(), abs=0.01)
     assert "of their values clipped" in caplog.text
 
 
@@ -77,7 +77,12 @@ def test_another_contrast_needs_no_new_synthesis_and_strangers_files_stay():
 def test_naturalness_leads_from_gaussian_noise_to_the_textures_skewness():
     statreg.save_image(photograph(1, 64, 64) ** 4, "skewed.png", depth=16)
     recipe = {"terms": [{"family": "ps.marginal"}], "solver": {"range": "none"}}
-    keys = {"images": "skewed.png", "recipe": recipe, "steps": 40, "stimuli": {"contrast": 0.1, "mean": 0.5}}
+    keys = {
+        "images": "skewed.png",
+        "recipe": recipe,
+        "steps": 40,
+        "stimuli": {"contrast": 0.1, "mean": 0.5},
+    }
     found = statreg.study({**keys, "conditions": [{"naturalness": 3}]}, "out")
 
     def skewness(file):
@@ -89,7 +94,7 @@ def test_naturalness_leads_from_gaussian_noise_to_the_textures_skewness():
 
 
 def test_mixes_and_chimeras_take_the_partners_statistics():
-    statreg.save_image(photograph(1, 32, 32), "partner.png")
+    statreg.save_image(statreg.load_image("images/00.png").mT + 0.15, "partner.png")
     conditions = [
         {"mix": [0, 1], "partner": "partner.png", "families": "gram.marginal"},
         {"chimera": "gram.marginal", "partner": "partner.png"},
@@ -102,10 +107,13 @@ def test_mixes_and_chimeras_take_the_partners_statistics():
     assert manifest["mean"] == pytest.approx([own, other, other], abs=0.005)
     assert manifest["partner"].tolist() == ["partner.png"] * 3
     assert manifest["level"][:2].tolist() == [0, 1]
+    assert pd.read_csv("out/family_errors.csv")["imposed"].tolist() == [1, 1, 0, 1, 0, 1]
 
 
 def test_exemplars_can_be_scaled_down():
-    (file,) = statreg.study({**KEYS, "images": "images/00.png", "resize": 24}, "out").manifest["file"]
+    (file,) = statreg.study({**KEYS, "images": "images/00.png", "resize": 24}, "out").manifest[
+        "file"
+    ]
     assert luminance(f"out/{file}").shape == (24, 24)
 
 
@@ -123,3 +131,9 @@ def test_exemplars_can_be_scaled_down():
 def test_wrong_keys_are_refused(keys, cause):
     with pytest.raises(statreg.InputError, match=cause):
         statreg.study({**KEYS, **keys}, "out")
+
+
+def test_a_partner_that_does_not_suit_is_said(caplog):
+    statreg.save_image(photograph(3, 32, 32), "colour.png")
+    statreg.study({**KEYS, "conditions": ["full", {"mix": [0.5], "partner": "colour.png"}]}, "out")
+    assert "cannot run: the partner colour.png has 3 channels" in caplog.text

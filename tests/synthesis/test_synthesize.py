@@ -3,6 +3,7 @@ import torch
 
 import statreg
 from networks import networks_of
+from statreg.recipe import load_recipe
 from statreg.registry import installed
 from statreg.synthesis import Interrupted
 from support import lighter, noise, photograph
@@ -13,7 +14,14 @@ def with_solver(recipe, **solver):
 
 
 @pytest.mark.parametrize("colours", [1, 3])
-@pytest.mark.parametrize("recipe", [n for n in installed().recipes.names() if not networks_of(n)])
+@pytest.mark.parametrize(
+    "recipe",
+    [
+        n
+        for n in installed().recipes.names()
+        if load_recipe(n).settings.steps and not networks_of(n)
+    ],
+)
 @pytest.mark.slow
 def test_every_recipe_lowers_its_loss_on_an_odd_image(recipe, colours):
     # At 33 x 45 the colour model of Portilla and Simoncelli has as many statistics as pixels.

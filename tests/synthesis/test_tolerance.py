@@ -18,14 +18,18 @@ def test_apart_is_the_squared_miss_of_the_error():
     y = X + 0.1 * noise(1, 1, 64, 64)
     (error,) = statreg.compose({"terms": [term]}, X).errors(y).values()
     loss = statreg.compose({"terms": [{**term, "distance": {"name": "apart", "error": 0.2}}]}, X)
-    assert loss(y).item() == pytest.approx(loss.targets[0].values.numel() * (error - 0.2) ** 2, 1e-4)
+    assert loss(y).item() == pytest.approx(
+        loss.targets[0].values.numel() * (error - 0.2) ** 2, 1e-4
+    )
     start = X.clone().requires_grad_()
     assert 0 < torch.autograd.grad(loss(start), start)[0].norm() < torch.inf
 
 
 def test_it_holds_one_group_away_and_matches_the_others(caplog):
     apart = {"family": "ps.magnitude", "distance": {"name": "apart", "error": 0.2}}
-    image = statreg.synthesize(X, {"extends": "ps", "terms": [apart], "solver": "lbfgs"}, steps=150).image
+    image = statreg.synthesize(
+        X, {"extends": "ps", "terms": [apart], "solver": "lbfgs"}, steps=150
+    ).image
     errors = statreg.compose("ps", X).errors(image)
     assert errors.pop("ps.magnitude") == pytest.approx(0.2, rel=0.1)
     assert max(errors.values()) < 0.2 / 4
@@ -60,14 +64,27 @@ def test_a_terms_own_tolerance_counts_before_the_recipes():
     assert list(result.missed) == ["gram.sub_Xcolor"]
 
 
-def test_it_is_measured_on_the_file(run, tmp_path, monkeypatch):
+def test_it_is_measured_on_the_file(run, tmp_path, monkeypatch, caplog):
     """Rounding to eight bits is coarse for an exemplar of a few grey levels."""
     monkeypatch.chdir(tmp_path)
     statreg.save_image(0.5 + X / 40, "faint.png")
     Path("close.yaml").write_text(json.dumps({"terms": TERMS[1:], "tolerance": 0.003}))
     faint = statreg.load_image("faint.png")
     assert not statreg.synthesize(faint, "close.yaml", steps=60).missed
-    said = run("synthesize faint.png -r close.yaml --steps 60 -o out.png").err
+    run("synthesize faint.png -r close.yaml --steps 60 -o out.png")
     (error,) = statreg.compose("close.yaml", faint).errors(statreg.load_image("out.png")).values()
-    assert f"gram.sub_Xcolor ({error:.2g}, over 0.003)" in " ".join(said.split())
+    assert f"gram.sub_Xcolor ({error:.2g}, over 0.003)" in caplog.text
     assert json.loads(Path("out.png.statreg.json").read_text())["unmet"]
+
+
+def test_one_terms_tolerance_does_not_leave_the_others_unmatched_in_silence(caplog):
+    statreg.synthesize(X, {"terms": [{**TERMS[0], "tolerance": 0.2}, TERMS[1]]}, steps=50)
+    assert "terms without one are further off: gram.sub_Xcolor" in caplog.text
+    apart = {**TERMS[0], "distance": {"name": "apart", "error": 0.2}, "tolerance": 0.2}
+    assert statreg.synthesize(X, {"terms": [apart, TERMS[1]]}, steps=8).steps == 8
+
+
+def test_an_entry_that_is_both_matched_and_held_apart_is_reported(caplog):
+    apart = {**TERMS[0], "select": [0], "distance": {"name": "apart", "error": 0.2}}
+    statreg.synthesize(X, {"terms": [TERMS[0], apart]}, steps=2)
+    assert "two different targets" in caplog.text

@@ -1,0 +1,106 @@
+"""The tutorials' pictures, made by the files and the code that their pages show."""
+
+import csv
+import re
+import shutil
+from contextlib import chdir
+from pathlib import Path
+
+import torch
+from matplotlib.figure import Figure
+
+import statreg
+from benchmarks import data
+from benchmarks.sheets import save_sheet
+from benchmarks.studies import run_statreg
+from statreg.samples import Sample
+
+ROOT = Path(__file__).parents[1]
+_TEXTURES = Sample.GRAVEL, Sample.TISSUE
+
+
+def v2_manifest() -> list[dict[str, str]]:
+    """With each `file` as a path from here."""
+    folder = _with_textures("v2")
+    study = ROOT / "examples" / "studies" / "v2.yaml"
+    run_statreg("study", study, "--images", folder / "textures", "-o", folder / "out")
+    return _manifest(folder / "out")
+
+
+def v2(path: Path) -> None:
+    save_sheet(_by_exemplar(v2_manifest()), path)
+
+
+def chimeras(path: Path) -> None:
+    folder = _with_textures("lesions")
+    shutil.copy(Sample.BRICK.path, folder / "partner.png")
+    (folder / "lesions.yaml").write_text(_block("lesions.md", "yaml"))
+    run_statreg("study", folder / "lesions.yaml", "-o", folder / "out")
+    save_sheet(_by_exemplar(_manifest(folder / "out")), path)
+
+
+def classes(path: Path) -> None:
+    folder = data.OUTPUT / "classes"
+    data.generated(folder / "demo" / "textures", 60)
+    with chdir(folder):
+        exec(_block("classes.md", "python"), {})
+    run_statreg("attribute", folder / "materials", "--classes", "-r", "ps", "-o", folder / "out")
+    rows = [r for r in _rows(folder / "out" / "families.csv") if r["method"] == "shapley"]
+    rows = [row for row in rows if row["by"] == "family"]
+    figure = Figure((11, 4.2), layout="constrained")
+    left, right = figure.subfigures(1, 2, width_ratios=[3, 2.4])
+    for name, cells in zip(("natural", "noise"), left.subplots(2, 3), strict=True):
+        files = sorted((folder / "materials" / name).glob("*.png"))
+        for axes, file in zip(cells, files[:: len(files) // 3], strict=False):
+            axes.imshow(statreg.load_image(file)[0, 0], cmap="gray", vmin=0.15, vmax=0.85)
+            axes.set(xticks=[], yticks=[])
+        cells[0].set_ylabel(name, fontsize=14)
+    axes = right.subplots()
+    axes.barh([row["group"] for row in rows], [float(row["total"]) for row in rows])
+    axes.set_xlabel("Shapley value: its part of the accuracy above chance")
+    axes.invert_yaxis()
+    figure.savefig(path, dpi=100, pil_kwargs={"quality": 88})
+
+
+def skew(path: Path) -> None:
+    exec(_block("first-plugin.md", "python"), {"__name__": "__main__"})
+    x = statreg.load_image(Sample.GRAVEL.path)
+    recipe = {"extends": "gram", "terms": [{"family": "my.slope_skew"}]}
+    row = {"exemplar": x}
+    for title, own in {"gram": "gram", "gram and the skewness": recipe}.items():
+        image = statreg.synthesize(x, own, steps=100).image
+        error = statreg.compose(recipe, x).errors(image)["my.slope_skew"]
+        row[f"{title}\nerror in skewness: {error:.3f}"] = image
+    save_sheet([row], path)
+
+
+def _block(page: str, language: str) -> str:
+    text = (ROOT / "docs" / page).read_text("utf-8")
+    return str(re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)[0])
+
+
+def _with_textures(name: str) -> Path:
+    (folder := data.OUTPUT / name / "textures").mkdir(parents=True, exist_ok=True)
+    for sample in _TEXTURES:
+        shutil.copy(sample.path, folder)
+    return folder.parent
+
+
+def _rows(table: Path) -> list[dict[str, str]]:
+    with table.open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def _manifest(folder: Path) -> list[dict[str, str]]:
+    return [row | {"file": str(folder / row["file"])} for row in _rows(folder / "manifest.csv")]
+
+
+def _by_exemplar(manifest: list[dict[str, str]]) -> list[dict[str, torch.Tensor]]:
+    return [
+        {
+            row["condition"].removesuffix(".png"): statreg.load_image(row["file"])
+            for row in manifest
+            if (row["exemplar"], row["seed"]) == (sample.path.name, "0")
+        }
+        for sample in _TEXTURES
+    ]
