@@ -57,7 +57,7 @@ def classes(path: Path) -> None:
         cells[0].set_ylabel(name, fontsize=14)
     axes = right.subplots()
     axes.barh([row["group"] for row in rows], [float(row["total"]) for row in rows])
-    axes.set_xlabel("Shapley value: its part of the accuracy above chance")
+    axes.set_xlabel("Shapley value")
     axes.invert_yaxis()
     figure.savefig(path, dpi=100, pil_kwargs={"quality": 88})
 

@@ -2,6 +2,7 @@
 
 import re
 import runpy
+import subprocess
 from dataclasses import replace
 from pathlib import Path
 
@@ -25,6 +26,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 GUIDE = ROOT / "docs" / "first-plugin.md"
+TUTORIALS = [ROOT / "docs" / name for name in ("v2-stimuli.md", "lesions.md", "classes.md")]
 
 
 def blocks_of(page, language):
@@ -36,7 +38,7 @@ def blocks(language, wanted=lambda code: True):
         pytest.param(code, id=page.name)
         for page in PAGES
         for code in blocks_of(page, language)
-        if wanted(code) and page != GUIDE
+        if wanted(code) and page not in (GUIDE, *TUTORIALS)
     ]
 
 
@@ -85,6 +87,53 @@ def test_so_do_its_notebook_cells(guide, capsys):
     assert names["found"]["matched"] < names["found"]["left"]
 
 
+def saved_files(page):
+    """(name, content) of each YAML block that the page says to save."""
+    return re.findall(
+        r"Save[^`]* as `(\S+)`:\n\n```yaml\n(.*?)```", page.read_text("utf-8"), re.DOTALL
+    )
+
+
+@pytest.mark.parametrize(
+    ("page", "made"),
+    zip(TUTORIALS, ["ends/report.html", "apart-1.png", "differences/report.html"], strict=True),
+    ids=[page.name for page in TUTORIALS],
+)
+def test_a_tutorial_runs_from_its_first_step_to_its_last(page, made, run, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(jobs, "fulfil", lambda asked, warn: fulfil(replace(asked, steps=0), warn))
+    for name in ("gravel", "tissue", "brick")[: 1 if "v2" in page.name else 3]:
+        statreg.save_image(photograph(1, 64, 64), f"statreg/samples/{name}.png")
+    write_textures("demo/textures", 6, side=40)
+    Path("examples").symlink_to(ROOT / "examples")
+    for name, code in saved_files(page):
+        Path(name).write_text(code)
+    for code in blocks_of(page, "python"):
+        exec(code, {})
+    quick = {
+        "study": "--workers 0",
+        "synthesize": "--steps 1",
+        "attribute": "--workers 0 --crop 32 --seeds 1 --epochs 1",
+    }
+    with without_umap():
+        for line in "".join(blocks_of(page, "sh")).splitlines():
+            if line.startswith("statreg "):
+                run(f"{line.removeprefix('statreg ')} {quick.get(line.split()[1], '')}")
+            else:
+                subprocess.run(line, shell=True, check=True)
+    assert Path(made).exists()
+    assert all(
+        set(table["status"] for table in read_table(f)) == {"done"}
+        for f in Path().glob("*/results.csv")
+    )
+
+
+def test_the_v2_tutorial_shows_the_shipped_study():
+    shipped = yaml.safe_load((ROOT / "examples" / "studies" / "v2.yaml").read_text("utf-8"))
+    del shipped["version"], shipped["description"]
+    assert yaml.safe_load(blocks_of(TUTORIALS[0], "yaml")[0]) == shipped
+
+
 def commands_of(page):
     """But for those that other tests run: the demo, a cluster, and VGG's weights."""
     lines = (line.partition("#")[0] for line in "".join(blocks_of(page, "sh")).splitlines())
@@ -93,7 +142,9 @@ def commands_of(page):
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if commands_of(p) and p != GUIDE], ids=lambda page: page.name
+    "page",
+    [p for p in PAGES if commands_of(p) and p not in (GUIDE, *TUTORIALS)],
+    ids=lambda page: page.name,
 )
 def test_commands_run_on_small_stand_ins(page, run, ranked, tmp_path, monkeypatch):
     commands = commands_of(page)
@@ -130,6 +181,8 @@ def test_commands_run_on_small_stand_ins(page, run, ranked, tmp_path, monkeypatc
                 statreg.load_image(f"textures/{number:02}.png"), f"{folder}/{number}.png"
             )
     Path("examples").symlink_to(ROOT / "examples")
+    for name, code in saved_files(page):
+        Path(name).write_text(code)
     for study in filter(is_study, blocks_of(page, "yaml")):
         Path("levels.yaml").write_text(study)
         Path("ranking").symlink_to(ranked)

@@ -8,6 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.functional import interpolate
@@ -19,8 +20,8 @@ from statreg.errors import Inapplicable, InputError
 from statreg.protocol import Pixels, Shape, Target, is_flat, shape_of
 from statreg.protocol.operator import NO_IMAGE
 from statreg.recipe import Term
-from statreg.transforms import Grid, smooth_component
-from statreg.transforms.fourier import resampled
+from statreg.transforms import Grid, resampled, smooth_component
+from statreg.transforms.margins import has_jump, margins_for, mirrored_into, shrunk_without_wrapping
 
 
 class Exemplar(ABC):
@@ -52,6 +53,11 @@ class Exemplar(ABC):
     @abstractmethod
     def periodic(self) -> "Exemplar":
         """Its periodic component, which has no jump at the edges."""
+
+    @property
+    def inner(self) -> "Exemplar":
+        """To be measured without its edges. One that tiles, or is measured already, stays."""
+        return self
 
     @abstractmethod
     def smooth(self, size: Grid) -> Tensor:
@@ -104,15 +110,21 @@ class ImageExemplar(Exemplar):
     def periodic(self) -> "ImageExemplar":
         return ImageExemplar(self.image - smooth_component(self.image), self.mask)
 
+    @cached_property
+    def inner(self) -> "ImageExemplar":
+        return InnerExemplar(self.image, self.mask) if has_jump(self.image) else self
+
     def smooth(self, size: Grid) -> Tensor:
         return interpolate(smooth_component(self.image), size, mode="bilinear")
 
     def shrunk(self, factor: int) -> "ImageExemplar":
         if factor not in self._shrunk:
-            size = self.shape[1] // factor, self.shape[2] // factor
-            mask = self.mask and self.mask.shrunk(size)
-            self._shrunk[factor] = ImageExemplar(resampled(self.image, size), mask)
+            self._shrunk[factor] = self._smaller(factor)
         return self._shrunk[factor]
+
+    def _smaller(self, factor: int) -> "ImageExemplar":
+        size = self.shape[1] // factor, self.shape[2] // factor
+        return ImageExemplar(resampled(self.image, size), self.mask and self.mask.shrunk(size))
 
     def constants(self, term: Term) -> Tensor:
         if not self._constants:
@@ -127,9 +139,41 @@ class ImageExemplar(Exemplar):
             for term, own in zip(terms, constants, strict=True)
             if term not in self._measured or not torch.equal(own, self._measured[term][0])
         }
-        targets = measure(bound(list(due), list(due.values())), self.image, self.mask)
+        targets = self._measure(bound(list(due), list(due.values())))
         self._measured |= {term: (due[term], one) for term, one in zip(due, targets, strict=True)}
         return [self._measured[term][1] for term in terms]
+
+    def _measure(self, terms: Sequence[Term]) -> list[Target]:
+        return measure(terms, self.image, self.mask)
+
+
+class InnerExemplar(ImageExemplar):
+    """It is mirrored into a margin, and measured under a mask that leaves the margin out.
+
+    Otherwise a periodic family takes the jump between opposite edges for a part of the texture, and
+    a synthesis draws it as a seam.
+    """
+
+    def _smaller(self, factor: int) -> ImageExemplar:
+        image = shrunk_without_wrapping(self.image, factor)
+        return InnerExemplar(image, self.mask and self.mask.shrunk(shape_of(image)[1:]))
+
+    def _measure(self, terms: Sequence[Term]) -> list[Target]:
+        """A term that cannot weigh pixels, or has windows of its own, sees the image as it is."""
+        image = mirrored_into(margins := margins_for(self.image), self.image)
+        weights = np.pad(self.mask.weights if self.mask else np.ones(self.shape[1:]), margins)
+        inner = [
+            term
+            for term in terms
+            if term.form.is_vector and not term.placement and term.family._pools_exactly()
+            if term.family.count(shape_of(image)) == term.family.count(self.shape)
+        ]
+        others = [term for term in terms if term not in inner]
+        targets = [
+            *measure(inner, image, Mask(weights, rigid=not self.mask)),
+            *super()._measure(others),
+        ]
+        return [targets[[*inner, *others].index(term)] for term in terms]
 
 
 class SavedExemplar(Exemplar):

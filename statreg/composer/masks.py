@@ -35,15 +35,20 @@ _UNMOVED = 1e-3  # of the most that a cloud's points move
 
 
 class Mask:
-    """(height, width) weights, not all equal, of which the greatest is 1."""
+    """(height, width) weights, not all equal, of which the greatest is 1.
 
-    def __init__(self, weights: NDArray[np.float64]) -> None:
-        self.weights = weights / weights.max()
+    Unless it is `rigid`, it shrinks by each filter's reach. Each level is then measured on
+    slightly other pixels.
+    """
+
+    def __init__(self, weights: NDArray[np.float64], *, rigid: bool = False) -> None:
+        self.weights, self._rigid = weights / weights.max(), rigid
         self._under = by_placement(lambda placement: placement.under(self.weights))
 
     @cached_property
     def _windows(self) -> Windows:
-        return Windows._of(Windows(self.weights[None])._matrix, self.weights.shape, is_mask=True)
+        matrix = Windows(self.weights[None])._matrix
+        return Windows._of(matrix, self.weights.shape, is_mask=not self._rigid)
 
     def shrunk(self, size: Grid) -> "Mask | None":
         """A sample is inside if most of its pixels are. If none is, the filling serves."""

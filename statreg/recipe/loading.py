@@ -19,6 +19,7 @@ from statreg.recipe.pooling import ADVICE, NONE, Placements, is_pooled, with_poo
 from statreg.recipe.reading import line_of, read_yaml
 from statreg.recipe.schema import RecipeSpec, TermSpec
 from statreg.recipe.solver_schema import OperatorSpec, SolverSpec
+from statreg.recipe.staging import check_changes
 from statreg.registry import construct, installed, named_files, with_paths_from
 from statreg.storage import RECORD, expanded
 
@@ -64,7 +65,8 @@ def load_recipe(source: RecipeSource, folder: Path = Path()) -> Recipe:
     files += (file for own in terms.values() for term in own for file in term.files)
     for _, operator in settings.placed_operators:
         files += named_files(installed().operators[operator.name], operator.model_extra or {})
-    return Recipe(documents[-1].name, terms, solver, settings, files)
+    check_changes(recipe := Recipe(documents[-1].name, terms, solver, settings, files))
+    return recipe
 
 
 def describe_recipe(path: Path) -> str:

@@ -16,10 +16,10 @@ from pydantic import (
 from statreg.errors import located
 from statreg.protocol.pixels import Range
 from statreg.recipe.mixing import PixelMix
-from statreg.recipe.spec import Spec, listed, named
+from statreg.recipe.spec import OneOrMore, Spec, listed, named
 
 _OPTIONAL = {
-    *("stages", "stages_with_start", "pixel_mix"),
+    *("stages", "stages_with_start", "pixel_mix", "mask_edges", "terms"),
     *("operators", "start_operators", "finish_operators"),
 }
 """Stored runs and study jobs are known by the written recipe, so these appear only when set."""
@@ -52,14 +52,27 @@ class _WithOptionalKeys(Spec):
         return {key: value for key, value in usual(self).items() if key not in unset}
 
 
+class ChangeSpec(Spec):
+    """A stage's term changes the recipe's: it has a `family`, and `params` or a `weight`."""
+
+    family: OneOrMore[str]
+    params: dict[str, Any] = Field(default={})
+    weight: float = Field(1.0, ge=0, allow_inf_nan=False)
+
+
+def _changes(data: Any) -> list[ChangeSpec]:
+    return [one if isinstance(one, ChangeSpec) else ChangeSpec.parse(one) for one in listed(data)]
+
+
 class StageSpec(_WithOptionalKeys):
-    """A stage is `{share: N}`, perhaps with `shrink`, `operators`, `patches` and `strength`."""
+    """A stage is `{share: N}`, perhaps with `shrink`, `terms`, `operators`, `patches` or `strength`."""
 
     share: int = Field(default=1, ge=0)
     shrink: int = Field(default=1, ge=1, le=64)
     patches: int | None = Field(default=None, ge=2, le=16)
     strength: float = Field(default=1.0, gt=0, le=1)
     operators: Operators = Field(default=[])
+    terms: Annotated[list[ChangeSpec], BeforeValidator(_changes)] = Field(default=[])
 
     @property
     def all_operators(self) -> list[OperatorSpec]:
@@ -104,6 +117,7 @@ class SolverSpec(_WithOptionalKeys):
     finish_operators: Operators = Field(default=[])
     stages_with_start: bool = False
     pixel_mix: PixelMix = None
+    mask_edges: bool = False
 
     @property
     def all_finish_operators(self) -> list[OperatorSpec]:

@@ -98,7 +98,7 @@ def interpolate(
             "alike. Write 'mix: weights' for the terms that are to change."
         )
     check_series(both, frames)
-    Loss(both.recipe, plan(both).stages[-1].mix)  # Find out now what is wrong with either end.
+    Loss(both.recipe, plan(both).whole.mix)  # Find out now what is wrong with either end.
     mixes = map(both.mix.reweighted, frame_weights(frames, len(first), len(last)))
     return run_series([replace(both, mix=mix) for mix in mixes], progress, on_frame, checkpoint)
 

@@ -3,6 +3,7 @@
 Planning measures nothing, logs nothing and draws no random number.
 """
 
+import json
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
@@ -15,8 +16,9 @@ from statreg.errors import Inapplicable, InputError
 from statreg.protocol import OperatorContext
 from statreg.protocol.operator import NO_IMAGE
 from statreg.protocol.pixels import weighted_mean
-from statreg.recipe import Omission, OperatorSpec, StageSpec, operator_of, sentences
-from statreg.recipe.model import placements_of
+from statreg.recipe import Omission, OperatorSpec, Recipe, StageSpec, operator_of, sentences
+from statreg.recipe.model import placements_of, plain
+from statreg.recipe.staging import with_changes
 from statreg.report.wording import listing
 from statreg.synthesis.density import Density
 from statreg.synthesis.fixed import Fixed
@@ -33,12 +35,21 @@ _OUTSIDE_MASK = "they lie outside the mask. Copies from inside it stand in their
 class Stage:
     """Operators, and then one run of the solver, at one scale."""
 
+    recipe: Recipe
+    """With the stage's own changes to its terms."""
     mix: Mix
     size: Grid
     shrink: int = 1
     steps: int = 0
     operations: tuple[Operation, ...] = ()
     fixed: Fixed | None = None
+    changes: str = ""
+    """Those to the terms, as text."""
+
+    @property
+    def loss_key(self) -> int | str:
+        """Stages with the same one share a loss. Checkpoints hold it."""
+        return f"{self.shrink} {self.changes}" if self.changes else self.shrink
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +59,8 @@ class Plan:
     """They act at the first stage's scale."""
     stages: tuple[Stage, ...]
     """The last is at the full size."""
+    whole: Stage
+    """At the full size, with the recipe's own terms. The result is measured by it."""
     finish: tuple[Operation, ...]
     omissions: tuple[Omission, ...]
     smooth: Tensor | int
@@ -58,7 +71,7 @@ class Plan:
     @property
     def is_staged(self) -> bool:
         """Whether anything is left of the recipe's stages."""
-        return len(self.stages) > 1 or bool(self.stages[0].operations)
+        return len(self.stages) > 1 or bool(self.stages[0].operations or self.stages[0].changes)
 
     @property
     def operations(self) -> list[Operation]:
@@ -133,7 +146,12 @@ class _Planner:
         periodic = request.periodic or request.add_smooth
         mix = request.mix.map(lambda member: member.periodic) if periodic else request.mix
         self._omissions: list[Omission] = []
-        self._whole = Stage(mix, request.size, fixed=self._fixed(mix))
+        if self._asked.mask_edges and not periodic:
+            mix = mix.map(lambda member: member.inner)
+            if mix.has_saved:
+                self._omissions.append(Omission("'mask_edges'", NO_IMAGE))
+        self._whole = Stage(request.recipe, mix, request.size, fixed=self._fixed(mix))
+        self._recipes: dict[str, Recipe] = {}
         self._scales: dict[int, tuple[Stage, str]] = {1: (self._whole, "")}
 
     def plan(self) -> Plan:
@@ -149,7 +167,7 @@ class _Planner:
             start = Operation(operator_of(_NOISE), _NOISE, START), *start
         omissions = *empty_terms, *self._omissions
         density = Density.of(request.recipe.terms(whole.mix.shape), whole.mix.shape, whole.fixed)
-        return Plan(request, start, stages, finish, omissions, self._smooth, density)
+        return Plan(request, start, stages, whole, finish, omissions, self._smooth, density)
 
     def _fixed(self, mix: Mix) -> Fixed | None:
         """The caller's pixels and the poolings' foveas, in the units of the work."""
@@ -189,7 +207,7 @@ class _Planner:
                 self._omissions.append(Omission("", reason, number))
                 continue
             stage = replace(self._stage(spec, number, len(stages)), steps=int(own))
-            if stages and stages[-1].shrink == stage.shrink and not stage.operations:
+            if stages and stages[-1].loss_key == stage.loss_key and not stage.operations:
                 stages[-1] = replace(stages[-1], steps=stages[-1].steps + stage.steps)
             elif stage.steps or stage.operations:
                 stages.append(stage)
@@ -202,7 +220,27 @@ class _Planner:
         if spec.strength != 1 and not spec.patches:
             self._omissions.append(Omission("'strength'", "it goes with 'patches'", number))
         context = context_for(stage.mix, self._request.seed, index)
-        return replace(stage, operations=self._operations(spec.all_operators, number, context))
+        stage = replace(stage, operations=self._operations(spec.all_operators, number, context))
+        try:
+            return self._with_changes(stage, spec) if spec.terms else stage
+        except Inapplicable as reason:
+            self._omissions.append(Omission("the changes to the terms", str(reason), number))
+            return stage
+
+    def _with_changes(self, stage: Stage, spec: StageSpec) -> Stage:
+        if stage.mix.has_saved:
+            raise Inapplicable(NO_IMAGE)
+        text = json.dumps(plain([change.model_dump() for change in spec.terms]))
+        if text not in self._recipes:
+            self._recipes[text] = with_changes(stage.recipe, spec.terms, self._whole.mix.shape)
+        try:
+            for shape in (stage.mix.shape, (stage.mix.shape[0], *stage.size)):
+                terms = self._recipes[text].terms(shape)
+        except InputError:
+            raise Inapplicable("they would leave nothing that can be measured") from None
+        if terms == stage.recipe.terms(shape):
+            return stage
+        return replace(stage, recipe=self._recipes[text], changes=text)
 
     def _scale(self, factor: int) -> tuple[Stage, str]:
         """At that factor, or else at about half of it, with the reason."""
@@ -210,7 +248,7 @@ class _Planner:
             try:
                 mix, size = shrunk(self._request.recipe, self._whole.mix, self._whole.size, factor)
                 fixed = self._whole.fixed and self._whole.fixed.shrunk(size)
-                self._scales[factor] = Stage(mix, size, factor, fixed=fixed), ""
+                self._scales[factor] = Stage(self._whole.recipe, mix, size, factor, fixed=fixed), ""
             except Inapplicable as reason:
                 self._scales[factor] = self._scale((factor + 1) // 2)[0], str(reason)
         return self._scales[factor]

@@ -93,9 +93,9 @@ def _check_success(result: Synthesis, plan: Plan, has_gained: bool, warn: Warn) 
 class _Runner:
     def __init__(self, plan: Plan, warn: Warn) -> None:
         self._plan, self._warn, self._request = plan, warn, plan.request
-        self._losses: dict[int, Loss] = {}
-        """By each stage's `shrink`."""
-        self._whole = plan.stages[-1]
+        self._losses: dict[int | str, Loss] = {}
+        """By each stage's `loss_key`."""
+        self._whole = plan.whole
         self._loss = self._loss_of(self._whole)
         self._terms = plan.request.recipe.terms(self._whole.mix.shape)
         self._tolerances = Tolerances(self._terms, self._loss.targets)
@@ -177,7 +177,7 @@ class _Runner:
         state["inapplicable"] = self._inapplicable
         if not self._index:
             return state
-        present = self._plan.stages[self._index].shrink
+        present = self._plan.stages[self._index].loss_key
         return {
             **state,
             "stage": self._index,
@@ -185,9 +185,9 @@ class _Runner:
             "taken": self._taken,
             "gained": self._gained,
             "other_scales": {
-                shrink: distance_states(loss)
-                for shrink, loss in self._losses.items()
-                if shrink != present and shrink in self._visited_scales
+                key: distance_states(loss)
+                for key, loss in self._losses.items()
+                if key != present and key in self._visited_losses
             },
         }
 
@@ -205,19 +205,25 @@ class _Runner:
         self._stage.restore(state)
         for number, reason in state.get("inapplicable", {}).items():
             self._leave_out(self._plan.operations[number], reason)
-        scales = {stage.shrink: stage for stage in self._plan.stages}
-        for shrink, states in state.get("other_scales", {}).items():
-            restore_distances(self._loss_of(scales[shrink]), states)
+        stages = {stage.loss_key: stage for stage in self._plan.stages}
+        for key, states in state.get("other_scales", {}).items():
+            restore_distances(self._loss_of(stages[key]), states)
 
     @property
-    def _visited_scales(self) -> set[int]:
+    def _visited_losses(self) -> set[int | str]:
         """Whose distances have advanced, and will be evaluated again."""
-        shrinks = [stage.shrink for stage in self._plan.stages]
-        return set(shrinks[: self._index]) & set(shrinks[self._index :])
+        keys = [stage.loss_key for stage in self._plan.stages]
+        return set(keys[: self._index]) & set(keys[self._index :])
 
     @property
     def _history(self) -> list[list[float]]:
-        return self._earlier + self._stage.history[bool(self._earlier) :]
+        """A term that a stage leaves out has no part in its loss."""
+        names = [target.name for target in self._loss_of(self._plan.stages[self._index]).targets]
+        rows = [
+            [loss, *(dict(zip(names, parts, strict=True)).get(t.name, 0.0) for t in self._terms)]
+            for loss, *parts in self._stage.history[bool(self._earlier) :]
+        ]
+        return self._earlier + rows
 
     def _start(self) -> Tensor:
         """The given image or the noise, after the start's operators, at the first stage's size."""
@@ -295,10 +301,9 @@ class _Runner:
         self._index, self._stage = index, own
 
     def _loss_of(self, stage: Stage) -> Loss:
-        if stage.shrink not in self._losses:
-            loss = Loss(self._request.recipe, stage.mix, seed=self._request.seed)
-            self._losses[stage.shrink] = loss
-        return self._losses[stage.shrink]
+        if stage.loss_key not in self._losses:
+            self._losses[stage.loss_key] = Loss(stage.recipe, stage.mix, seed=self._request.seed)
+        return self._losses[stage.loss_key]
 
     def _operated(self, operations: Iterable[Operation], image: Tensor, place: int | str) -> Tensor:
         stage = self._plan.stages[place if isinstance(place, int) else 0 if place == START else -1]
