@@ -118,13 +118,13 @@ def test_a_tutorial_runs_from_its_first_step_to_its_last(page, made, run, tmp_pa
     with without_umap():
         for line in "".join(blocks_of(page, "sh")).splitlines():
             if line.startswith("statreg "):
+                line = re.sub(r"\S+\*", lambda found: str(*Path().glob(found[0])), line)
                 run(f"{line.removeprefix('statreg ')} {quick.get(line.split()[1], '')}")
             else:
                 subprocess.run(line, shell=True, check=True)
     assert Path(made).exists()
     assert all(
-        set(table["status"] for table in read_table(f)) == {"done"}
-        for f in Path().glob("*/results.csv")
+        {row["status"] for row in read_table(f)} == {"done"} for f in Path().glob("*/results.csv")
     )
 
 

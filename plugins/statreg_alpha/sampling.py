@@ -28,7 +28,7 @@ def level_groups(levels: int) -> dict[int, list[int]]:
 
 
 def sampled_places(levels: int, colours: int, per_level: int) -> NDArray[np.int64]:
-    """For each channel of `Maps.channels`, its number in the `SampledMaps.parts` laid end to end."""
+    """For each of `Maps.channels`, its number in the `SampledMaps.parts` laid end to end."""
     numbers = np.arange(colours * levels * per_level).reshape(colours, levels, per_level)
     return np.argsort(np.hstack([numbers[:, own].ravel() for own in level_groups(levels).values()]))
 

@@ -15,10 +15,12 @@ from pydantic import Field
 from torch import Tensor
 from torch.nn.functional import avg_pool2d
 
-from statreg import Inapplicable, Operator, OperatorContext
+from statreg import Inapplicable, InputError, Operator, OperatorContext
 from statreg.kernels import SemiDual
 
 _LEAST_EXEMPLAR = 32  # pixels a side
+_FOR_AXES = 3000  # patches, which are enough for their principal axes
+_TAPER = 0.3  # of a patch's side: the deviation of a Gaussian
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,19 @@ class PatchTransport(Operator):
     """Of each pairing. With none, every patch goes to its nearest."""
     learning_rate: Annotated[float, Field(gt=0, allow_inf_nan=False)] = 0.007
     """Of those steps."""
+    stride: Annotated[int, Field(ge=1)] = 2
+    """Between the image's patches, in pixels. It is at most the `side`."""
+    mean_weight: Annotated[float, Field(gt=0, le=1)] = 1.0
+    """Of a patch's mean colour in the comparison. With less, its shape counts for more."""
+    taper: bool = False
+    """Let a patch count less towards its edges where overlaps are averaged."""
+
+    def __post_init__(self) -> None:
+        if self.stride > self.side:
+            raise InputError(
+                f"patches of {self.side} px with a stride of {self.stride} would leave gaps. Lower "
+                "the stride."
+            )
 
     def check(self, context: OperatorContext) -> None:
         least = max(_LEAST_EXEMPLAR, 2 * self.side)
@@ -51,19 +66,43 @@ class PatchTransport(Operator):
     def apply(self, image: Tensor, context: OperatorContext) -> Tensor:
         """The image's patches wrap around its edges."""
         targets = _sample(context, self.side, self.targets)
-        axes = _principal_axes(targets, self.components)
+        axes = self._axes(targets)
+        weights = self._weights().to(image)
         reduced = (targets @ axes)[None]
         transport = SemiDual(self.targets, self.dual_steps, self.learning_rate)
         pixels = image[0].flatten(1).T
         for _ in range(self.rounds):
-            places = _places(image, self.side, context.rng)
+            places = _places(image, self.side, self.stride, context.rng)
             partners = transport.partners((pixels[places].flatten(1) @ axes)[None], reduced)
-            pasted = targets[partners[0]].view(places.numel(), -1)
-            totals = torch.zeros_like(pixels).index_add_(0, places.flatten(), pasted)
-            pixels = totals / places.flatten().bincount()[:, None]
+            pasted = targets[partners[0]].view(*places.shape, -1).mul_(weights[:, None])
+            totals = torch.zeros_like(pixels).index_add_(0, places.flatten(), pasted.flatten(0, 1))
+            covers = torch.zeros_like(pixels[:, 0])
+            pixels = (
+                totals
+                / covers.index_add_(0, places.flatten(), weights.repeat(len(places)))[:, None]
+            )
         if (pixels == pixels[:1]).all():  # No step would lead away from that.
             raise Inapplicable("the exemplar is so sparse that every patch's partner is blank")
         return image.lerp(pixels.T.reshape(image.shape), self.strength)
+
+    def _axes(self, patches: Tensor) -> Tensor:
+        """(side² · channels, components), which take a patch to what is compared of it."""
+        if self.mean_weight == 1:
+            return _principal_axes(patches, self.components)
+
+        def damped(rows: Tensor) -> Tensor:
+            pixels = rows.unflatten(1, (self.side**2, -1))
+            return (pixels - (1 - self.mean_weight) * pixels.mean(1, keepdim=True)).flatten(1)
+
+        return damped(
+            _principal_axes(damped(patches[:: 1 + len(patches) // _FOR_AXES]), self.components).T
+        ).T
+
+    def _weights(self) -> Tensor:
+        """(side²,)"""
+        offsets = (np.arange(self.side) - (self.side - 1) / 2) / (_TAPER * self.side)
+        profile = np.exp(-self.taper * offsets**2 / 2)
+        return torch.from_numpy(np.outer(profile, profile).ravel())
 
 
 def _sample(context: OperatorContext, side: int, most: int) -> Tensor:
@@ -100,11 +139,11 @@ def _principal_axes(patches: Tensor, count: int) -> Tensor:
     return torch.linalg.eigh(covariance).eigenvectors[:, -count:].to(patches)
 
 
-def _places(image: Tensor, side: int, rng: np.random.Generator) -> Tensor:
-    """(patches, side²) numbers of pixels, for a patch at every second row and column."""
+def _places(image: Tensor, side: int, stride: int, rng: np.random.Generator) -> Tensor:
+    """(patches, side²) numbers of pixels, for a patch at every so many rows and columns."""
     height, width = image.shape[2:]
     rows, columns = (
-        (np.arange(0, length, 2)[:, None] + np.arange(side) + rng.integers(2)) % length
+        (np.arange(0, length, stride)[:, None] + np.arange(side) + rng.integers(stride)) % length
         for length in (height, width)
     )
     places = rows[:, None, :, None] * width + columns[None, :, None, :]

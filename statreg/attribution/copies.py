@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy.stats import rankdata
 
 from statreg.attribution.results import Floats, Indices
 
@@ -19,6 +18,8 @@ def near_copies(values: Floats, owners: Indices, names: Sequence[str]) -> Iterat
     `values` is (crops, entries). Twins order the crops alike, whatever their units or signs. Of two
     families that are copies of each other, the later counts as the copy.
     """
+    from scipy.stats import rankdata  # It takes a second, and every command imports this file.
+
     if len(values) < _FEWEST_CROPS:
         return
     ranks = rankdata(values, axis=0).astype(np.float32) - (len(values) + 1) / 2

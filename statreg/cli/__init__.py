@@ -4,6 +4,7 @@ import atexit
 import gc
 import io
 import logging
+import os
 import signal
 import sys
 import threading
@@ -15,6 +16,7 @@ import typer
 from statreg.cli.app import app
 from statreg.errors import InputError
 
+_SPINS = "2000"
 _OUT_OF_MEMORY = "can't allocate memory", "not enough memory", "out of memory"
 """How torch says it: of the CPU, of the CPU on Windows, and of other devices."""
 
@@ -29,13 +31,15 @@ class _Once(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         if (line := self.format(record)) not in self._seen:
             self._seen.add(line)
-            sys.stderr.write(f"{line}{_flags(getattr(record, 'options', ()))}\n")
+            kind = "warning" if record.levelno >= logging.WARNING else "note"
+            sys.stderr.write(f"{kind}: {line}{_flags(getattr(record, 'options', ()))}\n")
 
 
 def main() -> None:
     """Exit with 0 when done, 2 when the user's input is wrong, and 130 after Ctrl-C or SIGTERM."""
-    logging.basicConfig(format="warning: %(message)s", level=logging.WARNING, handlers=[_Once()])
-    atexit.register(gc.freeze)  # To collect torch's objects at the end takes half a second.
+    logging.basicConfig(format="%(message)s", level=logging.WARNING, handlers=[_Once()])
+    if "torch" not in sys.modules:  # Otherwise the process is somebody else's.
+        _set_up_process()
     if isinstance(sys.stdout, io.TextIOWrapper):  # A name may hold what it cannot encode.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
@@ -49,6 +53,19 @@ def main() -> None:
         if not (cause := _known_cause(error)):
             raise
         _fail(cause)
+
+
+def _set_up_process() -> None:
+    """Worker processes inherit the variables. Any that the user has set stay."""
+    if "OMP_WAIT_POLICY" not in os.environ:
+        # An idle thread waits for work by spinning, which on a busy machine takes a core from one
+        # that has work. These bridge the gap between two operations, and no more.
+        os.environ.setdefault("GOMP_SPINCOUNT", _SPINS)
+        os.environ.setdefault("KMP_BLOCKTIME", "0")
+    # A full collection goes through all the objects of the libraries, and finds nothing there.
+    gc.set_threshold(*gc.get_threshold()[:2], 1000)
+    atexit.register(gc.freeze)
+    logging.getLogger("statreg.kernels").setLevel(logging.INFO)
 
 
 @contextmanager

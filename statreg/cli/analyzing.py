@@ -24,7 +24,7 @@ def analyze(
         analysis.STATISTICS_SUFFIXES,
         [*images, *loaded.files, *filter(None, [records.file_of(mask)])],
     )
-    with display.tasks("measuring (a first run compiles kernels)", quiet=True) as tally:
+    with display.tasks("measuring", quiet=True) as tally:
         rows = analysis.analyze(
             images,
             loaded,

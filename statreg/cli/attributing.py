@@ -76,7 +76,7 @@ def study(source: Path | Mapping[str, Any], output: Path, **options: Any) -> Non
 
 def compare(a: Path, b: Path, recipe: str | None, output: Path, **options: Any) -> None:
     started = time.perf_counter()
-    with display.tasks("measuring (a first run compiles kernels)", quiet=True) as tally:
+    with display.tasks("measuring", quiet=True) as tally:
         found = comparisons.compare(a, b, recipe, output=output, progress=tally, **options)
     findings.differences(found)
     _wrote(output, started)

@@ -3,7 +3,7 @@
 import json
 import math
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from datetime import timedelta
 from itertools import groupby
@@ -50,11 +50,17 @@ def plural(count: int, noun: str) -> str:
 
 
 @contextmanager
-def progress(activity: str) -> Iterator[runtime.Progress]:
-    with _bar(f"{activity} (a first run compiles kernels)") as update:
-        yield lambda step, steps, loss: update(
-            f"step {step}/{steps}  loss {loss:<9.3g}", step, steps
-        )
+def progress(activity: str, effort: Sequence[float] = ()) -> Iterator[runtime.Progress]:
+    """`effort` is the share of a run's time that has passed after each number of steps."""
+
+    def report(step: int, steps: int, loss: float) -> None:
+        done, each = float(step), len(effort) - 1
+        if each > 0 and not steps % each:  # There may be several runs.
+            done = each * (step // each + effort[step % each])
+        update(f"step {step}/{steps}  loss {loss:<9.3g}", done, steps)
+
+    with _bar(activity) as update:
+        yield report
 
 
 @contextmanager
@@ -66,7 +72,7 @@ def tasks(first: str = "starting", *, quiet: bool = False) -> Iterator[Tally]:
 
 
 @contextmanager
-def _bar(first: str, *, quiet: bool = False) -> Iterator[Tally]:
+def _bar(first: str, *, quiet: bool = False) -> Iterator[Callable[[str, float, int], None]]:
     """A bar on a terminal, and elsewhere a line now and then: the first at once, unless `quiet`."""
     console = _console(stderr=True)
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()
@@ -81,7 +87,7 @@ def _bar(first: str, *, quiet: bool = False) -> Iterator[Tally]:
     task = bar.add_task(first, total=None)
     printed = time.monotonic() if quiet else -math.inf
 
-    def update(status: str, done: int, parts: int) -> None:
+    def update(status: str, done: float, parts: int) -> None:
         nonlocal printed
         if done == 0:
             bar.reset(task)

@@ -34,10 +34,12 @@ def attribution(found: Attribution) -> None:
             )
         show(rows)
     recall = findings.recall
-    say(
-        f"Held-out recall@1 among {recall.among} images: {np.mean(recall.trained):.3f} trained, "
-        f"{recall.weighted:.3f} for the layer's inputs, {recall.untrained:.3f} for the statistics."
-    )
+    if not findings.classification:
+        say(
+            f"Held-out recall@1 among {recall.among} images: {np.mean(recall.trained):.3f} "
+            f"trained, {recall.weighted:.3f} for the layer's inputs, "
+            f"{recall.untrained:.3f} for the statistics."
+        )
     for sentence in answers(found):
         say(sentence)
 

@@ -26,9 +26,11 @@ from statreg.registry import installed
 from statreg.storage import check_output, record_of
 from statreg.storage.writing import together
 from statreg.synthesis import Synthesis
+from statreg.synthesis.effort import effort_by_step
 from statreg.synthesis.history import HISTORY_SUFFIXES, save_history
 from statreg.synthesis.interpolation import frame_weights
 from statreg.synthesis.provenance import of_series
+from statreg.synthesis.request import recipe_for
 
 
 @dataclass(frozen=True)
@@ -77,6 +79,14 @@ class Options:
         same = "seed", "steps", "size", "device", "periodic", "add_smooth"
         read = {"recipe": self.loaded_recipe, "start": self.start_image}
         return {name: getattr(self, name) for name in same} | read
+
+    def effort(self, exemplars: Sequence[Tensor | Statistics]) -> list[float]:
+        """As `effort_by_step`, or empty where all steps take alike."""
+        recipe = recipe_for(exemplars, self.loaded_recipe, "default")
+        unstaged = self.start and not recipe.settings.stages_with_start
+        if unstaged or any(isinstance(one, Statistics) for one in exemplars):
+            return []
+        return list(effort_by_step(recipe, self.steps or recipe.settings.steps))
 
     def size_from(self, exemplar: Tensor | Statistics) -> tuple[int, int]:
         """Of the output."""
@@ -167,20 +177,23 @@ def synthesize(
         arguments["checkpoint"] = checkpoint
         if not seeds:
             make = partial(synthesis.synthesize, exemplars, **arguments)
-            return run_and_finish("synthesizing", make, finish).image
+            return run_and_finish("synthesizing", make, finish, options.effort(exemplars)).image
         del arguments["seed"]
-        with display.progress("synthesizing") as bar:
+        with display.progress("synthesizing", options.effort(exemplars)) as bar:
             return synthesis.synthesize_seeds(
                 exemplars, seeds=seeds, progress=bar, on_result=finish, **arguments
             )[-1].image
 
 
 def run_and_finish(
-    activity: str, make: Callable[..., Synthesis], finish: Callable[[Synthesis], None]
+    activity: str,
+    make: Callable[..., Synthesis],
+    finish: Callable[[Synthesis], None],
+    effort: Sequence[float] = (),
 ) -> Synthesis:
     """`make` takes a `progress`. After Ctrl-C, its best image so far is finished."""
     try:
-        with display.progress(activity) as bar:
+        with display.progress(activity, effort) as bar:
             result = make(progress=bar)
     except Interrupted as interruption:
         if interruption.result.steps:  # Plain noise is not worth an earlier result.
@@ -246,7 +259,7 @@ def interpolate(
 
     with records.checkpoint_beside(output, inputs, resume, every, frames) as checkpoint:
         try:
-            with display.progress("synthesizing") as bar:
+            with display.progress("synthesizing", options.effort([*a, *b])) as bar:
                 strip = synthesis.interpolate(
                     a,
                     b,

@@ -48,7 +48,7 @@ class Contrast:
 
     @cached_property
     def tested(self) -> Flags:
-        """Not those that are zero but for rounding, or whose noise is unknown or not to be trusted."""
+        """Not those that are zero but for rounding, or whose noise is unknown or doubtful."""
         size = np.maximum(np.abs(self.a.values), np.abs(self.b.values)) / self.scale
         tested = (size > ROUNDING) & ~self.layout.always_zero() & np.isfinite(self.noise)
         for level in self.coarse_levels:
@@ -144,7 +144,7 @@ class Contrast:
 
     @property
     def _group_units(self) -> tuple[Doubles, Doubles]:
-        """Over thousands of entries, the test would take a slight lack of spread for a difference."""
+        """Over many entries, the test would take a slight lack of spread for a difference."""
         if not self.a.members == self.b.members == 1:
             return self._units
         first, second = (x.mean(0) + _WIDENING * (x - x.mean(0)) for x in self._units)

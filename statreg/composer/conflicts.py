@@ -17,6 +17,7 @@ from statreg.recipe import Term
 from statreg.report.wording import listing
 
 _SHORT = 1 / 4  # of the exemplars' distance from each other: an error that is worth a warning
+_LARGE = 0.1  # One that is, whatever their distance.
 _USUAL_ERROR = 0.02  # A synthesis from one exemplar can end with as much.
 
 
@@ -32,19 +33,20 @@ def conflicts(mix: Mix, terms: Sequence[Term]) -> Iterator[str]:
 def shortfalls(mix: Mix, terms: Sequence[Term], errors: Mapping[str, float]) -> Iterator[str]:
     """Those that show in a synthesis, as terms that stay far from their targets."""
     mixes = {mix.pixel_shares, *map(mix.shares_of, terms)}
-    if len(mixes) == 1:
+    if mix.pixel_mix is None or (len(mixes) == 1 and 1 in mix.pixel_shares):
         return
     short = [
         f"{term.name} ({errors[term.name]:.2g}, where the exemplars differ by {span:.2g})"
         for term in terms
         if term.form.is_vector and not asked_error(term.distance)
         if errors.get(term.name, 0) > _USUAL_ERROR
-        if errors[term.name] > _SHORT * (span := _span(mix, term))
+        for span in [_span(mix, term)]
+        if errors[term.name] > min(_LARGE, _SHORT * span if len(mixes) > 1 else _LARGE)
     ]
     if short:
         yield (
             f"the error stays large in {listing(short)}. The mixed targets may not hold together, "
-            "or the run needs more steps or a wider range."
+            "as when the exemplars differ in contrast. Or the run needs more steps, or more range."
         )
 
 

@@ -1,5 +1,6 @@
 """How a compiled kernel is chosen, cached and fed."""
 
+import logging
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
@@ -13,6 +14,8 @@ from numba.core.caching import FunctionCache
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 from torch import Tensor
+
+_log = logging.getLogger(__name__)
 
 Floats = NDArray[np.float32]
 Complexes = NDArray[np.complex64]
@@ -67,10 +70,12 @@ class _ForgivingCache(FunctionCache):  # type: ignore[misc]
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            return super().load_overload(signature, context)
+            if (code := super().load_overload(signature, context)) is not None:
+                return code
         except Exception:
             self._forget()
-            return None
+        _log.info("compiling kernels for this processor. Later runs will start sooner.")
+        return None
 
     def save_overload(self, signature: Any, code: Any) -> None:
         try:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache, partial
-from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,11 +14,11 @@ from statreg.kernels.buffers import zeros
 from statreg.kernels.dispatch import Indices, as_array, has_kernel
 from statreg.kernels.grouping import equal_rows
 from statreg.kernels.shifted_direct import DirectProducts
-from statreg.kernels.shifted_sampled import SampledProducts, Shapes
-from statreg.kernels.shifted_spectral import SpectralProducts, spectral_cost
+from statreg.kernels.shifted_sampled import SampledPlan, sampled_products
+from statreg.kernels.shifted_spectral import SpectralProducts, linked_groups, spectral_cost
 from statreg.kernels.weights import SparseWeights
 from statreg.kernels.windowed import WindowedProducts
-from statreg.transforms import Grid, resampled, wrap_pad
+from statreg.transforms import resampled, wrap_pad
 
 
 class ShiftedProducts:
@@ -58,7 +57,7 @@ class ShiftedProducts:
         self._channels = int(self._entries[:, :2].max()) + 1
         self._margin = int(self._entries[:, 4].max())
         self._plan = lru_cache(maxsize=4)(partial(_Plan, self._entries, centred))
-        self._sampled_plan = lru_cache(maxsize=4)(partial(_SampledPlan, self._entries, centred))
+        self._sampled_plan = lru_cache(maxsize=4)(partial(SampledPlan, self._entries, centred))
         self._grouped = lru_cache(maxsize=4)(partial(_grouped, self._entries))
         self._windowed = lru_cache(maxsize=4)(partial(_windowed, self._entries, centred))
 
@@ -95,7 +94,7 @@ class ShiftedProducts:
         shapes = tuple(tuple(part.shape[1:]) for part in parts)
         if self._margin or not has_kernel(*parts) or sum(s[0] for s in shapes) < self._channels:
             return self(torch.cat([resampled(part, parts[0].shape[2:]) for part in parts], dim=1))  # type: ignore[arg-type]
-        return _SampledProducts.apply(self._sampled_plan(shapes), *parts)
+        return sampled_products(self._sampled_plan(shapes), parts)
 
     def plain(self, channels: Tensor) -> Tensor:
         """The definition, in torch alone: one matrix product for each margin and shift.
@@ -238,7 +237,7 @@ class _Plan:
         self.count = len(entries)
         self.parts: list[tuple[Indices, SpectralProducts | DirectProducts]] = []
         remaining = np.ones(len(entries), bool)
-        for chosen in _linked_groups(entries):
+        for chosen in linked_groups(entries):
             if spectral_cost(entries[chosen, :4], size) < len(chosen):
                 self.parts.append(
                     (chosen, SpectralProducts(entries[chosen, :4], size, centred=centred))
@@ -247,18 +246,6 @@ class _Plan:
         if remaining.any():
             direct = DirectProducts(entries[remaining], size, centred=centred)
             self.parts.append((np.flatnonzero(remaining), direct))
-
-
-def _linked_groups(entries: Indices) -> Iterator[Indices]:
-    """The entries without a window, for each set of channels that shifted entries link together."""
-    whole = entries[:, 4] == 0
-    first, second = entries[whole & entries[:, 2:4].any(axis=1), :2].T
-    group = np.arange(entries[:, :2].max() + 1)
-    while (group[first] != group[second]).any():
-        np.minimum.at(group, first, group[second])
-        np.minimum.at(group, second, group[first])
-    for number in np.unique(group[first]):
-        yield np.flatnonzero(whole & (group[entries[:, :2]] == number).all(axis=1))
 
 
 class _PlannedProducts(torch.autograd.Function):
@@ -282,52 +269,3 @@ class _PlannedProducts(torch.autograd.Function):
             for chosen, part in ctx.plan.parts:
                 part.add_adjoint(out, next(saved).numpy(), weights[chosen])
         return torch.from_numpy(gradient), None
-
-
-class _SampledPlan:
-    """The spectral method takes all but those entries of the first grid that are quicker without."""
-
-    def __init__(self, entries: Indices, centred: bool, shapes: Shapes) -> None:
-        size: Grid = shapes[0][1:]
-        self.count, groups = len(entries), list(_linked_groups(entries))
-        groups.append(np.setdiff1d(np.arange(len(entries)), np.concatenate([[], *groups])))
-        is_direct = entries[:, :2].max(axis=1) < shapes[0][0]
-        self.parts: list[tuple[Indices, SampledProducts]] = []
-        for group in groups:
-            fine = group[is_direct[group]]
-            if len(fine) and spectral_cost(entries[fine, :4], size, transformed=True) < len(fine):
-                is_direct[fine] = False
-            if len(chosen := group[~is_direct[group]]):
-                part = SampledProducts(entries[chosen, :4], shapes, size, centred=centred)
-                self.parts.append((chosen, part))
-        rest = np.flatnonzero(is_direct)
-        self.direct = (
-            [(rest, DirectProducts(entries[rest], size, centred=centred))] if len(rest) else []
-        )
-
-
-class _SampledProducts(torch.autograd.Function):
-    @staticmethod
-    def forward(ctx: Any, plan: _SampledPlan, *parts: Tensor) -> Tensor:
-        products, saved = np.empty((len(parts[0]), plan.count), np.float32), []
-        for out, *images in zip(products, *map(as_array, parts), strict=True):
-            for chosen, direct in plan.direct:
-                out[chosen], planes = direct.forward(images[0])
-                saved.append(planes)
-            for chosen, part in plan.parts:
-                out[chosen], spectra = part.forward(images)
-                saved += spectra
-        ctx.save_for_backward(*map(torch.from_numpy, saved))
-        ctx.plan, ctx.shapes = plan, [tuple(part.shape) for part in parts]
-        return torch.from_numpy(products)
-
-    @staticmethod
-    @once_differentiable
-    def backward(ctx: Any, cotangent: Tensor) -> tuple[Tensor | None, ...]:
-        gradients, saved = list(map(zeros, ctx.shapes)), map(Tensor.numpy, ctx.saved_tensors)
-        for weights, *outs in zip(as_array(cotangent), *gradients, strict=True):
-            for chosen, direct in ctx.plan.direct:
-                direct.add_adjoint(outs[0], next(saved), weights[chosen])
-            for chosen, part in ctx.plan.parts:
-                part.add_adjoint(outs, [*islice(saved, part.grids)], weights[chosen])
-        return None, *map(torch.from_numpy, gradients)

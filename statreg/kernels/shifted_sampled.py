@@ -6,15 +6,18 @@ of all finer channels, cut down to its frequencies.
 """
 
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from itertools import islice, pairwise
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
+from torch.autograd.function import once_differentiable
 
 from statreg.kernels.buffers import zeros
-from statreg.kernels.dispatch import Floats, Indices
-from statreg.kernels.shifted_spectral import LineProducts, Records
+from statreg.kernels.dispatch import Floats, Indices, as_array
+from statreg.kernels.shifted_direct import DirectProducts
+from statreg.kernels.shifted_spectral import LineProducts, Records, linked_groups, spectral_cost
 from statreg.transforms import Grid
 
 Shapes = tuple[tuple[int, int, int], ...]
@@ -78,3 +81,57 @@ class SampledProducts:
             negative = (len(coarse) - 1) // 2
             yield fine[: len(coarse) - negative], coarse[: len(coarse) - negative]
             yield fine[len(fine) - negative :], coarse[len(coarse) - negative :]
+
+
+class SampledPlan:
+    """The spectral method takes all entries but those of the first grid that are quicker direct."""
+
+    def __init__(self, entries: Indices, centred: bool, shapes: Shapes) -> None:
+        size: Grid = shapes[0][1:]
+        self.count, groups = len(entries), list(linked_groups(entries))
+        groups.append(np.setdiff1d(np.arange(len(entries)), np.concatenate([[], *groups])))
+        is_direct = entries[:, :2].max(axis=1) < shapes[0][0]
+        self.parts: list[tuple[Indices, SampledProducts]] = []
+        for group in groups:
+            fine = group[is_direct[group]]
+            if len(fine) and spectral_cost(entries[fine, :4], size, transformed=True) < len(fine):
+                is_direct[fine] = False
+            if len(chosen := group[~is_direct[group]]):
+                part = SampledProducts(entries[chosen, :4], shapes, size, centred=centred)
+                self.parts.append((chosen, part))
+        rest = np.flatnonzero(is_direct)
+        self.direct = (
+            [(rest, DirectProducts(entries[rest], size, centred=centred))] if len(rest) else []
+        )
+
+
+def sampled_products(plan: SampledPlan, parts: Sequence[Tensor]) -> Tensor:
+    products: Tensor = _SampledProducts.apply(plan, *parts)
+    return products
+
+
+class _SampledProducts(torch.autograd.Function):
+    @staticmethod
+    def forward(ctx: Any, plan: SampledPlan, *parts: Tensor) -> Tensor:
+        products, saved = np.empty((len(parts[0]), plan.count), np.float32), []
+        for out, *images in zip(products, *map(as_array, parts), strict=True):
+            for chosen, direct in plan.direct:
+                out[chosen], planes = direct.forward(images[0])
+                saved.append(planes)
+            for chosen, part in plan.parts:
+                out[chosen], spectra = part.forward(images)
+                saved += spectra
+        ctx.save_for_backward(*map(torch.from_numpy, saved))
+        ctx.plan, ctx.shapes = plan, [tuple(part.shape) for part in parts]
+        return torch.from_numpy(products)
+
+    @staticmethod
+    @once_differentiable
+    def backward(ctx: Any, cotangent: Tensor) -> tuple[Tensor | None, ...]:
+        gradients, saved = list(map(zeros, ctx.shapes)), map(Tensor.numpy, ctx.saved_tensors)
+        for weights, *outs in zip(as_array(cotangent), *gradients, strict=True):
+            for chosen, direct in ctx.plan.direct:
+                direct.add_adjoint(outs[0], next(saved), weights[chosen])
+            for chosen, part in ctx.plan.parts:
+                part.add_adjoint(outs, [*islice(saved, part.grids)], weights[chosen])
+        return None, *map(torch.from_numpy, gradients)

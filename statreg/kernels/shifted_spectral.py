@@ -9,6 +9,7 @@ side by side. A line is then a list of records, and its sums are a part of their
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 import torch
@@ -154,6 +155,18 @@ def spectral_cost(entries: Indices, size: Grid, *, transformed: bool = False) ->
         length = math.gcd(down * width, right * height, height * width) / 2
         cost += max(pairs, channels * ROWS) * _PAIR_COST * (1 + _LINE_COST / length)
     return cost
+
+
+def linked_groups(entries: Indices) -> Iterator[Indices]:
+    """The entries without a window, for each set of channels that shifted entries link together."""
+    whole = entries[:, 4] == 0
+    first, second = entries[whole & entries[:, 2:4].any(axis=1), :2].T
+    group = np.arange(entries[:, :2].max() + 1)
+    while (group[first] != group[second]).any():
+        np.minimum.at(group, first, group[second])
+        np.minimum.at(group, second, group[first])
+    for number in np.unique(group[first]):
+        yield np.flatnonzero(whole & (group[entries[:, :2]] == number).all(axis=1))
 
 
 def _is_smooth(number: int) -> bool:

@@ -65,7 +65,7 @@ def _changes(data: Any) -> list[ChangeSpec]:
 
 
 class StageSpec(_WithOptionalKeys):
-    """A stage is `{share: N}`, perhaps with `shrink`, `terms`, `operators`, `patches` or `strength`."""
+    """A stage is `{share: N}`, perhaps with `shrink`, `terms`, `operators` or `patches`."""
 
     share: int = Field(default=1, ge=0)
     shrink: int = Field(default=1, ge=1, le=64)

@@ -50,7 +50,7 @@ def _changes_to(term: Term, changes: Sequence[ChangeSpec]) -> list[ChangeSpec]:
 
 def _spec(term: Term, changes: Sequence[ChangeSpec]) -> TermSpec:
     own = _changes_to(term, changes)
-    params = {key: value for one in (term.spec, *own) for key, value in one.params.items()}
+    params = term.spec.params | {key: value for one in own for key, value in one.params.items()}
     weight = prod((change.weight for change in own), start=term.spec.weight)
     return term.spec.model_copy(update={"params": params, "weight": weight})
 

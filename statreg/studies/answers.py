@@ -11,6 +11,7 @@ from statreg.studies.manifest import MANIFEST, ListedFile
 from statreg.studies.tables import Comparison, ConditionSummary
 
 _RANDOM = "as many random entries"
+_FEW = 4  # images
 _MOST_RELATIVE = 10  # Beyond this, a percentage says only that the other is nearly zero.
 
 
@@ -31,7 +32,9 @@ def answers(summaries: Sequence[ConditionSummary]) -> Iterator[str]:
     controlled = [(s.condition.name, s.control) for s in done if s.control]
     groups = _clauses(compared, f"“{compared[0][1].other}”"), _clauses(controlled, _RANDOM)
     if sentences := [text for text in map("; ".join, groups) if text]:
-        yield f"{opening}, {'. '.join(sentences)}."
+        few = "cannot be told" in "".join(sentences) and 1 < max(s.images for s in done) < _FEW
+        doubt = " With so few images, even a large difference may not show." * few
+        yield f"{opening}, {'. '.join(sentences)}.{doubt}"
 
 
 def on_stimuli(files: Sequence[ListedFile]) -> Iterator[str]:

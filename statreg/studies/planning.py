@@ -1,5 +1,7 @@
 """From a study's file to its images, conditions and seeds, all checked before any work starts."""
 
+import json
+import logging
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -12,7 +14,8 @@ from statreg.attribution.storage import attribution_file
 from statreg.errors import InputError, located, unknown_name
 from statreg.images import Framing
 from statreg.images.masking import ALPHA
-from statreg.recipe import Recipe, load_recipe, read_yaml
+from statreg.recipe import Recipe, RecipeSource, load_recipe, once, read_yaml
+from statreg.recipe.first_default import as_begun
 from statreg.registry import construct, installed, with_paths_from
 from statreg.storage import expanded
 from statreg.storage.folders import SYNTHESES
@@ -21,6 +24,9 @@ from statreg.studies.conditions import FULL, Condition
 from statreg.studies.images import StudyImage, find_images, read_exemplars
 from statreg.studies.partners import NOISE, Partner
 from statreg.studies.schema import MIXED, RANKED, SERIES, ConditionSpec, StimuliSpec, StudySpec
+from statreg.studies.store import JobStore
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +68,8 @@ def load_study(
         if attribution is None and spec.attribution:
             attribution = folder / expanded(spec.attribution)
         ranking = None if attribution is None else load_attribution(attribution)
-        recipe = _whole_recipe(spec, folder, ranking)
+        load = _loader(folder, output)
+        recipe = _whole_recipe(spec, load, ranking)
         channels = ranking.findings.channels if ranking else 1 if spec.grey else None
         mask = spec.mask if spec.mask in (None, ALPHA) else folder / expanded(str(spec.mask))
         framing = Framing.of(channels == 1, spec.crop, spec.resize, None)
@@ -71,7 +78,7 @@ def load_study(
             paths = find_images(entries, output / SYNTHESES)
             return list(read_exemplars(paths, framing, channels, mask))
 
-        planned = list(_conditions(spec, folder, recipe, ranking, attribution, read))
+        planned = list(_conditions(spec, folder, recipe, ranking, attribution, read, load))
         if not spec.patches:
             planned = [condition.without_copying() for condition in planned]
         by_name = {condition.name: condition for condition in planned}
@@ -103,9 +110,30 @@ def load_study(
         )
 
 
-def _whole_recipe(spec: StudySpec, folder: Path, attribution: Attribution | None) -> Recipe:
+def _loader(folder: Path, output: Path) -> Callable[[RecipeSource], Recipe]:
+    """A study that was begun under an earlier `default` keeps it, and so its finished jobs."""
+    solvers = {json.dumps(recipe["solver"]) for recipe in JobStore(output).oldest_recipes()}
+    warn = once(_log)
+
+    def load(source: RecipeSource) -> Recipe:
+        recipe = load_recipe(source, folder)
+        for solver in sorted(solvers):
+            if (begun := as_begun(recipe, {"solver": json.loads(solver)})) is not recipe:
+                warn(
+                    f"{output} was begun under the recipe that is now default_1, and goes on under "
+                    "that. For today's default, use a new folder."
+                )
+                return begun
+        return recipe
+
+    return load
+
+
+def _whole_recipe(
+    spec: StudySpec, load: Callable[[RecipeSource], Recipe], attribution: Attribution | None
+) -> Recipe:
     if spec.recipe or attribution is None:
-        return load_recipe(spec.recipe or "default", folder)
+        return load(spec.recipe or "default")
     findings = attribution.findings
     return load_recipe({"terms": [t.original for t in findings.terms], "solver": findings.solver})
 
@@ -117,6 +145,7 @@ def _conditions(
     attribution: Attribution | None,
     path: Path | None,
     read: Callable[[Sequence[tuple[Path, str]]], list[StudyImage]],
+    load: Callable[[RecipeSource], Recipe],
 ) -> Iterator[Condition]:
     for number, data in enumerate(study.conditions, start=1):
         with located(f"condition {number}"):
@@ -124,7 +153,7 @@ def _conditions(
                 {} if data == FULL else {"code": True} if data == "code" else data
             )
             if spec.choice not in RANKED:
-                own = load_recipe(spec.recipe, folder) if spec.recipe else recipe
+                own = load(spec.recipe) if spec.recipe else recipe
                 names = spec.partner or []
                 files = [(folder, name) for name in names if name != NOISE.name]
                 partners = [*map(Partner.of, read(files) if files else [])]

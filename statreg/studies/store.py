@@ -3,6 +3,8 @@
 import json
 import logging
 import re
+from collections.abc import Iterator
+from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Literal
@@ -88,6 +90,13 @@ class JobStore:
             _log.warning("%s is damaged, or was changed. It will be made again.", file)
             return None
         return record
+
+    def oldest_recipes(self) -> Iterator[dict[str, Any]]:
+        """Those of the jobs that do not say what was clipped, which all predate `default_1`."""
+        for path in sorted(self._folder.glob(f"{JOBS}/*.json")):
+            with suppress(InputError), _KIND.reading(path):
+                if (record := _KIND.parse(path.read_text("utf-8"))).clipped is None:
+                    yield record.recipe
 
     def image(self, record: JobRecord) -> ImageArray:
         return load_image(self._folder / record.file, alpha=False).numpy()

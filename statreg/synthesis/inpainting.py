@@ -56,7 +56,7 @@ def inpaint(
     Args:
         image: (1, channels, height, width). Any pixels that are NaN are filled too.
         hole: (height, width), True where the image is to be filled.
-        recipe: As for `synthesize`, but with no pooling.
+        recipe: As for `synthesize`, but with no pooling. By default `default_1`.
         exemplar: Whose texture to fill it with, as for `synthesize`. By default the rest of the
             image.
         mask: Where that exemplar, or else the image, is measured.
@@ -92,7 +92,7 @@ def inpaint(
         exemplar, mask = whole, _rest(missing, mask)
     mix, loaded = (
         Mix.of(exemplar, None, device, mask, like=whole),
-        recipe_for(exemplar, recipe, "default"),
+        recipe_for(exemplar, recipe, "default_1"),
     )
     if placements_of(loaded.terms(mix.shape)):
         raise InputError(

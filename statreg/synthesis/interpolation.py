@@ -12,9 +12,9 @@ from statreg.errors import InputError, whole_number
 from statreg.recipe import RecipeSource
 from statreg.runtime import Checkpoint, Progress
 from statreg.synthesis.plan import plan
-from statreg.synthesis.request import Request, recipe_for
+from statreg.synthesis.request import Request, recipe_for, recipe_to_resume
 from statreg.synthesis.result import Synthesis
-from statreg.synthesis.series import check_series, run_series
+from statreg.synthesis.series import check_series, resumed_series, run_series
 from statreg.synthesis.tolerance import SavedAs
 
 
@@ -83,7 +83,7 @@ def interpolate(
         raise InputError("the list of exemplars is empty. Give at least one for each end.")
     both = Request.of(
         Mix.of(first + last, device=device, mask=mask),
-        recipe_for(first + last, recipe, "default"),
+        recipe_to_resume(recipe_for(first + last, recipe, "default"), resumed_series(checkpoint)),
         seed=seed,
         steps=steps,
         size=size,

@@ -273,7 +273,7 @@ class _Runner:
         return imposed(request.fixed, ((image + self._plan.smooth) * units).to(request.dtype))
 
     def _errors(self, image: Tensor) -> dict[str, float]:
-        """Of a finished image, or of what its file will hold if it is clipped or has a tolerance."""
+        """Of a finished image, or of its file's values if those are clipped or have a tolerance."""
         if saved_as := self._request.saved_as:
             units = 1 if self._request.units is None else self._request.units
             saved = saved_as(self._for_the_caller(image)).to(image) / units - self._plan.smooth

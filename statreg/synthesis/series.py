@@ -1,10 +1,11 @@
 """Several syntheses of one request, which measure its exemplars once."""
 
 import logging
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import torch
 from numpy.typing import ArrayLike
@@ -15,7 +16,7 @@ from statreg.composer.mix import MaskSource
 from statreg.errors import InputError, Interrupted, whole_number
 from statreg.recipe import RecipeSource, once
 from statreg.report.notebook import ShownList
-from statreg.runtime import Checkpoint, Progress
+from statreg.runtime import Checkpoint, Progress, resumed_run
 from statreg.synthesis.forecast import check_resources
 from statreg.synthesis.plan import full_size_steps, plan
 from statreg.synthesis.request import Request, recipe_for
@@ -138,6 +139,11 @@ def run_series(
 def checkpoint_path(of_series: Path, number: int) -> Path:
     """Runs count from 0 here, and from 1 in the name."""
     return of_series.with_suffix(f".{number + 1}{of_series.suffix}")
+
+
+def resumed_series(checkpoint: Checkpoint | None) -> Mapping[str, Any] | None:
+    """As `resumed_run`, of its first run."""
+    return resumed_run(_own_checkpoint(checkpoint, 0))
 
 
 def _own_checkpoint(checkpoint: Checkpoint | None, number: int) -> Checkpoint | None:

@@ -1,4 +1,4 @@
-"""An image whose opposite edges do not match: finding that, and keeping filters away from the jump."""
+"""Finding the jump between an image's opposite edges, and keeping filters away from it."""
 
 import numpy as np
 from torch import Tensor

@@ -13,6 +13,7 @@ import statreg
 from statreg.kernels import dispatch
 from statreg.kernels.buffers import allocate
 from statreg.kernels.dispatch import compiled
+from statreg.kernels.threads import Threaded, shared_range
 from support import noise, photograph
 
 pytestmark = pytest.mark.slow
@@ -152,3 +153,36 @@ def test_the_cache_notices_a_change_to_another_file_of_the_kernels(tmp_path, mon
         monkeypatch.setattr(dispatch, "_SOURCES", dispatch._digest(tmp_path / "same"))
         (kernel := compiled(increment))(1)
         assert bool(kernel.stats.cache_hits) == (not name)
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_threads_share_a_loop_and_pass_on_a_lack_of_memory(threads, tmp_path, monkeypatch):
+    monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
+
+    @Threaded
+    def count(team, visits, size):
+        for index in shared_range(team, len(visits)):
+            visits[index] += len(np.zeros(size if index == len(visits) - 1 else 1))
+
+    torch.set_num_threads(threads)
+    for length in (0, 1, 7):
+        count(visits := np.zeros(length), 1)
+        assert visits.tolist() == [1] * length
+    with pytest.raises(MemoryError):
+        count(np.zeros(7), 2**58)
+
+
+def test_the_command_line_sets_how_threads_wait_but_the_library_does_not():
+    script = """
+import os, sys
+{}
+import statreg
+statreg.family("pixel.histogram")
+print(os.environ.get("GOMP_SPINCOUNT"))
+"""
+    command = "from statreg import cli; cli._set_up_process()"
+    clean = "os.environ.pop('OMP_WAIT_POLICY', 0); os.environ.pop('GOMP_SPINCOUNT', 0)"
+    assert python("-c", script.format(clean)).split() == ["None"]
+    light = script.replace('statreg.family("pixel.histogram")', "")
+    assert python("-c", light.format(f"{clean}; {command}")).strip().isdigit()
+    assert python("-c", light.format(command), GOMP_SPINCOUNT="7").split() == ["7"]

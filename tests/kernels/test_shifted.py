@@ -6,9 +6,10 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
-from statreg.kernels import ShiftedProducts, shifted
+from statreg.kernels import ShiftedProducts, shifted, shifted_sampled
 from statreg.kernels.shifted_direct import DirectProducts
 from statreg.kernels.shifted_spectral import SpectralProducts
+from statreg.transforms import resampled
 from support import assert_twins, noise, relative_error
 
 SIZES = [(32, 32), (33, 47), (16, 80), (5, 3), (1, 9), (70, 130)]
@@ -30,7 +31,8 @@ def methods(products, size):
 @pytest.fixture(params=[DirectProducts, SpectralProducts])
 def method(request, monkeypatch):
     cost = 0 if request.param is SpectralProducts else np.inf
-    monkeypatch.setattr(shifted, "spectral_cost", lambda entries, size: cost)
+    for module in (shifted, shifted_sampled):
+        monkeypatch.setattr(module, "spectral_cost", lambda *_, **__: cost)
     return request.param
 
 
@@ -110,3 +112,18 @@ def test_too_few_channels_or_pixels_are_refused(shape):
 def test_negative_channels_are_refused():
     with pytest.raises(ValueError, match="negative"):
         ShiftedProducts([-1], [0], [(0, 0)])
+
+
+@pytest.mark.parametrize("size", SIZES)
+@pytest.mark.parametrize("centred", [True, False])
+def test_channels_on_coarser_grids_count_as_interpolated(method, size, centred):
+    """Some channels have only unshifted entries, and in one group the middle grid has none."""
+    entries = np.r_[dense([0, 1, 4], [1, 5, 6]), dense([2], [7]), dense([3, 8], [3, 8], [(0, 0)])]
+    products = build(entries, centred=centred)
+    grids = [tuple(-(-side // stride) for side in size) for stride in (1, 2, 4)]
+    parts = [noise(2, n, *grid, seed=n) + 0.5 for n, grid in zip((4, 2, 3), grids, strict=True)]
+
+    def interpolated(*parts):
+        return products.plain(torch.cat([resampled(part, size) for part in parts], dim=1))
+
+    assert_twins(lambda *own: products.on_grids(own), interpolated, *parts)

@@ -40,12 +40,23 @@ def test_strength_is_the_share_of_the_way(name):
 
 
 @pytest.mark.parametrize("size", [(24, 36), (30, 12)])
-def test_transport_finds_a_pattern_under_noise_even_across_the_edges(size):
+@pytest.mark.parametrize("keys", [{}, {"stride": 4, "taper": True, "mean_weight": 0.3}])
+def test_transport_finds_a_pattern_under_noise_even_across_the_edges(size, keys):
     tile = noise(1, 3, 6, 6)
     clean = tile.repeat(1, 1, size[0] // 6, size[1] // 6).roll((1, 2), (2, 3))
     noisy = clean + 0.2 * noise(1, 3, *size).flip(3)
-    moved = applied("patch.transport", noisy, tile.repeat(1, 1, 7, 7), side=5)
+    moved = applied("patch.transport", noisy, tile.repeat(1, 1, 7, 7), side=5, **keys)
     assert relative_error(moved, clean) < 1e-6
+
+
+def test_with_a_low_mean_weight_a_patchs_shape_counts_before_its_brightness():
+    stripes = 0.1 * (torch.arange(32) % 2).expand(1, 1, 32, 32)
+    exemplars, keys = [stripes, 0.5 + stripes.mT], {"side": 4, "dual_steps": 0}
+    for weight, expected in ((1, exemplars[1].mean()), (0.01, stripes.mean())):
+        moved = applied("patch.transport", 0.5 + stripes, exemplars, mean_weight=weight, **keys)
+        assert moved.mean() == pytest.approx(expected.item(), abs=1e-4)
+    with pytest.raises(statreg.InputError, match="would leave gaps"):
+        applied("patch.transport", stripes, stripes, side=3, stride=4)
 
 
 @pytest.mark.parametrize("share", [0.25, 0.7])

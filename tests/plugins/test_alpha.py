@@ -306,3 +306,20 @@ def test_grey_measures_the_mean_of_the_colours(name):
     assert relative_error(family.compute(x), expected) < 1e-6
     assert family.count((3, 24, 20)) == expected.shape[1]
     statreg.check_family(family)
+
+
+@pytest.mark.parametrize(
+    ("name", "colours", "boundary"),
+    [
+        ("alpha.i", 1, "periodic"),
+        ("alpha.s", 1, "window"),
+        ("alpha.c_reduced", 3, "periodic"),
+        ("alpha.mean", 3, "periodic"),
+    ],
+)
+def test_sampling_per_level_moves_no_correlation_far(name, colours, boundary):
+    x, keys = photograph(colours, 96, 101), {"J": 4, "L": 2, "boundary": boundary}
+    full, sampled = (statreg.family(name, sampling=s, **keys) for s in ("full", "per_level"))
+    differences = (sampled.compute(x) - full.compute(x)) / full.scale(x)
+    assert 0 < differences.square().mean().sqrt() < 0.01
+    assert relative_error(sampled.scale(x), full.scale(x)) < 0.02

@@ -14,6 +14,7 @@ pytestmark = pytest.mark.slow
 VARIANTS = [
     ("alpha.i", {"boundary": "window", "J": 3}),
     ("alpha.i", {"wavelet": "bump", "J": 2, "L": 3}),
+    ("alpha.i", {"sampling": "per_level", "J": 4, "L": 2}),
     ("alpha.c_reduced", {"wavelet": "simoncelli", "J": 2, "L": 6}),
     *(
         (f"alpha.{name}", {"boundary": "window", "J": 3})
