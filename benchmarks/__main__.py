@@ -7,6 +7,7 @@ import torch
 
 from benchmarks import (
     attributions,
+    commands,
     experiments,
     findings,
     foveated,
@@ -22,10 +23,17 @@ from statreg.kernels.simd import LANES
 TABLES = {
     table.__name__: table
     for table in (
-        *(speed.speed, speed.shared, speed.projection, speed.metamer, speed.transport),
+        *(
+            speed.speed,
+            speed.shared,
+            speed.sampling,
+            speed.projection,
+            speed.metamer,
+            speed.transport,
+        ),
         *(speed.generator, speed.attribution, pursuit.pursuit, pursuit.blocks, speed.analysis),
-        *(foveated.foveated, speed.startup, speed.scaling, kernels.kernels),
-        *(quality.quality, quality.untuned, quality.models, experiments.experiments, human.human),
+        *(foveated.foveated, commands.commands, speed.scaling, kernels.kernels),
+        *(quality.quality, quality.models, experiments.experiments, human.human),
         *(findings.composition, attributions.recall, attributions.rankings, attributions.agreement),
         *(attributions.classes, pursuit.needed, pursuit.contributions),
         *(findings.pruning, findings.claims, pictures.pictures),

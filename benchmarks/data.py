@@ -72,6 +72,18 @@ def quality_exemplars() -> list[Path]:
     return sorted(path for path in (folder / "published").glob("*.png") if len(path.suffixes) == 1)
 
 
+def quality_sets() -> dict[str, list[Path]]:
+    """Those that `default` is judged on. It was tuned on none of them."""
+    folder, human = textures(), outside("human")
+    if folder is None or human is None:
+        return {"shipped": [Sample.TISSUE.path]}
+    return {
+        "published": quality_exemplars(),
+        "uneven": sorted((folder / "uneven").glob("*.png")),
+        "human": sorted(human.glob("*.original.png")),
+    }
+
+
 def untuned_exemplars(colours: int) -> list[Path]:
     """Shipped samples and, where there are any, other textures of 256 px."""
     if colours == 1:

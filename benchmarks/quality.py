@@ -1,112 +1,116 @@
 """Scores of whole syntheses, beside published ones and their targets."""
 
-import statistics
+import math
 import time
-from functools import partial
+from collections.abc import Iterable, Sequence
+from pathlib import Path
 
+import numpy as np
+from numpy.typing import NDArray
 from torch import Tensor
 
 import statreg
-from benchmarks import baselines, data
+from benchmarks import data
 from benchmarks.rows import Rows, verdict
 from benchmarks.timing import UNIT, time_in_turn
 
-# recipe: (the most distance, the most copying, the most time in Y)
-QUALITY = {
-    "default": (0.125, 0.10, 450),
-    "alpha_c_reduced": (0.150, 0.10, None),
-    "ps": (0.208, 0.10, None),
-    "ps_projection": (0.208, 0.10, None),
-}
+# recipe: (the most `moments`, the most `copied`)
+MODELS = {"alpha_c_reduced": (0.150, 0.10), "ps": (0.208, 0.10), "ps_projection": (0.208, 0.10)}
 UNTARGETED = ("gotex_patch", "resnet")
-PEERS = {
-    "VGG-19 Gram, as published": ".vgg19.jpg",
-    "random filters, as published": ".random-filters.jpg",
-    "Portilla-Simoncelli, C++": ".ps-ipol.png",
+SCORES = "moments", "dino", "copied", "layout"
+# (exemplars, recipe): the most of each score
+DEFAULTS = {
+    ("published", "default"): (0.117, 0.148, 0.10, 0.22),
+    ("uneven", "default"): (0.125, 0.200, 0.12, 0.22),
+    ("human", "default"): (0.105, 0.150, 0.25, 0.22),
+    ("human", "default_deep"): (math.inf, 0.100, 0.25, 0.22),
 }
-_MORE_STEPS = 640
-_SCORES = (
-    partial(statreg.score, "moments"),
-    partial(statreg.score, "moments", network="resnet18.a1_in1k"),
-    partial(statreg.score, "copied"),
-)
-_HEADER = "Distance", "By ResNet-18", "Copied"
+PEERS = {
+    "published": {
+        "VGG-19, as published": ".vgg19.jpg",
+        "Random filters, as published": ".random-filters.jpg",
+        "Portilla-Simoncelli, C++": ".ps-ipol.png",
+    },
+    "human": {"VGG-19 to conv4": ".conv4.png"},
+}
+_MOST_UNEVEN_LAYOUT = 0.32
 
 
 def quality(rounds: int) -> Rows:
-    """`default` beside published syntheses"""
-    paths = data.quality_exemplars()
-    exemplars, blank = [statreg.load_image(path) for path in paths], [""] * 4
-    yield f"Synthesis of {len(paths)} exemplars", *_HEADER, "Seconds", "Y", "Target", ""
-    for title, suffix in PEERS.items():
-        if all(path.with_suffix(suffix).exists() for path in paths):
-            images = [statreg.load_image(path.with_suffix(suffix)) for path in paths]
-            yield title, *_cells(_means(exemplars, images)), *blank
-    noises = [baselines.phase_randomized(x) for x in exemplars]
-    yield "phase-randomized noise", *_cells(_means(exemplars, noises)), *blank
-    yield _against_target(exemplars, "default", rounds)
-    images, longest = _syntheses(exemplars, "default", _MORE_STEPS)
-    cells = *_cells(_means(exemplars, images)), f"{longest:.0f}"
-    yield f"`default`, {_MORE_STEPS} steps", *cells, *blank[1:]
+    """The default recipes beside published syntheses"""
+    yield "Exemplars", "Synthesis", *(f"`{name}`" for name in SCORES), "Target", ""
+    for name, paths in data.quality_sets().items():
+        exemplars = [statreg.load_image(path) for path in paths]
+        for title, suffix in PEERS.get(name, {}).items():
+            files = [path.with_name(path.name.partition(".")[0] + suffix) for path in paths]
+            yield name, title, *_cells(_scores(exemplars, map(statreg.load_image, files))), "", ""
+        for recipe in ["default_1", "default", *["default_deep"] * (name != "uneven")]:
+            scores = _scores(exemplars, (_kept_synthesis(path, name, recipe) for path in paths))
+            yield name, f"`{recipe}`", *_cells(scores), *_judged(scores, name, recipe)
+
+
+def _judged(scores: NDArray[np.float64], name: str, recipe: str) -> tuple[str, str]:
+    if not (most := DEFAULTS.get((name, recipe))):
+        return "", ""
+    target, met = (
+        ", ".join(f"{x:g}" if x < math.inf else "any" for x in most),
+        scores.mean(0) <= most,
+    )
+    if name != "uneven":
+        return f"≤ {target}", verdict(*met)
+    worst = scores[:, -1].max()
+    target += f"; each `layout` ≤ {_MOST_UNEVEN_LAYOUT} (the most is {worst:.2f})"
+    return f"≤ {target}", verdict(*met, worst <= _MOST_UNEVEN_LAYOUT)
+
+
+def _kept_synthesis(exemplar: Path, name: str, recipe: str) -> Tensor:
+    """It is kept as a file, to be looked at."""
+    if not (file := data.OUTPUT / "quality" / name / recipe / exemplar.name).exists():
+        statreg.save_image(statreg.synthesize(statreg.load_image(exemplar), recipe).image, file)
+    return statreg.load_image(file)
 
 
 def models(rounds: int) -> Rows:
-    """The papers' models on the same exemplars"""
+    """The papers' models on the published exemplars"""
     exemplars = [statreg.load_image(path) for path in data.quality_exemplars()]
-    yield "Recipe", "Distance", "Copied", "Seconds", "Y", "Target", ""
-    for recipe in [*QUALITY, *UNTARGETED][1:]:
-        title, distance, _, *rest = _against_target(exemplars, recipe, rounds)
-        yield title, distance, *rest
+    yield "Recipe", "`moments`", "`copied`", "Seconds", "Y", "Target", ""
+    for recipe in [*MODELS, *UNTARGETED]:
+        before = time_in_turn([UNIT], rounds)[UNIT].seconds
+        images, longest = _syntheses(exemplars, recipe)
+        unit = (before + time_in_turn([UNIT], rounds)[UNIT].seconds) / 2
+        means = _scores(exemplars, images, ("moments", "copied")).mean(0)
+        row = (
+            f"`{recipe}`",
+            f"{means[0]:.3f}",
+            f"{means[1]:.2f}",
+            f"{longest:.0f}",
+            f"{longest / unit:.0f}",
+        )
+        if recipe in UNTARGETED or data.textures() is None:  # Targets are for those exemplars.
+            yield *row, "", ""
+        else:
+            most = MODELS[recipe]
+            yield *row, f"≤ {most[0]:.3f}, ≤ {most[1]:.2f}", verdict(*(means <= most))
 
 
-def _against_target(exemplars: list[Tensor], recipe: str, rounds: int) -> tuple[str, ...]:
-    before = time_in_turn([UNIT], rounds)[UNIT].seconds
-    images, longest = _syntheses(exemplars, recipe)
-    unit = (before + time_in_turn([UNIT], rounds)[UNIT].seconds) / 2
-    distance, _, copied = means = _means(exemplars, images)
-    row = f"`{recipe}`", *_cells(means), f"{longest:.0f}", f"{longest / unit:.0f}"
-    if recipe in UNTARGETED or data.textures() is None:  # Targets are for those exemplars.
-        return *row, "", ""
-    most_distance, most_copied, most_time = QUALITY[recipe]
-    return (
-        *row,
-        f"≤ {most_distance:.3f}, ≤ {most_copied:.2f}" + f", ≤ {most_time} Y" * bool(most_time),
-        verdict(
-            distance <= most_distance,
-            copied <= most_copied,
-            not most_time or longest <= most_time * unit,
-        ),
-    )
-
-
-def untuned(rounds: int) -> Rows:
-    """`default` on textures of 256 px that it was not tuned on"""
-    yield "Exemplar", *_HEADER, "Distance of phase-randomized noise"
-    for colours, kind in ((3, "colour"), (1, "grey")):
-        for path in data.untuned_exemplars(colours):
-            exemplars = [statreg.load_image(path)]
-            images = [statreg.synthesize(exemplars[0]).image]
-            noise = _SCORES[0](exemplars[0], baselines.phase_randomized(exemplars[0]))
-            cells = *_cells(_means(exemplars, images)), f"{noise:.3f}"
-            yield f"{path.stem}, {kind}", *cells
-
-
-def _syntheses(
-    exemplars: list[Tensor], recipe: str, steps: int | None = None
-) -> tuple[list[Tensor], float]:
+def _syntheses(exemplars: list[Tensor], recipe: str) -> tuple[list[Tensor], float]:
     """And the longest time, once the kernels are loaded."""
     statreg.synthesize(exemplars[0], recipe, steps=2)
     images, longest = [], 0.0
     for exemplar in exemplars:
         started = time.perf_counter()
-        images.append(statreg.synthesize(exemplar, recipe, steps=steps).image)
+        images.append(statreg.synthesize(exemplar, recipe).image)
         longest = max(longest, time.perf_counter() - started)
     return images, longest
 
 
-def _means(exemplars: list[Tensor], images: list[Tensor]) -> list[float]:
-    return [statistics.mean(map(score, exemplars, images)) for score in _SCORES]
+def _scores(
+    exemplars: list[Tensor], images: Iterable[Tensor], names: Sequence[str] = SCORES
+) -> NDArray[np.float64]:
+    """(images, scores)"""
+    pairs = zip(exemplars, images, strict=True)
+    return np.array([[statreg.score(name, *pair) for name in names] for pair in pairs])
 
 
-def _cells(means: list[float]) -> list[str]:
-    return [f"{mean:.{digits}f}" for mean, digits in zip(means, (3, 3, 2), strict=True)]
+def _cells(scores: NDArray[np.float64]) -> list[str]:
+    return [f"{mean:.{digits}f}" for mean, digits in zip(scores.mean(0), (3, 3, 2, 2), strict=True)]

@@ -1,13 +1,12 @@
 """Times and memory of evaluations and of whole commands, beside their targets."""
 
 import json
-import os
 import statistics
-import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import statreg
@@ -65,6 +64,21 @@ def speed(rounds: int) -> Rows:
                 ours.seconds <= most * unit.seconds, not memory or ours.peak_bytes < memory * 1e9
             ),
         )
+
+
+def sampling(rounds: int) -> Rows:
+    """ALPHA with `sampling: per_level`"""
+    yield "Work", "`full`: ms", "GB", "`per_level`: ms", "GB", "Ratio", "Target", ""
+    for work in (Work("alpha_i", 1), Work("alpha_i", 1, 512), Work("alpha_c_reduced", 3)):
+        full, own = time_in_turn([work, replace(work, per_level=True)], rounds).values()
+        cells = [
+            cell
+            for t in (full, own)
+            for cell in (f"{t.seconds * 1e3:.0f}", f"{t.peak_bytes / 1e9:.2f}")
+        ]
+        ratio = own.seconds / full.seconds
+        target = ("≤ 0.5", verdict(ratio <= 0.5)) if work == Work("alpha_i", 1) else ("", "")
+        yield f"{_title(work)}, {work.side} px", *cells, f"{ratio:.2f}", *target
 
 
 def shared(rounds: int) -> Rows:
@@ -211,29 +225,6 @@ def analysis(rounds: int) -> Rows:
             f"{run.peak_bytes / 1e9:.2f}",
             *(target if sizes == 1 else ("", "")),
         )
-
-
-def startup(rounds: int) -> Rows:
-    """Start-up"""
-    environment = dict(os.environ)
-
-    def timed(*arguments: str) -> tuple[str, str]:
-        started = time.perf_counter()
-        command = [sys.executable, "-X", "importtime", *arguments]
-        log = subprocess.run(
-            command, capture_output=True, text=True, check=True, env=environment
-        ).stderr
-        return f"{time.perf_counter() - started:.2f}", "yes" if " torch\n" in log else "no"
-
-    yield "Command", "Seconds", "Imports torch", "Target", ""
-    seconds, imports = timed("-m", "statreg", "--help")
-    yield "`statreg --help`", seconds, imports, "no torch", verdict(imports == "no")
-    yield "`import torch`", *timed("-c", "import torch"), "", ""
-    with tempfile.TemporaryDirectory() as folder:
-        environment["NUMBA_CACHE_DIR"] = folder
-        command = ["-m", "statreg", "synthesize", str(data.speed_exemplar(3)), "--steps", "12"]
-        for title in ("12 steps of `default`, compiling its kernels", "The same again"):
-            yield title, *timed(*command, "-o", f"{folder}/out.png"), "", ""
 
 
 def scaling(rounds: int) -> Rows:

@@ -39,6 +39,8 @@ class Work:
     """If given, the work is a whole synthesis of this many steps instead."""
     scaling: float | None = None
     """Of its pooling, in place of the recipe's."""
+    per_level: bool = False
+    """ALPHA's `sampling`."""
 
 
 @dataclass(frozen=True)
@@ -106,7 +108,9 @@ def _prepare(work: Work) -> Callable[[], object]:
         def loss(image: torch.Tensor) -> torch.Tensor:
             return (model(image) - target).square().sum()
     else:
-        recipe = with_pooling(load_recipe(work.name), scaling=work.scaling)
+        terms = [{"family": "alpha.*", "params": {"sampling": "per_level"}}] * work.per_level
+        recipe = load_recipe({"extends": work.name, "terms": terms})
+        recipe = with_pooling(recipe, scaling=work.scaling)
         loss = statreg.compose(recipe, exemplar).advance
 
     def evaluate() -> None:

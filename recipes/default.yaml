@@ -1,5 +1,5 @@
 version: 1
-description: ALPHA, the pyramid Gram matrix and patch transport, from coarse to fine.
+description: Patch transport, ALPHA and the pyramid Gram matrix, from coarse to fine.
 terms:
   # Shapes are measured in grey. The other families, and the patches, carry the colours.
   - family: [alpha.i, alpha.mean]
@@ -7,19 +7,43 @@ terms:
   - family: [alpha.lowpass, alpha.highpass, gram.*]
 solver:
   name: lbfgs
-  steps: 320
+  steps: 120
   match_histogram: true
+  mask_edges: true
+  # Large patches bring whole objects, and the steps mend their blur. No stage has levels as large
+  # as its image, since those would fix the exemplar's layout.
   stages:
-    - {shrink: 4, share: 60}
-    - {shrink: 2, share: 50}
-    - {shrink: 2, patches: 8, share: 20}
-    - {shrink: 2, patches: 8, share: 20}
-    - {shrink: 2, patches: 6, share: 20}
-    - {shrink: 2, patches: 6, share: 20}
-    - {shrink: 2, patches: 6, share: 20}
-    - {patches: 11, share: 20}
-    - {patches: 9, share: 20}
-    - {patches: 7, share: 20}
-    - {patches: 7, share: 20}
-    - {patches: 5, share: 30}
-    - {patches: 3, strength: 0.3, share: 0}
+    - shrink: 4
+      share: 30
+      terms: &three_levels
+        - {family: alpha.*, params: {J: 3, sampling: per_level}}
+        - {family: gram.*, params: {levels: 3}}
+    - shrink: 4
+      share: 8
+      terms: &two_levels
+        - {family: alpha.*, params: {J: 2, sampling: per_level}}
+        - {family: gram.*, params: {levels: 2}}
+      operators:
+        - &patches
+          name: patch.transport
+          side: 7
+          rounds: 5
+          targets: 16000
+          components: 32
+          learning_rate: 0.04
+          mean_weight: 0.4
+          taper: true
+    - {shrink: 4, share: 8, terms: *two_levels, operators: *patches}
+    - {shrink: 4, share: 8, terms: *two_levels, operators: {<<: *patches, side: 6}}
+    - {shrink: 2, share: 8, terms: *three_levels, operators: {<<: *patches, side: 12, stride: 3, rounds: 6}}
+    - {shrink: 2, share: 8, terms: *three_levels, operators: {<<: *patches, side: 9, rounds: 4}}
+    - {shrink: 2, share: 8, terms: *three_levels, operators: {<<: *patches, side: 8, rounds: 4}}
+    - share: 10
+      terms: &four_levels
+        - {family: alpha.*, params: {J: 4, sampling: per_level}}
+        - {family: gram.*, params: {levels: 4}}
+      operators: {<<: *patches, side: 16, stride: 4, rounds: 3}
+    - {share: 10, terms: *four_levels, operators: {<<: *patches, side: 12, stride: 3, rounds: 3}}
+    - {share: 10, terms: *four_levels, operators: {<<: *patches, side: 8, rounds: 2}}
+    - {share: 12, terms: *four_levels, operators: {<<: *patches, side: 5, rounds: 2}}
+    - {share: 0, patches: 3, strength: 0.3}

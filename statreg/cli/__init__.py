@@ -16,7 +16,7 @@ import typer
 from statreg.cli.app import app
 from statreg.errors import InputError
 
-_SPINS = "2000"
+_SPINS = "1000"
 _OUT_OF_MEMORY = "can't allocate memory", "not enough memory", "out of memory"
 """How torch says it: of the CPU, of the CPU on Windows, and of other devices."""
 
