@@ -117,14 +117,6 @@ def gotex_by_matrix(exemplar: Tensor) -> Callable[[Tensor], Tensor]:
     return loss
 
 
-def phase_randomized(exemplar: Tensor) -> Tensor:
-    """Noise with the exemplar's spectrum: the floor that any texture model should beat."""
-    white = torch.randn(exemplar.shape[2:], generator=torch.Generator().manual_seed(0))
-    phases = torch.fft.fft2(white).sgn()
-    phases[0, 0] = 1
-    return torch.fft.ifft2(torch.fft.fft2(exemplar) * phases).real.clamp(0, 1)
-
-
 def foveated_dense(exemplar: Tensor) -> Statistics:
     """The errors of `foveated`, with no kernel: a map for each product, times dense windows."""
 

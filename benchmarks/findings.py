@@ -20,8 +20,8 @@ _PAIRS = (
 
 
 def composition(rounds: int) -> Rows:
-    """What each part of `default` adds"""
-    return _summaries(Run("default"))
+    """What each part of `default_1` adds"""
+    return _summaries(Run("default_1"))
 
 
 def pruning(rounds: int) -> Rows:

@@ -20,6 +20,7 @@ from statreg.kernels import SemiDual
 
 _LEAST_EXEMPLAR = 32  # pixels a side
 _FOR_AXES = 3000  # patches, which are enough for their principal axes
+_PERFECT_FIT = 0.05  # of the mean squared distance: no patch counts as nearer
 _TAPER = 0.3  # of a patch's side: the deviation of a Gaussian
 
 
@@ -50,6 +51,8 @@ class PatchTransport(Operator):
     """Of a patch's mean colour in the comparison. With less, its shape counts for more."""
     taper: bool = False
     """Let a patch count less towards its edges where overlaps are averaged."""
+    sharpness: Annotated[float, Field(ge=0, le=4)] = 0.0
+    """There, a patch also counts as its squared distance from its partner to the minus this."""
 
     def __post_init__(self) -> None:
         if self.stride > self.side:
@@ -67,20 +70,16 @@ class PatchTransport(Operator):
         """The image's patches wrap around its edges."""
         targets = _sample(context, self.side, self.targets)
         axes = self._axes(targets)
-        weights = self._weights().to(image)
+        window = self._window().to(image)
         reduced = (targets @ axes)[None]
         transport = SemiDual(self.targets, self.dual_steps, self.learning_rate)
         pixels = image[0].flatten(1).T
         for _ in range(self.rounds):
             places = _places(image, self.side, self.stride, context.rng)
-            partners = transport.partners((pixels[places].flatten(1) @ axes)[None], reduced)
-            pasted = targets[partners[0]].view(*places.shape, -1).mul_(weights[:, None])
-            totals = torch.zeros_like(pixels).index_add_(0, places.flatten(), pasted.flatten(0, 1))
-            covers = torch.zeros_like(pixels[:, 0])
-            pixels = (
-                totals
-                / covers.index_add_(0, places.flatten(), weights.repeat(len(places)))[:, None]
-            )
+            own = pixels[places].flatten(1) @ axes
+            partners = transport.partners(own[None], reduced)[0]
+            weights = window * self._fit(own - reduced[0, partners])
+            pixels = _averaged(targets[partners], places, weights, len(pixels))
         if (pixels == pixels[:1]).all():  # No step would lead away from that.
             raise Inapplicable("the exemplar is so sparse that every patch's partner is blank")
         return image.lerp(pixels.T.reshape(image.shape), self.strength)
@@ -98,11 +97,25 @@ class PatchTransport(Operator):
             _principal_axes(damped(patches[:: 1 + len(patches) // _FOR_AXES]), self.components).T
         ).T
 
-    def _weights(self) -> Tensor:
+    def _fit(self, differences: Tensor) -> Tensor:
+        """(patches, components) → (patches, 1) weights"""
+        squares = differences.square().sum(1, keepdim=True)
+        relative = squares / squares.mean().clamp(min=torch.finfo(squares.dtype).tiny)
+        return (relative + _PERFECT_FIT) ** -self.sharpness
+
+    def _window(self) -> Tensor:
         """(side²,)"""
         offsets = (np.arange(self.side) - (self.side - 1) / 2) / (_TAPER * self.side)
         profile = np.exp(-self.taper * offsets**2 / 2)
         return torch.from_numpy(np.outer(profile, profile).ravel())
+
+
+def _averaged(patches: Tensor, places: Tensor, weights: Tensor, pixels: int) -> Tensor:
+    """(pixels, channels): their weighted mean where they overlap. `patches` is written to."""
+    pasted = patches.view(*places.shape, -1).mul_(weights[..., None]).flatten(0, 1)
+    totals = pasted.new_zeros(pixels, pasted.shape[1]).index_add_(0, places.flatten(), pasted)
+    covers = pasted.new_zeros(pixels).index_add_(0, places.flatten(), weights.flatten())
+    return totals / covers[:, None]
 
 
 def _sample(context: OperatorContext, side: int, most: int) -> Tensor:

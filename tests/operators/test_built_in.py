@@ -40,7 +40,9 @@ def test_strength_is_the_share_of_the_way(name):
 
 
 @pytest.mark.parametrize("size", [(24, 36), (30, 12)])
-@pytest.mark.parametrize("keys", [{}, {"stride": 4, "taper": True, "mean_weight": 0.3}])
+@pytest.mark.parametrize(
+    "keys", [{}, {"stride": 4, "taper": True, "mean_weight": 0.3, "sharpness": 1}]
+)
 def test_transport_finds_a_pattern_under_noise_even_across_the_edges(size, keys):
     tile = noise(1, 3, 6, 6)
     clean = tile.repeat(1, 1, size[0] // 6, size[1] // 6).roll((1, 2), (2, 3))
@@ -80,3 +82,11 @@ def test_the_short_keys_are_short_for_the_operators():
     )
     assert first.image.equal(second.image)
     assert first.provenance["ran"] == second.provenance["ran"]
+
+
+def test_sharpness_keeps_more_of_the_exemplars_detail():
+    x, image = photograph(1, 64, 64), photograph(1, 128, 64)[..., 64:, :]
+    blurred, sharp = (
+        applied("patch.transport", image, x, sharpness=s).diff().std() for s in (0, 2)
+    )
+    assert blurred < sharp < x.diff().std()

@@ -204,3 +204,20 @@ def test_a_newer_record_is_refused():
     path.write_text(path.read_text().replace('"version": 1', '"version": 2'))
     with pytest.raises(statreg.InputError, match="record format 2 is newer"):
         load_recipe(path)
+
+
+@pytest.mark.parametrize("recipe", [None, {"extends": "default"}])
+def test_a_checkpoint_of_the_first_default_goes_on_to_its_own_image(recipe, caplog):
+    x = statreg.load_image("first_default/gravel.png")
+    checkpoint = statreg.Checkpoint("first_default/run.safetensors", resume=True)
+    image = statreg.synthesize(x, recipe, steps=16, checkpoint=checkpoint).image
+    assert (image - statreg.load_image("first_default/run.png")).abs().mean() < 2 / 255
+    assert "now default_1" in caplog.text
+
+
+def test_a_study_of_it_has_nothing_left_to_do_and_a_new_folder_gets_todays(caplog):
+    assert statreg.study("first_default/study.yaml", "first_default/study").ran == 0
+    assert "now default_1" in caplog.text
+    caplog.clear()
+    assert [statreg.study("first_default/study.yaml", "new").ran for _ in range(2)] == [1, 0]
+    assert "default_1" not in caplog.text

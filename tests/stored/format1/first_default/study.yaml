@@ -1,0 +1,3 @@
+images: gravel.png
+steps: 2
+conditions: [full]
