@@ -96,7 +96,7 @@ def saved_files(page):
 
 @pytest.mark.parametrize(
     ("page", "made"),
-    zip(TUTORIALS, ["ends/report.html", "apart-1.png", "differences/report.html"], strict=True),
+    [*zip(TUTORIALS, ["ends/report.html", "apart-1.png", "differences/report.html"], strict=True)],
     ids=[page.name for page in TUTORIALS],
 )
 def test_a_tutorial_runs_from_its_first_step_to_its_last(page, made, run, tmp_path, monkeypatch):

@@ -32,6 +32,8 @@ from statreg.synthesis.interpolation import frame_weights
 from statreg.synthesis.provenance import of_series
 from statreg.synthesis.request import recipe_for
 
+_MOST_FORECAST = 100_000  # steps
+
 
 @dataclass(frozen=True)
 class Options:
@@ -84,9 +86,10 @@ class Options:
         """As `effort_by_step`, or empty where all steps take alike."""
         recipe = recipe_for(exemplars, self.loaded_recipe, "default")
         unstaged = self.start and not recipe.settings.stages_with_start
+        steps = recipe.settings.steps if self.steps is None else self.steps
         if unstaged or any(isinstance(one, Statistics) for one in exemplars):
             return []
-        return list(effort_by_step(recipe, self.steps or recipe.settings.steps))
+        return list(effort_by_step(recipe, steps)) if 0 < steps <= _MOST_FORECAST else []
 
     def size_from(self, exemplar: Tensor | Statistics) -> tuple[int, int]:
         """Of the output."""

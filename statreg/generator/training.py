@@ -20,8 +20,9 @@ from statreg.generator.network import Generator, Origin
 from statreg.protocol import Pixels, own_precision
 from statreg.protocol.pixels import symmetric_root
 from statreg.recipe import Omission, Recipe, RecipeSource, SolverSpec
+from statreg.recipe.first_default import recipe_to_resume
 from statreg.recipe.model import placements_of
-from statreg.runtime import Checkpoint, Checkpointer, Progress, State
+from statreg.runtime import Checkpoint, Checkpointer, Progress, State, resumed_run
 from statreg.solvers import Adam
 from statreg.synthesis import check_resources
 from statreg.synthesis.provenance import as_asked, as_run
@@ -97,6 +98,7 @@ def train(
     if not (isinstance(learning_rate, int | float) and 0 < learning_rate < math.inf):
         raise InputError(f"the learning rate must be a number above 0, not {learning_rate!r}.")
     check_resources(replace(recipe, solver=Adam()), mix, (batch * size[0], size[1]), steps)
+    recipe = recipe_to_resume(recipe, resumed_run(checkpoint), _log.warning)
     asked = as_asked(
         recipe,
         mix,

@@ -19,7 +19,7 @@ from statreg.recipe.pooling import ADVICE, NONE, Placements, is_pooled, with_poo
 from statreg.recipe.reading import line_of, read_yaml
 from statreg.recipe.schema import RecipeSpec, TermSpec
 from statreg.recipe.solver_schema import OperatorSpec, SolverSpec
-from statreg.recipe.staging import check_changes
+from statreg.recipe.staging import check_changes, yielding_to
 from statreg.registry import construct, installed, named_files, with_paths_from
 from statreg.storage import RECORD, expanded
 
@@ -61,6 +61,8 @@ def load_recipe(source: RecipeSource, folder: Path = Path()) -> Recipe:
         kind: list(_terms((_within(tolerance, spec) for spec in specs), pooling, placements))
         for kind, specs in _merged(layers).items()
     }
+    staged = max((n for n, d in enumerate(documents) if "stages" in d.spec.solver), default=0)
+    settings = yielding_to([spec for layer in layers[staged + 1 :] for spec in layer], settings)
     files = [document.path for document in documents if document.path]
     files += (file for own in terms.values() for term in own for file in term.files)
     for _, operator in settings.placed_operators:

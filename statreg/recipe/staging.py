@@ -1,35 +1,64 @@
 """A recipe as one of its stages takes it: with that stage's changes to its terms."""
 
+import glob
+import inspect
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fnmatch import fnmatchcase
 from math import prod
+from typing import Any
 
-from statreg.errors import located, unknown_name
+from statreg.errors import located
 from statreg.protocol import Family, Pooled, Shape, form_of
-from statreg.recipe.model import Recipe, Term
+from statreg.recipe.model import Recipe, Term, kind_of
 from statreg.recipe.schema import TermSpec
-from statreg.recipe.solver_schema import ChangeSpec
+from statreg.recipe.solver_schema import ChangeSpec, SolverSpec
 from statreg.registry import construct, installed
 
 
 def check_changes(recipe: Recipe) -> None:
     """A family that the recipe lacks is no fault: one that extends it may have removed that."""
-    known = installed().families.names()
+    families = installed().families
     for number, stage in enumerate(recipe.settings.stages, start=1):
         with located(f"{recipe.name}, solver: stage {number}"):
-            for pattern in (pattern for change in stage.terms for pattern in change.family):
-                if not any(fnmatchcase(name, pattern) for name in known):
-                    raise unknown_name("family", pattern, known, options=["plugin"])
+            for change in stage.terms:
+                kinds = [families[name] for name in families.matching(change.family)]
+                if unknown := change.params.keys() - {
+                    k for one in kinds for k in _taken(one, change)
+                }:
+                    construct(kinds[0], dict.fromkeys(unknown))  # It raises, and names the repair.
             for term in (term for own in recipe.unselected.values() for term in own):
-                if any(change.params for change in _changes_to(term, stage.terms)):
-                    _family(term, _spec(term, stage.terms))
+                _family(term, _spec(term, stage.terms))
+
+
+def yielding_to(heirs: Sequence[TermSpec], settings: SolverSpec) -> SolverSpec:
+    """Inherited stages do not change a parameter that a later file's terms have set."""
+    families = installed().families
+    pinned = {
+        (name, key) for h in heirs for name in families.matching(h.family) for key in h.params
+    }
+
+    def without_pinned(change: ChangeSpec) -> Iterator[ChangeSpec]:
+        names = families.matching(change.family)
+        if not any((name, key) in pinned for name in names for key in change.params):
+            yield change
+            return
+        for name in names:
+            taken = _taken(families[name], change)
+            params = {key: value for key, value in taken.items() if (name, key) not in pinned}
+            yield change.model_copy(update={"family": [glob.escape(name)], "params": params})
+
+    stages = [
+        stage.model_copy(update={"terms": [own for c in stage.terms for own in without_pinned(c)]})
+        for stage in settings.stages
+    ]
+    return settings.model_copy(update={"stages": stages})
 
 
 def with_changes(recipe: Recipe, changes: Sequence[ChangeSpec], shape: Shape) -> Recipe:
     """For images of that shape. Terms that no change names stay the same objects."""
-    terms = {kind: list(_changed(own, changes, shape)) for kind, own in recipe.unselected.items()}
-    return replace(recipe, unselected=terms)
+    terms = list(_changed(recipe.unselected[kind_of(shape)], changes, shape))
+    return replace(recipe, unselected={**recipe.unselected, kind_of(shape): terms})
 
 
 def _changed(terms: Sequence[Term], changes: Sequence[ChangeSpec], shape: Shape) -> Iterator[Term]:
@@ -39,9 +68,14 @@ def _changed(terms: Sequence[Term], changes: Sequence[ChangeSpec], shape: Shape)
             yield term
         elif spec.weight:
             family = _family(term, spec)
-            if "index" in spec.select and family.count(shape) != term.family.count(shape):
-                family = term.family  # Its entries' numbers would come to mean others.
+            if spec.select and family.count(shape) != term.family.count(shape):
+                family = term.family  # The selection would come to mean other entries.
             yield replace(term, spec=spec, family=family)
+
+
+def _taken(kind: type[Family], change: ChangeSpec) -> dict[str, Any]:
+    """A glob may also match a plugin's family, which has other parameters."""
+    return {k: v for k, v in change.params.items() if k in inspect.signature(kind).parameters}
 
 
 def _changes_to(term: Term, changes: Sequence[ChangeSpec]) -> list[ChangeSpec]:
@@ -50,7 +84,9 @@ def _changes_to(term: Term, changes: Sequence[ChangeSpec]) -> list[ChangeSpec]:
 
 def _spec(term: Term, changes: Sequence[ChangeSpec]) -> TermSpec:
     own = _changes_to(term, changes)
-    params = term.spec.params | {key: value for one in own for key, value in one.params.items()}
+    params = term.spec.params | {
+        key: value for one in own for key, value in _taken(term.kind, one).items()
+    }
     weight = prod((change.weight for change in own), start=term.spec.weight)
     return term.spec.model_copy(update={"params": params, "weight": weight})
 

@@ -1,6 +1,5 @@
 """From a study's file to its images, conditions and seeds, all checked before any work starts."""
 
-import json
 import logging
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -15,7 +14,7 @@ from statreg.errors import InputError, located, unknown_name
 from statreg.images import Framing
 from statreg.images.masking import ALPHA
 from statreg.recipe import Recipe, RecipeSource, load_recipe, once, read_yaml
-from statreg.recipe.first_default import as_begun
+from statreg.recipe.first_default import under_first_default
 from statreg.registry import construct, installed, with_paths_from
 from statreg.storage import expanded
 from statreg.storage.folders import SYNTHESES
@@ -112,19 +111,17 @@ def load_study(
 
 def _loader(folder: Path, output: Path) -> Callable[[RecipeSource], Recipe]:
     """A study that was begun under an earlier `default` keeps it, and so its finished jobs."""
-    solvers = {json.dumps(recipe["solver"]) for recipe in JobStore(output).oldest_recipes()}
-    warn = once(_log)
+    solvers, warn = [recipe["solver"] for recipe in JobStore(output).oldest_recipes()], once(_log)
 
     def load(source: RecipeSource) -> Recipe:
         recipe = load_recipe(source, folder)
-        for solver in sorted(solvers):
-            if (begun := as_begun(recipe, {"solver": json.loads(solver)})) is not recipe:
-                warn(
-                    f"{output} was begun under the recipe that is now default_1, and goes on under "
-                    "that. For today's default, use a new folder."
-                )
-                return begun
-        return recipe
+        if not solvers or (begun := under_first_default(recipe, solvers)) is recipe:
+            return recipe
+        warn(
+            f"{output} was begun when default was the recipe that is now default_1, and goes on "
+            "under that. For today's default, use a new folder."
+        )
+        return begun
 
     return load
 

@@ -6,8 +6,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import max_pool2d
 
-from statreg.transforms import Grid
-from statreg.transforms.fourier import resampled
+from statreg.transforms import Grid, resampled
 from statreg.transforms.masks import shares_on
 
 _REACH = 16  # pixels, at which half of a jump is made up for

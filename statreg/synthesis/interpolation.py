@@ -1,5 +1,6 @@
 """A series of textures that leads from one exemplar to another."""
 
+import logging
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -10,12 +11,15 @@ from statreg.composer import ExemplarSource, Loss, Mix
 from statreg.composer.mix import MaskSource, follows_weights, listed
 from statreg.errors import InputError, whole_number
 from statreg.recipe import RecipeSource
+from statreg.recipe.first_default import recipe_to_resume
 from statreg.runtime import Checkpoint, Progress
 from statreg.synthesis.plan import plan
-from statreg.synthesis.request import Request, recipe_for, recipe_to_resume
+from statreg.synthesis.request import Request, recipe_for
 from statreg.synthesis.result import Synthesis
 from statreg.synthesis.series import check_series, resumed_series, run_series
 from statreg.synthesis.tolerance import SavedAs
+
+_log = logging.getLogger(__name__)
 
 
 @torch.inference_mode(False)
@@ -83,7 +87,9 @@ def interpolate(
         raise InputError("the list of exemplars is empty. Give at least one for each end.")
     both = Request.of(
         Mix.of(first + last, device=device, mask=mask),
-        recipe_to_resume(recipe_for(first + last, recipe, "default"), resumed_series(checkpoint)),
+        recipe_to_resume(
+            recipe_for(first + last, recipe, "default"), resumed_series(checkpoint), _log.warning
+        ),
         seed=seed,
         steps=steps,
         size=size,

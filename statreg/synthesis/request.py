@@ -2,9 +2,8 @@
 
 import logging
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import torch
 from torch import Tensor
@@ -17,7 +16,6 @@ from statreg.protocol import check_batch
 from statreg.protocol.images import checked_size
 from statreg.protocol.masks import flags_of
 from statreg.recipe import Recipe, RecipeSource, load_recipe
-from statreg.recipe.first_default import as_begun
 from statreg.recipe.model import placements_of
 from statreg.synthesis.fixed import Fixed
 from statreg.synthesis.tolerance import SavedAs, Saving, saving
@@ -114,14 +112,6 @@ def recipe_for(exemplar: ExemplarSource, recipe: RecipeSource | None, usual: str
     if recipe is None:
         recipe = next((m.recipe for m in listed(exemplar) if isinstance(m, Statistics)), usual)
     return load_recipe(recipe)
-
-
-def recipe_to_resume(recipe: Recipe, earlier: Mapping[str, Any] | None) -> Recipe:
-    """`earlier` is the provenance of the run that is resumed, if any is."""
-    if earlier is None or (begun := as_begun(recipe, earlier.get("recipe", {}))) is recipe:
-        return recipe
-    _log.warning("this run began under the recipe that is now default_1, and goes on under that.")
-    return begun
 
 
 def output_size(size: object) -> Grid:

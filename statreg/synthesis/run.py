@@ -21,7 +21,7 @@ from statreg.synthesis.provenance import UNMET, as_run, identity
 from statreg.synthesis.result import Synthesis, packed, unpacked
 from statreg.synthesis.stage_run import INTERRUPTED, Ending, StageRun
 from statreg.synthesis.tolerance import Tolerances
-from statreg.transforms.fourier import resampled
+from statreg.transforms import resampled
 
 _ROUNDING = 1e-6  # a term's error that float32 cannot tell from none
 _CLIPPED = 0.5  # of an image's deviation: a change to a pixel that is more than rounding
@@ -218,9 +218,10 @@ class _Runner:
     @property
     def _history(self) -> list[list[float]]:
         """A term that a stage leaves out has no part in its loss."""
-        names = [target.name for target in self._loss_of(self._plan.stages[self._index]).targets]
+        losses = self._loss_of(self._plan.stages[self._index]), self._loss
+        own, names = ([target.name for target in loss.targets] for loss in losses)
         rows = [
-            [loss, *(dict(zip(names, parts, strict=True)).get(t.name, 0.0) for t in self._terms)]
+            [loss, *(parts[own.index(name)] if name in own else 0.0 for name in names)]
             for loss, *parts in self._stage.history[bool(self._earlier) :]
         ]
         return self._earlier + rows

@@ -10,11 +10,12 @@ from torch import Tensor
 from statreg.composer import ExemplarSource, Mix
 from statreg.composer.mix import MaskSource
 from statreg.recipe import RecipeSource, Warn, once
+from statreg.recipe.first_default import recipe_to_resume
 from statreg.runtime import Checkpoint, Progress, resumed_run
 from statreg.synthesis.forecast import check_resources
 from statreg.synthesis.plan import full_size_steps, plan
 from statreg.synthesis.provenance import MIX_COPIES, UNITS
-from statreg.synthesis.request import Request, recipe_for, recipe_to_resume
+from statreg.synthesis.request import Request, recipe_for
 from statreg.synthesis.result import Synthesis
 from statreg.synthesis.run import run
 from statreg.synthesis.tolerance import SavedAs
@@ -90,7 +91,7 @@ def synthesize(
     earlier = resumed_run(checkpoint)
     request = Request.of(
         Mix.of(exemplar, weights, device, mask),
-        recipe_to_resume(recipe_for(exemplar, recipe, "default"), earlier),
+        recipe_to_resume(recipe_for(exemplar, recipe, "default"), earlier, _log.warning),
         seed=seed,
         steps=steps,
         size=size,

@@ -17,9 +17,13 @@ from support import lighter, photograph, quick_attribution, relative_error, writ
 
 pytestmark = pytest.mark.slow
 
-# These run the same code as alpha_i, alpha_c_reduced and gram, on other entries.
-ALIKE = "alpha_s", "alpha_l", "alpha_c", "gram_structured", "gram_unstructured"
-RECIPES = [n for n in installed().recipes.names() if not networks_of(n) and n not in ALIKE]
+# These run the same code as alpha_i, alpha_c_reduced, gram and default, on other entries.
+ALIKE = "alpha_s", "alpha_l", "alpha_c", "gram_structured", "gram_unstructured", "default_1"
+RECIPES = [
+    name
+    for name in installed().recipes.names()
+    if load_recipe(name).settings.steps and not networks_of(name) and name not in ALIKE
+]
 SIDE = 32
 
 

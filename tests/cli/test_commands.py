@@ -188,7 +188,7 @@ def test_a_frame_that_is_cut_off_is_left_out(run, monkeypatch):
             raise KeyboardInterrupt
 
     steps = itertools.count()
-    monkeypatch.setattr("statreg.cli.display.progress", lambda _: contextlib.nullcontext(bar))
+    monkeypatch.setattr("statreg.cli.display.progress", lambda *_: contextlib.nullcontext(bar))
     run("interpolate grey.png grey.png -r ps --steps 2 -o strip.png", code=130)
     assert statreg.load_image("strip.png").shape == (1, 1, 40, 48)
 
@@ -286,7 +286,7 @@ def test_an_interrupted_training_keeps_its_generator(run, monkeypatch):
         if step == 2:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr("statreg.cli.display.progress", lambda _: nullcontext(advance))
+    monkeypatch.setattr("statreg.cli.display.progress", lambda *_: nullcontext(advance))
     run("train grey.png -o g.safetensors --size 32", code=130)
     assert statreg.load_generator("g.safetensors").origin.steps == 2
 

@@ -87,7 +87,7 @@ def test_a_failed_save_keeps_the_checkpoint(run, monkeypatch):
     def advance(*_):
         Path("out.png").mkdir(exist_ok=True)
 
-    monkeypatch.setattr("statreg.cli.display.progress", lambda _: nullcontext(advance))
+    monkeypatch.setattr("statreg.cli.display.progress", lambda *_: nullcontext(advance))
     run("synthesize grey.png -r r.yaml -o out.png --checkpoint-every 0", code=2)
     assert names() == {"out.png", "out.png.checkpoint.safetensors"}
 
@@ -175,7 +175,7 @@ def test_either_signal_saves_the_work_so_far_and_a_checkpoint(run, monkeypatch, 
         if len(taken) == 4:
             signal.raise_signal(getattr(signal, stop))
 
-    monkeypatch.setattr("statreg.cli.display.progress", lambda _: nullcontext(advance))
+    monkeypatch.setattr("statreg.cli.display.progress", lambda *_: nullcontext(advance))
     try:
         assert "--resume" in run(f"{line} -r r.yaml -o out{suffix}", code=130).out
     finally:

@@ -114,7 +114,7 @@ def test_negative_channels_are_refused():
         ShiftedProducts([-1], [0], [(0, 0)])
 
 
-@pytest.mark.parametrize("size", SIZES)
+@pytest.mark.parametrize("size", [(32, 32), (33, 47), (16, 80), (9, 7), (1, 9)])
 @pytest.mark.parametrize("centred", [True, False])
 def test_channels_on_coarser_grids_count_as_interpolated(method, size, centred):
     """Some channels have only unshifted entries, and in one group the middle grid has none."""

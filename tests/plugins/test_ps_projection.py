@@ -345,6 +345,7 @@ class TestBothSolvers:
         assert np.isfinite(result.history).all()
         assert result.loss < result.history[0] / 3
 
+    @pytest.mark.exhaustive
     @pytest.mark.parametrize("name", ["sawtooth.pgm", "checkerboard.pgm"])
     def test_the_authors_artificial_textures_finish(self, recipe, name, data):
         x = statreg.load_image(data / "textures" / name)[..., :128, :128]

@@ -119,7 +119,7 @@ def test_a_plugin_can_add_a_distance_a_solver_and_a_recipe(install_plugin, tmp_p
             "unknown family 'gram.sub_xmulti'. Did you mean 'gram.sub_Xmulti'?",
         ),
         ("gram.lowpass", {"level": 3}, "parameter 'level'. Did you mean 'levels'?"),
-        ("alpha.i", {"zzz": 3}, "Choose from: J, L, boundary, grey, wavelet."),
+        ("alpha.i", {"zzz": 3}, "Choose from: J, L, boundary, grey, sampling, wavelet."),
         ("alpha.i", {"J": 0}, "'J' should be greater than or equal to 1, not 0."),
         ("alpha.i", {"J": 2.5}, "'J' should be a valid integer"),
         ("alpha.i", {"J": True}, "'J' should be a valid integer"),

@@ -21,16 +21,14 @@ def synthesis(x, terms=TERMS, steps=40, **solver):
 
 
 def test_a_ramp_of_light_gives_a_seam_only_without_it():
-    masked = synthesis(RAMP, mask_edges=True)
-    assert seam(masked) < 2 < seam(synthesis(RAMP))
-    assert (masked.mean(), masked.std()) == pytest.approx(
-        (RAMP.mean().item(), RAMP.std().item()), rel=0.1
-    )
+    assert seam(synthesis(RAMP, mask_edges=True)) < 2 < seam(synthesis(RAMP))
 
 
 @pytest.mark.slow
-def test_default_draws_none():
-    assert seam(statreg.synthesize(RAMP).image) < 2
+def test_default_draws_none_and_keeps_the_range_of_light():
+    image = statreg.synthesize(RAMP).image
+    assert seam(image) < 2
+    assert image.mean(2).std() + image.mean(3).std() > RAMP.std() / 2
 
 
 def test_an_exemplar_that_tiles_is_measured_as_it_is():

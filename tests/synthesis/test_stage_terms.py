@@ -6,6 +6,7 @@ import torch
 
 import statreg
 from statreg.recipe import load_recipe
+from statreg.recipe.staging import with_changes
 from statreg.synthesis.effort import effort_by_step
 from support import photograph
 
@@ -43,8 +44,9 @@ def test_a_term_that_a_stage_removes_has_no_part_in_its_history_and_resumes(tmp_
     assert resumed.term_history == whole.term_history
 
 
-def test_entries_that_were_chosen_by_number_keep_their_meaning():
-    pruned = [{**BANDS, "select": [0, 40]}]
+@pytest.mark.parametrize("select", [[0, 40], {"level": [0, 2]}])
+def test_entries_that_were_chosen_keep_their_meaning(select):
+    pruned = [{**BANDS, "select": select}]
     image = statreg.synthesize(X, staged(CHANGES[:1], terms=pruned)).image
     assert torch.equal(image, statreg.synthesize(X, {"terms": pruned}, steps=6).image)
 
@@ -75,3 +77,31 @@ def test_the_time_left_allows_for_small_stages():
     assert (effort[0], effort[10]) == pytest.approx((0, 1))
     assert 1 / 17 < effort[5] < 1 / 4
     assert effort_by_step(load_recipe("gram"), 4) == pytest.approx(np.linspace(0, 1, 5))
+
+
+def test_inherited_stages_leave_what_an_heir_sets_and_what_a_strangers_family_lacks(own_registry):
+    @statreg.register
+    class Mine(statreg.Family):
+        name = "gram.mine"
+
+        def count(self, shape):
+            return 1
+
+        def compute(self, image):
+            return image.mean((1, 2, 3))[:, None]
+
+    heir = load_recipe({"extends": "default", "terms": [{"family": "alpha.i", "params": {"J": 6}}]})
+    for recipe in (
+        heir,
+        load_recipe(heir.written([term.written() for term in heir.terms((1, 64, 64))])),
+    ):
+        terms = with_changes(recipe, recipe.settings.stages[0].terms, (1, 64, 64)).terms(
+            (1, 64, 64)
+        )
+        own = {term.name: term.family for term in terms}
+        assert (own["alpha.i"].J, own["alpha.i"].sampling, own["alpha.mean"].J) == (
+            6,
+            "per_level",
+            4,
+        )
+        assert (own["gram.sub_Xori"].levels, type(own["gram.mine"])) == (4, Mine)
