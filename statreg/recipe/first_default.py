@@ -7,6 +7,7 @@ from typing import Any
 from statreg.recipe.loading import load_recipe
 from statreg.recipe.model import Recipe
 from statreg.recipe.omissions import Warn
+from statreg.registry import installed
 
 
 def under_first_default(recipe: Recipe, stored: Sequence[Mapping[str, Any]]) -> Recipe:
@@ -14,9 +15,10 @@ def under_first_default(recipe: Recipe, stored: Sequence[Mapping[str, Any]]) -> 
 
     Its own `steps` may happen to equal `default`'s. The `stored` solvers of earlier work tell.
     """
-    now, first, deep = map(load_recipe, ("default", "default_1", "default_deep"))
-    if now.files[0] not in recipe.files or deep.files[0] in recipe.files:
+    usual_file, deep_file = (installed().recipes[n].resolve() for n in ("default", "default_deep"))
+    if usual_file not in recipe.files or deep_file in recipe.files:
         return recipe
+    now, first = load_recipe("default"), load_recipe("default_1")
     own, new = recipe.settings, now.settings
     inherited = {
         "mask_edges": True,

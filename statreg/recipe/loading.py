@@ -61,14 +61,14 @@ def load_recipe(source: RecipeSource, folder: Path = Path()) -> Recipe:
         kind: list(_terms((_within(tolerance, spec) for spec in specs), pooling, placements))
         for kind, specs in _merged(layers).items()
     }
-    staged = max((n for n, d in enumerate(documents) if "stages" in d.spec.solver), default=0)
-    settings = yielding_to([spec for layer in layers[staged + 1 :] for spec in layer], settings)
     files = [document.path for document in documents if document.path]
     files += (file for own in terms.values() for term in own for file in term.files)
     for _, operator in settings.placed_operators:
         files += named_files(installed().operators[operator.name], operator.model_extra or {})
     check_changes(recipe := Recipe(documents[-1].name, terms, solver, settings, files))
-    return recipe
+    staged = max((n for n, d in enumerate(documents) if "stages" in d.spec.solver), default=0)
+    heirs = [spec for layer in layers[staged + 1 :] for spec in layer]
+    return replace(recipe, settings=yielding_to(heirs, settings))
 
 
 def describe_recipe(path: Path) -> str:
