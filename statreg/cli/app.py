@@ -37,6 +37,7 @@ from statreg.cli.options import (
     parse_seeds,
     parse_size,
     parse_weights,
+    placed_recipe,
     recipe_option,
 )
 from statreg.errors import InputError
@@ -133,9 +134,8 @@ def analyze(
 ) -> None:
     """Write the labelled statistics of images to a file."""
     from statreg.cli import analyzing
-    from statreg.recipe import load_recipe, with_pooling
 
-    placed = with_pooling(load_recipe(recipe), **parse_pooling(fixation, scaling))
+    placed = placed_recipe(recipe, fixation, scaling)
     framing = parse_framing(grey, crop, resize, alpha)
     analyzing.analyze(images, output, placed, device, framing, periodic, mask)
 
@@ -281,11 +281,10 @@ def score(
 ) -> None:
     """Judge syntheses against their exemplar: by scores, and by each family of a recipe."""
     from statreg.cli import scoring
-    from statreg.recipe import load_recipe, with_pooling
 
     names = None if scores is None else [n for n in scores.replace(",", " ").split() if n != "none"]
     framing = parse_framing(grey, crop, resize, alpha)
-    placed = with_pooling(load_recipe(recipe), **parse_pooling(fixation, scaling))
+    placed = placed_recipe(recipe, fixation, scaling)
     scoring.score(exemplar, framing, syntheses, placed, names, param or [], as_json, mask)
 
 

@@ -12,6 +12,7 @@ from statreg.errors import InputError, whole_number
 
 if TYPE_CHECKING:
     from statreg.images import Framing
+    from statreg.recipe import Recipe as Loaded
 
 RECIPE_HELP = "A name from `statreg list`, or a YAML file."
 _MOST_SEEDS = 10_000
@@ -140,6 +141,13 @@ def parse_pooling(fixation: str | None, scaling: float | None) -> dict[str, Any]
     except ValueError:
         raise InputError(f"--fixation takes X,Y, such as 256,128, not {fixation!r}.") from None
     return {"fixation": None if fixation is None else [x, y], "scaling": scaling}
+
+
+def placed_recipe(source: str, fixation: str | None, scaling: float | None) -> "Loaded":
+    """A recipe whose pooling has the fixation and the scaling that are given."""
+    from statreg.recipe import load_recipe, with_pooling
+
+    return with_pooling(load_recipe(source), **parse_pooling(fixation, scaling))
 
 
 def parse_size(text: str, option: str = "--size") -> tuple[int, int]:

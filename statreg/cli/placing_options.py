@@ -23,7 +23,7 @@ from statreg.cli.options import (
     Seed,
     Steps,
     parse_framing,
-    parse_pooling,
+    placed_recipe,
 )
 
 
@@ -76,7 +76,6 @@ def windows(
 ) -> None:
     """Draw a recipe's pooling windows over an image."""
     from statreg.cli import placing
-    from statreg.recipe import load_recipe, with_pooling
 
-    placed = with_pooling(load_recipe(recipe), **parse_pooling(fixation, scaling))
+    placed = placed_recipe(recipe, fixation, scaling)
     placing.windows(image, output, placed, parse_framing(grey, crop, resize, alpha))

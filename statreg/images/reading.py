@@ -129,9 +129,10 @@ def picture_of(
     mask, said = None, file.alpha if alpha is None else alpha
     if said is None and alpha_is_mask and pixels.shape[2] in (2, 4):
         said = True
-    if _has_alpha(pixels, said, name) and alpha_is_mask is not False:
+    has_alpha = _has_alpha(pixels, said, name)
+    if has_alpha and alpha_is_mask is not False:
         pixels, mask = pixels[..., :-1], torch.from_numpy(pixels[..., -1].copy())
-    elif _has_alpha(pixels, said, name):
+    elif has_alpha:
         pixels, opacity = pixels[..., :-1], pixels[..., -1:]
         if not alpha and (opacity < 1).any():
             _log.warning(

@@ -8,11 +8,9 @@ from torch import Tensor
 from torch.autograd.function import once_differentiable
 
 from statreg.kernels.buffers import allocate
-from statreg.kernels.dispatch import Complexes, Floats, as_array, has_kernel
+from statreg.kernels.dispatch import TINY, Complexes, Floats, as_array, has_kernel
 from statreg.kernels.harmonics import pull_parent
 from statreg.kernels.threads import Team, Threaded, shared_range
-
-_TINY = np.finfo(np.float32).tiny
 
 
 def band_channels(level: Tensor, quarter_turns: int) -> tuple[Tensor, Tensor]:
@@ -84,7 +82,7 @@ def _form(team: Team, out: Floats, responses: Complexes, phase: complex) -> None
         for u in range(len(p)):
             a, b = p[u].real, p[u].imag
             magnitude[u] = np.sqrt(a * a + b * b)
-            inverse = sign / (magnitude[u] + _TINY)
+            inverse = sign / (magnitude[u] + TINY)
             real[u], imag[u] = (a * a - b * b) * inverse, (a + a) * b * inverse
         if q == 0:
             signal, line = responses[c, -2], out[5 * n + c]
@@ -107,7 +105,7 @@ def _form_adjoint(
         z, line, of_size, of_real = responses[c, q], out[c, q], pull[band], pull[2 * n + band]
         for u in range(len(z)):
             a, b = z[u].real, z[u].imag
-            gain = of_size[u] / np.sqrt(a * a + b * b + _TINY)
+            gain = of_size[u] / np.sqrt(a * a + b * b + TINY)
             line[u] = complex(
                 a * gain + of_real[u] * phase.real, b * gain - of_real[u] * phase.imag
             )

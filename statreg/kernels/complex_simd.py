@@ -10,12 +10,10 @@ import numba
 from llvmlite import ir
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from statreg.kernels.simd import LANES
+from statreg.kernels.simd import LANES, VECTOR
 
 WIDTH = LANES // 2
 """Complex numbers in one vector."""
-
-_VECTOR = ir.VectorType(ir.FloatType(), LANES)
 
 
 class _VectorType(numba.types.Type):  # type: ignore[misc]
@@ -24,7 +22,7 @@ class _VectorType(numba.types.Type):  # type: ignore[misc]
 
 
 _vector = _VectorType()
-register_model(_VectorType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+register_model(_VectorType)(lambda manager, kind: models.PrimitiveModel(manager, kind, VECTOR))
 
 
 @type_callable(operator.add)
@@ -71,14 +69,14 @@ def _multiply_each(context: Any, builder: Any, signature: Any, arguments: Any) -
     swapped = _shuffle(builder, values, values, [lane ^ 1 for lane in range(LANES)])
     real = _shuffle(builder, factors, factors, [lane & ~1 for lane in range(LANES)])
     imag = _shuffle(builder, factors, factors, [lane | 1 for lane in range(LANES)])
-    crossed = builder.fmul(builder.fmul(swapped, _VECTOR([-1.0, 1.0] * WIDTH)), imag)
+    crossed = builder.fmul(builder.fmul(swapped, VECTOR([-1.0, 1.0] * WIDTH)), imag)
     return builder.fadd(builder.fmul(values, real), crossed)
 
 
 @intrinsic
 def conjugate(typing: Any, values: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.fmul(arguments[0], _VECTOR([1.0, -1.0] * WIDTH))
+        return builder.fmul(arguments[0], VECTOR([1.0, -1.0] * WIDTH))
 
     return _vector(_vector), generate
 
@@ -129,7 +127,7 @@ def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> A
     if (kind.dtype, kind.layout) != (numba.complex64, "C"):
         raise TypeError(f"expected a C-ordered complex64 array, not {kind}")
     data = context.make_array(kind)(context, builder, array).data
-    return builder.bitcast(builder.gep(data, [index]), _VECTOR.as_pointer())
+    return builder.bitcast(builder.gep(data, [index]), VECTOR.as_pointer())
 
 
 def _shuffle(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
@@ -137,7 +135,7 @@ def _shuffle(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
 
 
 def _repeated(builder: Any, even: Any, odd: Any) -> Any:
-    pair = _VECTOR(None)
+    pair = VECTOR(None)
     for lane, value in enumerate((even, odd)):
         pair = builder.insert_element(pair, value, ir.IntType(32)(lane))
     return _shuffle(builder, pair, pair, [0, 1] * WIDTH)

@@ -20,6 +20,7 @@ _log = logging.getLogger(__name__)
 Floats = NDArray[np.float32]
 Complexes = NDArray[np.complex64]
 Indices = NDArray[np.int64]
+TINY = np.finfo(np.float32).tiny
 
 _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",

@@ -8,13 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from statreg.kernels.dispatch import Complexes, Floats, inner
+from statreg.kernels.dispatch import TINY, Complexes, Floats, inner
 from statreg.kernels.threads import Team, Threaded, shared_range
 
 PARTS = 4
 """Into how many jobs an image's tiles are dealt: never by thread count, so that sums repeat."""
 _TILE = 512  # pixels
-_TINY = np.finfo(np.float32).tiny
 
 
 @Threaded
@@ -79,7 +78,7 @@ def _form_channels(
         for u in range(len(p)):
             a, b = p[u].real, p[u].imag
             magnitude[u] = np.sqrt(a * a + b * b)
-            inverse = sign / (magnitude[u] + _TINY)
+            inverse = sign / (magnitude[u] + TINY)
             real[u], imag[u] = (a * a - b * b) * inverse, (a + a) * b * inverse
 
 
@@ -148,7 +147,7 @@ def _pull_back(
         )
         for u in range(len(z)):
             a, b = z[u].real, z[u].imag
-            gain = (of_magnitude[u] + of_plane[u]) / np.sqrt(a * a + b * b + _TINY)
+            gain = (of_magnitude[u] + of_plane[u]) / np.sqrt(a * a + b * b + TINY)
             line[u] = complex(
                 a * gain + of_real[u] * phase.real, b * gain - of_real[u] * phase.imag
             )
@@ -179,7 +178,7 @@ def pull_parent(
     """With p = r·e^{iθ} and w = sign·r·e^{2iθ}, the gradient along r and across it."""
     for u in range(len(p)):
         a, b = p[u].real, p[u].imag
-        inverse = np.float32(1) / np.sqrt(a * a + b * b + _TINY)
+        inverse = np.float32(1) / np.sqrt(a * a + b * b + TINY)
         cos, sin = a * inverse, b * inverse
         cos2, sin2 = sign * (cos * cos - sin * sin), sign * (cos + cos) * sin
         along = of_magnitude[u] + of_real[u] * cos2 + of_imag[u] * sin2

@@ -8,10 +8,8 @@ from torch import Tensor
 from torch.autograd.function import once_differentiable
 
 from statreg.kernels.buffers import allocate
-from statreg.kernels.dispatch import Complexes, Floats, as_array, has_kernel
+from statreg.kernels.dispatch import TINY, Complexes, Floats, as_array, has_kernel
 from statreg.kernels.threads import Team, Threaded, shared_range
-
-_TINY = np.finfo(np.float32).tiny
 
 
 def modulus(z: Tensor) -> Tensor:
@@ -80,7 +78,7 @@ def _modulus_adjoint(team: Team, out: Complexes, z: Complexes, cotangent: Floats
     for c in shared_range(team, len(z)):
         for u in range(z.shape[1]):
             real, imag = z[c, u].real, z[c, u].imag
-            gain = cotangent[c, u] / np.sqrt(real * real + imag * imag + _TINY)
+            gain = cotangent[c, u] / np.sqrt(real * real + imag * imag + TINY)
             out[c, u] = complex(real * gain, imag * gain)
 
 

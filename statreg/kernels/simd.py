@@ -39,7 +39,7 @@ COLUMNS = 6 if _REGISTERS == 32 else 3
 SPAN = 16
 """Floats that `scale_add` handles together: a cache line, of one vector or several."""
 
-_VECTOR = ir.VectorType(ir.FloatType(), LANES)
+VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _INDEX = ir.IntType(64)
 
 
@@ -117,7 +117,7 @@ def keep_least(
             for kind, argument in zip(signature.args[:5], arguments[:5], strict=True)
         )
         first = code.spread(builder.trunc(arguments[5], whole.element))
-        numbers = [builder.bitcast(builder.add(first, whole(r)), _VECTOR) for r in range(ROWS)]
+        numbers = [builder.bitcast(builder.add(first, whole(r)), VECTOR) for r in range(ROWS)]
         shifts = [code.broadcast(code.at(offsets.data, _INDEX(r))) for r in range(ROWS)]
         with cgutils.for_range(builder, builder.udiv(kept[0].nitems, _INDEX(LANES))) as loop:
             places = [code.at(array.data, loop.index, LANES) for array in kept]
@@ -205,10 +205,10 @@ class _Code:
         return self._builder.load(self.at(array.data, index))
 
     def vector(self, pointer: Any) -> Any:
-        return self._builder.load(self._builder.bitcast(pointer, _VECTOR.as_pointer()), align=4)
+        return self._builder.load(self._builder.bitcast(pointer, VECTOR.as_pointer()), align=4)
 
     def store(self, vector: Any, pointer: Any) -> None:
-        self._builder.store(vector, self._builder.bitcast(pointer, _VECTOR.as_pointer()), align=4)
+        self._builder.store(vector, self._builder.bitcast(pointer, VECTOR.as_pointer()), align=4)
 
     def broadcast(self, pointer: Any) -> Any:
         return self.spread(self._builder.load(pointer))
@@ -223,7 +223,7 @@ class _Code:
     ) -> None:
         """Sum each target's products in a register over `count` rounds, then add it in memory."""
         builder = self._builder
-        sums = [cgutils.alloca_once_value(builder, _VECTOR(None)) for _ in targets]
+        sums = [cgutils.alloca_once_value(builder, VECTOR(None)) for _ in targets]
         with cgutils.for_range(builder, count) as loop:
             for total, (a, b) in zip(sums, factors(loop.index), strict=True):
                 product = builder.fmul(a, b, flags=["contract"])

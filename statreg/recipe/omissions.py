@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from functools import cache
 from itertools import groupby
 
+from statreg.report.wording import listing
+
 Warn = Callable[[str], None]
 
 
@@ -26,7 +28,7 @@ def sentences(omissions: Iterable[Omission]) -> list[str]:
         places = grouped.setdefault(omission.reason, {}).setdefault(omission.what, [])
         places += [] if omission.place is None else [omission.place]
     return [
-        f"left out {_joined([_named(what, places) for what, places in things.items()])} because "
+        f"left out {listing(map(_named, things, things.values()), len(things))} because "
         f"{reason.rstrip('.')}."
         for reason, things in grouped.items()
     ]
@@ -43,11 +45,7 @@ def _named(what: str, places: list[int | str]) -> str:
     for _, run in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0]):
         own = [str(number) for _, number in run]
         spans += own if len(own) < 3 else [f"{own[0]} to {own[-1]}"]
-    stages = [f"stage{'s' * (len(numbers) > 1)} {_joined(spans)}"] if numbers else []
+    stages = [f"stage{'s' * (len(numbers) > 1)} {listing(spans, len(spans))}"] if numbers else []
     ends = [f"the {place}" for place in places if isinstance(place, str)]
     where = ", ".join(stages + ends)
     return f"{what} ({where})" if what and where else what or where
-
-
-def _joined(words: list[str]) -> str:
-    return " and ".join(filter(None, (", ".join(words[:-1]), words[-1])))
