@@ -56,8 +56,9 @@ def kernels(rounds: int) -> Rows:
 
 
 def _median(call: Call, rounds: int) -> float:
-    times = []
-    for _ in range(rounds + 2):
+    """Of at least a second of calls: the machine has slow spells that outlast a few."""
+    times: list[float] = []
+    while len(times) < rounds + 2 or sum(times[2:]) < 1:
         started = time.perf_counter()
         call()
         times.append(time.perf_counter() - started)
