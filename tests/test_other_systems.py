@@ -77,6 +77,7 @@ class LikeApple(TorchDispatchMode):
         return operation(*args, **(kwargs or {}))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["gram.sub_Xmulti", "ps.real", "alpha.s", "pixel.spectrum"])
 def test_no_family_needs_what_apples_gpus_lack(name, monkeypatch):
     if name == "ps.real" and torch.__version__ < "2.5":

@@ -50,6 +50,7 @@ def test_the_main_names_have_an_example():
     assert {f"statreg.{name}" for name in main.split()} <= set(EXAMPLES)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_the_example_runs(name, tmp_path, monkeypatch, own_registry, request):
     monkeypatch.chdir(tmp_path)

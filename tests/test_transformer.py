@@ -18,6 +18,7 @@ from support import photograph
 RECIPE = {"terms": [{"family": "gram.*", "params": {"levels": 2}}]}
 
 
+@pytest.mark.slow
 def test_a_pipeline_tells_three_photographs_apart():
     photographs = [statreg.load_image(Sample(name).path) for name in ("gravel", "grass", "brick")]
     crops = torch.cat(

@@ -31,6 +31,7 @@ def test_alpha_computes_little_more_than_the_entries_of_whole_blocks(tmp_path, c
     assert not caplog.text
 
 
+@pytest.mark.slow
 def test_where_blocks_save_nothing_that_is_said(ranked, caplog):
     assert statreg.prune(ranked, 300, blocks=True) == statreg.prune(ranked, 300)
     assert "save little time" in caplog.text

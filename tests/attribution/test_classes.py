@@ -52,6 +52,7 @@ def folder(tmp_path, monkeypatch, install_plugin):
         )
 
 
+@pytest.mark.slow
 def test_each_class_is_credited_to_the_family_that_sets_it_apart(run):
     Path("r.yaml").write_text(str(RECIPE))
     statreg.save_image(torch.rand(1, 1, 40, 40), "images/stray.png")
@@ -87,6 +88,7 @@ def test_one_held_out_image_of_each_class_shows_nothing(confusion):
     assert found.interval[0] < 1 / len(confusion) < found.interval[1] <= 1
 
 
+@pytest.mark.slow
 def test_a_users_table_is_neither_removed_nor_replaced():
     with without_umap():
         statreg.attribute("images", "out", RECIPE, crop=32, seeds=1, epochs=1, classes=True)

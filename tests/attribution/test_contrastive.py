@@ -42,6 +42,7 @@ def test_ties_earn_what_a_draw_by_lot_would():
     assert recall_at_1(twins) == pytest.approx(1 / 2)
 
 
+@pytest.mark.slow
 def test_training_finds_a_signal_that_louder_noise_hides(tmp_path):
     signal = noise(300, 1, 6) + 0.05 * noise(300, 4, 6, seed=1)
     inputs = torch.cat([signal, 2 * noise(300, 4, 30, seed=2)], dim=2)

@@ -156,6 +156,7 @@ def projected(tmp_path, monkeypatch):
     return "ranking"
 
 
+@pytest.mark.slow
 def test_the_ranked_recipe_is_not_replaced_even_where_it_has_moved(projected):
     Path("moved.yaml").write_text(Path("mine.yaml").read_text())
     for name in ("mine.yaml", "base.yaml", "moved.yaml"):
@@ -165,6 +166,7 @@ def test_the_ranked_recipe_is_not_replaced_even_where_it_has_moved(projected):
         statreg.prune(projected, "50%", output="pruned.yaml")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("choice", [{"code": True}, {"top": 200}, {"families": 1}], ids=str)
 def test_every_kind_of_pruned_recipe_synthesizes(projected, choice, caplog):
     statreg.prune(projected, output="pruned.yaml", **choice)
@@ -172,6 +174,7 @@ def test_every_kind_of_pruned_recipe_synthesizes(projected, choice, caplog):
     assert ("cannot match a learned code" in caplog.text) == ("code" in choice)
 
 
+@pytest.mark.slow
 def test_a_failure_of_umap_costs_only_the_map(projected, monkeypatch, caplog):
     def fail(*_):
         raise RuntimeError("cannot cache function 'rdist': no locator available")

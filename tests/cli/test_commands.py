@@ -74,6 +74,7 @@ def test_synthesize_writes_the_librarys_image_and_reports(run):
     assert "step 1/4" in output.err
 
 
+@pytest.mark.slow
 def test_depth_and_units_of_the_exemplar_are_kept(run):
     statreg.save_image(photograph(1, 40, 40), "deep.png", depth=16)
     run("synthesize deep.png -o out.png --steps 2")
@@ -87,6 +88,7 @@ def test_depth_and_units_of_the_exemplar_are_kept(run):
         assert "End the name in .tif or .npy" in run(f"synthesize {name} -o out.png", code=2).err
 
 
+@pytest.mark.slow
 def test_demo_puts_the_photograph_beside_its_synthesis(run):
     assert "side_by_side.png" in run("demo --steps 2 --no-attribution").out
     pair = statreg.load_image("demo/side_by_side.png")
@@ -291,6 +293,7 @@ def test_an_interrupted_training_keeps_its_generator(run, monkeypatch):
     assert statreg.load_generator("g.safetensors").origin.steps == 2
 
 
+@pytest.mark.slow
 def test_score_gives_each_score_and_each_familys_error(run, weights):
     line = "score colour.png colour.png grey.png -r ps --scores copied"
     line += f" --param vgg_loss.weights={weights('vgg')}"

@@ -157,6 +157,7 @@ def test_no_file_that_a_command_reads_is_replaced(run, line):
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
 
 
+@pytest.mark.slow
 @posix
 @pytest.mark.parametrize("stop", ["SIGINT", "SIGTERM"])
 @pytest.mark.parametrize(

@@ -31,6 +31,7 @@ def test_swapping_the_two_turns_only_the_signs(recipe):
     np.testing.assert_array_equal(forth.summary["p"], back.summary["p"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("significance", [0.05, 0.2])
 def test_crops_of_an_even_texture_are_flagged_at_about_the_stated_rate(significance):
     fields = torch.nn.functional.avg_pool2d(noise(4, 1, 98, 194), 3, 1).exp()
@@ -41,6 +42,7 @@ def test_crops_of_an_even_texture_are_flagged_at_about_the_stated_rate(significa
     assert np.mean(shares) == pytest.approx(significance, rel=0.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("recipe", ["gram", "ps"])
 def test_small_images_of_one_noise_are_seldom_said_to_differ(recipe):
     found = [statreg.compare(*pair[:, None], recipe) for pair in noise(10, 2, 1, 64, 64)]
@@ -83,6 +85,7 @@ def test_saved_statistics_give_differences_but_say_that_they_have_no_noise(caplo
     assert "nothing is flagged" in caplog.text
 
 
+@pytest.mark.slow
 def test_the_command_writes_what_the_function_returns(run):
     write_textures("a", 4, colours=1, side=32)
     for number in range(4):

@@ -85,6 +85,7 @@ def recipe(family="patch.pyramid", solver="lbfgs", **term):
     return {"terms": [{"family": family, **term}], "solver": solver}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("distance", "solver"),
     [("semidual_ot", "adam"), ("sliced_wasserstein", "adam"), ("sliced_wasserstein", "lbfgs")],
@@ -150,6 +151,7 @@ def test_losses_keep_their_state_apart_and_leave_the_callers_generator_alone(dis
     assert torch.equal(torch.get_rng_state(), state)
 
 
+@pytest.mark.slow
 def test_a_loop_that_never_advances_is_warned_once(caplog):
     x = photograph(1, 8, 8)
     advancing, idle = (statreg.compose("gotex_patch", x) for _ in range(2))

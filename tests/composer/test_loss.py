@@ -20,6 +20,7 @@ def descendants(kind):
     return [one for child in kind.__subclasses__() for one in (child, *descendants(child))]
 
 
+@pytest.mark.slow
 def test_each_representation_is_computed_once_per_evaluation(monkeypatch):
     x, calls = photograph(3, 40, 40), Counter()
     loss = statreg.compose(MIXED, x)
@@ -57,6 +58,7 @@ def test_terms_are_the_weighted_distances_of_the_selected_entries():
     assert loss(x) == 0
 
 
+@pytest.mark.slow
 def test_the_gradient_of_a_mixed_loss_passes_a_finite_difference_check():
     x = photograph(3, 33, 36, torch.float64)
     loss, y = statreg.compose(MIXED, x), candidate(x).requires_grad_()
@@ -66,6 +68,7 @@ def test_the_gradient_of_a_mixed_loss_passes_a_finite_difference_check():
     assert slope.item() == pytest.approx((y.grad * direction).sum().item(), rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("gain", "offset"), [(255, 0), (1e-5, -3e-6)])
 def test_the_loss_does_not_depend_on_the_images_units(gain, offset):
     x = photograph(3, 48, 48)

@@ -187,6 +187,7 @@ def test_maps_a_score_and_a_record_take_the_mask(run):
     assert run(f"score a.npy {line}").out == run(f"score b.npy {line}").out
 
 
+@pytest.mark.slow
 def test_a_study_takes_one_mask_or_a_folder_of_them():
     for name, x in (("a", X), ("b", OTHER), ("c", X.mT)):
         statreg.save_image(x, f"images/{name}.npy")

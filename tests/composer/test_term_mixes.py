@@ -34,6 +34,7 @@ def test_a_target_is_the_weighted_sum_of_the_exemplars_statistics(mix, shares):
         assert (target.scales > 0).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "solver", [{"name": "lbfgs", "steps": 60}, {"name": "ps_projection", "steps": 40}]
 )

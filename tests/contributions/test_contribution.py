@@ -8,6 +8,8 @@ from statreg.contributions.verdicts import Contribution
 from statreg.studies import Estimate
 from support import photograph, read_table
 
+pytestmark = pytest.mark.slow
+
 PLANTED = Path(__file__).parents[2] / "benchmarks" / "planted.py"
 SMALL = {"terms": [{"family": ["gram.marginal", "pixel.histogram"]}], "solver": {"steps": 30}}
 
@@ -21,7 +23,6 @@ def folder(tmp_path, monkeypatch, own_registry):
         )
 
 
-@pytest.mark.slow
 def test_copies_of_a_gram_family_are_redundant_and_gliders_are_not(run):
     line = f"contribution planted.* --to gram --images images -o out --plugin {PLANTED}"
     printed = run(f"{line} --steps 100 --score error --workers 0").out

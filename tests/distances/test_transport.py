@@ -30,6 +30,7 @@ def converged(values, target):
     return distance, value
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dtype", [torch.float32, torch.float64])
 @pytest.mark.parametrize(("count", "others"), [(40, 40), (60, 17), (13, 50)])
 def test_the_semidual_cost_converges_to_the_exact_one_from_below(count, others, dtype):

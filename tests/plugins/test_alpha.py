@@ -182,6 +182,7 @@ def test_highpass_correlates_the_moduli_of_haar_filters(boundary):
     assert_literal(entries("alpha.highpass", 3, boundary=boundary), literal)
 
 
+@pytest.mark.slow
 @boundaries
 @pytest.mark.parametrize(
     "harmonics", [{}, {"harmonics": [[2, 0], [1, 4]]}], ids=["default", "others"]
@@ -205,6 +206,7 @@ def test_phase_harmonics_follow_equation_3(boundary, harmonics):
     assert_literal(entries("wph.mean", 3, boundary=boundary, **harmonics), literal_mean)
 
 
+@pytest.mark.slow
 def test_proposition_1_rectifier_covariances_are_a_series_of_harmonic_ones():
     def series(label, order):
         # The Fourier coefficients of max(0, cos): 1/4 at ±1, and none at other odd k.

@@ -189,6 +189,7 @@ def test_labels_mark_just_the_entries_that_are_zero_for_any_image():
     assert cropped_out == own_zeros - literal_zeros
 
 
+@pytest.mark.slow
 def test_at_128_px_the_coarsest_lowpass_is_marked_too():
     literal_zeros, own_zeros, always_zero, cropped_out = zeros_and_marks(128)
     assert always_zero <= literal_zeros

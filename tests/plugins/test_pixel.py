@@ -32,6 +32,7 @@ def test_white_noise_has_its_deviation_at_every_frequency(size):
     assert (values / 3 - 1).abs().max() < 0.06
 
 
+@pytest.mark.slow
 def test_the_two_together_are_matched():
     terms = [
         {"family": "pixel.histogram"},

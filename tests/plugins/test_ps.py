@@ -94,6 +94,7 @@ def plenoptic_entry(name, label, theirs, size, width):
     return ("cross_scale_correlation_magnitude", orientation, other, level), 1, 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sample", "size", "scales", "orientations", "width"),
     [

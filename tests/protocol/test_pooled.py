@@ -81,6 +81,7 @@ def test_a_histogram_counts_each_pixel_as_often_as_its_weight():
     )
 
 
+@pytest.mark.slow
 def test_a_networks_gram_matrix_weighs_each_position_by_its_cell(weights):
     parameters = {"layers": ["pool1"], "weights": weights("vgg")}
     (points,) = statreg.family("vgg.features", **parameters).compute(X)
@@ -92,6 +93,7 @@ def test_a_networks_gram_matrix_weighs_each_position_by_its_cell(weights):
     assert relative_error(own, means(maps[3] * maps[9], cells)) < 1e-10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["gram.sub_Xmulti", "ps.phase", "ps.colour_phase", "alpha.lowpass"]
 )
@@ -107,6 +109,7 @@ def test_on_coarser_grids_too_the_kernels_equal_float64_and_ones_give_the_family
     assert (single - double).norm() < 2e-3 * double.norm()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["gram.sub_Xori", "ps.marginal", "alpha.mean", "pixel.histogram"])
 def test_no_tensor_is_tied_to_the_cpu(name):
     family, x = (

@@ -13,6 +13,8 @@ from statreg.attribution import load_attribution
 from statreg.pursuit import rounds, trials
 from support import noise, photograph, read_table, without_umap, write_textures
 
+pytestmark = pytest.mark.slow
+
 PLUGIN = """
 from pathlib import Path
 
@@ -109,7 +111,6 @@ def test_a_mixed_recipe_keeps_its_anchors_and_solver_and_serves_grey():
     ]
 
 
-@pytest.mark.slow
 def test_a_solver_that_projects_is_kept(monkeypatch):
     monkeypatch.setattr(rounds, "_ROUNDS", (2, 2))
     monkeypatch.setattr(rounds, "_STEPS", 2)
@@ -153,7 +154,6 @@ def test_an_interrupted_pursuit_goes_on_to_the_unbroken_result(caplog):
     assert selected(yaml.safe_load(Path("r.yaml").read_text())) == selected(unbroken)
 
 
-@pytest.mark.slow
 def test_workers_and_a_cluster_give_the_same_recipe(run):
     statreg.save_image(streaks(), "x.png")
     Path("lags.yaml").write_text(str(LAGS))

@@ -7,6 +7,8 @@ import pytest
 
 from support import read_table, write_textures
 
+pytestmark = pytest.mark.slow
+
 HOSTILE = ["x.<script>alert(1)</script>", "=1+1.$a_$"]
 PLUGIN = f"""
 class First(statreg.Family):

@@ -47,6 +47,7 @@ def assert_same(result, unbroken):
     assert {**vars(result), "image": None} == {**vars(unbroken), "image": None}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("exemplar", "source", "steps", "stops"),
     [
@@ -71,6 +72,7 @@ def test_a_synthesis_goes_on_without_repeating_a_step(path, exemplar, source, st
     assert_same(result, work())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", [recipe(PATCHES), recipe(GRAM)])
 def test_a_training_goes_on_before_and_after_its_norms_are_fixed(path, source):
     def work(**options):
@@ -95,6 +97,7 @@ def test_the_manuals_solver_goes_on_too(path, own_registry):
     assert_same(result, work())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("without_state", ["solver", "distance"])
 def test_a_plugin_that_gives_no_state_is_replayed(path, own_registry, caplog, without_state):
     @statreg.register

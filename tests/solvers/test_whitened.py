@@ -40,6 +40,7 @@ def test_it_matches_a_texture_more_closely_in_as_many_steps():
     )
 
 
+@pytest.mark.slow
 def test_where_whitening_does_not_help_the_plain_steps_go_on():
     x = photograph(1, 48, 48)
     whitened = statreg.synthesize(x, {"extends": "ps", "solver": {"probes": 100}}, steps=120)

@@ -92,6 +92,7 @@ def test_an_image_and_its_record_are_replaced_together(run):
     assert contents() == before
 
 
+@pytest.mark.slow
 def test_an_attribution_says_so_too():
     write_textures("textures", 8)
     options = {"crop": 32, "seeds": 1, "epochs": 1}

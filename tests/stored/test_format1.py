@@ -40,6 +40,7 @@ def test_its_code_is_the_documented_formula():
     assert code.numpy() == pytest.approx(expected, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_the_study_has_nothing_left_to_do(run):
     stored = [read_table(f"study/{name}.csv") for name in ("results", "summary")]
     said = run("study study.yaml -o study --workers 0").out
@@ -130,6 +131,7 @@ def test_a_study_with_stages_has_nothing_left_to_do_either():
     assert read_table("staged/study/results.csv") == stored
 
 
+@pytest.mark.slow
 def test_a_pursuit_goes_on_from_its_third_round(caplog):
     tasks, recipe = [], {"terms": [{"family": "gram.sub_Xori", "params": {"levels": 1}}]}
     found = statreg.pursue(
@@ -206,6 +208,7 @@ def test_a_newer_record_is_refused():
         load_recipe(path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("recipe", [None, {"extends": "default"}])
 def test_a_checkpoint_of_the_first_default_goes_on_to_its_own_image(recipe, caplog):
     x = statreg.load_image("first_default/gravel.png")
@@ -215,6 +218,7 @@ def test_a_checkpoint_of_the_first_default_goes_on_to_its_own_image(recipe, capl
     assert "now default_1" in caplog.text
 
 
+@pytest.mark.slow
 def test_a_study_of_it_has_nothing_left_to_do_and_a_new_folder_gets_todays(caplog):
     assert statreg.study("first_default/study.yaml", "first_default/study").ran == 0
     assert "now default_1" in caplog.text

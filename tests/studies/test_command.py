@@ -9,6 +9,8 @@ from PIL import Image
 import statreg
 from support import photograph, without_umap, write_textures
 
+pytestmark = pytest.mark.slow
+
 TERMS = [{"family": "pixel.*"}]
 PATCHED = {"terms": TERMS, "solver": {"stages": [{}, {"patches": 3}]}}
 KEYS = {

@@ -30,6 +30,7 @@ def test_a_dropped_family_has_its_error_too(found):
     assert [row["family"] for row in rows if not row["imposed"]] == ["pixel.spectrum"]
 
 
+@pytest.mark.slow
 def test_of_two_terms_of_one_family_the_dropped_one_is_not_imposed(found):
     terms = [{"family": "pixel.spectrum", "params": {"resolution": n}} for n in (4, 8)]
     keys = {"images": "images/00.png", "recipe": {"terms": terms}, "steps": 1}
@@ -37,6 +38,7 @@ def test_of_two_terms_of_one_family_the_dropped_one_is_not_imposed(found):
     assert errors["imposed"].tolist() == [0, 1, 1, 0]
 
 
+@pytest.mark.slow
 def test_the_error_is_shown_beside_a_named_score_and_told_in_words(found, run):
     headers = [line.split()[2:5] for line in run("study study.yaml -o out").out.splitlines()]
     assert ["copied", "minus", "full"] in headers

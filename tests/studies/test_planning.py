@@ -49,6 +49,7 @@ conditions:
     assert study.baseline.name == "full"
 
 
+@pytest.mark.slow
 def test_a_ranked_set_has_the_random_one_of_its_size_and_kind_for_a_control(plan, ranked):
     conditions = plan(
         "images: images\nconditions: [top: [100, 200], random: 200, {top: 200, plain: true}, "

@@ -27,6 +27,7 @@ def luminance(file):
     return values @ [0.2126, 0.7152, 0.0722] if values.ndim == 3 else values
 
 
+@pytest.mark.slow
 def test_the_shipped_v2_set_has_one_mean_and_contrast_in_its_files(run):
     statreg.save_image(photograph(3, 64, 64), "textures/tissue.png")
     statreg.save_image(photograph(1, 64, 64) ** 2, "textures/gravel.png")
@@ -74,6 +75,7 @@ def test_another_contrast_needs_no_new_synthesis_and_strangers_files_stay():
         statreg.study({**KEYS, "stimuli": True}, "other")
 
 
+@pytest.mark.slow
 def test_naturalness_leads_from_gaussian_noise_to_the_textures_skewness():
     statreg.save_image(photograph(1, 64, 64) ** 4, "skewed.png", depth=16)
     recipe = {"terms": [{"family": "ps.marginal"}], "solver": {"range": "none"}}

@@ -84,6 +84,7 @@ def test_more_channels_than_an_integer_has_bits():
     assert result.loss < result.history[0] / 2
 
 
+@pytest.mark.slow
 def test_maps_are_made_in_register_and_written_at_their_own_depths(run):
     statreg.save_image(MAPS[:, :3], "wall.colour.png")
     statreg.save_image(MAPS[:, 3:4], "wall.rough.png", depth=16)
@@ -103,6 +104,7 @@ def test_maps_are_made_in_register_and_written_at_their_own_depths(run):
     assert "also the input" in run(f"{line} -o wall.png", code=2).err
 
 
+@pytest.mark.slow
 def test_attribution_pruning_studies_and_features_take_them():
     Path("images").mkdir()
     for number in range(8):

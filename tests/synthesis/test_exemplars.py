@@ -37,12 +37,14 @@ def test_colour_exemplars_are_measured_in_the_components_of_their_mean_covarianc
     torch.testing.assert_close(target.values, torch.ones(1, 3).double())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("recipe", ["default", "ps_projection"])
 def test_a_weight_of_zero_leaves_the_other_exemplar_and_the_first_size(pair, recipe):
     end = statreg.synthesize(pair, recipe, weights=np.array([0, 5]), steps=3).image
     assert torch.equal(end, statreg.synthesize(pair[1], recipe, size=(48, 64), steps=3).image)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("recipe", ["gram", "ps", "ps_projection"])
 def test_a_mix_lies_between_its_exemplars(pair, recipe):
     images = [
@@ -83,6 +85,7 @@ def test_a_starting_image_replaces_the_noise_and_sets_the_size(recipe):
     assert np.corrcoef(first.image.flatten(), start.flatten())[0, 1] > 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("recipe", ["ps", "ps_projection"])
 def test_a_grey_start_gains_the_exemplars_colours(recipe):
     x = photograph(3, 64, 64)

@@ -105,6 +105,7 @@ def test_a_gap_in_one_channel_leaves_the_others():
     assert y[0, ::2, 5, 5].equal(X[0, ::2, 5, 5])
 
 
+@pytest.mark.slow
 def test_another_exemplar_gives_the_texture_even_as_saved_statistics():
     rows = torch.arange(48.0)[:, None].expand(1, 1, 48, 48)
     stripes, x = 0.5 + 0.2 * (rows * torch.pi / 2).sin(), photograph(1, 64, 64)
@@ -115,6 +116,7 @@ def test_another_exemplar_gives_the_texture_even_as_saved_statistics():
         assert y.diff(dim=0).std() > 3 * y.diff(dim=1).std()
 
 
+@pytest.mark.slow
 def test_it_resumes_to_the_same_image(tmp_path):
     def stop(step, *_):
         if step == 4:
@@ -137,6 +139,7 @@ def test_it_resumes_to_the_same_image(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_the_commands_take_files_and_their_records_make_the_image_again(run, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     statreg.save_image(X, "in.png")

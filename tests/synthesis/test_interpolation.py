@@ -41,6 +41,7 @@ def test_each_frame_is_the_synthesis_of_its_mix():
         assert frame.provenance["ran"]["stages"][1]["operators"]
 
 
+@pytest.mark.slow
 def test_each_end_is_measured_once_at_each_scale_and_a_warning_comes_once(measured, caplog):
     seen = []
     frames = statreg.interpolate(A, B, STAGED, progress=lambda *step: seen.append(step[:2]))
@@ -69,6 +70,7 @@ def test_wrong_arguments_are_explained(options, message):
         statreg.interpolate(**{"a": A, "b": B, **options})
 
 
+@pytest.mark.slow
 def test_it_resumes_within_a_frame_and_keeps_the_finished_ones(tmp_path):
     taken, checkpoint = [], statreg.Checkpoint(tmp_path / "run.safetensors", resume=True)
 

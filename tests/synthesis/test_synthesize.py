@@ -51,6 +51,7 @@ def test_alpha_and_gram_terms_all_converge_together_with_no_weights(solver):
         assert after.errors[name] < before.errors[name] / 5
 
 
+@pytest.mark.slow
 def test_a_seed_fixes_the_result_and_leaves_the_callers_generator_alone():
     x, state = photograph(3, 40, 40), torch.get_rng_state()
     first, again, other = (statreg.synthesize(x, seed=seed, steps=5).image for seed in (1, 1, 2))
@@ -59,6 +60,7 @@ def test_a_seed_fixes_the_result_and_leaves_the_callers_generator_alone():
     assert torch.equal(torch.get_rng_state(), state)
 
 
+@pytest.mark.slow
 def test_the_output_tiles_at_any_size():
     x = photograph(1, 96, 96)
     image = statreg.synthesize(x, "alpha_i", steps=40, size=(80, 112)).image[0, 0]

@@ -25,6 +25,7 @@ def test_apart_is_the_squared_miss_of_the_error():
     assert 0 < torch.autograd.grad(loss(start), start)[0].norm() < torch.inf
 
 
+@pytest.mark.slow
 def test_it_holds_one_group_away_and_matches_the_others(caplog):
     apart = {"family": "ps.magnitude", "distance": {"name": "apart", "error": 0.2}}
     image = statreg.synthesize(
