@@ -57,7 +57,7 @@ def inpaint(
     check_recorded_output(output, IMAGE_SUFFIXES, inputs := files + options.inputs)
     if picture.is_rounded:
         _log.warning("%s: all its pixels are rounded to float32, outside the hole too.", source)
-    check_fits(Picture(picture.pixels[..., ~gaps, None], picture.encoding), output)
+    check_fits(Picture(picture.pixels[..., ~gaps][..., None], picture.encoding), output)
     words: list[object] = ["inpaint", *records.flags(hole=hole, **{"from": other})]
     started, outputs = time.perf_counter(), Outputs(output, picture.encoding)
 
