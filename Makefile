@@ -20,7 +20,7 @@ exhaustive: lint
 quick: lint
 	$(PYTEST) -m 'not slow and not exhaustive'
 
-# The quick tests, with each dependency at the lowest minor version that pyproject.toml allows.
+# The tests, with each dependency at the lowest minor version that pyproject.toml allows.
 lowest:
 	$(PYTHON) -m venv --clear .venv-lowest
 	sed -n '/^dependencies/,/^\[project.scripts/p' pyproject.toml | grep -o '"[^"]*>=[^"]*"' \
@@ -28,7 +28,7 @@ lowest:
 		> .venv-lowest/constraints.txt
 	.venv-lowest/bin/pip install --constraint .venv-lowest/constraints.txt \
 		--editable '.[deep,cluster,formats,test]'
-	NUMBA_CACHE_DIR="$(CURDIR)/.venv-lowest/numba" $(subst .venv/,.venv-lowest/,$(PYTEST)) -m 'not slow and not exhaustive' \
+	NUMBA_CACHE_DIR="$(CURDIR)/.venv-lowest/numba" $(subst .venv/,.venv-lowest/,$(PYTEST)) -m 'not exhaustive' \
 		-W ignore::DeprecationWarning
 
 lint: .venv/.developed

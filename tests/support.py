@@ -98,6 +98,8 @@ class OneDevice(TorchDispatchMode):
         if operation.__name__.split(".")[0] not in ("copy_", "index", "index_put", "index_put_"):
             tensors = [a for a in tree_leaves((args, kwargs)) if isinstance(a, torch.Tensor)]
             assert len({tensor.device for tensor in tensors if tensor.ndim}) <= 1, operation
+        if operation is torch.ops.aten._conj.default and isinstance(args[0], complex):
+            return torch.tensor(args[0].conjugate())  # torch 2.4 gives a mode the bare number.
         return operation(*args, **(kwargs or {}))
 
 
