@@ -6,7 +6,7 @@ from pathlib import Path
 
 from torch.nn.functional import interpolate
 
-from statreg.images import image_of, load_image, save_image
+from statreg.images import load_image, read_picture, save_image
 from statreg.samples import Sample
 from statreg.samples.generated import textures as generate
 
@@ -30,7 +30,7 @@ def dtd() -> Path | None:
 def generated(folder: Path, count: int) -> Path:
     """That folder, filled with the demo's textures."""
     for name, pixels in generate(count, seed=0):
-        save_image(image_of(pixels, name).pixels, folder / f"{name}.png")
+        save_image(read_picture(pixels).pixels, folder / f"{name}.png")
     return folder
 
 
@@ -44,7 +44,7 @@ def scene(colours: int) -> Path:
     """A photograph of scikit-learn's, at 512 px."""
     from sklearn.datasets import load_sample_image
 
-    part = image_of(load_sample_image("china.jpg")[:, 106:533], "china").pixels
+    part = read_picture(load_sample_image("china.jpg")[:, 106:533]).pixels
     image = interpolate(part, (512, 512), mode="bicubic", antialias=True).clamp(0, 1)
     save_image(
         image if colours == 3 else image.mean(1, True), file := OUTPUT / f"scene{colours}.png"

@@ -1,7 +1,6 @@
 """Measuring images with a recipe."""
 
 import logging
-import os
 from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from os import PathLike
@@ -10,18 +9,19 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from statreg.analysis.sources import ImageSource, named_images
 from statreg.composer import Exemplar, Mix, SavedTerm, Statistics, check_comparable, check_vectors
 from statreg.composer.mix import MaskSource, each_mask
 from statreg.errors import InputError, located
-from statreg.images import Encoding, Framing
+from statreg.images import Encoding, Framing, ImageSource, named_images
 from statreg.images.framing import Crop
-from statreg.images.masking import loaded_mask
+from statreg.images.masks import loaded_mask
 from statreg.kernels.buffers import release_idle
 from statreg.protocol import Labels, Pixels, Shape
 from statreg.recipe import Recipe, RecipeSource, Term, load_recipe, once, sentences
 from statreg.recipe.model import plain
+from statreg.registry import code_of
 from statreg.report.notebook import ShownList
+from statreg.storage import public_name
 from statreg.synthesis import check_resources
 
 _log = logging.getLogger(__name__)
@@ -46,8 +46,8 @@ def analyze(
     """Measure images with a recipe's terms, one image at a time.
 
     Args:
-        images: A (batch, channels, height, width) tensor, a file, a folder, or a list of those.
-            They may differ in size, but not in their number of channels.
+        images: A tensor or an array, which with four axes is a batch; a file, a folder or a glob;
+            or a list of those. They may differ in size, but not in their number of channels.
         recipe: A name, a path or a dict.
         grey: Average the colours first.
         crop: Use the centre of this side or (height, width), or (height, width, top, left).
@@ -56,9 +56,9 @@ def analyze(
         periodic: Measure the periodic component, which has no jump at the edges.
         device: Where to work. The results are on the CPU.
         progress: Called with (what is being done, images done, images in all).
-        mask: Where every image is measured: (height, width) weights, a file of them, or "alpha"
-            for each file's own opacity. It is cropped and resized with the image. A list gives one
-            for each image. Pixels with no data are left out in any case.
+        mask: Where every image is measured: (height, width) weights, or a file of them. It is
+            cropped and resized with the image. A list gives one for each image. Pixels that are
+            transparent or have no data are left out in any case.
 
     Returns:
         The statistics of each image, in the order given. A folder's are sorted by path.
@@ -100,9 +100,10 @@ def analyze(
             rows.put(number, len(sources), _measured(exemplar, list(columns)))
         if progress:
             progress("measuring images", len(stored), len(sources))
-    solver = plain(recipe.settings.model_dump())
+    solver = recipe.written([], stored[0][0])["solver"]
+    code = code_of(kind for term in columns for kind in term.classes)
 
-    named = os.fspath(mask) if isinstance(mask, str | PathLike) else "weights"
+    named = public_name(mask) if isinstance(mask, str | PathLike) else "weights"
     framed = framing.written() | ({} if mask is None else {"mask": named})
 
     def statistics(number: int, name: str) -> Statistics:
@@ -110,7 +111,7 @@ def analyze(
         terms = {term.name: SavedTerm(*columns[term], *islice(own, 3)) for term in columns}
         origin = f"the analysis of {name}", solver, Pixels(*own), framed
         return Statistics(
-            name, shape, terms, encoding.depth, bool(periodic), *origin, encoding.details
+            name, shape, terms, encoding.depth, bool(periodic), *origin, encoding.details, code
         )
 
     return ShownList(statistics(number, source.name) for number, source in enumerate(sources))
@@ -128,19 +129,22 @@ class _Rows:
     def put(self, number: int, count: int, parts: list[Tensor]) -> None:
         if not self._blocks:
             self._blocks = [part.new_empty(count, *part.shape, device="cpu") for part in parts]
-        for block, part in zip(self._blocks, parts, strict=True):
-            block[number] = part
+        for place, part in enumerate(parts):
+            precision = torch.promote_types(self._blocks[place].dtype, part.dtype)
+            self._blocks[place] = self._blocks[place].to(precision)
+            self._blocks[place][number] = part
 
     def get(self, number: int) -> Iterator[Tensor]:
         return (block[number] for block in self._blocks)
 
 
 def _measured(exemplar: Exemplar, terms: list[Term]) -> list[Tensor]:
-    """Each term's values, scales and constants; then the pixels' mean, covariance and quantiles."""
+    """Each term's values, scales and constants; then the fields of its `Pixels`."""
     constants = [exemplar.constants(term) for term in terms]
     pairs = zip(exemplar.targets(terms, constants), constants, strict=True)
     parts = [part for one, own in pairs for part in (one.values[0], one.scales[0], own)]
-    return [*parts, *vars(exemplar.pixels.resampled(_QUANTILES)).values()]
+    pixels = vars(exemplar.pixels.resampled(_QUANTILES)).values()
+    return [*parts, *(part for part in pixels if part is not None)]
 
 
 def _columns(recipe: Recipe, shape: Shape) -> dict[Term, tuple[dict[str, Any], Labels]]:

@@ -2,7 +2,6 @@
 
 import csv
 import io
-import json
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from os import PathLike
@@ -13,19 +12,21 @@ import numpy as np
 from numpy.typing import NDArray
 from torch import Tensor
 
-from statreg.analysis.format import STATISTICS, STATISTICS_SUFFIXES
 from statreg.composer import Statistics
+from statreg.composer.statistics_file import STATISTICS, STATISTICS_SUFFIXES
 from statreg.errors import InputError
 from statreg.recipe.model import plain
-from statreg.registry import versions
-from statreg.storage import atomically, check_suffix, save_record
-from statreg.storage.writing import together
+from statreg.registry import revised, versions
+from statreg.storage import atomically, check_suffix, save_record, together
+from statreg.storage.tables import cell_of
+
+TABLE_VERSION = 1
 
 
 def save_statistics(
     statistics: Statistics | Iterable[Statistics], path: str | PathLike[str]
 ) -> None:
-    """Write the statistics of images to one file, in float32, whole or not at all.
+    """Write the statistics of images to one file, whole or not at all, in place of any there.
 
     Args:
         statistics: From `analyze` or `load_statistics`, all measured in the same way.
@@ -39,16 +40,18 @@ def save_statistics(
     rows, path = _checked(statistics), Path(path)
     suffix, header = check_suffix(path, STATISTICS_SUFFIXES), _header(rows)
     if suffix == ".csv":
-        told = {key: header[key] for key in ("images", "periodic", "framing", "versions")}
+        told = {key: header[key] for key in ("images", "periodic", "framing", "code", "versions")}
         with together():
             with atomically(path) as stream:
                 _write_csv(rows, stream)
-            save_record(path, {**told, "recipe": plain(rows[0].recipe)})
+            save_record([path], {**told, "recipe": plain(rows[0].recipe)})
         return
     arrays: dict[str, Any] = dict(_arrays(rows))
     if suffix == ".npz":
         with atomically(path) as stream:
-            _write_npz({**arrays, "statreg": np.array(json.dumps(header, default=str))}, stream)
+            _write_npz(
+                {**arrays, "statreg": np.array(STATISTICS.sealed(header, arrays, path))}, stream
+            )
         return
     header["categories"] = {}
     for key in [key for key, array in arrays.items() if array.dtype.kind == "U"]:
@@ -79,6 +82,7 @@ def _method(row: Statistics) -> dict[str, object]:
         "terms": [(name, plain(t.spec), t.index.tobytes()) for name, t in row.terms.items()],
         "solver": plain(row._solver),
         "framing": plain(row._framing),
+        "code": revised(row._code),
         "use of the periodic component": row.periodic,
     }
 
@@ -86,7 +90,7 @@ def _method(row: Statistics) -> dict[str, object]:
 def _header(rows: Sequence[Statistics]) -> dict[str, Any]:
     encodings = [dict(row._encoding) for row in rows]
     return {
-        **STATISTICS.stamp,
+        "code": rows[0]._code,
         "versions": versions(),
         "images": [row.image for row in rows],
         "shapes": [row.shape for row in rows],
@@ -101,12 +105,16 @@ def _header(rows: Sequence[Statistics]) -> dict[str, Any]:
 
 def _arrays(rows: Sequence[Statistics]) -> Iterator[tuple[str, NDArray[Any]]]:
     if all(row._pixels for row in rows):
-        for name in ("mean", "covariance", "quantiles"):
-            yield f"pixels/{name}", np.stack([getattr(row._pixels, name).numpy() for row in rows])
+        for name in vars(rows[0]._pixels):
+            if all(getattr(row._pixels, name) is not None for row in rows):
+                yield (
+                    f"pixels/{name}",
+                    np.stack([getattr(row._pixels, name).numpy() for row in rows]),
+                )
     for name, first in rows[0].terms.items():
         terms = [row.terms[name] for row in rows]
-        yield f"values/{name}", np.stack([_single(term.values) for term in terms])
-        yield f"scales/{name}", np.stack([_single(term.scales) for term in terms])
+        yield f"values/{name}", np.stack([term.values.numpy() for term in terms])
+        yield f"scales/{name}", np.stack([term.scales.numpy() for term in terms])
         if first.constants.numel():
             yield f"constants/{name}", np.stack([term.constants.numpy() for term in terms])
         for attribute, column in first.labels.columns.items():
@@ -126,20 +134,22 @@ def _write_csv(rows: Sequence[Statistics], stream: BinaryIO) -> None:
     attributes = list(dict.fromkeys(name for columns in labels.values() for name in columns))
     text = io.TextIOWrapper(stream, encoding="utf-8", errors="backslashreplace", newline="")
     writer = csv.writer(text)
-    writer.writerow(["image", "term", "value", "scale", *attributes, "format_version"])
+    writer.writerow(
+        ["image", "term", "value", "scale", *map(cell_of, attributes), "format_version"]
+    )
     for row in rows:
-        # A spreadsheet would run such a name as a formula.
-        image = f"./{row.image}" if row.image.startswith(("=", "+", "-", "@")) else row.image
+        image = row.image if cell_of(row.image) == row.image else f"./{row.image}"  # the same file
         for name, term in row.terms.items():
             blank = np.full(len(term.values), "")
-            columns = [_single(column).astype(str) for column in (term.values, term.scales)]
-            columns += [labels[name].get(attribute, blank) for attribute in attributes]
+            columns = [column.numpy().astype(str) for column in (term.values, term.scales)]
+            columns += [_guarded(labels[name].get(attribute, blank)) for attribute in attributes]
             for cells in zip(*(column.tolist() for column in columns), strict=True):
-                writer.writerow([image, name, *cells, STATISTICS.version])
+                writer.writerow([image, cell_of(name), *cells, TABLE_VERSION])
     text.detach()
 
 
-def _single(values: Tensor) -> NDArray[np.float32]:
-    if not (single := values.float()).isfinite().all():
-        raise InputError("these statistics are too large for float32. Change the images' units.")
-    return single.numpy()
+def _guarded(column: NDArray[Any]) -> NDArray[Any]:
+    if column.dtype.kind != "U":
+        return column
+    texts, places = np.unique(column, return_inverse=True)
+    return np.array([cell_of(text) for text in texts.tolist()])[places]

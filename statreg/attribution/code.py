@@ -15,7 +15,7 @@ from statreg.attribution.pruning import CODE_FAMILY
 from statreg.attribution.results import Attribution
 from statreg.attribution.storage import attribution_file, load_attribution
 from statreg.composer import bound, measure_vector, usable_scales
-from statreg.errors import InputError
+from statreg.errors import InputError, located
 from statreg.protocol import (
     Family,
     Labels,
@@ -122,8 +122,8 @@ class LearnedCode(Family):
 
     @cached_property
     def _terms(self) -> list[Term]:
-        if changed := self._attribution.findings.changed_code():
-            raise InputError(f"{self.layer}: {changed}")
+        with located(str(self.layer)):
+            self._attribution.findings.check_code()
         return self._attribution.findings.vector_terms()
 
 

@@ -1,6 +1,5 @@
 """`attribute` and `prune`: from a folder of images to a ranking on disk, and on to a recipe."""
 
-import logging
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
@@ -8,25 +7,22 @@ from typing import Any, get_args
 
 from statreg.attribution.pipeline import rank_statistics
 from statreg.attribution.pruning import Order, Pruning
-from statreg.attribution.results import FAMILY, Findings, Settings
+from statreg.attribution.results import FAMILY, PURSUIT, Findings, Settings
 from statreg.attribution.storage import (
-    CLASS_TABLES,
     FILE_NAMES,
     attribution_file,
+    attribution_folder,
+    claim_layer,
     load_attribution,
     save_attribution,
     save_layer,
 )
-from statreg.errors import InputError, unknown_name
-from statreg.recipe import RECIPE_SUFFIXES, Recipe, RecipeSource, load_recipe, save_recipe
-from statreg.recipe.writing import is_generated
+from statreg.errors import InputError, located, unknown_name
+from statreg.recipe import Recipe, RecipeSource, load_recipe, save_recipe
+from statreg.recipe.writing import claim_recipe, is_generated
 from statreg.report import REPORT
-from statreg.storage import check_folder, check_output, files_under
-from statreg.storage.tables import check_table
-from statreg.storage.writing import together
+from statreg.storage import Writer, check_folder, files_under, together
 from statreg.workers import Tally, Workers
-
-_log = logging.getLogger(__name__)
 
 
 def attribute(
@@ -38,6 +34,7 @@ def attribute(
     scheduler: str | None = None,
     cache: str | PathLike[str] | None = None,
     progress: Tally | None = None,
+    overwrite: bool = False,
     **settings: Any,
 ) -> dict[str, float]:
     """Rank a recipe's statistics by how well they tell textures apart, and by what synthesis needs.
@@ -51,6 +48,7 @@ def attribute(
         scheduler: The address of a Dask scheduler, to work there instead.
         cache: A folder for the crops' statistics; by default `cache` in `output`.
         progress: Called with (what is being done, parts done, parts in all).
+        overwrite: Also replace files that are not as statreg left them.
         settings: `crop` (a side, 128), `crops` (of each image, 4), `held_out` (a share, 0.25),
             `dimensions` (100), `epochs` (10), `seeds` (3), `seed` (0), `grey`, `by` (a list of
             the labels' attributes to rank by as well), `classes` (subfolders are classes, which the
@@ -72,24 +70,26 @@ def attribute(
     chosen, places = Settings.parse(settings), Workers.of(workers, scheduler)
     loaded, folder, output = load_recipe(recipe), Path(folder), Path(output)
     cache, tally = Path(cache or output / "cache"), progress or (lambda *_: None)
-    own = _claim(output, cache, folder, loaded)
-    for name in CLASS_TABLES * chosen.classes:
-        check_table(output / name)
-    found = rank_statistics(folder, loaded, cache, chosen, places, tally, without=own)
-    with together():
-        save_attribution(found, output)
-    tally("drawing the report", 0, 1)
-    from statreg.attribution.report import attribution_part
-    from statreg.report.page import Page
+    _check_apart(output, cache, folder, loaded)
+    with (results := attribution_folder(output, Writer(loaded.files, overwrite))).claimed():
+        check_folder(cache)
+        own = [output / name for name in (*FILE_NAMES, REPORT)]
+        found = rank_statistics(folder, loaded, cache, chosen, places, tally, without=own)
+        with results.writing():
+            save_attribution(found, output)
+        tally("drawing the report", 0, 1)
+        from statreg.attribution.report import attribution_part
+        from statreg.report.page import Page
 
-    page = Page(output)
-    page.save(f"Attribution: {found.findings.recipe}", attribution=attribution_part(found, page))
+        with results.writing():
+            part = attribution_part(found, page := Page(output))
+            page.save(f"Attribution: {found.findings.recipe}", attribution=part)
+        results.remove_stale()
     groups = found.findings.ranked_groups(FAMILY, "shapley")
     return {group.name: group.total("shapley") for group in groups}
 
 
-def _claim(output: Path, cache: Path, images: Path, recipe: Recipe) -> list[Path]:
-    """Make the two folders, unless that would cost an input. Gives the files that will be there."""
+def _check_apart(output: Path, cache: Path, images: Path, recipe: Recipe) -> None:
     files_under(images)
     for place in (output, cache):
         if place.resolve() == images.resolve():
@@ -97,9 +97,6 @@ def _claim(output: Path, cache: Path, images: Path, recipe: Recipe) -> list[Path
     read = {file.resolve() for file in recipe.files}
     if read & {output.resolve(), (output / FILE_NAMES[0]).resolve()}:
         raise InputError(f"{output}: the recipe reads this attribution. Choose another place.")
-    check_folder(output, own := [*FILE_NAMES, REPORT])
-    check_folder(cache)
-    return [output / name for name in (*own, *CLASS_TABLES)]
 
 
 def prune(
@@ -114,6 +111,7 @@ def prune(
     blocks: bool = False,
     seed: int = 0,
     output: str | PathLike[str] | None = None,
+    overwrite: bool = False,
 ) -> dict[str, Any]:
     """Make a recipe of the statistics that an attribution ranks highest.
 
@@ -125,19 +123,20 @@ def prune(
         families: So many whole families, and the marginals and energies of the others.
         code: Match the code that the attribution learned.
         order: Take the "top", the "bottom", or a "random" set, which is the fair control.
-        ranking: "pursuit", which is the best for synthesis if the attribution has one, "greedy"
-            (the default for entries), "shapley" (for families), "weight" or "plain_weight".
+        ranking: "pursuit", "greedy", "shapley", "weight" or "plain_weight". Entries go by the
+            pursuit if there is one that reaches so far, or else by "greedy"; families by "shapley".
         plain: Choose as the paper does: by `plain_weight`, with no place kept for energies.
         blocks: Take the `top` entries in whole blocks, so that their families can skip work.
         seed: Of a random order.
         output: A .yaml file to write it to as well. A code's layer is copied beside it.
+        overwrite: Also replace files that are not as statreg left them.
 
     Returns:
         The recipe, for `synthesize`, `compose` or a study.
 
     Raises:
-        InputError: The attribution cannot be read, the choice is wrong or more than there is, or
-            `output` cannot be written.
+        InputError: The attribution cannot be read, a family's code has changed since, the choice is
+            wrong or more than there is, or `output` cannot be written.
 
     Examples:
         >>> recipe = statreg.prune("demo/attribution", "50%")
@@ -156,13 +155,15 @@ def prune(
         raise InputError("the code keeps no ranked entries. Leave the order and the ranking out.")
     if blocks and top is None:
         raise InputError("blocks are of entries. Say how many to keep, with top.", options=["top"])
-    if output is not None:
-        check_output(Path(output), RECIPE_SUFFIXES, [Path(source)])
     attribution, layer = load_attribution(Path(source)), attribution_file(Path(source))
     if output is not None and _is_ranked_recipe(Path(output), attribution.findings):
         raise InputError(f"{output}: this is the recipe that was ranked. Choose another name.")
-    if changed := attribution.findings.changed_code():
-        _log.warning("%s: %s", source, changed)
+    if output is not None:
+        claim_recipe(writer := Writer([layer], overwrite), Path(output))
+        if code:
+            claim_layer(writer, layer_beside(Path(output)))
+    with located(str(source)):
+        attribution.findings.check_code()
     pruning = Pruning(attribution, order, ranking, plain, seed, bool(blocks))
     if top is not None:
         recipe, what = pruning.entries(top), f"The {order} {pruning.count(top):,} entries"
@@ -174,13 +175,14 @@ def prune(
         recipe, what = pruning.code(str(layer.resolve())), "The learned code"
     if output is None:
         return recipe
+    if top is not None and pruning.ranking_for(top) == PURSUIT:
+        ranking = PURSUIT
     way = f", by {ranking}" * bool(ranking) + ", in whole blocks" * bool(blocks)
     way += ", chosen plainly" * plain + f", with seed {seed}" * (order == "random")
     written = recipe
     with together():
         if code:  # The file takes its layer along, so that the two can outlive the folder.
-            check_output(copy := layer_beside(Path(output)), [copy.suffix], [layer])
-            save_layer(attribution, copy)
+            save_layer(attribution, copy := layer_beside(Path(output)))
             written = pruning.code(copy.name)
         save_recipe(written, Path(output), f"{what} of {attribution.findings.recipe}{way}.")
     return recipe

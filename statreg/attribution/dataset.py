@@ -9,9 +9,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from statreg.attribution.results import Bytes, Floats, Settings
+from statreg.attribution.results import Bytes, Floats, Mask, Settings
 from statreg.errors import InputError
-from statreg.images import read_picture
+from statreg.images import opened
+from statreg.images.masks import gaps_of
 from statreg.report.miniatures import miniature
 from statreg.storage import file_digest, files_under, printable
 
@@ -61,22 +62,27 @@ class Dataset:
         side = self.settings.crop
         for digest in digests:
             try:
-                image = read_picture(self.paths[digest]).pixels
+                image = opened(self.paths[digest]).pixels
             except InputError as error:
                 self.skip(digest, str(error))
                 continue
             height, width = image.shape[2:]
             if min(height, width) < side:
                 self.skip(digest, f"at {width}x{height} it is smaller than the crop of {side} px.")
+            elif image.isnan().any() and not _whole_crops(image, side).any():
+                self.skip(digest, f"every crop of {side} px has transparent pixels or no-data.")
             else:
                 yield digest, image
 
     def crops(self, digest: str, image: Tensor, channels: int) -> Floats:
-        """(crops, channels, side, side), at random places, so that they may overlap."""
+        """(crops, channels, side, side), at random places with data, so that they may overlap."""
         side, count = self.settings.crop, self.settings.crops
         pixels = (image.mean(1) if channels == 1 else image[0].expand(channels, -1, -1)).numpy()
         draws = np.random.default_rng([self.settings.seed, int(digest, 16)])
-        corners = draws.integers(0, np.array(pixels.shape[1:]) - side + 1, (count, 2))
+        if image.isnan().any():
+            corners = draws.choice(np.argwhere(_whole_crops(image, side)), count)
+        else:
+            corners = draws.integers(0, np.array(pixels.shape[1:]) - side + 1, (count, 2))
         return np.stack([pixels[:, top : top + side, left : left + side] for top, left in corners])
 
     def split(self) -> tuple[list[str], list[str]]:
@@ -133,3 +139,10 @@ class Dataset:
     def _note(self, path: Path, cause: str) -> None:
         name = printable(path.relative_to(self.folder))
         self.skipped[name] = printable(cause.removeprefix(f"{path}: "))
+
+
+def _whole_crops(image: Tensor, side: int) -> Mask:
+    """For each top left corner, whether its crop has data everywhere."""
+    sums = np.pad(gaps_of(image).cumsum(0).cumsum(1), (1, 0))
+    gaps = sums[side:, side:] - sums[side:, :-side] - sums[:-side, side:] + sums[:-side, :-side]
+    return np.equal(gaps, 0)

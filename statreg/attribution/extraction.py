@@ -19,7 +19,6 @@ from statreg.attribution.results import Floats, Settings
 from statreg.composer import measure_vector
 from statreg.errors import InputError
 from statreg.recipe import load_recipe
-from statreg.registry import own_code
 from statreg.storage import atomically
 from statreg.workers import Failure, Tally, Workers
 
@@ -42,8 +41,9 @@ class Cache:
             for term in layout.terms
         ]
         cropping = [layout.shape, settings.crops, settings.seed]
-        code = [own_code(), *layout.code()]
-        key = json.dumps([FORMAT_VERSION, measured, cropping, code], sort_keys=True)
+        key = json.dumps(
+            [FORMAT_VERSION, measured, cropping, layout.dependencies()], sort_keys=True
+        )
         self._folder = root / hashlib.sha256(key.encode()).hexdigest()[:16]
         self._shape = [2, settings.crops, sum(layout.counts)]
 

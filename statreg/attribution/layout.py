@@ -1,6 +1,5 @@
 """A recipe as one long vector: which entry stands where, and what its family says about it."""
 
-import secrets
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
@@ -12,7 +11,7 @@ from statreg.attribution.results import FAMILY, Entries, Indices, Mask, RankedTe
 from statreg.errors import InputError, unknown_name
 from statreg.protocol import Family, Labels, Shape
 from statreg.recipe import Recipe, Term, load_recipe
-from statreg.registry import code_of
+from statreg.registry import Code, code_of, revised
 from statreg.storage import content_digests
 
 _MOST_GROUPS = 64
@@ -69,17 +68,13 @@ class Layout:
             )
         return Labels(**columns)
 
-    def code(self) -> list[object]:
-        """Plain data that changes with the outside code and the files that the terms depend on."""
+    def dependencies(self) -> list[object]:
+        """Plain data that changes with the code and the files that the terms depend on."""
         files = sorted(d for term in self.terms for f in term.files for d in content_digests(f))
-        code: list[object] = [self.outside_code(), files]
-        if any(term.kind.__module__ == "__main__" for term in self.terms):
-            code.append(secrets.token_hex())  # It may depend on anything that its notebook did.
-        return code
+        return [revised(self.code()), files]
 
-    def outside_code(self) -> dict[str, str]:
-        """{name: digest} of the families that do not come with statreg."""
-        return code_of(kind for term in self.terms for kind in term.family._classes())
+    def code(self) -> Code:
+        return code_of(kind for term in self.terms for kind in term.classes)
 
     def anchors(self) -> Mask:
         return np.concatenate([self._anchors(term)[term.index(self.shape)] for term in self.terms])

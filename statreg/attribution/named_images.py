@@ -14,18 +14,16 @@ from statreg.attribution.pursuing import pursuit_problem
 from statreg.attribution.results import Floats
 from statreg.attribution.selection import partial_terms
 from statreg.composer import check_comparable
-from statreg.errors import InputError, located, whole_number
-from statreg.images import Framing, read_picture
-from statreg.images.finding import images_under
-from statreg.protocol import check_batch, is_flat
+from statreg.errors import InputError, whole_number
+from statreg.images import Framing, ImageSource, named_images, read_whole
+from statreg.protocol import is_flat
 from statreg.pursuit import PursuitProblem, run_pursuit
 from statreg.pursuit.blocks import CostedBlocks
-from statreg.recipe import RECIPE_SUFFIXES, RecipeSource, load_recipe, save_recipe
+from statreg.recipe import RecipeSource, load_recipe, save_recipe
+from statreg.recipe.writing import claim_recipe
 from statreg.report.wording import listing
-from statreg.storage import check_output, discard, printable
+from statreg.storage import Writer, discard, printable
 from statreg.workers import Tally, Workers
-
-ImageSource = str | PathLike[str] | Tensor
 
 
 def pursue(
@@ -39,6 +37,7 @@ def pursue(
     grey: bool = False,
     seed: int = 0,
     output: str | PathLike[str] | None = None,
+    overwrite: bool = False,
     workers: int | None = 0,
     scheduler: str | None = None,
     progress: Tally | None = None,
@@ -49,7 +48,7 @@ def pursue(
     does so again until there are enough.
 
     Args:
-        images: Files, folders or (1, channels, height, width) tensors.
+        images: Files, folders, globs, arrays or tensors.
         top: So many entries, or a share of the recipe's such as "10%".
         recipe: To choose from: a name, a path or a dict.
         guide: A score with a gradient, such as "moments". The entries that would lower it most are
@@ -60,6 +59,7 @@ def pursue(
         seed: Of the syntheses' noise.
         output: A .yaml file to write it to as well. The state is then kept beside it after each
             round, and the same call goes on from there.
+        overwrite: Also replace files that are not as statreg left them.
         workers: As for `attribute`.
         scheduler: As for `attribute`.
         progress: As for `attribute`.
@@ -80,7 +80,7 @@ def pursue(
     exemplars = _exemplars(images, Framing.of(grey, crop, None, None))
     path = None if output is None else Path(output)
     if path:
-        check_output(path, RECIPE_SUFFIXES, loaded.files)
+        claim_recipe(Writer(loaded.files, overwrite), path)
     first, *others = (pixels.shape for pixels in exemplars.values())
     layout = Layout.of(loaded, first)
     for shape in others:
@@ -98,7 +98,7 @@ def pursue(
     written = loaded.written(terms)
     if path and state:
         way = f", guided by {guide}" * bool(guide) + ", in whole blocks" * bool(blocks)
-        what = f"{problem.count:,} entries of {loaded.name.removeprefix('recipe ')}"
+        what = f"{problem.count:,} entries of {loaded.public_name.removeprefix('recipe ')}"
         used = listing((name for name in exemplars if name not in log.skipped), 3)
         save_recipe(written, path, f"{what}, pursued on {used}{way}.")
         discard(state)
@@ -116,33 +116,19 @@ def _in_blocks(problem: PursuitProblem, blocks: CostedBlocks) -> PursuitProblem:
 
 def _exemplars(images: ImageSource | Sequence[ImageSource], framing: Framing) -> dict[str, Floats]:
     """By name. A grey one among colour ones gets their channels."""
-    listed = [images] if isinstance(images, str | PathLike | Tensor) else list(images)
     named: dict[str, Tensor] = {}
-    for number, source in enumerate(listed, start=1):
-        if isinstance(source, str | PathLike):
-            paths = images_under(Path(source)) if Path(source).is_dir() else [Path(source)]
-            named |= {printable(path): read_picture(path).pixels for path in paths}
-        else:
-            named[f"image {number}"] = source
-    if not named:
-        raise InputError("there are no images. Give at least one.")
-    for name, image in named.items():
-        with located(name):
-            named[name] = _checked(image, framing)
+    for one in named_images(images):
+        image = read_whole(one.source, framing, one.name).pixels.cpu().float()
+        if not image.isfinite().all():
+            raise InputError(f"{one.name}: it holds infinite values. Replace them.")
+        if is_flat(image):
+            raise InputError(
+                f"{one.name}: it is of one colour, so no statistic can be wrong. Leave it out."
+            )
+        named[printable(one.name)] = image
     if len(counts := {image.shape[1] for image in named.values()} - {1}) > 1:
         raise InputError(
             f"some images have {min(counts)} channels and some {max(counts)}. Pursue them apart."
         )
     channels = max(counts, default=1)
     return {name: np.array(x[0].expand(channels, -1, -1).numpy()) for name, x in named.items()}
-
-
-def _checked(image: Tensor, framing: Framing) -> Tensor:
-    check_batch(image)
-    if len(image) != 1 or not image.isfinite().all():
-        raise InputError(
-            f"it must be one image of finite values. Its shape is {tuple(image.shape)}."
-        )
-    if is_flat(image := framing(image.detach().cpu().float())):
-        raise InputError("it is of one colour, so no statistic can be wrong. Leave it out.")
-    return image

@@ -38,8 +38,8 @@ from statreg.attribution.shapley import Game, contrastive_game
 from statreg.errors import InputError
 from statreg.pursuit.redundancy import greedy_order
 from statreg.recipe import RecipeSource, load_recipe
-from statreg.registry import versions
-from statreg.storage import printable
+from statreg.registry import installed, versions
+from statreg.storage import printable, public_name
 from statreg.storage.writing import reported
 from statreg.workers import Tally, Workers
 
@@ -130,22 +130,23 @@ def rank_statistics(
         )
         embedding = embed(seen @ layers[0], unseen @ layers[0], settings.seed)
 
+    shipped = {offer.value.resolve() for offer in installed().recipes.offers()}
     findings = Findings(
-        folder=printable(folder),
-        recipe=recipe.name.removeprefix("recipe "),
+        folder=printable(public_name(folder)),
+        recipe=recipe.public_name.removeprefix("recipe "),
         settings=settings,
         channels=channels,
         training=dataset.named(training),
         held_out=dataset.named(held_out),
         skipped=dict(sorted(dataset.skipped.items())),
         terms=layout.ranked_terms(),
-        solver=recipe.written([])["solver"],
+        solver=recipe.written([], layout.shape)["solver"],
         recall=recall,
         game_value=game_value,
         groups=groups,
         versions=versions(),
-        code=layout.outside_code(),
-        recipe_files=[printable(file.resolve()) for file in recipe.files],
+        code=layout.code(),
+        recipe_files=[printable(file.resolve()) for file in recipe.files if file not in shipped],
         near_copies=copies,
         classification=classification,
         pursuit=log,

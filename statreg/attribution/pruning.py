@@ -28,13 +28,23 @@ class Pruning:
     attribution: Attribution
     order: Order = "top"
     ranking: str | None = None
-    """By default `greedy` for entries and `shapley` for families, or the paper's if `plain`."""
+    """By default the paper's if `plain`. Otherwise `shapley` for families, and for entries
+    `usual`."""
     plain: bool = False
     """The paper's selection: no place is kept for anchors, and unranked entries come last."""
     seed: int = 0
     """Of a random order."""
     blocks: bool = False
     """Take entries in whole blocks, with regard to their cost."""
+    usual: str | None = None
+    """By default the pursuit, if there is one that reaches so far, or else `greedy`."""
+
+    def ranking_for(self, amount: int | str) -> str:
+        """Of entries. A random order is of all of them, whatever their ranking."""
+        pursuit = self.attribution.findings.pursuit
+        reaches = pursuit and self.order == "top" and self.count(amount) <= pursuit.count
+        usual = self.usual or (PURSUIT if reaches else "greedy")
+        return str(self._ranking(EntryRanking, usual, "entries"))
 
     def count(self, amount: int | str) -> int:
         """A number of entries, or a share of all such as "10%"."""
@@ -43,7 +53,7 @@ class Pruning:
     def chosen(self, amount: int | str) -> Indices:
         """The numbers of that many entries."""
         entries, count = self.attribution.entries, self.count(amount)
-        ranking = self._ranking(EntryRanking, "greedy", "entries")
+        ranking = self.ranking_for(amount)
         queue = self.attribution.order(ranking)
         if self.plain:
             queue = np.r_[queue, np.flatnonzero(~entries.ranked)]

@@ -13,8 +13,7 @@ from statreg.attribution.selection import check_size, size_of
 from statreg.errors import InputError
 from statreg.pursuit import Candidates, PursuitLog, PursuitProblem, check_guide, run_pursuit
 from statreg.pursuit.state import fingerprint
-from statreg.recipe.model import plain
-from statreg.registry import code_of, installed, own_code
+from statreg.registry import code_of, installed, revised
 from statreg.workers import Tally, Workers
 
 
@@ -54,7 +53,6 @@ def pursue_dataset(
     problem = pursuit_problem(
         layout, entries, settings.pursuit, crops, settings.seed, settings.guide
     )
-    problem = replace(problem, code=[own_code(), problem.code])  # as for the rest of the cache
     file = folder / f"pursuit-{fingerprint(problem)}.safetensors"
     order, log = run_pursuit(problem, workers, tally, file)
     return np.searchsorted(np.flatnonzero(entries.ranked), order[entries.ranked[order]]), log
@@ -70,10 +68,10 @@ def pursuit_problem(
 ) -> PursuitProblem:
     """Operators and stages are left out: patches would mend what the entries fail to."""
     count = _checked_count(amount, entries.anchor, entries.ranked)
-    code = [*layout.code(), layout.recipe.code(layout.shape)]
+    code = [*layout.dependencies(), revised(layout.recipe.code(layout.shape))]
     if guide:
         check_guide(guide, next(iter(exemplars.values())))
-        code.append(code_of([installed().scores[guide]]))
+        code.append(revised(code_of([installed().scores[guide]])))
     settings = layout.recipe.settings.keeping(lambda _: False).model_copy(update={"stages": []})
     terms = [term.written() for term in layout.terms]
     return PursuitProblem(
@@ -82,7 +80,7 @@ def pursuit_problem(
         allowed=entries.ranked,
         count=count,
         exemplars=exemplars,
-        solver=plain(settings.model_dump()),
+        solver=replace(layout.recipe, settings=settings).written([], layout.shape)["solver"],
         seed=seed,
         guide=guide,
         code=code,

@@ -57,7 +57,6 @@ def _figures(attribution: Attribution, attributes: object, page: Page) -> Part:
         "confusion": (plots.confusion, classes, min(1.8 + 0.3 * count, 10)),
         "by_class": (plots.by_class, classes and findings, 1.6 + 0.24 * families),
     }
-    page.remove_figures(*(name for name, (_, data, _) in figures.items() if not data))
     return {
         name: data and page.figure(name, plot, data, height=height)
         for name, (plot, data, height) in figures.items()

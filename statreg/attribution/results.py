@@ -11,7 +11,7 @@ from statreg.errors import InputError
 from statreg.protocol import Shape
 from statreg.pursuit import PursuitLog
 from statreg.recipe import Spec, Term, load_recipe
-from statreg.registry import code_of, installed
+from statreg.registry import Code, changed, code_of, installed
 
 Floats = NDArray[np.float32]
 Indices = NDArray[np.int64]
@@ -148,8 +148,8 @@ class Findings(BaseModel):
     versions: dict[str, str] = {}
     recipe_files: list[str] = []
     """Those that the recipe was read from, which pruning must not replace."""
-    code: dict[str, str] = {}
-    """Digests of the families from outside statreg."""
+    code: Code = {}
+    """Of the families."""
     near_copies: list[tuple[str, str]] = []
     """(a family, the one that it repeats)"""
     classification: Classification | None = None
@@ -168,13 +168,16 @@ class Findings(BaseModel):
         """The terms as they were measured. This needs their plugins."""
         return load_recipe({"terms": [term.vector for term in self.terms]}).terms(self.shape)
 
-    def changed_code(self) -> str:
-        """A line on the ranked families that now have other code, if there are any."""
+    def check_code(self) -> None:
+        """Raise if a ranked family has other code by now. Of one that is not here nothing shows."""
         families = installed().families
-        now = code_of(families[name] for name in self.code if name in families.names())
-        names = [name for name, digest in now.items() if digest != self.code[name]]
-        line = f"the code of {', '.join(names)} has changed since it was ranked. Attribute again."
-        return line if names else ""
+        names = {*self.code, *(term.vector["family"] for term in self.terms)}
+        now = code_of(families[name] for name in names if name in families.names())
+        if others := changed(self.code, now):
+            raise InputError(
+                f"the code of {', '.join(others)} has changed since it was ranked, so the ranking "
+                "is of other statistics. Attribute again."
+            )
 
     def ranked_groups(self, by: str, method: Method) -> list[Group]:
         """The best first."""

@@ -23,16 +23,22 @@ from statreg.attribution.tables import (
     image_rows,
 )
 from statreg.errors import InputError
-from statreg.storage import Kind, atomically, discard, save_table
-from statreg.storage.tables import is_own_table
+from statreg.report import REPORT_FILES
+from statreg.storage import Kind, ResultFolder, Writer, atomically, save_table, upgrades
 
 FILE_NAME = "attribution.safetensors"
 _SUMMARY, _FAMILIES, _ENTRIES, _IMAGES = "summary.json", "families.csv", "entries.csv", "images.csv"
-FILE_NAMES = FILE_NAME, _SUMMARY, _FAMILIES, _ENTRIES, _IMAGES
-"""In the order of their writing."""
-CLASS_TABLES = _CLASSES, _CONFUSION = "classes.csv", "confusion.csv"
+_CLASSES, _CONFUSION = "classes.csv", "confusion.csv"
+FILE_NAMES = FILE_NAME, _SUMMARY, _FAMILIES, _ENTRIES, _IMAGES, _CLASSES, _CONFUSION
+_TABLE_VERSION = 1
 
-_KIND = Kind("attribution", 1, Findings, "Give a folder that `statreg attribute` wrote.")
+_KIND = Kind(
+    "attribution",
+    2,
+    Findings,
+    "Give a folder that `statreg attribute` wrote.",
+    [upgrades.with_margins],
+)
 _PARTS: dict[str, Any] = {
     "entries": Entries,
     "importance": Importance,
@@ -44,6 +50,14 @@ _OPTIONAL = {
     "thumbnails": "embedding/thumbnails",
     "mapped_classes": "embedding/classes",
 }
+
+
+def attribution_folder(path: Path, writer: Writer) -> ResultFolder:
+    return ResultFolder(path, "attribute", [*FILE_NAMES, *REPORT_FILES], writer)
+
+
+def claim_layer(writer: Writer, path: Path) -> None:
+    writer.claim(path, [path.suffix], _KIND.wrote)
 
 
 def attribution_file(path: Path) -> Path:
@@ -86,9 +100,9 @@ def _fits_together(attribution: Attribution) -> bool:
 def save_attribution(attribution: Attribution, folder: Path) -> None:
     findings = attribution.findings
     _save_arrays(attribution, folder / FILE_NAME)
+    lengthy = {"terms", "groups", "training", "held_out", "recipe_files"}
     summary = {
-        **_KIND.stamp,
-        **findings.model_dump(exclude={"terms", "groups", "training", "held_out", "recipe_files"}),
+        **_KIND.stored(findings.model_dump(exclude=lengthy), folder / _SUMMARY),
         "format": "attribution summary",
         "training_images": len(findings.training),
         "held_out_images": len(findings.held_out),
@@ -103,10 +117,8 @@ def save_attribution(attribution: Attribution, folder: Path) -> None:
     }
     for name, rows in tables.items():
         if listed := list(rows):
-            save_table(folder / name, list(listed[0]), listed, _KIND.version)
-        elif is_own_table(folder / name):
-            discard(folder / name)  # An earlier attribution may have had classes.
-    save_table(folder / _ENTRIES, *entry_table(attribution), _KIND.version)
+            save_table(folder / name, list(listed[0]), listed, _TABLE_VERSION)
+    save_table(folder / _ENTRIES, *entry_table(attribution), _TABLE_VERSION)
 
 
 def save_layer(attribution: Attribution, path: Path) -> None:

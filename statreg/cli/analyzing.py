@@ -3,10 +3,12 @@
 from pathlib import Path
 
 from statreg import analysis
-from statreg.cli import display, records
-from statreg.images import Framing
+from statreg.cli import display
+from statreg.composer.statistics_file import is_unchanged
+from statreg.images import Framing, file_of, files_named
+from statreg.images.masks import mask_files
 from statreg.recipe import Recipe
-from statreg.storage import check_output, check_recorded_output
+from statreg.storage import Writer
 
 
 def analyze(
@@ -17,13 +19,14 @@ def analyze(
     framing: Framing,
     periodic: bool,
     mask: str | None,
+    overwrite: bool,
 ) -> None:
-    check = check_recorded_output if output.suffix.lower() == ".csv" else check_output
-    check(
-        output,
-        analysis.STATISTICS_SUFFIXES,
-        [*images, *loaded.files, *filter(None, [records.file_of(mask)])],
-    )
+    files = [file_of(file) for path in images for file in files_named(path)]
+    writer = Writer([*files, *loaded.files, *mask_files(mask)], overwrite)
+    if output.suffix.lower() == ".csv":
+        writer.claim_recorded([output], analysis.STATISTICS_SUFFIXES)
+    else:
+        writer.claim(output, analysis.STATISTICS_SUFFIXES, is_unchanged)
     with display.tasks("measuring", quiet=True) as tally:
         rows = analysis.analyze(
             images,

@@ -1,6 +1,5 @@
 """The commands and their options."""
 
-from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
@@ -20,6 +19,7 @@ from statreg.cli.options import (
     Grey,
     Json,
     MaskFile,
+    Overwrite,
     OwnRecipe,
     Periodic,
     Picture,
@@ -78,15 +78,14 @@ def demo(
     attribution: Annotated[
         bool, typer.Option(help="Go on to a small attribution and study.")
     ] = True,
+    overwrite: Overwrite = False,
     plugins: Plugins = None,
 ) -> None:
     """Synthesize a shipped photograph. Then rank and prune statistics, and write a report."""
     from statreg.cli import demo, synthesizing
 
-    with demo.umap_compiling() if attribution else nullcontext():
-        demo.synthesis(sample.path, output, synthesizing.Options(recipe, seed, steps, device))
-    if attribution:
-        demo.attribution(output, seed, steps)
+    options = synthesizing.Options(recipe, seed, steps, device, overwrite=overwrite)
+    demo.demo(sample.path, output, options, attribution)
 
 
 @app.command("list")
@@ -120,7 +119,7 @@ def analyze(
         typer.Argument(metavar="IMAGE...", help="Files or folders, with one number of channels."),
     ],
     output: Annotated[Path, typer.Option("--output", "-o", help=".safetensors, .csv or .npz")],
-    recipe: Recipe = "default",
+    recipe: Recipe = "gram",
     mask: MaskFile = None,
     fixation: Fixation = None,
     scaling: Scaling = None,
@@ -130,6 +129,7 @@ def analyze(
     alpha: Alpha = None,
     periodic: Periodic = False,
     device: Device = "cpu",
+    overwrite: Overwrite = False,
     plugins: Plugins = None,
 ) -> None:
     """Write the labelled statistics of images to a file."""
@@ -137,7 +137,7 @@ def analyze(
 
     placed = placed_recipe(recipe, fixation, scaling)
     framing = parse_framing(grey, crop, resize, alpha)
-    analyzing.analyze(images, output, placed, device, framing, periodic, mask)
+    analyzing.analyze(images, output, placed, device, framing, periodic, mask, overwrite)
 
 
 @app.command()
@@ -186,6 +186,7 @@ def synthesize(
     resume: Resume = False,
     every: Every = None,
     device: Device = "cpu",
+    overwrite: Overwrite = False,
     plugins: Plugins = None,
 ) -> None:
     """Make a new texture with the statistics of an exemplar, or of a mix of several."""
@@ -212,6 +213,7 @@ def synthesize(
         mask,
         fixed,
         parse_pooling(fixation, scaling),
+        overwrite,
     )
     shares = None if weights is None else parse_weights(weights)
     synthesizing.synthesize(images, output, options, shares, history, resume, every, several)
@@ -241,6 +243,7 @@ def interpolate(
     resume: Resume = False,
     every: Every = None,
     device: Device = "cpu",
+    overwrite: Overwrite = False,
     plugins: Plugins = None,
 ) -> None:
     """Make a strip of textures that leads from one exemplar to another."""
@@ -251,7 +254,9 @@ def interpolate(
         parse_framing(grey, crop, resize, alpha),
     )
     options = synthesizing.Options(
-        recipe, seed, steps, device, shape, start, framing, periodic, add_smooth, mask=mask
+        *(recipe, seed, steps, device, shape, start, framing, periodic, add_smooth),
+        mask=mask,
+        overwrite=overwrite,
     )
     synthesizing.interpolate([first, last], output, frames, options, resume, every, separate)
 
@@ -307,6 +312,7 @@ def train(
     resume: Resume = False,
     every: Every = None,
     device: Device = "cpu",
+    overwrite: Overwrite = False,
     plugins: Plugins = None,
 ) -> None:
     """Train a network that draws new textures at once. Use it with `sample`."""
@@ -319,6 +325,7 @@ def train(
         parse_framing(grey, crop, resize, alpha),
         resume,
         every,
+        overwrite,
         seed=seed,
         steps=steps,
         size=parse_size(size),
@@ -338,6 +345,7 @@ def sample(
         int, typer.Option(help="Draw from so many seeds, and put each in its file's name.")
     ] = 1,
     device: Device = "cpu",
+    overwrite: Overwrite = False,
 ) -> None:
     """Draw a texture of any size from a trained generator."""
     if count < 1:
@@ -345,7 +353,7 @@ def sample(
     from statreg.cli import generating
 
     shape = None if size is None else parse_size(size)
-    generating.sample(generator, output, shape, range(seed, seed + count), device)
+    generating.sample(generator, output, shape, range(seed, seed + count), device, overwrite)
 
 
 for command in (

@@ -29,12 +29,6 @@ def prune(source: Path, output: Path, **options: Any) -> None:
     terms = load_recipe(output).terms(ranked.shape)
     display.counts({ranked.kind: {term.name: term.count(ranked.shape) for term in terms}})
     display.say(f"Wrote {output}: {describe_recipe(output)}")
-    by_default = not options.get("ranking") and options.get("order", "top") == "top"
-    if ranked.pursuit and options.get("top") and by_default:
-        display.say(
-            "These are the entries that tell textures apart. For the "
-            f"{ranked.pursuit.count:,} that a synthesis needs, add --ranking pursuit."
-        )
 
 
 def pursue(images: list[Path], top: str, recipe: str, output: Path, **options: Any) -> None:
@@ -63,7 +57,7 @@ def study(source: Path | Mapping[str, Any], output: Path, **options: Any) -> Non
 
     def report(found: studies.StudyResults) -> None:
         findings.study(found)
-        _wrote(output, started)
+        _wrote(found.folder, started)
 
     try:
         with display.tasks() as tally:

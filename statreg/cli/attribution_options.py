@@ -11,6 +11,7 @@ from statreg.cli.options import (
     Alpha,
     Crop,
     Grey,
+    Overwrite,
     Plugins,
     Recipe,
     Resize,
@@ -77,6 +78,7 @@ def attribute(
     ] = None,
     workers: Processes = None,
     scheduler: Scheduler = None,
+    overwrite: Overwrite = False,
     plugins: Plugins = None,
 ) -> None:
     """Rank a recipe's statistics by how well they tell textures apart, and for synthesis."""
@@ -100,6 +102,7 @@ def attribute(
         by=" ".join(by or []).replace(",", " ").split(),
         grey=grey,
         cache=cache,
+        overwrite=overwrite,
         **_places(workers, scheduler),
     )
 
@@ -121,8 +124,8 @@ def prune(
         str | None,
         typer.Option(
             metavar="NAME",
-            help="pursuit, greedy (default for entries), shapley (for families), weight or "
-            "plain_weight.",
+            help="pursuit, greedy, shapley, weight or plain_weight. Default: for entries pursuit, "
+            "if there is one, or else greedy; for families shapley.",
         ),
     ] = None,
     plain: Annotated[
@@ -133,6 +136,7 @@ def prune(
     ] = False,
     blocks: Blocks = False,
     seed: Annotated[int, typer.Option(help="Of a random order.")] = 0,
+    overwrite: Overwrite = False,
     plugins: Plugins = None,
 ) -> None:
     """Write a recipe of the statistics that an attribution ranks highest."""
@@ -149,6 +153,7 @@ def prune(
         plain=plain,
         blocks=blocks,
         seed=seed,
+        overwrite=overwrite,
     )
 
 
@@ -166,6 +171,7 @@ def pursue(
     seed: Annotated[int, typer.Option(help="Of the syntheses' noise.")] = 0,
     workers: Processes = None,
     scheduler: Scheduler = None,
+    overwrite: Overwrite = False,
     plugins: Plugins = None,
 ) -> None:
     """Write a recipe of the statistics that these very textures need. Run it again to resume."""
@@ -181,6 +187,7 @@ def pursue(
         crop=crop,
         grey=grey,
         seed=seed,
+        overwrite=overwrite,
         **_places(workers, scheduler),
     )
 
@@ -199,13 +206,14 @@ def study(
     ] = None,
     workers: Processes = None,
     scheduler: Scheduler = None,
+    overwrite: Overwrite = False,
     plugins: Plugins = None,
 ) -> None:
     """Synthesize and score a grid of images, conditions and seeds. Run it again to resume."""
     from statreg.cli import attributing
 
-    places = _places(workers, scheduler)
-    attributing.study(file, output, images=images or [], attribution=attribution, **places)
+    options = {"overwrite": overwrite, **_places(workers, scheduler)}
+    attributing.study(file, output, images=images or [], attribution=attribution, **options)
 
 
 def contribution(
@@ -237,6 +245,7 @@ def contribution(
     ] = True,
     workers: Processes = None,
     scheduler: Scheduler = None,
+    overwrite: Overwrite = False,
     plugins: Plugins = None,
 ) -> None:
     """Find out whether a family adds anything to a recipe. Run it again to resume."""
@@ -255,6 +264,7 @@ def contribution(
         steps=steps,
         seeds=seeds,
         patches=patches,
+        overwrite=overwrite,
         **_places(workers, scheduler),
     )
 
@@ -271,13 +281,15 @@ def compare(
     crop: Crop = None,
     resize: Resize = None,
     alpha: Alpha = None,
+    overwrite: Overwrite = False,
     plugins: Plugins = None,
 ) -> None:
     """Find out which statistics differ between two images, or two folders of them."""
     from statreg.cli import attributing
 
     framing = parse_framing(grey, crop, resize, alpha)
-    attributing.compare(a, b, recipe, output, significance=significance, **framing.arguments)
+    options = {"significance": significance, "overwrite": overwrite}
+    attributing.compare(a, b, recipe, output, **options, **framing.arguments)
 
 
 def _places(workers: int | None, scheduler: str | None) -> dict[str, Any]:

@@ -3,28 +3,48 @@
 import subprocess
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
 import torch
 
 from statreg import samples
+from statreg.attribution.storage import attribution_folder
 from statreg.cli import attributing, display, synthesizing
-from statreg.images import image_of, load_image, save_image
+from statreg.images import load_image, opened, save_image
 from statreg.recipe import read_yaml
+from statreg.recipe.writing import claim_recipe
 from statreg.report import REPORT
 from statreg.samples import Sample
 from statreg.samples.generated import textures
+from statreg.storage import ResultFolder, Writer
+from statreg.studies.tables import study_folder
 
 _TEXTURES = 60
 _UNSEEN = 3
 _PURSUIT: dict[str, Any] = {"pursuit": 1000, "pursuit_images": 2}
 _STUDY = Path(samples.__file__).with_name("demo_study.yaml")
+_PICTURES = "exemplar.png", "side_by_side.png"
+_DATA = "textures/*.png", "unseen/*.png"
+
+
+def demo(sample: Path, folder: Path, options: synthesizing.Options, attribution: bool) -> None:
+    writer = Writer(overwrite=options.overwrite)
+    own = ResultFolder(folder, "demo", [*_PICTURES, *_DATA * attribution], writer)
+    if attribution:
+        attribution_folder(folder / "attribution", writer).check()
+        claim_recipe(writer, folder / "pruned.yaml")
+        study_folder(folder / "study", writer).check()
+    with own.claimed():
+        with _umap_compiling() if attribution else nullcontext():
+            _synthesis(sample, own, options)
+        if attribution:
+            _attribution(own, options)
 
 
 @contextmanager
-def umap_compiling() -> Iterator[None]:
+def _umap_compiling() -> Iterator[None]:
     """umap's first import compiles for most of a minute. Another core can do that meanwhile."""
     command = [sys.executable, "-P", "-c", "import umap"]
     with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
@@ -35,30 +55,36 @@ def umap_compiling() -> Iterator[None]:
             raise
 
 
-def synthesis(sample: Path, folder: Path, options: synthesizing.Options) -> None:
-    exemplar = load_image(sample)
-    image = synthesizing.synthesize([sample], folder / "synthesis.png", options).cpu()
-    gap = torch.ones_like(exemplar[..., :8])
-    save_image(exemplar, folder / "exemplar.png")
-    save_image(torch.cat([exemplar, gap, image], dim=3), folder / "side_by_side.png")
-    display.say(f"Open {folder / 'side_by_side.png'}: the photograph is left, its synthesis right.")
+def _synthesis(sample: Path, own: ResultFolder, options: synthesizing.Options) -> None:
+    exemplar, (alone, pair) = load_image(sample), (own.path / name for name in _PICTURES)
+    image = synthesizing.synthesize([sample], own.path / "synthesis.png", options).cpu()
+    with own.writing():
+        save_image(exemplar, alone)
+        save_image(torch.cat([exemplar, torch.ones_like(exemplar[..., :8]), image], dim=3), pair)
+    display.say(f"Open {pair}: the photograph is left, its synthesis right.")
 
 
-def attribution(folder: Path, seed: int, steps: int | None) -> None:
+def _attribution(own: ResultFolder, options: synthesizing.Options) -> None:
     """It all runs in this process, which has its kernels compiled by now."""
-    dataset, ranking = folder / "textures", folder / "attribution"
+    dataset, unseen, ranking, study = (
+        own.path / name for name in ("textures", "unseen", "attribution", "study")
+    )
+    seed, steps, overwrite = options.seed, options.steps, options.overwrite
+    with own.writing():
+        _generate(dataset, _TEXTURES, seed=0)
+        _generate(unseen, _UNSEEN, seed=1)
+        save_image(load_image(Sample.TISSUE.path), unseen / "tissue.png")
     display.say(f"\nRanking the statistics of `gram` on {_TEXTURES} generated textures.")
-    _generate(dataset, _TEXTURES, seed=0)
-    attributing.attribute(dataset, ranking, "gram", seed=seed, seeds=2, **_PURSUIT)
+    settings = {"seed": seed, "seeds": 2, **_PURSUIT}
+    attributing.attribute(dataset, ranking, "gram", overwrite=overwrite, **settings)
     display.say("\nSynthesizing other textures from all of its statistics, and from a few.")
-    attributing.prune(ranking, folder / "pruned.yaml", top=_PURSUIT["pursuit"], ranking="pursuit")
-    _generate(unseen := folder / "unseen", _UNSEEN, seed=1)
-    save_image(load_image(Sample.TISSUE.path), unseen / "tissue.png")
+    choice = {"top": _PURSUIT["pursuit"], "ranking": "pursuit"}
+    attributing.prune(ranking, own.path / "pruned.yaml", overwrite=overwrite, **choice)
     keys = read_yaml(_STUDY) | {"seeds": [seed]} | ({} if steps is None else {"steps": steps})
-    attributing.study(keys, folder / "study", images=unseen, attribution=ranking)
-    display.say(f"\nThe whole report is {(folder / 'study' / REPORT).absolute()}")
+    attributing.study(keys, study, images=unseen, attribution=ranking, overwrite=overwrite)
+    display.say(f"\nThe whole report is {(study / REPORT).absolute()}")
 
 
 def _generate(folder: Path, count: int, seed: int) -> None:
     for name, pixels in textures(count, seed):
-        save_image(image_of(pixels, name).pixels, folder / f"{name}.png")
+        save_image(opened(pixels, name).pixels, folder / f"{name}.png")

@@ -7,9 +7,10 @@ from typing import Any
 
 from statreg.cli import display, records
 from statreg.cli.inputs import read_exemplars
-from statreg.cli.outputs import numbered
+from statreg.cli.outputs import PARTIAL, numbered
 from statreg.errors import Interrupted
 from statreg.generator import GENERATOR_SUFFIXES, Generator, load_generator, save_generator, train
+from statreg.generator.storage import GENERATOR
 from statreg.images import (
     IMAGE_SUFFIXES,
     Encoding,
@@ -22,8 +23,8 @@ from statreg.images import (
 from statreg.protocol import on_device
 from statreg.recipe import load_recipe
 from statreg.registry import versions
-from statreg.storage import check_output, check_recorded_output
-from statreg.storage.writing import together
+from statreg.storage import Writer, discard, tagged, together
+from statreg.synthesis.series import check_count
 
 
 def train_and_save(
@@ -33,22 +34,23 @@ def train_and_save(
     framing: Framing,
     resume: bool,
     every: float | None,
+    overwrite: bool,
     **options: Any,
 ) -> None:
     """`options` are those of `statreg.train`. Ctrl-C still saves the generator as it stands."""
-    (exemplars,), encoding, _ = read_exemplars([source], framing, whole=True)
+    (exemplars,), encoding, _, files = read_exemplars([source], framing, whole=True)
     loaded = None if recipe is None else load_recipe(recipe)
-    inputs = [source, *(loaded.files if loaded else [])]
-    check_output(output, GENERATOR_SUFFIXES, inputs)
+    inputs = [*files, *(loaded.files if loaded else [])]
+    _claim(writer := Writer(inputs, overwrite), output)
     started = time.perf_counter()
 
-    def finish(generator: Generator) -> None:
+    def finish(generator: Generator, path: Path) -> None:
         made = {**generator.origin.provenance, "framing": framing.written()}
         made |= {"encoding": encoding.details} if encoding.details else {}
         generator.origin = replace(generator.origin, depth=encoding.depth, provenance=made)
-        save_generator(generator, output)
+        save_generator(generator, path)
         steps = display.plural(generator.origin.steps, "step")
-        display.say(f"Wrote {output} after {steps} and {time.perf_counter() - started:.0f} s.")
+        display.say(f"Wrote {path} after {steps} and {time.perf_counter() - started:.0f} s.")
 
     with records.checkpoint_beside(output, inputs, resume, every) as checkpoint:
         try:
@@ -56,19 +58,31 @@ def train_and_save(
                 generator = train(exemplars, loaded, progress=bar, checkpoint=checkpoint, **options)
         except Interrupted as interruption:
             if interruption.result.origin.steps:
-                finish(interruption.result)
+                finish(interruption.result, writer.spare(output, PARTIAL, _claim))
             raise
-        finish(generator)
+        finish(generator, output)
+    if (earlier := tagged(output, f".{PARTIAL}")).exists() and GENERATOR.wrote(earlier):
+        discard(earlier)
+
+
+def _claim(writer: Writer, path: Path) -> None:
+    writer.claim(path, GENERATOR_SUFFIXES, GENERATOR.wrote)
 
 
 def sample(
-    source: Path, output: Path, size: tuple[int, int] | None, seeds: range, device: str
+    source: Path,
+    output: Path,
+    size: tuple[int, int] | None,
+    seeds: range,
+    device: str,
+    overwrite: bool,
 ) -> None:
+    check_count(len(seeds), "textures")
     generator = load_generator(source)
     generator.to(on_device(generator.mean, device).device)
     paths = {seed: numbered(output, seed if len(seeds) > 1 else None) for seed in seeds}
     for path in paths.values():
-        check_recorded_output(path, IMAGE_SUFFIXES, [source])
+        Writer([source], overwrite).claim_recorded([path], IMAGE_SUFFIXES)
     recipe = generator.origin.provenance.get("recipe", {})
     depth, details = generator.origin.depth, generator.origin.provenance.get("encoding", {})
     encoding = depth and Encoding.parse(depth, details)
@@ -84,5 +98,5 @@ def sample(
                 write_picture(Picture(image, encoding), path)
             else:
                 save_image(image, path)
-            records.record(path, [source], words, made)
+            records.record([path], [source], words, made)
         display.say(f"Wrote {path}: {image.shape[3]}x{image.shape[2]}, drawn in {seconds:.2f} s.")

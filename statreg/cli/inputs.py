@@ -1,4 +1,4 @@
-"""A file that a synthesis can start from: an image, or saved statistics."""
+"""What a command takes as an exemplar: an image, a folder of them, or saved statistics."""
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -6,22 +6,31 @@ from typing import NamedTuple
 
 from torch import Tensor
 
-from statreg.analysis.format import STATISTICS_SUFFIXES
-from statreg.analysis.reading import load_statistics
 from statreg.composer import Statistics
 from statreg.composer.saved import pixels_of
+from statreg.composer.statistics_file import is_statistics, load_statistics
 from statreg.errors import InputError
-from statreg.images import Encoding, Framing, Picture, check_fits, read_picture
-from statreg.images.masking import loaded_mask, read_masked
+from statreg.images import (
+    Encoding,
+    Framing,
+    Picture,
+    check_fits,
+    file_of,
+    files_named,
+    read_picture,
+    read_whole,
+)
+from statreg.images.masks import loaded_mask
 
 
 class ReadExemplars(NamedTuple):
     groups: list[list[Tensor | Statistics]]
-    """Each file's."""
+    """Each path's."""
     encoding: Encoding
     """How to store their synthesis."""
     masks: list[Tensor | None]
     """Each exemplar's."""
+    files: list[Path]
 
 
 def read_exemplars(
@@ -34,9 +43,11 @@ def read_exemplars(
 ) -> ReadExemplars:
     """`output` must be fit for their synthesis. With `whole`, pixels with no data are refused."""
     groups, encodings = list[list[Tensor | Statistics]](), list[Encoding]()
-    masks, weights = list[Tensor | None](), loaded_mask(mask)
+    masks, weights, files = list[Tensor | None](), loaded_mask(mask), list[Path]()
     for path in paths:
-        if path.suffix.lower() in STATISTICS_SUFFIXES:
+        named = files_named(path)
+        files += map(file_of, named)
+        if is_statistics(path):
             if mask:
                 raise InputError(f"{path}: statistics cannot be masked. Give --mask to analyze.")
             groups.append([*(rows := _statistics(path, framing))])
@@ -44,15 +55,17 @@ def read_exemplars(
             masks += [None] * len(rows)
             pictures: Iterable[Picture] = map(_sample, rows) if output else []
         else:
-            picture = read_picture(path, framing) if whole else read_masked(path, framing, weights)
-            groups.append([picture.pixels])
-            encodings.append(picture.encoding)
-            masks.append(picture.mask)
-            pictures = [picture]
+            pictures = [
+                read_whole(file, framing) if whole else read_picture(file, framing, weights)
+                for file in named
+            ]
+            groups.append([picture.pixels for picture in pictures])
+            encodings += (picture.encoding for picture in pictures)
+            masks += (picture.mask for picture in pictures)
         for picture in pictures:
             if output:
                 check_fits(picture, output)
-    return ReadExemplars(groups, Encoding.common(encodings), masks)
+    return ReadExemplars(groups, Encoding.common(encodings), masks, files)
 
 
 def _statistics(path: Path, framing: Framing) -> list[Statistics]:

@@ -80,7 +80,8 @@ MaskFile = Annotated[
     typer.Option(
         "--mask",
         metavar="MASK",
-        help="Measure the exemplar only where this image is white. `alpha` takes its own opacity.",
+        help="Measure the exemplar only where this image is white. Add #invert or #label=N to "
+        "its name.",
     ),
 ]
 Fixation = Annotated[
@@ -112,8 +113,11 @@ Plugins = Annotated[
         help="Run this file first, to use what it registers. Repeatable.",
     ),
 ]
+Overwrite = Annotated[
+    bool, typer.Option("--overwrite", help="Also replace files that are not as statreg left them.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
-EXEMPLAR_HELP = "An image, or statistics from `analyze`."
+EXEMPLAR_HELP = "An image, a folder of them, or statistics from `analyze`."
 
 
 def parse_weights(text: str) -> list[float]:

@@ -1,6 +1,6 @@
 """The image files that one synthesis is saved in."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -10,12 +10,16 @@ from torch import Tensor
 from statreg.images import IMAGE_SUFFIXES, Encoding, Picture, check_shape_fits, write_picture
 from statreg.images.maps import Maps
 from statreg.images.writing import as_written
-from statreg.storage import check_output, check_recorded_output
+from statreg.storage import Writer, suffix_of, tagged
+from statreg.storage.records import discard_recorded
+
+PARTIAL = "partial"
+"""In the name of what an interrupted run has made."""
 
 
 def numbered(path: Path, number: int | None) -> Path:
     """`out.png` becomes `out-3.png`."""
-    return path if number is None else path.parent / f"{path.stem}-{number}{path.suffix}"
+    return path if number is None else tagged(path, f"-{number}")
 
 
 @dataclass(frozen=True)
@@ -23,6 +27,9 @@ class Outputs:
     first: Path
     like: Encoding | Maps
     """Maps have a file each."""
+    writer: Writer
+    write_own: Callable[[Tensor, Path], None] | None = None
+    """In place of a plain image file."""
 
     @property
     def paths(self) -> list[Path]:
@@ -31,18 +38,37 @@ class Outputs:
     def numbered(self, number: int | None) -> "Outputs":
         return replace(self, first=numbered(self.first, number))
 
-    def check(self, inputs: Sequence[Path], size: tuple[int, int]) -> None:
-        check_recorded_output(self.first, IMAGE_SUFFIXES, inputs)
+    def claim(self, size: tuple[int, int] = (1, 1)) -> None:
+        self.writer.claim_recorded(self.paths, IMAGE_SUFFIXES)
         for path in self.paths:
-            check_output(path, IMAGE_SUFFIXES, inputs)
             check_shape_fits(path, 1, *size)
 
+    def partial(self) -> "Outputs":
+        return self._spare(PARTIAL)
+
+    def unclipped(self) -> "Outputs":
+        floats = self.first.with_name(self.first.name[: -len(suffix_of(self.first))] + ".tif")
+        like = self.like.in_floats() if isinstance(self.like, Maps) else Encoding(32)
+        return Outputs(floats, like, self.writer)._spare("unclipped")
+
+    def discard_partial(self) -> None:
+        discard_recorded(tagged(self.first, f".{PARTIAL}"), self.writer.inputs)
+
     def write(self, image: Tensor) -> None:
+        if self.write_own:
+            self.write_own(image, self.first)
+            return
         for picture, path in self._parts(image):
             write_picture(picture, path)
 
     def as_written(self, image: Tensor) -> Tensor:
         return torch.cat([as_written(*part) for part in self._parts(image)], dim=1)
+
+    def _spare(self, tag: str) -> "Outputs":
+        def claim(writer: Writer, first: Path) -> None:
+            replace(self, first=first, writer=writer).claim()
+
+        return replace(self, first=self.writer.spare(self.first, tag, claim))
 
     def _parts(self, image: Tensor) -> Iterator[tuple[Picture, Path]]:
         like = self.like

@@ -13,7 +13,7 @@ from statreg.cli.options import (
     Fixation,
     Grey,
     MaskFile,
-    OwnRecipe,
+    Overwrite,
     Picture,
     Plugins,
     Recipe,
@@ -24,6 +24,7 @@ from statreg.cli.options import (
     Steps,
     parse_framing,
     placed_recipe,
+    recipe_option,
 )
 
 
@@ -34,8 +35,8 @@ def inpaint(
         str | None,
         typer.Option(
             metavar="MASK",
-            help="An image that is white where IMAGE is to be filled, or `alpha` for its "
-            "transparent parts. Default: its pixels with no data.",
+            help="An image that is white, or erased, where IMAGE is to be filled. Default: its "
+            "pixels that are transparent or have no data.",
         ),
     ] = None,
     other: Annotated[
@@ -45,20 +46,23 @@ def inpaint(
         ),
     ] = None,
     mask: MaskFile = None,
-    recipe: OwnRecipe = None,
+    recipe: Annotated[str | None, recipe_option("default_1")] = None,
     seed: Seed = 0,
     steps: Steps = None,
     alpha: Alpha = None,
     resume: Resume = False,
     every: Every = None,
     device: Device = "cpu",
+    overwrite: Overwrite = False,
     plugins: Plugins = None,
 ) -> None:
     """Fill a hole in an image with texture. Every other pixel stays as it is."""
     from statreg.cli import placing, synthesizing
 
     framing = parse_framing(False, None, None, alpha)
-    options = synthesizing.Options(recipe, seed, steps, device, framing=framing, mask=mask)
+    options = synthesizing.Options(
+        recipe, seed, steps, device, framing=framing, mask=mask, overwrite=overwrite
+    )
     placing.inpaint(image, hole, other, output, options, resume, every)
 
 
@@ -72,10 +76,11 @@ def windows(
     crop: Crop = None,
     resize: Resize = None,
     alpha: Alpha = None,
+    overwrite: Overwrite = False,
     plugins: Plugins = None,
 ) -> None:
     """Draw a recipe's pooling windows over an image."""
     from statreg.cli import placing
 
     placed = placed_recipe(recipe, fixation, scaling)
-    placing.windows(image, output, placed, parse_framing(grey, crop, resize, alpha))
+    placing.windows(image, output, placed, parse_framing(grey, crop, resize, alpha), overwrite)

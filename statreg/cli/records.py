@@ -10,10 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from statreg.cli import display
-from statreg.images import Framing
-from statreg.images.masking import is_alpha
+from statreg.images import Framing, file_of
 from statreg.runtime import Checkpoint
-from statreg.storage import check_output, discard, file_digest, save_record
+from statreg.storage import check_output, discard, file_digest, public_name, save_record
 from statreg.synthesis.series import checkpoint_path
 
 
@@ -36,30 +35,30 @@ def checkpoint_beside(
         discard(file)
 
 
-def record(output: Path, inputs: Iterable[Path], words: list[Any], made: Mapping[str, Any]) -> None:
-    """`words` are a command that makes the output again, from the same working folder."""
-    digests = {str(path): file_digest(path) for path in inputs if path.is_file()}
+def record(
+    files: Sequence[Path], inputs: Iterable[Path], words: list[Any], made: Mapping[str, Any]
+) -> None:
+    """`words` are a command that makes the files again, from the same working folder."""
+    digests = {public_name(f): file_digest(f) for f in map(file_of, inputs) if f.is_file()}
     quoted = subprocess.list2cmdline if sys.platform == "win32" else shlex.join
     again = quoted(["statreg", *map(str, words)])
-    save_record(output, {"again": again, "inputs": digests, **made})
+    save_record(files, {"again": again, "inputs": digests, **made})
 
 
-def file_of(mask: str | None) -> Path | None:
-    """That an option such as --mask names, if any."""
-    return None if mask is None or is_alpha(mask) else Path(mask)
-
-
-def argument(path: Path) -> str:
-    """A name that is not taken for an option."""
-    return f".{os.sep}{path}" if str(path).startswith("-") else str(path)
+def argument(path: Path | str) -> str:
+    """Its public name, such that it is not taken for an option."""
+    name = public_name(path)
+    return f".{os.sep}{name}" if name.startswith("-") else name
 
 
 def flags(**options: object) -> list[str]:
-    """Without those that are None or False. A (height, width) becomes WxH."""
+    """Without those that are None or False. A (height, width) becomes WxH. A path is public."""
     words = []
     for name, value in options.items():
         if isinstance(value, tuple):
             value = f"{value[1]}x{value[0]}"
+        elif isinstance(value, Path | str):
+            value = public_name(value)
         if value is not None and value is not False:
             words += [f"--{name.replace('_', '-')}", *([] if value is True else [str(value)])]
     return words

@@ -7,8 +7,7 @@ from typing import Any
 from statreg.cli import display
 from statreg.cli.options import parse_value
 from statreg.errors import InputError
-from statreg.images import Framing, read_picture
-from statreg.images.masking import read_masked
+from statreg.images import Framing, read_picture, read_whole
 from statreg.recipe import Recipe
 from statreg.scores import evaluate
 
@@ -23,9 +22,9 @@ def score(
     as_json: bool,
     mask: str | None,
 ) -> None:
-    parameters, exemplar = _parameters(settings), read_masked(source, framing, mask)
+    parameters, exemplar = _parameters(settings), read_picture(source, framing, mask)
     whole = Framing(grey=framing.grey, alpha=framing.alpha)
-    syntheses = {str(path): read_picture(path, whole).pixels for path in paths}
+    syntheses = {str(path): read_whole(path, whole).pixels for path in paths}
     with display.progress("scoring"):
         figures = evaluate(
             exemplar.pixels, syntheses, recipe, names, parameters, mask=exemplar.mask

@@ -12,24 +12,25 @@ import torch
 from torch import Tensor
 
 from statreg import synthesis
-from statreg.analysis import STATISTICS_SUFFIXES
 from statreg.cli import display, records
 from statreg.cli.inputs import read_exemplars
-from statreg.cli.outputs import Outputs, numbered
+from statreg.cli.outputs import PARTIAL, Outputs, numbered
 from statreg.composer import Statistics
+from statreg.composer.statistics_file import is_statistics
 from statreg.errors import InputError, Interrupted
-from statreg.images import Framing, check_fits, read_picture
+from statreg.images import Framing, check_fits, file_of, files_named, read_whole
 from statreg.images.maps import Maps
-from statreg.images.masking import loaded_mask
+from statreg.images.masks import mask_files
+from statreg.protocol import Stop
 from statreg.recipe import Recipe, load_recipe, with_pooling
 from statreg.registry import installed
-from statreg.storage import check_output, record_of
-from statreg.storage.writing import together
+from statreg.storage import Writer, record_of, tagged, together
+from statreg.storage.records import discard_recorded
 from statreg.synthesis import Synthesis
 from statreg.synthesis.effort import effort_by_step
-from statreg.synthesis.history import HISTORY_SUFFIXES, save_history
-from statreg.synthesis.interpolation import frame_weights
-from statreg.synthesis.provenance import of_series
+from statreg.synthesis.history import claim_history, save_history
+from statreg.synthesis.interpolation import check_frames, frame_weights
+from statreg.synthesis.provenance import CLIPPING, of_series
 from statreg.synthesis.request import recipe_for
 
 _MOST_FORECAST = 100_000  # steps
@@ -53,6 +54,7 @@ class Options:
     fixed: Path | None = None
     pooling: Mapping[str, Any] = field(default_factory=dict)
     """Parameters in place of the recipe's."""
+    overwrite: bool = False
 
     @cached_property
     def loaded_recipe(self) -> Recipe | None:
@@ -63,17 +65,15 @@ class Options:
 
     @cached_property
     def start_image(self) -> Tensor | None:
-        return read_picture(self.start).pixels if self.start else None
+        return read_whole(self.start).pixels if self.start else None
 
-    @property
-    def inputs(self) -> list[Path]:
-        """The files that it reads, but for the exemplars."""
+    def writer(self, exemplars: Sequence[Path]) -> Writer:
         named = self.loaded_recipe.files if self.loaded_recipe else []
-        return [*self._images, *named]
+        return Writer([*exemplars, *self._images, *named], self.overwrite)
 
     @property
     def _images(self) -> list[Path]:
-        return [*self.maps, *filter(None, [self.start, self.fixed, records.file_of(self.mask)])]
+        return mask_files(*self.maps, self.start, self.fixed, self.mask)
 
     @property
     def arguments(self) -> dict[str, Any]:
@@ -104,9 +104,16 @@ class Options:
         sources: list[Path],
         result: Synthesis,
         other_inputs: Sequence[Path] = (),
-    ) -> None:
-        """The image, and beside it the record of that result."""
-        made = result.provenance
+    ) -> Outputs:
+        """The image, and beside it the record of that result. Gives where they went.
+
+        Only a whole result gets the name that was asked for.
+        """
+        made, asked = result.provenance, files
+        if result.stop is Stop.INTERRUPTED:
+            files = files.partial()
+        elif CLIPPING in made:
+            files = files.unclipped()
         options = records.flags(
             recipe=record_of(files.first),
             seed=made["seed"],
@@ -120,16 +127,25 @@ class Options:
             device=None if self.device == "cpu" else self.device,
         )
         options += records.framing_flags(self.framing)
-        options += (word for file in self.maps for word in ("--with", str(file)))
-        options += (word for file in installed().files for word in ("--plugin", str(file)))
+        options += (word for file in self.maps for word in ("--with", records.argument(file)))
+        options += (w for file in installed().files for w in ("--plugin", records.argument(file)))
+        exemplars = (file for source in sources for file in files_named(source))
         with together():
             files.write(image)
             records.record(
-                files.first,
-                [*sources, *other_inputs, *self._images, *installed().files],
+                files.paths,
+                [*exemplars, *other_inputs, *self._images, *installed().files],
                 [*command, *map(records.argument, sources), *options],
                 {"stopped": f"after {result.steps} steps because {result.reason}", **made},
             )
+        if files is asked:
+            files.discard_partial()
+        elif result.stop is not Stop.INTERRUPTED:
+            raise InputError(
+                f"{asked.first} is not written: {made[CLIPPING]} The result is in {files.first}, "
+                "in floating point, which a .tif or .npy file can hold."
+            )
+        return files
 
 
 def synthesize(
@@ -142,28 +158,27 @@ def synthesize(
     every: float | None = None,
     seeds: Sequence[int] = (),
 ) -> Tensor:
-    """Ctrl-C still saves the best image so far. Of `seeds`, each is saved as it is finished."""
-    saved = [source for source in sources if source.suffix in STATISTICS_SUFFIXES]
+    """Of `seeds`, each is saved as it is finished."""
+    saved = [source for source in sources if is_statistics(source)]
     if saved and any(value is not None for value in options.pooling.values()):
         raise InputError(
             f"{saved[0]}: statistics keep the windows that they were measured in. Give --fixation "
             "and --scaling to analyze."
         )
     exemplars, masks, files = _inputs(sources, output, options)
-    inputs = sources + options.inputs
+    inputs = files.writer.inputs
     for seed in list[int | None](seeds) or [None]:
-        files.numbered(seed).check(inputs, options.size_from(exemplars[0]))
+        files.numbered(seed).claim(options.size_from(exemplars[0]))
         if history:
-            check_output(numbered(history, seed), HISTORY_SUFFIXES, inputs)
+            claim_history(files.writer, numbered(history, seed))
     started = time.perf_counter()
 
     def finish(result: Synthesis) -> None:
         nonlocal started
         seed = result.provenance["seed"] if seeds else None
-        own, table = files.numbered(seed), history and numbered(history, seed)
-        options.save(own, result.image, _mixing(weights), sources, result)
-        if table:  # before any printing, which fails if Ctrl-C has ended a pipe's reader
-            save_history(result, table)
+        own = options.save(files.numbered(seed), result.image, _mixing(weights), sources, result)
+        # before any printing, which fails if Ctrl-C has ended a pipe's reader
+        table = history and _save_history(result, numbered(history, seed), files.writer)
         (display.brief_result if seeds else display.result)(result, time.perf_counter() - started)
         for path in filter(None, (*own.paths, table)):
             display.say(f"Wrote {path}")
@@ -172,7 +187,7 @@ def synthesize(
     arguments: dict[str, Any] = options.arguments | {
         "weights": weights,
         "mask": masks,
-        "fixed": loaded_mask(options.fixed),
+        "fixed": options.fixed,
         "rescale": True if options.maps else None,
         "saved_as": files.as_written,
     }
@@ -188,6 +203,15 @@ def synthesize(
             )[-1].image
 
 
+def _save_history(result: Synthesis, path: Path, writer: Writer) -> Path:
+    if result.stop is Stop.INTERRUPTED:
+        path = writer.spare(path, PARTIAL, claim_history)
+    else:
+        discard_recorded(tagged(path, f".{PARTIAL}"), writer.inputs)
+    save_history(result, path)
+    return path
+
+
 def run_and_finish(
     activity: str,
     make: Callable[..., Synthesis],
@@ -199,7 +223,7 @@ def run_and_finish(
         with display.progress(activity, effort) as bar:
             result = make(progress=bar)
     except Interrupted as interruption:
-        if interruption.result.steps:  # Plain noise is not worth an earlier result.
+        if interruption.result.steps:  # Plain noise is not worth a file.
             finish(interruption.result)
         raise
     finish(result)
@@ -215,8 +239,9 @@ def _inputs(
 ) -> tuple[list[Tensor | Statistics], list[Tensor | None], Outputs]:
     """The exemplars, their masks, and where their synthesis goes."""
     if not options.maps:
-        groups, encoding, masks = read_exemplars(sources, options.framing, output, options.mask)
-        return [one for group in groups for one in group], masks, Outputs(output, encoding)
+        read = read_exemplars(sources, options.framing, output, options.mask)
+        files = Outputs(output, read.encoding, options.writer(read.files))
+        return [one for group in read.groups for one in group], read.masks, files
     if len(sources) > 1:
         raise InputError("--with adds maps to one exemplar, and not to a mix. Give one image.")
     if options.start:
@@ -224,7 +249,8 @@ def _inputs(
     maps = Maps.read([*sources, *options.maps], options.framing, options.mask)
     for picture, path in zip(maps.pictures, maps.outputs(output), strict=True):
         check_fits(picture, path)
-    return [maps.stacked], [maps.pictures[0].mask], Outputs(output, maps)
+    files = Outputs(output, maps, options.writer([file_of(sources[0])]))
+    return [maps.stacked], [maps.pictures[0].mask], files
 
 
 def interpolate(
@@ -237,11 +263,12 @@ def interpolate(
     separate: bool = False,
 ) -> None:
     """Ctrl-C still saves the finished frames. After a failure they are in the checkpoint."""
-    (a, b), encoding, masks = read_exemplars(sources, options.framing, output, options.mask)
-    files, inputs = Outputs(output, encoding), sources + options.inputs
+    check_frames(frames)
+    (a, b), encoding, masks, read = read_exemplars(sources, options.framing, output, options.mask)
+    files = Outputs(output, encoding, options.writer(read))
     height, width = options.size_from(a[0])
     for number in range(1, frames + 1) if separate else [None]:
-        files.numbered(number).check(inputs, (height, width if separate else frames * width))
+        files.numbered(number).claim((height, width if separate else frames * width))
     numbers = itertools.count(1)
 
     def finish_frame(frame: Synthesis) -> None:
@@ -257,10 +284,13 @@ def interpolate(
         if strip and not separate:
             images = torch.cat([frame.image for frame in strip], dim=3)
             last = replace(strip[-1], provenance=of_series([frame.provenance for frame in strip]))
-            options.save(files, images, ["interpolate", "--frames", frames], sources, last)
-            display.say(f"Wrote {output}: {display.plural(len(strip), 'frame')}, side by side.")
+            last = last if len(strip) == frames else replace(last, stop=Stop.INTERRUPTED)
+            own = options.save(files, images, ["interpolate", "--frames", frames], sources, last)
+            display.say(f"Wrote {own.first}: {display.plural(len(strip), 'frame')}, side by side.")
 
-    with records.checkpoint_beside(output, inputs, resume, every, frames) as checkpoint:
+    with records.checkpoint_beside(
+        output, files.writer.inputs, resume, every, frames
+    ) as checkpoint:
         try:
             with display.progress("synthesizing", options.effort([*a, *b])) as bar:
                 strip = synthesis.interpolate(

@@ -1,6 +1,7 @@
 """`compare`: from two images or sets of them to a table and a report."""
 
 import logging
+from contextlib import nullcontext
 from numbers import Real
 from os import PathLike
 from pathlib import Path
@@ -16,9 +17,8 @@ from statreg.images import Framing
 from statreg.images.framing import Crop
 from statreg.recipe import RecipeSource, once
 from statreg.registry import versions
-from statreg.report import REPORT
-from statreg.storage import check_folder, save_record, save_table
-from statreg.storage.tables import check_table
+from statreg.report import REPORT_FILES
+from statreg.storage import ResultFolder, Writer, record_of, save_record, save_table
 from statreg.synthesis.request import recipe_for
 from statreg.workers import Tally
 
@@ -41,6 +41,7 @@ def compare(
     resize: int | None = None,
     alpha: bool | None = None,
     progress: Tally | None = None,
+    overwrite: bool = False,
 ) -> Differences:
     """Find out which statistics differ between two images, or two sets of images.
 
@@ -59,6 +60,7 @@ def compare(
         resize: As for `analyze`.
         alpha: As for `load_image`.
         progress: As for `analyze`.
+        overwrite: Also replace files that are not as statreg left them.
 
     Returns:
         A labelled row for each entry, with its `difference`.
@@ -83,20 +85,18 @@ def compare(
 
     sides = Side.of(a, "A", framing), Side.of(b, "B", framing)
     loaded = recipe_for([*sides[0].saved, *sides[1].saved], recipe, "gram")
-    if output is not None:
-        _claim(Path(output))
-    layout = layout_for(loaded, sides, warn)
-    first, second = samples_of(sides, layout, warn, progress or (lambda *_: None))
-    found = differences_of(Contrast(first, second, layout, significance))
-    if output is not None:
-        _save(found, Path(output), framing, list(dict.fromkeys(lines)))
+    names = [*_TABLES, record_of(Path(_TABLES[0])).name, *REPORT_FILES]
+    writer = Writer(loaded.files, overwrite)
+    folder = None if output is None else ResultFolder(Path(output), "compare", names, writer)
+    with folder.claimed() if folder else nullcontext():
+        layout = layout_for(loaded, sides, warn)
+        first, second = samples_of(sides, layout, warn, progress or (lambda *_: None))
+        found = differences_of(Contrast(first, second, layout, significance))
+        if folder:
+            with folder.writing():
+                _save(found, folder.path, framing, list(dict.fromkeys(lines)))
+            folder.remove_stale()
     return found
-
-
-def _claim(folder: Path) -> None:
-    check_folder(folder, [*_TABLES, REPORT])
-    for name in _TABLES:
-        check_table(folder / name)
 
 
 def _save(found: Differences, folder: Path, framing: Framing, warnings: list[str]) -> None:
@@ -108,5 +108,5 @@ def _save(found: Differences, folder: Path, framing: Framing, warnings: list[str
     recipe = contrast.layout.recipe.written([term.written() for term in contrast.layout.terms])
     made = {"a": contrast.a.name, "b": contrast.b.name, "significance": contrast.significance}
     made |= {"framing": framing.written(), "recipe": recipe, "versions": versions()}
-    save_record(folder / _TABLES[0], made)
+    save_record([folder / name for name in _TABLES], made | {"code": contrast.layout.code()})
     save_report(folder, contrast, found.summary, found.sentences, warnings)

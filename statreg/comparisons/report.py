@@ -25,7 +25,6 @@ def save_report(
     warnings: Sequence[str],
 ) -> None:
     page, sides = Page(folder), {"A": contrast.a, "B": contrast.b}
-    page.remove_figures("energies")
     part = {
         "answers": sentences,
         "warnings": warnings,

@@ -3,14 +3,13 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from os import PathLike
-from pathlib import Path
 from typing import Self
 
-from statreg.analysis import STATISTICS_SUFFIXES, load_statistics
-from statreg.analysis.sources import ImageSource, NamedImage, named_images
 from statreg.composer import Exemplar, Mix, Statistics
+from statreg.composer.statistics_file import is_statistics, load_statistics
 from statreg.errors import InputError, located
-from statreg.images import Framing, Picture
+from statreg.images import Framing, ImageSource, NamedImage, Picture, named_images
+from statreg.storage import public_name
 
 SideSource = ImageSource | Statistics | Iterable[ImageSource | Statistics]
 
@@ -35,7 +34,8 @@ class Side:
                     f"the statistics of {saved.image} cannot be cropped, resized or made grey. "
                     "Give the image."
                 )
-        return cls(str(source) if isinstance(source, str | PathLike) else letter, members, framing)
+        name = public_name(source) if isinstance(source, str | PathLike) else letter
+        return cls(name, members, framing)
 
     @property
     def saved(self) -> list[Statistics]:
@@ -54,6 +54,6 @@ class Side:
 def _members(part: object) -> Sequence[NamedImage | Statistics]:
     if isinstance(part, Statistics):
         return [part]
-    if isinstance(part, str | PathLike) and Path(part).suffix.lower() in STATISTICS_SUFFIXES:
+    if isinstance(part, str | PathLike) and is_statistics(part):
         return load_statistics(part)
     return named_images(part)  # type: ignore[arg-type]

@@ -1,6 +1,5 @@
 """Measuring an exemplar under a mask. Its outside has been filled from its inside by then."""
 
-import logging
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 
@@ -9,7 +8,8 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from statreg.errors import InputError
+from statreg.images import Picture
+from statreg.images.masks import validity
 from statreg.protocol import (
     CloudFamily,
     Family,
@@ -22,14 +22,11 @@ from statreg.protocol import (
     shape_of,
     values_of,
 )
-from statreg.protocol.masks import gaps_of, mask_array
 from statreg.protocol.pooled_family import values_in
 from statreg.recipe import Term
 from statreg.recipe.model import by_placement, placements_of
 from statreg.transforms import Grid
 from statreg.transforms.masks import filled, shares_on
-
-_log = logging.getLogger(__name__)
 
 _UNMOVED = 1e-3  # of the most that a cloud's points move
 
@@ -90,18 +87,11 @@ class Mask:
         return int((placement.on(self.weights.shape).windows._matrix @ inside == 0).sum())
 
 
-def masked(image: Tensor, mask: object = None) -> tuple[Tensor, Mask | None]:
-    """A (1, channels, height, width) image with its outside filled, and its mask with any NaN."""
-    size = image.shape[2], image.shape[3]
-    weights = None if mask is None else mask_array(mask, size)
-    if (gaps := gaps_of(image)).any():
-        weights = ~gaps * (np.ones(size) if weights is None else weights)
-        if not weights.any():
-            raise InputError("no pixel is left to measure: all are NaN, or outside the mask.")
-        _log.warning("%s of the exemplar's pixels are NaN, and are left out.", f"{gaps.sum():,}")
-    if weights is None:
-        return image, None
-    return filled(image, weights > 0), _unless_uniform(weights)
+def masked(picture: Picture, mask: object = None) -> tuple[Tensor, Mask | None]:
+    """Of one that is `opened`: its pixels with the outside filled, and the mask of all the rest."""
+    if (weights := validity(picture, mask)) is None:
+        return picture.pixels, None
+    return filled(picture.pixels, weights > 0), _unless_uniform(weights)
 
 
 def approximations(terms: Sequence[Term], mask: Mask | None, *, in_windows: bool) -> Iterator[str]:

@@ -69,9 +69,11 @@ def measure(terms: Sequence[Term], images: Tensor, mask: Mask | None = None) -> 
     return targets
 
 
-def measure_vector(terms: Sequence[Term], images: Tensor) -> tuple[Tensor, Tensor]:
+def measure_vector(
+    terms: Sequence[Term], images: Tensor, mask: Mask | None = None
+) -> tuple[Tensor, Tensor]:
     """The values and the scales of terms that are all vectors, each laid end to end."""
-    parts = measure(terms, images)
+    parts = measure(terms, images, mask)
     return torch.cat([p.values for p in parts], dim=1), torch.cat([p.scales for p in parts], dim=1)
 
 

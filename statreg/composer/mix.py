@@ -7,24 +7,29 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
 from os import PathLike
-from typing import Self
+from typing import Self, cast
 
 import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
 from statreg.composer.exemplars import Exemplar, ImageExemplar, SavedExemplar
-from statreg.composer.masks import approximations, masked
+from statreg.composer.masks import Mask, approximations, masked
 from statreg.composer.repeating import too_coarse_for
 from statreg.composer.saved import Statistics
+from statreg.composer.statistics_file import is_statistics, load_statistics
 from statreg.errors import InputError, located
-from statreg.protocol import Pixels, Placement, Shape, check_batch, on_device
+from statreg.images import ImageSource, NamedImage, Picture, named_images, opened
+from statreg.images.masks import is_alpha, loaded_mask
+from statreg.protocol import Pixels, Placement, Shape, on_device, shape_of
 from statreg.recipe import Omission, Recipe, Term
 from statreg.recipe.mixing import FOLLOWS, Weights
+from statreg.registry import Code, code_of
 
-ExemplarSource = Tensor | Statistics | Sequence[Tensor | Statistics]
+ExemplarSource = ImageSource | Statistics | Sequence[ImageSource | Statistics]
 """As a caller gives them."""
-MaskSource = Tensor | ArrayLike | Sequence[Tensor | ArrayLike | None] | None
+OneMask = Tensor | ArrayLike | PathLike[str] | None
+MaskSource = OneMask | Sequence[OneMask]
 """One for all images, or one for each exemplar."""
 Shares = tuple[float, ...]
 """Weights that sum to one."""
@@ -67,14 +72,18 @@ class Mix:
 
         `like` is an image whose channels, precision and device count before theirs.
         """
-        given = listed(exemplars)
-        shares = _shares(weights, len(given))
-        shapes = [_shape(member) for member in given]
+        sources = listed(exemplars)
+        shares, masks = _shares(weights, len(sources)), each_mask(loaded_mask(mask), len(sources))
+        given = [_opened(*pair) for pair in zip(sources, masks, strict=True)]
+        shapes = [m.shape if isinstance(m, Statistics) else shape_of(m.pixels) for m in given]
         channels = max(shape[0] for shape in shapes) if like is None else like.shape[1]
-        tensors = (m for m in (like, *given) if isinstance(m, Tensor))
-        first = next(tensors, torch.zeros(1, 1, 1, 1).float())
+        tensors = (m.pixels if isinstance(m, Picture) else _like(m) for m in given)
+        by_kind = sorted(
+            zip(given, tensors, strict=True), key=lambda p: isinstance(p[0], Statistics)
+        )
+        first = by_kind[0][1] if like is None else like
         like = on_device(first.detach()[:, :1, :1, :1], device)
-        pairs = zip(given, each_mask(mask, len(given)), strict=True)
+        pairs = zip(given, masks, strict=True)
         members = tuple(_conformed(member, channels, like, own) for member, own in pairs)
         return cls(members, shares, (channels, *shapes[0][1:]), like)
 
@@ -121,6 +130,11 @@ class Mix:
         """Of the members, or None if any is saved statistics."""
         images = tuple(member.image for member in self.members if member.image is not None)
         return images if len(images) == len(self.members) else None
+
+    @property
+    def code(self) -> Code:
+        """That which measures under a mask, if any is used."""
+        return code_of([Mask] * any(exemplar.mask for exemplar in self.given))
 
     @property
     def has_saved(self) -> bool:
@@ -185,28 +199,29 @@ def without_negatives(shares: Shares) -> Shares:
     return shares if min(shares) >= 0 else summing_to_one([max(share, 0) for share in shares])
 
 
-def listed(exemplars: ExemplarSource) -> list[Tensor | Statistics]:
-    return list(exemplars) if isinstance(exemplars, list | tuple) else [exemplars]  # type: ignore[list-item]
+def listed(exemplars: ExemplarSource) -> list[NamedImage | Statistics]:
+    """With each image of a folder, and of a file of statistics. No image is read yet."""
+    found: list[NamedImage | Statistics] = []
+    for source in exemplars if isinstance(exemplars, list | tuple) else [exemplars]:
+        if isinstance(source, list | tuple):
+            raise InputError("the list of exemplars holds another list. Join the two with +.")
+        if isinstance(source, str | PathLike):
+            found += load_statistics(source) if is_statistics(source) else named_images(source)
+        elif isinstance(source, Statistics | NamedImage):
+            found.append(source)
+        else:
+            found.append(NamedImage("the exemplar", cast(ImageSource, source)))
+    return found
 
 
-def _shape(exemplar: object) -> Shape:
+def _opened(exemplar: NamedImage | Statistics, mask: object) -> Picture | Statistics:
     if isinstance(exemplar, Statistics):
-        return exemplar.shape
-    if isinstance(exemplar, list | tuple):
-        raise InputError("the list of exemplars holds another list. Join the two with +.")
-    if isinstance(exemplar, str | PathLike):
-        raise InputError(
-            f"the exemplar must be a tensor, not {type(exemplar).__name__}. Read the file with "
-            "statreg.load_image or statreg.load_statistics."
-        )
-    check_batch(exemplar, "the exemplar")
-    assert isinstance(exemplar, Tensor)
-    batch, channels, height, width = exemplar.shape
-    if batch != 1:
-        raise InputError(
-            f"the exemplar must be one image, not {batch}. Pass images[:1], or a list to mix them."
-        )
-    return channels, height, width
+        return exemplar
+    return opened(exemplar.source, exemplar.name, needs_alpha=is_alpha(mask))
+
+
+def _like(statistics: Statistics) -> Tensor:
+    return next(iter(statistics.terms.values())).values.new_zeros(1, 1, 1, 1)
 
 
 def each_mask(mask: MaskSource, count: int) -> Sequence[object]:
@@ -218,12 +233,13 @@ def each_mask(mask: MaskSource, count: int) -> Sequence[object]:
 
 
 def _conformed(
-    exemplar: Tensor | Statistics, channels: int, like: Tensor, mask: object
+    exemplar: Picture | Statistics, channels: int, like: Tensor, mask: object
 ) -> Exemplar:
-    own = _shape(exemplar)[0]
-    if isinstance(exemplar, Tensor) and own in (1, channels):
-        image = exemplar.detach().to(like).expand(-1, channels, -1, -1)
-        return ImageExemplar(*masked(image.clone(memory_format=torch.contiguous_format), mask))
+    own = exemplar.shape[0] if isinstance(exemplar, Statistics) else exemplar.pixels.shape[1]
+    if isinstance(exemplar, Picture) and own in (1, channels):
+        image = exemplar.pixels.to(like).expand(-1, channels, -1, -1)
+        image = image.clone(memory_format=torch.contiguous_format)
+        return ImageExemplar(*masked(replace(exemplar, pixels=image), mask))
     if isinstance(exemplar, Statistics) and mask is not None:
         raise InputError(
             f"the statistics of {exemplar.image} are measured already, so no mask can apply. "

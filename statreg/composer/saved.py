@@ -15,7 +15,7 @@ from statreg.errors import InputError, located
 from statreg.protocol import Labels, Pixels, Shape, Target
 from statreg.recipe import Term, family_of
 from statreg.recipe.pooling import Placements, pooling_files, same_fingerprint
-from statreg.registry import path_parameters
+from statreg.registry import Code, changed, code_of, path_parameters
 from statreg.report.notebook import paragraph
 from statreg.storage import table_of
 
@@ -82,6 +82,8 @@ class Statistics:
     _framing: Mapping[str, Any] = field(default_factory=dict, repr=False)
     _encoding: Mapping[str, str] = field(default_factory=dict, repr=False)
     """The `details` of its file's `Encoding`."""
+    _code: Code = field(default_factory=dict, repr=False)
+    """That which measured them."""
 
     @property
     def recipe(self) -> dict[str, Any]:
@@ -111,6 +113,11 @@ class Statistics:
 
 def recall(statistics: Statistics, term: Term) -> tuple[Target, Tensor]:
     """What `measure` would give for a term, and its family's constants."""
+    if names := changed(statistics._code, code_of(term.classes)):
+        raise InputError(
+            f"{statistics._file}: the code of {names[0]} has changed since it was measured. "
+            "Analyze the image again."
+        )
     wanted = term.index(statistics.shape)
     candidates = [saved for saved in statistics.terms.values() if saved.measures(term)]
     for saved in candidates:

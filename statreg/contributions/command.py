@@ -12,11 +12,11 @@ from statreg.contributions.design import Design, Source
 from statreg.contributions.measuring import contribution_of
 from statreg.errors import InputError, Interrupted, whole_number
 from statreg.protocol import shape_of
-from statreg.storage import Table, save_table, table_of
-from statreg.studies import Study, load_study, run_study
+from statreg.storage import ResultFolder, Table, Writer, save_table, table_of
+from statreg.studies import Study, StudyRun, load_study, run_study
 from statreg.studies.conditions import copying_operators
 from statreg.studies.jobs import ERROR, try_score
-from statreg.studies.tables import claim_folder, save_tables
+from statreg.studies.tables import save_tables, study_folder, tables_folder
 from statreg.workers import Tally, Workers
 
 _log = logging.getLogger(__name__)
@@ -43,6 +43,7 @@ def contribution(
     workers: int | None = 0,
     scheduler: str | None = None,
     progress: Tally | None = None,
+    overwrite: bool = False,
 ) -> Table:
     """Find out whether a family adds anything to a recipe, by synthesizing with it and without.
 
@@ -66,6 +67,7 @@ def contribution(
         workers: As for `study`.
         scheduler: As for `study`.
         progress: As for `study`.
+        overwrite: Also replace files that are not as statreg left them.
 
     Returns:
         A row for each `family`: its error as it is `left` without it, when `matched`, and in
@@ -98,15 +100,21 @@ def contribution(
     named = [images] if isinstance(images, str | PathLike) else images
     study = load_study(keys, output, [str(one) for one in named], name="contribution")
     _check_applicable(design, study)
-    claim_folder(output, _TABLE)
-    cautions = list(_on_patches(study) if patches else [])
-    if score is None:
-        try:
-            study = _with_usual_score(study)
-        except InputError as error:
-            cautions.append(f"{_USUAL_SCORE} fails, so the syntheses are judged by error: {error}")
-    run = run_study(study, output, places, tally, cautions)
-    save_tables(run)
+    own = study_folder(output, Writer(overwrite=overwrite), "contribution", _TABLE)
+    with own.claimed():
+        cautions = list(_on_patches(study) if patches else [])
+        if score is None:
+            try:
+                study = _with_usual_score(study)
+            except InputError as error:
+                cautions.append(
+                    f"{_USUAL_SCORE} fails, so the syntheses are judged by error: {error}"
+                )
+        return _concluded(run_study(study, output, places, tally, cautions), design, own, tally)
+
+
+def _concluded(run: StudyRun, design: Design, own: ResultFolder, tally: Tally) -> Table:
+    """The table, once it is saved with the study's, and with the report."""
     failed = [cell for cell in run.cells if cell.failure]
     found = [contribution_of(family, design, run) for family in design.families]
     if failed and not any(one.images for one in found):
@@ -116,13 +124,17 @@ def contribution(
     for name, cause in {c.exemplar.name: c.failure for c in failed if not c.job}.items():
         _log.warning("left out %s: %s", name, cause)
     table = table_of(one.row() for one in found)
-    save_table(output / _TABLE, list(table), table.rows(), FORMAT_VERSION)
+    with own.writing():
+        save_tables(run, folder := tables_folder(run))
+        save_table(folder / _TABLE, list(table), table.rows(), FORMAT_VERSION)
     tally("drawing the report", 0, 1)
     from statreg.contributions.report import save_report
 
-    save_report(run, found)
+    with own.writing():
+        save_report(run, found, folder)
     if run.interrupted:
         raise Interrupted(table)
+    own.remove_stale()
     return table
 
 

@@ -54,7 +54,7 @@ class Design:
                 "the recipe", {**to, "terms": [*to.get("terms", []), *terms]}, families, added
             )
         whole = {"extends": os.fspath(to), "terms": terms}
-        return cls(recipe.name.removeprefix("recipe "), whole, families, added)
+        return cls(recipe.public_name.removeprefix("recipe "), whole, families, added)
 
     def pair(self, family: str) -> tuple[str, str]:
         """The names of its conditions: without it, and with it."""

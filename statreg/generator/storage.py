@@ -10,7 +10,7 @@ from pydantic import BaseModel, Field
 
 from statreg.errors import InputError
 from statreg.generator.network import Generator, Origin
-from statreg.storage import Kind, check_suffix
+from statreg.storage import Kind, check_suffix, upgrades
 
 GENERATOR_SUFFIXES = (".safetensors",)
 
@@ -21,7 +21,13 @@ class _Header(BaseModel):
     origin: Origin
 
 
-_KIND = Kind("generator", 1, _Header, "Give a .safetensors file from `statreg train`.")
+GENERATOR = Kind(
+    "generator",
+    2,
+    _Header,
+    "Give a .safetensors file from `statreg train`.",
+    [upgrades.with_margins],
+)
 
 
 def save_generator(generator: Generator, path: str | PathLike[str]) -> None:
@@ -37,7 +43,7 @@ def save_generator(generator: Generator, path: str | PathLike[str]) -> None:
     check_suffix(Path(path), GENERATOR_SUFFIXES)
     header = {"widths": generator.widths, "origin": asdict(generator.origin)}
     arrays = {key: value.cpu().numpy() for key, value in generator.state_dict().items()}
-    _KIND.save(Path(path), header, arrays)
+    GENERATOR.save(Path(path), header, arrays)
 
 
 def load_generator(path: str | PathLike[str]) -> Generator:
@@ -52,11 +58,11 @@ def load_generator(path: str | PathLike[str]) -> Generator:
     Raises:
         InputError: The file is missing, damaged, of another kind or of a newer format.
     """
-    with _KIND.reading(Path(path)):
-        header, arrays = _KIND.load(Path(path))
+    with GENERATOR.reading(Path(path)):
+        header, arrays = GENERATOR.load(Path(path))
         tensors = {key: torch.from_numpy(array) for key, array in arrays.items()}
         if any(tensor.isnan().any() for tensor in tensors.values()):
-            raise InputError(f"its weights hold NaN. {_KIND.repair}")
+            raise InputError(f"its weights hold NaN. {GENERATOR.repair}")
         generator = Generator(header.widths, header.origin).to(tensors["mean"].dtype)
         generator.load_state_dict(tensors)
     return generator.eval().to(memory_format=torch.channels_last)

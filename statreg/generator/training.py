@@ -115,7 +115,7 @@ def train(
     made = as_run(asked, omissions, staged=False)
     for line in made["left_out"]:
         _log.warning("%s", line)
-    origin = Origin(mix.shape, recipe.name, seed, 0, provenance=made)
+    origin = Origin(mix.shape, recipe.public_name, seed, 0, provenance=made)
     training = _Training(recipe, mix, origin, size, batch)
     for line in conflicts(mix, recipe.terms(mix.shape)):
         _log.warning("%s", line)

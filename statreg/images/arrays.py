@@ -1,8 +1,9 @@
 """What the readers of all image formats do to their samples, and the limit on their number."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,32 @@ from statreg.images.profiles import Profile
 Samples = NDArray[Any]
 
 _MOST_PIXELS = 150_000_000
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What a format has of its own. One that has no such thing passes over it."""
+
+    top: int = 0
+    """The greatest count, if it is not that of the type: 4095 for 12 bits."""
+    axes: str = ""
+    """Of an array that is not (height, width) or (height, width, channels): such as "1CHW"."""
+    variable: str = ""
+    """MATLAB's name for it."""
+
+    @classmethod
+    def counting_to(cls, top: int) -> "Layout":
+        """A synthesis needs more than a few greys."""
+        return cls(top if top >= 63 and top != np.iinfo(np.min_scalar_type(top)).max else 0)
+
+
+class Original(NamedTuple):
+    """How to write a file again, with all that it holds beside its samples."""
+
+    suffixes: tuple[str, ...]
+    rewrite: Callable[[BinaryIO, Samples, NDArray[np.bool_]], None]
+    """(stream, samples as they were decoded, where those have changed)"""
+    has_header: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +54,8 @@ class Decoded:
     frames: int = 1
     """How many images it has. These samples are the first."""
     gaps: "Gaps | None" = None
+    layout: Layout = Layout()
+    original: Original | None = None
 
 
 class Gaps(NamedTuple):
@@ -35,6 +64,8 @@ class Gaps(NamedTuple):
     flags: NDArray[np.bool_]
     """(height, width), upright."""
     marked_by: str
+    is_mask: bool = False
+    """As opposed to a value that stands for no data."""
 
 
 def channels_last(array: Samples) -> Samples:
@@ -52,6 +83,54 @@ def channels_last(array: Samples) -> Samples:
         f"of its shape {array.shape}, either end could be the channels. Save it as TIFF or .mat, "
         "or in Python give a (1, channels, height, width) tensor."
     )
+
+
+def axes_of(array: Samples) -> str:
+    """As `Layout` names them."""
+    last = channels_last(array)
+    own = "HW" if last.ndim == 2 else "HWC" if last.shape == array.shape[-3:] else "CHW"
+    usual = array.ndim == 2 or (own == "HWC" and array.ndim == 3 and array.shape[2] > 1)
+    return "" if usual else "1" * (array.ndim - last.ndim) + own
+
+
+def with_axes(samples: Samples, axes: str) -> Samples:
+    """The reverse of `channels_last`."""
+    samples = np.atleast_3d(samples) if "C" in axes else samples
+    samples = np.moveaxis(samples, -1, 0) if "CHW" in axes else samples
+    return np.ascontiguousarray(samples[(None,) * axes.count("1")])
+
+
+def has_alpha(samples: Samples, said: bool | None) -> bool:
+    """Whether the last channel is transparency. If nobody has `said`, only if it is all opaque."""
+    count, last = samples.shape[2], samples[..., -1]
+    opaque = np.iinfo(last.dtype).max if last.dtype.kind in "iu" else 1
+    if said is None:
+        return count in (2, 4) and bool((last == opaque).all())
+    if said and count in (1, 3):
+        raise InputError("it is plain grey or RGB, and has no alpha.", options=["alpha"])
+    if said and not 0 <= last.min() <= last.max() <= opaque:
+        raise InputError(
+            f"its last channel should be alpha, but runs from {last.min():.3g} to "
+            f"{last.max():.3g}. If it is data, say that it is no alpha.",
+            options=["no-alpha"],
+        )
+    return said
+
+
+def other_than(no_data: float | None, values: Samples, kind: np.dtype[Any]) -> Samples:
+    """As that type. Any that would be read as having no data moves by one step."""
+    if kind.kind not in "iu" or no_data is None:
+        return values.astype(kind)
+    limits, exact = np.iinfo(kind), values.astype(np.float64)
+    exact = exact.clip(limits.min, limits.max)
+    return np.where(exact == no_data, exact + (1 if no_data <= 0 else -1), exact).astype(kind)
+
+
+def unstretched(samples: Samples, top: int) -> Samples:
+    """The reverse of `stretched`. A `top` of 0 changes nothing."""
+    if not top:
+        return samples
+    return np.rint(samples * (top / np.iinfo(samples.dtype).max)).astype(samples.dtype)
 
 
 def stretched(samples: Samples, top: int) -> Samples:

@@ -3,6 +3,8 @@
 Pillow reads most files, but cuts colour samples of more than 8 bits down to 8.
 """
 
+import gzip
+import io
 import logging
 import math
 import re
@@ -15,85 +17,129 @@ from typing import BinaryIO
 
 import imagecodecs
 import numpy as np
-import tifffile
 from PIL import Image, UnidentifiedImageError
 
-from statreg.images import scientific
-from statreg.images.arrays import Decoded, Samples, check_shape, stretched, upright
-from statreg.images.pillow import ORIENTATION, turned, with_pillow
-from statreg.images.profiles import Profile
-from statreg.images.tiff import channel_pages, is_picture, page_samples, sole_page
+from statreg.errors import InputError
+from statreg.images import geotiff, scientific
+from statreg.images.arrays import (
+    Decoded,
+    Layout,
+    Original,
+    Samples,
+    check_shape,
+    stretched,
+    too_large,
+)
+from statreg.images.fits import read_fits
+from statreg.images.parts import Part
+from statreg.images.pillow import turned, with_pillow
+from statreg.images.profiles import Profile, other_chunks
+from statreg.images.tiff import read_tiff
 
-_ICC = 34675  # the tag, in TIFF
+_MOST_UNPACKED = 1 << 32  # bytes
 _PNM = re.compile(rb"P([2356])" + rb"(?:\s|#[^\r\n]*[\r\n])+(\d+)" * 3 + rb"(?:#[^\r\n]*)?\s")
 _DEEP_JPEG = re.compile(rb"\xff[\xc1-\xc3]\x00[\x0b\x11]([\x09-\x10])(..)(..)", re.DOTALL)
 
 
-def decode(stream: BinaryIO) -> Decoded:
+def decode(part: Part) -> Decoded:
+    path = part.file
+    try:
+        stream = path.open("rb")
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file. Check the path.") from None
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Give a readable image file.") from None
+    try:
+        with stream, _quiet():
+            file = _by_content(stream if stream.seekable() else io.BytesIO(stream.read()), part)
+            if file.gaps and file.gaps.is_mask:
+                return file
+            return replace(
+                file, gaps=geotiff.mask_beside(path, file.samples.shape[:2]) or file.gaps
+            )
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except UnidentifiedImageError:
+        raise InputError(
+            f"{path}: not an image. Give a PNG, JPEG, TIFF, PGM, PPM, BMP, WebP or .npy file."
+        ) from None
+    except Exception as error:  # each decoder has its own errors for a damaged file
+        cause = " ".join(str(error).split()).rstrip(".")
+        raise InputError(f"{path}: cannot be decoded ({cause}). Save or copy it again.") from None
+
+
+def _by_content(stream: BinaryIO, part: Part) -> Decoded:
     start = stream.read(4096)
     stream.seek(0)
     readers = {
         (b"\x93NUMPY",): scientific.read_npy,
         (b"MATLAB 5.0",): scientific.read_mat,
         (b"MATLAB 7.3",): scientific.read_hdf5_mat,
-        (b"SIMPLE ",): scientific.read_fits,
+        (b"SIMPLE ",): read_fits,
+        (b"\x1f\x8b",): _zipped_fits,
         (b"\x89PNG",): _png,
-        (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"): _tiff,
+        (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"): read_tiff,
     }
-    with _quiet():
-        for signatures, read in readers.items():
-            if start.startswith(signatures):
-                return read(stream)
-        if header := _PNM.match(start):
-            return Decoded(_pnm(stream, header))
-        try:
-            return with_pillow(stream)
-        except UnidentifiedImageError:
-            if not start.startswith(b"\xff\xd8"):
-                raise
-        return Decoded(_deep_jpeg(stream))
+    if part.variable is not None and not start.startswith((b"MATLAB", b"SIMPLE", b"\x1f\x8b")):
+        raise InputError("only .mat and FITS files have variables. Leave #variable out.")
+    for signatures, read in readers.items():
+        if start.startswith(signatures):
+            return read(stream, part)
+    if header := _PNM.match(start):
+        part.among(1)
+        return _pnm(stream, header)
+    try:
+        return with_pillow(stream, part)
+    except UnidentifiedImageError:
+        if not start.startswith(b"\xff\xd8"):
+            raise
+    return Decoded(_deep_jpeg(stream))
 
 
-def _png(stream: BinaryIO) -> Decoded:
+def _zipped_fits(stream: BinaryIO, part: Part) -> Decoded:
+    with gzip.open(stream) as unpacked:
+        if not unpacked.peek(7).startswith(b"SIMPLE "):
+            raise UnidentifiedImageError
+        content = io.BytesIO()
+        while content.write(unpacked.read(1 << 24)):
+            if content.tell() > _MOST_UNPACKED:
+                raise too_large("unpacked, it")
+    content.seek(0)
+    return read_fits(content, part)
+
+
+def _png(stream: BinaryIO, part: Part) -> Decoded:
     """Pillow would also miss the transparent value of a grey one of under 8 bits."""
     content = stream.read()
     width, height = struct.unpack(">II", content[16:24])
     check_shape((height, width))
+    profile = Profile.of_png(content)
+    if part.plane:
+        return replace(with_pillow(stream, part), profile=profile)
     try:
-        samples = imagecodecs.png_decode(content)
+        stored = samples = imagecodecs.png_decode(content)
     except Exception:
         if content[24] <= 8:  # Pillow puts up with more, so long as all pixels are there.
             with suppress(Exception):
-                return replace(with_pillow(stream), profile=Profile.of_png(content))
+                return replace(with_pillow(stream, part), profile=profile)
         if b"IEND" not in content:
             raise ValueError("the file is cut short") from None
         raise
     if b"eXIf" in content or b"type exif" in content:
         samples = turned(samples, lambda: Image.open(stream).getexif())
     animation = re.search(rb"\0\0\0\x08acTL(.{4})", content.partition(b"IDAT")[0], re.DOTALL)
-    frames = int.from_bytes(animation[1]) if animation else 1
-    return Decoded(samples, samples.shape[2:] in ((2,), (4,)), Profile.of_png(content), frames)
+    frames = int.from_bytes(animation[1]) if animation and part.plane is None else 1
+    chunks = other_chunks(content, with_exif=samples.strides == stored.strides)
+
+    def rewrite(stream: BinaryIO, samples: Samples, _: object) -> None:
+        own = replace(profile, chunks=profile.chunks + chunks)
+        stream.write(own.in_png(bytes(imagecodecs.png_encode(np.ascontiguousarray(samples)))))
+
+    alpha, original = samples.shape[2:] in ((2,), (4,)), Original((".png",), rewrite)
+    return Decoded(samples, alpha, profile, frames, original=original)
 
 
-def _tiff(stream: BinaryIO) -> Decoded:
-    with tifffile.TiffFile(stream) as file:
-        if (channels := channel_pages(file)) is not None:
-            return Decoded(channels, alpha=False)
-        page = sole_page(file)
-        try:
-            found = page_samples(page)
-        except Exception:  # Pillow knows more colour models and kinds of JPEG.
-            if page.bitspersample != 8 or page is not file.pages.first or not is_picture(page):
-                raise
-        else:
-            profile = Profile(bytes(page.tags.valueof(_ICC) or b""))
-            turn = page.tags.valueof(ORIENTATION)
-            gaps = found.gaps and found.gaps._replace(flags=upright(found.gaps.flags, turn))
-            return Decoded(upright(found.samples, turn), found.alpha, profile, gaps=gaps)
-    return with_pillow(stream)
-
-
-def _pnm(stream: BinaryIO, header: re.Match[bytes]) -> Samples:
+def _pnm(stream: BinaryIO, header: re.Match[bytes]) -> Decoded:
     kind, width, height, top = map(int, header.groups())
     check_shape(shape := (height, width, 3 if kind in (3, 6) else 1))
     if not 0 < top < 65_536:
@@ -108,7 +154,7 @@ def _pnm(stream: BinaryIO, header: re.Match[bytes]) -> Samples:
         samples = np.frombuffer(content, form, len(content) // form.itemsize)
     if samples.size < math.prod(shape):
         raise ValueError("the file is cut short")
-    return stretched(samples.reshape(shape), top)
+    return Decoded(stretched(samples.reshape(shape), top), layout=Layout.counting_to(top))
 
 
 def _deep_jpeg(stream: BinaryIO) -> Samples:

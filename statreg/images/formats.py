@@ -16,17 +16,20 @@ class Format:
     """Pixels a side."""
     icc: bool = False
     """Whether it holds a colour profile."""
+    alpha: bool = False
+    lossy: bool = False
 
 
 WRITTEN = {
-    ".png": Format(16, icc=True),
-    **dict.fromkeys((".tif", ".tiff"), Format(32, icc=True)),
-    ".npy": Format(32),
-    **dict.fromkeys((".jpg", ".jpeg"), Format(8, 65_500, icc=True)),
-    ".webp": Format(8, 16_383, icc=True),
+    ".png": Format(16, icc=True, alpha=True),
+    **dict.fromkeys((".tif", ".tiff"), Format(32, icc=True, alpha=True)),
+    ".npy": Format(32, alpha=True),
+    **dict.fromkeys((".jpg", ".jpeg"), Format(8, 65_500, icc=True, lossy=True)),
+    ".webp": Format(8, 16_383, icc=True, alpha=True),
     ".bmp": Format(8),
     **dict.fromkeys((".pgm", ".ppm"), Format(16)),
-    **dict.fromkeys((".mat", ".fits"), Format(32)),
+    ".mat": Format(32, alpha=True),
+    **dict.fromkeys((".fits", ".fits.gz"), Format(32)),
 }
 IMAGE_SUFFIXES = tuple(WRITTEN)
 READABLE_SUFFIXES = (

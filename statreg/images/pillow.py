@@ -11,6 +11,7 @@ from PIL import Image, UnidentifiedImageError
 
 from statreg.errors import InputError
 from statreg.images.arrays import Decoded, Samples, check_shape, stretched, too_large, upright
+from statreg.images.parts import Part
 from statreg.images.profiles import Profile
 
 ORIENTATION = 0x0112  # the tag, in TIFF and EXIF
@@ -24,7 +25,7 @@ _LAYERED = "MPO", "PSD", "TIFF"
 """Their further frames are previews or layers."""
 
 
-def with_pillow(stream: BinaryIO) -> Decoded:
+def with_pillow(stream: BinaryIO, part: Part) -> Decoded:
     try:
         image = Image.open(stream)
     except Image.DecompressionBombError:
@@ -41,6 +42,9 @@ def with_pillow(stream: BinaryIO) -> Decoded:
             f"this kind of {image.format} file might be misread. Save it as PNG, TIFF or .npy."
         )
     frames = 1 if image.format in _LAYERED else getattr(image, "n_frames", 1)
+    if part.plane is not None:
+        image.seek(part.among(frames))
+        frames = 1
     if (samples := _deep_samples(image, content)) is None:
         samples = _samples(image)
     alpha = samples.ndim == 3 and samples.shape[2] in (2, 4)
@@ -89,6 +93,6 @@ def _deep_samples(image: Image.Image, content: bytes) -> Samples | None:
         return samples if kind >= 128 else stretched(samples, 2 ** (kind + 1) - 1)
     header = re.search(rb"av1C\x81.(.)", content, re.DOTALL) if image.format == "AVIF" else None
     if header and (flags := header[1][0]) & 0x40:  # more than 8 bits; then 12, or else 10
-        samples = imagecodecs.avif_decode(content, index=0)
+        samples = imagecodecs.avif_decode(content, index=image.tell())
         return stretched(samples, 2 ** (12 if flags & 0x20 else 10) - 1)
     return None

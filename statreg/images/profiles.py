@@ -53,10 +53,16 @@ class Profile:
         return unusual and not (self.icc or b"sRGB" in chunks)
 
 
-def _chunks(content: bytes) -> Iterator[tuple[bytes, bytes]]:
-    """Those before the pixels."""
+def other_chunks(content: bytes, *, with_exif: bool) -> bytes:
+    """Of a PNG: its pixels' size and its texts, whole and end to end."""
+    kept = {b"pHYs", b"sCAL", b"oFFs", b"tEXt", b"zTXt", b"iTXt", *[b"eXIf"] * with_exif}
+    return b"".join(_chunk(*own) for own in _chunks(content[8:], b"IEND") if own[0] in kept)
+
+
+def _chunks(content: bytes, last: bytes = b"IDAT") -> Iterator[tuple[bytes, bytes]]:
+    """Those before the last."""
     at = 0
-    while at + 12 <= len(content) and (name := content[at + 4 : at + 8]) != b"IDAT":
+    while at + 12 <= len(content) and (name := content[at + 4 : at + 8]) != last:
         end = at + 8 + int.from_bytes(content[at : at + 4])
         yield name, content[at + 8 : end]
         at = end + 4

@@ -1,33 +1,34 @@
 """From a tensor to an image file."""
 
+import gzip
 import io
 import logging
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import imagecodecs
 import numpy as np
-import tifffile
 import torch
 from PIL import Image
 from torch import Tensor
 
 from statreg.errors import InputError
 from statreg.images import scientific
-from statreg.images.arrays import Samples
-from statreg.images.encoding import Encoding, Picture, decoded
+from statreg.images.arrays import Samples, stretched, unstretched, with_axes
+from statreg.images.encoding import Encoding, Picture, Values, decoded
+from statreg.images.fits import fits_library, write_fits
 from statreg.images.formats import IMAGE_SUFFIXES, WRITTEN, Depth
-from statreg.images.profiles import Profile
-from statreg.images.reading import read_with_gaps
+from statreg.images.reading import opened
+from statreg.images.tiff_writing import write_tiff
 from statreg.protocol import check_batch
-from statreg.storage import atomically, check_suffix
+from statreg.storage import atomically, check_suffix, suffix_of
 
 _log = logging.getLogger(__name__)
 
 _FEWEST_LEVELS = 32
-_LOSSY = ".jpg", ".jpeg"
 _ROOMY = "End the name in .tif or .npy."
 
 
@@ -38,7 +39,9 @@ def save_image(
     depth: Depth | None = None,
     like: str | PathLike[str] | None = None,
 ) -> None:
-    """Write an image, whole or not at all. Whatever the format cannot hold costs a warning.
+    """Write an image, whole or not at all, in place of any file of that name.
+
+    Whatever the format cannot hold costs a warning.
 
     Args:
         image: (1, channels, height, width). Other than 1 or 3 channels need .tif, .npy, .mat or
@@ -46,8 +49,9 @@ def save_image(
         path: Its extension names the format: one of those four, or .png, .jpg, .webp, .bmp, .pgm
             or .ppm.
         depth: 8 or 16 for integers, which clip to [0, 1], or 32 for floating point. By default, 32
-            for those four formats, and 8 otherwise.
-        like: An image file, such as the exemplar's, whose number type and colour profile to use.
+            for those four formats, in the image's own precision, and 8 otherwise.
+        like: An image file, such as the exemplar's, whose number type, order of axes and colour
+            profile to use.
 
     Raises:
         InputError: The shape, the depth or the extension is wrong, integers would have to hold NaN,
@@ -61,32 +65,31 @@ def save_image(
             "a depth of 8, 16 or 32."
         )
     deepest = WRITTEN[check_suffix(path, IMAGE_SUFFIXES)].deepest
-    usual = (
-        Encoding(32 if deepest == 32 else 8)
-        if like is None
-        else read_with_gaps(Path(like), None).encoding
-    )
+    kind = "float64" if image.dtype == torch.float64 else None
+    usual = Encoding(32, kind) if deepest == 32 else Encoding(8)
+    usual = usual if like is None else opened(Path(like)).encoding
     write_picture(Picture(image, Encoding(depth, None, usual.profile) if depth else usual), path)
 
 
 def write_picture(picture: Picture, path: Path) -> None:
-    suffix, (_, channels, height, width) = check_suffix(path, IMAGE_SUFFIXES), picture.pixels.shape
-    check_shape_fits(path, channels, height, width)
-    encoding = _as_held(picture.encoding, path, channels)
-    samples = _encoded(_values(picture), encoding, path)
+    check_shape_fits(path, *picture.pixels.shape[1:])
+    encoding = _as_held(picture.encoding, path, picture.pixels.shape[1])
+    samples = _encoded(values_of(picture.pixels), encoding, path)
     with atomically(path) as stream:
-        _write(stream, samples, suffix, encoding.profile)
+        write_samples(stream, samples, path, encoding)
 
 
 def as_written(picture: Picture, path: Path) -> Tensor:
     """What reading would give after `write_picture`. Nothing is written, and nothing is logged."""
-    form = WRITTEN[suffix := check_suffix(path, IMAGE_SUFFIXES)]
+    form = WRITTEN[check_suffix(path, IMAGE_SUFFIXES)]
     encoding = picture.encoding if picture.depth <= form.deepest else Encoding(form.deepest)
-    samples = encoding.encoded(_values(picture))
-    if suffix in _LOSSY:
-        _write(stream := io.BytesIO(), samples, suffix, Profile())
+    samples = encoding.encoded(values := values_of(picture.pixels))
+    if top := _top(encoding, path):
+        samples = stretched(unstretched(samples, top), top)
+    if form.lossy:
+        write_samples(stream := io.BytesIO(), samples, path, Encoding(8))
         samples = np.asarray(Image.open(stream))
-    return torch.from_numpy(np.atleast_3d(decoded(samples))).permute(2, 0, 1)[None]
+    return torch.from_numpy(np.atleast_3d(decoded(samples, values.dtype))).permute(2, 0, 1)[None]
 
 
 def check_shape_fits(path: Path, channels: int, height: int, width: int) -> None:
@@ -109,21 +112,22 @@ def check_fits(picture: Picture, path: Path) -> None:
     low, high = picture.pixels.min().item(), picture.pixels.max().item()
     flattened = depth < picture.depth and 0 < (high - low) * 2**depth < _FEWEST_LEVELS
     if depth < 32 and (low < 0 or high > 1 or flattened):
-        unit = np.iinfo(picture.encoding.type).max if picture.encoding.integers else 1
+        unit = np.iinfo(picture.encoding.type).max if picture.encoding.type.kind != "f" else 1
         raise InputError(
             f"{path}: this format holds {depth}-bit values from 0 to 1, but the exemplar's run "
             f"from {low * unit:.4g} to {high * unit:.4g}. {_ROOMY}"
         )
-    if suffix == ".fits":
-        scientific.fits_library()
+    if suffix.startswith(".fits"):
+        fits_library()
 
 
-def _values(picture: Picture) -> Samples:
-    return picture.pixels[0].detach().permute(1, 2, 0).squeeze(2).float().contiguous().cpu().numpy()
+def values_of(image: Tensor) -> Values:
+    """(height, width) or (height, width, channels)"""
+    return image[0].detach().permute(1, 2, 0).squeeze(2).contiguous().cpu().numpy()
 
 
 def _as_held(encoding: Encoding, path: Path, channels: int) -> Encoding:
-    form, profile = WRITTEN[suffix := path.suffix.lower()], encoding.profile.for_channels(channels)
+    form, profile = WRITTEN[suffix := suffix_of(path)], encoding.profile.for_channels(channels)
     if encoding.depth > form.deepest:
         _log.warning(
             "%s: this format holds only %d-bit values from 0 to 1, not %s.",
@@ -140,9 +144,7 @@ def _as_held(encoding: Encoding, path: Path, channels: int) -> Encoding:
 
 
 def _encoded(values: Samples, encoding: Encoding, path: Path) -> Samples:
-    if encoding.type.kind == "f":
-        return values
-    if np.isnan(values).any():
+    if encoding.type.kind != "f" and np.isnan(values).any():
         raise InputError(f"{path}: the image holds NaN, which integers cannot. Replace it.")
     if clipped := encoding.clipped(values):
         _log.warning(
@@ -153,28 +155,41 @@ def _encoded(values: Samples, encoding: Encoding, path: Path) -> Samples:
     return encoding.encoded(values)
 
 
-def _write(stream: BinaryIO, samples: Samples, suffix: str, profile: Profile) -> None:
-    """`samples` are (height, width) or (height, width, channels)."""
+def write_samples(
+    stream: BinaryIO, samples: Samples, path: Path, encoding: Encoding, alpha: bool = False
+) -> None:
+    """In the format of `path`. With `alpha`, the last channel is that."""
+    suffix, profile, top = suffix_of(path), encoding.profile, _top(encoding, path)
+    samples = np.ascontiguousarray(samples[..., 0] if samples.shape[2:] == (1,) else samples)
     if suffix == ".npy":
-        np.save(stream, samples)
+        np.save(stream, with_axes(samples, encoding.layout.axes))
     elif suffix == ".mat":
-        scientific.write_mat(stream, samples)
-    elif suffix == ".fits":
-        scientific.write_fits(stream, samples)
+        scientific.write_mat(stream, samples, encoding.layout.variable)
+    elif suffix.startswith(".fits"):
+        with packed(stream, path) as own:
+            write_fits(own, samples)
     elif suffix == ".png":
         stream.write(profile.in_png(bytes(imagecodecs.png_encode(samples))))
     elif suffix in (".pgm", ".ppm"):
         kind, (height, width) = 5 if samples.ndim == 2 else 6, samples.shape[:2]
-        stream.write(f"P{kind}\n{width} {height}\n{np.iinfo(samples.dtype).max}\n".encode())
-        stream.write(samples.astype(samples.dtype.newbyteorder(">")).tobytes())
+        stream.write(f"P{kind}\n{width} {height}\n{top or np.iinfo(samples.dtype).max}\n".encode())
+        stream.write(unstretched(samples, top).astype(samples.dtype.newbyteorder(">")).tobytes())
     elif suffix in (".tif", ".tiff"):
-        tifffile.imwrite(
-            stream,
-            samples,
-            photometric="rgb" if samples.shape[2:] == (3,) else "minisblack",
-            planarconfig="contig" if samples.ndim == 3 else None,
-            iccprofile=profile.icc or None,
-        )
+        write_tiff(stream, samples, profile.icc, top, alpha)
     else:
         form, icc = Image.registered_extensions()[suffix], profile.icc or None
-        Image.fromarray(samples).save(stream, form, quality=95, lossless=True, icc_profile=icc)
+        options = {"quality": 95, "lossless": True, "exact": True, "icc_profile": icc}
+        Image.fromarray(samples).save(stream, form, **options)
+
+
+def packed(stream: BinaryIO, path: Path) -> AbstractContextManager[Any]:
+    """Through gzip, if the name says so. It gets no date, since a seed should fix a file."""
+    is_zipped = suffix_of(path).endswith(".gz")
+    return gzip.GzipFile("", "wb", fileobj=stream, mtime=0) if is_zipped else nullcontext(stream)
+
+
+def _top(encoding: Encoding, path: Path) -> int:
+    """That of its layout, if the format can count to it."""
+    top, suffix = encoding.layout.top, suffix_of(path)
+    in_bits = suffix in (".tif", ".tiff") and not top & (top + 1)
+    return top if in_bits or suffix in (".pgm", ".ppm") else 0

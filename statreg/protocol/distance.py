@@ -15,6 +15,8 @@ class Distance(ABC):
 
     name: ClassVar[str]
     """By which recipes know it."""
+    revision: ClassVar[int] = 1
+    """Rises when a built-in one's results change. Any other goes by its source as well."""
     scaled: ClassVar[bool] = True
     """Whether the composer divides both sides by the family's scale first."""
     clouds: ClassVar[bool] = False

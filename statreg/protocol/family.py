@@ -42,6 +42,8 @@ class Family(ABC):
 
     name: ClassVar[str]
     """By which recipes know it, such as `my.skew`."""
+    revision: ClassVar[int] = 1
+    """Rises when a built-in one's results change. Any other goes by its source as well."""
 
     if TYPE_CHECKING:  # A subclass may give an attribute or a property.
 

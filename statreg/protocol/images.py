@@ -22,6 +22,10 @@ def check_batch(images: object, role: str = "the image") -> None:
             f"{role} must have shape (batch, channels, height, width), none of them 0, "
             f"not {tuple(images.shape)}."
         )
+    if images.is_complex():
+        raise InputError(
+            f"{role} is complex. Give its real and imaginary parts as two channels, or its modulus."
+        )
     if images.dtype not in (torch.float32, torch.float64):
         raise InputError(f"{role} must be float32 or float64, not {images.dtype}. Call .float().")
 

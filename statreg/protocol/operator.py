@@ -75,6 +75,8 @@ class Operator(ABC):
 
     name: ClassVar[str]
     """By which recipes know it."""
+    revision: ClassVar[int] = 1
+    """Rises when a built-in one's results change. Any other goes by its source as well."""
 
     @property
     def copies_exemplar(self) -> bool:

@@ -15,6 +15,9 @@ from statreg.protocol.windows import Windows
 from statreg.transforms import Grid
 from statreg.transforms.wrapping import Margins
 
+MARGIN = 64
+"""A pooling's, unless it names one. Without any, filters reach from one edge to the opposite."""
+
 _OUTSIDE = 1e-6  # the weight of a pixel outside a mask, for windows that have no other
 
 

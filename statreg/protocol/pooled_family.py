@@ -8,7 +8,7 @@ import torch
 from numpy.typing import ArrayLike, NDArray
 from torch import Tensor
 
-from statreg.errors import InputError
+from statreg.errors import InputError, whole_number
 from statreg.protocol.clouds import CloudFamily
 from statreg.protocol.crops import crops_of, values_on_crops
 from statreg.protocol.evaluation import blocks_of, followed, scales_of, shaped
@@ -16,7 +16,7 @@ from statreg.protocol.family import Family, Shape
 from statreg.protocol.forms import form_of
 from statreg.protocol.images import check_batch, own_precision, shape_of
 from statreg.protocol.labels import Labels
-from statreg.protocol.placement import Placement
+from statreg.protocol.placement import MARGIN, Placement
 from statreg.protocol.pooling import Pooling
 from statreg.protocol.representation import Representation, RepresentationCache
 from statreg.protocol.windows import Windows
@@ -26,7 +26,9 @@ Indices = NDArray[np.int64]
 _MOST_ENTRIES = 50_000_000
 
 
-def pooled(family: Family, windows: Pooling | Tensor | ArrayLike) -> Family:
+def pooled(
+    family: Family, windows: Pooling | Tensor | ArrayLike, *, margin: int | None = None
+) -> Family:
     """Measure a family in each of some windows, and not over the whole image.
 
     A window w replaces every spatial mean by Σ w · (…) / Σ w, after the filtering. A family with no
@@ -35,6 +37,8 @@ def pooled(family: Family, windows: Pooling | Tensor | ArrayLike) -> Family:
     Args:
         family: From `statreg.family`, or one of your own. It must give a vector.
         windows: A pooling, or (windows, height, width) weights.
+        margin: Pixels of mirror image around the image, which keep the filters from wrapping
+            around. By default 64 for a pooling, as in a recipe, and 0 for weights.
 
     Returns:
         A family of windows × count entries, window by window. Its labels also have the `window`,
@@ -53,7 +57,9 @@ def pooled(family: Family, windows: Pooling | Tensor | ArrayLike) -> Family:
     """
     if not isinstance(family, Family):
         raise InputError(f"give a family from statreg.family, not {family!r:.40}.")
-    return Pooled(family, Placement(windows if isinstance(windows, Pooling) else Windows(windows)))
+    source, usual = (windows, MARGIN) if isinstance(windows, Pooling) else (Windows(windows), 0)
+    margin = usual if margin is None else whole_number("margin", margin, least=0)
+    return Pooled(family, Placement(source, margin))
 
 
 def values_in(family: Family, cache: RepresentationCache, windows: Windows) -> Tensor:

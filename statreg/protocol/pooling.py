@@ -32,6 +32,8 @@ class Pooling(ABC):
 
     name: ClassVar[str]
     """By which recipes know it."""
+    revision: ClassVar[int] = 1
+    """Rises when a built-in one's results change. Any other goes by its source as well."""
 
     @abstractmethod
     def windows(self, size: Grid) -> Tensor:

@@ -20,6 +20,8 @@ class Score(ABC):
 
     name: ClassVar[str]
     """By which `score` and studies know it."""
+    revision: ClassVar[int] = 1
+    """Rises when a built-in one's results change. Any other goes by its source as well."""
 
     @abstractmethod
     def __call__(self, exemplar: Tensor, synthesis: Tensor) -> Tensor | float:

@@ -143,6 +143,8 @@ class Solver(ABC):
 
     name: ClassVar[str]
     """By which recipes know it."""
+    revision: ClassVar[int] = 1
+    """Rises when a built-in one's results change. Any other goes by its source as well."""
 
     takes_any_family: ClassVar[bool] = True
     """False if it imposes certain statistics directly, and so cannot match a learned code."""

@@ -15,13 +15,21 @@ from statreg.errors import InputError, located
 from statreg.protocol import Distance, Family, Operator, Pooled, Solver, form_of
 from statreg.recipe.inheritance import changed_pooling, merge
 from statreg.recipe.model import KINDS, Recipe, Term
-from statreg.recipe.pooling import ADVICE, NONE, Placements, is_pooled, with_pooling_paths
+from statreg.recipe.pooling import (
+    ADVICE,
+    NONE,
+    Placements,
+    completed,
+    is_pooled,
+    with_pooling_paths,
+)
 from statreg.recipe.reading import line_of, read_yaml
 from statreg.recipe.schema import RecipeSpec, TermSpec
 from statreg.recipe.solver_schema import OperatorSpec, SolverSpec
 from statreg.recipe.staging import check_changes, yielding_to
 from statreg.registry import construct, installed, named_files, with_paths_from
 from statreg.storage import RECORD, expanded
+from statreg.storage.records import load_record
 
 _log = logging.getLogger(__name__)
 
@@ -130,8 +138,7 @@ def _content(path: Path) -> Any:
     """The record beside a result stands for the recipe in it."""
     data = read_yaml(path)
     if isinstance(data, dict) and data.get("format") == RECORD.name:
-        with RECORD.reading(path):
-            return RECORD.parse(path.read_text("utf-8-sig")).recipe
+        return load_record(path).recipe
     return data
 
 
@@ -272,7 +279,7 @@ def _terms(
     for spec in specs:
         (name,), keys = spec.family, changed_pooling(pooling, spec.pooling)
         with located(spec.origin):
-            spec = spec.model_copy(update={"pooling": keys if is_pooled(keys) else {}})
+            spec = spec.model_copy(update={"pooling": completed(keys)})
             family = family_of({**dict(spec), "family": name}, placements)
             distance = _distance(spec, family)
         seen[name] += 1

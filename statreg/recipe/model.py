@@ -28,7 +28,8 @@ from statreg.recipe.pooling import pooling_files, same_fingerprint
 from statreg.recipe.schema import TermSpec
 from statreg.recipe.selection import select_entries
 from statreg.recipe.solver_schema import SolverSpec
-from statreg.registry import code_of, installed, named_files
+from statreg.registry import Code, code_of, installed, named_files
+from statreg.storage import public_name
 
 _log = logging.getLogger(__name__)
 
@@ -60,6 +61,11 @@ class Term:
     def kind(self) -> type[Family]:
         """The class that was registered."""
         return self.family._registered_class()
+
+    @property
+    def classes(self) -> list[type]:
+        """Those whose code gives its values."""
+        return [*self.family._classes(), *([type(self.placement.source)] if self.placement else [])]
 
     @property
     def files(self) -> list[Path]:
@@ -158,25 +164,29 @@ class Recipe:
             Omission(t.name, TOO_SMALL) for t in lost
         ]
 
-    def code(self, shape: Shape) -> dict[str, str]:
-        """{name: digest} of the code from outside statreg that a synthesis of this shape runs."""
+    def code(self, shape: Shape) -> Code:
+        """Of all that a synthesis of this shape runs."""
         terms, operators = self.terms(shape), installed().operators
         return code_of(
             [
-                *(
-                    kind
-                    for term in terms
-                    for kind in (*term.family._classes(), type(term.distance))
-                ),
-                *(type(term.placement.source) for term in terms if term.placement),
+                *(kind for term in terms for kind in (*term.classes, type(term.distance))),
                 type(self.solver),
                 *(operators[spec.name] for _, spec in self.settings.placed_operators),
             ]
         )
 
-    def written(self, terms: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
-        """A recipe of these written terms and this one's solver, as plain data."""
-        return {"terms": list(terms), "solver": plain(self.settings.model_dump())}
+    def written(self, terms: Sequence[Mapping[str, Any]], shape: Shape | None = None) -> Written:
+        """A recipe of these written terms and this one's solver, as plain data.
+
+        For a `shape`, it leaves out what applies only to others.
+        """
+        unused = {"gamut"} if shape and shape[0] != 3 else None
+        return {"terms": list(terms), "solver": plain(self.settings.model_dump(exclude=unused))}
+
+    @property
+    def public_name(self) -> str:
+        """As a result may show it."""
+        return public_name(self.name)
 
     def stretching_from(self, size: tuple[int, int]) -> "Recipe":
         """With windows that are laid over an image of this size, and shrink with it."""

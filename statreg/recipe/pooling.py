@@ -7,6 +7,7 @@ from typing import Any
 
 from statreg.errors import InputError
 from statreg.protocol import Placement
+from statreg.protocol.placement import MARGIN
 from statreg.recipe.schema import PoolingSpec
 from statreg.registry import construct, installed, named_files, with_paths_from
 
@@ -43,6 +44,11 @@ def is_pooled(keys: Mapping[str, Any]) -> bool:
     if keys.get("name") == NONE and (others := keys.keys() - PoolingSpec.model_fields.keys()):
         raise InputError(f"'pooling: none' has no key {min(others)!r}. Name a pooling, or drop it.")
     return bool(keys) and keys.get("name") != NONE
+
+
+def completed(keys: dict[str, Any]) -> dict[str, Any]:
+    """With the margin spelled out, as all that is stored has it. Empty for no pooling."""
+    return {**keys, "margin": keys.get("margin", MARGIN)} if is_pooled(keys) else {}
 
 
 def same_fingerprint(keys: Mapping[str, Any], fingerprint: float) -> bool:

@@ -12,6 +12,7 @@ from pydantic import (
 )
 
 from statreg.errors import InputError, unknown_name
+from statreg.protocol.placement import MARGIN
 from statreg.recipe.mixing import TermMix
 from statreg.recipe.solver_schema import SolverSpec
 from statreg.recipe.spec import OneOrMore, Spec, listed, named, refuse_newer
@@ -51,7 +52,7 @@ class PoolingSpec(Spec):
 
     model_config = ConfigDict(extra="allow")
     name: str
-    margin: int = Field(0, ge=0, le=1024)
+    margin: int = Field(MARGIN, ge=0, le=1024)
     least_samples: float = Field(0, ge=0, allow_inf_nan=False)
     fingerprint: float | None = None
 

@@ -19,6 +19,7 @@ from statreg.recipe.mixing import PixelMix
 from statreg.recipe.spec import OneOrMore, Spec, listed, named
 
 _OPTIONAL = {
+    "gamut",
     *("stages", "stages_with_start", "pixel_mix", "mask_edges", "terms"),
     *("operators", "start_operators", "finish_operators"),
 }
@@ -118,6 +119,7 @@ class SolverSpec(_WithOptionalKeys):
     stages_with_start: bool = False
     pixel_mix: PixelMix = None
     mask_edges: bool = False
+    gamut: bool = False
 
     @property
     def all_finish_operators(self) -> list[OperatorSpec]:

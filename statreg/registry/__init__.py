@@ -3,7 +3,7 @@
 from typing import Any
 
 from statreg.protocol import Family, Pooling
-from statreg.registry.code import code_of, own_code
+from statreg.registry.code import FIRST, Code, changed, code_of, revised
 from statreg.registry.discovery import Registry, installed
 from statreg.registry.hooks import hookimpl
 from statreg.registry.parameters import (
@@ -17,8 +17,11 @@ from statreg.registry.scripts import load_plugin, packed_scripts, register, unpa
 from statreg.registry.versions import versions
 
 __all__ = [
+    "FIRST",
+    "Code",
     "Registry",
     "Scientific",
+    "changed",
     "code_of",
     "construct",
     "families",
@@ -27,11 +30,11 @@ __all__ = [
     "installed",
     "load_plugin",
     "named_files",
-    "own_code",
     "packed_scripts",
     "path_parameters",
     "pooling",
     "register",
+    "revised",
     "unpack_scripts",
     "versions",
     "with_paths_from",

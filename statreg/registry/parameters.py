@@ -10,6 +10,7 @@ from pydantic import PydanticUserError, TypeAdapter, ValidationError
 
 from statreg.errors import InputError, broken_rule, unknown_name
 from statreg.storage import expanded
+from statreg.storage.paths import located_at
 
 T = TypeVar("T")
 
@@ -73,7 +74,9 @@ def with_paths_from(folder: Path, kind: type, values: Mapping[str, Any]) -> dict
     """The values, with those of parameters that are annotated as a `Path` taken from `folder`."""
     paths = path_parameters(kind)
     return {
-        name: str(folder / expanded(value)) if name in paths and isinstance(value, str) else value
+        name: str(located_at(folder / expanded(value)))
+        if name in paths and isinstance(value, str | PathLike)
+        else value
         for name, value in values.items()
     }
 

@@ -13,8 +13,8 @@ import cloudpickle
 from statreg.errors import InputError
 from statreg.protocol.blame import FILE_PREFIX, plugin_of, raised
 from statreg.registry.catalogue import Offer
-from statreg.registry.code import note_source
 from statreg.registry.discovery import installed, left_for_discovery, offered_by
+from statreg.registry.sources import note_source
 
 T = TypeVar("T", bound=type)
 

@@ -6,10 +6,7 @@ from importlib.metadata import version
 
 import torch
 
-from statreg.registry.code import own_code
 from statreg.registry.discovery import installed
-
-OWN_CODE = "statreg code"
 
 
 def versions() -> dict[str, str]:
@@ -18,7 +15,6 @@ def versions() -> dict[str, str]:
     return {
         **{name: version(name) for name in libraries},
         **installed().distributions,
-        OWN_CODE: own_code(),
         "python": platform.python_version(),
         "machine": f"{platform.system()} {platform.machine()} "
         f"{torch.backends.cpu.get_cpu_capability()}",

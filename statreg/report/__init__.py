@@ -3,4 +3,8 @@
 `page` and `figures` import Jinja and matplotlib, so they are imported only once a report is due.
 """
 
+from statreg.storage.folders import FIGURES
+
 REPORT = "report.html"
+REPORT_FILES = REPORT, f"{FIGURES}/*.svg"
+"""As globs."""

@@ -13,10 +13,10 @@ from PIL import Image
 
 from statreg.images import Picture
 from statreg.report import REPORT
-from statreg.report.figures import CREATOR, drawn
+from statreg.report.figures import drawn
 from statreg.report.miniatures import as_bytes
 from statreg.report.notebook import data_address
-from statreg.storage import atomically, discard
+from statreg.storage import atomically
 from statreg.storage.folders import FIGURES
 
 _LONGEST_SIDE = 256
@@ -39,13 +39,6 @@ class Page:
         with atomically(self._folder / _file_of(name)) as stream:
             stream.write(content)
         return {"file": _file_of(name), "source": data_address("svg+xml", content)}
-
-    def remove_figures(self, *names: str) -> None:
-        """Those that an earlier report in this folder may have had."""
-        for name in names:
-            file = self._folder / _file_of(name)
-            if file.is_file() and CREATOR.encode() in file.read_bytes():
-                discard(file)
 
     def save(self, title: str, **parts: Part | None) -> None:
         """Each part is named for its template."""

@@ -16,8 +16,9 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, NonNegativeInt
 
 from statreg.errors import InputError
+from statreg.registry import changed
 from statreg.runtime.interrupts import Progress, stopping_between_steps
-from statreg.storage import Kind, check_output
+from statreg.storage import Kind, check_output, upgrades
 from statreg.storage.states import flattened, rebuilt
 
 _log = logging.getLogger(__name__)
@@ -34,7 +35,9 @@ class _Header(BaseModel):
     state: Any
 
 
-_KIND = Kind("checkpoint", 1, _Header, "Delete it, to start from the beginning.")
+_KIND = Kind(
+    "checkpoint", 2, _Header, "Delete it, to start from the beginning.", [upgrades.with_margins]
+)
 
 
 @dataclass(frozen=True)
@@ -156,18 +159,15 @@ class Checkpointer:
         )
 
     def _differences(self, other: Mapping[str, Any]) -> list[str]:
-        """A checkpoint need not know its code."""
-        other = {"code": self._run.get("code"), **other}
-        return [key for key in self._run if key != "versions" and other.get(key) != self._run[key]]
+        keys = [key for key in self._run if other.get(key) != self._run[key]]
+        same = "versions", *["code"] * (not changed(other.get("code", {}), self._run["code"]))
+        return [key for key in keys if key not in same]
 
     def _check_same_run(self, other: Mapping[str, Any]) -> None:
-        keys, code = self._differences(other), self._run.get("code", {})
-        if keys == ["code"]:
-            names = [
-                name for name in code | other["code"] if code.get(name) != other["code"].get(name)
-            ]
+        if (keys := self._differences(other)) == ["code"]:
+            name = changed(other.get("code", {}), self._run["code"])[0]
             raise InputError(
-                f"the code of {names[0]} has changed since it was written. Undo that change, or "
+                f"the code of {name} has changed since it was written. Go back to that code, or "
                 "start afresh, without resuming.",
                 options=["resume"],
             )
@@ -179,16 +179,11 @@ class Checkpointer:
                 "the same inputs and options, or start afresh, without resuming.",
                 options=["resume"],
             )
-        if code and "code" not in other:
-            _log.warning(
-                "the code that %s was made with is unknown, so a change to %s would go unnoticed.",
-                *(self._path, ", ".join(code)),
-            )
         before, present = other.get("versions", {}), self._run["versions"]
-        if changed := [key for key in present if before.get(key, present[key]) != present[key]]:
+        if others := [key for key in present if before.get(key, present[key]) != present[key]]:
             _log.warning(
                 "%s was made with %s %s, so the result may differ from an unbroken run's.",
-                *(self._path, changed[0], before[changed[0]]),
+                *(self._path, others[0], before[others[0]]),
             )
 
     def _save(self, step: int, state: Callable[[], State | None]) -> None:

@@ -5,5 +5,5 @@ steps: 60
 conditions:
   - full
   - {name: pursuit, top: 1000, ranking: pursuit}
-  - {name: InfoNCE, top: 1000}
+  - {name: InfoNCE, top: 1000, ranking: greedy}
   - random: 1000

@@ -12,7 +12,10 @@ from torch import Tensor
 
 from statreg.composer import Mix, compose
 from statreg.composer.masks import masked
+from statreg.composer.mix import OneMask
 from statreg.errors import InputError, located
+from statreg.images import ImageSource, opened, read_whole
+from statreg.images.masks import is_alpha
 from statreg.protocol import Judge, Score, check_batch, own_precision
 from statreg.recipe import RecipeSource, load_recipe
 from statreg.registry import construct, installed
@@ -27,12 +30,12 @@ FILLED = (
 )
 
 
-def score(name: str, exemplar: Tensor, synthesis: Tensor, /, **parameters: Any) -> float:
+def score(name: str, exemplar: ImageSource, synthesis: ImageSource, /, **parameters: Any) -> float:
     """Judge a synthesis by one score.
 
     Args:
         name: Of a score in `registered()`.
-        exemplar: (1, channels, height, width)
+        exemplar: A tensor, an array or a file.
         synthesis: Of any size. A grey image beside a colour one is taken as RGB.
         parameters: The score's own, and a `mask` as for `evaluate`.
 
@@ -50,25 +53,25 @@ def score(name: str, exemplar: Tensor, synthesis: Tensor, /, **parameters: Any) 
     kind = installed().scores[name]
     mask = None if "mask" in inspect.signature(kind).parameters else parameters.pop("mask", None)
     chosen = construct(kind, parameters)
-    exemplar, synthesis = comparable(_masked(exemplar, mask, scored=True)[0], synthesis)
-    return figure_of(judge_of(chosen, exemplar), synthesis)
+    x, y = comparable(_masked(exemplar, mask, scored=True)[0], _synthesis(synthesis))
+    return figure_of(judge_of(chosen, x), y)
 
 
 def evaluate(
-    exemplar: Tensor,
-    syntheses: Tensor | Sequence[Tensor] | Mapping[str, Tensor],
+    exemplar: ImageSource,
+    syntheses: ImageSource | Sequence[ImageSource] | Mapping[str, ImageSource],
     recipe: RecipeSource = "default",
     scores: str | Sequence[str] | None = None,
     parameters: Mapping[str, Mapping[str, Any]] | None = None,
     *,
-    mask: Tensor | ArrayLike | None = None,
+    mask: OneMask = None,
 ) -> Table:
     """Judge syntheses by scores, and by each family's error, as `statreg score` does.
 
     The exemplar is measured once, however many syntheses there are.
 
     Args:
-        exemplar: (1, channels, height, width)
+        exemplar: A tensor, an array or a file.
         syntheses: One image, a list of them, or {name: image}.
         recipe: Whose families' errors to give, as `Loss.errors` defines them.
         scores: Their names. By default all, and one that cannot be had costs only a warning.
@@ -92,8 +95,8 @@ def evaluate(
     named = [*([scores] if isinstance(scores, str) else scores or []), *parameters]
     wanted = [*(installed().scores.names() if scores is None else []), *named]
     chosen = {n: construct(installed().scores[n], parameters.get(n, {})) for n in wanted}
-    exemplar, mask = _masked(exemplar, mask, scored=bool(chosen))
-    pairs = {key: comparable(exemplar, image) for key, image in _by_name(syntheses).items()}
+    filled, mask = _masked(exemplar, mask, scored=bool(chosen))
+    pairs = {key: comparable(filled, _synthesis(one)) for key, one in _by_name(syntheses).items()}
     largest = max((image for pair in pairs.values() for image in pair), key=Tensor.numel)
     check_resources(recipe, Mix.of(largest))
     figures = {key: dict.fromkeys(chosen, math.nan) for key in pairs}
@@ -117,16 +120,21 @@ def evaluate(
     )
 
 
-def _masked(exemplar: Tensor, mask: object, *, scored: bool) -> tuple[Tensor, ArrayLike | None]:
+def _synthesis(source: ImageSource) -> Tensor:
+    return read_whole(source, name="the synthesis").pixels
+
+
+def _masked(
+    exemplar: ImageSource, mask: object, *, scored: bool
+) -> tuple[Tensor, ArrayLike | None]:
     """With its outside filled, and its mask with any NaN."""
-    check_batch(exemplar, "the exemplar")
-    image, own = masked(exemplar, mask)
+    image, own = masked(opened(exemplar, "the exemplar", needs_alpha=is_alpha(mask)), mask)
     if own and scored:
         _log.warning("%s", FILLED)
     return image, own.weights if own else None
 
 
-def _by_name(syntheses: Any) -> Mapping[Any, Tensor]:
+def _by_name(syntheses: Any) -> Mapping[Any, ImageSource]:
     listed = syntheses if isinstance(syntheses, list | tuple) else [syntheses]
     if not (named := syntheses if isinstance(syntheses, Mapping) else dict(enumerate(listed))):
         raise InputError("there are no syntheses. Give at least one.")

@@ -51,11 +51,6 @@ def _is_wanted(name: str) -> bool:
     return not name.startswith(".") and name.lower() not in (*_CLUTTER, FIGURES)
 
 
-def printable(name: Path | str) -> str:
-    """With an escape for each byte of a file's name that is not UTF-8."""
-    return str(name).encode(errors="surrogateescape").decode(errors="backslashreplace")
-
-
 def file_digest(path: Path) -> str:
     """Of the content."""
     try:

@@ -2,8 +2,8 @@
 
 import json
 import zlib
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -15,12 +15,13 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, ValidationError
 
 from statreg.errors import InputError, located
-from statreg.storage.writing import atomically
+from statreg.storage.paths import with_absolute_paths, without_absolute_paths
+from statreg.storage.writing import atomically, real_path
 
 Header = TypeVar("Header", bound=BaseModel)
 Arrays = Mapping[str, NDArray[Any]]
 
-_HEADER, _CHECKSUM = "statreg", "crc32"
+_HEADER, _CHECKSUM, _PATHS = "statreg", "crc32", "paths"
 _TYPES = {"BOOL", "C64", "F16", "F32", "F64", *(f"{k}{n}" for k in "IU" for n in (8, 16, 32, 64))}
 
 
@@ -36,35 +37,55 @@ class Kind(Generic[Header]):
     version: int
     header: type[Header]
     repair: str
+    upgrades: Sequence[Callable[[dict[str, Any], Path], dict[str, Any]]] = ()
+    """For each earlier version: (its header, its file) → the header of the next."""
 
     @property
     def stamp(self) -> dict[str, Any]:
         """What every header begins with."""
         return {"format": self.name, "version": self.version, "statreg": version("statreg")}
 
-    def save(self, path: Path, header: Mapping[str, Any], arrays: Arrays) -> None:
-        """As safetensors."""
-        arrays = {key: np.asarray(array, order="C") for key, array in arrays.items()}
-        whole = {**self.stamp, **header}
-        text = json.dumps({**whole, _CHECKSUM: _checksum(whole, arrays)}, default=str)
-        with atomically(path) as stream:
-            _write_safetensors(stream, arrays, text)
+    def stored(self, header: Mapping[str, Any], path: Path) -> dict[str, Any]:
+        """A header as that file holds it: stamped, and with its paths from the file's folder."""
+        whole, ways = without_absolute_paths({**self.stamp, **header}, real_path(path).parent)
+        return {**whole, _PATHS: ways} if ways else whole
 
-    def load(self, path: Path) -> tuple[Header, Arrays]:
-        """What `save` wrote. Call it within `reading`."""
-        with safetensors.safe_open(path, "numpy") as file:
-            text, keys = (file.metadata() or {})[_HEADER], file.keys()
-            header = self.parse(text)
-            arrays = {key: file.get_tensor(key) for key in keys}
-        whole = json.loads(text)
+    def sealed(self, header: Mapping[str, Any], arrays: Arrays, path: Path) -> str:
+        """The same as JSON, with a checksum of it and the arrays."""
+        whole = self.stored(header, path)
+        return json.dumps({**whole, _CHECKSUM: _checksum(whole, arrays)}, default=str)
+
+    def unsealed(self, text: str, arrays: Arrays, path: Path) -> Header:
+        header, whole = self.parse(text, path), json.loads(text)
         if _CHECKSUM in whole and whole.pop(_CHECKSUM) != _checksum(whole, arrays):
             raise InputError(
                 "it is damaged: its content does not match its checksum. Copy or make it again. "
                 f"If you edited it, remove {_CHECKSUM!r} from its header."
             )
-        return header, arrays
+        return header
 
-    def parse(self, text: str) -> Header:
+    def save(self, path: Path, header: Mapping[str, Any], arrays: Arrays) -> None:
+        """As safetensors."""
+        arrays = {key: np.asarray(array, order="C") for key, array in arrays.items()}
+        with atomically(path) as stream:
+            _write_safetensors(stream, arrays, self.sealed(header, arrays, path))
+
+    def load(self, path: Path) -> tuple[Header, Arrays]:
+        """What `save` wrote. Call it within `reading`."""
+        with safetensors.safe_open(path, "numpy") as file:
+            text, keys = (file.metadata() or {})[_HEADER], file.keys()
+            arrays = {key: file.get_tensor(key) for key in keys}
+        return self.unsealed(text, arrays, path), arrays
+
+    def wrote(self, path: Path) -> bool:
+        """Whether the file is as `save` left it. Whoever edits one takes its checksum out."""
+        with suppress(InputError), self.reading(path), safetensors.safe_open(path, "numpy") as file:
+            header = json.loads(file.metadata()[_HEADER])
+            return self.load(path) is not None and (_CHECKSUM in header or header["version"] == 1)
+        return False
+
+    def parse(self, text: str, path: Path) -> Header:
+        """Of any version so far, and with absolute paths."""
         data = json.loads(text)
         if data.get("format", self.name) != self.name:
             raise InputError(f"its format is {data['format']!r}, not {self.name!r}. {self.repair}")
@@ -73,6 +94,10 @@ class Kind(Generic[Header]):
                 f"{self.name} format {data['version']} is newer than this statreg, which reads "
                 f"format {self.version}. Upgrade statreg."
             )
+        for upgrade in self.upgrades[data["version"] - 1 :]:
+            data = upgrade(data, path)
+        if ways := data.pop(_PATHS, None):
+            data = with_absolute_paths(data, real_path(path).parent, ways)
         try:
             return self.header.model_validate(data)
         except ValidationError as error:

@@ -2,38 +2,76 @@
 
 import json
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel
 
+from statreg.errors import InputError
+from statreg.storage import upgrades
+from statreg.storage.folders import file_digest
 from statreg.storage.kinds import Kind
-from statreg.storage.writing import atomically, check_output
+from statreg.storage.writing import atomically, discard, drafted
 
 
 class _Record(BaseModel):
     recipe: dict[str, Any]
+    files: dict[str, str]
+    """{the name of each file of the result: its SHA-256}"""
 
 
 RECORD_SUFFIX = ".statreg.json"
-RECORD = Kind("record", 1, _Record, "Give the .json file that statreg wrote beside a result.")
+RECORD = Kind(
+    "record",
+    2,
+    _Record,
+    "Give the .json file that statreg wrote beside a result.",
+    [upgrades.record_2],
+)
 
 
 def record_of(result: Path) -> Path:
     return result.with_name(result.name + RECORD_SUFFIX)
 
 
-def check_recorded_output(path: Path, suffixes: Iterable[str], inputs: Iterable[Path]) -> None:
-    """`check_output` of a result and of its record."""
-    inputs = list(inputs)
-    check_output(path, list(suffixes), inputs)
-    check_output(record_of(path), [".json"], inputs)
+def save_record(files: Iterable[Path], content: Mapping[str, Any]) -> None:
+    """Beside the first of the files, which have just been written.
 
-
-def save_record(result: Path, content: Mapping[str, Any]) -> None:
-    """With a line for each key, however long a recipe's selection is."""
-    whole = RECORD.stamp | dict(content)
+    It has a line for each key, however long a recipe's selection is.
+    """
+    files, drafts = list(files), drafted()
+    digests = {file.name: file_digest(drafts.get(file, file)) for file in files}
+    whole = RECORD.stored({**content, "files": digests}, path := record_of(files[0]))
     lines = [json.dumps({key: value}, ensure_ascii=False)[1:-1] for key, value in whole.items()]
     text = "{\n  " + ",\n  ".join(lines) + "\n}\n"
-    with atomically(record_of(result)) as stream:
+    with atomically(path) as stream:
         stream.write(text.encode(errors="backslashreplace"))  # for a name that is not UTF-8
+
+
+def load_record(path: Path) -> _Record:
+    with RECORD.reading(path):
+        return RECORD.parse(path.read_text("utf-8-sig"), path)
+
+
+def is_record(path: Path) -> bool:
+    with suppress(InputError):
+        return load_record(path) is not None
+    return False
+
+
+def is_recorded(file: Path, record: Path) -> bool:
+    """Whether the file is as that record has it."""
+    with suppress(InputError):
+        return load_record(record).files.get(file.name) == file_digest(file)
+    return False
+
+
+def discard_recorded(result: Path, but_for: Iterable[Path]) -> None:
+    """Remove a result with its record, unless one of its files has been changed or is needed."""
+    with suppress(InputError):
+        record, needed = record_of(result), {path.resolve() for path in but_for}
+        files = [result.with_name(name) for name in load_record(record).files]
+        if all(is_recorded(file, record) and file.resolve() not in needed for file in files):
+            for file in (*files, record):
+                discard(file)

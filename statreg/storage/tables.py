@@ -4,7 +4,6 @@ import csv
 import io
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
 from html import escape
 from itertools import chain, repeat
 from pathlib import Path
@@ -13,7 +12,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from statreg.errors import InputError
 from statreg.storage.writing import atomically
 
 _SHOWN_ROWS = 20
@@ -80,28 +78,13 @@ def save_table(
     with atomically(path) as stream:
         text = io.TextIOWrapper(stream, encoding="utf-8", errors="backslashreplace", newline="")
         writer = csv.writer(text)
-        writer.writerow([*map(_cell, columns), "format_version"])
-        writer.writerows([*(_cell(row.get(name)) for name in columns), version] for row in rows)
+        writer.writerow([*map(cell_of, columns), "format_version"])
+        writer.writerows([*(cell_of(row.get(name)) for name in columns), version] for row in rows)
         text.detach()
 
 
-def is_own_table(path: Path) -> bool:
-    """Whether `save_table` wrote it."""
-    with suppress(OSError), path.open("rb") as stream:
-        return stream.readline(1 << 16).rstrip().endswith(b",format_version")
-    return False
-
-
-def check_table(path: Path) -> None:
-    """Raise if writing there would replace a file that is no table of statreg's."""
-    if path.exists() and not is_own_table(path):
-        raise InputError(
-            f"{path.parent}: this folder holds a {path.name} that statreg did not write, and would "
-            "replace. Move it, or choose another folder."
-        )
-
-
-def _cell(value: object) -> object:
+def cell_of(value: object) -> object:
+    """Text that a spreadsheet would run as a formula gets an apostrophe."""
     if isinstance(value, float):
         return "" if math.isnan(value) else f"{value:.8g}"
     if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):

@@ -4,30 +4,28 @@ import io
 import os
 import secrets
 import shutil
+import signal
+import threading
 import zlib
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
 from typing import BinaryIO
 
 from statreg.errors import InputError
+from statreg.storage.paths import suffix_of
 
-_together: ContextVar[list[tuple[Path, Path]] | None] = ContextVar("together", default=None)
-
-
-def expanded(path: str | os.PathLike[str]) -> Path:
-    """With a leading ~ as a home folder. If it is nobody's, it stays as it is."""
-    return Path(os.path.expanduser(path))  # noqa: PTH111
+_together: ContextVar[dict[Path, Path] | None] = ContextVar("together", default=None)
 
 
 def check_suffix(path: Path, suffixes: Collection[str]) -> str:
     """The extension in lower case, which must be one of `suffixes`."""
-    if path.suffix.lower() not in suffixes:
+    if (suffix := suffix_of(path)) not in suffixes:
         raise InputError(
             f"{path}: cannot write this kind of file. End it in {', '.join(suffixes)}."
         )
-    return path.suffix.lower()
+    return suffix
 
 
 def check_output(path: Path, suffixes: Collection[str], inputs: Iterable[Path] = ()) -> None:
@@ -37,7 +35,7 @@ def check_output(path: Path, suffixes: Collection[str], inputs: Iterable[Path] =
         if path.is_dir():
             raise InputError(f"{path}: this is a folder. Name a file.")
         # Not `path`: with a/../b it names b only once the folder a has been made.
-        if (real := _real(path)).exists():
+        if (real := real_path(path)).exists():
             if any(source.exists() and real.samefile(source) for source in inputs):
                 raise InputError(f"{path}: this is also the input. Choose another name.")
             if not (real.is_file() and os.access(real, os.W_OK)):
@@ -46,17 +44,8 @@ def check_output(path: Path, suffixes: Collection[str], inputs: Iterable[Path] =
         _try_writing(folder)
 
 
-def check_folder(path: Path, names: Sequence[str] = ()) -> None:
-    """Make a folder for results, and find out whether it can be written to.
-
-    `names` are what a command writes there. The others may exist only beside the first, which shows
-    that they are its own.
-    """
-    if (taken := [name for name in names if (path / name).exists()]) and taken[0] != names[0]:
-        raise InputError(
-            f"{path}: this folder holds a {taken[0]} that this command did not write, and would "
-            "replace. Choose another folder."
-        )
+def check_folder(path: Path) -> None:
+    """Make a folder for results, and find out whether it can be written to."""
     with reported(path):
         path.mkdir(parents=True, exist_ok=True)
         _try_writing(path)
@@ -70,7 +59,7 @@ def atomically(path: Path) -> Iterator[BinaryIO]:
     """
     with reported(path):
         path.parent.mkdir(parents=True, exist_ok=True)
-        real = _real(path)
+        real = real_path(path)
         draft = real.with_name(_drafts(real).replace("*", secrets.token_hex(8)))
         try:
             with io.BufferedWriter(file := _WithoutDescriptor(os.fspath(draft), "x")) as stream:
@@ -82,7 +71,9 @@ def atomically(path: Path) -> Iterator[BinaryIO]:
             if (waiting := _together.get()) is None:
                 draft.replace(real)
             else:
-                waiting.append((draft, real))
+                if earlier := waiting.get(path):
+                    earlier.unlink()
+                waiting[path] = draft
         except BaseException:
             draft.unlink(missing_ok=True)
             raise
@@ -91,16 +82,45 @@ def atomically(path: Path) -> Iterator[BinaryIO]:
 @contextmanager
 def together() -> Iterator[None]:
     """No file that is written inside replaces its old one until all of them are on disk."""
-    token = _together.set(waiting := list[tuple[Path, Path]]())
+    if _together.get() is not None:
+        yield
+        return
+    token = _together.set(waiting := dict[Path, Path]())
     try:
         yield
-        for draft, real in waiting:
-            with reported(real):
-                draft.replace(real)
+        with _uninterrupted():
+            for path, draft in waiting.items():
+                with reported(path):
+                    draft.replace(real_path(path))
     finally:
         _together.reset(token)
-        for draft, _ in waiting:
+        for draft in waiting.values():
             draft.unlink(missing_ok=True)
+
+
+def drafted() -> dict[Path, Path]:
+    """Within `together`: {each file written so far: where its content waits}"""
+    return dict(_together.get() or {})
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Ctrl-C and SIGTERM wait, or a result could be left beside the record of the one before."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    caught: list[int] = []
+    before = {
+        kind: signal.signal(kind, lambda number, _: caught.append(number))
+        for kind in (signal.SIGINT, signal.SIGTERM)
+    }
+    try:
+        yield
+    finally:
+        for kind, handler in before.items():
+            signal.signal(kind, handler)
+        if caught:
+            signal.raise_signal(caught[0])
 
 
 class _WithoutDescriptor(io.FileIO):
@@ -119,13 +139,13 @@ def _try_writing(folder: Path) -> None:
 
 def discard(path: Path) -> None:
     """Remove a file, if it is there, and any draft of it that a killed process left."""
-    real = _real(path)
+    real = real_path(path)
     for file in (path, *real.parent.glob(_drafts(real))):
         with suppress(OSError):
             file.unlink()
 
 
-def _real(path: Path) -> Path:
+def real_path(path: Path) -> Path:
     return Path(os.path.realpath(path))
 
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from statreg.report.wording import listing
 from statreg.studies.jobs import ERROR
-from statreg.studies.manifest import MANIFEST, ListedFile
-from statreg.studies.tables import Comparison, ConditionSummary
+from statreg.studies.manifest import ListedFile
+from statreg.studies.tables import MANIFEST, Comparison, ConditionSummary
 
 _RANDOM = "as many random entries"
 _FEW = 4  # images

@@ -1,17 +1,17 @@
 """`study`: from its description to a folder of syntheses, tables and a report."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from statreg.errors import InputError, Interrupted
-from statreg.storage import Table
-from statreg.studies.manifest import ListedFile, claim_stimuli, save_manifest
+from statreg.storage import Table, Writer
+from statreg.studies.manifest import ListedFile, save_manifest
 from statreg.studies.planning import load_study
 from statreg.studies.running import StudyRun, run_study
-from statreg.studies.tables import claim_folder, save_tables
+from statreg.studies.tables import save_tables, study_folder, tables_folder
 from statreg.workers import Tally, Workers
 
 
@@ -29,7 +29,7 @@ class StudyResults:
     ran: int
     """How many jobs this call did. The others were in the folder already."""
     folder: Path
-    """The `output`."""
+    """Of the tables and the report: `output`, or after Ctrl-C perhaps `partial` in it."""
     errors: Table
     """A row for each image, condition, seed and `family` of the whole model, dropped or not: its
     `error`, and the share of its entries that the condition `imposed`."""
@@ -54,6 +54,7 @@ def study(
     workers: int | None = 0,
     scheduler: str | None = None,
     progress: Tally | None = None,
+    overwrite: bool = False,
 ) -> StudyResults:
     """Synthesize and score a grid of images, conditions and seeds.
 
@@ -68,13 +69,14 @@ def study(
             `if __name__ == "__main__":`.
         scheduler: The address of a Dask scheduler, to work there instead.
         progress: Called with (what is being done, parts done, parts in all).
+        overwrite: Also replace files that are not as statreg left them.
 
     Returns:
         The tables. A job that failed has its row, with the cause.
 
     Raises:
-        InputError: The study is wrong, `output` holds files that would be replaced, or every job
-            failed.
+        InputError: The study is wrong, `output` holds files that would be replaced or is in use,
+            or every job failed.
         KeyboardInterrupt: On Ctrl-C, once the tables are written. Its `result` has them too.
 
     Examples:
@@ -87,19 +89,24 @@ def study(
     named = [images] if isinstance(images, str | PathLike) else images
     ranking = None if attribution is None else Path(attribution)
     planned = load_study(source, output, [str(one) for one in named], ranking)
-    claim_stimuli(planned, output)
-    claim_folder(output)
     tally = progress or (lambda *_: None)
-    run = run_study(planned, output, places, tally)
-    results, summary, errors = save_tables(run)
-    files, manifest, run = save_manifest(run, tally)
-    found = StudyResults(
-        results, summary, run.warnings, run.ran, output, errors, manifest, run, files
-    )
-    tally("drawing the report", 0, 1)
-    from statreg.studies.report import save_report
+    with (own := study_folder(output, Writer(overwrite=overwrite))).claimed():
+        run = run_study(planned, output, places, tally)
+        if (folder := tables_folder(run)) != output:
+            run = replace(run, study=replace(planned, stimuli=None))
+        with own.writing():
+            results, summary, errors = save_tables(run, folder)
+            files, manifest, run = save_manifest(run, folder, tally)
+        tally("drawing the report", 0, 1)
+        from statreg.studies.report import save_report
 
-    save_report(run, files)
+        with own.writing():
+            save_report(run, files, folder)
+        if not run.interrupted:
+            own.remove_stale()
+    found = StudyResults(
+        results, summary, run.warnings, run.ran, folder, errors, manifest, run, files
+    )
     if run.interrupted:
         raise Interrupted(found)
     if all(cell.failure for cell in run.cells):

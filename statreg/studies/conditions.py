@@ -116,7 +116,9 @@ def of_ranking(spec: ConditionSpec, attribution: Attribution, file: Path) -> Ite
         yield Condition((spec.name or "code") + way, lambda *_: recipe)
         return
     order: Any = spec.choice
-    pruning = Pruning(attribution, order, spec.ranking, spec.plain, blocks=spec.blocks)
+    pruning = Pruning(
+        attribution, order, spec.ranking, spec.plain, blocks=spec.blocks, usual="greedy"
+    )
     curve = Curve((spec.name or order) + way, order == "random", spec.plain, spec.blocks)
     for amount in getattr(spec, order):
         size = len(pruning.chosen(amount))
@@ -146,6 +148,6 @@ def _part(recipe: Recipe, chosen: Chosen, keep: bool) -> Callable[[Shape, int], 
         terms = [term.written() for term in recipe.terms(shape) if keep == chosen(term)]
         if not terms:
             raise InputError("this condition leaves no statistic of this image.")
-        return recipe.written(terms)
+        return recipe.written(terms, shape)
 
     return lambda shape, _: written(shape)

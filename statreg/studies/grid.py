@@ -3,18 +3,19 @@
 import json
 import logging
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from itertools import product
 
 import numpy as np
 
+from statreg.composer.masks import Mask
 from statreg.errors import InputError
 from statreg.images import Encoding
+from statreg.images.arrays import Layout
 from statreg.protocol import Shape, shape_of
 from statreg.recipe import Term, Written, load_recipe, once
-from statreg.registry import code_of, installed, own_code
-from statreg.registry.versions import OWN_CODE
+from statreg.registry import FIRST, Code, changed, code_of, installed
 from statreg.studies.conditions import Condition, whole
 from statreg.studies.images import StudyImage
 from statreg.studies.jobs import ERROR, Job, Metric
@@ -78,10 +79,10 @@ def cells_of(study: Study) -> Iterator[Cell]:
     model, warn = whole(study.recipe), once(_log)
 
     @cache
-    def code(recipe: str, shape: Shape) -> dict[str, str]:
+    def code(recipe: str, shape: Shape) -> Code:
         return load_recipe(json.loads(recipe)).code(shape)
 
-    def code_for(recipe: Written, shape: Shape) -> dict[str, str]:
+    def code_for(recipe: Written, shape: Shape) -> Code:
         """What is selected makes no difference, and a random control selects anew for each job."""
         terms = [{**term, "select": None} for term in recipe["terms"]]
         return code(json.dumps({**recipe, "terms": terms}), shape)
@@ -95,8 +96,10 @@ def cells_of(study: Study) -> Iterator[Cell]:
             # Each image has its own random set, so that the control does not rest on one draw.
             recipe = condition.recipe(shape, (int(exemplar.digest[:12], 16) + seed) % 2**63)
             terms = {"terms": [_unmixed(term) for term in model(shape, 0)["terms"]]}
-            metrics = [*scores, Metric(ERROR, terms, code_for(terms, shape))]
-            pixels, own = picture.pixels.numpy(), code_for(recipe, shape)
+            masks = picture.mask, condition.partner and condition.partner.mask
+            masking = code_of([Mask] * any(mask is not None for mask in masks))
+            metrics = [*scores, Metric(ERROR, terms, code_for(terms, shape) | masking)]
+            pixels, own = picture.pixels.numpy(), code_for(recipe, shape) | masking
             if condition.partner:
                 condition.partner.check_suits(shape[0])
             if study.stimuli:
@@ -106,7 +109,7 @@ def cells_of(study: Study) -> Iterator[Cell]:
             yield Cell(exemplar, condition, seed, failure=str(error))
         else:
             mask = None if picture.mask is None else picture.mask.numpy()
-            encoding = Encoding(32) if study.stimuli else picture.encoding
+            encoding = Encoding(32) if study.stimuli else replace(picture.encoding, layout=Layout())
             job = Job(
                 *(pixels, exemplar.digest, encoding, recipe, seed, study.steps, own, mask),
                 *(condition.partner, study.size, bool(study.stimuli)),
@@ -124,44 +127,30 @@ def _unmixed(term: Written) -> Written:
     return {key: value for key, value in term.items() if key != "mix"}
 
 
-def take_up(cells: list[Cell], store: JobStore) -> tuple[list[str], list[str]]:
-    """Give each cell what is stored of it, less what other code made.
-
-    Returns a line on what must be done again, if anything, and lines on doubts about the rest.
-    """
-    changed, stale, unknown, older = set[str](), set[str](), set[str](), set[str]()
+def take_up(cells: list[Cell], store: JobStore) -> str:
+    """Give each cell what is stored of it, less what other code made. Returns any line on that."""
+    others, stale = set[str](), set[str]()
     for cell in cells:
         if not (cell.job and (record := store.find(cell.job))):
             continue
         key = cell.job.key
         if names := _differing(record.code, cell.job.code):
-            changed, stale = changed | names, stale | {key}
+            others, stale = others | names, stale | {key}
             continue
-        for metric in cell.metrics:
-            if names := _differing(record.metric_code.get(metric.key), metric.code):
-                changed, stale = changed | names, stale | {key}
-                del record.values[metric.key], record.metric_code[metric.key]
-                record.errors.pop(metric.key, None)
+        for metric in (metric for metric in cell.metrics if metric.key in record.values):
+            if names := _differing(record.metric_code.get(metric.key, {}), metric.code):
+                others, stale = others | names, stale | {key}
+                for known in (record.values, record.metric_code, record.errors):
+                    known.pop(metric.key, None)
         cell.record = record
-        if record.code is None:
-            unknown.add(key)
-        elif record.versions.get(OWN_CODE) != own_code():
-            older.add(key)
-    what = ", ".join(sorted(changed))
+    what = ", ".join(sorted(others))
     again = f"the code of {what} has changed, so {len(stale)} finished jobs are done again."
-    doubts = {
-        "were made by code that is unknown, since they do not record it": unknown,
-        "were made by another state of statreg's own code": older,
-    }
-    return [again] * bool(stale), [
-        f"{len(keys)} finished jobs {doubt}. They are kept; to do them again, use a new folder."
-        for doubt, keys in doubts.items()
-        if keys
-    ]
+    return again if stale else ""
 
 
-def _differing(stored: dict[str, str] | None, now: dict[str, str]) -> set[str]:
-    return set() if stored is None else {name for name, _ in stored.items() ^ now.items()}
+def _differing(stored: Code, now: Code) -> set[str]:
+    """A job can be done again, so outside code that it does not record counts as other code."""
+    return set(changed(dict.fromkeys(now, FIRST) | stored, now))
 
 
 def _shares(part: list[Written], whole: list[Written], shape: Shape) -> dict[str, float]:

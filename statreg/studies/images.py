@@ -10,12 +10,12 @@ from itertools import takewhile
 from pathlib import Path, PurePath
 
 from statreg.errors import InputError
-from statreg.images import Framing, Picture
+from statreg.images import Framing, Picture, file_of, opened
 from statreg.images.finding import images_among, images_under
-from statreg.images.masking import framed, is_alpha, loaded_mask
-from statreg.images.reading import read_with_gaps
+from statreg.images.masks import is_alpha, loaded_mask
+from statreg.images.reading import framed
 from statreg.recipe import once
-from statreg.storage import expanded, file_digest, printable
+from statreg.storage import expanded, file_digest, printable, public_name
 from statreg.storage.folders import STIMULI, STUDY_LEFT_OUT, SYNTHESES, is_stimuli, is_study
 
 _log = logging.getLogger(__name__)
@@ -37,7 +37,7 @@ def find_images(entries: Iterable[tuple[Path, str]], without: Path) -> list[Path
     found: list[Path] = []
     for folder, entry in entries:
         path = folder / expanded(entry)
-        if path.is_file():
+        if file_of(path).is_file():
             found.append(path)
         elif path.is_dir():
             found += images_under(path, [without])
@@ -80,9 +80,8 @@ def read_exemplars(
         content = repr((tuple(picture.pixels.shape), picture.depth)).encode()
         for part in (picture.pixels, picture.mask):
             content += b"" if part is None else part.numpy().tobytes()
-        yield StudyImage(
-            name, picture, digest=hashlib.sha256(content).hexdigest(), file_digest=file_digest(path)
-        )
+        digests = hashlib.sha256(content).hexdigest(), file_digest(file_of(path))
+        yield StudyImage(name, picture, "", *digests)
 
 
 def _mask_of(image: Path, masks: Sequence[Path]) -> Path:
@@ -96,7 +95,9 @@ def _mask_of(image: Path, masks: Sequence[Path]) -> Path:
         raise InputError(f"there is no mask called {image.stem}.")
     best, *others = (mask for mask in named if agreement(mask) == max(map(agreement, named)))
     if others:
-        raise InputError(f"both {best} and {others[0]} could be its mask. Rename one.")
+        raise InputError(
+            f"both {public_name(best)} and {public_name(others[0])} could be its mask. Rename one."
+        )
     return best
 
 
@@ -108,7 +109,7 @@ def short_names(paths: Sequence[PurePath]) -> list[str]:
 
 
 def _prepared(path: Path, framing: Framing, channels: int | None, mask: object) -> Picture:
-    picture = read_with_gaps(path, None, alpha_is_mask=is_alpha(mask))
+    picture = opened(path, needs_alpha=is_alpha(mask))
     height, width = picture.pixels.shape[2:]
     if framing.crop and min(height, width) < (crop := framing.crop[0]):
         raise InputError(f"at {width}x{height} it is smaller than the crop of {crop} px.")
@@ -116,6 +117,6 @@ def _prepared(path: Path, framing: Framing, channels: int | None, mask: object) 
         raise InputError(
             f"it has {picture.pixels.shape[1]} channels, but the attribution is of {channels}."
         )
-    part = framed(picture, framing, None if is_alpha(mask) else mask)
+    part = framed(picture, framing, mask)
     pixels = part.pixels.expand(-1, channels or -1, -1, -1).contiguous()
     return Picture(pixels, picture.encoding, part.mask)

@@ -16,11 +16,11 @@ from statreg.errors import InputError, Interrupted
 from statreg.images import Encoding
 from statreg.protocol import Judge, Score, Shape
 from statreg.recipe import Written, load_recipe
-from statreg.registry import construct, installed
+from statreg.registry import Code, construct, installed
 from statreg.scores import comparable, figure_of, judge_of, score
 from statreg.storage import content_digests
 from statreg.studies.partners import ImageArray, Partner
-from statreg.synthesis.provenance import UNMET
+from statreg.synthesis.provenance import CLIPPING, UNMET
 from statreg.synthesis.request import Request
 from statreg.synthesis.single import fulfil
 from statreg.workers.tasks import attempt
@@ -34,8 +34,7 @@ class Metric:
     name: str
     parameters: Written
     """A score's, or for the error the whole model's recipe."""
-    code: dict[str, str]
-    """As `Recipe.code` gives it."""
+    code: Code
 
     @cached_property
     def key(self) -> str:
@@ -71,6 +70,8 @@ class Outcome:
     warnings: list[str] = field(default_factory=list)
     unmet: list[str] = field(default_factory=list)
     clipped: float = 0
+    encoding: Encoding | None = None
+    """The job's, or floating point if that would clip too much."""
     values: dict[str, float] = field(default_factory=dict)
     """By each metric's key."""
     errors: dict[str, dict[str, float]] = field(default_factory=dict)
@@ -87,7 +88,7 @@ class Job:
     recipe: Written
     seed: int
     steps: int | None
-    code: dict[str, str] = field(default_factory=dict)
+    code: Code = field(default_factory=dict)
     """`Recipe.code`. It is no part of the key, so that a change can be reported."""
     mask: ImageArray | None = None
     """The `digest` covers it."""
@@ -154,15 +155,17 @@ class Job:
         except Interrupted:
             raise KeyboardInterrupt from None
         values, unmet = result.image.numpy(), result.provenance.get(UNMET, [])
+        encoding = Encoding(32) if CLIPPING in result.provenance else self.encoding
         return Outcome(
-            self.encoding.rounded(values),
+            encoding.rounded(values),
             sum(term.count(shape) for term in recipe.terms(shape)),
             result.steps,
             result.reason,
             result.provenance["versions"],
             [line for line in dict.fromkeys(warnings) if line not in unmet],
             unmet,
-            self.encoding.clipped(values),
+            encoding.clipped(values),
+            encoding,
         )
 
 

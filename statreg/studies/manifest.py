@@ -6,7 +6,6 @@ import math
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
@@ -16,24 +15,21 @@ from statreg.composer import Loss
 from statreg.errors import InputError
 from statreg.images import Encoding, Picture, write_picture
 from statreg.recipe import Written, load_recipe
-from statreg.storage import Kind, Table, atomically, files_under, save_table, table_of
-from statreg.storage.folders import STIMULI, STIMULI_RECORD, is_stimuli
-from statreg.storage.tables import check_table, is_own_table
+from statreg.storage import Kind, Table, atomically, save_table, table_of
+from statreg.storage.folders import STIMULI, STIMULI_RECORD
 from statreg.studies.grid import Cell
 from statreg.studies.jobs import Job, overall_error
 from statreg.studies.partners import ImageArray
-from statreg.studies.planning import Study
 from statreg.studies.running import StudyRun
 from statreg.studies.schema import StimuliSpec
 from statreg.studies.stimuli import Luminance, stimulus_of
 from statreg.studies.store import JobStore, slug
-from statreg.studies.tables import FORMAT_VERSION
+from statreg.studies.tables import FORMAT_VERSION, MANIFEST
 from statreg.synthesis.tolerance import Tolerances
 from statreg.workers import Tally
 
 _log = logging.getLogger(__name__)
 
-MANIFEST = "manifest.csv"
 _KIND = Kind("stimuli", 1, StimuliSpec, "Run the study again.")
 _COLUMNS = (
     *("file", "exemplar", "condition", "level", "partner", "seed"),
@@ -66,24 +62,14 @@ class ListedFile:
         return dict(zip(_COLUMNS, values, strict=True)) | errors
 
 
-def claim_stimuli(study: Study, folder: Path) -> None:
-    """Raise if its stimuli or their manifest would replace somebody's files."""
-    if not study.stimuli:
-        return
-    check_table(folder / MANIFEST)
-    if (folder / STIMULI).exists() and not (folder / STIMULI / STIMULI_RECORD).exists():
-        raise InputError(
-            f"{folder}: this folder holds {STIMULI} that statreg did not write. Move those, or "
-            "choose another folder."
-        )
-
-
-def save_manifest(run: StudyRun, tally: Tally) -> tuple[list[ListedFile], Table, StudyRun]:
+def save_manifest(
+    run: StudyRun, folder: Path, tally: Tally
+) -> tuple[list[ListedFile], Table, StudyRun]:
     """Write any stimuli too. The run comes back with the warnings on them."""
     lister, files, lines = _Lister(run), list[ListedFile](), list[str]()
     done = [cell for cell in run.cells if cell.record]
     if run.study.stimuli:
-        made = {**_KIND.stamp, "statreg": version("statreg"), **run.study.stimuli.model_dump()}
+        made = {**_KIND.stamp, **run.study.stimuli.model_dump()}
         with atomically(run.folder / STIMULI / STIMULI_RECORD) as stream:
             stream.write(json.dumps(made).encode())
     for number, cell in enumerate(done, start=1):
@@ -96,11 +82,8 @@ def save_manifest(run: StudyRun, tally: Tally) -> tuple[list[ListedFile], Table,
     names = dict(zip(terms, _distinct(map(_error_column, terms)), strict=True))
     rows = [file.row(names) for file in files]
     table = table_of(rows) if rows else Table(dict.fromkeys(_COLUMNS, np.empty(0)))
-    if (path := run.folder / MANIFEST).exists() and not is_own_table(path):
-        lines.append(f"{path} is not statreg's, and stays. Move it, to get the study's own.")
-    else:
-        save_table(path, list(table), rows, FORMAT_VERSION)
-    lines += [*_faults(files), *_leftovers(run.folder, files)]
+    save_table(folder / MANIFEST, list(table), rows, FORMAT_VERSION)
+    lines += _faults(files)
     for line in lines:
         _log.warning("%s", line)
     return files, table, replace(run, warnings=(*run.warnings, *lines))
@@ -203,15 +186,3 @@ def _advice(unequal: ListedFile) -> str:
     if unequal.clipped > _MUCH_CLIPPING:
         return "Ask for a lower contrast."
     return "It is constant, or has too few grey levels: ask for a depth of 16, or more contrast."
-
-
-def _leftovers(folder: Path, files: list[ListedFile]) -> Iterator[str]:
-    if not is_stimuli(folder / STIMULI):
-        return
-    listed = {folder / STIMULI / STIMULI_RECORD, *(folder / file.file for file in files)}
-    if others := [path for path in files_under(folder / STIMULI) if path not in listed]:
-        yield (
-            f"{len(others)} files in {folder / STIMULI} are not of this study as it now stands, "
-            f"and may have another mean or contrast. One is {others[0].name}. {MANIFEST} lists "
-            "only the present ones."
-        )

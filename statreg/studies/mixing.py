@@ -69,7 +69,7 @@ def _mixed(recipe: Recipe, chosen: Chosen, weights: list[float]) -> Callable[[Sh
                 "nothing is left to mix: its families have no statistics of this image, or every "
                 "term has a 'mix' of its own."
             )
-        whole = recipe.written([aimed(term) for term in terms])
+        whole = recipe.written([aimed(term) for term in terms], shape)
         if not all(map(chosen, terms)):
             whole["solver"].setdefault("pixel_mix", _OWN)
         return whole

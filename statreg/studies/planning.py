@@ -12,7 +12,7 @@ from statreg.attribution import Attribution, load_attribution
 from statreg.attribution.storage import attribution_file
 from statreg.errors import InputError, located, unknown_name
 from statreg.images import Framing
-from statreg.images.masking import ALPHA
+from statreg.images.masks import ALPHA
 from statreg.recipe import Recipe, RecipeSource, load_recipe, once, read_yaml
 from statreg.recipe.first_default import under_first_default
 from statreg.registry import construct, installed, with_paths_from
@@ -26,6 +26,8 @@ from statreg.studies.schema import MIXED, RANKED, SERIES, ConditionSpec, Stimuli
 from statreg.studies.store import JobStore
 
 _log = logging.getLogger(__name__)
+
+_MOST_JOBS = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +69,8 @@ def load_study(
         if attribution is None and spec.attribution:
             attribution = folder / expanded(spec.attribution)
         ranking = None if attribution is None else load_attribution(attribution)
+        if ranking:
+            ranking.findings.check_code()
         load = _loader(folder, output)
         recipe = _whole_recipe(spec, load, ranking)
         channels = ranking.findings.channels if ranking else 1 if spec.grey else None
@@ -93,12 +97,18 @@ def load_study(
             raise InputError(
                 "the attribution is of colour images. Drop 'grey', or attribute in grey."
             )
+        paths, seeds = find_images(entries, output / SYNTHESES), list(dict.fromkeys(spec.seeds))
+        if (jobs := len(paths) * len(planned) * len(seeds)) > _MOST_JOBS:
+            raise InputError(
+                f"{len(paths):,} images, {len(planned):,} conditions and {len(seeds):,} seeds make "
+                f"{jobs:,} jobs, which is over the limit of {_MOST_JOBS:,}. Split the study."
+            )
         return Study(
             path.stem,
             spec.description,
-            read(entries),
+            list(read_exemplars(paths, framing, channels, mask)),
             planned,
-            list(dict.fromkeys(spec.seeds)),
+            seeds,
             spec.steps,
             recipe,
             by_name.get(spec.baseline or FULL, planned[0]),

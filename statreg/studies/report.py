@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -28,9 +29,9 @@ _NOTEBOOK_IMAGES = 4
 _DARKEST = 30  # times the baseline's error
 
 
-def save_report(run: StudyRun, files: Sequence[ListedFile]) -> None:
+def save_report(run: StudyRun, files: Sequence[ListedFile], folder: Path) -> None:
     """With the sections of the attribution that it draws on."""
-    page, ranking = Page(run.folder), run.study.attribution
+    page, ranking = Page(folder), run.study.attribution
     attribution = attribution_part(ranking, page) if ranking else None
     page.save(f"Study: {run.study.name}", study=_part(run, files, page), attribution=attribution)
 

@@ -58,10 +58,8 @@ def run_study(
 
     note(_on_patches(cells) if cautions is None else cautions)
     note(_omissions(study, cells))
-    again, doubts = take_up(cells, store)
-    for line in again:
-        warn(line)
-    note(doubts)
+    if again := take_up(cells, store):
+        warn(again)
     due: dict[str, list[Cell]] = {}
     for cell in cells:
         if cell.job:
@@ -98,8 +96,6 @@ def _on_patches(cells: list[Cell]) -> Iterator[str]:
 
 def _omissions(study: Study, cells: list[Cell]) -> Iterator[str]:
     """Those that are known before any job runs."""
-    if study.attribution and (changed := study.attribution.findings.changed_code()):
-        yield changed
     if study.scores and any(cell.job and cell.job.mask is not None for cell in cells):
         yield FILLED
     if any(c.job and c.job.mask is not None and c.job.partner is NOISE for c in cells):

@@ -5,16 +5,17 @@ import logging
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from importlib.metadata import version
+from itertools import count
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import torch
 from pydantic import BaseModel
 
 from statreg.errors import InputError
 from statreg.images import Picture, load_image, write_picture
-from statreg.storage import Kind, Newer, atomically
+from statreg.registry import Code
+from statreg.storage import Kind, Newer, atomically, tagged, upgrades
 from statreg.storage.folders import JOBS, SYNTHESES, file_digest
 from statreg.studies.jobs import Job, Metric, Outcome
 from statreg.studies.partners import ImageArray
@@ -25,9 +26,6 @@ _log = logging.getLogger(__name__)
 class JobRecord(BaseModel):
     """A synthesis that is on disk, and the metrics that it has had so far."""
 
-    format: Literal["job"] = "job"
-    version: int = 1
-    statreg: str
     file: str
     """From the study's folder."""
     seed: int
@@ -45,22 +43,17 @@ class JobRecord(BaseModel):
     """The share of its values that its file cannot hold."""
     sha256: str | None = None
     """Of the file."""
-    code: dict[str, str] | None = None
-    """`Recipe.code` of the synthesis, or None if that is unknown."""
-    metric_code: dict[str, dict[str, str]] = {}
-    """The same of each value, where it is known."""
+    code: Code
+    """That of the synthesis."""
+    metric_code: dict[str, Code] = {}
+    """That of each value."""
+    fault: str = ""
+    """Why it is of no use, if an earlier format stored it all the same."""
     errors: dict[str, dict[str, float]] = {}
     """{the key of an `error` among the values: {family: its error}}"""
 
-    @property
-    def is_of_a_failure(self) -> bool:
-        """Those that do not record their code were also written for runs that failed."""
-        excused = "the step limit was reached", "the exemplar is constant"
-        failed = "not finite" in self.reason or not (self.steps or self.reason in excused)
-        return self.code is None and failed
 
-
-_KIND = Kind("job", 1, JobRecord, "It will be done again.")
+_KIND = Kind("job", 2, JobRecord, "It will be done again.", [upgrades.job_2])
 
 
 class JobStore:
@@ -75,7 +68,7 @@ class JobStore:
             return None
         try:
             with _KIND.reading(path):
-                record = _KIND.parse(path.read_text("utf-8"))
+                record = _KIND.parse(path.read_text("utf-8"), path)
         except Newer:
             raise
         except InputError as error:
@@ -83,11 +76,16 @@ class JobStore:
             return None
         if not (file := self._folder / record.file).is_file():
             return None
-        if record.is_of_a_failure:
-            _log.warning("%s stopped because %s. It will be made again.", file, record.reason)
-            return None
         if not _is_whole(file, record.sha256):
-            _log.warning("%s is damaged, or was changed. It will be made again.", file)
+            names = (tagged(file, ".changed" + f"-{n}" * (n > 1)) for n in count(1))
+            aside = file.rename(next(name for name in names if not name.exists()))
+            _log.warning(
+                "%s is damaged, or was changed. It is now called %s, and will be made again.",
+                *(file, aside.name),
+            )
+            return None
+        if record.fault:
+            _log.warning("%s will be made again: %s.", file, record.fault)
             return None
         return record
 
@@ -95,7 +93,7 @@ class JobStore:
         """Those of the jobs that do not say what was clipped, which all predate `default_1`."""
         for path in sorted(self._folder.glob(f"{JOBS}/*.json")):
             with suppress(InputError), _KIND.reading(path):
-                if (record := _KIND.parse(path.read_text("utf-8"))).clipped is None:
+                if (record := _KIND.parse(path.read_text("utf-8"), path)).clipped is None:
                     yield record.recipe
 
     def image(self, record: JobRecord) -> ImageArray:
@@ -120,11 +118,11 @@ class JobStore:
             record = earlier.model_copy(update=news)
         else:
             image, condition = map(slug, names)
-            suffix = ".png" if job.encoding.depth < 32 and job.shape[0] in (1, 3) else ".tif"
+            encoding = outcome.encoding or job.encoding
+            suffix = ".png" if encoding.depth < 32 and job.shape[0] in (1, 3) else ".tif"
             file = f"{SYNTHESES}/{image}/{condition}-seed{job.seed}-{job.key[:8]}{suffix}"
-            write_picture(Picture(torch.tensor(outcome.image), job.encoding), self._folder / file)
+            write_picture(Picture(torch.tensor(outcome.image), encoding), self._folder / file)
             record = JobRecord(
-                statreg=version("statreg"),
                 file=file,
                 seed=job.seed,
                 entries=outcome.entries,
@@ -141,8 +139,8 @@ class JobStore:
                 metric_code=code,
                 errors=outcome.errors,
             )
-        with atomically(self._path(job)) as stream:
-            stream.write(json.dumps(record.model_dump()).encode())
+        with atomically(path := self._path(job)) as stream:
+            stream.write(json.dumps(_KIND.stored(record.model_dump(), path)).encode())
         return record
 
     def _path(self, job: Job) -> Path:

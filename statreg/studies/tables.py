@@ -1,5 +1,6 @@
 """A study's results as means and paired differences, with confidence intervals."""
 
+import csv
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -8,16 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from statreg.report import REPORT
-from statreg.storage import Table, check_folder, save_table, table_of
-from statreg.storage.folders import JOBS
-from statreg.storage.tables import check_table
+from statreg.report import REPORT_FILES
+from statreg.storage import ResultFolder, Table, Writer, save_table, table_of
+from statreg.storage.folders import STIMULI, STIMULI_RECORD
 from statreg.studies.conditions import Condition
 from statreg.studies.running import StudyRun
 
 FORMAT_VERSION = 1
 TABLES = "results.csv", "summary.csv", "family_errors.csv"
+MANIFEST = "manifest.csv"
 
+_PARTIAL = "partial"
 _CONFIDENCE = 0.95
 _ERROR_COLUMNS = "image", "condition", "seed", "family", "error", "imposed"
 
@@ -134,21 +136,33 @@ def family_errors(results: StudyRun) -> dict[str, dict[Condition, Values]]:
     return errors
 
 
-def claim_folder(folder: Path, *others: str) -> None:
-    """Make it, unless a file would be replaced that is not a study's. `others` are more tables."""
-    check_folder(folder, [JOBS, *TABLES, REPORT])
-    check_folder(folder / JOBS)
-    for name in (TABLES[-1], *others):  # A folder of finished jobs need not have had these.
-        check_table(folder / name)
+def study_folder(
+    path: Path, writer: Writer, command: str = "study", table: str = MANIFEST
+) -> ResultFolder:
+    """`table` is the command's own."""
+    names = [*TABLES, table, *REPORT_FILES]
+    stimuli = [f"{STIMULI}/{STIMULI_RECORD}", f"{STIMULI}/*/*-seed*.png"] * (table == MANIFEST)
+    return ResultFolder(
+        path, command, [*names, *(f"{_PARTIAL}/{n}" for n in names), *stimuli], writer
+    )
 
 
-def save_tables(results: StudyRun) -> list[Table]:
+def tables_folder(run: StudyRun) -> Path:
+    """Where its tables go. Those of an interrupted run never replace those of a finished one."""
+    if not (run.interrupted and (earlier := run.folder / TABLES[0]).is_file()):
+        return run.folder
+    with earlier.open(encoding="utf-8", errors="replace", newline="") as text:
+        waiting = any(row.get("status") == "waiting" for row in csv.DictReader(text))
+    return run.folder if waiting else run.folder / _PARTIAL
+
+
+def save_tables(results: StudyRun, folder: Path) -> list[Table]:
     """They hold no times, so a resumed study gives the same bytes as an unbroken one."""
     tables = _result_rows(results), map(_summary_row, summarize(results)), _error_rows(results)
     saved = []
     for name, rows in zip(TABLES, map(list, tables), strict=True):
         table = table_of(rows) if rows else Table(dict.fromkeys(_ERROR_COLUMNS, np.empty(0)))
-        save_table(results.folder / name, list(table), rows, FORMAT_VERSION)
+        save_table(folder / name, list(table), rows, FORMAT_VERSION)
         saved.append(table)
     return saved
 

@@ -2,11 +2,19 @@
 
 from pathlib import Path
 
-from statreg.storage.tables import save_table
+from statreg.storage import Writer, save_record, save_table, together
+from statreg.storage.upgrades import is_unrecorded_history
 from statreg.synthesis.result import Synthesis
 
 FORMAT_VERSION = 1
-HISTORY_SUFFIXES = (".csv",)
+_SUFFIXES = (".csv",)
+
+
+def claim_history(writer: Writer, path: Path) -> None:
+    if is_unrecorded_history(path):
+        writer.claim(path, _SUFFIXES, is_unrecorded_history)
+    else:
+        writer.claim_recorded([path], _SUFFIXES)
 
 
 def save_history(synthesis: Synthesis, path: Path) -> None:
@@ -16,4 +24,6 @@ def save_history(synthesis: Synthesis, path: Path) -> None:
         {"step": step, **{name: losses[step] for name, losses in columns.items()}}
         for step in range(len(synthesis.history))
     )
-    save_table(path, ["step", *columns], rows, FORMAT_VERSION)
+    with together():
+        save_table(path, ["step", *columns], rows, FORMAT_VERSION)
+        save_record([path], synthesis.provenance)

@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 import torch
-from numpy.typing import ArrayLike, NDArray
-from torch import Tensor
+from numpy.typing import NDArray
 
 from statreg.composer import ExemplarSource, Mix
-from statreg.composer.mix import MaskSource
+from statreg.composer.mix import MaskSource, OneMask
 from statreg.errors import InputError, Interrupted
-from statreg.protocol import Placement, Windows, check_batch
-from statreg.protocol.masks import flags_of, gaps_of, mask_array
+from statreg.images import ImageSource, Picture, opened
+from statreg.images.masks import flags_of, gaps_of, is_alpha, validity
+from statreg.protocol import Placement, Windows
 from statreg.recipe import RecipeSource, once
 from statreg.recipe.model import placements_of
 from statreg.runtime import Checkpoint, Progress
@@ -36,8 +36,8 @@ _MARGIN = 32  # pixels of mirror image, for a window that comes near an edge
 
 @torch.inference_mode(False)
 def inpaint(
-    image: Tensor,
-    hole: Tensor | ArrayLike,
+    image: ImageSource | Picture,
+    hole: OneMask = None,
     recipe: RecipeSource | None = None,
     *,
     exemplar: ExemplarSource | None = None,
@@ -54,8 +54,9 @@ def inpaint(
     The statistics are matched in the hole, and along its edge. What the hole held has no effect.
 
     Args:
-        image: (1, channels, height, width). Any pixels that are NaN are filled too.
-        hole: (height, width), True where the image is to be filled.
+        image: A tensor, an array or a file.
+        hole: (height, width), True where the image is to be filled, or a file that is white there.
+            By default its pixels with no data. Any such outside the hole stay as they are.
         recipe: As for `synthesize`, but with no pooling. By default `default_1`.
         exemplar: Whose texture to fill it with, as for `synthesize`. By default the rest of the
             image.
@@ -84,12 +85,13 @@ def inpaint(
         >>> y[..., ~hole].equal(x[..., ~hole]), y.equal(x)
         (True, False)
     """
-    asked, missing = _checked_hole(image, hole)
-    whole = filled(image.detach(), ~missing)
+    picture = image if isinstance(image, Picture) else opened(image, needs_alpha=is_alpha(hole))
+    pixels, missing = picture.pixels, hole_in(picture, hole)
+    whole = filled(pixels, ~(missing | gaps_of(pixels)))
     if not whole.isfinite().all():
         raise InputError("the image holds infinite values. Replace them, or add them to the hole.")
     if exemplar is None:
-        exemplar, mask = whole, _rest(missing, mask)
+        exemplar, mask = whole, _rest(picture, missing, mask)
     mix, loaded = (
         Mix.of(exemplar, None, device, mask, like=whole),
         recipe_for(exemplar, recipe, "default_1"),
@@ -109,8 +111,8 @@ def inpaint(
     def pasted(result: Synthesis) -> Synthesis:
         complete = whole.to(result.image, copy=True)
         complete[..., *box] = result.image
-        stays = ~(image.isnan() | torch.from_numpy(asked).to(image.device))
-        return replace(result, image=complete.where(~stays.to(complete.device), image.to(complete)))
+        inside = torch.from_numpy(missing).to(complete.device)
+        return replace(result, image=complete.where(inside, pixels.to(complete)))
 
     try:
         return pasted(fulfil(request, once(_log), progress, checkpoint))
@@ -118,32 +120,33 @@ def inpaint(
         raise Interrupted(pasted(interruption.result)) from None
 
 
-def _checked_hole(image: Tensor, hole: object) -> tuple[Flags, Flags]:
-    """The hole, and the same with the pixels that have no data."""
-    check_batch(image)
-    if len(image) != 1:
-        raise InputError(f"give one image, not a batch of {len(image)}.")
-    asked = missing = flags_of(hole, (image.shape[2], image.shape[3]), "the hole")
-    if (gaps := gaps_of(image) & ~missing).any():
-        _log.warning(
-            "%s pixels outside the hole have no data, and are filled too.", f"{gaps.sum():,}"
-        )
-    if not (missing := missing | gaps).any():
+def hole_in(picture: Picture, hole: object) -> Flags:
+    """Where it is to be filled. With no hole, or an empty one, wherever it is not wholly valid."""
+    _, _, height, width = picture.pixels.shape
+    invalid = flags = gaps_of(picture.pixels)
+    if hole is not None and not is_alpha(hole):
+        flags = flags_of(hole, (height, width), "the hole", hole=True)
+    elif picture.mask is not None:
+        flags = invalid | (picture.mask < 1).numpy()
+    if not (flags := flags if flags.any() else invalid).any():
+        repair = "Make it white, or True, where the image is to be filled."
         raise InputError(
-            "the hole is empty. Make it white, or True, where the image is to be filled."
+            "the image has no missing data. Say what to fill, with a hole."
+            if hole is None
+            else f"the hole is empty. {repair}",
+            options=["hole"] * (hole is None),
         )
-    if missing.all():
+    if (flags | invalid).all():
         raise InputError(
             "the hole covers everything, so there is nothing to continue. Make it black, or False, "
             "where the image stays."
         )
-    return asked, missing
+    return flags
 
 
-def _rest(hole: Flags, mask: MaskSource) -> NDArray[np.float64]:
-    rest: NDArray[np.float64] = ~hole * (
-        np.ones(hole.shape) if mask is None else mask_array(mask, hole.shape)
-    )
+def _rest(picture: Picture, hole: Flags, mask: MaskSource) -> NDArray[np.float64]:
+    valid = validity(picture, mask)
+    rest: NDArray[np.float64] = ~hole * (np.ones(hole.shape) if valid is None else valid)
     if not rest.any():
         raise InputError("the mask lies within the hole, so nothing is left to measure. Widen it.")
     return rest

@@ -3,20 +3,21 @@
 import logging
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import torch
-from torch import Tensor
 
 from statreg.composer import ExemplarSource, Loss, Mix
 from statreg.composer.mix import MaskSource, follows_weights, listed
 from statreg.errors import InputError, whole_number
+from statreg.images import ImageSource
 from statreg.recipe import RecipeSource
 from statreg.recipe.first_default import recipe_to_resume
 from statreg.runtime import Checkpoint, Progress
 from statreg.synthesis.plan import plan
 from statreg.synthesis.request import Request, recipe_for
 from statreg.synthesis.result import Synthesis
-from statreg.synthesis.series import check_series, resumed_series, run_series
+from statreg.synthesis.series import check_count, check_series, resumed_series, run_series
 from statreg.synthesis.tolerance import SavedAs
 
 _log = logging.getLogger(__name__)
@@ -35,7 +36,7 @@ def interpolate(
     device: str | torch.device | None = None,
     progress: Progress | None = None,
     on_frame: Callable[[Synthesis], None] | None = None,
-    start: Tensor | None = None,
+    start: ImageSource | None = None,
     periodic: bool = False,
     add_smooth: bool = False,
     checkpoint: Checkpoint | None = None,
@@ -80,15 +81,15 @@ def interpolate(
         >>> [frame.provenance["weights"] for frame in frames]
         [[1.0], [0.5, 0.5], [1.0]]
     """
-    if whole_number("frames", frames, least=0) < 2:
-        raise InputError(f"frames must be 2 or more, one for each end, not {frames}.")
+    check_frames(frames)
     first, last = listed(a), listed(b)
     if not (first and last):
         raise InputError("the list of exemplars is empty. Give at least one for each end.")
+    ends: Any = first + last
     both = Request.of(
-        Mix.of(first + last, device=device, mask=mask),
+        Mix.of(ends, device=device, mask=mask),
         recipe_to_resume(
-            recipe_for(first + last, recipe, "default"), resumed_series(checkpoint), _log.warning
+            recipe_for(ends, recipe, "default"), resumed_series(checkpoint), _log.warning
         ),
         seed=seed,
         steps=steps,
@@ -107,6 +108,12 @@ def interpolate(
     Loss(both.recipe, plan(both).whole.mix)  # Find out now what is wrong with either end.
     mixes = map(both.mix.reweighted, frame_weights(frames, len(first), len(last)))
     return run_series([replace(both, mix=mix) for mix in mixes], progress, on_frame, checkpoint)
+
+
+def check_frames(frames: int) -> None:
+    if whole_number("frames", frames, least=0) < 2:
+        raise InputError(f"frames must be 2 or more, one for each end, not {frames}.")
+    check_count(frames, "frames")
 
 
 def frame_weights(frames: int, first: int, last: int) -> list[list[float]]:

@@ -17,12 +17,14 @@ UNITS = "units"
 """Another. A checkpoint that lacks it works in the exemplar's own."""
 UNMET = "unmet"
 """A key of a record: sentences on the targets that the result misses, if there are any."""
+CLIPPING = "clipping"
+"""Another: a sentence, if the file that the result is `saved_as` would spoil its statistics."""
 
 
 def as_asked(recipe: Recipe, mix: Mix, **settings: Any) -> dict[str, Any]:
     """What a checkpoint must share. The recipe stands alone, and images appear as digests."""
     return {
-        "recipe": recipe.written([term.written() for term in recipe.terms(mix.shape)]),
+        "recipe": recipe.written([term.written() for term in recipe.terms(mix.shape)], mix.shape),
         **{
             name: digest_of([value]) if isinstance(value, Tensor) else value
             for name, value in settings.items()
@@ -32,7 +34,7 @@ def as_asked(recipe: Recipe, mix: Mix, **settings: Any) -> dict[str, Any]:
         **({} if mix.pixel_mix is None else {"pixel_mix": list(mix.pixel_shares)}),
         "dtype": str(mix.like.dtype).removeprefix("torch."),
         "device": mix.like.device.type,
-        "code": recipe.code(mix.shape),
+        "code": recipe.code(mix.shape) | mix.code,
         "versions": versions(),
     }
 
@@ -72,6 +74,7 @@ def of_series(frames: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
     return {
         **frames[-1],
         "recipe": max(recipes, key=lambda recipe: "stages" in recipe["solver"]),
+        **{key: line for frame in frames for key, line in frame.items() if key == CLIPPING},
         "ran": [frame["ran"] for frame in frames],
         "left_out": list(dict.fromkeys(line for frame in frames for line in frame["left_out"])),
         **({UNMET: unmet} if any(unmet := [frame.get(UNMET, []) for frame in frames]) else {}),

@@ -12,9 +12,9 @@ from statreg.composer import ExemplarSource, Mix, Statistics, check_comparable
 from statreg.composer.mix import listed
 from statreg.distances import asked_error
 from statreg.errors import InputError, whole_number
-from statreg.protocol import check_batch
+from statreg.images import ImageSource, read_whole
+from statreg.images.masks import flags_of
 from statreg.protocol.images import checked_size
-from statreg.protocol.masks import flags_of
 from statreg.recipe import Recipe, RecipeSource, load_recipe
 from statreg.recipe.model import placements_of
 from statreg.synthesis.fixed import Fixed
@@ -57,7 +57,7 @@ class Request:
         seed: int = 0,
         steps: int | None = None,
         size: Grid | None = None,
-        start: Tensor | None = None,
+        start: ImageSource | None = None,
         periodic: bool = False,
         add_smooth: bool = False,
         rescale: bool | None = None,
@@ -125,11 +125,11 @@ def output_size(size: object) -> Grid:
     return height, width
 
 
-def _checked_start(start: Tensor, size: object, channels: int) -> Tensor:
+def _checked_start(source: ImageSource, size: object, channels: int) -> Tensor:
     """A copy of a user's starting image, made grey or colour as the exemplar is."""
-    check_batch(start, "the starting image")
-    batch, own, height, width = start.shape
-    if batch != 1 or (own != channels and 1 not in (own, channels)):
+    start = read_whole(source, name="the starting image").pixels
+    _, own, height, width = start.shape
+    if own != channels and 1 not in (own, channels):
         raise InputError(
             f"the starting image has shape {tuple(start.shape)}. Give one image, grey or with the "
             f"exemplar's {channels} channels."
@@ -140,8 +140,7 @@ def _checked_start(start: Tensor, size: object, channels: int) -> Tensor:
             f"{asked[1]}x{asked[0]}. Leave the size out, or resize the image."
         )
     if not start.isfinite().all():
-        raise InputError("the starting image holds NaN or infinite values. Replace them.")
-    start = start.detach()
+        raise InputError("the starting image holds infinite values. Replace them.")
     return (
         start.clone() if own == channels else start.mean(1, keepdim=True).repeat(1, channels, 1, 1)
     )

@@ -17,14 +17,14 @@ from statreg.runtime import Checkpoint, Checkpointer, Progress, State
 from statreg.synthesis.fixed import imposed
 from statreg.synthesis.operations import FINISH, START, Operation, context_for
 from statreg.synthesis.plan import Plan, Stage
-from statreg.synthesis.provenance import UNMET, as_run, identity
+from statreg.synthesis.provenance import CLIPPING, UNMET, as_run, identity
 from statreg.synthesis.result import Synthesis, packed, unpacked
 from statreg.synthesis.stage_run import INTERRUPTED, Ending, StageRun
 from statreg.synthesis.tolerance import Tolerances
 from statreg.transforms import resampled
 
 _ROUNDING = 1e-6  # a term's error that float32 cannot tell from none
-_CLIPPED = 0.5  # of an image's deviation: a change to a pixel that is more than rounding
+_BEARABLE = 0.01  # what clipping may add to a term's error
 
 
 @torch.inference_mode(False)
@@ -165,7 +165,7 @@ class _Runner:
             ending.reason,
             {target.name: part for target, part in zip(loss.targets, parts, strict=True)},
             loss.changing,
-            self._provenance(made) | ({UNMET: unmet} if unmet else {}),
+            self._provenance(made) | ({UNMET: unmet} if unmet else {}) | self._clipping(image),
             loss_value(loss, before) if request.recipe.settings.all_finish_operators else None,
             ending.stop,
             self._tolerances.missed(errors),
@@ -274,13 +274,28 @@ class _Runner:
         return imposed(request.fixed, ((image + self._plan.smooth) * units).to(request.dtype))
 
     def _errors(self, image: Tensor) -> dict[str, float]:
-        """Of a finished image, or of its file's values if those are clipped or have a tolerance."""
-        if saved_as := self._request.saved_as:
-            units = 1 if self._request.units is None else self._request.units
-            saved = saved_as(self._for_the_caller(image)).to(image) / units - self._plan.smooth
-            if self._tolerances or (saved - image).abs().max() > _CLIPPED * image.std():
-                image = saved
-        return self._loss.errors(image)
+        """Of a finished image, or under a tolerance of its file's values."""
+        return self._loss.errors(self._saved(image) if self._tolerances else image)
+
+    def _saved(self, image: Tensor) -> Tensor:
+        if not (saved_as := self._request.saved_as):
+            return image
+        units = 1 if self._request.units is None else self._request.units
+        return saved_as(self._for_the_caller(image)).to(image) / units - self._plan.smooth
+
+    def _clipping(self, image: Tensor) -> dict[str, str]:
+        """What the file's range would do to the image, apart from rounding and compression."""
+        whole, saved = image + self._plan.smooth, self._saved(image) + self._plan.smooth
+        clipped = whole.clamp(saved.amin((2, 3), keepdim=True), saved.amax((2, 3), keepdim=True))
+        if not (share := ((clipped - whole).abs() > 1 / 255).float().mean().item()):
+            return {}
+        before, after = self._loss.errors(image), self._loss.errors(clipped - self._plan.smooth)
+        name = max(after, key=lambda name: after[name] - before[name])
+        line = (
+            f"it would clip {100 * share:.2g}% of the values, which raises the error of {name} "
+            f"from {before[name]:.2g} to {after[name]:.2g}."
+        )
+        return {CLIPPING: line} if after[name] - before[name] > _BEARABLE else {}
 
     def _suffices(self, image: Tensor, parts: list[float]) -> bool:
         """Whether to stop here would meet the tolerances, after all that follows the last step."""

@@ -1,19 +1,19 @@
 """Several syntheses of one request, which measure its exemplars once."""
 
 import logging
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence, Sized
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import torch
-from numpy.typing import ArrayLike
-from torch import Tensor
 
 from statreg.composer import ExemplarSource, Mix
-from statreg.composer.mix import MaskSource
+from statreg.composer.mix import MaskSource, OneMask
 from statreg.errors import InputError, Interrupted, whole_number
+from statreg.images import ImageSource
 from statreg.recipe import RecipeSource, once
 from statreg.report.notebook import ShownList
 from statreg.runtime import Checkpoint, Progress, resumed_run
@@ -25,6 +25,8 @@ from statreg.synthesis.run import run
 from statreg.synthesis.tolerance import SavedAs
 
 _log = logging.getLogger(__name__)
+
+MOST_IMAGES = 10_000
 
 
 @torch.inference_mode(False)
@@ -39,13 +41,13 @@ def synthesize_seeds(
     progress: Progress | None = None,
     on_result: Callable[[Synthesis], None] | None = None,
     weights: Sequence[float] | None = None,
-    start: Tensor | None = None,
+    start: ImageSource | None = None,
     periodic: bool = False,
     add_smooth: bool = False,
     rescale: bool | None = None,
     checkpoint: Checkpoint | None = None,
     mask: MaskSource = None,
-    fixed: Tensor | ArrayLike | None = None,
+    fixed: OneMask = None,
     saved_as: SavedAs = None,
 ) -> list[Synthesis]:
     """Make what `synthesize` gives for each of several seeds, and measure the exemplar only once.
@@ -85,7 +87,8 @@ def synthesize_seeds(
     """
     if not isinstance(seeds, Iterable):
         raise InputError(f"'seeds' takes a list, such as [0, 1] or range(10), not {seeds!r}.")
-    numbers = [whole_number("a seed", seed, least=0) for seed in seeds]
+    numbers = [whole_number("a seed", seed, least=0) for seed in islice(seeds, MOST_IMAGES + 1)]
+    check_count(len(seeds) if isinstance(seeds, Sized) else len(numbers), "seeds")
     if not numbers or len(set(numbers)) < len(numbers):
         raise InputError(f"give at least one seed, and each only once, not {numbers!r:.60}.")
     request = Request.of(
@@ -106,6 +109,12 @@ def synthesize_seeds(
     if len(results) > 1 and results[0].image.equal(results[1].image):
         _log.warning("the seeds give one and the same image, since this run draws no noise.")
     return results
+
+
+def check_count(count: int, what: str) -> None:
+    """Of the images that one call makes."""
+    if count > MOST_IMAGES:
+        raise InputError(f"{count:,} {what} are over the limit of {MOST_IMAGES:,}. Ask for fewer.")
 
 
 def check_series(request: Request, count: int) -> None:

@@ -4,11 +4,10 @@ import logging
 from collections.abc import Sequence
 
 import torch
-from numpy.typing import ArrayLike
-from torch import Tensor
 
 from statreg.composer import ExemplarSource, Mix
-from statreg.composer.mix import MaskSource
+from statreg.composer.mix import MaskSource, OneMask
+from statreg.images import ImageSource
 from statreg.recipe import RecipeSource, Warn, once
 from statreg.recipe.first_default import recipe_to_resume
 from statreg.runtime import Checkpoint, Progress, resumed_run
@@ -34,13 +33,13 @@ def synthesize(
     device: str | torch.device | None = None,
     progress: Progress | None = None,
     weights: Sequence[float] | None = None,
-    start: Tensor | None = None,
+    start: ImageSource | None = None,
     periodic: bool = False,
     add_smooth: bool = False,
     rescale: bool | None = None,
     checkpoint: Checkpoint | None = None,
     mask: MaskSource = None,
-    fixed: Tensor | ArrayLike | None = None,
+    fixed: OneMask = None,
     saved_as: SavedAs = None,
 ) -> Synthesis:
     """Make a new texture with the statistics of an exemplar.
@@ -49,8 +48,8 @@ def synthesize(
     result's `provenance["left_out"]`.
 
     Args:
-        exemplar: A (1, channels, height, width) image, saved `Statistics`, or a list of them,
-            whose statistics are mixed.
+        exemplar: An image (a tensor, an array or a file), saved `Statistics` or their file, or a
+            folder or a list of those, whose statistics are mixed.
         recipe: A name, a path or a dict. By default that of saved statistics, or else `default`.
         seed: Of the starting noise and of any distance. torch's global generator is left alone.
         steps: Updates of the image at most; by default the recipe's.
@@ -65,8 +64,9 @@ def synthesize(
         rescale: Take the channels for separate maps, and scale each to about the same spread for
             the work. By default that is done where their spreads differ much.
         checkpoint: Where to keep the state, and whether to go on from there.
-        mask: (height, width) weights: where the exemplar is measured. Pixels of weight 0 have no
-            effect at all, and nor have those that are NaN. A list gives one for each exemplar.
+        mask: (height, width) weights, or a file of them: where the exemplar is measured. Pixels of
+            weight 0 have no effect at all, and nor have those that are transparent or have no
+            data. A list gives one for each exemplar.
         fixed: (height, width), True at the pixels of `start` that stay as they are.
         saved_as: The depth in bits at which the image will be saved, so that a `tolerance` holds
             for the file; or a function from an image to what its file gives back. The result

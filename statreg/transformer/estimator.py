@@ -1,6 +1,7 @@
 """A recipe's statistics as features for scikit-learn."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -13,6 +14,7 @@ from torch import Tensor
 from statreg.attribution.features import choose_units, features
 from statreg.attribution.layout import Layout
 from statreg.composer import check_comparable, measure_vector
+from statreg.composer.masks import masked
 from statreg.errors import InputError, located
 from statreg.protocol import Labels
 from statreg.recipe import RecipeSource, load_recipe
@@ -26,7 +28,8 @@ class TextureStatistics(TransformerMixin, BaseEstimator):  # type: ignore[misc]
 
     An image is a path, a (height, width) or (height, width, channels) array, or a (channels,
     height, width) tensor. They may differ in size. A stack is (images, height, width), or has
-    an axis of channels as well. Integers are scaled as in files.
+    an axis of channels as well. Integers are scaled as in files. Pixels that are NaN, transparent
+    or masked in a masked array are left out.
 
     Args:
         recipe: A name, a path or a dict. Point clouds enter through their summary.
@@ -72,8 +75,9 @@ class TextureStatistics(TransformerMixin, BaseEstimator):  # type: ignore[misc]
             InputError: An image or the recipe is wrong.
         """
         images = listed(X)
-        _, _, height, width = read(images[0], 0).shape
-        channels = 1 if self.grey else max(read(x, n).shape[1] for n, x in enumerate(images))
+        _, _, height, width = read(images[0], 0).pixels.shape
+        counts = (read(x, n).pixels.shape[1] for n, x in enumerate(images))
+        channels = 1 if self.grey else max(counts)
         layout = Layout.of(load_recipe(self.recipe), (channels, height, width))
         kept = ~layout.always_zero()
         self.shape_, self.terms_ = layout.shape, [term.written() for term in layout.terms]
@@ -155,8 +159,8 @@ class TextureStatistics(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     def _measured(self, images: list[Any], step: int = 1) -> Iterator[tuple[Tensor, Tensor]]:
         terms, channels = load_recipe({"terms": self.terms_}).terms(self.shape_), self.shape_[0]
         for number in range(0, len(images), step):
-            image = read(images[number], number)
-            image = image.mean(1, keepdim=True) if channels == 1 else image
+            picture = read(images[number], number)
+            image = picture.pixels.mean(1, keepdim=True) if channels == 1 else picture.pixels
             with located(f"image {number}"):
                 if image.shape[1] not in (1, channels):
                     raise InputError(
@@ -165,4 +169,6 @@ class TextureStatistics(TransformerMixin, BaseEstimator):  # type: ignore[misc]
                     )
                 image = image.expand(-1, channels, -1, -1)
                 check_comparable(terms, self.shape_, (channels, image.shape[2], image.shape[3]))
-                yield measure_vector(terms, image.contiguous())
+                image, mask = masked(replace(picture, pixels=image.contiguous()))
+                values, scales = measure_vector(terms, image, mask)
+                yield values.float(), scales.float()

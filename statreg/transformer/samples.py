@@ -1,16 +1,14 @@
 """The forms in which scikit-learn hands images over."""
 
+from dataclasses import replace
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from torch import Tensor
 
 from statreg.errors import InputError
-from statreg.images import image_of, read_picture
-from statreg.images.arrays import Decoded
-from statreg.images.reading import picture_of
+from statreg.images import Picture, read_picture
 
 
 def listed(images: Any) -> list[Any]:
@@ -28,17 +26,13 @@ def listed(images: Any) -> list[Any]:
 
 
 def _is_one_image(images: Any) -> bool:
-    if getattr(images, "ndim", 0) == 3:  # A tensor of three planes may be one colour image.
-        return len(images) == 3 if isinstance(images, Tensor) else images.shape[2] <= 4
+    """Three planes are a stack: one colour image would be no data set."""
+    if getattr(images, "ndim", 0) == 3:
+        return not isinstance(images, Tensor) and images.shape[2] <= 4
     return getattr(images, "ndim", 0) == 2
 
 
-def read(image: Any, number: int) -> Tensor:
-    if isinstance(image, str | PathLike):
-        return read_picture(Path(image)).pixels
-    if not isinstance(image, Tensor):
-        return image_of(np.asarray(image), f"image {number}").pixels
-    planes = image.detach().cpu()
-    planes = planes[0] if planes.ndim == 4 and len(planes) == 1 else planes
-    samples = (planes.movedim(0, -1) if planes.ndim == 3 else planes).numpy()
-    return picture_of(Decoded(samples, alpha=False), f"image {number}").pixels
+def read(image: Any, number: int) -> Picture:
+    source = image if isinstance(image, str | PathLike | Tensor) else np.asanyarray(image)
+    picture = read_picture(source, name=f"image {number}")
+    return replace(picture, pixels=picture.pixels.cpu())

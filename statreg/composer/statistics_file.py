@@ -1,18 +1,59 @@
-"""Reading the statistics that `statreg analyze` wrote. See docs/files.md."""
+"""A file of statistics: its header, and reading it. See docs/files.md."""
 
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
+from typing import Any, Literal
 
 import numpy as np
 import torch
+from pydantic import BaseModel, Field, PositiveInt
 from torch import Tensor
 
-from statreg.analysis.format import STATISTICS, Header
-from statreg.composer import SavedTerm, Statistics
+from statreg.composer.saved import SavedTerm, Statistics
 from statreg.errors import InputError
+from statreg.images import Depth
 from statreg.protocol import Labels, Pixels
+from statreg.registry import Code
 from statreg.report.notebook import ShownList
-from statreg.storage import Arrays
+from statreg.storage import Arrays, Kind, upgrades
+
+STATISTICS_SUFFIXES = (".safetensors", ".csv", ".npz")
+
+
+class _Term(BaseModel):
+    name: str
+    family: str
+    params: dict[str, Any]
+    weight: float
+    distance: dict[str, Any]
+    summary: bool = False
+    pooling: dict[str, Any] = {}
+    mix: list[float] | str | None = None
+    tolerance: float | None = None
+
+
+class Header(BaseModel):
+    format: Literal["statistics"]
+    images: list[str] = Field(min_length=1)
+    shapes: list[tuple[PositiveInt, PositiveInt, PositiveInt]]
+    depths: list[Depth] = []
+    encodings: list[dict[str, str]] = []
+    periodic: bool = False
+    framing: dict[str, Any] = {}
+    terms: list[_Term]
+    solver: dict[str, Any]
+    categories: dict[str, list[str]] = {}
+    code: Code = {}
+
+
+STATISTICS = Kind(
+    "statistics",
+    2,
+    Header,
+    "Give a .safetensors or .npz file from `statreg analyze`.",
+    [upgrades.with_margins],
+)
 
 
 def load_statistics(path: str | PathLike[str]) -> list[Statistics]:
@@ -32,13 +73,28 @@ def load_statistics(path: str | PathLike[str]) -> list[Statistics]:
         return ShownList(_rows(*_read(path), str(path)))
 
 
+def is_statistics(source: object) -> bool:
+    """Whether it names such a file."""
+    return isinstance(source, str | PathLike) and Path(source).suffix.lower() in STATISTICS_SUFFIXES
+
+
+def is_unchanged(path: Path) -> bool:
+    """Whether a .safetensors or .npz file is as `save_statistics` left it."""
+    if path.suffix.lower() != ".npz":
+        return STATISTICS.wrote(path)
+    with suppress(InputError), STATISTICS.reading(path), np.load(path) as file:
+        arrays = dict(file)
+        return STATISTICS.unsealed(str(arrays.pop("statreg")), arrays, path) is not None
+    return False
+
+
 def _read(path: Path) -> tuple[Header, Arrays]:
     with path.open("rb") as stream:
         start = stream.read(9)
         if start.startswith(b"PK\x03\x04"):
             stream.seek(0)
             arrays = dict(np.load(stream, allow_pickle=False))
-            return STATISTICS.parse(str(arrays.pop("statreg"))), arrays
+            return STATISTICS.parse(str(arrays.pop("statreg")), path), arrays
     if not start.endswith(b"{"):
         kind = "a CSV table holds no recipe" if path.suffix.lower() == ".csv" else "not statistics"
         raise InputError(f"{kind}. {STATISTICS.repair}")
@@ -70,11 +126,13 @@ def _rows(header: Header, arrays: Arrays, file: str) -> list[Statistics]:
     pixels: list[Pixels | None] = [None] * len(terms)
     if "pixels/mean" in arrays:
         channels = header.shapes[0][0]
-        columns = (
+        columns = [
             numbers("pixels/mean", channels).double(),
             numbers("pixels/covariance", channels, channels).double(),
             numbers("pixels/quantiles", channels, arrays["pixels/quantiles"].shape[2]).double(),
-        )
+        ]
+        if (key := "pixels/corners") in arrays:
+            columns.append(numbers(key, channels, arrays[key].shape[2]).double())
         pixels = [Pixels(*row) for row in zip(*columns, strict=True)]
     depths = header.depths or [8] * len(terms)
     return [
@@ -89,6 +147,7 @@ def _rows(header: Header, arrays: Arrays, file: str) -> list[Statistics]:
             colours,
             header.framing,
             details,
+            header.code,
         )
         for image, shape, own, colours, depth, details in zip(
             header.images,

@@ -1,0 +1,102 @@
+"""From each version of a stored file to the next. Nothing else knows an older one."""
+
+from pathlib import Path
+from typing import Any
+
+from statreg.storage.folders import file_digest
+
+Header = dict[str, Any]
+
+_WRITTEN_TOGETHER = -10, 2  # seconds from the date of a record to those of its files
+_HARMLESS_CLIPPING = 1e-3  # of an image's values
+_TABLE, _PAGE, _FIGURE = b",format_version", b'content="statreg ', b"A report of statreg"
+_STUDY = {
+    **dict.fromkeys(("results.csv", "summary.csv", "family_errors.csv", "manifest.csv"), _TABLE),
+    "stimuli/stimuli.statreg.json": b'"format": "stimuli"',
+}
+_COMMANDS: dict[str, dict[str, bytes]] = {
+    "contribution": {"contribution.csv": _TABLE, **_STUDY},
+    "study": _STUDY,
+    "compare": {
+        **dict.fromkeys(("comparison.csv", "comparison_summary.csv"), _TABLE),
+        "comparison.csv.statreg.json": b'"format": "record"',
+    },
+    "attribute": {
+        "attribution.safetensors": b'"statreg":',
+        "summary.json": b'"attribution summary"',
+        **{f"{name}.csv": _TABLE for name in ("families", "entries", "images", "classes")},
+        "confusion.csv": _TABLE,
+    },
+    "demo": {
+        "synthesis.png.statreg.json": b'"format": "record"',
+        **dict.fromkeys(("exemplar.png", "side_by_side.png"), b"PNG"),
+        **dict.fromkeys(("textures/*.png", "unseen/*.png"), b"PNG"),
+    },
+}
+"""{command: {a file that it wrote: a mark in that}}. The first file shows which command it was."""
+
+
+def with_margins(data: Any, path: Path) -> Any:
+    """1 → 2. A pooling that named no margin had none."""
+    if isinstance(data, list):
+        return [with_margins(item, path) for item in data]
+    if not isinstance(data, dict):
+        return data
+    data = {key: with_margins(value, path) for key, value in data.items()}
+    if "family" in data and isinstance(pooling := data.get("pooling"), dict) and pooling:
+        data["pooling"] = {**pooling, "margin": pooling.get("margin", 0)}
+    return data
+
+
+def record_2(header: Header, path: Path) -> Header:
+    """It had no digests. Its files are those that are named as its result, and as old as it."""
+    result = Path(path.name.removesuffix(".statreg.json"))
+    earliest, latest = _WRITTEN_TOGETHER
+    files = {
+        file.name: file_digest(file)
+        for file in path.parent.iterdir()
+        if file.name.startswith(f"{result.stem}.") and file != path and file.is_file()
+        if earliest < file.stat().st_mtime - path.stat().st_mtime < latest
+    }
+    return {**with_margins(header, path), "files": files}
+
+
+def job_2(header: Header, path: Path) -> Header:
+    """Runs that failed were stored too, at first, and images were clipped to fit their file."""
+    excused = "the step limit was reached", "the exemplar is constant"
+    reason = header["reason"]
+    failed = "not finite" in reason or not (header["steps"] or reason in excused)
+    fault = f"it stopped because {reason}" * (failed and header.get("code") is None)
+    if (header.get("clipped") or 0) > _HARMLESS_CLIPPING:
+        fault = f"{header['clipped']:.1%} of its values are clipped"
+    return {**with_margins(header, path), "code": header.get("code") or {}, "fault": fault}
+
+
+def unlisted_results(folder: Path) -> tuple[str, list[Path]]:
+    """The command that wrote a folder before folders listed their files; and those files."""
+    for command, marks in _COMMANDS.items():
+        first, mark = next(iter(marks.items()))
+        if _bears(folder / first, mark):
+            marks = {**marks, "report.html": _PAGE, "report_figures/*.svg": _FIGURE}
+            if (folder / "stimuli/stimuli.statreg.json").is_file():
+                marks["stimuli/*/*-seed*.png"] = b"PNG"
+            found = (
+                f for name, mark in marks.items() for f in folder.glob(name) if _bears(f, mark)
+            )
+            return command, list(found)
+    return "", []
+
+
+def is_unrecorded_history(path: Path) -> bool:
+    """A history had no record."""
+    recorded = path.with_name(f"{path.name}.statreg.json").exists()
+    return not recorded and _bears(path, _TABLE) and _bears(path, b"step,loss,")
+
+
+def _bears(path: Path, mark: bytes) -> bool:
+    """A table's mark ends its first line."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as stream:
+        start = stream.read(1 << 16)
+    return start.partition(b"\r\n")[0].endswith(mark) if mark == _TABLE else mark in start
