@@ -5,4 +5,4 @@ terms:
   - family: [ps.real, ps.colour_*]
     when: colour
 # The range of the pixels is one of the marginals.
-solver: {name: ps_projection, steps: 50, range: none}
+solver: {name: ps_projection, steps: 50, range: none, gamut: true}

@@ -58,7 +58,8 @@ def test_a_records_command_is_quoted_for_windows_there(monkeypatch):
     from statreg.cli import records
 
     monkeypatch.setattr(records, "sys", type("Windows", (), {"platform": "win32"}))
-    records.record(Path("out.png"), [], ["synthesize", r"C:\my photos\a.png", r"D:\b.png"], {})
+    Path("out.png").touch()
+    records.record([Path("out.png")], [], ["synthesize", r"C:\my photos\a.png", r"D:\b.png"], {})
     again = json.loads(Path("out.png.statreg.json").read_text())["again"]
     assert again == r'statreg synthesize "C:\my photos\a.png" D:\b.png'
 

@@ -1,6 +1,6 @@
 """The score `dino`, by the vision transformer DINOv2 (Oquab et al. 2024)."""
 
-import logging
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -14,14 +14,13 @@ from torch.nn.functional import interpolate
 
 from statreg import InputError
 from statreg_deep.activations import check_channels
+from statreg_deep.downloads import why_not_downloaded
 from statreg_deep.scores import NetworkScore
-
-_log = logging.getLogger(__name__)
 
 _NETWORK = "facebook/dinov2-small"
 _SIDE, _PATCH = 224, 14
 _MEAN, _DEVIATION = (0.485, 0.456, 0.406), (0.229, 0.224, 0.225)  # of ImageNet
-_SAME_SIZE = 1.1  # the greatest ratio of two sides that passes without a warning
+_TILE = 32  # patches a side, at most: attention costs the square of their number
 
 
 @dataclass(frozen=True)
@@ -29,9 +28,10 @@ class Dino(NetworkScore):
     """The cosine distance between the mean patch tokens of DINOv2: the closest to people's eyes."""
 
     name = "dino"
+    revision = 2
 
-    keep_scale: bool = False
-    """Resize the synthesis by the exemplar's factor, and not to 224 px as well."""
+    keep_scale: bool = True
+    """Resize the synthesis by the exemplar's factor. If false, both are resized to 224 px."""
     weights: Path | None = None
     """A folder with a DINOv2's config.json and model.safetensors."""
 
@@ -43,12 +43,6 @@ class Dino(NetworkScore):
             sides = [_SIDE, _SIDE]
             if self.keep_scale:
                 sides = [_PATCH * max(round(ratio * _SIDE / _PATCH), 1) for ratio in ratios]
-            elif max(*ratios, 1 / min(ratios)) > _SAME_SIZE:
-                _log.warning(
-                    "dino resizes both images to %d px, so with unequal sizes it sees the texture "
-                    "at two scales. To compare at one, set its parameter keep_scale to true.",
-                    _SIDE,
-                )
             cosine = torch.cosine_similarity(wanted, self._mean_token(synthesis, sides), dim=0)
             return 1 - cosine.clamp(max=1)
 
@@ -61,7 +55,15 @@ class Dino(NetworkScore):
         model = _loaded(self.weights, dates, image.dtype, image.device)
         mean, deviation = image.new_tensor([_MEAN, _DEVIATION]).view(2, 3, 1, 1)
         resized = interpolate(image, size, mode="bicubic", antialias=True)
-        return model((resized - mean) / deviation).last_hidden_state[0, 1:].mean(0)
+        rows = _cut((resized - mean) / deviation, 2)
+        tokens = [model(tile).last_hidden_state[0, 1:] for row in rows for tile in _cut(row, 3)]
+        return torch.cat(tokens).mean(0)
+
+
+def _cut(image: Tensor, axis: int) -> tuple[Tensor, ...]:
+    """Into equal parts of whole patches."""
+    patches = image.shape[axis] // _PATCH
+    return image.split(_PATCH * math.ceil(patches / math.ceil(patches / _TILE)), axis)
 
 
 @lru_cache(maxsize=2)
@@ -82,11 +84,12 @@ def _loaded(folder: Path | None, dates: object, dtype: torch.dtype, device: torc
                 folder or _NETWORK, use_safetensors=True, output_loading_info=True
             )
     except Exception as error:  # the hub's client and each reader have errors of their own
-        cause = f"be read from {folder}" if folder else "be downloaded"
+        unread = f"be read from {folder} ({type(error).__name__})."
+        cause = unread if folder else f"be downloaded: {why_not_downloaded(error)}"
         raise InputError(
-            f"the weights of DINOv2 could not {cause} ({type(error).__name__}). Go online once, "
-            f"or put config.json and model.safetensors from https://huggingface.co/{_NETWORK} "
-            "into a folder, and give that as the parameter `weights`.",
+            f"the weights of DINOv2 could not {cause} You can put config.json and "
+            f"model.safetensors from https://huggingface.co/{_NETWORK} into a folder, and give "
+            "that as the parameter `weights`.",
             options=["param"],
         ) from None
     if missing := report["missing_keys"]:

@@ -14,6 +14,7 @@ import torch
 from torch import Tensor, nn
 
 from statreg import InputError
+from statreg_deep.downloads import why_not_downloaded
 
 _HEADS = ("AuxLogits", "classifier", "fc", "head", "pre_logits")
 """What timm and torchvision call the parts after the features. A file may hold them or not."""
@@ -93,9 +94,9 @@ def _downloaded(name: str, options: Mapping[str, bool]) -> Any:
         return _built(name, options, pretrained=True)
     except Exception as error:  # the hub's client has many errors of its own
         home = skeleton(name).pretrained_cfg.get("hf_hub_id")
-        fetch = f"Go online once, or fetch model.safetensors from https://huggingface.co/{home}"
+        fetch = f"You can fetch model.safetensors from https://huggingface.co/{home}"
         raise InputError(
-            f"the weights of {name} could not be downloaded ({type(error).__name__}). "
+            f"the weights of {name} could not be downloaded: {why_not_downloaded(error)} "
             f"{fetch if home else 'Get a file of them'}. To use that file, write a recipe such as "
             "`{extends: gatys, terms: [{family: vgg.gram, params: {weights: FILE}}]}`, with your "
             "recipe and family. A score takes the same parameter, `weights`.",

@@ -47,7 +47,7 @@ class Projection(Solver):
                     image = image.mean(1, keepdim=True)
                 if not image.isfinite().all():
                     return Stop.NOT_FINITE, "a projection was not finite"
-                image = problem.clamp(image)
+                image = problem.gamut(problem.clamp(image))
                 value = problem.loss(image).item()
             ahead, previous = image + momentum * (image - previous), image
             problem.state.update(image=image, ahead=ahead)

@@ -97,7 +97,9 @@ def analyze(
             for line in mix.approximations(list(columns)):
                 warn(line)
             exemplar = mix.members[0].periodic if periodic else mix.members[0]
-            rows.put(number, len(sources), _measured(exemplar, list(columns)))
+            rows.put(
+                number, len(sources), _measured(exemplar, list(columns), recipe.settings.gamut)
+            )
         if progress:
             progress("measuring images", len(stored), len(sources))
     solver = recipe.written([], stored[0][0])["solver"]
@@ -138,12 +140,15 @@ class _Rows:
         return (block[number] for block in self._blocks)
 
 
-def _measured(exemplar: Exemplar, terms: list[Term]) -> list[Tensor]:
+def _measured(exemplar: Exemplar, terms: list[Term], gamut: bool) -> list[Tensor]:
     """Each term's values, scales and constants; then the fields of its `Pixels`."""
     constants = [exemplar.constants(term) for term in terms]
     pairs = zip(exemplar.targets(terms, constants), constants, strict=True)
     parts = [part for one, own in pairs for part in (one.values[0], one.scales[0], own)]
-    pixels = vars(exemplar.pixels.resampled(_QUANTILES)).values()
+    pixels = (
+        *vars(exemplar.pixels.resampled(_QUANTILES)).values(),
+        exemplar.corners if gamut else None,
+    )
     return [*parts, *(part for part in pixels if part is not None)]
 
 

@@ -13,6 +13,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import interpolate
 
+from statreg.composer.gamut import corners_of
 from statreg.composer.masks import Mask
 from statreg.composer.measuring import bound, check_finite, constants_of, measure
 from statreg.composer.saved import Statistics, pixels_of, recall
@@ -34,6 +35,11 @@ class Exemplar(ABC):
     @property
     @abstractmethod
     def pixels(self) -> Pixels: ...
+
+    @property
+    def corners(self) -> Tensor | None:
+        """Of its gamut, if it has three channels and they are known."""
+        return self.pixels.corners
 
     @property
     @abstractmethod
@@ -91,6 +97,15 @@ class ImageExemplar(Exemplar):
         return (
             Pixels.weighted(self.image, self.mask.weights) if self.mask else Pixels.of(self.image)
         )
+
+    @cached_property
+    def corners(self) -> Tensor | None:
+        if self.shape[0] != 3:
+            return None
+        colours = self.image[0].flatten(1).cpu()
+        if self.mask:
+            colours = colours[:, torch.from_numpy(self.mask.weights.ravel() > 0)]
+        return corners_of(colours, self.pixels)
 
     @property
     def varies(self) -> bool:

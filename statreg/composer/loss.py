@@ -8,6 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from statreg.composer.conflicts import conflicts
+from statreg.composer.fovea import Fovea
 from statreg.composer.loss_terms import LossTerm, loss_term
 from statreg.composer.mix import ExemplarSource, MaskSource, Mix
 from statreg.composer.targets import targets_of
@@ -28,8 +29,6 @@ from statreg.storage import Table, table_of
 
 _log = logging.getLogger(__name__)
 
-_MOST_IDLE_CALLS = 50  # with gradients and no advance: more than any line search takes
-
 
 def compose(
     recipe: RecipeSource,
@@ -43,8 +42,8 @@ def compose(
 
     Args:
         recipe: A name, a path or a dict. Only its terms are used.
-        exemplar: A (1, channels, height, width) image, saved `Statistics`, or a list of them,
-            whose statistics are mixed.
+        exemplar: An image (a tensor, an array or a file), saved `Statistics` or their file, or a
+            folder or a list of those, whose statistics are mixed.
         weights: One for each exemplar, in any units; by default equal. A term with a `mix` of its
             own takes that instead.
         seed: For distances that draw random numbers.
@@ -69,6 +68,7 @@ def compose(
         mix, terms = mix.under(recipe), recipe.terms(mix.shape)
         lines = sentences([*recipe.empty_terms(mix.shape), *mix.omissions(terms)])
         loss = Loss(recipe, mix, seed=seed)
+        loss._fovea = Fovea.of(mix, terms)
         for line in dict.fromkeys([*lines, *mix.approximations(terms), *conflicts(mix, terms)]):
             _log.warning("%s", line)
         return loss
@@ -80,6 +80,8 @@ class Loss(nn.Module):
     Call it on a (batch, channels, height, width) tensor. Images may have any size, and a batch
     gives the mean of its images' losses. Every method raises `InputError` for an image with other
     channels than the exemplar's. `compose` makes one, and also takes the weights of a mix.
+
+    If a pooling keeps a fovea, a last term called `fovea` compares its pixels.
 
     Args:
         recipe: As for `compose`.
@@ -94,13 +96,16 @@ class Loss(nn.Module):
         super().__init__()
         mix = exemplar if isinstance(exemplar, Mix) else Mix.of(exemplar)
         self._shape, recipe = mix.shape, load_recipe(recipe)
-        targets = targets_of(mix.under(recipe), recipe.terms(mix.shape))
+        mix, terms = mix.under(recipe), recipe.terms(mix.shape)
+        targets = targets_of(mix, terms)
+        self._fovea = None if isinstance(exemplar, Mix) else Fovea.of(mix, terms)
         self._terms = [loss_term(target, mix.shape) for target in targets]
         self._weights = [target.weight for target in targets]
         self._targets = nn.ModuleList(self._terms)  # so that `to` moves their buffers
         self._shared = shared(term.evaluated for term in self._terms)
         self._generator = torch.Generator().manual_seed(whole_number("seed", seed, least=0))
-        self._idle_calls = 0
+        self._due = self._advanced_by_caller = False
+        """Whether a gradient has been taken since it last advanced; and who sees to that."""
 
     @property
     def changing(self) -> bool:
@@ -118,8 +123,8 @@ class Loss(nn.Module):
     def advance(self, image: Tensor) -> Tensor:
         """Let each distance bring its state up to this image, and evaluate the loss.
 
-        Nothing else changes the loss. In a loop of your own, make this the first evaluation of
-        each step.
+        A plain loop need not call this: the loss advances in the first evaluation after each
+        `backward`. Once it is called, nothing else changes the loss, as a line search needs.
 
         Args:
             image: A batch.
@@ -139,8 +144,8 @@ class Loss(nn.Module):
         Returns:
             {term name: its weighted part of the loss}, differentiably.
         """
-        parts = self._parts(image, advance=advance)
-        return {term.name: part for term, part in zip(self._terms, parts, strict=True)}
+        names = [term.name for term in self._terms] + [Fovea.name] * bool(self._fovea)
+        return dict(zip(names, self._parts(image, advance=advance), strict=True))
 
     @overload
     def errors(self, image: Tensor, *, per_image: Literal[False] = False) -> dict[str, float]: ...
@@ -164,7 +169,8 @@ class Loss(nn.Module):
         if per_image:
             check_batch(image)
             return table_of(self.errors(one) for one in image.split(1))
-        return {term.name: term.error(values) for term, values in self._measure(image, inner=True)}
+        errors = {term.name: term.error(own) for term, own in self._measure(image, inner=True)}
+        return errors | ({Fovea.name: self._fovea.error(image)} if self._fovea else {})
 
     def residuals(self, image: Tensor) -> dict[str, Tensor]:
         """Give each entry's weighted difference from its target.
@@ -178,31 +184,31 @@ class Loss(nn.Module):
         Raises:
             InputError: A term has another distance than `l2`, `plain_l2` or `apart`.
         """
-        return {term.name: term.residuals(values) for term, values in self._measure(image)}
+        residuals = {term.name: term.residuals(values) for term, values in self._measure(image)}
+        return residuals | ({Fovea.name: self._fovea.residuals(image)} if self._fovea else {})
 
     def _parts(self, image: Tensor, *, advance: bool = False) -> Tensor:
+        check_batch(image)
+        self._advanced_by_caller |= advance
+        in_a_step = image.requires_grad and torch.is_grad_enabled()
+        if automatic := in_a_step and self.changing and not self._advanced_by_caller:
+            advance, self._due = self._due, False
         distances = self._distances(image, advance=advance)
-        return distances * distances.new_tensor(self._weights)
+        parts = distances * distances.new_tensor(self._weights)
+        if automatic and parts.requires_grad:
+            parts.register_hook(self._note_gradient)  # type: ignore[no-untyped-call]
+        return torch.cat([parts, self._fovea(image)[None].to(parts)]) if self._fovea else parts
+
+    def _note_gradient(self, gradient: Tensor) -> None:
+        self._due = True
 
     def _distances(self, image: Tensor, *, advance: bool = False) -> Tensor:
         """(terms,), before their weights."""
         check_batch(image)
-        self._watch_for_idling(image, advance)
         generator = self._generator if advance else None
         with own_precision(image):
             distances = torch.stack([term(own, generator) for term, own in self._measure(image)])
         return distances.mean(1)
-
-    def _watch_for_idling(self, image: Tensor, advance: bool) -> None:
-        if advance:
-            self._idle_calls = 0
-        elif image.requires_grad and torch.is_grad_enabled():
-            self._idle_calls += 1
-            if self._idle_calls == _MOST_IDLE_CALLS and self.changing:
-                _log.warning(
-                    "this loss has a distance that must advance between steps, or the image "
-                    "drifts off. Call loss.advance(image) in place of loss(image) once a step."
-                )
 
     def _measure(self, image: Tensor, *, inner: bool = False) -> Iterator[tuple[LossTerm, Values]]:
         check_batch(image)

@@ -22,12 +22,13 @@ from statreg.protocol import (
     shape_of,
     values_of,
 )
-from statreg.protocol.pooled_family import values_in
+from statreg.protocol.pooled_family import has_samples, values_in
 from statreg.recipe import Term
 from statreg.recipe.model import by_placement, placements_of
 from statreg.transforms import Grid
 from statreg.transforms.masks import filled, shares_on
 
+_LEAST_SAMPLES = 256  # of a level. At 64, a synthesis by Gram matrices still has flat patches.
 _UNMOVED = 1e-3  # of the most that a cloud's points move
 
 
@@ -36,10 +37,16 @@ class Mask:
 
     Unless it is `rigid`, it shrinks by each filter's reach. Each level is then measured on
     slightly other pixels.
+
+    A few samples give wild statistics, which no image has. So a level that has too few inside is
+    measured on the whole filled image, and so is a window that the mask cuts deeply into.
     """
+
+    name, revision = "mask", 2
 
     def __init__(self, weights: NDArray[np.float64], *, rigid: bool = False) -> None:
         self.weights, self._rigid = weights / weights.max(), rigid
+        self._area = np.array([self.weights.sum() ** 2 / np.square(self.weights).sum()])
         self._under = by_placement(lambda placement: placement.under(self.weights))
 
     @cached_property
@@ -61,7 +68,11 @@ class Mask:
             return self._points(family, cache)
         if isinstance(family, Summary):
             return family.transform(self._points(family.source, cache), shape_of(cache.image))
-        return values_in(family, cache, self._windows)[:, 0]
+        values = values_in(family, cache, self._windows)[:, 0]
+        enough = has_samples(family, shape_of(cache.image), self._area, _LEAST_SAMPLES)
+        if self._rigid or enough is None or enough.all():
+            return values
+        return values.where(torch.from_numpy(enough).to(values.device), values_of(family, cache))
 
     def _points(self, family: CloudFamily, cache: RepresentationCache) -> list[Tensor]:
         """Those that stay as they are when the outside changes.

@@ -150,6 +150,12 @@ class Mix:
     def pixels(self) -> Pixels:
         return Pixels.mixed([member.pixels for member in self.members], self.weights)
 
+    @property
+    def corners(self) -> Tensor | None:
+        """Of the members' gamuts together."""
+        known = [own for member in self.members if (own := member.corners) is not None]
+        return torch.cat(known, dim=1) if len(known) == len(self.members) else None
+
     def in_like_units(self) -> tuple[Self, Tensor]:
         """With each channel of its images divided by a unit of its own; and those units.
 

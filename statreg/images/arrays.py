@@ -17,7 +17,7 @@ _MOST_PIXELS = 150_000_000
 
 
 @dataclass(frozen=True)
-class Layout:
+class Arrangement:
     """What a format has of its own. One that has no such thing passes over it."""
 
     top: int = 0
@@ -28,7 +28,7 @@ class Layout:
     """MATLAB's name for it."""
 
     @classmethod
-    def counting_to(cls, top: int) -> "Layout":
+    def counting_to(cls, top: int) -> "Arrangement":
         """A synthesis needs more than a few greys."""
         return cls(top if top >= 63 and top != np.iinfo(np.min_scalar_type(top)).max else 0)
 
@@ -54,7 +54,7 @@ class Decoded:
     frames: int = 1
     """How many images it has. These samples are the first."""
     gaps: "Gaps | None" = None
-    layout: Layout = Layout()
+    layout: Arrangement = Arrangement()
     original: Original | None = None
 
 
@@ -86,7 +86,7 @@ def channels_last(array: Samples) -> Samples:
 
 
 def axes_of(array: Samples) -> str:
-    """As `Layout` names them."""
+    """As `Arrangement` names them."""
     last = channels_last(array)
     own = "HW" if last.ndim == 2 else "HWC" if last.shape == array.shape[-3:] else "CHW"
     usual = array.ndim == 2 or (own == "HWC" and array.ndim == 3 and array.shape[2] > 1)

@@ -22,8 +22,8 @@ from PIL import Image, UnidentifiedImageError
 from statreg.errors import InputError
 from statreg.images import geotiff, scientific
 from statreg.images.arrays import (
+    Arrangement,
     Decoded,
-    Layout,
     Original,
     Samples,
     check_shape,
@@ -154,7 +154,7 @@ def _pnm(stream: BinaryIO, header: re.Match[bytes]) -> Decoded:
         samples = np.frombuffer(content, form, len(content) // form.itemsize)
     if samples.size < math.prod(shape):
         raise ValueError("the file is cut short")
-    return Decoded(stretched(samples.reshape(shape), top), layout=Layout.counting_to(top))
+    return Decoded(stretched(samples.reshape(shape), top), layout=Arrangement.counting_to(top))
 
 
 def _deep_jpeg(stream: BinaryIO) -> Samples:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 from torch import Tensor
 
-from statreg.images.arrays import Decoded, Layout
+from statreg.images.arrays import Arrangement, Decoded
 from statreg.images.formats import Depth
 from statreg.images.profiles import Profile
 
@@ -25,7 +25,7 @@ class Encoding:
     kind: str | None = None
     """At depth 32, NumPy's name for the type, if it is not float32."""
     profile: Profile = field(default_factory=Profile)
-    layout: Layout = field(default_factory=Layout)
+    layout: Arrangement = field(default_factory=Arrangement)
 
     @classmethod
     def of(cls, file: Decoded) -> "Encoding":
@@ -42,13 +42,13 @@ class Encoding:
             _log.warning("the exemplars' colour profiles differ. The result gets the first one's.")
         kinds, layouts = {part.kind for part in parts}, {part.layout for part in parts}
         kind = kinds.pop() if len(kinds) == 1 else "float64" if "float64" in kinds else None
-        layout = layouts.pop() if len(layouts) == 1 else Layout()
+        layout = layouts.pop() if len(layouts) == 1 else Arrangement()
         return cls(max(part.depth for part in parts), kind, parts[0].profile, layout)
 
     @classmethod
     def parse(cls, depth: Depth, details: Mapping[str, str]) -> "Encoding":
         profile = (base64.b64decode(details.get(key, "")) for key in ("icc", "png_chunks"))
-        layout = Layout(
+        layout = Arrangement(
             int(details.get("top", 0)), details.get("axes", ""), details.get("variable", "")
         )
         return cls(depth, details.get("integers", details.get("floats")), Profile(*profile), layout)

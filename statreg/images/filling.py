@@ -7,8 +7,8 @@ import numpy as np
 from torch import Tensor
 
 from statreg.errors import InputError
-from statreg.images.encoding import Picture
-from statreg.images.formats import IMAGE_SUFFIXES, WRITTEN
+from statreg.images.encoding import Encoding, Picture, decoded
+from statreg.images.formats import IMAGE_SUFFIXES, WRITTEN, Depth
 from statreg.images.masks import Flags
 from statreg.images.writing import check_shape_fits, packed, values_of, write_samples
 from statreg.storage import atomically, check_suffix
@@ -24,7 +24,7 @@ def check_holds(picture: Picture, hole: Flags, path: Path) -> None:
     is_alike = bool(file.original and suffix in file.original.suffixes)
     lacks = {
         "keep pixels as they are": form.lossy,
-        f"hold {picture.encoding.type} values": picture.depth > form.deepest,
+        f"hold {picture.encoding.type} values": not _survives(picture, hole, form.deepest),
         "hold transparency": picture.mask is not None and not form.alpha,
         "mark its no-data": not is_alike and file.gaps and (file.gaps.flags & ~hole).any(),
     }
@@ -33,6 +33,15 @@ def check_holds(picture: Picture, hole: Flags, path: Path) -> None:
         raise InputError(f"{path}: this format cannot {lack}. End the name in {repair}.")
     if file.original and file.original.has_header and not is_alike:
         _log.warning("%s: only %s keeps the image's header.", path, file.original.suffixes[0])
+
+
+def _survives(picture: Picture, hole: Flags, depth: Depth) -> bool:
+    known = values_of(picture.pixels)[~hole]
+    if picture.depth <= depth:
+        return True
+    return bool(
+        np.isfinite(known).all() and np.allclose(Encoding(depth).rounded(known), known, 0, 1e-7)
+    )
 
 
 def write_filled(picture: Picture, image: Tensor, hole: Flags, path: Path) -> None:
@@ -44,6 +53,9 @@ def write_filled(picture: Picture, image: Tensor, hole: Flags, path: Path) -> No
     samples[hole, : new.shape[1]] = new
     if file.alpha:
         samples[hole, -1] = 1 if samples.dtype.kind == "f" else np.iinfo(samples.dtype).max
+    if encoding.depth > (deepest := WRITTEN[suffix].deepest):
+        encoding = Encoding(deepest, profile=encoding.profile)
+        samples = encoding.encoded(decoded(samples))
     with atomically(path) as stream:
         if file.original and suffix in file.original.suffixes:
             with packed(stream, path) as own:

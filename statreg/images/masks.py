@@ -157,7 +157,8 @@ def _plane(mask: object, size: Grid | None, role: str) -> Weights:
 def _resized(weights: Weights, size: Grid, role: str) -> Weights:
     """A pixel is inside if most of it is. The smaller of the two may have rounded its sides."""
     (rows, columns), (height, width) = sorted([weights.shape, size])
-    if 2 * abs(rows * width - columns * height) > height + width or min(rows, columns) < 2:
+    is_alike = 2 * abs(rows * width - columns * height) <= height + width
+    if not (is_alike and 1 < rows < height and 1 < columns < width):
         raise InputError(
             f"{role} is {weights.shape[1]}x{weights.shape[0]} px, but its image is "
             f"{size[1]}x{size[0]}. Give one of the same size, or of the same proportions."

@@ -8,7 +8,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from statreg.errors import InputError, unknown_name
-from statreg.images.arrays import Decoded, Layout, Samples, axes_of, channels_last, check_shape
+from statreg.images.arrays import Arrangement, Decoded, Samples, axes_of, channels_last, check_shape
 from statreg.images.parts import Part
 
 _NUMBERS = {
@@ -34,7 +34,7 @@ def read_npy(stream: BinaryIO, part: Part) -> Decoded:
             np.moveaxis(array, -1, 0) if ends_in_channels else array[(None,) * (3 - array.ndim)]
         )
         array = planes[part.among(len(planes))]
-    return Decoded(channels_last(array), layout=Layout(axes=axes_of(array)))
+    return Decoded(channels_last(array), layout=Arrangement(axes=axes_of(array)))
 
 
 def read_mat(stream: BinaryIO, part: Part) -> Decoded:
@@ -68,7 +68,7 @@ def _of_matlab(samples: Samples, name: str, part: Part) -> Decoded:
     """Its planes lie along its last axis."""
     if part.plane is not None:
         samples = (planes := np.atleast_3d(samples))[..., part.among(planes.shape[-1])]
-    return Decoded(samples, layout=Layout(variable=name))
+    return Decoded(samples, layout=Arrangement(variable=name))
 
 
 def _image_among(variables: Mapping[str, tuple[tuple[int, ...], str]], part: Part) -> str:

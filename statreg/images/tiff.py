@@ -10,8 +10,8 @@ import tifffile
 from statreg.errors import InputError
 from statreg.images import geotiff
 from statreg.images.arrays import (
+    Arrangement,
     Decoded,
-    Layout,
     Original,
     Samples,
     check_shape,
@@ -116,9 +116,9 @@ def _of_page(page: tifffile.TiffPage, part: Part) -> Decoded:
     samples, alpha = _converted(page, raw.copy())
     samples, is_direct = upright(samples, turn), page.photometric in (0, 1, 2)
     layout = (
-        Layout.counting_to(2**page.bitspersample - 1)
+        Arrangement.counting_to(2**page.bitspersample - 1)
         if raw.dtype.kind == "u" and is_direct
-        else Layout()
+        else Arrangement()
     )
     if part.plane is not None and page.parent.series[0].size == page.size:  # one of its bands
         return Decoded(samples[..., part.plane], False, gaps=gaps, layout=layout)

@@ -1,5 +1,6 @@
 """How a compiled kernel is chosen, cached and fed."""
 
+import hashlib
 import logging
 import zlib
 from collections.abc import Callable
@@ -10,7 +11,7 @@ from typing import Any
 import numba
 import numpy as np
 import torch
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 from torch import Tensor
@@ -62,28 +63,42 @@ def cached(kernel: Any, function: Callable[..., Any]) -> Any:
     return kernel
 
 
+class _FilesByKey(IndexDataCacheFile):  # type: ignore[misc]
+    """Each piece of machine code is in a file that is named for all that it depends on.
+
+    numba numbers its files and lists them in an index, so two processes that compile at once can
+    leave one's code, perhaps for another processor, under the other's entry. Here there is no index
+    to share, and a file appears whole. That needs no lock, which a network's drive may not keep.
+    """
+
+    def load(self, key: Any) -> Any:
+        return self._load_data(self._name(key))
+
+    def save(self, key: Any, data: Any) -> None:
+        self._save_data(self._name(key), data)
+
+    def _name(self, key: Any) -> str:
+        """A key holds the signature and the processor. numba watches only a kernel's own file."""
+        whole = repr((key, self._version, self._source_stamp, _SOURCES))
+        base = self._index_name.removesuffix(".nbi")
+        return f"{base}.{hashlib.sha256(whole.encode()).hexdigest()[:16]}.nbc"
+
+
 class _ForgivingCache(FunctionCache):  # type: ignore[misc]
     """A damaged cache or a full disk costs a compilation, where numba's own would raise."""
 
-    def _index_key(self, signature: Any, codegen: Any) -> Any:
-        """numba watches a kernel's own file, but not those whose functions it takes in."""
-        return (*super()._index_key(signature, codegen), _SOURCES)
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        stamp = self._impl.locator.get_source_stamp()
+        self._cache_file = _FilesByKey(self._cache_path, self._impl.filename_base, stamp)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
+        with suppress(Exception):
             if (code := super().load_overload(signature, context)) is not None:
                 return code
-        except Exception:
-            self._forget()
         _log.info("compiling kernels for this processor. Later runs will start sooner.")
         return None
 
     def save_overload(self, signature: Any, code: Any) -> None:
-        try:
+        with suppress(Exception):
             super().save_overload(signature, code)
-        except Exception:
-            self._forget()  # The index is written first, and may now point at older code.
-
-    def _forget(self) -> None:
-        with suppress(OSError):
-            self.flush()

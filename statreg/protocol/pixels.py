@@ -23,6 +23,8 @@ class Pixels:
     """(channels, channels)"""
     quantiles: Tensor
     """(channels, n), evenly spaced in rank from each channel's minimum to its maximum."""
+    corners: Tensor | None = None
+    """(3, n) extreme colours, which saved statistics keep for a recipe with a `gamut`."""
 
     @classmethod
     def of(cls, image: Tensor) -> Self:

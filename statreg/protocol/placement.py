@@ -18,7 +18,7 @@ from statreg.transforms.wrapping import Margins
 MARGIN = 64
 """A pooling's, unless it names one. Without any, filters reach from one edge to the opposite."""
 
-_OUTSIDE = 1e-6  # the weight of a pixel outside a mask, for windows that have no other
+_INSIDE = 0.8  # of a window that a mask trims. Any other is measured whole, on the filled image.
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +100,7 @@ class Placement:
     def _place(self, size: Grid) -> Placed:
         margins = _margins(size[0], self.margin), _margins(size[1], self.margin)
         if self.mask is not None and self.unmasked:
-            return Placed(self.unmasked.on(size).windows._times(self.mask.clip(_OUTSIDE)), margins)
+            return Placed(_under(self.mask, self.unmasked.on(size).windows), margins)
         if self.full_size not in (None, size):
             return Placed(self.whole(size).windows._resampled(size), margins)
         if isinstance(self.source, Windows):
@@ -122,6 +122,14 @@ class Placement:
     def _fault(self, rule: str) -> InputError:
         source: Any = self.source
         return InputError(f"the pooling {source.name}: {rule}. {mend(source)}")
+
+
+def _under(mask: NDArray[np.float64], windows: Windows) -> Windows:
+    from scipy.sparse import diags_array
+
+    inside = windows._matrix @ (mask.ravel() > 0) >= _INSIDE * windows.areas
+    cut, whole = (diags_array(rows.astype(float)) for rows in (inside, ~inside))
+    return Windows._of(cut @ windows._times(mask)._matrix + whole @ windows._matrix, windows.size)
 
 
 def _margins(side: int, least: int) -> tuple[int, int]:

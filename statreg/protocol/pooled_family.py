@@ -72,6 +72,21 @@ def values_in(family: Family, cache: RepresentationCache, windows: Windows) -> T
     return shaped(values, due, family, "compute_pooled")
 
 
+def has_samples(
+    family: Family, shape: Shape, areas: NDArray[np.float64], least: float
+) -> NDArray[np.bool_] | None:
+    """(areas, count): whether each has so many of an entry's. None if the family has no levels.
+
+    A sample of level j stands for 4^j pixels. An entry counts as of its coarser level.
+    """
+    columns = form_of(family).labels(shape).columns if family.count(shape) else {}
+    levels = [columns[key] for key in ("level", "level2") if key in columns]
+    if not levels or any(column.dtype.kind not in "iu" for column in levels):
+        return None
+    level = np.max(levels, axis=0)
+    return np.logical_or(areas[:, None] >= least * 4.0**level, level < 0)
+
+
 @dataclass(frozen=True)
 class Pooled(Family):
     """Window by window, the source's entries that the window is large enough for."""
@@ -191,15 +206,10 @@ class Pooled(Family):
         return self._kept_by_shape[shape]
 
     def _large_enough(self, shape: Shape) -> Indices | None:
-        """A sample of level j stands for 4^j pixels. An entry counts as of its coarser level."""
-        if not (least := self.placement.least_samples) or not self.source.count(shape):
+        if not (least := self.placement.least_samples):
             return None
-        columns = form_of(self.source).labels(shape).columns
-        levels = [columns[key] for key in ("level", "level2") if key in columns]
-        if not levels or any(column.dtype.kind not in "iu" for column in levels):
-            return None
-        level = np.max(levels, axis=0)
-        return np.flatnonzero((self._areas(shape)[:, None] >= least * 4.0**level) | (level < 0))
+        enough = has_samples(self.source, shape, self._areas(shape), least)
+        return None if enough is None else np.flatnonzero(enough)
 
     def _check(self, shape: Shape) -> None:
         count, placed = self.source.count(shape), self.placement.on(shape[1:])

@@ -95,6 +95,9 @@ class Problem:
     numbers, and lists and dicts of them. If it stays empty, a resumed run repeats its steps."""
     resumed: Mapping[str, Any] = field(default_factory=dict)
     """In a resumed run, the last `state`. Otherwise empty."""
+    gamut: Callable[[Tensor], Tensor] = field(default=lambda image: image)
+    """Image → the same within the exemplar's colours, if the recipe asks for that. `loss` and the
+    result go through it, so only a solver that takes no gradient needs to call it."""
 
     def evaluate(self, image: Tensor) -> tuple[float, Tensor]:
         """Evaluate the loss and differentiate it.

@@ -6,8 +6,8 @@ counts by its version.
 """
 
 import ast
+import dis
 import inspect
-import secrets
 import sys
 import textwrap
 from collections.abc import Collection, Iterator
@@ -17,7 +17,7 @@ from importlib import metadata
 from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import find_spec, resolve_name
 from pathlib import Path
-from types import FunctionType, ModuleType
+from types import CodeType, FunctionType, ModuleType
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -153,13 +153,25 @@ def _is_written(name: str, member: object) -> bool:
 
 
 def _tree(function: FunctionType) -> ast.AST:
-    """One whose source is not to be had is like no other, so its work is never used again."""
     if function not in _trees:
-        _trees[function] = ast.Constant(secrets.token_hex())
-        with suppress(OSError, SyntaxError):
+        try:
             source = textwrap.dedent(inspect.getsource(function.__code__))
             _trees[function] = ast.parse(f"if 1:\n{source}" if source[0].isspace() else source)
+        except (OSError, SyntaxError):
+            _trees[function] = _without_source(function.__code__)
     return _trees[function]
+
+
+def _without_source(code: CodeType) -> ast.AST:
+    """Python's prompt keeps none. All that such a function holds, names or imports then counts."""
+    imported = (one.argval for one in dis.get_instructions(code) if one.opname == "IMPORT_NAME")
+    inner = [own for own in code.co_consts if isinstance(own, CodeType)]
+    lines = [repr(repr((code.co_code, [own for own in code.co_consts if own not in inner]))) + ","]
+    lines += (
+        f"{name}.{name}" for name in (*code.co_names, *code.co_freevars) if name.isidentifier()
+    )
+    lines += (f"import {name}" for name in imported if name)
+    return ast.parse("\n".join([*lines, *(ast.unparse(_without_source(own)) for own in inner)]))
 
 
 def _assigned(nodes: list[ast.AST]) -> Iterator[str]:

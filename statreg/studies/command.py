@@ -8,7 +8,7 @@ from typing import Any
 
 from statreg.errors import InputError, Interrupted
 from statreg.storage import Table, Writer
-from statreg.studies.manifest import ListedFile, save_manifest
+from statreg.studies.manifest import ListedFile, check_stimuli, save_manifest
 from statreg.studies.planning import load_study
 from statreg.studies.running import StudyRun, run_study
 from statreg.studies.tables import save_tables, study_folder, tables_folder
@@ -89,6 +89,8 @@ def study(
     named = [images] if isinstance(images, str | PathLike) else images
     ranking = None if attribution is None else Path(attribution)
     planned = load_study(source, output, [str(one) for one in named], ranking)
+    if not overwrite:
+        check_stimuli(planned, output)
     tally = progress or (lambda *_: None)
     with (own := study_folder(output, Writer(overwrite=overwrite))).claimed():
         run = run_study(planned, output, places, tally)

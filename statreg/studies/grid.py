@@ -12,7 +12,7 @@ import numpy as np
 from statreg.composer.masks import Mask
 from statreg.errors import InputError
 from statreg.images import Encoding
-from statreg.images.arrays import Layout
+from statreg.images.arrays import Arrangement
 from statreg.protocol import Shape, shape_of
 from statreg.recipe import Term, Written, load_recipe, once
 from statreg.registry import FIRST, Code, changed, code_of, installed
@@ -109,7 +109,9 @@ def cells_of(study: Study) -> Iterator[Cell]:
             yield Cell(exemplar, condition, seed, failure=str(error))
         else:
             mask = None if picture.mask is None else picture.mask.numpy()
-            encoding = Encoding(32) if study.stimuli else replace(picture.encoding, layout=Layout())
+            encoding = (
+                Encoding(32) if study.stimuli else replace(picture.encoding, layout=Arrangement())
+            )
             job = Job(
                 *(pixels, exemplar.digest, encoding, recipe, seed, study.steps, own, mask),
                 *(condition.partner, study.size, bool(study.stimuli)),

@@ -20,6 +20,7 @@ from statreg.storage.folders import STIMULI, STIMULI_RECORD
 from statreg.studies.grid import Cell
 from statreg.studies.jobs import Job, overall_error
 from statreg.studies.partners import ImageArray
+from statreg.studies.planning import Study
 from statreg.studies.running import StudyRun
 from statreg.studies.schema import StimuliSpec
 from statreg.studies.stimuli import Luminance, stimulus_of
@@ -60,6 +61,20 @@ class ListedFile:
         )
         errors = {column: self.errors.get(term, math.nan) for term, column in names.items()}
         return dict(zip(_COLUMNS, values, strict=True)) | errors
+
+
+def check_stimuli(study: Study, folder: Path) -> None:
+    """A folder of stimuli is left out of data sets, so it must not be one of the user's images."""
+    if (
+        study.stimuli
+        and any((own := folder / STIMULI).glob("[!.]*"))
+        and not (own / STIMULI_RECORD).exists()
+    ):
+        raise InputError(
+            f"{folder}: this folder holds {STIMULI} that statreg did not write. Move those, choose "
+            "another folder, or say to overwrite them.",
+            options=["overwrite"],
+        )
 
 
 def save_manifest(

@@ -43,7 +43,7 @@ class JobRecord(BaseModel):
     """The share of its values that its file cannot hold."""
     sha256: str | None = None
     """Of the file."""
-    code: Code
+    code: Code = {}
     """That of the synthesis."""
     metric_code: dict[str, Code] = {}
     """That of each value."""

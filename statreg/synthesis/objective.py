@@ -1,6 +1,7 @@
 """The loss as a solver evaluates it."""
 
 import math
+from collections.abc import Callable
 
 import torch
 from torch import Tensor
@@ -15,10 +16,18 @@ class Objective:
 
     A very large or small loss is scaled, and `unscaled` takes a value back. It keeps each term's
     part of the latest evaluation, so that a history costs no other. Fixed pixels are put in
-    first, so their gradient is zero for every solver.
+    first, so their gradient is zero for every solver. Before that, colours are kept to the gamut.
     """
 
-    def __init__(self, loss: Loss, channels: int, start: Tensor, fixed: Fixed | None) -> None:
+    def __init__(
+        self,
+        loss: Loss,
+        channels: int,
+        start: Tensor,
+        fixed: Fixed | None,
+        gamut: Callable[[Tensor], Tensor],
+    ) -> None:
+        self.gamut = gamut
         self.scaled, self._channels, self._fixed = ScaledLoss(loss), channels, fixed
         self._expanded(start)
         self.latest = [math.nan]
@@ -46,6 +55,6 @@ class Objective:
         return self.latest
 
     def _expanded(self, image: Tensor) -> Tensor:
-        image = imposed(self._fixed, image.expand(-1, self._channels, -1, -1))
+        image = imposed(self._fixed, self.gamut(image).expand(-1, self._channels, -1, -1))
         self.last_image = image.detach()
         return image

@@ -12,12 +12,13 @@ import torch
 from torch import Tensor
 
 from statreg.composer import Mix
+from statreg.composer.fovea import kept_pixels
 from statreg.errors import Inapplicable, InputError
 from statreg.protocol import OperatorContext
 from statreg.protocol.operator import NO_IMAGE
 from statreg.protocol.pixels import weighted_mean
 from statreg.recipe import Omission, OperatorSpec, Recipe, StageSpec, operator_of, sentences
-from statreg.recipe.model import placements_of, plain
+from statreg.recipe.model import plain
 from statreg.recipe.staging import with_changes
 from statreg.report.wording import listing
 from statreg.synthesis.density import Density
@@ -150,6 +151,8 @@ class _Planner:
             mix = mix.map(lambda member: member.inner)
             if mix.has_saved:
                 self._omissions.append(Omission("'mask_edges'", NO_IMAGE))
+        if self._asked.gamut and mix.shape[0] == 3 and mix.corners is None:
+            self._omissions.append(Omission("'gamut'", "these statistics were saved without it"))
         self._whole = Stage(request.recipe, mix, request.size, fixed=self._fixed(mix))
         self._recipes: dict[str, Recipe] = {}
         self._scales: dict[int, tuple[Stage, str]] = {1: (self._whole, "")}
@@ -172,12 +175,11 @@ class _Planner:
     def _fixed(self, mix: Mix) -> Fixed | None:
         """The caller's pixels and the poolings' foveas, in the units of the work."""
         request, fovea = self._request, None
-        placements = placements_of(request.recipe.terms(mix.shape))
-        kept = [own for one in placements if (own := one.kept_pixels(request.size)) is not None]
-        if kept and mix.images is None:
+        kept = kept_pixels(request.recipe.terms(mix.shape), request.size)
+        if kept is not None and mix.images is None:
             self._omissions.append(Omission("the original pixels of the fovea", NO_IMAGE))
-        elif kept and mix.images:
-            where = torch.from_numpy(np.any(kept, axis=0)).to(mix.like.device)
+        elif kept is not None and mix.images:
+            where = torch.from_numpy(kept).to(mix.like.device)
             fovea = Fixed(weighted_mean(mix.images, mix.weights), where)
             if any(m.mask and not m.mask.weights[where.cpu().numpy()].all() for m in mix.members):
                 self._omissions.append(Omission("some of the fovea's pixels", _OUTSIDE_MASK))

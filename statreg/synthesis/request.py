@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -9,6 +10,7 @@ import torch
 from torch import Tensor
 
 from statreg.composer import ExemplarSource, Mix, Statistics, check_comparable
+from statreg.composer.gamut import Gamut
 from statreg.composer.mix import listed
 from statreg.distances import asked_error
 from statreg.errors import InputError, whole_number
@@ -99,6 +101,13 @@ class Request:
             return lower, upper
         lower, upper = lower / self.units, upper / self.units
         return (lower.amax(1, True), upper.amin(1, True)) if mix.pixels.is_grey else (lower, upper)
+
+    def gamut(self, mix: Mix) -> Callable[[Tensor], Tensor]:
+        """What keeps an image to the colours of a stage's exemplars, if the recipe says so."""
+        applies = self.recipe.settings.gamut and not (mix.pixels.is_grey or mix.pixels.is_constant)
+        if applies and (corners := mix.corners) is not None:
+            return Gamut(corners, mix.pixels)
+        return lambda image: image
 
     def admitted(self, image: Tensor, mix: Mix) -> Tensor:
         """As a solver takes it: within the range, and grey if the exemplar is, even as RGB."""

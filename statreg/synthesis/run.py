@@ -1,5 +1,6 @@
 """Carrying out a plan: the start, each stage's operators and steps, and the finish."""
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -24,7 +25,8 @@ from statreg.synthesis.tolerance import Tolerances
 from statreg.transforms import resampled
 
 _ROUNDING = 1e-6  # a term's error that float32 cannot tell from none
-_BEARABLE = 0.01  # what clipping may add to a term's error
+_CLIPPED = 0.5  # of an image's deviation: a change to a pixel that is more than rounding
+_BEARABLE = 0.01  # what clipping may add to the root mean square error of all entries
 
 
 @torch.inference_mode(False)
@@ -145,7 +147,7 @@ class _Runner:
             return INTERRUPTED
 
     def finish(self, ending: Ending, made: dict[str, Any]) -> Synthesis:
-        request, loss, before = self._request, self._loss, self._stage.best
+        request, loss, before = self._request, self._loss, self._stage.result
         if self._index < len(self._plan.stages) - 1:
             before = resampled(before, request.size).clamp(*request.bounds(self._whole.mix))
         before, image = self._finished(before)
@@ -246,7 +248,7 @@ class _Runner:
     def _next_stage(self) -> None:
         index, history, taken = self._index + 1, self._history, self._stage.steps_taken
         self._gained = self.has_gained
-        self._enter(index, self._start_of(index, self._stage.best))
+        self._enter(index, self._start_of(index, self._stage.result))
         self._earlier, self._taken = history, [*self._taken, taken]
 
     def _start_of(self, index: int, best: Tensor) -> Tensor:
@@ -274,28 +276,35 @@ class _Runner:
         return imposed(request.fixed, ((image + self._plan.smooth) * units).to(request.dtype))
 
     def _errors(self, image: Tensor) -> dict[str, float]:
-        """Of a finished image, or under a tolerance of its file's values."""
-        return self._loss.errors(self._saved(image) if self._tolerances else image)
+        """Of a finished image, or of its file's values if those are clipped or have a tolerance."""
+        if saved_as := self._request.saved_as:
+            saved = self._for_the_work(saved_as(self._for_the_caller(image)), image)
+            if self._tolerances or (saved - image).abs().max() > _CLIPPED * image.std():
+                image = saved
+        return self._loss.errors(image)
 
-    def _saved(self, image: Tensor) -> Tensor:
-        if not (saved_as := self._request.saved_as):
-            return image
+    def _for_the_work(self, image: Tensor, like: Tensor) -> Tensor:
         units = 1 if self._request.units is None else self._request.units
-        return saved_as(self._for_the_caller(image)).to(image) / units - self._plan.smooth
+        return image.to(like) / units - self._plan.smooth
 
     def _clipping(self, image: Tensor) -> dict[str, str]:
-        """What the file's range would do to the image, apart from rounding and compression."""
-        whole, saved = image + self._plan.smooth, self._saved(image) + self._plan.smooth
-        clipped = whole.clamp(saved.amin((2, 3), keepdim=True), saved.amax((2, 3), keepdim=True))
-        if not (share := ((clipped - whole).abs() > 1 / 255).float().mean().item()):
+        """What the file's range would do to the statistics, apart from rounding and compression."""
+        whole, saved_as = self._for_the_caller(image), self._request.saved_as
+        if not saved_as or 0 <= whole.min() <= whole.max() <= 1:
             return {}
-        before, after = self._loss.errors(image), self._loss.errors(clipped - self._plan.smooth)
-        name = max(after, key=lambda name: after[name] - before[name])
-        line = (
-            f"it would clip {100 * share:.2g}% of the values, which raises the error of {name} "
-            f"from {before[name]:.2g} to {after[name]:.2g}."
+        ends = (saved_as(torch.full_like(whole, end)).to(whole) for end in (-1e37, 1e37))
+        if (clipped := whole.clamp(*ends)).equal(whole):
+            return {}
+        counts = {target.name: target.scales.shape[1] for target in self._loss.targets}
+        before, after = (
+            math.sqrt(sum(counts[name] * own[name] ** 2 for name in own) / sum(counts.values()))
+            for own in map(self._loss.errors, (image, self._for_the_work(clipped, image)))
         )
-        return {CLIPPING: line} if after[name] - before[name] > _BEARABLE else {}
+        line = (
+            f"it would clip {(clipped != whole).float().mean():.2%} of the values, which raises "
+            f"the error of the statistics from {before:.3f} to {after:.3f}."
+        )
+        return {CLIPPING: line} if after - before > _BEARABLE else {}
 
     def _suffices(self, image: Tensor, parts: list[float]) -> bool:
         """Whether to stop here would meet the tolerances, after all that follows the last step."""
@@ -305,6 +314,7 @@ class _Runner:
         stage = self._plan.stages[self._index]
         if not (stage.steps and self._tolerances.may_be_met(self._loss_of(stage).targets, parts)):
             return False
+        image = self._stage.objective.gamut(image)
         for index, stage in enumerate(later, self._index + 1):
             image = imposed(stage.fixed, self._start_of(index, image))
             image = self._request.admitted(image, stage.mix)

@@ -45,7 +45,7 @@ class StageRun:
         self.best, self._lowest = request.admitted(imposed(fixed, start), mix), math.inf
         self.history: list[list[float]] = []
         """The loss and then each term's part of it, at the start and after each step."""
-        self.objective = Objective(loss, mix.shape[0], self.best, fixed)
+        self.objective = Objective(loss, mix.shape[0], self.best, fixed, request.gamut(mix))
         image, channels = mix.sole_image, len(self._pixels.mean)
         self._problem = Problem(
             self.objective.loss,
@@ -56,7 +56,13 @@ class StageRun:
             loss.targets,
             self.objective.residuals,
             loss.changing,
+            gamut=self.objective.gamut,
         )
+
+    @property
+    def result(self) -> Tensor:
+        """The best image, as the loss saw it."""
+        return self.objective.gamut(self.best)
 
     @property
     def steps_taken(self) -> int:

@@ -39,28 +39,36 @@ def on_cluster(
             "address that `dask scheduler` prints."
         ) from None
     with client:
-        keys: dict[Any, Key] = {}
+        sent: dict[Any, Task[Key, Result]] = {}
+        suspects: list[Task[Key, Result]] = []
         running = dask.as_completed(loop=client.loop)
         with _reaching(address, client):
             if not client.nthreads():
                 _log.warning("the scheduler at %s has no workers yet. Waiting for one.", address)
         while True:
             with _reaching(address, client):
-                room = _AHEAD * max(sum(client.nthreads().values()), 1) - len(keys)
-            for key, call in islice(tasks, max(room, 0)):
+                room = _AHEAD * max(sum(client.nthreads().values()), 1) - len(sent)
+            # Dask blames every task that a dead worker had. Each gets another try, on its own.
+            alone = bool(suspects) and not sent
+            for key, call in (
+                [suspects.pop(0)] if alone else islice(tasks, 0 if suspects else max(room, 0))
+            ):
                 with _reaching(address, client), warnings.catch_warnings():
                     warnings.filterwarnings("ignore", "Sending large graph")
                     future = client.submit(attempt_on_one_thread, call, pure=False)
-                keys[future] = key
+                sent[future] = key, call
                 running.add(future)
-            if not keys:
+            if not sent:
                 return
             with _reaching(address, client):
                 _await_result(running, client, address)
             future = next(running)
             with _reaching(address, client):
                 outcome = _outcome(future, dask)
-            yield keys.pop(future), outcome
+            if outcome is DIED and not alone:
+                suspects.append(sent.pop(future))
+            else:
+                yield sent.pop(future)[0], outcome
 
 
 def _await_result(running: Any, client: Any, address: str) -> None:

@@ -71,8 +71,8 @@ def test_statistics_of_two_methods_are_not_saved_as_one(other, difference):
     ("call", "message"),
     [
         (lambda: statreg.analyze([]), "there are no images"),
-        (lambda: statreg.analyze(X[0]), "image 0 must have shape"),
-        (lambda: statreg.analyze(X.numpy()), "must be a tensor"),
+        (lambda: statreg.analyze(X[None]), "image 0 must have shape"),
+        (lambda: statreg.analyze([3]), "must be a file's path, an array or a tensor"),
         (lambda: statreg.analyze([X, X / 0], RECIPE), "image 1: .*NaN"),
         (lambda: statreg.analyze(X, crop=(1, 2, 3)), "crop must be a side"),
         (lambda: statreg.analyze(X, crop=41), "image 0: a crop of 41x41 does not fit"),

@@ -131,7 +131,7 @@ def test_a_file_without_the_pixels_opens_and_serves_as_a_loss(images):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"header": {"version": 2}}, "format 2 is newer than this statreg"),
+        ({"header": {"version": 9}}, "format 9 is newer than this statreg"),
         ({"header": {"shapes": "square"}}, "'shapes' in its header is missing or damaged"),
         ({"statreg": None}, "it has no 'statreg'"),
         ({"values/gram.marginal": None}, "it has no 'values/gram.marginal'"),

@@ -92,12 +92,12 @@ def test_one_held_out_image_of_each_class_shows_nothing(confusion):
 def test_a_users_table_is_neither_removed_nor_replaced():
     with without_umap():
         statreg.attribute("images", "out", RECIPE, crop=32, seeds=1, epochs=1, classes=True)
-        Path("out/classes.csv").write_text("")
+        Path("out/classes.csv").write_text("mine")
         statreg.attribute("images", "out", RECIPE, crop=32, seeds=1, epochs=1)
         assert not Path("out/confusion.csv").exists()
         with pytest.raises(statreg.InputError, match="did not write"):
             statreg.attribute("images", "out", RECIPE, crop=32, classes=True)
-    assert Path("out/classes.csv").read_text() == ""
+    assert Path("out/classes.csv").read_text() == "mine"
 
 
 def test_too_few_classes_or_images_are_explained():

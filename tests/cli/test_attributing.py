@@ -30,7 +30,7 @@ def test_attribute_writes_tables_that_agree_and_leaves_its_own_output_out(run):
     for _ in range(2):
         assert "Held-out recall@1 among 2 images" in run(line).out
     summary = json.loads(Path("textures/out/summary.json").read_text())
-    assert (summary["training_images"], summary["skipped"], summary["version"]) == (6, {}, 1)
+    assert (summary["training_images"], summary["skipped"], summary["version"]) == (6, {}, 2)
     parts = [row["part"] for row in read_table("textures/out/images.csv")]
     assert parts == 6 * ["training"] + 2 * ["held_out"]
     entries = read_table("textures/out/entries.csv")
@@ -81,7 +81,7 @@ def test_a_report_that_the_command_did_not_write_is_not_replaced(run, line):
     write_textures("mine", 1)
     Path("mine/report.html").write_text("mine")
     Path("study.yaml").write_text("images: mine\nconditions: full")
-    assert "holds a report.html that this command did not write" in run(line, code=2).err
+    assert "report.html: this file would be replaced" in run(line, code=2).err
     assert Path("mine/report.html").read_text() == "mine"
 
 

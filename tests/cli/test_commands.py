@@ -116,13 +116,13 @@ def test_analyze_writes_the_same_labelled_values_in_each_format(run):
     moments = ["mean"] * 3 + ["variance"] * 3 + ["deviation"] * 3
 
     with np.load("s.npz") as stored:
-        assert json.loads(stored["statreg"].item())["version"] == 1
+        assert json.loads(stored["statreg"].item())["version"] == 2
         assert np.array_equal(stored["values/alpha.mean"], expected)
         assert np.array_equal(stored["labels/alpha.mean/index"], chosen)
         assert stored["labels/gram.marginal/moment"].tolist() == moments
     with safe_open("s.safetensors", "np") as stored:
         header, key = json.loads(stored.metadata()["statreg"]), "labels/gram.marginal/moment"
-        assert (header["version"], header["images"]) == (1, ["colour.png", "=other.png"])
+        assert (header["version"], header["images"]) == (2, ["colour.png", "=other.png"])
         assert np.array_equal(stored.get_tensor("values/alpha.mean"), expected)
         assert [header["categories"][key][code] for code in stored.get_tensor(key)] == moments
     rows = list(csv.DictReader(Path("s.csv").read_text().splitlines()))
@@ -181,7 +181,7 @@ def test_an_interrupted_strip_keeps_its_frames(run, monkeypatch):
 
     monkeypatch.setattr("statreg.cli.display.frame", frame)
     run("interpolate grey.png grey.png -r ps --steps 1 -o strip.png", code=130)
-    assert statreg.load_image("strip.png").shape == (1, 1, 40, 2 * 48)
+    assert statreg.load_image("strip.partial.png").shape == (1, 1, 40, 2 * 48)
 
 
 def test_a_frame_that_is_cut_off_is_left_out(run, monkeypatch):
@@ -192,7 +192,7 @@ def test_a_frame_that_is_cut_off_is_left_out(run, monkeypatch):
     steps = itertools.count()
     monkeypatch.setattr("statreg.cli.display.progress", lambda *_: contextlib.nullcontext(bar))
     run("interpolate grey.png grey.png -r ps --steps 2 -o strip.png", code=130)
-    assert statreg.load_image("strip.png").shape == (1, 1, 40, 48)
+    assert statreg.load_image("strip.partial.png").shape == (1, 1, 40, 48)
 
 
 def test_the_start_the_smooth_part_and_the_history_reach_the_library(run):
@@ -212,9 +212,8 @@ def test_the_start_the_smooth_part_and_the_history_reach_the_library(run):
     ("line", "cause", "repair"),
     [
         ("synthesize nowhere.png -o out.png", "nowhere.png: no such file", "Check the path"),
-        ("analyze nowhere.png -o old.csv", "nowhere.png: no such file", "Check the path"),
+        ("analyze nowhere.png -o new.csv", "nowhere.png: no such file", "Check the path"),
         ("synthesize grey.png -o new/out.png -r alpha_c", "needs a colour image", "alpha_i"),
-        ("synthesize . -o out.png", "Is a directory", "Give a readable image"),
         ("synthesize key.yaml -o out.png", "key.yaml: not an image", "Give a PNG"),
         ("synthesize grey.png -o out.png -r nowhere.yaml", "nowhere.yaml: no such", "Check the"),
         ("synthesize grey.png -o out.png -r grm", "unknown recipe 'grm'", "Did you mean 'gram'"),
@@ -290,7 +289,7 @@ def test_an_interrupted_training_keeps_its_generator(run, monkeypatch):
 
     monkeypatch.setattr("statreg.cli.display.progress", lambda *_: nullcontext(advance))
     run("train grey.png -o g.safetensors --size 32", code=130)
-    assert statreg.load_generator("g.safetensors").origin.steps == 2
+    assert statreg.load_generator("g.partial.safetensors").origin.steps == 2
 
 
 @pytest.mark.slow

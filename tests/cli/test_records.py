@@ -57,9 +57,8 @@ def test_a_stopped_process_resumes_to_the_same_file(run, line, suffix, stop):
         assert process.returncode == 130
         assert "because it was interrupted" in said
         assert said.endswith("run the same command with --resume.\n")
-        assert statreg.load_image(out).std() > 0
-    else:
-        assert not out.exists()
+        assert statreg.load_image("out.partial.png").std() > 0
+    assert not out.exists()
     assert not run(f"{line} -o {out} --resume").err.startswith("step 1/")
     assert names() <= {out.name, f"{out}.statreg.json"}
     run(f"{line} -o unbroken{suffix}")
@@ -98,7 +97,7 @@ def test_ctrl_c_before_the_first_step_spares_an_earlier_result(run, monkeypatch)
 
     monkeypatch.setattr(statreg.Problem, "evaluate", interrupt)
     before = Path("colour.png").read_bytes()
-    run("synthesize grey.png -r r.yaml -o colour.png", code=130)
+    run("synthesize grey.png -r r.yaml -o colour.png --overwrite", code=130)
     assert Path("colour.png").read_bytes() == before
 
 
@@ -116,7 +115,7 @@ def test_the_record_makes_the_result_again_without_the_recipes_file(run, line):
     run(f"{line} -o out.png")
     Path("r.yaml").unlink()
     record = json.loads(Path("out.png.statreg.json").read_text())
-    assert (record["format"], record["version"]) == ("record", 1)
+    assert (record["format"], record["version"]) == ("record", 2)
     assert record["recipe"]["terms"][0] == {"family": "pixel.histogram"}
     assert record["versions"]["torch"] == version("torch")
     run(" ".join(shlex.split(record["again"])[1:]) + " -o again.png")
@@ -181,9 +180,11 @@ def test_either_signal_saves_the_work_so_far_and_a_checkpoint(run, monkeypatch, 
         assert "--resume" in run(f"{line} -r r.yaml -o out{suffix}", code=130).out
     finally:
         signal.signal(signal.SIGINT, usual)
-    assert Path(f"out{suffix}").exists()
+    assert [path.name for path in Path().glob(f"out*{suffix}") if "check" not in path.name] == [
+        f"out.partial{suffix}"
+    ]
     run(f"{line} -r r.yaml -o out{suffix} --resume")
     assert taken == sorted(set(taken))
-    assert not list(Path().glob("*checkpoint*"))
+    assert not [*Path().glob("*checkpoint*"), *Path().glob("*partial*")]
     run(f"{line} -r r.yaml -o unbroken{suffix}")
     assert Path(f"out{suffix}").read_bytes() == Path(f"unbroken{suffix}").read_bytes()

@@ -203,10 +203,14 @@ def test_a_faulty_family_is_named(install_plugin, count, compute, message):
 @pytest.mark.parametrize(
     ("exemplar", "image", "message"),
     [
-        (noise(1, 8, 8), None, r"must have shape \(batch, channels, height, width\)"),
+        (noise(1, 1, 8, 8), noise(1, 8, 8), r"must have shape \(batch, channels, height, width\)"),
         (noise(2, 1, 8, 8), None, "must be one image, not 2"),
-        (noise(1, 1, 8, 8).numpy(), None, "must be a tensor, not ndarray"),
-        (noise(1, 1, 8, 8).byte(), None, "must be float32 or float64, not torch.uint8"),
+        (noise(1, 1, 8, 8), noise(1, 1, 8, 8).numpy(), "must be a tensor, not ndarray"),
+        (
+            noise(1, 1, 8, 8),
+            noise(1, 1, 8, 8).byte(),
+            "must be float32 or float64, not torch.uint8",
+        ),
         (noise(1, 1, 8, 8) / 0, None, "holds NaN or infinite"),
         (noise(1, 1, 8, 8), noise(1, 3, 8, 8), "has 3 channels but the exemplar has 1"),
     ],

@@ -116,7 +116,7 @@ def test_what_is_only_approximate_is_said(caplog):
         (-torch.ones(64, 64), "from 0 up"),
         (torch.ones(2, 64, 64), r"shape \(height, width\)"),
         ([MASK, MASK], "one for each exemplar, here 1"),
-        ("mask.png", "must be a tensor"),
+        ("mask.png", "mask.png: no such file"),
     ],
 )
 def test_a_wrong_mask_gets_its_cause(mask, cause):

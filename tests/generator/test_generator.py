@@ -21,7 +21,7 @@ def quick(exemplar=X, recipe="gotex_patch", **options):
 
 @pytest.fixture(scope="module")
 def trained():
-    return quick(steps=150)
+    return quick(steps=250)
 
 
 def test_training_lowers_the_error_of_unseen_samples_which_stay_varied(trained):
@@ -97,7 +97,7 @@ def test_a_saved_generator_draws_the_same(trained, tmp_path):
 @pytest.mark.parametrize(
     ("header", "tensors", "message"),
     [
-        ({"version": 2}, {}, "generator format 2 is newer than this statreg"),
+        ({"version": 9}, {}, "generator format 9 is newer than this statreg"),
         ({"format": "statistics"}, {}, "its format is 'statistics', not 'generator'"),
         ({"widths": []}, {}, "'widths' in its header is missing or damaged"),
         ({}, {"output.bias": torch.zeros(1000)}, "cannot be read"),

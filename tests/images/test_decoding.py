@@ -39,8 +39,11 @@ def assert_holds(file, expected, tolerance=1e-6):
     assert loaded.shape == np.atleast_3d(expected).shape
 
 
-def over_white(values):
-    return values[..., :-1] * values[..., -1:] + 1 - values[..., -1:]
+def assert_masks(file, values, tolerance=1e-6):
+    """The last channel is the weight of each pixel."""
+    assert_holds(file, np.where(values[..., -1:], values[..., :-1], np.nan), tolerance)
+    opacity = values[..., -1]
+    np.testing.assert_allclose(read_picture(file).mask, opacity / opacity.max(), atol=1e-6)
 
 
 def write_png(file, values, **options):
@@ -56,8 +59,8 @@ def test_png_of_every_colour_type_and_depth(file, channels, bits, interlace, cap
     values, alpha = samples(bits, channels), channels % 2 == 0
     write_png(file, values, greyscale=channels < 3, alpha=alpha, bitdepth=bits, interlace=interlace)
     scaled = values / (2**bits - 1)
-    assert_holds(file, over_white(scaled) if alpha else scaled)
-    assert len(caplog.messages) == alpha
+    (assert_masks if alpha else assert_holds)(file, scaled)
+    assert bool(caplog.messages) == (alpha and not values[..., -1].all())
     assert capfd.readouterr().err == ""
     assert read_picture(file).depth == max(bits, 8)
 
@@ -69,7 +72,7 @@ def test_png_with_a_palette(file, bits, channels):
     palette = np.random.default_rng(0).integers(0, 256, (2**bits, channels))
     write_png(file, indices, palette=palette.tolist(), bitdepth=bits, interlace=bits == 2)
     scaled = palette[indices] / 255
-    assert_holds(file, over_white(scaled) if channels == 4 else scaled)
+    (assert_masks if channels == 4 else assert_holds)(file, scaled)
 
 
 @pytest.mark.parametrize(("channels", "bits"), [(1, 2), (1, 8), (1, 16), (3, 8), (3, 16)])
@@ -77,7 +80,9 @@ def test_png_with_one_transparent_colour(file, channels, bits):
     values = samples(bits, channels)
     clear = values[(values < 2**bits - 1).all(2)][0]
     write_png(file, values, greyscale=channels == 1, bitdepth=bits, transparent=clear.tolist())
-    assert_holds(file, np.where((values == clear).all(2)[..., None], 1, values / (2**bits - 1)))
+    assert_holds(
+        file, np.where((values == clear).all(2)[..., None], np.nan, values / (2**bits - 1))
+    )
 
 
 @pytest.mark.parametrize("compression", [None, "lzw", "zlib", "packbits", "zstd", "lzma"])
@@ -111,14 +116,15 @@ def test_tiff_in_other_colour_models_and_with_alpha(file, bits):
     tifffile.imwrite(file, four, photometric="separated")
     assert_holds(file, (1 - four[..., :3] / top) * (1 - four[..., 3:] / top), 0.51 / top)
     tifffile.imwrite(file, four[..., :2], photometric="minisblack", extrasamples=["unassalpha"])
-    assert_holds(file, over_white(four[..., :2] / top))
+    assert_masks(file, four[..., :2] / top)
     tifffile.imwrite(file, four, photometric="rgb", extrasamples=["unspecified"])
     assert_holds(file, four / top)
     tifffile.imwrite(file, four[..., :2], photometric="minisblack", extrasamples=["unspecified"])
     assert_holds(file, four[..., :2] / top)
-    four[..., :3] = four[..., :3] * (four[..., 3:] / top)
+    four[..., 3] = top // 2 + four[..., 3] // 2
+    straight, four[..., :3] = four / top, np.rint(four[..., :3] * (four[..., 3:] / top))
     tifffile.imwrite(file, four, photometric="rgb", extrasamples=["assocalpha"])
-    assert_holds(file, four[..., :3] / top + 1 - four[..., 3:] / top, 0.51 / top)
+    assert_masks(file, straight, 1.51 / top)
 
 
 @pytest.mark.parametrize(
@@ -171,12 +177,11 @@ def test_a_png_that_lacks_only_its_end_is_read(file):
     assert_holds(file, RGB / 255)
 
 
-@pytest.mark.parametrize("values", [1e5 + 1e-3 * RGB / 255, 1e-50 * RGB])
-def test_what_float32_would_flatten_costs_a_warning(file, values, caplog):
+@pytest.mark.parametrize("values", [1e5 + 1e-3 * RGB / 255, 1e-50 * RGB, 1e300 * RGB])
+def test_what_float32_would_flatten_stays_float64(file, values):
     with file.open("wb") as stream:
         np.save(stream, values)
-    statreg.load_image(file)
-    assert "float32 loses most of its variation" in caplog.text
+    assert np.array_equal(statreg.load_image(file)[0].permute(1, 2, 0), values)
 
 
 @pytest.mark.parametrize(("bits", "options"), [(12, {"level": 100}), (16, {"lossless": True})])

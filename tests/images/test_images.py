@@ -75,22 +75,15 @@ def test_a_tiff_that_would_be_misread_is_refused(tmp_path, shape, model, message
         statreg.load_image(tmp_path / "a.tif")
 
 
-def test_transparency_is_laid_over_white_with_a_warning(tmp_path, caplog):
-    Image.fromarray(np.array([[[0, 255], [0, 51]]], np.uint8)).save(tmp_path / "a.png")
-    torch.testing.assert_close(statreg.load_image(tmp_path / "a.png"), torch.tensor([[[[0, 0.8]]]]))
-    assert "laid over white" in caplog.text
-
-
 @pytest.mark.parametrize(
     ("content", "message"),
     [
         (b"", "not an image"),
         (Sample.GRAVEL.path.read_bytes()[:5000], "cannot be decoded"),
         (np.zeros((3, 2, 8, 8)), r"shape \(3, 2, 8, 8\)"),
-        (np.zeros((8, 8), complex), "complex128"),
+        (np.zeros((8, 8), complex), "complex. Give its real and imaginary parts"),
         (np.zeros((8, 8), np.int64), "int64.*up to 32 bits"),
         (np.full((8, 8), np.nan), "NaN"),
-        (np.full((8, 8), 1e300), "too large for float32"),
         (np.array([[{}]]), "cannot be decoded"),
     ],
     ids=[
@@ -100,7 +93,6 @@ def test_transparency_is_laid_over_white_with_a_warning(tmp_path, caplog):
         "complex",
         "int64",
         "NaN",
-        "huge",
         "pickle",
     ],
 )

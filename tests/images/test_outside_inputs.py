@@ -19,8 +19,8 @@ def test_the_png_suite_reads_as_pypng_reads_it(inputs):
         width, height, rows, info = png.Reader(bytes=path.read_bytes()).asDirect()
         values = np.array(list(rows)).reshape(height, width, -1) / (2 ** info["bitdepth"] - 1)
         if info["alpha"]:
-            values = values[..., :-1] * values[..., -1:] + 1 - values[..., -1:]
-        assert abs(statreg.load_image(path)[0].permute(1, 2, 0).numpy() - values).max() < 1e-6
+            values = np.where(values[..., -1:], values[..., :-1], np.nan)
+        np.testing.assert_allclose(statreg.load_image(path)[0].permute(1, 2, 0), values, atol=1e-6)
 
 
 def test_a_cameras_orientations_give_one_picture(inputs):
@@ -63,7 +63,8 @@ def test_a_scientists_file_is_synthesized_in_its_own_kind(
 ):
     run(f"synthesize {inputs}/faults/{name} --steps 0 -o {tmp_path}/out.npy")
     made = np.atleast_3d(np.load(tmp_path / "out.npy"))
-    assert (made.shape, made.dtype, (made.min(), made.max())) == ((64, 64, channels), kind, ends)
+    shape = (1, 64, 64) if name == "leading_axis.npy" else (64, 64, channels)
+    assert (made.shape, made.dtype, (made.min(), made.max())) == (shape, kind, ends)
 
 
 @pytest.mark.parametrize("name", ["nodata_minus9999.tif", "nodata_float_min.tif"])

@@ -51,8 +51,8 @@ def test_an_arrays_last_channel_is_alpha_only_if_it_is_said_to_be_or_opaque(run)
     np.save("four.npy", four := (BANDS[..., :4] * 65535).astype(np.uint16))
     assert loaded("four.npy").shape[2] == 4
     values = four / 65535
-    over_white = values[..., :3] * values[..., 3:] + 1 - values[..., 3:]
-    np.testing.assert_allclose(loaded("four.npy", alpha=True), over_white, atol=1e-6)
+    colours = np.where(values[..., 3:], values[..., :3], np.nan)
+    np.testing.assert_allclose(loaded("four.npy", alpha=True), colours, atol=1e-6)
     run(f"synthesize four.npy {QUICK} --alpha -o out.png")
     four[..., 3] = 65535
     np.save("opaque.npy", four)
@@ -130,7 +130,7 @@ def test_no_data_becomes_nan_and_is_counted(kind, value, text, caplog):
     torch.testing.assert_close(statreg.load_image("gaps.tif"), whole, equal_nan=True)
     assert "gaps.tif: 7 of its pixels are no-data" in caplog.text
     with pytest.raises(
-        statreg.InputError, match=r"7 of its pixels are no-data.*cannot be left out"
+        statreg.InputError, match=r"7 of its pixels are .*no-data.*cannot be left out"
     ):
         statreg.pursue("gaps.tif", 300)
 

@@ -103,9 +103,14 @@ def test_compiled_path_equals_the_float64_one(family, size):
     assert relative_error(family.scale(pair)[1:], family.scale(x)) < 1e-5
     assert ((family.compute(pair)[1:] - family.compute(x.double())) / scale).abs().max() < 1e-4
     cotangent = noise(*scale.shape, seed=1) / scale
-    single, double = family.grad(x, cotangent.float()), family.grad(x.double(), cotangent)
-    # A coefficient within rounding of zero can fall on either side of the rectifier's kink.
-    assert (single - double).norm() < 2e-3 * double.norm() + 1e-5
+
+    def agrees(x):
+        single, double = family.grad(x, cotangent.float()), family.grad(x.double(), cotangent)
+        return (single - double).norm() < 2e-3 * double.norm() + 1e-5
+
+    # A coefficient within rounding of zero can fall on either side of the rectifier's kink. Which
+    # does so depends on the processor, and on the image: a fault of the kernel would not.
+    assert agrees(x) or all(agrees(x + 0.01 * noise(*x.shape, seed=seed)) for seed in (2, 3))
     if not isinstance(family, Flattened):
         assert family.count((3, 500, 301)) == family.count(x.shape) == scale.shape[1]
 

@@ -172,8 +172,8 @@ def test_workers_and_a_cluster_give_the_same_recipe(run):
 def test_an_image_that_fails_is_named_and_stops_no_other(caplog):
     Path("fussy").touch()
     assert lags(statreg.pursue([streaks(), streaks() + 0.4], 1, LAGS)) in ([0], [1])
-    assert "goes on without image 2" in caplog.text
-    with pytest.raises(statreg.InputError, match=r"fails on every image. image 1: .*too bright"):
+    assert "goes on without image 1" in caplog.text
+    with pytest.raises(statreg.InputError, match=r"fails on every image. image 0: .*too bright"):
         statreg.pursue(streaks() + 0.4, 1, LAGS)
 
 
@@ -182,8 +182,7 @@ def test_an_image_that_fails_is_named_and_stops_no_other(caplog):
     [
         ([], {}, "there are no images"),
         ("none.png", {}, "none.png"),
-        (torch.ones(1, 1, 32, 32), {}, "image 1: it is of one colour"),
-        (noise(2, 1, 32, 32), {}, "must be one image"),
+        (torch.ones(1, 1, 32, 32), {}, "image 0: it is of one colour"),
         ([noise(1, 2, 32, 32), noise(1, 3, 32, 32)], {}, "2 channels and some 3"),
         (streaks(), {"top": 9}, "only 8 of the 8 entries"),
         (streaks(), {"top": 0}, "needs an entry"),
@@ -215,7 +214,9 @@ def test_an_attribution_has_it_as_a_ranking_for_prune_and_studies(pursued, run):
     assert lags(statreg.prune("ranking", 5, ranking="pursuit")) in ([0, 2], [1, 2])
     assert lags(statreg.prune("ranking", 4, ranking="pursuit")) in ([0], [1])
     assert len(lags(statreg.prune("ranking", families=1, ranking="pursuit"))) == 8
-    assert "--ranking pursuit" in run("prune ranking --top 5 -o greedy.yaml").out
+    assert "by pursuit" in run("prune ranking --top 5 -o usual.yaml").out
+    assert statreg.prune("ranking", 5) == statreg.prune("ranking", 5, ranking="pursuit")
+    assert statreg.prune("ranking", 6) == statreg.prune("ranking", 6, ranking="greedy")
     assert "stopped at 5" in run("prune ranking --top 6 --ranking pursuit -o x.yaml", code=2).err
     ranks = {
         (r["family"], r["index"]): r["pursuit_rank"] for r in read_table("ranking/entries.csv")

@@ -1,6 +1,7 @@
 """Edited code is noticed by studies, by the cache of an attribution, and by a resumed run."""
 
 import json
+import linecache
 import sys
 from argparse import Namespace
 from pathlib import Path
@@ -89,9 +90,25 @@ class Cell(statreg.Family):
 """
 
 
+def run_cell(text, names):
+    """As a notebook does, which keeps each cell's source."""
+    file = f"<cell {len(linecache.cache)}>"
+    linecache.cache[file] = len(text), None, text.splitlines(keepends=True), file
+    exec(compile(text, file, "exec"), names)
+
+
+def test_a_class_from_the_prompt_counts_too_though_it_has_no_source():
+    def digest(cell):
+        exec(cell, names := {"__name__": "__main__"})
+        return code_of([names["Cell"]])
+
+    edits = CELL.replace("abs", "neg"), CELL.replace("(2, 3)", "(3, 2)"), CELL + "POWER = 3"
+    assert digest("\n\n" + CELL) == digest(CELL) not in map(digest, edits)
+
+
 def test_a_notebooks_class_counts_with_what_it_refers_to():
     def digest(cell, afterwards=""):
-        exec(cell + afterwards, names := {"__name__": "__main__"})
+        run_cell(cell + afterwards, names := {"__name__": "__main__"})
         return code_of([names["Cell"]])
 
     first = digest(CELL)
@@ -109,8 +126,8 @@ def test_so_do_values_that_are_set_below_it_but_not_its_own_counters(use):
 
     def digest(power, other=0):
         names = {"__name__": "__main__", "options": Namespace(power=power, resume=other)}
-        exec(cell + f"POWERS, LOG, Cell.n = [{power}], [{other}], {other}", names)
-        exec(f"def late(): return {power}", names)
+        run_cell(cell + f"POWERS, LOG, Cell.n = [{power}], [{other}], {other}", names)
+        run_cell(f"def late(): return {power}", names)
         return code_of([names["Cell"]])
 
     assert digest(2) == digest(2, other=1) != digest(3)
@@ -120,7 +137,7 @@ def test_and_the_layers_and_weights_of_a_network():
     def digest(layer, weight):
         net = torch.nn.Sequential(torch.nn.Conv2d(1, 1, 1, bias=False), layer)
         torch.nn.init.constant_(net[0].weight, weight)
-        exec(
+        run_cell(
             CELL.replace("image.abs()", "net(image)"), names := {"__name__": "__main__", "net": net}
         )
         return str(code_of([names["Cell"]]))
@@ -130,13 +147,15 @@ def test_and_the_layers_and_weights_of_a_network():
     assert [digests.index(one) for one in digests] == [0, 0, 2, 3]
 
 
-def test_a_ranking_says_that_it_is_of_other_code(loaded, caplog):
+def test_a_ranking_of_other_code_is_refused(loaded, caplog):
     save_attribution(quick_attribution(Path("images").absolute(), RECIPE), Path("ranking"))
     code = statreg.prune("ranking", code=True)
     assert caplog.messages == []
     loaded(axis=2)
-    statreg.prune("ranking", 1)
-    assert "the code of demo.slopes has changed since it was ranked" in caplog.text
+    with pytest.raises(statreg.InputError, match=r"demo\.slopes has changed since it was ranked"):
+        statreg.prune("ranking", 1)
+    with pytest.raises(statreg.InputError, match="has changed since it was ranked"):
+        statreg.study({"images": "images", "attribution": "ranking", "conditions": "full"}, "out")
     with pytest.raises(statreg.InputError, match="has changed since it was ranked"):
         statreg.compose(code, photograph(1, 32, 32))
 
@@ -161,15 +180,15 @@ def test_a_study_does_the_jobs_of_changed_code_again_and_no_others(loaded, caplo
     assert [path.stat().st_mtime_ns == time for path, time in kept.items()] == [True, True]
 
 
-def test_jobs_that_do_not_record_their_code_stay_with_a_note(loaded):
-    keys = {"images": "images/00.png", "recipe": RECIPE, "conditions": "full"}
+@pytest.mark.parametrize(("family", "again"), [("gram.marginal", 0), ("demo.slopes", 1)])
+def test_jobs_that_record_no_code_stay_if_all_of_it_is_built_in(family, again):
+    recipe = {**RECIPE, "terms": [{"family": family}]}
+    keys = {"images": "images/00.png", "recipe": recipe, "conditions": "full"}
     assert statreg.study(keys, "out").warnings == ()
     (job,) = Path("out/jobs").iterdir()
     record = json.loads(job.read_text())
     job.write_text(json.dumps({k: v for k, v in record.items() if not k.endswith("code")}))
-    found = statreg.study(keys, "out")
-    assert found.ran == 0
-    assert "code that is unknown" in found.warnings[0]
+    assert statreg.study(keys, "out").ran == again
 
 
 def test_an_attribution_measures_again(loaded):

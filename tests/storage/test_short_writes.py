@@ -24,6 +24,7 @@ STORED = Path(__file__).parents[1] / "stored" / "format1"
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    Path("a").touch()
 
 
 @contextmanager
@@ -64,7 +65,7 @@ WRITERS = {
     ),
     "recipe.yaml": lambda path: save_recipe(RECIPE, path, "A recipe."),
     "table.csv": lambda path: save_table(path, ["n"], ({"n": n} for n in range(9000)), 1),
-    "a.statreg.json": lambda path: save_record(Path("a"), {"recipe": RECIPE}),
+    "a.statreg.json": lambda path: save_record([Path("a")], {"recipe": RECIPE}),
     "report.html": attribution_report,
 }
 

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 import shutil
 from pathlib import Path
 
@@ -188,7 +189,7 @@ KINDS = {
     [
         (lambda data: data[:-20], "cannot be read"),
         (lambda data: data[:-9] + bytes([data[-9] ^ 1]) + data[-8:], "does not match its checksum"),
-        (lambda data: data.replace(rb"version\": 1", rb"version\": 2"), "format 2 is newer"),
+        (lambda data: re.sub(rb'(version\\": )\d', rb"\g<1>9", data), "format 9 is newer"),
     ],
     ids=["cut short", "one bit", "newer"],
 )
@@ -203,8 +204,8 @@ def test_a_damaged_or_newer_copy_is_refused(kind, damage, message):
 
 def test_a_newer_record_is_refused():
     path = Path("synthesis.png.statreg.json")
-    path.write_text(path.read_text().replace('"version": 1', '"version": 2'))
-    with pytest.raises(statreg.InputError, match="record format 2 is newer"):
+    path.write_text(path.read_text().replace('"version": 1', '"version": 9'))
+    with pytest.raises(statreg.InputError, match="record format 9 is newer"):
         load_recipe(path)
 
 

@@ -128,7 +128,7 @@ GREY = photograph(1, 16, 16)
     ("exemplar", "options", "message"),
     [
         ([], {}, "the list of exemplars is empty"),
-        ([GREY, "b.png"], {}, "load_image or statreg.load_statistics"),
+        ([GREY, "b.png"], {}, "b.png: no such file"),
         ([[GREY], [GREY]], {}, "holds another list"),
         ([noise(1, 2, 9, 9), noise(1, 3, 9, 9)], {}, "have 2 and 3 channels"),
         ([GREY, GREY], {"weights": [1]}, "one weight for each exemplar, here 2"),
@@ -136,9 +136,9 @@ GREY = photograph(1, 16, 16)
         ([GREY, GREY], {"weights": [2, -1]}, "numbers from 0 up"),
         ([GREY, GREY], {"weights": [0, 0]}, "not all 0"),
         ([GREY, GREY], {"weights": [1, float("nan")]}, "numbers from 0 up"),
-        (GREY, {"start": noise(2, 1, 9, 9)}, "Give one image"),
+        (GREY, {"start": noise(2, 1, 9, 9)}, "must be one image"),
         (GREY, {"start": GREY, "size": (8, 9)}, "is 16x16, but the size asked for is 9x8"),
-        (GREY, {"start": GREY / 0 * 0}, "starting image holds NaN"),
+        (GREY, {"start": GREY / 0 * 0}, "the starting image: .*NaN"),
         (GREY, {"start": GREY + 9}, "wholly outside the exemplar's range"),
     ],
 )

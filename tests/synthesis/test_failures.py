@@ -126,7 +126,8 @@ def test_a_failure_keeps_the_old_file_and_enters_no_mean(run):
     statreg.save_image(X, "x.png")
     Path("bad.yaml").write_text(str(OVERSHOOTING))
     Path("out.png").write_bytes(b"old")
-    assert "no better than" in run("synthesize x.png -r bad.yaml --steps 3 -o out.png", code=2).err
+    line = "synthesize x.png -r bad.yaml --steps 3 -o out.png --overwrite"
+    assert "no better than" in run(line, code=2).err
     assert Path("out.png").read_bytes() == b"old"
     keys = {"images": "x.png", "recipe": "gram", "steps": 3}
     found = statreg.study({**keys, "conditions": ["full", {"recipe": "bad.yaml"}]}, "study")

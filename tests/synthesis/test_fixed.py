@@ -97,11 +97,11 @@ def test_what_the_hole_held_has_no_effect(recipe):
     assert first.image.equal(second.image)
 
 
-def test_a_gap_in_one_channel_leaves_the_others():
+def test_a_gap_outside_the_hole_stays_as_it_is():
     x = X.clone()
     x[0, 1, 5, 5] = torch.nan
     y = statreg.inpaint(x, HOLE, "gram", steps=1).image
-    assert y.isfinite().all()
+    assert y.isnan().equal(x.isnan())
     assert y[0, ::2, 5, 5].equal(X[0, ::2, 5, 5])
 
 
