@@ -26,7 +26,7 @@ def pictures(rounds: int) -> Rows:
 
 def _examples(path: Path) -> None:
     recipes = {name: name for name in ("default", "ps", "gram")}
-    recipes["gram, 2,000 of 28,929"] = statreg.prune(ranking_of("gram"), 2000)
+    recipes["gram, 2,000 of 28,929"] = statreg.prune(ranking_of("gram"), 2000, ranking="greedy")
     samples = Sample.GRAVEL, Sample.TISSUE
     figure = Figure((2.6 * (len(recipes) + 1), 2.6 * len(samples) + 0.3), layout="constrained")
     for sample, row in zip(samples, figure.subplots(len(samples), len(recipes) + 1), strict=True):

@@ -8,4 +8,5 @@ terms:
 solver:
   name: lbfgs
   steps: 350
+  gamut: true
   start_operators: [{name: noise, contrast: 0.3}]

@@ -101,6 +101,8 @@ def _with_deviation(mean: Tensor, variance: Tensor) -> Tensor:
 
 
 class _Block(_GramFamily):
+    least_masked_samples = 256  # With fewer no image has all its levels, and contrast gathers.
+
     @property
     def traits(self) -> set[str]:
         """On a coarser grid, the magnitudes depend a little on where the samples fall."""

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from itertools import islice
 from os import PathLike
 from typing import Any
@@ -10,6 +11,7 @@ import torch
 from torch import Tensor
 
 from statreg.composer import Exemplar, Mix, SavedTerm, Statistics, check_comparable, check_vectors
+from statreg.composer.fovea import kept_pixels
 from statreg.composer.mix import MaskSource, each_mask
 from statreg.errors import InputError, located
 from statreg.images import Encoding, Framing, ImageSource, named_images
@@ -111,7 +113,9 @@ def analyze(
     def statistics(number: int, name: str) -> Statistics:
         (shape, encoding), own = stored[number], rows.get(number)
         terms = {term.name: SavedTerm(*columns[term], *islice(own, 3)) for term in columns}
-        origin = f"the analysis of {name}", solver, Pixels(*own), framed
+        fields: list[Any] = [part if part.numel() else None for part in own]
+        pixels = Pixels(*fields)
+        origin = f"the analysis of {name}", solver, pixels, framed
         return Statistics(
             name, shape, terms, encoding.depth, bool(periodic), *origin, encoding.details, code
         )
@@ -141,15 +145,16 @@ class _Rows:
 
 
 def _measured(exemplar: Exemplar, terms: list[Term], gamut: bool) -> list[Tensor]:
-    """Each term's values, scales and constants; then the fields of its `Pixels`."""
+    """Each term's values, scales and constants; then the fields of its `Pixels`, empty for none."""
     constants = [exemplar.constants(term) for term in terms]
     pairs = zip(exemplar.targets(terms, constants), constants, strict=True)
     parts = [part for one, own in pairs for part in (one.values[0], one.scales[0], own)]
-    pixels = (
-        *vars(exemplar.pixels.resampled(_QUANTILES)).values(),
-        exemplar.corners if gamut else None,
+    where, corners = kept_pixels(terms, exemplar.shape[1:]), exemplar.corners if gamut else None
+    fovea = (
+        None if where is None or exemplar.image is None else exemplar.image[0][:, where].double()
     )
-    return [*parts, *(part for part in pixels if part is not None)]
+    pixels = replace(exemplar.pixels.resampled(_QUANTILES), corners=corners, fovea=fovea)
+    return [*parts, *(torch.empty(0) if part is None else part for part in vars(pixels).values())]
 
 
 def _columns(recipe: Recipe, shape: Shape) -> dict[Term, tuple[dict[str, Any], Labels]]:

@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor
 from torch.nn.functional import interpolate
 
@@ -40,6 +41,10 @@ class Exemplar(ABC):
     def corners(self) -> Tensor | None:
         """Of its gamut, if it has three channels and they are known."""
         return self.pixels.corners
+
+    def showing(self, fovea: NDArray[np.bool_]) -> Tensor | None:
+        """An image that has its pixels there, if they are known."""
+        return self.image
 
     @property
     @abstractmethod
@@ -202,6 +207,13 @@ class SavedExemplar(Exemplar):
     @cached_property
     def pixels(self) -> Pixels:
         return pixels_of(self._statistics)
+
+    def showing(self, fovea: NDArray[np.bool_]) -> Tensor | None:
+        if (kept := self.pixels.fovea) is None or kept.shape[1] != fovea.sum():
+            return None
+        image = self.pixels.mean[:, None, None].repeat(1, 1, *fovea.shape)
+        image[0][:, torch.from_numpy(fovea)] = kept
+        return image
 
     @property
     def varies(self) -> bool:

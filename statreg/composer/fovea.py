@@ -21,6 +21,12 @@ def kept_pixels(terms: Sequence[Term], size: Grid) -> NDArray[np.bool_] | None:
     return np.logical_or.reduce(kept) if kept else None
 
 
+def kept_values(mix: Mix, where: NDArray[np.bool_]) -> Tensor | None:
+    """An image that has the mix's pixels there, if they are known."""
+    known = [own.to(mix.like) for one in mix.members if (own := one.showing(where)) is not None]
+    return weighted_mean(known, mix.weights) if len(known) == len(mix.members) else None
+
+
 class Fovea(nn.Module):
     """The term of a loss for those pixels. Its unit is the exemplar's deviation."""
 
@@ -37,12 +43,14 @@ class Fovea(nn.Module):
     @classmethod
     def of(cls, mix: Mix, terms: Sequence[Term]) -> "Fovea | None":
         """None if no pixel is kept, or none of them is known."""
-        if (where := kept_pixels(terms, mix.shape[1:])) is None or mix.images is None:
+        if (where := kept_pixels(terms, mix.shape[1:])) is None:
+            return None
+        if (image := kept_values(mix, where)) is None:
             return None
         for mask in filter(None, (member.mask for member in mix.members)):
             where = where & (mask.weights > 0)
         unit = mix.pixels.covariance.diagonal().mean().sqrt().item() or 1
-        return cls(weighted_mean(mix.images, mix.weights), where, unit) if where.any() else None
+        return cls(image, where, unit) if where.any() else None
 
     def forward(self, image: Tensor) -> Tensor:
         return self.residuals(image).square().sum(1).mean()

@@ -16,6 +16,7 @@ from statreg.protocol import Pixels
 _RIDGE = 1e-8  # of the total variance
 _PIXELS = 1 << 13  # at a time, which stay in the cache
 _CORE = 0.1  # deviations around the mean, which keep a flat gamut a solid
+_SLACK = 0.15  # deviations beyond the hull. With none, colours pile up on it in flat patches.
 _DIRECTIONS = [one for one in product(range(-2, 3), repeat=3) if math.gcd(*one) == 1]
 
 
@@ -35,19 +36,27 @@ class Gamut:
         core = _CORE * torch.eye(3).to(whitening)
         points = torch.cat([(whitening @ (corners - self._mean)).T, core, -core])
         planes = torch.from_numpy(ConvexHull(points.numpy()).equations)
-        self._faces = -planes[:, :3] / planes[:, 3:] @ whitening
+        self._faces = -planes[:, :3] / (planes[:, 3:] - _SLACK) @ whitening
         """A colour is inside if its difference from the mean times each of them is at most 1."""
 
     def __call__(self, image: Tensor) -> Tensor:
         """With each colour outside moved straight towards the mean, as far as the surface."""
-        faces, mean = self._faces.to(image), self._mean.to(image)
-        colours = image.movedim(1, 0).flatten(1)
-        with torch.no_grad():
-            parts = (colours - mean).split(_PIXELS, dim=1)
-            outside = (torch.cat([(faces @ own).amax(0) for own in parts]) > 1).nonzero()[:, 0]
-        offsets = colours[:, outside] - mean
-        moved = colours.index_copy(1, outside, mean + offsets / (faces @ offsets).amax(0))
-        return moved.view(3, -1, *image.shape[2:]).movedim(0, 1)
+        colours, mean = image[0].flatten(1), self._mean.to(image)
+        outside, reach = self._outside(colours)
+        moved = mean + (colours[:, outside] - mean) / reach
+        return colours.index_copy(1, outside, moved).view_as(image)
+
+    def excess(self, image: Tensor) -> Tensor:
+        """The mean square of how far its colours lie outside, over the way from the mean."""
+        colours = image[0].flatten(1)
+        return (self._outside(colours)[1] - 1).square().sum() / colours.shape[1]
+
+    def _outside(self, colours: Tensor) -> tuple[Tensor, Tensor]:
+        """Their places, and how many times as far from the mean they are as the surface."""
+        faces, offsets = self._faces.to(colours), colours - self._mean.to(colours)
+        reach = [(faces @ own).amax(0) for own in offsets.detach().split(_PIXELS, dim=1)]
+        outside = (torch.cat(reach) > 1).nonzero()[:, 0]
+        return outside, (faces @ offsets[:, outside]).amax(0)
 
 
 def _whitening(pixels: Pixels) -> Tensor:

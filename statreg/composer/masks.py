@@ -28,7 +28,6 @@ from statreg.recipe.model import by_placement, placements_of
 from statreg.transforms import Grid
 from statreg.transforms.masks import filled, shares_on
 
-_LEAST_SAMPLES = 256  # of a level. At 64, a synthesis by Gram matrices still has flat patches.
 _UNMOVED = 1e-3  # of the most that a cloud's points move
 
 
@@ -69,7 +68,8 @@ class Mask:
         if isinstance(family, Summary):
             return family.transform(self._points(family.source, cache), shape_of(cache.image))
         values = values_in(family, cache, self._windows)[:, 0]
-        enough = has_samples(family, shape_of(cache.image), self._area, _LEAST_SAMPLES)
+        least = max(kind.least_masked_samples for kind in family._classes())
+        enough = has_samples(family, shape_of(cache.image), self._area, least)
         if self._rigid or enough is None or enough.all():
             return values
         return values.where(torch.from_numpy(enough).to(values.device), values_of(family, cache))

@@ -126,14 +126,17 @@ def _rows(header: Header, arrays: Arrays, file: str) -> list[Statistics]:
     pixels: list[Pixels | None] = [None] * len(terms)
     if "pixels/mean" in arrays:
         channels = header.shapes[0][0]
-        columns = [
-            numbers("pixels/mean", channels).double(),
-            numbers("pixels/covariance", channels, channels).double(),
-            numbers("pixels/quantiles", channels, arrays["pixels/quantiles"].shape[2]).double(),
+        columns = {
+            "mean": numbers("pixels/mean", channels),
+            "covariance": numbers("pixels/covariance", channels, channels),
+        }
+        for name in ("quantiles", "corners", "fovea"):
+            if (key := f"pixels/{name}") in arrays or name == "quantiles":
+                columns[name] = numbers(key, channels, arrays[key].shape[2])
+        pixels = [
+            Pixels(**{name: column[row].double() for name, column in columns.items()})
+            for row in range(len(terms))
         ]
-        if (key := "pixels/corners") in arrays:
-            columns.append(numbers(key, channels, arrays[key].shape[2]).double())
-        pixels = [Pixels(*row) for row in zip(*columns, strict=True)]
     depths = header.depths or [8] * len(terms)
     return [
         Statistics(

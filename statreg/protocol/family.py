@@ -44,6 +44,8 @@ class Family(ABC):
     """By which recipes know it, such as `my.skew`."""
     revision: ClassVar[int] = 1
     """Rises when a built-in one's results change. Any other goes by its source as well."""
+    least_masked_samples: ClassVar[int] = 16
+    """Of a `level` of its labels. With fewer inside a mask, that level is of the filled image."""
 
     if TYPE_CHECKING:  # A subclass may give an attribute or a property.
 

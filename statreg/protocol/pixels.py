@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, Self
 
 import numpy as np
@@ -25,6 +25,8 @@ class Pixels:
     """(channels, n), evenly spaced in rank from each channel's minimum to its maximum."""
     corners: Tensor | None = None
     """(3, n) extreme colours, which saved statistics keep for a recipe with a `gamut`."""
+    fovea: Tensor | None = None
+    """(channels, n): the pixels that a pooling keeps, and so saved statistics do."""
 
     @classmethod
     def of(cls, image: Tensor) -> Self:
@@ -61,7 +63,7 @@ class Pixels:
         known = self.quantiles.shape[1]
         ranks = np.linspace(0, known - 1, count)
         rows = [np.interp(ranks, np.arange(known), row) for row in self.quantiles.numpy()]
-        return Pixels(self.mean, self.covariance, torch.from_numpy(np.stack(rows)))
+        return replace(self, quantiles=torch.from_numpy(np.stack(rows)))
 
     @property
     def is_constant(self) -> bool:

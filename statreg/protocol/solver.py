@@ -96,8 +96,8 @@ class Problem:
     resumed: Mapping[str, Any] = field(default_factory=dict)
     """In a resumed run, the last `state`. Otherwise empty."""
     gamut: Callable[[Tensor], Tensor] = field(default=lambda image: image)
-    """Image → the same within the exemplar's colours, if the recipe asks for that. `loss` and the
-    result go through it, so only a solver that takes no gradient needs to call it."""
+    """Image → the same within the exemplar's colours, if the recipe asks for that. `loss` then has
+    a penalty for other colours, so only a solver that takes no gradient needs to call it."""
 
     def evaluate(self, image: Tensor) -> tuple[float, Tensor]:
         """Evaluate the loss and differentiate it.

@@ -12,7 +12,7 @@ import torch
 from torch import Tensor
 
 from statreg.composer import Mix
-from statreg.composer.fovea import kept_pixels
+from statreg.composer.fovea import kept_pixels, kept_values
 from statreg.errors import Inapplicable, InputError
 from statreg.protocol import OperatorContext
 from statreg.protocol.operator import NO_IMAGE
@@ -29,6 +29,7 @@ from statreg.synthesis.shrinking import LEAST_SIDE, shrunk
 from statreg.transforms import Grid
 
 _NOISE = OperatorSpec(name="noise")
+_UNSAVED = "these statistics were saved without that. Analyze the image again"
 _OUTSIDE_MASK = "they lie outside the mask. Copies from inside it stand in their place"
 
 
@@ -152,7 +153,7 @@ class _Planner:
             if mix.has_saved:
                 self._omissions.append(Omission("'mask_edges'", NO_IMAGE))
         if self._asked.gamut and mix.shape[0] == 3 and mix.corners is None:
-            self._omissions.append(Omission("'gamut'", "these statistics were saved without it"))
+            self._omissions.append(Omission("'gamut'", _UNSAVED))
         self._whole = Stage(request.recipe, mix, request.size, fixed=self._fixed(mix))
         self._recipes: dict[str, Recipe] = {}
         self._scales: dict[int, tuple[Stage, str]] = {1: (self._whole, "")}
@@ -176,11 +177,12 @@ class _Planner:
         """The caller's pixels and the poolings' foveas, in the units of the work."""
         request, fovea = self._request, None
         kept = kept_pixels(request.recipe.terms(mix.shape), request.size)
-        if kept is not None and mix.images is None:
-            self._omissions.append(Omission("the original pixels of the fovea", NO_IMAGE))
-        elif kept is not None and mix.images:
+        original = None if kept is None else kept_values(mix, kept)
+        if kept is not None and original is None:
+            self._omissions.append(Omission("the original pixels of the fovea", _UNSAVED))
+        elif kept is not None and original is not None:
             where = torch.from_numpy(kept).to(mix.like.device)
-            fovea = Fixed(weighted_mean(mix.images, mix.weights), where)
+            fovea = Fixed(original, where)
             if any(m.mask and not m.mask.weights[where.cpu().numpy()].all() for m in mix.members):
                 self._omissions.append(Omission("some of the fovea's pixels", _OUTSIDE_MASK))
         if (given := request.fixed) is not None:

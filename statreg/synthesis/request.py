@@ -2,7 +2,6 @@
 
 import logging
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -102,12 +101,11 @@ class Request:
         lower, upper = lower / self.units, upper / self.units
         return (lower.amax(1, True), upper.amin(1, True)) if mix.pixels.is_grey else (lower, upper)
 
-    def gamut(self, mix: Mix) -> Callable[[Tensor], Tensor]:
-        """What keeps an image to the colours of a stage's exemplars, if the recipe says so."""
+    def gamut(self, mix: Mix) -> Gamut | None:
+        """Of a stage's exemplars, if the recipe keeps to it."""
         applies = self.recipe.settings.gamut and not (mix.pixels.is_grey or mix.pixels.is_constant)
-        if applies and (corners := mix.corners) is not None:
-            return Gamut(corners, mix.pixels)
-        return lambda image: image
+        corners = mix.corners if applies else None
+        return None if corners is None else Gamut(corners, mix.pixels)
 
     def admitted(self, image: Tensor, mix: Mix) -> Tensor:
         """As a solver takes it: within the range, and grey if the exemplar is, even as RGB."""

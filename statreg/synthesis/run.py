@@ -314,7 +314,7 @@ class _Runner:
         stage = self._plan.stages[self._index]
         if not (stage.steps and self._tolerances.may_be_met(self._loss_of(stage).targets, parts)):
             return False
-        image = self._stage.objective.gamut(image)
+        image = self._stage.objective.within_gamut(image)
         for index, stage in enumerate(later, self._index + 1):
             image = imposed(stage.fixed, self._start_of(index, image))
             image = self._request.admitted(image, stage.mix)

@@ -56,13 +56,13 @@ class StageRun:
             loss.targets,
             self.objective.residuals,
             loss.changing,
-            gamut=self.objective.gamut,
+            gamut=self.objective.within_gamut,
         )
 
     @property
     def result(self) -> Tensor:
-        """The best image, as the loss saw it."""
-        return self.objective.gamut(self.best)
+        """The best image, within any gamut."""
+        return self.objective.within_gamut(self.best)
 
     @property
     def steps_taken(self) -> int:
@@ -151,8 +151,7 @@ class StageRun:
         return Ending(Stop.STEP_LIMIT, "the step limit was reached")
 
     def _note(self, image: Tensor, value: float) -> None:
-        row = value, *self.objective.parts(image, value)
-        self.history.append([self.objective.unscaled(part) for part in row])
+        self.history.append(self.objective.row(image, value))
 
     def _next(self, updates: object) -> tuple[Tensor, float]:
         match next(updates) if isinstance(updates, Iterator) else None:

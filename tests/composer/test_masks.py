@@ -5,6 +5,7 @@ import pytest
 import tifffile
 import torch
 from PIL import Image
+from scipy.ndimage import gaussian_filter
 
 import statreg
 from statreg.composer import Mix
@@ -215,3 +216,23 @@ def test_weights_keep_their_mean_on_any_grid():
     weights = noise(35, 67).exp().numpy()
     assert shares_on(weights, (18, 9)).mean() == pytest.approx(weights.mean())
     np.testing.assert_allclose(shares_on(np.ones((35, 67)), (18, 9)), 1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("shape", ["disc", "half"])
+def test_an_even_texture_stays_even_under_a_mask(shape):
+    smooth = gaussian_filter(np.random.default_rng(0).normal(size=(128, 128)), 1, mode="wrap")
+    rows, columns = np.indices(smooth.shape) - 63.5
+    mask = np.hypot(rows, columns) < 45 if shape == "disc" else columns < 0
+    made = statreg.synthesize(0.5 + 0.12 * smooth / smooth.std(), "gram", mask=mask, steps=150)
+    blocks = made.image[0, 0].unfold(0, 16, 16).unfold(1, 16, 16).flatten(2).std(2)
+    assert 0.06 < blocks.min() < blocks.max() < 0.2
+
+
+def test_a_sliver_of_a_window_gets_no_wild_target():
+    x, mask = photograph(1, 128, 128), torch.ones(128, 128)
+    mask[20:60, 40:90] = 0
+    whole, cut = (statreg.compose("foveated", x, mask=one) for one in (None, mask))
+    for plain, masked in zip(whole.targets, cut.targets, strict=True):
+        plain, masked = ((one.values / one.scales).abs().max() for one in (plain, masked))
+        assert masked < 3 * plain

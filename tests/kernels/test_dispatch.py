@@ -131,12 +131,35 @@ def test_a_damaged_cache_is_replaced_and_one_that_cannot_be_written_is_done_with
 
     monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
     assert compiled(increment)(1) == 2
-    (index,) = tmp_path.rglob("*.nbi")
-    index.write_bytes(b"")
+    (file,) = tmp_path.rglob("*.nb?")
+    file.write_bytes(b"")
     assert compiled(increment)(1) == (again := compiled(increment))(1) == 2
     assert again.stats.cache_hits
     monkeypatch.setattr("numba.core.caching.IndexDataCacheFile._save_data", full)
     assert compiled(increment)(0.5) == 1.5
+
+
+def test_processes_that_compile_at_once_for_other_processors_share_no_file(tmp_path):
+    script = """
+import sys, numpy as np
+from statreg.kernels.dispatch import compiled
+
+@compiled
+def total(x): return x.sum()
+
+print(total(np.ones(99, sys.argv[1])), sum(total.stats.cache_hits.values()))
+"""
+    (tmp_path / "kernel.py").write_text(script)
+
+    def run(kind, processor):
+        cache = {"NUMBA_CACHE_DIR": str(tmp_path), **processor}
+        return python(str(tmp_path / "kernel.py"), kind, **cache).split()
+
+    nodes = ("f4", "f4"), ({}, {"NUMBA_CPU_NAME": "generic"})
+    with ThreadPoolExecutor(2) as pool:
+        for hits in "01":
+            assert list(pool.map(run, *nodes)) == [["99.0", hits]] * 2
+    assert [file.suffix for file in tmp_path.rglob("kernel.total*")] == [".nbc"] * 2
 
 
 def test_the_cache_notices_a_change_to_another_file_of_the_kernels(tmp_path, monkeypatch):

@@ -6,7 +6,7 @@ import pytest
 import torch
 
 import statreg
-from support import photograph
+from support import noise, photograph
 
 MARGINAL = {"terms": [{"family": "gram.marginal"}]}
 
@@ -133,3 +133,16 @@ def test_the_drawing_has_lines_where_windows_meet_and_tints_the_fovea():
     assert red > 0.6 > 0.4 > green
     with pytest.raises(statreg.InputError, match="has no pooling"):
         statreg.draw_windows(x, "gram")
+
+
+def test_by_default_the_ground_does_not_leak_into_the_sky():
+    scene = torch.full((1, 1, 128, 64), 0.5)
+    scene[..., 96:, :] += 0.2 * noise(32, 64)
+    term = {"family": "ps.magnitude_mean", "params": {"scales": 2}}
+
+    def sky(**margin):
+        recipe = {"terms": [term], "pooling": {"name": "grid", "spacing": 32, **margin}}
+        (found,) = statreg.analyze(scene, recipe)[0].terms.values()
+        return found.values[found.labels.columns["window"] == 0].norm()
+
+    assert sky() < sky(margin=0) / 20

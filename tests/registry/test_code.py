@@ -180,6 +180,20 @@ def test_a_study_does_the_jobs_of_changed_code_again_and_no_others(loaded, caplo
     assert [path.stat().st_mtime_ns == time for path, time in kept.items()] == [True, True]
 
 
+def test_a_built_in_class_goes_by_its_revision(monkeypatch):
+    recipe = {**RECIPE, "terms": [{"family": "gram.marginal"}]}
+    keys = {"images": "images/00.png", "recipe": recipe, "conditions": "full", "scores": "layout"}
+    save_attribution(quick_attribution(Path("images").absolute(), recipe), Path("ranking"))
+    (saved,) = statreg.analyze("images/00.png", recipe)
+    assert [statreg.study(keys, "out").ran for _ in range(2)] == [1, 0]
+    for kind in (installed().scores["layout"], installed().families["gram.marginal"]):
+        monkeypatch.setattr(kind, "revision", 2)
+        assert [statreg.study(keys, "out").ran for _ in range(2)] == [1, 0]
+    for use in (lambda: statreg.prune("ranking", 3), lambda: statreg.synthesize(saved)):
+        with pytest.raises(statreg.InputError, match=r"gram\.marginal has changed"):
+            use()
+
+
 @pytest.mark.parametrize(("family", "again"), [("gram.marginal", 0), ("demo.slopes", 1)])
 def test_jobs_that_record_no_code_stay_if_all_of_it_is_built_in(family, again):
     recipe = {**RECIPE, "terms": [{"family": family}]}

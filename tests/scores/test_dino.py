@@ -48,12 +48,13 @@ def test_the_network_sees_the_exemplar_once(small, monkeypatch):
     assert (len(passes), abs(same) < 1e-6, same < slight < heavy) == (4, True, True)
 
 
-def test_unequal_sizes_are_warned_of_or_kept_at_one_scale(small, caplog):
+def test_unequal_sizes_are_compared_at_one_scale(small, caplog):
     x = photograph(1, 56, 56)
-    kept = statreg.score("dino", x, x.repeat(1, 1, 3, 3), weights=small, keep_scale=True)
+    kept = statreg.score("dino", x, x.repeat(1, 1, 3, 3), weights=small)
+    assert (
+        kept < statreg.score("dino", x, x.repeat(1, 1, 3, 3), weights=small, keep_scale=False) / 2
+    )
     assert not caplog.text
-    assert kept < statreg.score("dino", x, x.repeat(1, 1, 3, 3), weights=small)
-    assert "keep_scale" in caplog.text
 
 
 def test_a_folder_without_weights_is_explained(tmp_path):

@@ -89,13 +89,14 @@ def test_windows_shrink_with_a_stage(caplog):
 
 
 @pytest.mark.parametrize("suffix", [".safetensors", ".npz"])
-def test_saved_statistics_keep_their_windows_and_say_that_they_lack_the_fovea(suffix, caplog):
+def test_saved_statistics_keep_their_windows_and_the_fovea(suffix):
     statreg.save_statistics(statreg.analyze(X, SMALL), f"s{suffix}")
     (saved,) = statreg.load_statistics(f"s{suffix}")
     assert {"window", "eccentricity", "angle"} < saved.terms["gram.marginal"].labels.columns.keys()
     assert statreg.compose(saved.recipe, saved)(X.mT) == statreg.compose(SMALL, X)(X.mT)
-    statreg.synthesize(saved)
-    assert "left out the original pixels of the fovea" in caplog.text
+    kept = statreg.synthesize(X, SMALL).image == X
+    assert kept[..., 32, 32].all()
+    assert statreg.synthesize(saved).image[kept].equal(X[kept])
     with pytest.raises(statreg.InputError, match="with another pooling"):
         statreg.compose({**SMALL, "pooling": "log_polar"}, saved)
 

@@ -1,9 +1,11 @@
 import os
 import socket
 import threading
+import time
 from functools import partial
 from itertools import count
 
+import dask
 import distributed
 import pytest
 
@@ -28,6 +30,18 @@ def test_tasks_are_drawn_only_as_they_are_needed():
     assert [next(outcomes) for _ in range(3)] == [(0, 0), (1, 1), (2, 2)]
     outcomes.close()
     assert next(numbers) < 6
+
+
+def test_on_a_cluster_too_though_dask_blames_all_that_a_dead_worker_had():
+    tasks = {"dies": partial(os._exit, 1), **{n: partial(time.sleep, 0.2) for n in range(2)}}
+    options = {"n_workers": 1, "threads_per_worker": 3, "dashboard_address": None}
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
+        distributed.LocalCluster(host="127.0.0.1", silence_logs=100, **options) as own,
+    ):
+        outcomes = dict(Workers(scheduler=own.scheduler_address).run(tasks.items()))
+    assert "worker died" in outcomes.pop("dies").cause
+    assert outcomes == {0: None, 1: None}
 
 
 def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
