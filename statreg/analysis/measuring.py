@@ -150,9 +150,9 @@ def _measured(exemplar: Exemplar, terms: list[Term], gamut: bool) -> list[Tensor
     pairs = zip(exemplar.targets(terms, constants), constants, strict=True)
     parts = [part for one, own in pairs for part in (one.values[0], one.scales[0], own)]
     where, corners = kept_pixels(terms, exemplar.shape[1:]), exemplar.corners if gamut else None
-    fovea = (
-        None if where is None or exemplar.image is None else exemplar.image[0][:, where].double()
-    )
+    fovea = None
+    if where is not None and exemplar.image is not None:
+        fovea = exemplar.image[0].cpu()[:, torch.from_numpy(where)].double()
     pixels = replace(exemplar.pixels.resampled(_QUANTILES), corners=corners, fovea=fovea)
     return [*parts, *(torch.empty(0) if part is None else part for part in vars(pixels).values())]
 

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from statreg.images import IMAGE_SUFFIXES, Encoding, Picture, check_shape_fits, write_picture
+from statreg.images.formats import WRITTEN
 from statreg.images.maps import Maps
 from statreg.images.writing import as_written
 from statreg.storage import Writer, suffix_of, tagged
@@ -47,8 +48,11 @@ class Outputs:
         return self._spare(PARTIAL)
 
     def unclipped(self) -> "Outputs":
-        floats = self.first.with_name(self.first.name[: -len(suffix_of(self.first))] + ".tif")
+        """In floating point: under its own name if that format can, or else under another."""
         like = self.like.in_floats() if isinstance(self.like, Maps) else Encoding(32)
+        if WRITTEN[suffix := suffix_of(self.first)].deepest == 32 and not self.write_own:
+            return replace(self, like=like)
+        floats = self.first.with_name(self.first.name[: -len(suffix)] + ".tif")
         return Outputs(floats, like, self.writer)._spare("unclipped")
 
     def discard_partial(self) -> None:

@@ -1,6 +1,7 @@
 """The commands `synthesize` and `interpolate`: read the inputs, call the library, save, report."""
 
 import itertools
+import logging
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -32,6 +33,8 @@ from statreg.synthesis.history import claim_history, save_history
 from statreg.synthesis.interpolation import check_frames, frame_weights
 from statreg.synthesis.provenance import CLIPPING, of_series
 from statreg.synthesis.request import recipe_for
+
+_log = logging.getLogger(__name__)
 
 _MOST_FORECAST = 100_000  # steps
 
@@ -138,13 +141,16 @@ class Options:
                 [*command, *map(records.argument, sources), *options],
                 {"stopped": f"after {result.steps} steps because {result.reason}", **made},
             )
-        if files is asked:
-            files.discard_partial()
-        elif result.stop is not Stop.INTERRUPTED:
+        if result.stop is Stop.INTERRUPTED:
+            return files
+        if files.first != asked.first:
             raise InputError(
-                f"{asked.first} is not written: {made[CLIPPING]} The result is in {files.first}, "
-                "in floating point, which a .tif or .npy file can hold."
+                f"{asked.first} is not written: {made[CLIPPING]} End the name in .tif or .npy, "
+                f"which can hold floating point. This result is kept as {files.first}."
             )
+        if files is not asked:
+            _log.warning("%s is in floating point. In integers %s", files.first, made[CLIPPING])
+        files.discard_partial()
         return files
 
 

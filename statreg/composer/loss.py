@@ -196,7 +196,7 @@ class Loss(nn.Module):
         distances = self._distances(image, advance=advance)
         parts = distances * distances.new_tensor(self._weights)
         if automatic and parts.requires_grad:
-            parts.register_hook(self._note_gradient)  # type: ignore[no-untyped-call]
+            parts.register_hook(self._note_gradient)
         return torch.cat([parts, self._fovea(image)[None].to(parts)]) if self._fovea else parts
 
     def _note_gradient(self, gradient: Tensor) -> None:

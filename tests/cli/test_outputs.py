@@ -233,9 +233,11 @@ def test_a_file_that_would_spoil_the_statistics_is_refused_and_nothing_is_lost(r
 
     tissue = Sample.TISSUE.path
     message = run(f"synthesize {tissue} -r spectral_noise -o o.png", code=2).err
-    assert "o.unclipped.tif, in floating point, which a .tif or .npy file can hold" in message
+    assert "End the name in .tif or .npy" in message
     assert not Path("o.png").exists()
-    assert error("o.unclipped.tif") < 1e-4
+    for name in ("o.tif", "o.npy"):
+        run(f"synthesize {tissue} -r spectral_noise -o {name}")
+    assert max(map(error, ("o.unclipped.tif", "o.tif", "o.npy"))) < 1e-4
     keys = {"images": str(tissue), "recipe": "spectral_noise", "conditions": "full"}
     assert error(Path("s", statreg.study(keys, "s").results["file"][0])) < 1e-4
 
