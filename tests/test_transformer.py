@@ -56,7 +56,7 @@ def test_misuse_is_named():
     transformer = clone(TextureStatistics(RECIPE))
     with pytest.raises(NotFittedError):
         transformer.transform([np.zeros((40, 40))])
-    for wrong in ("x.png", np.zeros((40, 40, 3)), photograph(3, 40, 40)[0], []):
+    for wrong in ("x.png", np.zeros((40, 40, 3)), np.zeros((40, 40)), []):
         with pytest.raises(statreg.InputError, match="a list or an array of at least one image"):
             transformer.fit(wrong)
     with pytest.raises(statreg.InputError, match="image 1"):

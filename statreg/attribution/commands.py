@@ -71,7 +71,8 @@ def attribute(
     loaded, folder, output = load_recipe(recipe), Path(folder), Path(output)
     cache, tally = Path(cache or output / "cache"), progress or (lambda *_: None)
     _check_apart(output, cache, folder, loaded)
-    with (results := attribution_folder(output, Writer(loaded.files, overwrite))).claimed():
+    results = attribution_folder(output, Writer(loaded.files, overwrite), chosen.classes)
+    with results.claimed():
         check_folder(cache)
         own = [output / name for name in (*FILE_NAMES, REPORT)]
         found = rank_statistics(folder, loaded, cache, chosen, places, tally, without=own)

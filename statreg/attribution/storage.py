@@ -52,8 +52,10 @@ _OPTIONAL = {
 }
 
 
-def attribution_folder(path: Path, writer: Writer) -> ResultFolder:
-    return ResultFolder(path, "attribute", [*FILE_NAMES, *REPORT_FILES], writer)
+def attribution_folder(path: Path, writer: Writer, classes: bool = False) -> ResultFolder:
+    dropped = [] if classes else [_CLASSES, _CONFUSION]
+    names = [name for name in (*FILE_NAMES, *REPORT_FILES) if name not in dropped]
+    return ResultFolder(path, "attribute", names, writer, dropped)
 
 
 def claim_layer(writer: Writer, path: Path) -> None:

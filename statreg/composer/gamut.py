@@ -11,21 +11,25 @@ from itertools import product
 import torch
 from torch import Tensor
 
-from statreg.protocol import Pixels
+from statreg.protocol import Pixels, own_precision
 
-_RIDGE = 1e-8  # of the total variance
+_RIDGE = 1e-4  # of the total variance. A component that holds less is rounding.
 _PIXELS = 1 << 13  # at a time, which stay in the cache
 _CORE = 0.1  # deviations around the mean, which keep a flat gamut a solid
 _SLACK = 0.15  # deviations beyond the hull. With none, colours pile up on it in flat patches.
+_MOVES = 8
+_STRAYS = 64  # colours that lie between the directions
 _DIRECTIONS = [one for one in product(range(-2, 3), repeat=3) if math.gcd(*one) == 1]
 
 
 def corners_of(colours: Tensor, pixels: Pixels) -> Tensor:
-    """Those of the (3, n) colours that lie furthest in each direction."""
+    """Those of the (3, n) colours that lie furthest in each direction, or beyond their hull."""
     axes, colours = torch.eye(3).to(pixels.mean), colours.cpu().double()
     normals = torch.cat([axes, -axes, axes.new_tensor(_DIRECTIONS) @ _whitening(pixels)])
     parts = [own[:, (normals @ own).argmax(1)] for own in colours.split(_PIXELS, dim=1)]
-    return (found := torch.cat(parts, dim=1))[:, (normals @ found).argmax(1)]
+    corners = (found := torch.cat(parts, dim=1))[:, (normals @ found).argmax(1)]
+    order = Gamut(corners, pixels).reach(colours).argsort(descending=True, stable=True)
+    return torch.cat([corners, colours[:, order[torch.arange(_STRAYS) % len(order)]]], dim=1)
 
 
 class Gamut:
@@ -40,10 +44,16 @@ class Gamut:
         """A colour is inside if its difference from the mean times each of them is at most 1."""
 
     def __call__(self, image: Tensor) -> Tensor:
-        """With each colour outside moved straight towards the mean, as far as the surface."""
-        colours, mean = image[0].flatten(1), self._mean.to(image)
-        outside, reach = self._outside(colours)
-        moved = mean + (colours[:, outside] - mean) / reach
+        """With each colour outside moved onto the surface: by the shortest way to the face that it
+        exceeds most, a few times over, and what is left towards the mean."""
+        colours, mean, faces = image[0].flatten(1), self._mean.to(image), self._faces.to(image)
+        outside = self._outside(colours)[0]
+        offsets, normals = colours[:, outside] - mean, faces.T / faces.square().sum(1)
+        with own_precision(image):
+            for _ in range(_MOVES):
+                reach, face = (faces @ offsets).max(0)
+                offsets = offsets - (reach - 1).clamp(min=0) * normals[:, face]
+        moved = mean + offsets / self.reach(mean + offsets).clamp(min=1)
         return colours.index_copy(1, outside, moved).view_as(image)
 
     def excess(self, image: Tensor) -> Tensor:
@@ -51,12 +61,16 @@ class Gamut:
         colours = image[0].flatten(1)
         return (self._outside(colours)[1] - 1).square().sum() / colours.shape[1]
 
-    def _outside(self, colours: Tensor) -> tuple[Tensor, Tensor]:
-        """Their places, and how many times as far from the mean they are as the surface."""
+    def reach(self, colours: Tensor) -> Tensor:
+        """How many times as far from the mean each of (3, n) colours is as the surface."""
         faces, offsets = self._faces.to(colours), colours - self._mean.to(colours)
-        reach = [(faces @ own).amax(0) for own in offsets.detach().split(_PIXELS, dim=1)]
-        outside = (torch.cat(reach) > 1).nonzero()[:, 0]
-        return outside, (faces @ offsets[:, outside]).amax(0)
+        with own_precision(colours):
+            return torch.cat([(faces @ own).amax(0) for own in offsets.split(_PIXELS, dim=1)])
+
+    def _outside(self, colours: Tensor) -> tuple[Tensor, Tensor]:
+        """Their places, and their reach."""
+        outside = (self.reach(colours.detach()) > 1).nonzero()[:, 0]
+        return outside, self.reach(colours[:, outside])
 
 
 def _whitening(pixels: Pixels) -> Tensor:

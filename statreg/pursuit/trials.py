@@ -74,7 +74,7 @@ def check_guide(guide: str, exemplar: Floats) -> None:
 
 
 def _residuals(terms: Sequence[Written], exemplar: Tensor) -> Residuals:
-    loss = Loss({"terms": [{**term, "distance": "l2"} for term in terms]}, exemplar)
+    loss = Loss({"terms": [{**term, "distance": "l2"} for term in terms]}, Mix.of(exemplar))
 
     @torch.no_grad()
     def residuals(image: Tensor) -> Tensor:

@@ -90,6 +90,8 @@ class ResultFolder:
     names: Sequence[str]
     """Of all that the command may write there, as globs."""
     writer: Writer
+    dropped: Sequence[str] = ()
+    """Names that it writes at other times. Its own files of those are stale."""
     _written: set[str] = field(default_factory=set)
 
     def check(self) -> None:
@@ -131,7 +133,7 @@ class ResultFolder:
     def remove_stale(self) -> None:
         """Its own files of earlier runs that this one has not written, and folders left empty."""
         own = self._own()
-        stale = (own.keys() & set(map(self._name, self._present()))) - self._written
+        stale = (own.keys() & {*map(self._name, self._present()), *self.dropped}) - self._written
         for name in stale:
             discard(self.path / name)
             with suppress(OSError):

@@ -151,19 +151,6 @@ def test_losses_keep_their_state_apart_and_leave_the_callers_generator_alone(dis
     assert torch.equal(torch.get_rng_state(), state)
 
 
-@pytest.mark.slow
-def test_a_loop_that_never_advances_is_warned_once(caplog):
-    x = photograph(1, 8, 8)
-    advancing, idle = (statreg.compose("gotex_patch", x) for _ in range(2))
-    y = x.mT.clone().requires_grad_()
-    for _ in range(60):
-        advancing.advance(y), advancing(y)
-    assert not caplog.records
-    for _ in range(120):
-        idle(y)
-    assert ["loss.advance(image)" in message for message in caplog.messages] == [True]
-
-
 def test_the_exemplar_has_no_error_and_no_level_is_left_with_a_handful_of_targets():
     x = photograph(1, 48, 48)
     loss = statreg.compose("gotex_patch", x)

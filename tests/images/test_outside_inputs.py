@@ -49,7 +49,7 @@ def test_one_picture_in_two_forms(inputs, name, same, tolerance):
         ("bands2.tif", 2, "uint16", (0, 10_000)),
         ("bands5.tif", 5, "uint16", (0, 10_000)),
         ("four_channels_uint16.npy", 4, "uint16", (0, 4095)),
-        ("leading_axis.npy", 1, "float32", (0, 1)),
+        ("leading_axis.npy", 1, "float64", (0, 1)),
         ("signed_int16.tif", 1, "int16", (-1000, 400)),
         ("int32.npy", 3, "int32", (0, 255)),
         ("fits_uint16.fits", 1, "uint16", (0, 60_000)),

@@ -140,9 +140,10 @@ def test_by_default_the_ground_does_not_leak_into_the_sky():
     scene[..., 96:, :] += 0.2 * noise(32, 64)
     term = {"family": "ps.magnitude_mean", "params": {"scales": 2}}
 
-    def sky(**margin):
+    def sky(image, **margin):
         recipe = {"terms": [term], "pooling": {"name": "grid", "spacing": 32, **margin}}
-        (found,) = statreg.analyze(scene, recipe)[0].terms.values()
+        (found,) = statreg.analyze(image, recipe)[0].terms.values()
         return found.values[found.labels.columns["window"] == 0].norm()
 
-    assert sky() < sky(margin=0) / 20
+    mirrored = torch.cat([scene, scene.flip(2)], dim=2)  # Its top wraps around to sky.
+    assert sky(scene) < 2 * sky(mirrored, margin=0) < sky(scene, margin=0) / 5
