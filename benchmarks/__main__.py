@@ -17,6 +17,7 @@ from benchmarks import (
     pursuit,
     quality,
     speed,
+    verdicts,
 )
 from statreg.kernels.simd import LANES
 
@@ -34,6 +35,7 @@ TABLES = {
         *(speed.generator, speed.attribution, pursuit.pursuit, pursuit.blocks, speed.analysis),
         *(foveated.foveated, commands.commands, speed.scaling, kernels.kernels),
         *(quality.quality, quality.models, experiments.experiments, human.human),
+        *(verdicts.comparisons, verdicts.studies, verdicts.intervals, verdicts.classifications),
         *(findings.composition, attributions.recall, attributions.rankings, attributions.agreement),
         *(attributions.classes, pursuit.needed, pursuit.contributions),
         *(findings.pruning, findings.claims, pictures.pictures),

@@ -103,3 +103,26 @@ def unseen(*, grey: bool) -> Path:
         image = load_image(path)
         save_image(image.mean(1, keepdim=True) if grey else image, folder / path.name)
     return folder
+
+
+def even_photographs() -> list[Path]:
+    """Of 256 px, and alike all over. `compare` was tuned on none but the shipped ones."""
+    folder, human = textures(), outside("human")
+    if folder is None or human is None:
+        return [Sample.GRAVEL.path, Sample.GRASS.path]
+    return [
+        *(folder / name for name in ("gravel.png", "flowers.png", "radish_grey.png", "bricks.png")),
+        *(human / f"{name}.original.png" for name in ("beans", "candy", "carpet", "flowers")),
+    ]
+
+
+def one_class() -> list[Path]:
+    """At least 96 photographs of one kind, or else generated textures."""
+    folder = dtd()
+    return sorted((folder / "bubbly" if folder else generated(OUTPUT / "pool", 96)).iterdir())
+
+
+def varied(count: int) -> list[Path]:
+    """Photographs of all kinds, or else generated textures."""
+    files = sorted((dtd() or generated(OUTPUT / "pool", count)).rglob("*.*"))
+    return files[:: len(files) // count][:count]

@@ -1,34 +1,20 @@
-"""How exact stimuli, chimeras and spectral noise are, and how often `compare` is wrong."""
+"""How exact stimuli, chimeras and spectral noise are."""
 
-import numpy as np
 import torch
 
 import statreg
-from benchmarks import data, tutorials
+from benchmarks import tutorials
 from benchmarks.rows import Rows
 from statreg.samples import Sample
 
 _APART = 0.2
-_NOISES = 20
 
 
 def experiments(rounds: int) -> Rows:
-    """Stimuli and comparisons"""
+    """Stimuli"""
     yield "What", "Measured", "Target", ""
     for what, value, most in (*_stimuli(), *_targets()):
         yield what, f"{value:.2g}", f"< {most:g}", "met" if value < most else "**missed**"
-    samples = [sample.path for sample in (Sample.GRASS, Sample.BRICK)]
-    names = ["reptil_skin.pgm", "honeycomb.png", "flowers.png", "bricks.png"]
-    files = [*samples, *(folder / name for name in names if (folder := data.textures()))]
-    halves = [statreg.load_image(file).mean(1, keepdim=True).chunk(2, 3) for file in files]
-    noises = torch.rand(_NOISES, 2, 1, 1, 256, 256, generator=torch.Generator().manual_seed(1))
-    for recipe in ("gram", "ps"):
-        for name, pairs in {"white noises": noises, "halves of a photograph": halves}.items():
-            found = [statreg.compare(a, b, recipe) for a, b in pairs]
-            share = np.mean([own["flagged"][np.isfinite(own["p"])].mean() for own in found])
-            said = sum(own.summary["differs"][own.summary["by"] == "family"].any() for own in found)
-            figures = f"{share:.1%} flagged; a family differs in {said} of {len(found)}"
-            yield f"`compare -r {recipe}` of two {name}", figures, "about 5%", ""
 
 
 def _stimuli() -> list[tuple[str, float, float]]:

@@ -4,8 +4,9 @@ from itertools import product
 
 from benchmarks.rows import Rows
 from benchmarks.studies import Run, results_of
-from statreg.studies import ConditionSummary, Estimate, summarize
-from statreg.studies.tables import Comparison, Values
+from statreg.studies import ConditionSummary, summarize
+from statreg.studies.tables import Comparison
+from statreg.verdicts import Estimate, Values
 
 GRAM_CURVE, ALPHA_CURVE = Run("gram_pruning", "gram"), Run("pruning", "alpha_i")
 _CLAIMS = Run("gram_claims", "gram")
@@ -66,4 +67,4 @@ def difference(own: Values, other: Values) -> str:
 
 
 def interval(estimate: Estimate, sign: str = "") -> str:
-    return f"{estimate.mean:{sign}.3f} ± {estimate.high - estimate.mean:.3f}"
+    return f"{estimate.mean:{sign}.3f} ({estimate.low:{sign}.3f} to {estimate.high:{sign}.3f})"

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from statreg.analysis import analyze, load_statistics, save_statistics
-    from statreg.attribution import attribute, prune, pursue
+    from statreg.attribution import Ranking, attribute, prune, pursue
     from statreg.checks import check_family
     from statreg.comparisons import Differences, compare
     from statreg.composer import Loss, Statistics, compose
-    from statreg.contributions import contribution
+    from statreg.contributions import contribution, estimate_contribution
     from statreg.errors import Inapplicable, InputError, SynthesisFailed
     from statreg.generator import Generator, load_generator, save_generator, train
     from statreg.images import load_image, save_image
@@ -41,7 +41,7 @@ if TYPE_CHECKING:
     from statreg.runtime import Checkpoint
     from statreg.scores import evaluate, score
     from statreg.storage import Table
-    from statreg.studies import StudyResults, study
+    from statreg.studies import Forecast, StudyResults, estimate_study, study
     from statreg.synthesis import (
         Synthesis,
         draw_windows,
@@ -58,6 +58,7 @@ __all__ = [
     "Differences",
     "Distance",
     "Family",
+    "Forecast",
     "Generator",
     "Inapplicable",
     "InputError",
@@ -67,6 +68,7 @@ __all__ = [
     "OperatorContext",
     "Pooling",
     "Problem",
+    "Ranking",
     "Representation",
     "Score",
     "Shape",
@@ -89,6 +91,8 @@ __all__ = [
     "contribution",
     "count",
     "draw_windows",
+    "estimate_contribution",
+    "estimate_study",
     "evaluate",
     "families",
     "family",
@@ -116,11 +120,11 @@ __all__ = [
 
 _HOMES = {
     "analysis": ("analyze", "load_statistics", "save_statistics"),
-    "attribution": ("attribute", "prune", "pursue"),
+    "attribution": ("Ranking", "attribute", "prune", "pursue"),
     "checks": ("check_family",),
     "comparisons": ("Differences", "compare"),
     "composer": ("Loss", "Statistics", "compose"),
-    "contributions": ("contribution",),
+    "contributions": ("contribution", "estimate_contribution"),
     "errors": ("Inapplicable", "InputError", "SynthesisFailed"),
     "generator": ("Generator", "load_generator", "save_generator", "train"),
     "images": ("load_image", "save_image"),
@@ -148,7 +152,7 @@ _HOMES = {
     "runtime": ("Checkpoint",),
     "scores": ("evaluate", "score"),
     "storage": ("Table",),
-    "studies": ("StudyResults", "study"),
+    "studies": ("Forecast", "StudyResults", "estimate_study", "study"),
     "synthesis": (
         "Synthesis",
         "draw_windows",

@@ -27,6 +27,7 @@ LAYERS = [
     "protocol",
     "images",
     "report",
+    "verdicts",
     "registry",
     "runtime",
     "workers",

@@ -4,8 +4,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from statreg.attribution.results import FAMILY, PURSUIT, Attribution, Classification, Findings
+from statreg.attribution.results import (
+    FAMILY,
+    PURSUIT,
+    Attribution,
+    Classification,
+    Findings,
+    GroupAccuracy,
+)
 from statreg.report.wording import listing
+from statreg.verdicts import Estimate, accuracies
 
 _NAMED = 3  # families in a sentence
 
@@ -30,9 +38,8 @@ def _name(findings: Findings) -> str:
 
 
 def _on_recall(findings: Findings) -> str:
-    recall, among = float(np.mean(findings.recall.trained)), findings.recall.among
-    chance = 1 / among
-    clear = recall > chance + 2 * (chance * (1 - chance) / among) ** 0.5
+    recall, among = findings.accuracy.mean, findings.recall.among
+    clear = findings.accuracy.low > (chance := 1 / among)
     line = (
         f"The statistics of {_name(findings)} {'tell' if clear else 'are not shown to tell'} these "
         f"textures apart: given a crop of a new image, they find its image among {among} in "
@@ -45,7 +52,8 @@ def _on_families(findings: Findings) -> str:
     groups, total = findings.ranked_groups(FAMILY, "shapley"), np.mean(findings.game_value)
     if len(groups) == 1 or total <= 0:
         return ""
-    shares = (f"{g.name} ({g.total('shapley') / total:.0%})" for g in groups[:_NAMED] if g.ranked)
+    credits = {g.name: g.total("shapley") for g in groups if g.total("shapley") > 0}
+    shares = (f"{n} ({credits[n] / sum(credits.values()):.0%})" for n in [*credits][:_NAMED])
     line = f"The largest shares of the credit go to {listing(shares)}."
     best = max(groups, key=lambda group: group.alone or 0)
     if best.alone:
@@ -55,25 +63,18 @@ def _on_families(findings: Findings) -> str:
 
 
 def _on_classes(findings: Findings, found: Classification) -> Iterator[str]:
-    accuracy, chance = float(np.mean(found.accuracy)), 1 / len(found.names)
-    low, high = found.interval
-    clear = low > chance
+    accuracy, chance = found.estimate, 1 / len(found.names)
+    clear = accuracy.low > chance
     verb = "separate" if clear else "are not shown to separate"
     line = (
         f"The statistics of {_name(findings)} {verb} these {len(found.names)} classes: of a "
-        f"class's held-out images they place {accuracy:.0%} correctly (95% interval: {low:.0%} to "
-        f"{high:.0%}), where chance is {chance:.0%}."
+        f"class's held-out images they place {accuracy.mean:.0%} correctly "
+        f"({_interval(accuracy)}), where chance is {chance:.0%}."
     )
-    yield f"{line} {_on_families(findings) if clear else 'Do not trust their ranking.'}".rstrip()
     if not clear:
+        doubt = accuracies.against_chance(accuracy, chance).doubt(_points)
+        yield f"{line} Against chance {doubt}. Do not trust their ranking."
         return
-    groups = findings.ranked_groups(FAMILY, "shapley")
-    best = [max(groups, key=lambda g: g.by_class[n]).name for n in range(len(found.names))]
-    classes = {
-        name: [c for c, own in zip(found.names, best, strict=True) if own == name] for name in best
-    }
-    parts = "; ".join(f"{family} for {listing(own)}" for family, own in classes.items())
-    line = f"The family that does most for each class: {parts}."
     counts = np.array(found.confusion)
     mistakes = counts / counts.sum(1, keepdims=True) * (1 - np.eye(len(counts)))
     true, taken = np.unravel_index(mistakes.argmax(), mistakes.shape)
@@ -83,6 +84,37 @@ def _on_classes(findings: Findings, found: Classification) -> Iterator[str]:
             f"({counts[true, taken]} of {counts[true].sum()})."
         )
     yield line
+    if len(tested := {group.name: own for group, own in findings.tested_groups(FAMILY)}) > 1:
+        yield _on_each_alone(tested)
+        yield _on_what_each_adds(tested)
+
+
+def _on_each_alone(tested: dict[str, GroupAccuracy]) -> str:
+    (best, own), *others = tested.items()
+    line = f"On its own, {best} does best, with {own.alone.mean:.0%} ({_interval(own.alone)})."
+    if not (ties := [name for name, theirs in others if theirs.ranks[0] == 1]):
+        return f"{line} Every other family is shown not to be the best."
+    rivals = "any other family" if len(ties) == len(others) else listing(ties)
+    return f"{line} Its rank cannot be told from that of {rivals}."
+
+
+def _on_what_each_adds(tested: dict[str, GroupAccuracy]) -> str:
+    verdicts = {name: own.verdict for name, own in tested.items()}
+    shown = sorted((n for n, v in verdicts.items() if v.differs), key=lambda n: -verdicts[n].size)
+    sizes = listing(f"{name} adds {_points(verdicts[name].size)}" for name in shown)
+    lines = [f"To the accuracy of all other families, {sizes}."] * bool(shown)
+    if rest := [verdict for verdict in verdicts.values() if not verdict.differs]:
+        doubt = max(rest, key=lambda verdict: verdict.most).doubt(_points)
+        lines.append(f"No {'other ' * bool(shown)}family is shown to add to the rest: {doubt}.")
+    return " ".join(lines)
+
+
+def _interval(accuracy: Estimate) -> str:
+    return f"95% interval: {accuracy.low:.0%} to {accuracy.high:.0%}"
+
+
+def _points(share: float) -> str:
+    return f"{100 * share:.{int(abs(share) < 0.02)}f} points"
 
 
 def _on_pursuit(attribution: Attribution) -> Iterator[str]:

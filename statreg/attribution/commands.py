@@ -7,7 +7,8 @@ from typing import Any, get_args
 
 from statreg.attribution.pipeline import rank_statistics
 from statreg.attribution.pruning import Order, Pruning
-from statreg.attribution.results import FAMILY, PURSUIT, Findings, Settings
+from statreg.attribution.ranking import Ranking, ranking_of
+from statreg.attribution.results import PURSUIT, Findings, Settings
 from statreg.attribution.storage import (
     FILE_NAMES,
     attribution_file,
@@ -19,6 +20,7 @@ from statreg.attribution.storage import (
 )
 from statreg.errors import InputError, located, unknown_name
 from statreg.recipe import Recipe, RecipeSource, load_recipe, save_recipe
+from statreg.recipe.schema import fingerprints
 from statreg.recipe.writing import claim_recipe, is_generated
 from statreg.report import REPORT
 from statreg.storage import Writer, check_folder, files_under, together
@@ -36,7 +38,7 @@ def attribute(
     progress: Tally | None = None,
     overwrite: bool = False,
     **settings: Any,
-) -> dict[str, float]:
+) -> Ranking:
     """Rank a recipe's statistics by how well they tell textures apart, and by what synthesis needs.
 
     Args:
@@ -49,14 +51,15 @@ def attribute(
         cache: A folder for the crops' statistics; by default `cache` in `output`.
         progress: Called with (what is being done, parts done, parts in all).
         overwrite: Also replace files that are not as statreg left them.
-        settings: `crop` (a side, 128), `crops` (of each image, 4), `held_out` (a share, 0.25),
+        settings: `crop` (a side, 128), `crops` (of each image, 4), `resize` (first scale each
+            image down until its longer side has so many pixels), `held_out` (a share, 0.25),
             `dimensions` (100), `epochs` (10), `seeds` (3), `seed` (0), `grey`, `by` (a list of
             the labels' attributes to rank by as well), `classes` (subfolders are classes, which the
             statistics should separate), `pursuit` (also rank so many entries by what a synthesis
             needs), `pursuit_images` (32) and `guide` (a score, as for `pursue`).
 
     Returns:
-        {term: its Shapley value}, the best first.
+        {term: its Shapley value}, the best first. It also has the `accuracy` and the tables.
 
     Raises:
         InputError: A setting or the recipe is wrong, too few images are usable, or `output` holds
@@ -86,8 +89,7 @@ def attribute(
             part = attribution_part(found, page := Page(output))
             page.save(f"Attribution: {found.findings.recipe}", attribution=part)
         results.remove_stale()
-    groups = found.findings.ranked_groups(FAMILY, "shapley")
-    return {group.name: group.total("shapley") for group in groups}
+    return ranking_of(found)
 
 
 def _check_apart(output: Path, cache: Path, images: Path, recipe: Recipe) -> None:
@@ -174,6 +176,8 @@ def prune(
         recipe, what = pruning.families(families), f"The {order} {families} of the families"
     else:
         recipe, what = pruning.code(str(layer.resolve())), "The learned code"
+    training = {"trained_on": fingerprints(attribution.findings.training.values())}
+    recipe = recipe | training
     if output is None:
         return recipe
     if top is not None and pruning.ranking_for(top) == PURSUIT:
@@ -184,7 +188,7 @@ def prune(
     with together():
         if code:  # The file takes its layer along, so that the two can outlive the folder.
             save_layer(attribution, copy := layer_beside(Path(output)))
-            written = pruning.code(copy.name)
+            written = pruning.code(copy.name) | training
         save_recipe(written, Path(output), f"{what} of {attribution.findings.recipe}{way}.")
     return recipe
 

@@ -1,5 +1,6 @@
 """A folder of images, and the crops that are taken from each."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -11,7 +12,7 @@ from torch import Tensor
 
 from statreg.attribution.results import Bytes, Floats, Mask, Settings
 from statreg.errors import InputError
-from statreg.images import opened
+from statreg.images import Framing, opened
 from statreg.images.masks import gaps_of
 from statreg.report.miniatures import miniature
 from statreg.storage import file_digest, files_under, printable
@@ -62,7 +63,7 @@ class Dataset:
         side = self.settings.crop
         for digest in digests:
             try:
-                image = opened(self.paths[digest]).pixels
+                image = self._resized(opened(self.paths[digest]).pixels)
             except InputError as error:
                 self.skip(digest, str(error))
                 continue
@@ -111,6 +112,12 @@ class Dataset:
         """{file: digest}, in the order of the names."""
         names = (printable(self.paths[digest].relative_to(self.folder)) for digest in digests)
         return dict(sorted(zip(names, digests, strict=True)))
+
+    def _resized(self, image: Tensor) -> Tensor:
+        """A pixel that any without data goes into has none either."""
+        framing = Framing(longest=self.settings.resize)
+        gaps = framing(image.isnan().float()) > 0
+        return framing(image.nan_to_num(0, math.inf, -math.inf)).masked_fill(gaps, math.nan)
 
     def _split_each_class(self, shuffled: list[str]) -> tuple[list[str], list[str]]:
         classes: dict[str, list[str]] = {}

@@ -40,7 +40,7 @@ class Cache:
             }
             for term in layout.terms
         ]
-        cropping = [layout.shape, settings.crops, settings.seed]
+        cropping = [layout.shape, settings.crops, settings.seed, settings.resize]
         key = json.dumps(
             [FORMAT_VERSION, measured, cropping, layout.dependencies()], sort_keys=True
         )

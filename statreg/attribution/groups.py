@@ -1,44 +1,63 @@
 """What each group of entries is worth: its Shapley value and its share of the weights."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import partial
+from dataclasses import dataclass
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from statreg.attribution.results import Group, Importance, Indices, Mask
-from statreg.attribution.shapley import Game, shapley_values
+from statreg.attribution.results import Group, GroupAccuracy, Importance, Indices, Mask
+from statreg.attribution.shapley import Doubles, contrastive_game, shapley_values
 from statreg.workers import Tally
 
 Groupings = Mapping[str, tuple[list[str], Indices]]
 """{attribute: (the names of its groups, each entry's among them)}"""
-PartsOf = Callable[[Tensor], Tensor]
-"""(…, inputs) → (players, …, dimensions): what each player adds to the code."""
+
+
+@dataclass(frozen=True, eq=False)
+class Worth:
+    """Of each of several groups."""
+
+    shapley: Doubles
+    """(seeds, groups, classes or 1)"""
+    alone: Sequence[float]
+    accuracies: Sequence[GroupAccuracy] = ()
+
+
+def contrastive_worth(
+    gallery: Tensor, layers: Sequence[Tensor], seed: int, groups: Sequence[Mask]
+) -> Worth:
+    """For finding a crop's image among the (images, crops, inputs), through each seed's layer."""
+    values, alone, masks = [], [], list(map(torch.from_numpy, groups))
+    for number, layer in enumerate(layers):
+        game = contrastive_game(torch.stack([gallery[..., own] @ layer[own] for own in masks]))
+        values.append(shapley_values(game, len(groups), seed + number))
+        alone.append([game(one) for one in np.eye(len(groups))])
+    return Worth(np.reshape(values, (len(layers), len(groups), 1)), np.mean(alone, axis=0).tolist())
+
+
+def masks_of(members: Indices) -> list[Mask]:
+    """Of each group that has any of these entries."""
+    return [members == player for player in np.unique(members)]
 
 
 def valued_groups(
     groupings: Groupings,
     ranked: Mask,
     importance: Importance,
-    game_of: Callable[[PartsOf], Game],
-    layers: Sequence[Tensor],
-    seed: int,
+    worth_of: Callable[[Sequence[Mask]], Worth],
     tally: Tally,
 ) -> Iterator[Group]:
     """A group with no ranked entry is no player, and has the value 0."""
     for by, (names, of_all) in groupings.items():
+        tally(f"Shapley values by {by}", 0, 1)
         members = of_all[ranked]
-        players, values, alone = np.unique(members), [], []
-        masks = [torch.from_numpy(members == player) for player in players]
-        for number, layer in enumerate(layers):
-            tally(f"Shapley values by {by}", number, len(layers))
-            game = game_of(partial(_parts, masks, layer))
-            values.append(shapley_values(game, len(players), seed + number))
-            alone.append([np.mean(game(one)) for one in np.eye(len(players))])
-        shapley = np.zeros((len(layers), len(names), np.size(values[0][0])))
-        shapley[:, players] = np.reshape(values, (len(layers), len(players), -1))
-        singly = dict(zip(players.tolist(), np.mean(alone, axis=0).tolist(), strict=True))
+        players, worth = np.unique(members).tolist(), worth_of(masks_of(members))
+        shapley = np.zeros((len(worth.shapley), len(names), worth.shapley.shape[2]))
+        shapley[:, players] = worth.shapley
+        alone = dict(zip(players, worth.alone, strict=True))
+        tested = dict(zip(players, worth.accuracies, strict=False))
         for number, name in enumerate(names):
             own = members == number
             yield Group(
@@ -51,10 +70,7 @@ def valued_groups(
                     "weight": importance.weight[:, own].sum(1, np.float64).tolist(),
                     "plain_weight": importance.plain_weight[:, own].sum(1, np.float64).tolist(),
                 },
-                alone=singly.get(number, 0),
+                alone=alone.get(number, 0),
                 by_class=shapley[:, number].mean(0).tolist() if shapley.shape[2] > 1 else [],
+                accuracy=tested.get(number),
             )
-
-
-def _parts(masks: Sequence[Tensor], layer: Tensor, inputs: Tensor) -> Tensor:
-    return torch.stack([inputs[..., mask] @ layer[mask] for mask in masks])

@@ -15,14 +15,15 @@ from statreg.attribution.results import Floats
 from statreg.attribution.selection import partial_terms
 from statreg.composer import check_comparable
 from statreg.errors import InputError, whole_number
-from statreg.images import Framing, ImageSource, named_images, read_whole
+from statreg.images import Framing, ImageSource, NamedImage, file_of, named_images, read_whole
 from statreg.protocol import is_flat
 from statreg.pursuit import PursuitProblem, run_pursuit
 from statreg.pursuit.blocks import CostedBlocks
 from statreg.recipe import RecipeSource, load_recipe, save_recipe
+from statreg.recipe.schema import fingerprints
 from statreg.recipe.writing import claim_recipe
 from statreg.report.wording import listing
-from statreg.storage import Writer, discard, printable
+from statreg.storage import Writer, discard, file_digest, printable
 from statreg.workers import Tally, Workers
 
 
@@ -77,7 +78,8 @@ def pursue(
         70
     """
     places, loaded = Workers.of(workers, scheduler), load_recipe(recipe)
-    exemplars = _exemplars(images, Framing.of(grey, crop, None, None))
+    sources = named_images(images)
+    exemplars = _exemplars(sources, Framing.of(grey, crop, None, None))
     path = None if output is None else Path(output)
     if path:
         claim_recipe(Writer(loaded.files, overwrite), path)
@@ -95,7 +97,8 @@ def pursue(
     if costed:
         costed.warn_if_little_is_saved(chosen)
     terms = partial_terms(problem.candidates.terms, entries, first[0], chosen)
-    written = loaded.written(terms)
+    files = (file_of(one.source) for one in sources if isinstance(one.source, Path))
+    written = loaded.written(terms) | {"trained_on": fingerprints(map(file_digest, files))}
     if path and state:
         way = f", guided by {guide}" * bool(guide) + ", in whole blocks" * bool(blocks)
         what = f"{problem.count:,} entries of {loaded.public_name.removeprefix('recipe ')}"
@@ -114,10 +117,10 @@ def _in_blocks(problem: PursuitProblem, blocks: CostedBlocks) -> PursuitProblem:
     return replace(problem, blocks=blocks)
 
 
-def _exemplars(images: ImageSource | Sequence[ImageSource], framing: Framing) -> dict[str, Floats]:
+def _exemplars(sources: Sequence[NamedImage], framing: Framing) -> dict[str, Floats]:
     """By name. A grey one among colour ones gets their channels."""
     named: dict[str, Tensor] = {}
-    for one in named_images(images):
+    for one in sources:
         image = read_whole(one.source, framing, one.name).pixels.cpu().float()
         if not image.isfinite().all():
             raise InputError(f"{one.name}: it holds infinite values. Replace them.")

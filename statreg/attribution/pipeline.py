@@ -3,7 +3,7 @@
 import logging
 import math
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -15,16 +15,19 @@ from torch import Tensor
 from statreg.attribution.classes import Classes
 from statreg.attribution.contrastive import recall_at_1, train_layer
 from statreg.attribution.copies import copy_warning, near_copies
+from statreg.attribution.cross_validation import CrossValidation
 from statreg.attribution.dataset import Dataset
 from statreg.attribution.embedding import embed
 from statreg.attribution.extraction import Cache, extract
 from statreg.attribution.features import Moments, choose_units, features
-from statreg.attribution.groups import PartsOf, valued_groups
+from statreg.attribution.groups import Worth, contrastive_worth, masks_of, valued_groups
 from statreg.attribution.layout import Layout
 from statreg.attribution.pursuing import check_pursuit, pursue_dataset
 from statreg.attribution.results import (
     FAMILY,
     Attribution,
+    Classification,
+    Entries,
     Findings,
     Importance,
     Indices,
@@ -34,12 +37,12 @@ from statreg.attribution.results import (
     Settings,
 )
 from statreg.attribution.rows import Rows
-from statreg.attribution.shapley import Game, contrastive_game
 from statreg.errors import InputError
 from statreg.pursuit.redundancy import greedy_order
 from statreg.recipe import RecipeSource, load_recipe
 from statreg.registry import installed, versions
 from statreg.storage import printable, public_name
+from statreg.storage.paths import is_near
 from statreg.storage.writing import reported
 from statreg.workers import Tally, Workers
 
@@ -118,12 +121,9 @@ def rank_statistics(
         tally("ordering the entries", 0, 1)
         order = _order(scale_free, split, weight.mean(0), entries.anchor[entries.ranked])
         importance = Importance(weight.numpy(), _shares(raw_layers, 1).numpy(), order)
-        game = partial(_game, scale_free, split, classes)
-        groups = list(
-            valued_groups(groupings, entries.ranked, importance, game, layers, settings.seed, tally)
-        )
-        game_value = [float(np.mean(game(partial(_as_one, w))(np.ones(1)))) for w in layers]
-        classification = classes.classification(scale_free, layers) if classes else None
+        worth_of, classification = _valuing(scale_free, split, classes, layers, entries, settings)
+        groups = list(valued_groups(groupings, entries.ranked, importance, worth_of, tally))
+        totals = [group.totals["shapley"] for group in groups if group.by == FAMILY]
         tally("mapping the crops", 0, 1)
         seen, unseen = (
             scale_free.read(part[:_MAPPED]) for part in (split.training, split.held_out)
@@ -131,6 +131,7 @@ def rank_statistics(
         embedding = embed(seen @ layers[0], unseen @ layers[0], settings.seed)
 
     shipped = {offer.value.resolve() for offer in installed().recipes.offers()}
+    own_files = [file for file in recipe.files if file not in shipped and is_near(file)]
     findings = Findings(
         folder=printable(public_name(folder)),
         recipe=recipe.public_name.removeprefix("recipe "),
@@ -142,11 +143,11 @@ def rank_statistics(
         terms=layout.ranked_terms(),
         solver=recipe.written([], layout.shape)["solver"],
         recall=recall,
-        game_value=game_value,
+        game_value=np.sum(totals, axis=0).tolist(),
         groups=groups,
         versions=versions(),
         code=layout.code(),
-        recipe_files=[printable(file.resolve()) for file in recipe.files if file not in shipped],
+        recipe_files=[printable(file.resolve()) for file in own_files],
         near_copies=copies,
         classification=classification,
         pursuit=log,
@@ -204,16 +205,24 @@ def _order(rows: Rows, split: _Split, importance: Tensor, anchors: Mask) -> Indi
     return greedy_order(samples.T, importance, anchors, _PICKS)
 
 
-def _game(rows: Rows, split: _Split, classes: Classes | None, parts_of: PartsOf) -> Game:
-    if classes:
-        return classes.game(rows, parts_of)
-    return contrastive_game(parts_of(rows.read(split.galleries[0])))
-
-
-def _as_one(layer: Tensor, inputs: Tensor) -> Tensor:
-    return (inputs @ layer)[None]
+def _valuing(
+    rows: Rows,
+    split: _Split,
+    classes: Classes | None,
+    layers: Sequence[Tensor],
+    entries: Entries,
+    settings: Settings,
+) -> tuple[Callable[[Sequence[Mask]], Worth], Classification | None]:
+    """What groups of entries are judged by: the recall of held-out crops, or the classes."""
+    if not classes:
+        return partial(
+            contrastive_worth, rows.read(split.galleries[0]), layers, settings.seed
+        ), None
+    seeds = range(settings.seed, settings.seed + settings.seeds)
+    validation = CrossValidation.of(rows, classes.names, classes.labels.numpy(), seeds)
+    return validation.worth, validation.classification(masks_of(entries.term[entries.ranked]))
 
 
 def _classes(dataset: Dataset, digests: list[str], split: _Split) -> Classes:
     names, labels = np.unique([dataset.class_of(digest) for digest in digests], return_inverse=True)
-    return Classes(names.tolist(), torch.from_numpy(labels), split.training, split.held_out)
+    return Classes(names.tolist(), torch.from_numpy(labels), split.training)

@@ -1,6 +1,6 @@
 """What an attribution is asked for, and what it finds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, Self, get_args
 
 import numpy as np
@@ -12,6 +12,7 @@ from statreg.protocol import Shape
 from statreg.pursuit import PursuitLog
 from statreg.recipe import Spec, Term, load_recipe
 from statreg.registry import Code, changed, code_of, installed
+from statreg.verdicts import Estimate, Verdict, accuracies
 
 Floats = NDArray[np.float32]
 Indices = NDArray[np.int64]
@@ -33,6 +34,7 @@ class Settings(Spec):
 
     crop: PositiveInt = 128
     crops: int = Field(default=4, ge=2, le=64)
+    resize: PositiveInt | None = None
     held_out: float = Field(default=0.25, gt=0, lt=1)
     dimensions: int = Field(default=100, ge=2, le=4096)
     epochs: PositiveInt = 10
@@ -63,6 +65,23 @@ class RankedTerm(BaseModel):
     """The same, but for point clouds, of which it is the summary."""
 
 
+class GroupAccuracy(BaseModel):
+    """How well a group's entries classify, by cross-validation."""
+
+    alone: Estimate
+    ranks: tuple[int, int]
+    """The best and the worst that `alone` may have among the groups."""
+    adds: Estimate
+    """The accuracy of all groups, minus that without this one."""
+    p: float
+    """Of `adds`, corrected for the number of groups."""
+
+    @property
+    def verdict(self) -> Verdict:
+        """On `adds`."""
+        return replace(accuracies.verdicts([self.adds])[0], p=self.p)
+
+
 class Group(BaseModel):
     """The entries that share a family, or a value of a label's attribute."""
 
@@ -76,6 +95,7 @@ class Group(BaseModel):
     """Its worth in the game of the Shapley values, with no other group."""
     by_class: list[float] = []
     """Its Shapley value for each class, if there are classes."""
+    accuracy: GroupAccuracy | None = None
 
     def total(self, method: Method) -> float:
         return float(np.mean(self.totals[method]))
@@ -112,21 +132,19 @@ class Classification(BaseModel):
 
     names: list[str]
     training: list[int]
-    """The number of images of each class."""
+    """The number of images of each class that are trained on."""
     accuracy: list[float]
     """The mean over classes of the share that is right, for each seed."""
     confusion: list[list[int]]
     """Of the first seed: for each true class, how many images went to each class."""
+    folds: int = 1
+    """In which the images were held out in turn. With 1, only one part was."""
 
     @property
-    def interval(self) -> tuple[float, float]:
-        """The 95% interval of the accuracy. Each class gets two more images, which are guessed."""
-        counts, mean = np.array(self.confusion), float(np.mean(self.accuracy))
-        sizes = counts.sum(1) + 2
-        shares = (counts.diagonal() + 2 / len(sizes)) / sizes
-        reach = 1.96 * np.sqrt((shares * (1 - shares) / sizes).sum()) / len(sizes)
-        low, high = np.clip(shares.mean() + np.array([-reach, reach]), 0, 1).tolist()
-        return min(low, mean), max(high, mean)
+    def estimate(self) -> Estimate:
+        dependence = accuracies.CROSS_VALIDATION if self.folds > 1 else 1
+        sizes = [sum(row) for row in self.confusion]
+        return accuracies.share(float(np.mean(self.accuracy)), sizes, dependence)
 
 
 class Findings(BaseModel):
@@ -178,6 +196,18 @@ class Findings(BaseModel):
                 f"the code of {', '.join(others)} has changed since it was ranked, so the ranking "
                 "is of other statistics. Attribute again."
             )
+
+    @property
+    def accuracy(self) -> Estimate:
+        """That of the classes, or else the recall."""
+        if self.classification:
+            return self.classification.estimate
+        return accuracies.share(float(np.mean(self.recall.trained)), [self.recall.among])
+
+    def tested_groups(self, by: str) -> list[tuple[Group, GroupAccuracy]]:
+        """Those that were cross-validated, the best on its own first."""
+        own = [(g, g.accuracy) for g in self.groups if g.by == by and g.accuracy]
+        return sorted(own, key=lambda pair: -pair[1].alone.mean)
 
     def ranked_groups(self, by: str, method: Method) -> list[Group]:
         """The best first."""

@@ -31,8 +31,11 @@ def contrastive_game(parts: Tensor) -> Callable[[Doubles], float]:
     return value
 
 
-def shapley_values(game: Game, players: int, seed: int) -> Doubles:
-    """A row for each player. Their sum is the value of all together, whatever the sampling."""
+def shapley_values(game: Game, players: int, seed: int, most: float = _COALITIONS) -> Doubles:
+    """A row for each player. Their sum is the value of all together, whatever the sampling.
+
+    It tries the `most` coalitions that can be afforded, but eight for each player at least.
+    """
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # Its plots, not used here, lag behind matplotlib.
         import shap
@@ -43,9 +46,8 @@ def shapley_values(game: Game, players: int, seed: int) -> Doubles:
     explainer = shap.KernelExplainer(values, np.zeros((1, players)))
     with _global_seed(seed):
         # By default a lasso would give all but ten players the value 0.
-        return explainer.shap_values(
-            np.ones(players), nsamples=_COALITIONS, l1_reg=False, silent=True
-        )
+        tried = int(min(max(most, 8 * players), _COALITIONS))
+        return explainer.shap_values(np.ones(players), nsamples=tried, l1_reg=False, silent=True)
 
 
 @contextmanager

@@ -16,6 +16,7 @@ from statreg.attribution.results import (
     Layer,
 )
 from statreg.attribution.tables import (
+    accuracy_rows,
     class_rows,
     confusion_rows,
     entry_table,
@@ -28,8 +29,8 @@ from statreg.storage import Kind, ResultFolder, Writer, atomically, save_table, 
 
 FILE_NAME = "attribution.safetensors"
 _SUMMARY, _FAMILIES, _ENTRIES, _IMAGES = "summary.json", "families.csv", "entries.csv", "images.csv"
-_CLASSES, _CONFUSION = "classes.csv", "confusion.csv"
-FILE_NAMES = FILE_NAME, _SUMMARY, _FAMILIES, _ENTRIES, _IMAGES, _CLASSES, _CONFUSION
+_CLASSES, _CONFUSION, _ACCURACY = _OF_CLASSES = "classes.csv", "confusion.csv", "accuracy.csv"
+FILE_NAMES = FILE_NAME, _SUMMARY, _FAMILIES, _ENTRIES, _IMAGES, *_OF_CLASSES
 _TABLE_VERSION = 1
 
 _KIND = Kind(
@@ -53,7 +54,7 @@ _OPTIONAL = {
 
 
 def attribution_folder(path: Path, writer: Writer, classes: bool = False) -> ResultFolder:
-    dropped = [] if classes else [_CLASSES, _CONFUSION]
+    dropped = () if classes else _OF_CLASSES
     names = [name for name in (*FILE_NAMES, *REPORT_FILES) if name not in dropped]
     return ResultFolder(path, "attribute", names, writer, dropped)
 
@@ -116,6 +117,7 @@ def save_attribution(attribution: Attribution, folder: Path) -> None:
         _IMAGES: image_rows(findings),
         _CLASSES: class_rows(findings),
         _CONFUSION: confusion_rows(findings),
+        _ACCURACY: accuracy_rows(findings),
     }
     for name, rows in tables.items():
         if listed := list(rows):

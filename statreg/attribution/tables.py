@@ -44,6 +44,25 @@ def class_rows(findings: Findings) -> Iterator[dict[str, object]]:
             yield {"class": name, "by": group.by, "group": group.name, "shapley": value}
 
 
+def accuracy_rows(findings: Findings) -> Iterator[dict[str, object]]:
+    for by in dict.fromkeys(group.by for group in findings.groups):
+        for group, own in findings.tested_groups(by):
+            yield {
+                "by": by,
+                "group": group.name,
+                "alone": own.alone.mean,
+                "alone_low": own.alone.low,
+                "alone_high": own.alone.high,
+                "best_rank": own.ranks[0],
+                "worst_rank": own.ranks[1],
+                "adds": own.adds.mean,
+                "adds_low": own.adds.low,
+                "adds_high": own.adds.high,
+                "p": own.p,
+                "verdict": own.verdict.named("harms", "adds"),
+            }
+
+
 def confusion_rows(findings: Findings) -> Iterator[dict[str, object]]:
     if found := findings.classification:
         for true, counts in zip(found.names, found.confusion, strict=True):

@@ -47,7 +47,8 @@ def contribution(
 ) -> None:
     started = time.perf_counter()
     with display.tasks() as tally:
-        found = contributions.contribution(families, to, images, output, progress=tally, **options)
+        options |= {"progress": tally, "announce": _announce}
+        found = contributions.contribution(families, to, images, output, **options)
     findings.contribution(found)
     _wrote(output, started)
 
@@ -61,7 +62,7 @@ def study(source: Path | Mapping[str, Any], output: Path, **options: Any) -> Non
 
     try:
         with display.tasks() as tally:
-            found = studies.study(source, output, progress=tally, **options)
+            found = studies.study(source, output, progress=tally, announce=_announce, **options)
     except Interrupted as interruption:
         report(interruption.result)
         raise
@@ -74,6 +75,20 @@ def compare(a: Path, b: Path, recipe: str | None, output: Path, **options: Any) 
         found = comparisons.compare(a, b, recipe, output=output, progress=tally, **options)
     findings.differences(found)
     _wrote(output, started)
+
+
+def estimate_study(source: Path, output: Path, **options: Any) -> None:
+    _announce(studies.estimate_study(source, output, **options))
+
+
+def estimate_contribution(
+    families: list[str], to: str, images: list[str], output: Path, **options: Any
+) -> None:
+    _announce(contributions.estimate_contribution(families, to, images, output, **options))
+
+
+def _announce(forecast: studies.Forecast) -> None:
+    display.say(str(forecast))
 
 
 def _wrote(output: Path, started: float) -> None:

@@ -40,6 +40,7 @@ Blocks = Annotated[
     bool,
     typer.Option("--blocks", help="Take entries in whole blocks, so that synthesis is quicker."),
 ]
+Estimate = Annotated[bool, typer.Option("--estimate", help="Only say how long it would take.")]
 
 
 class Order(StrEnum):
@@ -68,6 +69,7 @@ def attribute(
     epochs: Annotated[int, typer.Option(help="Of training, each of at least five batches.")] = 10,
     seeds: Annotated[int, typer.Option(help="Layers to train, for the spread.")] = 3,
     seed: Annotated[int, typer.Option(help="Of the crops, the split and the first layer.")] = 0,
+    resize: Resize = None,
     by: Annotated[
         list[str] | None,
         typer.Option(metavar="ATTRIBUTE,...", help="Also rank by these attributes of the labels."),
@@ -100,6 +102,7 @@ def attribute(
         seeds=seeds,
         seed=seed,
         by=" ".join(by or []).replace(",", " ").split(),
+        resize=resize,
         grey=grey,
         cache=cache,
         overwrite=overwrite,
@@ -204,6 +207,7 @@ def study(
     attribution: Annotated[
         Path | None, typer.Option(metavar="DIR", help="From `attribute`, in place of the study's.")
     ] = None,
+    estimate: Estimate = False,
     workers: Processes = None,
     scheduler: Scheduler = None,
     overwrite: Overwrite = False,
@@ -212,8 +216,11 @@ def study(
     """Synthesize and score a grid of images, conditions and seeds. Run it again to resume."""
     from statreg.cli import attributing
 
-    options = {"overwrite": overwrite, **_places(workers, scheduler)}
-    attributing.study(file, output, images=images or [], attribution=attribution, **options)
+    options = {"images": images or [], "attribution": attribution, **_places(workers, scheduler)}
+    if estimate:
+        attributing.estimate_study(file, output, **options)
+    else:
+        attributing.study(file, output, overwrite=overwrite, **options)
 
 
 def contribution(
@@ -237,12 +244,14 @@ def contribution(
     crop: Annotated[
         int | None, typer.Option(help="Use only a central square of this side, which is quicker.")
     ] = None,
+    resize: Resize = None,
     grey: Grey = False,
     steps: Steps = None,
     seeds: Annotated[int, typer.Option(help="Syntheses of each image and recipe.")] = 1,
     patches: Annotated[
         bool, typer.Option(help="Keep the recipe's operators that copy from the exemplar.")
-    ] = True,
+    ] = False,
+    estimate: Estimate = False,
     workers: Processes = None,
     scheduler: Scheduler = None,
     overwrite: Overwrite = False,
@@ -251,22 +260,14 @@ def contribution(
     """Find out whether a family adds anything to a recipe. Run it again to resume."""
     from statreg.cli import attributing
 
-    attributing.contribution(
-        families,
-        to,
-        images,
-        output,
-        score=score,
-        weight=weight,
-        params=parse_parameters(param or []),
-        crop=crop,
-        grey=grey,
-        steps=steps,
-        seeds=seeds,
-        patches=patches,
-        overwrite=overwrite,
-        **_places(workers, scheduler),
-    )
+    options: dict[str, Any] = {"score": score, "weight": weight}
+    options |= {"params": parse_parameters(param or [])}
+    options |= {"crop": crop, "resize": resize, "grey": grey, "steps": steps, "seeds": seeds}
+    options |= {"patches": patches, **_places(workers, scheduler)}
+    if estimate:
+        attributing.estimate_contribution(families, to, images, output, **options)
+    else:
+        attributing.contribution(families, to, images, output, overwrite=overwrite, **options)
 
 
 def compare(
@@ -275,8 +276,16 @@ def compare(
     output: Folder,
     recipe: Annotated[str | None, recipe_option("gram")] = None,
     significance: Annotated[
-        float, typer.Option(help="The share of entries that chance alone should flag.")
+        float, typer.Option(help="How often chance alone may flag an entry, or any family.")
     ] = 0.05,
+    masks: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--mask",
+            metavar="MASK",
+            help="Measure only where this image is white. Give two for one each of A and B.",
+        ),
+    ] = None,
     grey: Grey = False,
     crop: Crop = None,
     resize: Resize = None,
@@ -288,7 +297,8 @@ def compare(
     from statreg.cli import attributing
 
     framing = parse_framing(grey, crop, resize, alpha)
-    options = {"significance": significance, "overwrite": overwrite}
+    mask = masks[0] if masks and len(masks) == 1 else masks or None
+    options = {"significance": significance, "mask": mask, "overwrite": overwrite}
     attributing.compare(a, b, recipe, output, **options, **framing.arguments)
 
 

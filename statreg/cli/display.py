@@ -105,6 +105,8 @@ def result(done: Synthesis, seconds: float) -> None:
     rows = table("family", "error")
     for name, error in done.errors.items():
         rows.add_row(name, f"{error:.2e}")
+    for name, error in done.dropped.items():
+        rows.add_row(f"{name} (weight 0)", f"{error:.2e}")
     show(rows)
     steps = plural(done.steps, "step")
     say(f"Stopped after {steps} and {seconds:.0f} s because {done.reason}.")
@@ -121,6 +123,7 @@ def brief_result(done: Synthesis, seconds: float) -> None:
     say(
         f"Seed {done.provenance['seed']}: {steps} in {seconds:.0f} s. The largest error is "
         f"{error:.2e}, of {worst}."
+        + "".join(f" At weight 0, {name} has {own:.2e}." for name, own in done.dropped.items())
     )
 
 

@@ -6,12 +6,13 @@ import numpy as np
 
 from statreg.attribution import Attribution
 from statreg.attribution.answers import answers
+from statreg.attribution.results import Group, GroupAccuracy
 from statreg.cli.display import plural, say, show, table
 from statreg.comparisons import Differences
 from statreg.storage import Table
-from statreg.studies import Estimate, StudyResults, summarize
-from statreg.studies.answers import on_stimuli
+from statreg.studies import StudyResults, summarize
 from statreg.studies.tables import Comparison
+from statreg.verdicts import Estimate
 
 _MOST_LISTED = 10
 
@@ -23,6 +24,9 @@ def attribution(found: Attribution) -> None:
         for name, cause in list(skipped.items())[:_MOST_LISTED]:
             say(f"  {name}: {cause}")
     for by in dict.fromkeys(group.by for group in findings.groups):
+        if tested := findings.tested_groups(by):
+            _accuracies(by, tested)
+            continue
         rows = table(by, "ranked entries", "Shapley", "± seeds", "weight", "per entry")
         for group in findings.ranked_groups(by, "shapley"):
             weight = group.total("weight")
@@ -44,6 +48,18 @@ def attribution(found: Attribution) -> None:
         say(sentence)
 
 
+def _accuracies(by: str, tested: list[tuple[Group, GroupAccuracy]]) -> None:
+    rows = table(by, "ranked entries", "accuracy alone", "rank", "adds", "", "Shapley")
+    for group, own in tested:
+        rows.add_row(
+            *(group.name, f"{group.ranked:,}", _interval(own.alone, ".0%")),
+            " to ".join(map(str, dict.fromkeys(own.ranks))),
+            *(_interval(own.adds, "+z.0%"), own.verdict.named("harms", "adds")),
+            _number(group.total("shapley"), ".3f"),
+        )
+    show(rows)
+
+
 def study(found: StudyResults) -> None:
     results = found._run
     summaries, baseline = summarize(results), results.study.baseline.name
@@ -61,33 +77,38 @@ def study(found: StudyResults) -> None:
             )
         show(rows)
         say("")
-    if seen := results.study.trained_on:
-        say(f"The ranking was trained on {len(seen)} of these images, such as {seen[0]}.")
     failed = sum(bool(cell.failure) for cell in results.cells)
     waiting = sum(cell.is_due for cell in results.cells)
     done = len(results.cells) - failed - waiting
     say(f"Jobs: {done} done, {failed} failed, {waiting} waiting. This run did {results.ran}.")
-    for sentence in on_stimuli(found._files if results.study.stimuli else []):
+    for sentence in found.sentences:
         say(sentence)
 
 
 def differences(found: Differences) -> None:
-    rows = table("family", "entries", "difference", "noise", "flagged", "p", "")
+    rows = table(
+        "family", "entries", "difference", "at most", "noise", "effect", "flagged", "p", ""
+    )
     for row in (row for row in found.summary.rows() if row["by"] == "family"):
-        forms = {"entries": ",", "difference": ".4f", "noise": ".4f", "flagged": ".0%", "p": ".4f"}
+        forms = {"entries": ",", "difference": ".4f", "at_most": ".4f", "noise": ".4f"}
+        forms |= {"effect": ".2f", "flagged": ".0%", "p": ".4f"}
         figures = (_number(row[key], form) for key, form in forms.items())
-        rows.add_row(row["group"], *figures, "differs" * row["differs"])
+        rows.add_row(row["group"], *figures, row["verdict"])
     show(rows)
     for sentence in found.sentences:
         say(sentence)
 
 
 def contribution(found: Table) -> None:
-    rows = table("family", "verdict", "left", "matched", f"change in {found['score'][0]}")
+    change = f"change in {found['score'][0]}"
+    rows = table("family", "verdict", "left", "matched", change, "effect")
     for row in found.rows():
+        errors = (
+            _interval(Estimate(row[key], row[f"{key}_low"], row[f"{key}_high"]), ".4f")
+            for key in ("left", "matched")
+        )
         change = _interval(Estimate(row["change"], row["ci_low"], row["ci_high"]), "+.4f")
-        errors = (_number(row[key], ".4f") for key in ("left", "matched"))
-        rows.add_row(row["family"], row["verdict"], *errors, change)
+        rows.add_row(row["family"], row["verdict"], *errors, change, _number(row["effect"], "+.2f"))
     show(rows)
     for sentence in found["sentence"]:
         say(f"\n{sentence}")
@@ -95,12 +116,14 @@ def contribution(found: Table) -> None:
 
 
 def _difference(comparison: Comparison | None) -> str:
-    return _interval(comparison.difference, "+.4f") if comparison else ""
+    return f"{_interval(comparison.difference, '+.4f')} {comparison.word:9}" if comparison else ""
 
 
 def _interval(estimate: Estimate, form: str) -> str:
-    reach = "" if math.isnan(estimate.high) else f" ± {estimate.high - estimate.mean:.4f}"
-    return _number(estimate.mean, form) + reach
+    ends = (
+        "" if math.isnan(estimate.high) else f" ({estimate.low:{form}} to {estimate.high:{form}})"
+    )
+    return _number(estimate.mean, form) + ends
 
 
 def _number(value: float, form: str) -> str:

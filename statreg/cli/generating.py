@@ -1,9 +1,12 @@
 """The commands `train` and `sample`."""
 
+import math
 import time
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
+
+from torch import Tensor
 
 from statreg.cli import display, records
 from statreg.cli.inputs import read_exemplars
@@ -38,7 +41,11 @@ def train_and_save(
     **options: Any,
 ) -> None:
     """`options` are those of `statreg.train`. Ctrl-C still saves the generator as it stands."""
-    (exemplars,), encoding, _, files = read_exemplars([source], framing, whole=True)
+    (read,), encoding, masks, files = read_exemplars([source], framing)
+    exemplars = [
+        one.where(mask > 0, math.nan) if isinstance(one, Tensor) and mask is not None else one
+        for one, mask in zip(read, masks, strict=True)
+    ]
     loaded = None if recipe is None else load_recipe(recipe)
     inputs = [*files, *(loaded.files if loaded else [])]
     _claim(writer := Writer(inputs, overwrite), output)

@@ -18,7 +18,6 @@ from statreg.images import (
     file_of,
     files_named,
     read_picture,
-    read_whole,
 )
 from statreg.images.masks import loaded_mask
 
@@ -38,10 +37,8 @@ def read_exemplars(
     framing: Framing,
     output: Path | None = None,
     mask: str | None = None,
-    *,
-    whole: bool = False,
 ) -> ReadExemplars:
-    """`output` must be fit for their synthesis. With `whole`, pixels with no data are refused."""
+    """`output` must be fit for their synthesis."""
     groups, encodings = list[list[Tensor | Statistics]](), list[Encoding]()
     masks, weights, files = list[Tensor | None](), loaded_mask(mask), list[Path]()
     for path in paths:
@@ -55,10 +52,7 @@ def read_exemplars(
             masks += [None] * len(rows)
             pictures: Iterable[Picture] = map(_sample, rows) if output else []
         else:
-            pictures = [
-                read_whole(file, framing) if whole else read_picture(file, framing, weights)
-                for file in named
-            ]
+            pictures = [read_picture(file, framing, weights) for file in named]
             groups.append([picture.pixels for picture in pictures])
             encodings += (picture.encoding for picture in pictures)
             masks += (picture.mask for picture in pictures)

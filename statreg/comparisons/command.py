@@ -5,6 +5,7 @@ from contextlib import nullcontext
 from numbers import Real
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import torch
 
@@ -12,19 +13,21 @@ from statreg.comparisons.differences import Differences, differences_of
 from statreg.comparisons.entries import Contrast
 from statreg.comparisons.sampling import layout_for, samples_of
 from statreg.comparisons.sides import Side, SideSource
+from statreg.composer.mix import MaskSource
 from statreg.errors import InputError
 from statreg.images import Framing
 from statreg.images.framing import Crop
+from statreg.images.masks import mask_files
 from statreg.recipe import RecipeSource, once
 from statreg.registry import versions
 from statreg.report import REPORT_FILES
-from statreg.storage import ResultFolder, Writer, record_of, save_record, save_table
+from statreg.storage import ResultFolder, Writer, public_name, record_of, save_record, save_table
 from statreg.synthesis.request import recipe_for
 from statreg.workers import Tally
 
 _log = logging.getLogger(__name__)
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _TABLES = "comparison.csv", "comparison_summary.csv"
 
 
@@ -36,6 +39,7 @@ def compare(
     *,
     output: str | PathLike[str] | None = None,
     significance: float = 0.05,
+    mask: MaskSource | PathLike[str] = None,
     grey: bool = False,
     crop: Crop | None = None,
     resize: int | None = None,
@@ -46,7 +50,8 @@ def compare(
     """Find out which statistics differ between two images, or two sets of images.
 
     Each difference is set against sampling noise: the variation between the members of a set, or
-    between the parts of two single images. Swapping the two turns only the signs.
+    between the parts of two single images. Copies count once. Swapping the two turns only the
+    signs.
 
     Args:
         a: An image or a batch, a file, a folder, saved `Statistics`, or a list of those.
@@ -54,7 +59,9 @@ def compare(
         recipe: A name, a path or a dict. By default that of saved statistics, or else `gram`.
             Point clouds are compared by their summaries.
         output: A folder for the tables and a report. By default nothing is written.
-        significance: The share of entries that chance alone should flag.
+        significance: How often chance alone may flag an entry, or make any family differ.
+        mask: Where every image is measured: (height, width) weights, or a file of them. A pair
+            gives one for `a` and one for `b`.
         grey: As for `analyze`.
         crop: As for `analyze`.
         resize: As for `analyze`.
@@ -83,10 +90,15 @@ def compare(
         lines.append(line)
         log(line)
 
-    sides = Side.of(a, "A", framing), Side.of(b, "B", framing)
+    masks = list(mask) if isinstance(mask, list | tuple) else [mask, mask]
+    if len(masks) != 2:
+        raise InputError(
+            f"give one mask, or one for each side, not {len(masks)}.", options=["mask"]
+        )
+    sides = Side.of(a, "A", framing, masks[0]), Side.of(b, "B", framing, masks[1])
     loaded = recipe_for([*sides[0].saved, *sides[1].saved], recipe, "gram")
     names = [*_TABLES, record_of(Path(_TABLES[0])).name, *REPORT_FILES]
-    writer = Writer(loaded.files, overwrite)
+    writer = Writer([*loaded.files, *mask_files(*masks)], overwrite)
     folder = None if output is None else ResultFolder(Path(output), "compare", names, writer)
     with folder.claimed() if folder else nullcontext():
         layout = layout_for(loaded, sides, warn)
@@ -94,12 +106,17 @@ def compare(
         found = differences_of(Contrast(first, second, layout, significance))
         if folder:
             with folder.writing():
-                _save(found, folder.path, framing, list(dict.fromkeys(lines)))
+                _save(found, folder.path, _written(framing, masks), list(dict.fromkeys(lines)))
             folder.remove_stale()
     return found
 
 
-def _save(found: Differences, folder: Path, framing: Framing, warnings: list[str]) -> None:
+def _written(framing: Framing, masks: list[Any]) -> dict[str, Any]:
+    names = [public_name(m) if isinstance(m, str | PathLike) else "weights" for m in masks]
+    return framing.written() | ({"masks": names} if any(m is not None for m in masks) else {})
+
+
+def _save(found: Differences, folder: Path, framing: dict[str, Any], warnings: list[str]) -> None:
     from statreg.comparisons.report import save_report
 
     for name, table in zip(_TABLES, (found, found.summary), strict=True):
@@ -107,6 +124,6 @@ def _save(found: Differences, folder: Path, framing: Framing, warnings: list[str
     contrast = found._contrast
     recipe = contrast.layout.recipe.written([term.written() for term in contrast.layout.terms])
     made = {"a": contrast.a.name, "b": contrast.b.name, "significance": contrast.significance}
-    made |= {"framing": framing.written(), "recipe": recipe, "versions": versions()}
+    made |= {"framing": framing, "recipe": recipe, "versions": versions()}
     save_record([folder / name for name in _TABLES], made | {"code": contrast.layout.code()})
     save_report(folder, contrast, found.summary, found.sentences, warnings)

@@ -10,14 +10,15 @@ class Differences(Table):
 
     Its columns are `family` and `index`; the values `a` and `b`; their `difference`, which is `a`
     minus `b` in units of the `scale`; the `noise`, which is its standard error; its `p`; whether it
-    is `flagged`; and the attributes of the labels, such as `level`. Where a family lacks one, that
-    is −1, False or empty.
+    is `flagged`; its standardized `effect`; and the attributes of the labels, such as `level`.
+    Where a family lacks one, that is −1, False or empty.
     """
 
     summary: Table
     """A row for each family, level and orientation (`by`, `group`): the root mean square
     `difference` and `noise` of its `entries`, the share `flagged`, the difference in `energy`, and
-    whether it `differs` as a whole, by its `p`."""
+    whether it `differs` as a whole, by its `p`. Then its `verdict`, what the difference is
+    `at_most`, and its standardized `effect`."""
     sentences: tuple[str, ...]
     """What was found, in words."""
     _contrast: Contrast

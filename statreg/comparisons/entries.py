@@ -10,18 +10,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from statreg.attribution.layout import Layout
-from statreg.comparisons import inference
-from statreg.comparisons.inference import ROUNDING, Doubles
+from statreg.comparisons.cells import understatement
 from statreg.comparisons.sampling import SideSample
 from statreg.protocol.family import is_own_scale
 from statreg.storage import Table, table_of
+from statreg.verdicts import SMALL, Verdict, sets
+from statreg.verdicts.sets import ROUNDING, Doubles
 
 Flags = NDArray[np.bool_]
 
 FAMILY, LEVEL, ORIENTATION = GROUPINGS = "family", "level", "orientation"
 
-_WIDENING = 1.2
-"""Of the spread of one image's parts, which touch, and so vary less than separate images do."""
+_WIDENING = 1.1
+"""Of the spread of cells, in the test of a group. They touch, and over many entries that slight
+dependence would add up to a difference."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +34,10 @@ class Contrast:
     b: SideSample
     layout: Layout
     significance: float
+
+    @property
+    def sides(self) -> tuple[SideSample, SideSample]:
+        return self.a, self.b
 
     @cached_property
     def scale(self) -> Doubles:
@@ -47,23 +53,29 @@ class Contrast:
         return self._errors[0]
 
     @cached_property
+    def effect(self) -> Doubles:
+        """The difference over the deviation between units."""
+        return np.where(self.tested, sets.effects(*self._units), math.nan)
+
+    @cached_property
     def tested(self) -> Flags:
         """Not those that are zero but for rounding, or whose noise is unknown or doubtful."""
         size = np.maximum(np.abs(self.a.values), np.abs(self.b.values)) / self.scale
-        tested = (size > ROUNDING) & ~self.layout.always_zero() & np.isfinite(self.noise)
+        known = np.isfinite(self.a.units).all(0) & np.isfinite(self.b.units).all(0)
+        tested = (size > ROUNDING) & ~self.layout.always_zero() & known
         for level in self.coarse_levels:
             tested &= ~self.groups(LEVEL)[level]
         return tested
 
     @cached_property
     def coarse_levels(self) -> list[int]:
-        """Those that the parts of a single image are too small for."""
-        most = min(self.a.coarsest_level, self.b.coarsest_level)
+        """Those that the cells of a single image are too small for."""
+        most = min(side.cells.coarsest_level if side.cells else math.inf for side in self.sides)
         return [level for level in self.groups(LEVEL) if isinstance(level, int) and level > most]
 
     @cached_property
     def p(self) -> Doubles:
-        p = inference.p_values(self.difference / self.noise, self._errors[1])
+        p = sets.p_values(self._gap / self.noise, self._errors[1])
         return np.where(self.tested, p, math.nan)
 
     @cached_property
@@ -79,7 +91,7 @@ class Contrast:
     @property
     def is_too_small(self) -> bool:
         """Whether so few units could never show that a group differs."""
-        return inference.least_group_p(len(self.a.units), len(self.b.units)) >= self.significance
+        return sets.least_group_p(len(self.a.units), len(self.b.units)) >= self.significance
 
     def groups(self, by: str) -> dict[Any, Flags]:
         """An entry of two channels counts for the level, or the orientation, of each."""
@@ -103,35 +115,58 @@ class Contrast:
 
     def table(self) -> Table:
         figures = {"a": self.a.values, "b": self.b.values, "scale": self.scale}
-        figures |= {name: getattr(self, name) for name in ("difference", "noise", "p", "flagged")}
+        names = "difference", "noise", "p", "flagged", "effect"
+        figures |= {name: getattr(self, name) for name in names}
         labels = {f"own_{k}" if k in figures else k: v.copy() for k, v in self._labels.items()}
         first = {key: labels[key] for key in (FAMILY, "index")}
         return Table(first | figures | labels)
 
+    @cached_property
+    def verdicts(self) -> dict[str, dict[Any, Verdict]]:
+        """By each grouping, and by each of its groups."""
+        return {by: dict(self._verdicts(self.groups(by))) for by in GROUPINGS}
+
     def summary(self) -> Table:
         return table_of(row for by in GROUPINGS for row in self._rows(by))
 
-    def _rows(self, by: str) -> Iterator[dict[str, object]]:
-        groups = self.groups(by)
+    def _verdicts(self, groups: dict[Any, Flags]) -> Iterator[tuple[Any, Verdict]]:
         testable = {name: own for name, g in groups.items() if (own := g & self.tested).any()}
-        p = (
-            inference.group_p_values(*self._group_units, [*testable.values()])
-            if testable
-            else np.empty(0)
-        )
-        chances = dict(zip(testable, p, strict=True))
+        first, second = (x[:, self.tested] for x in self._widened(_WIDENING if self.a.cells else 1))
+        chances: dict[Any, float] = {}
+        if testable and not self.is_too_small:
+            p = sets.group_p_values(first, second, [own[self.tested] for own in testable.values()])
+            chances = dict(zip(testable, p.tolist(), strict=True))
+        least = sets.least_units(self.significance)
+        have = 2 / sum(1 / side.members for side in self.sides)
         for name, group in groups.items():
-            own, chance = testable.get(name, group), float(chances.get(name, math.nan))
+            size = _root_mean_square(self.difference[testable.get(name, group)])
+            most, needed = math.nan, least
+            if name in testable:
+                own = testable[name][self.tested]
+                most = size + sets.greatest_error(first[:, own], second[:, own])
+            if name in chances:
+                needed = max(least, math.ceil(have * (most / SMALL) ** 2))
+            p_of_group = chances.get(name, math.nan)
+            yield name, Verdict(size, most, p_of_group, SMALL, needed, self.significance)
+
+    def _rows(self, by: str) -> Iterator[dict[str, object]]:
+        for name, group in self.groups(by).items():
+            verdict, tested = self.verdicts[by][name], group & self.tested
+            own = tested if tested.any() else group
+            units = (x[:, own] for x in self._units)
             yield {
                 "by": by,
                 "group": str(name),
                 "entries": int(own.sum()),
-                "difference": math.sqrt(_mean(self.difference[own] ** 2)),
-                "noise": math.sqrt(_mean(self.noise[own] ** 2)),
+                "difference": verdict.size,
+                "noise": _root_mean_square(self.noise[own]),
                 "flagged": self.share_flagged(group),
                 "energy": self.energy(group),
-                "p": chance,
-                "differs": chance < self.significance,
+                "p": verdict.p,
+                "differs": verdict.differs,
+                "verdict": verdict.kind,
+                "at_most": verdict.most,
+                "effect": sets.joint_effect(*units) if tested.any() else math.nan,
             }
 
     @cached_property
@@ -139,20 +174,40 @@ class Contrast:
         return dict(self.layout.labels().columns)
 
     @cached_property
-    def _units(self) -> tuple[Doubles, Doubles]:
-        return self.a.units / self.scale, self.b.units / self.scale
+    def _gap(self) -> Doubles:
+        """The part of the difference that the units show too.
 
-    @property
-    def _group_units(self) -> tuple[Doubles, Doubles]:
-        """Over many entries, the test would take a slight lack of spread for a difference."""
-        if not self.a.members == self.b.members == 1:
-            return self._units
-        first, second = (x.mean(0) + _WIDENING * (x - x.mean(0)) for x in self._units)
-        return first, second
+        The rest comes from an image's edges or size, or from changes over more than a cell.
+        """
+        own = (self.a.units.mean(0) - self.b.units.mean(0)) / self.scale
+        return np.median([own, self.difference, np.zeros_like(own)], axis=0)
+
+    @cached_property
+    def _units(self) -> tuple[Doubles, Doubles]:
+        return self._widened(1)
+
+    def _widened(self, factor: float) -> tuple[Doubles, Doubles]:
+        """The units, `_gap` apart, and with the spread that the difference's noise calls for."""
+        spread = factor * np.sqrt(self._understatement) / self.scale
+        first, second = (spread * (side.units - side.units.mean(0)) for side in self.sides)
+        return first + self._gap / 2, second - self._gap / 2
+
+    @cached_property
+    def _understatement(self) -> Doubles | float:
+        """How many times the variance between units falls short."""
+        if self.a.cells and self.b.cells:
+            families = [own for g in self.groups(FAMILY).values() if (own := g & self.tested).any()]
+            return understatement([self.a.cells, self.b.cells], families)
+        few, many = sorted(self.sides, key=lambda side: side.members)
+        return max(many.area / few.area, 1) if few.members == 1 else 1
 
     @cached_property
     def _errors(self) -> tuple[Doubles, Doubles]:
-        return inference.standard_errors(*self._units)
+        return sets.standard_errors(*self._units)
+
+
+def _root_mean_square(values: Doubles) -> float:
+    return math.sqrt(_mean(values**2))
 
 
 def _mean(values: NDArray[Any]) -> float:

@@ -2,47 +2,52 @@
 
 import logging
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from statreg.contributions.design import Design, Source
-from statreg.contributions.measuring import contribution_of
+from statreg.contributions.measuring import contributions_of
 from statreg.errors import InputError, Interrupted, whole_number
 from statreg.protocol import shape_of
 from statreg.storage import ResultFolder, Table, Writer, save_table, table_of
-from statreg.studies import Study, StudyRun, load_study, run_study
-from statreg.studies.conditions import copying_operators
+from statreg.studies import Forecast, Study, StudyRun, load_study, run_study
+from statreg.studies.answers import on_design
 from statreg.studies.jobs import ERROR, try_score
+from statreg.studies.running import forecast_study
 from statreg.studies.tables import save_tables, study_folder, tables_folder
 from statreg.workers import Tally, Workers
 
 _log = logging.getLogger(__name__)
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _TABLE = "contribution.csv"
 _USUAL_SCORE = "dino"
+
+Paths = str | PathLike[str] | Sequence[str | PathLike[str]]
 
 
 def contribution(
     families: str | Sequence[str],
     to: Source,
-    images: str | PathLike[str] | Sequence[str | PathLike[str]],
+    images: Paths,
     output: str | PathLike[str],
     *,
     score: str | Mapping[str, Any] | None = None,
     weight: float | None = None,
     params: Mapping[str, Any] | None = None,
     crop: int | None = None,
+    resize: int | None = None,
     grey: bool = False,
     steps: int | None = None,
     seeds: int = 1,
-    patches: bool = True,
+    patches: bool = False,
     workers: int | None = 0,
     scheduler: str | None = None,
     progress: Tally | None = None,
+    announce: Callable[[Forecast], object] | None = None,
     overwrite: bool = False,
 ) -> Table:
     """Find out whether a family adds anything to a recipe, by synthesizing with it and without.
@@ -60,19 +65,23 @@ def contribution(
         weight: Of a family that is added; by default 1.
         params: Its parameters.
         crop: Use only a central square of this side, which is quicker.
+        resize: Then scale each image down until its longer side has so many pixels.
         grey: Make the images grey.
         steps: Of each synthesis; by default the recipe's.
         seeds: How many syntheses of each image and recipe.
-        patches: Keep the recipe's operators that copy from the exemplar.
+        patches: Keep the recipe's operators that copy from the exemplar. They put back much of
+            what a family would have given.
         workers: As for `study`.
         scheduler: As for `study`.
         progress: As for `study`.
+        announce: Called before a long run with its `Forecast`, such as `print`.
         overwrite: Also replace files that are not as statreg left them.
 
     Returns:
         A row for each `family`: its error as it is `left` without it, when `matched`, and in
         `noise`; the `verdict` ("redundant", "adds" or "unclear"); the `change` in the `score`, from
-        `ci_low` to `ci_high`; and a `sentence` that says what they mean.
+        `ci_low` to `ci_high`; and a `sentence` that says what they mean. Then come the intervals of
+        `left` and `matched`, and the change's standardized `effect`, `p` and `score_verdict`.
 
     Raises:
         InputError: A family, the recipe or an option is wrong, `output` holds files that would be
@@ -85,44 +94,97 @@ def contribution(
         >>> found["verdict"].tolist()
         ['adds']
     """
-    places, output, tally = (
-        Workers.of(workers, scheduler),
-        Path(output),
-        progress or (lambda *_: None),
-    )
+    places, output = Workers.of(workers, scheduler), Path(output)
+    keys = {"crop": crop, "resize": resize, "grey": grey, "steps": steps}
+    options = score, weight, params, seeds, patches
+    design, study = _planned(families, to, images, output, *options, **keys)
+    own = study_folder(output, Writer(overwrite=overwrite), "contribution", _TABLE)
+    with own.claimed():
+        study, cautions = _scored(study, score)
+        tally = progress or (lambda *_: None)
+        run = run_study(study, output, places, tally, announce, cautions)
+        return _concluded(run, design, own, tally)
+
+
+def estimate_contribution(
+    families: str | Sequence[str],
+    to: Source,
+    images: Paths,
+    output: str | PathLike[str],
+    *,
+    workers: int | None = 0,
+    scheduler: str | None = None,
+    **options: Any,
+) -> Forecast:
+    """Estimate how long `contribution` will take, from a few steps of four jobs. It saves nothing.
+
+    Args:
+        families: Names or globs.
+        to: The recipe: a name, a path or a dict.
+        images: Files, folders or globs.
+        output: Its folder. Jobs that are finished there do not count.
+        workers: The local processes that it would have, or None for one per core.
+        scheduler: The address of a Dask scheduler, to time the jobs there instead.
+        options: Those of `contribution` from `score` to `patches`.
+
+    Returns:
+        The number of `jobs` that are left, and their `seconds`.
+
+    Raises:
+        InputError: A family, the recipe or an option is wrong, or no job can run.
+
+    Examples:
+        >>> task = "pixel.spectrum", "gram", "demo/exemplar.png", "spectrum"
+        >>> statreg.estimate_contribution(*task, score="error", seeds=10, steps=2).jobs
+        20
+    """
+    places, folder = Workers.of(workers, scheduler), Path(output)
+    study = _planned(families, to, images, folder, **options)[1]
+    return forecast_study(_scored(study, options.get("score"))[0], folder, places)
+
+
+def _planned(
+    families: str | Sequence[str],
+    to: Source,
+    images: Paths,
+    output: Path,
+    score: object = None,
+    weight: float | None = None,
+    params: Mapping[str, Any] | None = None,
+    seeds: int = 1,
+    patches: bool = False,
+    **keys: Any,
+) -> tuple[Design, Study]:
+    """`keys` are a study's."""
     if weight is not None and not 0 < weight < math.inf:
         raise InputError(f"the weight must be above 0, not {weight}.", options=["weight"])
     settings = {key: value for key, value in {"weight": weight, "params": params}.items() if value}
     design = Design.of([families] if isinstance(families, str) else families, to, settings)
-    keys = {"recipe": design.whole, "conditions": design.conditions(), "patches": patches}
-    keys |= {"crop": crop, "grey": grey, "steps": steps, "seeds": whole_number("seeds", seeds, 1)}
-    keys |= {"scores": None if score in (None, ERROR) else score}
+    keys |= {"recipe": design.whole, "conditions": design.conditions(), "patches": patches or None}
+    keys |= {"seeds": whole_number("seeds", seeds, 1), "scores": None if score == ERROR else score}
     named = [images] if isinstance(images, str | PathLike) else images
     study = load_study(keys, output, [str(one) for one in named], name="contribution")
     _check_applicable(design, study)
-    own = study_folder(output, Writer(overwrite=overwrite), "contribution", _TABLE)
-    with own.claimed():
-        cautions = list(_on_patches(study) if patches else [])
-        if score is None:
-            try:
-                study = _with_usual_score(study)
-            except InputError as error:
-                cautions.append(
-                    f"{_USUAL_SCORE} fails, so the syntheses are judged by error: {error}"
-                )
-        return _concluded(run_study(study, output, places, tally, cautions), design, own, tally)
+    if study.trained_on and not study.judged:
+        raise InputError(
+            f"the entries of {design.name} were chosen on these very images, which hides what a "
+            "family adds. Give other images."
+        )
+    return design, study
 
 
 def _concluded(run: StudyRun, design: Design, own: ResultFolder, tally: Tally) -> Table:
     """The table, once it is saved with the study's, and with the report."""
     failed = [cell for cell in run.cells if cell.failure]
-    found = [contribution_of(family, design, run) for family in design.families]
+    found = contributions_of(design, run)
     if failed and not any(one.images for one in found):
         raise InputError(
             f"no image has both syntheses. {failed[0].exemplar.name}: {failed[0].failure}"
         )
     for name, cause in {c.exemplar.name: c.failure for c in failed if not c.job}.items():
         _log.warning("left out %s: %s", name, cause)
+    for line in on_design(run.study):
+        _log.warning("%s%s", line[0].lower(), line[1:])
     table = table_of(one.row() for one in found)
     with own.writing():
         save_tables(run, folder := tables_folder(run))
@@ -153,16 +215,13 @@ def _check_applicable(design: Design, study: Study) -> None:
         )
 
 
-def _on_patches(study: Study) -> Iterator[str]:
-    if names := copying_operators(study.recipe.written([])["solver"]):
-        yield (
-            f"patches may hide what a family adds: {' and '.join(names)} copies from the exemplar "
-            "what the family would have given. To ask of the statistics alone, turn patches off."
-        )
-
-
-def _with_usual_score(study: Study) -> Study:
-    """Raises if it cannot be had."""
-    if picture := next((image.picture for image in study.exemplars if image.picture), None):
-        try_score(_USUAL_SCORE, {}, picture.pixels.numpy())
-    return replace(study, scores={_USUAL_SCORE: {}})
+def _scored(study: Study, score: object) -> tuple[Study, list[str]]:
+    """With the usual score if none is named and it can be had; and a warning if it cannot."""
+    if score is not None:
+        return study, []
+    try:
+        if picture := next((image.picture for image in study.exemplars if image.picture), None):
+            try_score(_USUAL_SCORE, {}, picture.pixels.numpy())
+    except InputError as error:
+        return study, [f"{_USUAL_SCORE} fails, so the syntheses are judged by error: {error}"]
+    return replace(study, scores={_USUAL_SCORE: {}}), []

@@ -1,5 +1,7 @@
 """One family's figures, read from the finished study."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from statreg.attribution.copies import near_copies
@@ -9,20 +11,28 @@ from statreg.contributions.design import Design
 from statreg.contributions.verdicts import Contribution
 from statreg.pursuit.trials import run_probes
 from statreg.recipe import Term, load_recipe
-from statreg.studies import Estimate, StudyRun
+from statreg.studies import StudyRun
 from statreg.studies.grid import Cell
 from statreg.studies.jobs import ERROR
-from statreg.studies.tables import Comparison
+from statreg.studies.tables import Comparison, judged
 from statreg.synthesis.request import Request
 from statreg.synthesis.single import fulfil
+from statreg.verdicts import Estimate
 
 _PROBES = 32
 
 
-def contribution_of(family: str, design: Design, run: StudyRun) -> Contribution:
+def contributions_of(design: Design, run: StudyRun) -> list[Contribution]:
+    """The verdicts on the score allow for the number of families."""
+    found = [_contribution(family, design, run) for family in design.families]
+    changes = judged([one.change for one in found])
+    return [replace(one, change=change) for one, change in zip(found, changes, strict=True)]
+
+
+def _contribution(family: str, design: Design, run: StudyRun) -> Contribution:
     """Over the images and seeds that have both of its syntheses."""
-    metric, names = run.metrics[0], design.pair(family)
-    finished = (cell for cell in run.cells if cell.record and not cell.missing)
+    metric, names, images = run.metrics[0], design.pair(family), set(run.study.judged)
+    finished = (c for c in run.cells if c.exemplar in images and c.record and not c.missing)
     cells = {(cell.condition.name, cell.exemplar.digest, cell.seed): cell for cell in finished}
     figures: dict[str, dict[tuple[str, int], float]] = {
         name: {} for name in ("noise", "left", "matched", "without", "including")
@@ -43,10 +53,12 @@ def contribution_of(family: str, design: Design, run: StudyRun) -> Contribution:
         family=family,
         recipe=design.name,
         score=metric,
-        change=Comparison.of(figures["including"], names[0], figures["without"]).difference,
+        change=Comparison.of(figures["including"], names[0], figures["without"]),
         partial=partial,
         original=original or "",
         images=len({digest for digest, _ in figures["left"]}),
+        left=Estimate.of(figures.pop("left")),
+        matched=Estimate.of(figures.pop("matched")),
         **{name: Estimate.of(values).mean for name, values in figures.items()},
     )
 

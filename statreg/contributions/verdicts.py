@@ -3,8 +3,9 @@
 import math
 from dataclasses import dataclass
 
-from statreg.studies import Estimate
 from statreg.studies.jobs import ERROR
+from statreg.studies.tables import Comparison
+from statreg.verdicts import Estimate
 
 REDUNDANT, ADDS, UNCLEAR = "redundant", "adds", "unclear"
 
@@ -23,14 +24,14 @@ class Contribution:
     recipe: str
     noise: float
     """In the starting noise."""
-    left: float
+    left: Estimate
     """After a synthesis without it."""
-    matched: float
+    matched: Estimate
     """After one with it."""
     score: str
     without: float
     including: float
-    change: Estimate
+    change: Comparison
     """The score with it minus that without."""
     images: int
     partial: bool = False
@@ -45,10 +46,12 @@ class Contribution:
         """
         if self.original:
             return REDUNDANT
-        removed, least = self.left - self.matched, max(_NEGLIGIBLE * self.noise, _ROUNDING)
-        if self.left > _MOST_RATIO * self.matched and removed > least:
+        left, matched = self.left.mean, self.matched.mean
+        if left > _MOST_RATIO * matched and left - matched > max(
+            _NEGLIGIBLE * self.noise, _ROUNDING
+        ):
             return ADDS
-        return REDUNDANT if self.left <= max(_MOST_LEFT * self.noise, _ROUNDING) else UNCLEAR
+        return REDUNDANT if left <= max(_MOST_LEFT * self.noise, _ROUNDING) else UNCLEAR
 
     @property
     def sentence(self) -> str:
@@ -65,39 +68,47 @@ class Contribution:
         }
         errors = (
             f"On {self.images} image{'s' * (self.images > 1)}, its error is {self.noise:.2g} in "
-            f"noise, {self.left:.2g} after a synthesis without it, and {self.matched:.2g} with it."
+            f"noise, {self.left.mean:.2g} after a synthesis without it, and "
+            f"{self.matched.mean:.2g} with it."
         )
         return f"{opening[self.verdict]} {errors} {self._on_score}"
 
     @property
     def _on_score(self) -> str:
-        change, by_error = self.change, self.score == ERROR
+        change, verdict, by_error = self.change.difference, self.change.verdict, self.score == ERROR
         judge = "the error of the other families" if by_error else f"the score {self.score}"
         if math.isnan(change.high):
             return f"It changes {judge} by {change.mean:+.2g}; more images would give an interval."
         figures = (
             f"{change.mean:+.2g}, with a 95% interval of {change.low:+.2g} to {change.high:+.2g}"
         )
-        if change.low <= 0 <= change.high:
-            return f"To {judge} it makes no clear difference ({figures})."
+        if not verdict.differs:
+            doubt = verdict.doubt("{:.2g}".format, "images" if self.images > 1 else "seeds")
+            return f"To {judge} it makes no clear difference ({change.mean:+.2g}): {doubt}."
         if by_error:
-            return f"It {'lowers' if change.high < 0 else 'raises'} {judge} ({figures})."
-        effect = "better" if change.high < 0 else "worse"
-        return f"By {judge} it makes the syntheses {effect} ({figures})."
+            return f"It {verdict.named('lowers', 'raises')} {judge} ({figures})."
+        return f"By {judge} it makes the syntheses {self.change.word} ({figures})."
 
     def row(self) -> dict[str, object]:
         return {
             "family": self.family,
-            "left": self.left,
-            "matched": self.matched,
+            "left": self.left.mean,
+            "matched": self.matched.mean,
             "noise": self.noise,
             "verdict": self.verdict if self.images else UNCLEAR,
             "score": self.score,
             "score_without": self.without,
             "score_with": self.including,
-            "change": self.change.mean,
-            "ci_low": self.change.low,
-            "ci_high": self.change.high,
+            "change": self.change.difference.mean,
+            "ci_low": self.change.difference.low,
+            "ci_high": self.change.difference.high,
             "images": self.images,
             "sentence": self.sentence,
+            "left_low": self.left.low,
+            "left_high": self.left.high,
+            "matched_low": self.matched.low,
+            "matched_high": self.matched.high,
+            "effect": self.change.difference.effect,
+            "p": self.change.verdict.p,
+            "score_verdict": self.change.word,
         }

@@ -102,7 +102,7 @@ def _of_file(file: Decoded, part: Part, hole: bool) -> Weights:
     values = np.nan_to_num(values * (~file.gaps.flags[..., None] if file.gaps else 1))
     if part.file.suffix.lower() in _LOSSY:
         values = values * (values >= _RINGING * values.max())
-    elif samples.dtype.kind in "iu" and 0 < values.max() < 0.5 and (opacity == 1).all():
+    elif (opacity == 1).all() and _are_labels(samples[..., : values.shape[2]], values):
         if values.all() and np.ptp(values):
             raise InputError(
                 "its values look like labels, and none is 0. Name one, by adding #label=NUMBER to "
@@ -110,6 +110,25 @@ def _of_file(file: Decoded, part: Part, hole: bool) -> Weights:
             )
         return np.where(values.max(2) > 0, 1.0, 0.0)
     return _drawn(values, opacity, hole)
+
+
+def _are_labels(samples: NDArray[Any], values: Weights) -> bool:
+    """Whole numbers that stay far from white; or so many that they reach it, with hard edges."""
+    from scipy.ndimage import binary_erosion
+
+    if samples.dtype.kind in "iu":
+        top = values.max()
+    elif samples.dtype.kind == "f" and values.max() > 1 and (values == values.round()).all():
+        top = values.max() / 255
+    else:
+        return False
+    if top < 0.5:
+        return bool(top > 0)
+    numbers, inside = np.nan_to_num(samples).max(2), values.max(2) > 0
+    counts = np.unique(numbers[inside], return_counts=True)[1]
+    rim = inside & ~binary_erosion(inside, border_value=1)
+    are_many = len(counts) > 0.8 * numbers[inside].max() and counts.max() < counts.sum() / 2
+    return bool(are_many and rim.any() and np.median(numbers[rim]) > np.median(numbers[inside]) / 2)
 
 
 def _drawn(values: Weights, opacity: Weights, hole: bool) -> Weights:

@@ -73,7 +73,10 @@ def load_recipe(source: RecipeSource, folder: Path = Path()) -> Recipe:
     files += (file for own in terms.values() for term in own for file in term.files)
     for _, operator in settings.placed_operators:
         files += named_files(installed().operators[operator.name], operator.model_extra or {})
-    check_changes(recipe := Recipe(documents[-1].name, terms, solver, settings, files))
+    dropped = {kind: list(_terms(_dropped(layers, kind), pooling, placements)) for kind in KINDS}
+    trained_on = frozenset(one for document in documents for one in document.spec.trained_on)
+    recipe = Recipe(documents[-1].name, terms, solver, settings, files, dropped, trained_on)
+    check_changes(recipe)
     staged = max((n for n, d in enumerate(documents) if "stages" in d.spec.solver), default=0)
     heirs = [spec for layer in layers[staged + 1 :] for spec in layer]
     return replace(recipe, settings=yielding_to(heirs, settings))
@@ -264,6 +267,16 @@ def _merged(layers: list[list[TermSpec]]) -> dict[str, list[TermSpec]]:
                 *(spec.origin, pattern, ", ".join(left)),
             )
     return merged
+
+
+def _dropped(layers: list[list[TermSpec]], kind: str) -> list[TermSpec]:
+    """The terms that the recipe would have but for its weights of 0."""
+    applying = [[spec for spec in layer if spec.when in (None, kind)] for layer in layers]
+    weighted = [[spec for spec in layer if spec.weight] for layer in applying]
+    if weighted == applying:
+        return []
+    kept, whole = (merge(own, installed().families.names())[0] for own in (applying, weighted))
+    return [spec for spec in whole if all(spec.family != own.family for own in kept)]
 
 
 def _within(tolerance: float | None, spec: TermSpec) -> TermSpec:

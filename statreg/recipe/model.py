@@ -141,6 +141,10 @@ class Recipe:
     settings: SolverSpec
     files: Sequence[Path] = ()
     """Those that it was read from, and those that its parameters name."""
+    dropped: Mapping[str, Sequence[Term]] = field(default_factory=dict)
+    """By kind of image, the terms that a weight of 0 has removed."""
+    trained_on: frozenset[str] = frozenset()
+    """The fingerprints of the images on which its entries were chosen."""
     _selected: dict[Shape, list[Term]] = field(default_factory=dict, init=False, compare=False)
 
     def terms(self, shape: Shape) -> list[Term]:
@@ -152,6 +156,12 @@ class Recipe:
         raise InputError(
             f"{self.name}: no term applies to a {kind} image. Add one to 'terms'{other}."
         )
+
+    @property
+    def is_partial(self) -> bool:
+        """Whether it drops families of some model, or selects among their entries."""
+        selects = any(term.spec.select for own in self.unselected.values() for term in own)
+        return selects or bool(self.trained_on) or any(self.dropped.values())
 
     def empty_terms(self, shape: Shape) -> list[Omission]:
         """The families of each written term that comes to nothing on an image of this shape."""

@@ -1,5 +1,6 @@
 """The keys of a recipe, as the user writes them."""
 
+from collections.abc import Iterable
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -17,7 +18,7 @@ from statreg.recipe.mixing import TermMix
 from statreg.recipe.solver_schema import SolverSpec
 from statreg.recipe.spec import OneOrMore, Spec, listed, named, refuse_newer
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _MOST_TERMS = 1000
 
 
@@ -111,6 +112,14 @@ class TermSpec(Spec):
         )
 
 
+Fingerprint = Annotated[str, Field(pattern=r"^sha256:[0-9a-f]{12}$")]
+
+
+def fingerprints(digests: Iterable[str]) -> list[str]:
+    """Of files, by their SHA-256. They tell nothing of an image to one who does not have it."""
+    return sorted({f"sha256:{digest[:12]}" for digest in digests})
+
+
 class RecipeSpec(Spec):
     """A recipe is at least `terms: [{family: NAME}]`."""
 
@@ -121,6 +130,7 @@ class RecipeSpec(Spec):
     pooling: PoolingKeys = Field(default={})
     tolerance: Tolerance = None
     solver: Annotated[dict[str, Any], BeforeValidator(named)] = Field(default={})
+    trained_on: Annotated[list[Fingerprint], BeforeValidator(listed)] = Field(default=[])
 
     @classmethod
     def unknown_key(cls, key: str) -> InputError:

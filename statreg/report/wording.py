@@ -9,3 +9,10 @@ def listing(items: Iterable[str], most: int = 6) -> str:
     if len(words) > most + 1:
         words[most:] = [f"{len(words) - most} more"]
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def duration(seconds: float) -> str:
+    for unit, length in (("days", 86_400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 1.5 * length:
+            return f"roughly {seconds / length:,.0f} {unit}"
+    return f"roughly {max(seconds, 2):.0f} seconds"

@@ -95,12 +95,15 @@ class ResultFolder:
     _written: set[str] = field(default_factory=set)
 
     def check(self) -> None:
-        """Raise unless those of the names that exist are this command's own."""
-        own = self._own()
+        """Raise unless those of the names that exist are this command's own.
+
+        In a folder that is its own, a user's file that only matches a glob is in nobody's way.
+        """
+        own, named = self._own(), {*self.names, *self._listed()}
         for file in self._present():
             check_output(file, [file.suffix.lower()], self.writer.inputs)
-            if not (self.writer.overwrite or self._name(file) in own or _is_vacant(file)):
-                raise _refusal(file, f"`statreg {self.command}`", "folder")
+            if not own or self._name(file) in named:
+                self._check_free(file, own)
 
     @contextmanager
     def claimed(self) -> Iterator[None]:
@@ -127,6 +130,8 @@ class ResultFolder:
                 for path, draft in drafted().items()
                 if path.is_relative_to(self.path)
             }
+            for name in written:
+                self._check_free(self.path / name, earlier)
             self._list(earlier | written)
         self._written.update(written)
 
@@ -141,6 +146,10 @@ class ResultFolder:
                     (self.path / folder).rmdir()
         self._list({name: own[name] for name in own.keys() - stale})
 
+    def _check_free(self, file: Path, own: dict[str, str]) -> None:
+        if not (self.writer.overwrite or self._name(file) in own or _is_vacant(file)):
+            raise _refusal(file, f"`statreg {self.command}`", "folder")
+
     def _list(self, files: dict[str, str]) -> None:
         listed = {**_KIND.stamp, "command": self.command, "files": dict(sorted(files.items()))}
         with atomically(self.path / _LIST) as stream:
@@ -154,23 +163,26 @@ class ResultFolder:
 
     def _own(self) -> dict[str, str]:
         """The files that are as this command left them, with their digests."""
+        return {
+            name: digest
+            for name, digest in self._listed().items()
+            if (file := self.path / name).is_file() and file_digest(file) == digest
+        }
+
+    def _listed(self) -> dict[str, str]:
+        """The files that this command has written, with the digests that they had then."""
         if not (path := self.path / _LIST).is_file():
             command, files = upgrades.unlisted_results(self.path)
             listed = _List(command=command, files={self._name(f): file_digest(f) for f in files})
-            return listed.files if command == self.command else {}
-        try:
-            with _KIND.reading(path):
-                listed = _KIND.parse(path.read_text("utf-8"), path)
-        except Newer:
-            raise
-        except InputError:
-            return {}
-        return {
-            name: digest
-            for name, digest in listed.files.items()
-            if listed.command == self.command and (file := self.path / name).is_file()
-            if file_digest(file) == digest
-        }
+        else:
+            try:
+                with _KIND.reading(path):
+                    listed = _KIND.parse(path.read_text("utf-8"), path)
+            except Newer:
+                raise
+            except InputError:
+                return {}
+        return listed.files if listed.command == self.command else {}
 
 
 def _acquire(lock: filelock.BaseFileLock, folder: Path) -> None:

@@ -1,11 +1,15 @@
 """Paths as they are stored. Users publish their results, so none says where they are kept."""
 
 import os
+import re
 from collections.abc import Callable, Collection
 from pathlib import Path, PurePath
 from typing import Any
 
 _DOUBLE_SUFFIX = ".fits.gz"
+_ROOT = r"(?:/|[A-Za-z]:[\\/])"
+_ABSOLUTE = re.compile(rf"""(?<=['"]){_ROOT}[^'"\n]+(?=['"])|(?<![^\s(=]){_ROOT}[^\s'"(),:]+""")
+"""In quotes, or else up to a space."""
 
 
 def expanded(path: str | os.PathLike[str]) -> Path:
@@ -45,6 +49,15 @@ def public_name(path: str | os.PathLike[str]) -> str:
         return str(path)
     way = _way(path, Path())
     return path.name if way is None else way
+
+
+def is_near(path: Path) -> bool:
+    return _way(path, Path()) is not None
+
+
+def public_text(text: str) -> str:
+    """A message with the `public_name` of each absolute path in it."""
+    return _ABSOLUTE.sub(lambda match: public_name(match[0]), text)
 
 
 def path_from(folder: Path, path: Path) -> str:

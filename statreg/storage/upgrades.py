@@ -1,5 +1,7 @@
 """From each version of a stored file to the next. Nothing else knows an older one."""
 
+import csv
+import glob
 from pathlib import Path
 from typing import Any
 
@@ -78,13 +80,20 @@ def unlisted_results(folder: Path) -> tuple[str, list[Path]]:
         first, mark = next(iter(marks.items()))
         if _bears(folder / first, mark):
             marks = {**marks, "report.html": _PAGE, "report_figures/*.svg": _FIGURE}
-            if (folder / "stimuli/stimuli.statreg.json").is_file():
-                marks["stimuli/*/*-seed*.png"] = b"PNG"
+            marks |= dict.fromkeys(map(glob.escape, _listed_stimuli(folder)), b"PNG")
             found = (
                 f for name, mark in marks.items() for f in folder.glob(name) if _bears(f, mark)
             )
             return command, list(found)
     return "", []
+
+
+def _listed_stimuli(folder: Path) -> list[str]:
+    if not _bears(manifest := folder / "manifest.csv", _TABLE):
+        return []
+    with manifest.open(encoding="utf-8", errors="replace", newline="") as text:
+        files = [row.get("file") or "" for row in csv.DictReader(text)]
+    return [file for file in files if file.startswith("stimuli/") and ".." not in Path(file).parts]
 
 
 def is_unrecorded_history(path: Path) -> bool:

@@ -1,6 +1,6 @@
 """`study`: from its description to a folder of syntheses, tables and a report."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
@@ -8,9 +8,11 @@ from typing import Any
 
 from statreg.errors import InputError, Interrupted
 from statreg.storage import Table, Writer
+from statreg.studies.answers import answers
+from statreg.studies.forecast import Forecast
 from statreg.studies.manifest import ListedFile, check_stimuli, save_manifest
-from statreg.studies.planning import load_study
-from statreg.studies.running import StudyRun, run_study
+from statreg.studies.planning import Study, load_study
+from statreg.studies.running import StudyRun, forecast_study, run_study
 from statreg.studies.tables import save_tables, study_folder, tables_folder
 from statreg.workers import Tally, Workers
 
@@ -23,9 +25,11 @@ class StudyResults:
     """A row for each image, condition, seed and metric, with its `value` and `status`."""
     summary: Table
     """A row for each condition and metric: the `mean` with its 95% interval, and the paired
-    differences from the `baseline` and from the random `control`."""
+    differences from the `baseline` and from the random `control`, each with its verdict."""
+    sentences: tuple[str, ...]
+    """What was found, in words."""
     warnings: tuple[str, ...]
-    """What a reader of the figures must know: confounds, and what the syntheses left out."""
+    """What a reader of the figures must know: such as what the syntheses left out."""
     ran: int
     """How many jobs this call did. The others were in the folder already."""
     folder: Path
@@ -54,6 +58,7 @@ def study(
     workers: int | None = 0,
     scheduler: str | None = None,
     progress: Tally | None = None,
+    announce: Callable[[Forecast], object] | None = None,
     overwrite: bool = False,
 ) -> StudyResults:
     """Synthesize and score a grid of images, conditions and seeds.
@@ -69,6 +74,7 @@ def study(
             `if __name__ == "__main__":`.
         scheduler: The address of a Dask scheduler, to work there instead.
         progress: Called with (what is being done, parts done, parts in all).
+        announce: Called before a long run with its `Forecast`, such as `print`.
         overwrite: Also replace files that are not as statreg left them.
 
     Returns:
@@ -86,14 +92,12 @@ def study(
         ['full', 'drop gram.sub_Xlevel']
     """
     places, output = Workers.of(workers, scheduler), Path(output)
-    named = [images] if isinstance(images, str | PathLike) else images
-    ranking = None if attribution is None else Path(attribution)
-    planned = load_study(source, output, [str(one) for one in named], ranking)
+    planned = _planned(source, output, images, attribution)
     if not overwrite:
         check_stimuli(planned, output)
     tally = progress or (lambda *_: None)
     with (own := study_folder(output, Writer(overwrite=overwrite))).claimed():
-        run = run_study(planned, output, places, tally)
+        run = run_study(planned, output, places, tally, announce)
         if (folder := tables_folder(run)) != output:
             run = replace(run, study=replace(planned, stimuli=None))
         with own.writing():
@@ -106,11 +110,57 @@ def study(
             save_report(run, files, folder)
         if not run.interrupted:
             own.remove_stale()
+    sentences = tuple(answers(run, files))
     found = StudyResults(
-        results, summary, run.warnings, run.ran, folder, errors, manifest, run, files
+        results, summary, sentences, run.warnings, run.ran, folder, errors, manifest, run, files
     )
     if run.interrupted:
         raise Interrupted(found)
     if all(cell.failure for cell in run.cells):
         raise InputError(f"every job failed. The first: {run.cells[0].failure}")
     return found
+
+
+def estimate_study(
+    source: str | PathLike[str] | Mapping[str, Any],
+    output: str | PathLike[str],
+    *,
+    images: str | PathLike[str] | Sequence[str | PathLike[str]] = (),
+    attribution: str | PathLike[str] | None = None,
+    workers: int | None = 0,
+    scheduler: str | None = None,
+) -> Forecast:
+    """Estimate how long a study will take, from a few steps of four of its jobs. It saves nothing.
+
+    Args:
+        source: A study's YAML file, or its keys as a dict.
+        output: The study's folder. Jobs that are finished there do not count.
+        images: Files, folders or globs, in place of the study's own.
+        attribution: A folder from `attribute`, in place of the study's own.
+        workers: The local processes that the study would have, or None for one per core.
+        scheduler: The address of a Dask scheduler, to time the jobs there instead.
+
+    Returns:
+        The number of `jobs` that are left, and their `seconds`.
+
+    Raises:
+        InputError: The study is wrong, or none of its jobs can run.
+
+    Examples:
+        >>> keys = {"images": "demo/exemplar.png", "recipe": "gram", "conditions": "full"}
+        >>> statreg.estimate_study({**keys, "seeds": 50, "steps": 2}, "many").jobs
+        50
+    """
+    places = Workers.of(workers, scheduler)
+    return forecast_study(_planned(source, Path(output), images, attribution), Path(output), places)
+
+
+def _planned(
+    source: str | PathLike[str] | Mapping[str, Any],
+    output: Path,
+    images: str | PathLike[str] | Sequence[str | PathLike[str]],
+    attribution: str | PathLike[str] | None,
+) -> Study:
+    named = [images] if isinstance(images, str | PathLike) else images
+    ranking = None if attribution is None else Path(attribution)
+    return load_study(source, output, [str(one) for one in named], ranking)

@@ -44,10 +44,14 @@ class Condition:
     """The second exemplar of every image."""
     level: float = math.nan
     """Its place in a series."""
+    trained_on: frozenset[str] = frozenset()
+    """As a recipe's."""
 
     def without_copying(self) -> "Condition":
         def recipe(shape: Shape, draw: int) -> Written:
             written = self.recipe(shape, draw)
+            if not copying_operators(written["solver"]):
+                return written
             settings = SolverSpec.parse(written["solver"]).keeping(lambda s: not _copies(s))
             return {**written, "solver": plain(settings.model_dump())}
 
@@ -83,7 +87,8 @@ def of_families(spec: ConditionSpec, recipe: Recipe) -> Iterator[Condition]:
     """The whole recipe, or some of its families."""
     if spec.choice is None:
         own = Path(spec.recipe).stem if isinstance(spec.recipe, str) else "recipe"
-        yield Condition(spec.name or (own if spec.recipe else FULL), whole(recipe), ablates=False)
+        name = spec.name or (own if spec.recipe else FULL)
+        yield Condition(name, whole(recipe), ablates=recipe.is_partial)
         return
     verb, _, each = spec.choice.partition("_")
     for name, chosen in selections(recipe, getattr(spec, spec.choice), each=bool(each)):

@@ -4,6 +4,7 @@ import logging
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -13,13 +14,14 @@ from statreg.attribution.storage import attribution_file
 from statreg.errors import InputError, located, unknown_name
 from statreg.images import Framing
 from statreg.images.masks import ALPHA
-from statreg.recipe import Recipe, RecipeSource, load_recipe, once, read_yaml
+from statreg.recipe import Recipe, RecipeSource, Written, load_recipe, once, read_yaml
 from statreg.recipe.first_default import under_first_default
+from statreg.recipe.schema import fingerprints
 from statreg.registry import construct, installed, with_paths_from
 from statreg.storage import expanded
 from statreg.storage.folders import SYNTHESES
 from statreg.studies import conditions, mixing
-from statreg.studies.conditions import FULL, Condition
+from statreg.studies.conditions import FULL, Condition, copying_operators
 from statreg.studies.images import StudyImage, find_images, read_exemplars
 from statreg.studies.partners import NOISE, Partner
 from statreg.studies.schema import MIXED, RANKED, SERIES, ConditionSpec, StimuliSpec, StudySpec
@@ -46,12 +48,21 @@ class Study:
     attribution: Attribution | None
     size: tuple[int, int] | None = None
     stimuli: StimuliSpec | None = None
+    left_out: Sequence[str] = ()
+    """The operators that copy from the exemplar, where the study has taken them out unasked."""
+
+    @cached_property
+    def trained_on(self) -> list[StudyImage]:
+        """The exemplars on which some condition's entries were chosen, and which flatter it."""
+        seen = frozenset[str]().union(*{condition.trained_on for condition in self.conditions})
+        known = {e.digest for e in self.exemplars if seen & {*fingerprints([e.file_digest])}}
+        return [exemplar for exemplar in self.exemplars if exemplar.digest in known]
 
     @property
-    def trained_on(self) -> list[str]:
-        """The exemplars that flatter the ranking."""
-        seen = set(self.attribution.findings.training.values()) if self.attribution else set()
-        return [exemplar.name for exemplar in self.exemplars if exemplar.file_digest in seen]
+    def judged(self) -> list[StudyImage]:
+        """The others, on which verdicts rest."""
+        left_out = set(self.trained_on)
+        return [image for image in self.exemplars if image.picture and image not in left_out]
 
 
 def load_study(
@@ -81,8 +92,12 @@ def load_study(
             paths = find_images(entries, output / SYNTHESES)
             return list(read_exemplars(paths, framing, channels, mask))
 
-        planned = list(_conditions(spec, folder, recipe, ranking, attribution, read, load))
-        if not spec.patches:
+        pairs = list(_conditions(spec, folder, recipe, ranking, attribution, read, load))
+        planned = [condition for condition, _ in pairs]
+        copying = dict.fromkeys(name for _, own in pairs for name in copying_operators(own))
+        asks_of_statistics = any(condition.ablates for condition in planned)
+        left_out = list(copying) if spec.patches is None and asks_of_statistics else []
+        if left_out or spec.patches is False:
             planned = [condition.without_copying() for condition in planned]
         by_name = {condition.name: condition for condition in planned}
         if len(by_name) < len(planned):
@@ -116,6 +131,7 @@ def load_study(
             ranking,
             spec.size,
             spec.stimuli,
+            left_out,
         )
 
 
@@ -153,7 +169,8 @@ def _conditions(
     path: Path | None,
     read: Callable[[Sequence[tuple[Path, str]]], list[StudyImage]],
     load: Callable[[RecipeSource], Recipe],
-) -> Iterator[Condition]:
+) -> Iterator[tuple[Condition, Written]]:
+    """Each with the solver of the recipe that it comes from."""
     for number, data in enumerate(study.conditions, start=1):
         with located(f"condition {number}"):
             spec = ConditionSpec.parse(
@@ -165,8 +182,11 @@ def _conditions(
                 files = [(folder, name) for name in names if name != NOISE.name]
                 partners = [*map(Partner.of, read(files) if files else [])]
                 made = _of_recipe(spec, own, partners + [NOISE] * (NOISE.name in names))
+                solver, trained_on = own.written([])["solver"], own.trained_on
             elif attribution and path:
                 made = conditions.of_ranking(spec, attribution, attribution_file(path).resolve())
+                solver, training = attribution.findings.solver, attribution.findings.training
+                trained_on = frozenset(fingerprints(training.values()))
             else:
                 raise InputError(
                     f"{spec.choice!r} needs a ranking. Name the folder that `statreg attribute` "
@@ -174,7 +194,8 @@ def _conditions(
                     options=["attribution"],
                 )
             for condition in made:
-                yield condition if spec.level is None else replace(condition, level=spec.level)
+                level = condition.level if spec.level is None else spec.level
+                yield replace(condition, level=level, trained_on=trained_on), solver
 
 
 def _of_recipe(spec: ConditionSpec, recipe: Recipe, partners: list[Partner]) -> Iterator[Condition]:

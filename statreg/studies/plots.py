@@ -27,14 +27,13 @@ def quality(
             (levels, [(s.condition.size, s.estimate) for s in own]),
             (differences, pairs),
         ):
-            sizes, means, highs = (
-                np.array([[k, e.mean, e.high] for k, e in points], float).reshape(-1, 3).T
-            )
+            rows = [[size, e.mean, e.mean - e.low, e.high - e.mean] for size, e in points]
+            sizes, means, *reaches = np.array(rows, float).reshape(-1, 4).T
             label = f" {curve.name}" if axes is levels else None
             axes.errorbar(
                 sizes * nudge,
                 means,
-                highs - means,
+                reaches,
                 markersize=4,
                 elinewidth=0.8,
                 label=label,

@@ -1,7 +1,7 @@
 """A study's report."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -17,12 +17,13 @@ from statreg.report.notebook import paragraph
 from statreg.report.page import Page, Part, fragment, thumbnail
 from statreg.storage import Table
 from statreg.studies import plots
-from statreg.studies.answers import answers, on_stimuli
+from statreg.studies.answers import answers
 from statreg.studies.grid import Cell
 from statreg.studies.jobs import ERROR
 from statreg.studies.manifest import ListedFile
 from statreg.studies.running import StudyRun
-from statreg.studies.tables import Estimate, family_errors, summarize
+from statreg.studies.tables import family_errors, summarize
+from statreg.verdicts import Estimate
 
 _MOST_IMAGES = 24
 _NOTEBOOK_IMAGES = 4
@@ -39,7 +40,7 @@ def save_report(run: StudyRun, files: Sequence[ListedFile], folder: Path) -> Non
 def in_notebook(run: StudyRun, files: Sequence[ListedFile], summary: Table) -> str:
     """The answers, the means and the pictures."""
     part = jobs_part(run, files, most=_NOTEBOOK_IMAGES)
-    lines = [*_answers(run, files), *(f"Warning: {line}" for line in run.warnings)]
+    lines = [*answers(run, files), *(f"Warning: {line}" for line in run.warnings)]
     means = Table(
         {key: summary[key] for key in ("condition", "metric", "mean", "ci_low", "ci_high")}
     )
@@ -75,14 +76,6 @@ def meaning_of(metric: str) -> str:
     return description_of(installed().scores[metric])
 
 
-def _answers(run: StudyRun, files: Sequence[ListedFile]) -> Iterator[str]:
-    """Stimuli are meant to differ from their exemplars, so only a named score judges them."""
-    summaries = summarize(run)
-    yield from on_stimuli(files if run.study.stimuli else [])
-    for metric in run.study.scores if run.study.stimuli else run.metrics:
-        yield from answers([summary for summary in summaries if summary.metric == metric])
-
-
 def _part(run: StudyRun, files: Sequence[ListedFile], page: Page) -> Part:
     study, summaries = run.study, summarize(run)
     tables = {metric: [s for s in summaries if s.metric == metric] for metric in run.metrics}
@@ -95,7 +88,7 @@ def _part(run: StudyRun, files: Sequence[ListedFile], page: Page) -> Part:
     return {
         **jobs_part(run, files),
         **_family_part(run),
-        "answers": list(_answers(run, files)),
+        "answers": list(answers(run, files)),
         "meanings": {metric: meaning_of(metric) for metric in run.metrics},
         "tables": tables,
         "curves": curves,

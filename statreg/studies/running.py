@@ -1,7 +1,7 @@
 """Running what is left of a study's grid."""
 
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from functools import partial
@@ -11,6 +11,7 @@ from statreg.errors import InputError
 from statreg.recipe import once, sentences
 from statreg.scores.running import FILLED
 from statreg.studies.conditions import copying_operators
+from statreg.studies.forecast import Forecast, forecast, is_long
 from statreg.studies.grid import Cell, cells_of, take_up
 from statreg.studies.jobs import ERROR, Outcome, try_score
 from statreg.studies.partners import NOISE
@@ -42,11 +43,12 @@ def run_study(
     folder: Path,
     workers: Workers,
     tally: Tally = lambda *_: None,
-    cautions: Iterable[str] | None = None,
+    announce: Callable[[Forecast], object] | None = None,
+    cautions: Iterable[str] = (),
 ) -> StudyRun:
     """Do the jobs that `folder` does not hold. Those that failed before are tried again.
 
-    After Ctrl-C the results so far are returned. `cautions` replace the usual one on patches.
+    After Ctrl-C the results so far are returned. `cautions` join the run's own warnings.
     """
     store, cells = JobStore(folder), list(cells_of(study))
     warn, warnings = once(_log), list[str]()
@@ -56,16 +58,12 @@ def run_study(
             warnings.append(line)
             warn(line)
 
-    note(_on_patches(cells) if cautions is None else cautions)
+    note([*_on_patches(cells), *cautions])
     note(_omissions(study, cells))
     if again := take_up(cells, store):
         warn(again)
-    due: dict[str, list[Cell]] = {}
-    for cell in cells:
-        if cell.job:
-            note(cell.warnings)
-            if cell.missing:
-                due.setdefault(cell.job.key, []).append(cell)
+    note(line for cell in cells for line in cell.warnings)
+    due = _due(cells)
     # A finished job whose families' errors are only read off its image does not count as run.
     counted = {key for key, same in due.items() if same[0].is_due}
     if counted:
@@ -74,23 +72,48 @@ def run_study(
     queue = sorted(due.values(), key=lambda same: study.seeds.index(same[0].seed))
     tasks = (_task(same, store) for same in queue)
     done = ran = 0
-    tally("jobs", done, len(due))
-    with suppress(KeyboardInterrupt), closing(workers.run(tasks)) as outcomes:
-        for same, outcome in outcomes:
-            _enter(same, outcome, store)
-            note(same[0].warnings)
-            done, ran = done + 1, ran + bool(same[0].job and same[0].job.key in counted)
-            tally("jobs", done, len(due))
+    with suppress(KeyboardInterrupt), workers.kept() as workers:
+        if announce and is_long(unmade := _unmade(due)):
+            tally("timing a few steps", 0, 1)
+            announce(forecast(unmade, workers))
+        tally("jobs", done, len(due))
+        with closing(workers.run(tasks)) as outcomes:
+            for same, outcome in outcomes:
+                _enter(same, outcome, store)
+                note(same[0].warnings)
+                done, ran = done + 1, ran + bool(same[0].job and same[0].job.key in counted)
+                tally("jobs", done, len(due))
     return StudyRun(study, folder, cells, ran, done < len(due), tuple(sorted(set(warnings))))
+
+
+def forecast_study(study: Study, folder: Path, workers: Workers) -> Forecast:
+    """Of the jobs that `folder` does not hold."""
+    take_up(cells := list(cells_of(study)), JobStore(folder))
+    if not any(cell.job for cell in cells):
+        raise InputError(f"no job can run. The first: {cells[0].failure}")
+    return forecast(_unmade(_due(cells)), workers)
+
+
+def _due(cells: list[Cell]) -> dict[str, list[Cell]]:
+    """By the key of the job that they share."""
+    due: dict[str, list[Cell]] = {}
+    for cell in cells:
+        if cell.job and cell.missing:
+            due.setdefault(cell.job.key, []).append(cell)
+    return due
+
+
+def _unmade(due: dict[str, list[Cell]]) -> list[Cell]:
+    """One for each synthesis that is still to be made."""
+    return [same[0] for same in due.values() if not same[0].record]
 
 
 def _on_patches(cells: list[Cell]) -> Iterator[str]:
     solvers = {c.condition: c.job.recipe["solver"] for c in cells if c.job and c.condition.ablates}
     if names := sorted({name for solver in solvers.values() for name in copying_operators(solver)}):
         yield (
-            f"patches confound this study: {' and '.join(names)} copies from the exemplar what a "
-            "dropped statistic would have given, so its effect looks too small. To turn them off, "
-            "give the study the key 'patches: false'."
+            f"patches are kept, as asked. {' and '.join(names)} copies from the exemplar what a "
+            "dropped statistic would have given, so its effect looks smaller than it is alone."
         )
 
 

@@ -184,7 +184,7 @@ class StudySpec(Spec):
     )
     steps: NonNegativeInt | None = None
     size: Annotated[tuple[int, int], BeforeValidator(_pair)] | None = None
-    patches: bool = True
+    patches: bool | None = None
     stimuli: Annotated[StimuliSpec | None, _inner(StimuliSpec, "stimuli")] = None
     scores: OneOrMore[Annotated[ScoreSpec, BeforeValidator(named)]] | None = None
 

@@ -77,8 +77,7 @@ class JobStore:
         if not (file := self._folder / record.file).is_file():
             return None
         if not _is_whole(file, record.sha256):
-            names = (tagged(file, ".changed" + f"-{n}" * (n > 1)) for n in count(1))
-            aside = file.rename(next(name for name in names if not name.exists()))
+            aside = _set_aside(file)
             _log.warning(
                 "%s is damaged, or was changed. It is now called %s, and will be made again.",
                 *(file, aside.name),
@@ -121,7 +120,11 @@ class JobStore:
             encoding = outcome.encoding or job.encoding
             suffix = ".png" if encoding.depth < 32 and job.shape[0] in (1, 3) else ".tif"
             file = f"{SYNTHESES}/{image}/{condition}-seed{job.seed}-{job.key[:8]}{suffix}"
+            unknown = (self._folder / file).exists() and not self._path(job).exists()
+            aside = _set_aside(self._folder / file) if unknown else None
             write_picture(Picture(torch.tensor(outcome.image), encoding), self._folder / file)
+            if aside and file_digest(aside) == file_digest(self._folder / file):
+                aside.unlink()
             record = JobRecord(
                 file=file,
                 seed=job.seed,
@@ -145,6 +148,11 @@ class JobStore:
 
     def _path(self, job: Job) -> Path:
         return self._folder / JOBS / f"{job.key}.json"
+
+
+def _set_aside(file: Path) -> Path:
+    names = (tagged(file, ".changed" + f"-{n}" * (n > 1)) for n in count(1))
+    return file.rename(next(name for name in names if not name.exists()))
 
 
 def _is_whole(image: Path, sha256: str | None) -> bool:

@@ -2,8 +2,8 @@
 
 import csv
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,64 +13,53 @@ from statreg.report import REPORT_FILES
 from statreg.storage import ResultFolder, Table, Writer, save_table, table_of
 from statreg.storage.folders import STIMULI, STIMULI_RECORD
 from statreg.studies.conditions import Condition
+from statreg.studies.grid import Cell
+from statreg.studies.planning import Study
 from statreg.studies.running import StudyRun
+from statreg.verdicts import Estimate, Values, Verdict, paired_verdicts
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 TABLES = "results.csv", "summary.csv", "family_errors.csv"
 MANIFEST = "manifest.csv"
 
 _PARTIAL = "partial"
-_CONFIDENCE = 0.95
 _ERROR_COLUMNS = "image", "condition", "seed", "family", "error", "imposed"
-
-Values = Mapping[tuple[str, int], float]
-"""By image and seed. Copies of an image count once."""
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """A mean and Student's interval. What cannot be had is NaN."""
-
-    mean: float = math.nan
-    low: float = math.nan
-    high: float = math.nan
-
-    @classmethod
-    def of(cls, values: Values) -> "Estimate":
-        """The seeds of one image are not independent textures, so they are averaged first.
-
-        If there is only one image, the interval is over its seeds.
-        """
-        from scipy.special import stdtrit
-
-        by_image: dict[str, list[float]] = {}
-        for (image, _), value in values.items():
-            by_image.setdefault(image, []).append(value)
-        units = list(values.values())
-        if len(by_image) > 1:
-            units = [float(np.mean(seeds)) for seeds in by_image.values()]
-        if len(units) < 2:
-            return cls(*units)
-        mean, error = float(np.mean(units)), np.std(units, ddof=1) / math.sqrt(len(units))
-        reach = float(stdtrit(len(units) - 1, (1 + _CONFIDENCE) / 2) * error)
-        return cls(mean, mean - reach, mean + reach)
 
 
 @dataclass(frozen=True)
 class Comparison:
     """This condition minus another, over the images and seeds that both have."""
 
-    other: str
-    difference: Estimate
-    relative: float
-    """The mean difference over the other's mean."""
+    other: str = ""
+    difference: Estimate = field(default_factory=Estimate)
+    level: float = math.nan
+    """The other's mean."""
+    verdict: Verdict = field(default_factory=Verdict)
 
     @classmethod
     def of(cls, own: Values, other: str, theirs: Values) -> "Comparison":
+        """It has no verdict until it is `judged` along with the others."""
         pairs = [key for key in own if key in theirs]
-        difference = Estimate.of({key: own[key] - theirs[key] for key in pairs})
-        level = Estimate.of({key: theirs[key] for key in pairs}).mean
-        return cls(other, difference, difference.mean / level if level else math.nan)
+        difference = Estimate.of({key: own[key] - theirs[key] for key in pairs}, signed=True)
+        return cls(other, difference, Estimate.of({key: theirs[key] for key in pairs}).mean)
+
+    @property
+    def relative(self) -> float:
+        return self.difference.mean / self.level if self.level else math.nan
+
+    @property
+    def word(self) -> str:
+        """Its verdict. Lower is better."""
+        return self.verdict.named("better", "worse") if self.other else ""
+
+
+def judged(comparisons: Sequence[Comparison]) -> list[Comparison]:
+    """With verdicts that allow for their number."""
+    differences, levels = (
+        [getattr(c, key) for c in comparisons] for key in ("difference", "level")
+    )
+    verdicts = paired_verdicts(differences, levels)
+    return [replace(own, verdict=v) for own, v in zip(comparisons, verdicts, strict=True)]
 
 
 @dataclass(frozen=True)
@@ -89,41 +78,63 @@ class ConditionSummary:
 
 
 def summarize(results: StudyRun) -> list[ConditionSummary]:
-    """For each metric and condition."""
+    """For each metric and condition, over the images that no ranking was trained on.
+
+    If there are only the others, it gives their means, and no interval or verdict.
+    """
     study = results.study
-    cells = {c: [cell for cell in results.cells if cell.condition is c] for c in study.conditions}
-    summaries = []
-    for metric in results.metrics:
-        values = {
-            condition: {
-                (c.exemplar.digest, c.seed): c.values[metric] for c in own if metric in c.values
-            }
-            for condition, own in cells.items()
+    images = set(study.exemplars) - set(study.trained_on if study.judged else [])
+    cells: dict[Condition, list[Cell]] = {condition: [] for condition in study.conditions}
+    for cell in (cell for cell in results.cells if cell.exemplar in images):
+        cells[cell.condition].append(cell)
+    summaries = [own for metric in results.metrics for own in _summaries(study, cells, metric)]
+    if not study.judged:
+        return list(map(_without_intervals, summaries))
+    made = iter(judged([c for s in summaries for c in (s.baseline, s.control) if c]))
+    return [
+        replace(s, baseline=s.baseline and next(made), control=s.control and next(made))
+        for s in summaries
+    ]
+
+
+def _summaries(
+    study: Study, cells: dict[Condition, list[Cell]], metric: str
+) -> Iterator[ConditionSummary]:
+    values = {
+        condition: {
+            (c.exemplar.digest, c.seed): c.values[metric] for c in own if metric in c.values
         }
-        for condition, own in values.items():
-            others = study.baseline, condition.control(study.conditions)
-            baseline, control = (
-                Comparison.of(own, other.name, values[other])
-                if other and other is not condition
-                else None
-                for other in others
-            )
-            counts = [cell.record.entries for cell in cells[condition] if cell.record]
-            summaries.append(
-                ConditionSummary(
-                    condition,
-                    metric,
-                    float(np.mean(counts)) if counts else math.nan,
-                    len({image for image, _ in own}),
-                    len(own),
-                    sum(metric not in cell.values for cell in cells[condition]),
-                    Estimate.of(own),
-                    baseline,
-                    control,
-                    own,
-                )
-            )
-    return summaries
+        for condition, own in cells.items()
+    }
+    for condition, own in values.items():
+        baseline, control = (
+            Comparison.of(own, other.name, values[other])
+            if other and other is not condition
+            else None
+            for other in (study.baseline, condition.control(study.conditions))
+        )
+        counts = [cell.record.entries for cell in cells[condition] if cell.record]
+        yield ConditionSummary(
+            condition,
+            metric,
+            float(np.mean(counts)) if counts else math.nan,
+            len({image for image, _ in own}),
+            len(own),
+            sum(metric not in cell.values for cell in cells[condition]),
+            Estimate.of(own),
+            baseline,
+            control,
+            own,
+        )
+
+
+def _without_intervals(summary: ConditionSummary) -> ConditionSummary:
+    baseline, control = (
+        own and replace(own, difference=Estimate(own.difference.mean))
+        for own in (summary.baseline, summary.control)
+    )
+    estimate = Estimate(summary.estimate.mean)
+    return replace(summary, estimate=estimate, baseline=baseline, control=control)
 
 
 def family_errors(results: StudyRun) -> dict[str, dict[Condition, Values]]:
@@ -177,6 +188,7 @@ def _error_rows(results: StudyRun) -> Iterator[dict[str, object]]:
 
 
 def _result_rows(results: StudyRun) -> Iterator[dict[str, object]]:
+    trained_on = set(results.study.trained_on)
     for cell in results.cells:
         for metric in results.metrics:
             value, record = cell.values.get(metric), cell.record
@@ -191,6 +203,7 @@ def _result_rows(results: StudyRun) -> Iterator[dict[str, object]]:
                 "steps": record.steps if record else math.nan,
                 "file": record.file if record else "",
                 "failure": cell.failure if value is None else "",
+                "trained_on": cell.exemplar in trained_on,
             }
 
 
@@ -205,12 +218,15 @@ def _summary_row(summary: ConditionSummary) -> dict[str, object]:
         "ci_high": summary.estimate.high,
     }
     for role, comparison in (("baseline", summary.baseline), ("control", summary.control)):
-        own = comparison or Comparison("", Estimate(), math.nan)
+        own = comparison or Comparison()
         row |= {
             role: own.other,
             f"{role}_difference": own.difference.mean,
             f"{role}_ci_low": own.difference.low,
             f"{role}_ci_high": own.difference.high,
             f"{role}_relative": own.relative,
+            f"{role}_effect": own.difference.effect,
+            f"{role}_p": own.verdict.p,
+            f"{role}_verdict": own.word,
         }
     return row

@@ -17,6 +17,7 @@ from statreg.composer import Loss, Mix
 from statreg.errors import InputError
 from statreg.protocol import Stop
 from statreg.recipe import Recipe
+from statreg.report.wording import duration
 from statreg.runtime.memory import VARIABLE, PeakMemory, machine_memory
 from statreg.synthesis.request import Request
 from statreg.synthesis.stage_run import StageRun
@@ -66,10 +67,10 @@ def check_resources(
         return
     available = machine_memory() if mix.like.is_cpu else math.inf
     needs = f"at {width}x{height} px, {recipe.name} needs"
-    memory, duration = f"at least {_gigabytes(ahead.memory)}", _duration(ahead.seconds)
+    memory, time = f"at least {_gigabytes(ahead.memory)}", duration(ahead.seconds)
     if ahead.memory > available:
         raise InputError(
-            f"{needs} {memory} of memory and {duration}, which is over this machine's limit of "
+            f"{needs} {memory} of memory and {time}, which is over this machine's limit of "
             f"{_gigabytes(available)} ({VARIABLE} sets another). {_REPAIR}",
             options=_OPTIONS,
         )
@@ -77,7 +78,7 @@ def check_resources(
         _log.warning(
             "%s %s and %s of memory. %s",
             needs,
-            duration,
+            time,
             memory,
             _REPAIR,
             extra={"options": _OPTIONS},
@@ -139,10 +140,3 @@ def _trial(recipe: Recipe, mix: Mix, side: int, steps: int) -> tuple[StageRun, L
 
 def _gigabytes(size: float) -> str:
     return f"{size / 1e9:,.{1 if size < 1e10 else 0}f} GB"
-
-
-def _duration(seconds: float) -> str:
-    for unit, length in (("days", 86_400), ("hours", 3600), ("minutes", 60)):
-        if seconds >= 1.5 * length:
-            return f"roughly {seconds / length:,.0f} {unit}"
-    return f"roughly {max(seconds, 2):.0f} seconds"

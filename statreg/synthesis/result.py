@@ -38,6 +38,8 @@ class Synthesis:
     """The code of `reason`."""
     missed: dict[str, float] = field(default_factory=dict)
     """{term name: its error} of the terms that miss their `tolerance`."""
+    dropped: dict[str, float] = field(default_factory=dict)
+    """{term name: its error} of the terms that the recipe removes with a weight of 0."""
 
     @property
     def steps(self) -> int:
@@ -50,7 +52,8 @@ class Synthesis:
             *self.provenance.get("left_out", []),
             *self.provenance.get("unmet", []),
         ]
-        errors = table_of({"term": name, "error": error} for name, error in self.errors.items())
+        both = self.errors | {f"{name} (weight 0)": own for name, own in self.dropped.items()}
+        errors = table_of({"term": name, "error": error} for name, error in both.items())
         return (
             f'<div style="max-width: {max(self.image.shape[3], 256)}px">'
             f"{notebook.picture(self.image)}{''.join(map(notebook.paragraph, lines))}"

@@ -1,7 +1,9 @@
 """Carrying out a plan: the start, each stage's operators and steps, and the finish."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import torch
@@ -14,6 +16,7 @@ from statreg.errors import Inapplicable, InputError, Interrupted, SynthesisFaile
 from statreg.operators import Noise
 from statreg.protocol import Stop, is_flat
 from statreg.recipe import Omission, Warn, sentences
+from statreg.recipe.model import kind_of
 from statreg.runtime import Checkpoint, Checkpointer, Progress, State
 from statreg.synthesis.fixed import imposed
 from statreg.synthesis.operations import FINISH, START, Operation, context_for
@@ -171,6 +174,7 @@ class _Runner:
             loss_value(loss, before) if request.recipe.settings.all_finish_operators else None,
             ending.stop,
             self._tolerances.missed(errors),
+            dict(self._dropped_errors(image)),
         )
 
     def state(self) -> State | None:
@@ -282,6 +286,14 @@ class _Runner:
             if self._tolerances or (saved - image).abs().max() > _CLIPPED * image.std():
                 image = saved
         return self._loss.errors(image)
+
+    def _dropped_errors(self, image: Tensor) -> Iterator[tuple[str, float]]:
+        """Of those that can be measured: a family may have been dropped because it cannot."""
+        recipe, mix = self._request.recipe, self._whole.mix
+        for term in recipe.dropped.get(kind := kind_of(mix.shape), []):
+            with suppress(InputError):
+                alone = replace(recipe, unselected={**recipe.unselected, kind: [term]})
+                yield from Loss(alone, mix).errors(image).items()
 
     def _for_the_work(self, image: Tensor, like: Tensor) -> Tensor:
         units = 1 if self._request.units is None else self._request.units

@@ -42,13 +42,20 @@ class Workers:
         """From the arguments of a public function, whose default is 0 workers."""
         return cls(None if scheduler and workers == 0 else workers, scheduler)
 
+    @property
+    def parallel(self) -> int:
+        """How many tasks run at once. A cluster's workers come and go, so it counts as one."""
+        if self.scheduler or self.count == 0:
+            return 1
+        return self.count or min(_cores(), _MOST_UNASKED)
+
     @contextmanager
     def kept(self) -> Iterator["Workers"]:
         """The same, with local processes that last from one `run` to the next."""
         if self._pool:
             yield self
             return
-        with closing(Pool(self.count or min(_cores(), _MOST_UNASKED))) as pool:
+        with closing(Pool(self.parallel)) as pool:
             yield replace(self, _pool=pool)
 
     def run(

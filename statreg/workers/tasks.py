@@ -9,6 +9,7 @@ import torch
 from statreg.errors import InputError
 from statreg.protocol import culprit
 from statreg.registry import unpack_scripts
+from statreg.storage.paths import public_text
 
 Key = TypeVar("Key")
 Result = TypeVar("Result")
@@ -35,9 +36,9 @@ def attempt(call: Callable[[], Result]) -> Result | Failure:
         return call()
     except Exception as error:  # A plugin can raise anything.
         cause = " ".join(str(error).split())
-        if isinstance(error, InputError):
-            return Failure(cause)
-        return Failure(culprit(error) or f"{type(error).__name__}: {cause}")
+        if not isinstance(error, InputError):
+            cause = culprit(error) or f"{type(error).__name__}: {cause}"
+        return Failure(public_text(cause))  # It goes into tables and reports.
 
 
 def attempt_on_one_thread(call: Callable[[], Result]) -> Result | Failure:

@@ -1,0 +1,83 @@
+"""How long a study's jobs will take, from a few steps of some of them."""
+
+import math
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from functools import partial
+from time import perf_counter
+
+import numpy as np
+
+from statreg.recipe import load_recipe
+from statreg.report.wording import duration
+from statreg.studies.grid import Cell
+from statreg.studies.jobs import Job, Metric
+from statreg.workers import Failure, Workers
+
+_TRIALS = 4
+_SHARE = 0.1  # of a job's steps, that a trial takes
+_LEAST_STEPS = 12
+_LONG = 3e7  # pixels times steps, over all jobs: about half a minute
+_MANY = 12  # jobs, below which the trials would add too much
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """How long the jobs that are still to do will take. Printed, it is a sentence."""
+
+    jobs: int
+    """Those that the folder does not hold yet."""
+    seconds: float
+    """If each takes all its steps. NaN if no trial ran."""
+    workers: int
+    """That share them. A cluster counts as one."""
+
+    def __str__(self) -> str:
+        if not self.jobs:
+            return "No synthesis is left to do."
+        jobs = "The one job" if self.jobs == 1 else f"The {self.jobs:,} jobs"
+        if math.isnan(self.seconds):
+            return f"{jobs} cannot be timed, since every trial failed."
+        workers = "one worker" if self.workers == 1 else f"{self.workers} workers"
+        return f"{jobs} will take {duration(self.seconds)} on {workers}."
+
+
+def is_long(cells: Sequence[Cell]) -> bool:
+    jobs = [cell.job for cell in cells if cell.job]
+    return len(jobs) >= _MANY and sum(map(_pixels, jobs)) * _steps(jobs[0]) >= _LONG
+
+
+def forecast(cells: Sequence[Cell], workers: Workers) -> Forecast:
+    """Of a job for each cell. The trials are spread over the conditions, and run on the workers."""
+    ordered = sorted(((c.job, c) for c in cells if c.job), key=lambda pair: pair[1].condition.name)
+    places = np.unique((np.arange(_TRIALS) + 0.5) * len(ordered) // _TRIALS).astype(int)
+    chosen = [ordered[place] for place in places] if ordered else []
+    trials = ((job, partial(_seconds, job, cell.metrics)) for job, cell in chosen)
+    with closing(workers.run(trials)) as outcomes:
+        rates = [own / _pixels(job) for job, own in outcomes if not isinstance(own, Failure)]
+    count = max(min(workers.parallel, len(ordered)), 1)
+    rate = float(np.mean(rates)) if rates else math.nan if ordered else 0
+    return Forecast(len(ordered), rate * sum(_pixels(job) for job, _ in ordered) / count, count)
+
+
+def _pixels(job: Job) -> int:
+    return job.shape[0] * math.prod(job.size or job.shape[1:])
+
+
+def _steps(job: Job) -> int:
+    return load_recipe(job.recipe).settings.steps if job.steps is None else job.steps
+
+
+def _seconds(job: Job, metrics: list[Metric]) -> float:
+    """Of the whole job. What does not grow with the steps shows in a run of none."""
+
+    def timed(steps: int) -> tuple[float, int]:
+        started, outcome = perf_counter(), replace(job, steps=steps).run(metrics, None)
+        return perf_counter() - started, outcome.steps
+
+    steps = _steps(job)
+    timed(min(steps, _LEAST_STEPS))  # It compiles and loads.
+    fixed, some = timed(0)[0], min(steps, max(round(_SHARE * steps), _LEAST_STEPS))
+    seconds, taken = timed(some)
+    return seconds if taken < max(some, 1) else fixed + max(seconds - fixed, 0) * steps / some

@@ -1,0 +1,101 @@
+"""A mean over images with its 95% interval, and the test of whether it is zero."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+SIGNIFICANCE = 0.05
+
+Values = Mapping[tuple[str, int], float]
+"""By image and seed. Copies of an image count once."""
+
+_NORMAL = 1.96  # the reach of a 95% interval, in deviations
+_MOST_SPREAD = 1.0  # of the logarithms, that an interval allows for
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """What cannot be had is NaN."""
+
+    mean: float = math.nan
+    low: float = math.nan
+    high: float = math.nan
+    error: float = math.nan
+    """The standard error."""
+    count: int = 0
+    """Of independent units."""
+
+    @classmethod
+    def of(cls, values: Values, *, signed: bool = False) -> Self:
+        """The seeds of one image are not independent textures, so they are averaged first.
+
+        If there is only one image, the units are its seeds. Unless they are `signed`, such as
+        differences, values that are never negative have no negative mean.
+        """
+        by_image: dict[str, list[float]] = {}
+        for (image, _), value in values.items():
+            by_image.setdefault(image, []).append(value)
+        units = list(values.values())
+        if len(by_image) > 1:
+            units = [float(np.mean(seeds)) for seeds in by_image.values()]
+        if len(units) < 2:
+            return cls(units[0], count=1) if units else cls()
+        mean, error = float(np.mean(units)), float(np.std(units, ddof=1)) / math.sqrt(len(units))
+        reach = student(len(units) - 1) * error
+        low, high = _stretched(mean - reach, mean + reach, _stretch(units))
+        low = low if signed or min(units) < 0 else max(low, 0)
+        return cls(mean, low, high, error, len(units))
+
+    @property
+    def p(self) -> float:
+        """Of Student's two-sided test. It is under 5% just if the interval leaves out zero."""
+        from scipy.special import stdtr
+
+        if not self.error:
+            return float(not self.mean)
+        return float(2 * stdtr(self.count - 1, -abs(self.mean) / self.error))
+
+    @property
+    def spread(self) -> float:
+        """The deviation between the units."""
+        return self.error * math.sqrt(self.count)
+
+    @property
+    def effect(self) -> float:
+        """The mean over the spread, with Hedges' correction for few units."""
+        if self.count < 3 or not self.error > 0:
+            return math.nan
+        return self.mean / self.spread * (1 - 3 / (4 * self.count - 5))
+
+
+def student(freedom: float) -> float:
+    """The reach of a 95% interval, in standard errors."""
+    from scipy.special import stdtrit
+
+    return float(stdtrit(freedom, 1 - SIGNIFICANCE / 2))
+
+
+def _stretched(low: float, high: float, stretch: float) -> tuple[float, float]:
+    """Each end moves away from zero, so that whether zero lies inside is as it was."""
+    reach = (high - low) / 2
+    downwards, upwards = (min(max(end, 0), reach) for end in (-low, high))
+    return low - (stretch - 1) * downwards, high + (stretch - 1) * upwards
+
+
+def _stretch(units: Sequence[float]) -> float:
+    """Of Student's interval, which falls short where a few images have most of an effect.
+
+    A small sample seldom holds those images, so its own skewness cannot be trusted. This is the
+    Cornish-Fisher term for that of a log-normal law, as wide as the sample leaves plausible.
+    """
+    from scipy.special import chdtri
+
+    freedom, spread = len(units) - 1, _MOST_SPREAD
+    if min(units) > 0 or max(units) < 0:
+        own = np.log(np.abs(units)).var(ddof=1) * freedom / chdtri(freedom, 1 - SIGNIFICANCE / 2)
+        spread = min(math.sqrt(own), spread)
+    skewness = (math.exp(spread**2) + 2) * math.sqrt(math.expm1(spread**2))
+    return 1 + skewness * (2 * _NORMAL**2 + 1) / (6 * _NORMAL * math.sqrt(len(units)))

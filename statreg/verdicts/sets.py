@@ -1,0 +1,185 @@
+"""Whether two sets of (units, entries) differ in their means: by entry, and by group of entries.
+
+The sets may be of any size, and of any spread.
+"""
+
+import math
+from collections.abc import Sequence
+from itertools import combinations, count
+
+import numpy as np
+from numpy.typing import NDArray
+
+from statreg.verdicts.estimates import student
+
+Doubles = NDArray[np.float64]
+
+ROUNDING = 1e-5
+"""In units of the scale. No difference is surer than float32."""
+
+_MOST_SPLITS = 4000
+_FEW = 4  # units, below which a set's own variance is too often small by chance
+_BORROWED = 4  # degrees of freedom, that the variance of so few takes from the other entries
+_REWEIGHTINGS = 3
+
+
+def standard_errors(first: Doubles, second: Doubles) -> tuple[Doubles, Doubles]:
+    """Of each entry's difference, and their degrees of freedom. They are Welch's.
+
+    A lone unit is taken to vary as the other set's do.
+    """
+    few, many = sorted((first, second), key=len)
+    variance, freedom = many.var(0, ddof=1) + ROUNDING**2, len(many) - 1
+    if len(few) == 1:
+        return np.sqrt(variance * (1 + 1 / len(many))), np.full(len(variance), float(freedom))
+    own, own_freedom = few.var(0, ddof=1) + ROUNDING**2, len(few) - 1.0
+    if len(few) < _FEW and len(many) > 2 * len(few):
+        own, own_freedom = _moderated(own, own_freedom, many)
+    own, other = own / len(few), variance / len(many)
+    return np.sqrt(own + other), _welch_freedom(own, own_freedom, other, freedom)
+
+
+def p_values(ratios: Doubles, freedom: Doubles) -> Doubles:
+    """Two-sided, of Student's t."""
+    from scipy.special import stdtr
+
+    return 2 * stdtr(freedom, -np.abs(ratios))
+
+
+def effects(first: Doubles, second: Doubles) -> Doubles:
+    """Hedges' g of each entry: its difference over the pooled deviation between units."""
+    freedom = len(first) + len(second) - 2
+    variance = sum(len(x) * x.var(0) for x in (first, second)) / freedom + ROUNDING**2
+    return np.divide(first.mean(0) - second.mean(0), np.sqrt(variance)) * _hedges(freedom)
+
+
+def joint_effect(first: Doubles, second: Doubles) -> float:
+    """The root mean square of the entries' effects, less what sampling noise adds to it."""
+    if (freedom := len(first) + len(second) - 2) < 3:
+        return math.nan
+    squares = np.square(effects(first, second) / _hedges(freedom)).mean() * (1 - 2 / freedom)
+    return math.sqrt(max(squares - 1 / len(first) - 1 / len(second), 0))
+
+
+def greatest_error(first: Doubles, second: Doubles) -> float:
+    """By how much the root mean square of the true differences may exceed that of the sets'.
+
+    It is the reach of a 95% interval along the direction in which the noise is greatest.
+    """
+    few, many = sorted((first, second), key=len)
+    if len(few) == 1:
+        noise = (many - many.mean(0)) * math.sqrt((1 + 1 / len(many)) / (len(many) - 1))
+    else:
+        noise = np.vstack([(x - x.mean(0)) / math.sqrt(len(x) * (len(x) - 1)) for x in (few, many)])
+    variance = np.linalg.eigvalsh(noise @ noise.T)[-1] / noise.shape[1]
+    return student(len(few if len(few) > 1 else many) - 1) * math.sqrt(max(variance, 0))
+
+
+def least_group_p(first: int, second: int) -> float:
+    """That `group_p_values` can give for so many units. Equal halves can also be swapped."""
+    return (1 + (first == second)) / min(math.comb(first + second, first), _MOST_SPLITS)
+
+
+def least_units(significance: float) -> float:
+    """In each set, for a group to be able to differ. NaN if no number will do."""
+    if significance <= 2 / _MOST_SPLITS:
+        return math.nan
+    return next(units for units in count(2) if least_group_p(units, units) < significance)
+
+
+def group_p_values(first: Doubles, second: Doubles, groups: Sequence[NDArray[np.bool_]]) -> Doubles:
+    """For each group of entries: how often a random split of the units differs as much in any.
+
+    Entries move together, so a count of flagged ones proves little. A permutation test allows for
+    that, and taking each split's largest group allows for their number (Westfall and Young 1993).
+    Each split's gap is divided by its own Welch variance, which allows for unequal spreads.
+    """
+    few, many = sorted((first, second), key=lambda x: (len(x), x.tobytes()))  # for symmetry
+    units, members = _standardized(np.concatenate([few, many])), _splits(len(few), len(many))
+    grams = [units[:, own] @ units[:, own].T for own in groups]
+    gaps, of_few, of_many = np.stack([_spreads(members, gram) for gram in grams], axis=2)
+    directions = np.array([_directions(g, own.sum()) for g, own in zip(grams, groups, strict=True)])
+    own, other = of_few / len(few), of_many / len(many)
+    freedom = np.full_like(gaps, len(units) - 2)
+    if len(few) > 1:  # A variance that is mostly one set's is less sure than a random split's.
+        actual, usual = (
+            _welch_freedom(one, len(few) - 1, two, len(many) - 1)
+            for one, two in ((own[0], other[0]), (1 / len(few), 1 / len(many)))
+        )
+        freedom[0] *= np.minimum(actual / usual, 1)
+    scores = _normal_scores(gaps / (own + other), directions, directions * freedom)
+    return (scores.max(1, keepdims=True) >= scores[0] - ROUNDING).mean(0)
+
+
+def _welch_freedom(
+    own: Doubles | float, own_freedom: float, other: Doubles | float, freedom: float
+) -> Doubles:
+    return np.square(own + other) / (own**2 / own_freedom + other**2 / freedom)
+
+
+def _hedges(freedom: int) -> float:
+    return 1 - 3 / (4 * freedom - 1) if freedom > 1 else math.nan
+
+
+def _moderated(variances: Doubles, freedom: float, many: Doubles) -> tuple[Doubles, float]:
+    """Those of a few units, drawn towards the other set's times the ratio that most entries have;
+    and their new degrees of freedom. Otherwise two units that agree by chance would be believed.
+    """
+    from scipy.special import fdtri
+
+    theirs = many.var(0, ddof=1) + ROUNDING**2
+    if not (varies := theirs > 2 * ROUNDING**2).any():
+        return variances, freedom
+    scaled = (many - many.mean(0))[:, varies] / np.sqrt(theirs[varies])
+    borrowed = min(_BORROWED, (_directions(scaled @ scaled.T, varies.sum()) - 1) * freedom)
+    ratio = np.median((variances / theirs)[varies]) / fdtri(freedom, len(many) - 1, 0.5)
+    total = freedom + borrowed
+    return (freedom * variances + borrowed * ratio * theirs) / total, total
+
+
+def _standardized(units: Doubles) -> Doubles:
+    """Each entry over its deviation, in which a unit that varies more counts less.
+
+    With equal weights, a deviation would follow the wider set's mean, and over many entries that
+    adds up to a difference. The weights know no sets, so the permutations stay exact.
+    """
+    weights = np.ones(len(units))
+    for _ in range(1 + _REWEIGHTINGS):
+        centred = units - np.average(units, 0, weights)
+        scaled = centred / np.sqrt(np.average(centred**2, 0, weights) + ROUNDING**2)
+        weights = 1 / (np.square(scaled).mean(1) + 4 / units.shape[1] + 0.02)
+    return np.subtract(scaled, scaled.mean(0))
+
+
+def _splits(few: int, many: int) -> Doubles:
+    """(splits, units): 1 for those of the smaller set. The true split comes first."""
+    units = few + many
+    if math.comb(units, few) <= _MOST_SPLITS:
+        chosen = np.array([np.isin(range(units), own) for own in combinations(range(units), few)])
+    else:
+        chosen = np.tile(np.arange(units) < few, (_MOST_SPLITS, 1))
+        chosen[1:] = np.random.default_rng(0).permuted(chosen[1:], axis=1)
+    return chosen.astype(np.float64)
+
+
+def _spreads(members: Doubles, gram: Doubles) -> Doubles:
+    """(3, splits), from centred units: the squared gap of the means, and each set's variance."""
+    few = int(members[0].sum())
+    many, sums, own = len(gram) - few, (members @ gram * members).sum(1), members @ gram.diagonal()
+    of_many = (gram.trace() - own - sums / many) / (many - 1)
+    of_few = (own - sums / few) / (few - 1) if few > 1 else of_many
+    floor = ROUNDING**2 * (1 + gram.trace())
+    return np.stack([sums.clip(0) * (1 / few + 1 / many) ** 2, of_few + floor, of_many + floor])
+
+
+def _directions(gram: Doubles, entries: int) -> float:
+    """How many independent ones the units vary in: tr²Σ / trΣ², each estimated without bias."""
+    freedom, trace, squares = len(gram) - 1, gram.trace(), np.square(gram).sum()
+    ratio = ((freedom + 1) * trace**2 - 2 * squares) / max(freedom * squares - trace**2, ROUNDING)
+    return float(np.clip(ratio, 1, entries))
+
+
+def _normal_scores(ratios: Doubles, above: Doubles, below: Doubles) -> Doubles:
+    """Of F ratios with those degrees of freedom, by Paulson's (1942) cube root."""
+    first, second, root = 2 / (9 * above), 2 / (9 * below), np.cbrt(ratios)
+    return np.divide((1 - second) * root - (1 - first), np.sqrt(first + second * root**2))
