@@ -76,7 +76,7 @@ def _trial(sizes: tuple[int, int], strength: float, number: int) -> Any:
     first, second = (smooth(draws, size, _SIDE, 1, 8) for size in sizes)
     settings = Settings(classes=True, crop=_SIDE, crops=2, dimensions=8, seeds=1)
     without_map = mock.patch("statreg.attribution.embedding._umap", lambda x, _: x[:, :2])
-    once = mock.patch("statreg.attribution.extraction.load_recipe", lambda _: _loaded())
+    once = mock.patch("statreg.attribution.extraction.load_recipe", return_value=_loaded())
     with tempfile.TemporaryDirectory() as folder, without_map, once:
         for name, images in (("a", first), ("b", planted(second, 1, strength))):
             for index, image in enumerate(torch.tensor(images).float().split(1)):

@@ -143,30 +143,31 @@ def planted(images: Images, kind: int, strength: float) -> Images:
 
 def rates(case: Case, trials: int) -> dict[str, float]:
     """The shares of trials with each kind of false alarm, and with a planted difference found."""
-    nulls, found = ([_trial(case, n, plant) for n in range(trials)] for plant in (False, True))
-    figures = {by: np.mean([_any(one, by) for one in nulls]) for by in ("level", "orientation")}
+    nulls, found = ([trial(case, n, times) for n in range(trials)] for times in (0, 1))
+    figures = {by: np.mean([differs(one, by) for one in nulls]) for by in ("level", "orientation")}
     figures |= {
-        "family": np.mean([_any(one, "family") for one in nulls]),
-        "entry": np.mean([_flagged(one) for one in nulls]),
-        "power": np.mean([_any(one, "family") for one in found]),
-        "entry power": np.mean([_flagged(one) for one in found]),
+        "family": np.mean([differs(one) for one in nulls]),
+        "entry": np.mean([flagged(one) for one in nulls]),
+        "power": np.mean([differs(one) for one in found]),
+        "entry power": np.mean([flagged(one) for one in found]),
     }
     if "at_most" in found[0].summary:
         figures["coverage"] = np.mean([_coverage(found[kind::4]) for kind in range(4)])
     return {name: float(value) for name, value in figures.items()}
 
 
-def _trial(case: Case, number: int, plant: bool) -> Any:
-    a, b = case.sides(np.random.default_rng([number, plant]))
-    b = planted(b, number % 4, case.strength) if plant else b
+def trial(case: Case, number: int, times: int) -> Any:
+    """With so many times the case's planted difference."""
+    a, b = case.sides(np.random.default_rng([number, times]))
+    b = planted(b, number % 4, times * case.strength) if times else b
     return statreg.compare(*(torch.tensor(x).float() for x in (a, b)), case.recipe, **case.options)
 
 
-def _any(found: Any, by: str) -> bool:
+def differs(found: Any, by: str = "family") -> bool:
     return bool(found.summary["differs"][found.summary["by"] == by].any())
 
 
-def _flagged(found: Any) -> float:
+def flagged(found: Any) -> float:
     return float(found["flagged"].sum() / max(np.isfinite(found["p"]).sum(), 1))
 
 

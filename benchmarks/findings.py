@@ -7,6 +7,7 @@ from benchmarks.studies import Run, results_of
 from statreg.studies import ConditionSummary, summarize
 from statreg.studies.tables import Comparison
 from statreg.verdicts import Estimate, Values
+from statreg.verdicts.estimates import student
 
 GRAM_CURVE, ALPHA_CURVE = Run("gram_pruning", "gram"), Run("pruning", "alpha_i")
 _CLAIMS = Run("gram_claims", "gram")
@@ -67,4 +68,5 @@ def difference(own: Values, other: Values) -> str:
 
 
 def interval(estimate: Estimate, sign: str = "") -> str:
-    return f"{estimate.mean:{sign}.3f} ({estimate.low:{sign}.3f} to {estimate.high:{sign}.3f})"
+    """Student's."""
+    return f"{estimate.mean:{sign}.3f} ± {student(estimate.count - 1) * estimate.error:.3f}"

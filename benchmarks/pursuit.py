@@ -120,9 +120,10 @@ def contributions(rounds: int) -> Rows:
     yield "Family", "Noise", "Left", "Matched", "Change in dino", "Verdict"
     with (output / "contribution.csv").open(encoding="utf-8") as file:
         for row in csv.DictReader(file):
-            change = Estimate(*(float(row[key]) for key in ("change", "ci_low", "ci_high")))
+            figures = (float(row[key]) for key in ("change", "ci_low", "ci_high"))
+            change = "{:+.3f} ({:+.3f} to {:+.3f})".format(*figures)
             errors = (f"{float(row[key]):.4f}" for key in ("noise", "left", "matched"))
-            yield f"`{row['family']}`", *errors, interval(change, "+"), row["verdict"]
+            yield f"`{row['family']}`", *errors, change, row["verdict"]
 
 
 def _values(run: StudyRun) -> dict[str, dict[str, Values]]:

@@ -23,14 +23,15 @@ _LEVEL = 0.5  # that a gain is measured against, so that under 5 points is small
 
 
 def share(mean: float, sizes: Sequence[int], dependence: float = 1) -> Estimate:
-    """An accuracy over classes of those sizes, with Jeffreys' interval."""
+    """An accuracy over classes of those sizes, with Clopper and Pearson's interval."""
     from scipy.special import betaincinv
 
     worth = len(sizes) ** 2 / sum(1 / size for size in sizes) / dependence
-    ends = SIGNIFICANCE / 2, 1 - SIGNIFICANCE / 2
-    low, high = betaincinv(mean * worth + 0.5, (1 - mean) * worth + 0.5, ends)
+    hits, misses = mean * worth, (1 - mean) * worth
+    low = betaincinv(hits, misses + 1, SIGNIFICANCE / 2) if hits else 0
+    high = betaincinv(hits + 1, misses, 1 - SIGNIFICANCE / 2) if misses else 1
     error = math.sqrt(mean * (1 - mean) / worth)
-    return Estimate(mean, min(float(low), mean), max(float(high), mean), error, sum(sizes))
+    return Estimate(mean, float(low), float(high), error, sum(sizes))
 
 
 def accuracy(hits: Doubles, labels: Labels) -> Estimate:

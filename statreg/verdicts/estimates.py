@@ -66,8 +66,8 @@ class Estimate:
     @property
     def effect(self) -> float:
         """The mean over the spread, with Hedges' correction for few units."""
-        if self.count < 3 or not self.error > 0:
-            return math.nan
+        if self.count < 3 or not self.error:
+            return 0 if self.mean == self.error == 0 else math.nan
         return self.mean / self.spread * (1 - 3 / (4 * self.count - 5))
 
 

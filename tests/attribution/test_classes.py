@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import torch
 from sklearn.metrics import balanced_accuracy_score
@@ -67,8 +68,26 @@ def test_each_class_is_credited_to_the_family_that_sets_it_apart(run):
     *_, last = groups = findings.ranked_groups("family", "shapley")
     assert last.name == "trial.contrast"
     assert sum(group.total("shapley") for group in groups) == pytest.approx(1 - 1 / 3)
-    assert findings.classification.confusion == (4 * np.eye(3)).tolist()
+    assert findings.classification.confusion == (16 * np.eye(3)).tolist()
     assert {"confusion", "by_class"} < {path.stem for path in Path("out/report_figures").iterdir()}
+
+
+@pytest.mark.slow
+def test_python_gets_the_accuracy_and_the_tables_of_the_command():
+    with without_umap():
+        found = statreg.attribute("images", "out", RECIPE, crop=32, classes=True)
+    assert list(found)[-1] == "trial.contrast"
+    assert found.interval[0] < 0.95 < found.accuracy
+    assert "Its rank cannot be told from" in found.sentences[1]
+    assert found.accuracies["verdict"].tolist()[:2] == ["adds", "adds"]
+    for name in ("families", "entries", "images", "classes", "confusion", "accuracies"):
+        stored = pd.read_csv(f"out/{name.replace('accuracies', 'accuracy')}.csv").iloc[:, :-1]
+        own = pd.DataFrame(getattr(found, name))
+        assert list(own) == list(stored)
+        numbers = own.select_dtypes("number")
+        pd.testing.assert_frame_equal(numbers, stored[list(numbers)], check_dtype=False)
+    with pytest.raises(statreg.InputError, match="at 20x20 it is smaller than the crop"):
+        statreg.attribute("images", "out", RECIPE, crop=32, resize=20, classes=True)
 
 
 def test_classes_that_do_not_differ_are_not_said_to():
@@ -85,7 +104,7 @@ def test_classes_that_do_not_differ_are_not_said_to():
 def test_one_held_out_image_of_each_class_shows_nothing(confusion):
     accuracy = [confusion.trace() / len(confusion)]
     found = Classification(names=[], training=[], accuracy=accuracy, confusion=confusion.tolist())
-    assert found.interval[0] < 1 / len(confusion) < found.interval[1] <= 1
+    assert found.estimate.low < 1 / len(confusion) < found.estimate.high <= 1
 
 
 @pytest.mark.slow

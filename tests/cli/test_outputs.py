@@ -164,22 +164,44 @@ def test_two_studies_cannot_write_one_folder_at_once(run):
 
 
 @pytest.mark.slow
-def test_the_stimuli_of_a_dropped_condition_go_and_a_users_files_stay(run):
+@pytest.mark.parametrize(
+    "listed", [True, False], ids=["with a list", "as the first format left it"]
+)
+def test_the_stimuli_of_a_dropped_condition_go_and_a_users_files_stay(run, listed):
     run(f"study in/s.yaml {HERE} -o o")
-    Path("o/stimuli/a_png/notes.txt").write_text("mine")
+    shutil.copy("in/b.png", "o/stimuli/a_png/full-seed0-cropped.png")
+    if not listed:
+        Path("o/.statreg-files.json").unlink()
     study = Path("in/s.yaml")
     study.write_text(study.read_text().replace(", drop: pixel.spectrum", ""))
     run(f"study in/s.yaml {HERE} -o o")
     assert {path.name for path in Path("o/stimuli/a_png").iterdir()} == {
         "full-seed0.png",
-        "notes.txt",
+        "full-seed0-cropped.png",
     }
 
 
-def test_a_synthesis_of_a_study_that_was_edited_is_put_aside():
+def test_a_failure_is_stored_without_the_place_of_a_file(own_registry, tmp_path):
+    @statreg.register
+    class Table(statreg.Wrapper):
+        name, source = "trial.table", statreg.family("pixel.spectrum")
+
+        def transform(self, values, shape):
+            return np.load(tmp_path / "my tables" / "lost.npy")
+
+    keys = {"images": "in/a.png", "recipe": {"terms": [{"family": Table.name}]}}
+    with pytest.raises(statreg.InputError, match=r"'my tables.lost.npy'"):
+        statreg.study({**keys, "conditions": "full"}, "o")
+    assert not any(tmp_path.name.encode() in content for content in contents("o").values())
+
+
+@pytest.mark.parametrize("recorded", [True, False])
+def test_a_synthesis_of_a_study_that_was_edited_is_put_aside(recorded):
     keys = {"images": "in/a.png", "recipe": "in/r.yaml", "conditions": "full"}
     file = Path("o", statreg.study(keys, "o").results["file"][0])
     shutil.copy("in/b.png", file)
+    if not recorded:
+        shutil.rmtree("o/jobs")
     assert statreg.study(keys, "o").ran == 1
     assert file.with_suffix(".changed.png").read_bytes() == Path("in/b.png").read_bytes()
 

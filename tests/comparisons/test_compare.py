@@ -9,7 +9,7 @@ import torch
 from scipy import stats
 
 import statreg
-from statreg.comparisons import inference
+from benchmarks import compare_trials
 from support import noise, photograph, read_table, write_textures
 
 GRAM = {"terms": [{"family": "gram.*", "params": {"levels": 3}}]}
@@ -70,11 +70,93 @@ def test_sets_are_compared_as_scipys_t_test_does(sizes):
     assert statreg.compare(a, b, MOMENTS)["p"] == pytest.approx(expected, rel=1e-3)
 
 
-def test_a_groups_p_is_that_of_scipys_permutation_test():
-    first, second = np.random.default_rng(0).normal([[[0]], [[0.8]]], 1, (2, 5, 1))
-    (p,) = inference.group_p_values(first, second, [np.array([True])])
-    gap = stats.permutation_test((first[:, 0], second[:, 0]), lambda x, y: x.mean() - y.mean())
-    assert p == pytest.approx(gap.pvalue)
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "name",
+    [
+        "2 white noises, 128 px, `alpha_s`",
+        "2 crops of a 1/f^1.5 field, 256 px, `ps`",
+        "4 and 16 white noises, 64 and 96 px, `gram`",
+        "Halves of an even photograph, `ps`",
+    ],
+)
+def test_false_alarms_are_rare_and_a_clear_difference_is_found(name):
+    case = compare_trials.CASES[name]
+    nulls = [compare_trials.trial(case, number, 0) for number in range(12)]
+    assert sum(compare_trials.differs(own) for own in nulls) <= 1
+    assert np.mean([compare_trials.flagged(own) for own in nulls]) < 0.08
+    assert all(compare_trials.differs(compare_trials.trial(case, n, 4)) for n in range(2))
+
+
+def test_a_filter_as_wide_as_the_cells_is_not_tested_in_single_images():
+    found = statreg.compare(*noise(2, 1, 1, 64, 64), {"terms": [{"family": "alpha.lowpass"}]})
+    assert found.summary["verdict"].tolist() == ["undecided"]
+    assert "The filters of alpha.lowpass are too wide" in found.sentences[1]
+
+
+def test_copies_count_once():
+    a, b = noise(2, 1, 1, 64, 64)
+    found, once = statreg.compare([a] * 4, [b] * 4, GRAM), statreg.compare(a, b, GRAM)
+    np.testing.assert_array_equal(found["p"], once["p"])
+    assert "3 images of A repeat another. Copies count once." in found.sentences
+
+
+def test_the_extremes_of_larger_images_are_no_difference(own_registry):
+    @statreg.register
+    class Largest(statreg.Family):
+        name = "trial.largest"
+
+        def count(self, shape):
+            return 1
+
+        def compute(self, image):
+            return image.amax((2, 3))
+
+    recipe = {"terms": [{"family": Largest.name}]}
+    found = statreg.compare(noise(12, 1, 32, 32), noise(12, 1, 128, 128, seed=1), recipe)
+    assert abs(found["difference"] / found["noise"]).max() > 4
+    assert not found.summary["differs"].any()
+
+
+def test_too_few_images_are_told_how_many_would_do():
+    found = statreg.compare(noise(3, 1, 16, 16), 2 * noise(3, 1, 16, 16, seed=1), MOMENTS)
+    assert found.summary["verdict"].tolist() == ["undecided"]
+    assert "Give 4 a side" in found.sentences[0]
+
+
+@pytest.mark.slow
+def test_a_lesion_is_named_though_it_lies_within_the_sampling_noise(run):
+    statreg.save_image(photograph(1, 128, 128), "x.png")
+    Path("lesion.yaml").write_text("extends: ps\nterms: [{family: ps.magnitude, weight: 0}]")
+    printed = run("synthesize x.png -r lesion.yaml --steps 150 -o y.tif").out
+    error = statreg.compose("ps", "x.png").errors(statreg.load_image("y.tif"))["ps.magnitude"]
+    assert float(printed.split("ps.magnitude (weight 0)")[1].split()[0]) == pytest.approx(
+        error, 0.05
+    )
+    said = " ".join(statreg.compare("x.png", "y.tif", "ps").sentences)
+    assert "But ps.magnitude is off by" in said
+    assert "may be hidden" in said
+
+
+def test_only_what_lies_inside_a_mask_is_compared(run):
+    a, b = 0.5 + noise(2, 1, 1, 96, 96) / 10
+    b[..., 48:] = 0.5 + (b[..., 48:] - 0.5) / 2
+    left = (torch.arange(96) < 48).expand(96, 96)
+    for name, image in {"a.png": a, "b.png": b, "left.png": left[None, None].float()}.items():
+        statreg.save_image(image, name)
+    inside = statreg.compare(a, b, MOMENTS, mask=left)
+    assert inside["b"][0] == pytest.approx(b[..., :48].mean().item(), abs=1e-6)
+    assert not inside.summary["differs"].any()
+    assert statreg.compare(b, b, MOMENTS, mask=(left, ~left)).summary["differs"].all()
+    Path("r.yaml").write_text(str(MOMENTS))
+    line = "compare a.png b.png -r r.yaml -o out --mask left.png"
+    assert "differ in 1 of 1 families" in run(f"{line} --mask left.png#invert").out
+
+
+def test_saved_statistics_in_terms_of_their_own_are_refused():
+    saved = statreg.analyze([photograph(3, 64, 64), photograph(3, 64, 64) ** 2], "ps")
+    with pytest.raises(statreg.InputError, match="Compare the images themselves"):
+        statreg.compare(*saved)
 
 
 def test_saved_statistics_give_differences_but_say_that_they_have_no_noise(caplog):
@@ -108,6 +190,7 @@ def test_the_command_writes_what_the_function_returns(run):
         ([], {}, "there are no images"),
         ("missing.png", {}, "missing.png"),
         (photograph(1, 32, 32), {"significance": 5}, "between 0 and 1"),
+        (photograph(1, 32, 32), {"mask": ["a", "b", "c"]}, "one for each side"),
     ],
 )
 def test_wrong_input_is_refused(other, options, cause):

@@ -5,7 +5,8 @@ import pytest
 
 import statreg
 from statreg.contributions.verdicts import Contribution
-from statreg.studies import Estimate
+from statreg.studies.tables import Comparison, judged
+from statreg.verdicts import Estimate
 from support import photograph, read_table
 
 pytestmark = pytest.mark.slow
@@ -98,31 +99,42 @@ def test_a_selected_part_and_a_left_out_image_are_named(caplog):
     assert "left out broken.png" in caplog.text
 
 
-def test_a_missing_network_and_patches_are_warned_of(caplog):
+def test_a_missing_network_is_warned_of_and_patches_are_left_out(caplog):
     for number in range(3):
         two = statreg.load_image(f"images/{number}.png").repeat(1, 2, 1, 1)
         statreg.save_image(two, f"bands/{number}.tif")
     recipe = {**SMALL, "solver": {"steps": 2, "stages": [{"patches": 4}]}}
     found = statreg.contribution("pixel.spectrum", recipe, "bands", "out")
     assert found["score"].tolist() == ["error"]
-    for warning in ("dino fails", "patches may hide"):
+    for warning in ("dino fails", "ask of the statistics alone"):
         assert warning in caplog.text
         assert warning in Path("out/report.html").read_text("utf-8")
-    caplog.clear()
-    statreg.contribution("pixel.spectrum", recipe, "bands", "out", score="error", patches=False)
-    assert not caplog.text
+    plain = statreg.contribution("pixel.spectrum", SMALL, "bands", "out", score="error", steps=2)
+    kept = statreg.contribution("pixel.spectrum", recipe, "bands", "out", patches=True)
+    assert found["left"] == plain["left"] != kept["left"]
+    assert found["left_low"] < found["left"] < found["left_high"]
+
+
+def test_images_can_be_resized_and_the_time_can_be_had_alone(run):
+    line = "contribution pixel.spectrum --to ps --images images -o out --score error --workers 0"
+    assert "The 6 jobs will take" in run(f"{line} --steps 1 --resize 32 --estimate").out
+    assert not Path("out").exists()
+    statreg.contribution("pixel.spectrum", SMALL, "images/0.png", "out", score="error", resize=32)
+    assert statreg.load_image(next(Path("out/syntheses").rglob("*.png"))).shape[2:] == (32, 32)
 
 
 @pytest.mark.parametrize(
     ("errors", "change", "words"),
     [
-        ((0.3, 0.004, 0.003), (0.0, -0.1, 0.1), ["is redundant", "no clear difference"]),
-        ((0.3, 0.05, 0.01), (-0.2, -0.3, -0.1), ["adds something", "syntheses better"]),
-        ((0.3, 0.25, 0.2), (0.2, 0.1, 0.3), ["unclear", "greater weight", "syntheses worse"]),
+        ((0.3, 0.004, 0.003), (-0.1, 0.0, 0.1), ["is redundant", "no clear difference"]),
+        ((0.3, 0.05, 0.01), (-0.2, -0.21, -0.19), ["adds something", "syntheses better"]),
+        ((0.3, 0.25, 0.2), (0.2, 0.21, 0.19), ["unclear", "greater weight", "syntheses worse"]),
     ],
 )
 def test_the_sentence_follows_the_figures(errors, change, words):
-    found = Contribution("f", "r", *errors, "dino", 0.5, 0.5, Estimate(*change), 5)
+    difference = Estimate.of({(str(own), 0): own for own in change}, signed=True)
+    (compared,) = judged([Comparison("without", difference, 0.5)])
+    found = Contribution("f", "r", errors[0], *map(Estimate, errors[1:]), "dino", 0, 0, compared, 3)
     assert all(word in found.sentence for word in words)
 
 

@@ -119,7 +119,15 @@ def palette_file():
     return "m.png"
 
 
+def float_file():
+    savemat("m.mat", {"labels": LABELS.astype(float)})
+    return "m.mat"
+
+
+MANY = np.kron(np.arange(1, 193).reshape(12, 16), np.pad(np.ones((3, 3)), (0, 1))).astype(np.uint8)
 MASKS = {
+    "numbers as floats": (lambda: float_file() + "#invert", LABELS == 0),
+    "numbers that reach white": (lambda: saved("m.png", MANY), MANY > 0),
     "a black of 1": (lambda: saved("m.png", WHITE.clip(1)), VALID),
     "0 and 1": (lambda: saved("m.png", VALID.astype(np.uint8)), VALID),
     "inverted": (lambda: saved("m.png", WHITE) + "#invert", ~VALID),
@@ -140,6 +148,21 @@ def test_a_mask_is_read_as_it_was_meant(kind):
     assert np.array_equal(weights / weights.max(), meant)
     assert np.array_equal(flags_of(name, FIELD.shape, "the hole", hole=True), meant)
     assert mean_of(FIELD, mask=name) == pytest.approx(FIELD[meant].mean(), abs=1e-6)
+
+
+@pytest.mark.parametrize("sigma", [1, 8])
+def test_a_soft_edge_is_not_taken_for_labels(sigma):
+    disc = np.hypot(*np.indices((128, 128)) - 63.3) < 30
+    soft = np.rint(255 * gaussian_filter(disc * 1.0, sigma)).astype(np.uint8)
+    weights = mask_array(saved("m.png", soft), soft.shape)
+    assert weights / weights.max() == pytest.approx(soft / soft.max())
+
+
+def test_the_command_trains_on_an_image_with_gaps_as_the_function_does(run):
+    saved("x.png", np.dstack([BYTES, WHITE]))
+    run("train x.png -r ps --steps 1 --size 32 -o g.safetensors")
+    expected = statreg.train("x.png", "ps", steps=1, size=(32, 32)).sample((32, 32), seed=0)
+    assert statreg.load_generator("g.safetensors").sample((32, 32), seed=0).equal(expected)
 
 
 def test_the_erased_part_of_a_copy_is_the_hole():

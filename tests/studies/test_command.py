@@ -1,4 +1,4 @@
-"""`statreg.study`, and what it says of patches."""
+"""`statreg.study`, and what it keeps out of its verdicts."""
 
 from pathlib import Path
 
@@ -7,6 +7,8 @@ import pytest
 from PIL import Image
 
 import statreg
+from statreg.studies import forecast
+from statreg.studies.jobs import Job, Outcome
 from support import photograph, without_umap, write_textures
 
 pytestmark = pytest.mark.slow
@@ -51,28 +53,71 @@ def test_ctrl_c_carries_the_tables_so_far():
     assert stop.value.result.results["status"].tolist() == ["done"] + ["waiting"] * 3
 
 
-def test_an_ablation_says_that_patches_confound_it_and_one_key_turns_them_off(caplog):
-    confounded = statreg.study({**KEYS, "recipe": PATCHED}, "out")
-    (warning,) = caplog.messages
-    assert "patches confound this study" in warning
-    assert "'patches: false'" in warning
-    assert confounded.warnings == (warning,)
-    assert "Warning: patches confound this study" in Path("out/report.html").read_text("utf-8")
-    off, plain = (
-        statreg.study(keys, "out") for keys in ({**KEYS, "recipe": PATCHED, "patches": False}, KEYS)
-    )
-    assert off.warnings == ()
-    assert off.results["value"].tolist() == plain.results["value"].tolist()
-    assert off.results["value"].tolist() != confounded.results["value"].tolist()
+def test_an_ablation_leaves_patches_out_unless_they_are_asked_for(caplog):
+    usual, plain = (statreg.study(keys, "out") for keys in ({**KEYS, "recipe": PATCHED}, KEYS))
+    assert usual.results["value"].tolist() == plain.results["value"].tolist()
+    assert "without patch.transport" in usual.sentences[-1]
+    assert not caplog.messages
+    kept = statreg.study({**KEYS, "recipe": PATCHED, "patches": True}, "out")
+    assert kept.results["value"].tolist() != plain.results["value"].tolist()
+    assert "Warning: patches are kept, as asked" in Path("out/report.html").read_text("utf-8")
 
 
-def test_so_does_a_pruning_study_but_not_a_comparison_of_whole_recipes(tmp_path):
-    write_textures("textures", 8, colours=1, side=40)
+def test_so_does_a_recipe_with_a_weight_of_0_but_not_a_comparison_of_whole_recipes():
+    Path("patched.yaml").write_text(str(PATCHED))
+    lesion = {"extends": "patched.yaml", "terms": [{"family": "pixel.spectrum", "weight": 0}]}
+    for other, left_out in ((lesion, True), (KEYS["recipe"], False)):
+        keys = {**KEYS, "recipe": PATCHED, "conditions": ["full", {"recipe": other}]}
+        assert ("patch.transport" in statreg.study(keys, "out").sentences[-1]) == left_out
+
+
+def test_images_that_a_pruned_recipe_was_chosen_on_have_no_part_in_the_verdict():
+    write_textures("textures", 12, colours=1, side=40)
     with without_umap():
-        statreg.attribute("textures", "ranking", PATCHED, crop=32, seeds=1, epochs=1)
-    keys = {"images": "images", "attribution": "ranking", "steps": 2}
-    assert statreg.study({**keys, "conditions": {"top": "90%"}}, "out").warnings
-    assert not statreg.study({**keys, "conditions": "full"}, "out").warnings
+        ranking = statreg.attribute("textures", "ranking", PATCHED, crop=32, seeds=1, epochs=1)
+    statreg.prune("ranking", "90%", output="pruned.yaml")
+    parts = {
+        part: [
+            f"textures/{name}" for name in ranking.images["image"][ranking.images["part"] == part]
+        ]
+        for part in ("training", "held_out")
+    }
+    keys = {"recipe": PATCHED, "steps": 2, "conditions": ["full", {"recipe": "pruned.yaml"}]}
+    both, unseen, seen = (
+        statreg.study(keys, "out", images=own) for own in ("textures", *list(parts.values())[::-1])
+    )
+    pd.testing.assert_frame_equal(pd.DataFrame(both.summary), pd.DataFrame(unseen.summary))
+    assert both.results["trained_on"].sum() == 2 * len(parts["training"])
+    assert "without patch.transport" in both.sentences[-2]
+    assert "so there is no verdict" in seen.sentences[-1]
+    assert seen.summary["baseline_verdict"].tolist() == ["", "undecided"]
+    assert pd.isna(seen.summary["baseline_ci_low"]).all()
+
+
+def test_a_long_study_is_timed_first_and_can_be_timed_alone(run, monkeypatch):
+    told = []
+    statreg.study({**KEYS, "seeds": 3}, "out", announce=told.append)
+    assert not told
+    monkeypatch.setattr(forecast, "_LONG", 0)
+    statreg.study({**KEYS, "seeds": 6}, "out", announce=told.append)
+    assert [(one.jobs, one.workers) for one in told] == [(12, 1)]
+    Path("s.yaml").write_text(str({**KEYS, "images": "images"}))
+    assert run("study s.yaml -o new --estimate --workers 0").out.startswith("The 4 jobs will take")
+    assert not Path("new").exists()
+    assert str(statreg.estimate_study(KEYS, "out")) == "No synthesis is left to do."
+
+
+def test_the_estimate_scales_a_few_steps_up_to_all_steps_and_jobs(monkeypatch):
+    clock = [0.0]
+
+    def run(job, metrics, image):
+        clock[0] += 2 + job.steps / 10
+        return Outcome(steps=job.steps)
+
+    monkeypatch.setattr(Job, "run", run)
+    monkeypatch.setattr(forecast, "perf_counter", lambda: clock[0])
+    found = statreg.estimate_study({**KEYS, "steps": 1000, "seeds": 5}, "out")
+    assert (found.jobs, found.seconds) == (20, pytest.approx(20 * 102))
 
 
 def test_what_the_jobs_leave_out_is_said_once_and_again_by_a_later_run(caplog):
