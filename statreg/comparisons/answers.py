@@ -10,7 +10,7 @@ from statreg.comparisons.cells import GRID
 from statreg.comparisons.entries import FAMILY, LEVEL, ORIENTATION, Contrast
 from statreg.report.wording import listing
 from statreg.storage import Table
-from statreg.verdicts import ALIKE, UNDECIDED, sets
+from statreg.verdicts import ALIKE, UNDECIDED, corrected, sets
 
 _NOTABLE = 0.2  # a difference of energy, over the mean of the two
 _MATCHED = 0.3  # of the noise: a difference far smaller than that between two samples
@@ -31,8 +31,8 @@ def answers(contrast: Contrast, summary: Table) -> Iterator[str]:
         yield f"No entry can be tested. The difference is largest in {most['group']}."
         yield from _on_wide_filters(contrast)
         return
-    yield from _on_families(contrast, families)
     yield from _on_matching(families)
+    yield from _on_families(contrast, families)
     for side in (side for side in contrast.sides if side.copies):
         count = "One image" if side.copies == 1 else f"{side.copies} images"
         yield f"{count} of {side.name} repeat{'s' * (side.copies == 1)} another. Copies count once."
@@ -48,7 +48,10 @@ def answers(contrast: Contrast, summary: Table) -> Iterator[str]:
         )
     yield from _on_wide_filters(contrast)
     for by in (LEVEL, ORIENTATION):
-        rows = [row for row in summary.rows() if row["by"] == by and row["differs"]]
+        rows = [row for row in summary.rows() if row["by"] == by]
+        chances = corrected([contrast.energy_p(own) for own in contrast.groups(by).values()])
+        shown = zip(rows, chances, strict=True)
+        rows = [row for row, p in shown if row["differs"] and p < contrast.significance]
         clauses = [
             f"{name} has more energy at {by} {listing(own, 12)}"
             for name, sign in ((a, 1), (b, -1))
@@ -76,10 +79,10 @@ def _on_families(contrast: Contrast, families: list[Row]) -> Iterator[str]:
         return
     differing = sorted((r for r in families if r["differs"]), key=lambda row: -row["flagged"])
     if differing:
-        sizes = (f"{row['group']} (by {_size(row['difference'])})" for row in differing[:_NAMED])
+        sizes = (f"{row['group']} ({row['difference']:.2g})" for row in differing[:_NAMED])
         yield (
             f"{a.name} and {b.name} differ in {len(differing)} of {len(families)} families, most "
-            f"in {listing(sizes)}."
+            f"in {listing(sizes)}, in units of their scales."
         )
     else:
         yield f"No family is shown to differ between {a.name} and {b.name}."
@@ -113,8 +116,11 @@ def _on_matching(families: list[Row]) -> Iterator[str]:
     if not apart:
         yield f"{line}, as they do in a synthesis."
         return
-    level = np.median([row["difference"] for row in matched])
-    sizes = (f"{row['group']} is off by {row['difference']:.2g}" for row in apart)
+    level = max(float(np.median([row["difference"] for row in matched])), sets.ROUNDING)
+    sizes = (
+        f"{name} is off by {size:.2g} ({size / level:,.0f} times that)"
+        for name, size in ((row["group"], row["difference"]) for row in apart)
+    )
     yield f"{line}, typically to {_size(level)}. But {listing(sizes)}."
 
 

@@ -113,6 +113,15 @@ class Contrast:
         a, b = self.a.values[own].sum(), self.b.values[own].sum()
         return float(2 * (a - b) / (a + b)) if a + b > 0 else math.nan
 
+    def energy_p(self, group: Flags) -> float:
+        """Of that difference."""
+        if not (own := group & self.is_energy & self.tested).any():
+            return math.nan
+        shares = self.scale[own, None] / self.scale[own].sum()
+        first, second = (x[:, own] @ shares for x in self._units)
+        errors, freedom = sets.standard_errors(first, second)
+        return float(sets.p_values((first.mean() - second.mean()) / errors, freedom)[0])
+
     def table(self) -> Table:
         figures = {"a": self.a.values, "b": self.b.values, "scale": self.scale}
         names = "difference", "noise", "p", "flagged", "effect"

@@ -5,7 +5,7 @@ Every command that says whether things differ gets its verdict here. See docs/ve
 
 from statreg.verdicts import accuracies, sets
 from statreg.verdicts.estimates import SIGNIFICANCE, Estimate, Values
-from statreg.verdicts.verdict import ALIKE, SMALL, UNDECIDED, Verdict, paired_verdicts
+from statreg.verdicts.verdict import ALIKE, SMALL, UNDECIDED, Verdict, corrected, paired_verdicts
 
 __all__ = [
     "ALIKE",
@@ -16,6 +16,7 @@ __all__ = [
     "Values",
     "Verdict",
     "accuracies",
+    "corrected",
     "paired_verdicts",
     "sets",
 ]

@@ -55,7 +55,9 @@ def test_small_images_of_one_noise_are_seldom_said_to_differ(recipe):
 )
 def test_a_quarter_turn_shows_in_the_orientations(recipe, vertical, level):
     upright = torch.nn.functional.avg_pool2d(noise(1, 1, 72, 64), (9, 1), 1)
-    summary = pd.DataFrame(statreg.compare(upright, upright.rot90(1, (2, 3)), recipe).summary)
+    found = statreg.compare(upright, upright.rot90(1, (2, 3)), recipe)
+    assert f"A has more energy at orientation {vertical}" in found.sentences[-1]
+    summary = pd.DataFrame(found.summary)
     rows = summary[summary["by"] == "orientation"].set_index("group")
     assert rows["differs"][[vertical, level]].all()
     assert rows["energy"][vertical] > 1
