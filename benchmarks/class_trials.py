@@ -27,9 +27,9 @@ _RECIPE = {"terms": [{"family": _FAMILIES, "params": {"scales": 2}}]}
 _SIDE = 32
 
 CASES = {
-    "2 classes of 12": ((12, 12), 2.0),
-    "2 classes of 30": ((30, 30), 1.3),
-    "Classes of 10 and 40": ((10, 40), 1.8),
+    "2 classes of 12": ((12, 12), 1.3),
+    "2 classes of 30": ((30, 30), 0.9),
+    "Classes of 10 and 40": ((10, 40), 1.1),
 }
 """The sizes of the classes, and the strength of the planted difference."""
 

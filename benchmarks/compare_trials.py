@@ -85,6 +85,7 @@ def copies(draws: Draws) -> tuple[Images, Images]:
 
 
 _DISC = np.hypot(*np.indices((128, 128)) - 63.5) < 60
+_SPOT = np.hypot(*np.indices((96, 96)) - 47.5) < 28
 _LOWPASS = {"terms": [{"family": "alpha.lowpass"}]}
 
 CASES = {
@@ -114,6 +115,9 @@ CASES = {
     "5 and 20 noises, the 5 more varied, `ps`": Case(
         both(varied, (5, 64, 0.2), (20, 64, 0.05)), "ps", 2
     ),
+    "2 and 40 noises, the 2 more varied, `ps`": Case(
+        both(varied, (2, 64, 0.2), (40, 64, 0.05)), "ps", 2
+    ),
     "5 and 5 noises, one side more varied, `ps`": Case(
         both(varied, (5, 64, 0.2), (5, 64, 0.05)), "ps", 2
     ),
@@ -121,6 +125,9 @@ CASES = {
     "6 and 6 colour fields, 64 px, `ps`": Case(both(coloured, (6, 64)), "ps", 1),
     "6 and 6 fields under a disc mask, 128 px, `ps`": Case(
         both(smooth, (6, 128, 1, 16)), "ps", 0.8, {"mask": _DISC}
+    ),
+    "8 and 8 fields, inside and outside a disc, 96 px, `ps`": Case(
+        both(smooth, (8, 96, 1, 16)), "ps", 2, {"mask": (_SPOT, ~_SPOT)}
     ),
     "4 and 16 photographs of one class, 64 px, `ps`": Case(
         lambda draws: of_one_class(draws, 4, 16), "ps", 40

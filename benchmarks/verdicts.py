@@ -96,6 +96,7 @@ def intervals(rounds: int) -> Rows:
     for name, pool in pools.items():
         yield name, *(_coverage(pool, draws.choice(pool, (_DRAWS, size))) for size in sizes)
     alarms = (_said_to_add(size, draws) for size in sizes)
+    yield f"*Of “adds” with one image: {_said_to_add(1, draws):.1%}*", *[""] * len(sizes)
     yield "*False alarms of “adds”, between two seeds*", *(f"{x:.1%}" for x in alarms)
 
 
@@ -103,12 +104,14 @@ def _both(module: str, cases: Iterable[str]) -> Iterator[tuple[str, dict, dict]]
     """Each case's rates here, and in the baseline if it can run them. Two run at once."""
 
     def rates(name: str, checkout: str | None) -> dict[str, float]:
+        # With -P, statreg comes from the baseline. Only the benchmarks are then found here.
         paths = [checkout, f"{checkout}/plugins"] if checkout else []
-        environment = {**os.environ, "OMP_NUM_THREADS": "1"}
-        environment["PYTHONPATH"] = os.pathsep.join(paths)
-        # The working folder comes last, so that only the benchmarks are taken from it.
-        code = f"import runpy, sys; sys.path.append('.'); runpy.run_module('benchmarks.{module}', "
-        command = [sys.executable, "-P", "-c", code + "run_name='__main__')", name, str(_TRIALS)]
+        environment = {**os.environ, "OMP_NUM_THREADS": "1", "PYTHONPATH": os.pathsep.join(paths)}
+        code = (
+            "import runpy, statreg, sys; sys.path.insert(0, '.'); "
+            f"runpy.run_module('benchmarks.{module}', run_name='__main__')"
+        )
+        command = [sys.executable, "-P", "-c", code, name, str(_TRIALS)]
         done = subprocess.run(command, env=environment, stdout=subprocess.PIPE, check=not checkout)
         return json.loads(done.stdout or "{}")
 

@@ -11,6 +11,7 @@ import torch
 from torch import Tensor
 
 from statreg.attribution.results import Bytes, Floats, Mask, Settings
+from statreg.composer.exemplars import digest_of
 from statreg.errors import InputError
 from statreg.images import Framing, opened
 from statreg.images.masks import gaps_of
@@ -48,10 +49,16 @@ class Dataset:
         self._note(self.paths.pop(digest), cause)
 
     def channels(self) -> int:
-        """That of most images that are not grey. Those with yet another number are skipped."""
+        """That of most images that are not grey. Those with yet another number are skipped,
+        and so are those that have another's pixels."""
+        counts, originals = {}, dict[str, str]()
+        for digest, image in self.images(sorted(self.paths)):
+            if (first := originals.setdefault(digest_of([image]), digest)) == digest:
+                counts[digest] = image.shape[1]
+            else:
+                self.skip(digest, f"it is a copy of {self.paths[first].relative_to(self.folder)}.")
         if self.settings.grey:
             return 1
-        counts = {digest: image.shape[1] for digest, image in self.images(list(self.paths))}
         several = Counter(sorted(count for count in counts.values() if count > 1))
         usual = several.most_common(1)[0][0] if several else 1
         for digest in (digest for digest, count in counts.items() if count not in (1, usual)):

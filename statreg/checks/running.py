@@ -41,7 +41,7 @@ _OTHERS: dict[str, Check] = {
 
 
 @dataclass(frozen=True)
-class Verdict:
+class CheckResult:
     check: str
     status: Literal["passed", "failed", "note"]
     message: str = ""
@@ -75,46 +75,48 @@ def check_family(family: str | Family | type[Family], /, **parameters: Any) -> N
         raise AssertionError(f"{family.name} fails these checks:{lines}")
 
 
-def verdicts_by_name(name: str, parameters: Mapping[str, Any]) -> list[Verdict]:
+def verdicts_by_name(name: str, parameters: Mapping[str, Any]) -> list[CheckResult]:
     """Of a registered family, with a failure to make it among them."""
     try:
         family, twin = (construct(installed().families[name], parameters) for _ in range(2))
     except InputError as error:
-        return [Verdict("making it", "failed", str(error))]
+        return [CheckResult("making it", "failed", str(error))]
     except Exception as error:  # A plugin can raise anything.
-        return [Verdict("making it", "failed", f"it raised {raised(error)}. Mend its __init__.")]
+        return [
+            CheckResult("making it", "failed", f"it raised {raised(error)}. Mend its __init__.")
+        ]
     return list(verdicts(family, twin))
 
 
-def verdicts(family: Family, twin: Family | None = None) -> Iterator[Verdict]:
+def verdicts(family: Family, twin: Family | None = None) -> Iterator[CheckResult]:
     """Of each check, as it ends. `twin` was made with the same parameters."""
     if not isinstance(getattr(family, "name", None), str):
         raise InputError(f"{type(family).__name__} needs a class attribute `name`.")
     try:
         subjects = list(Subject.all_of(family, twin))
     except Exception as error:
-        yield Verdict("count", "failed", _worded(error, "count"))
+        yield CheckResult("count", "failed", _worded(error, "count"))
         return
     for name, check in (_FIRST | _OTHERS).items():
         yield (verdict := _verdict(name, check, subjects))
         if name in _FIRST and verdict.status == "failed":
-            yield Verdict("the others", "note", "they wait until that is mended.")
+            yield CheckResult("the others", "note", "they wait until that is mended.")
             return
         if not (subjects := [subject for subject in subjects if family.count(subject.shape)]):
-            yield Verdict("the others", "note", "it has no entries with these parameters.")
+            yield CheckResult("the others", "note", "it has no entries with these parameters.")
             return
 
 
-def _verdict(name: str, check: Check, subjects: Sequence[Subject]) -> Verdict:
-    verdict = Verdict(name, "passed")
+def _verdict(name: str, check: Check, subjects: Sequence[Subject]) -> CheckResult:
+    verdict = CheckResult(name, "passed")
     for subject in subjects:
         try:
             with _undisturbed():
                 check(subject)
         except Remark as remark:
-            verdict = Verdict(name, "note", str(remark))
+            verdict = CheckResult(name, "note", str(remark))
         except Exception as error:  # A plugin can raise anything.
-            return Verdict(name, "failed", f"on {subject}, {_worded(error, name)}")
+            return CheckResult(name, "failed", f"on {subject}, {_worded(error, name)}")
     return verdict
 
 

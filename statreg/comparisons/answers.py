@@ -77,12 +77,15 @@ def _on_families(contrast: Contrast, families: list[Row]) -> Iterator[str]:
             f"whole. {repair}, or go by the single entries."
         )
         return
-    differing = sorted((r for r in families if r["differs"]), key=lambda row: -row["flagged"])
-    if differing:
+    differing = sorted((r for r in families if r["differs"]), key=lambda row: -row["effect"])
+    if len(differing) == len(families) == 1:
+        (row,) = differing
+        yield f"{a.name} and {b.name} differ in {row['group']}, by {_size(row['difference'])}."
+    elif differing:
         sizes = (f"{row['group']} ({row['difference']:.2g})" for row in differing[:_NAMED])
         yield (
             f"{a.name} and {b.name} differ in {len(differing)} of {len(families)} families, most "
-            f"in {listing(sizes)}, in units of their scales."
+            f"clearly in {listing(sizes)}. Those sizes are in units of their scales."
         )
     else:
         yield f"No family is shown to differ between {a.name} and {b.name}."

@@ -31,7 +31,7 @@ _MOST_RATIO = 2  # beyond which cells say too little of an entry's noise
 
 
 @dataclass(frozen=True, eq=False)
-class Cells:
+class ImageCells:
     values: Doubles
     """(cells, entries). NaN where they cannot be had."""
     places: Doubles
@@ -64,12 +64,12 @@ class Cells:
         return cls(values, places, factors, math.log2(side / _LEAST_SAMPLES))
 
 
-def understatement(both: Sequence[Cells], families: Sequence[NDArray[np.bool_]]) -> Doubles:
+def understatement(both: Sequence[ImageCells], families: Sequence[NDArray[np.bool_]]) -> Doubles:
     """For each entry, how many times its variance between two images exceeds that of the cells."""
     return _trend_factors(both, families) * np.maximum(*(cells.filter_factors for cells in both))
 
 
-def _trend_factors(both: Sequence[Cells], families: Sequence[NDArray[np.bool_]]) -> Doubles:
+def _trend_factors(both: Sequence[ImageCells], families: Sequence[NDArray[np.bool_]]) -> Doubles:
     """For each entry, how much more its family varies along the images than between neighbours.
 
     What changes slowly, such as the light, also differs between two parts of one texture by more

@@ -2,6 +2,7 @@
 
 import logging
 from contextlib import nullcontext
+from dataclasses import replace
 from numbers import Real
 from os import PathLike
 from pathlib import Path
@@ -95,7 +96,9 @@ def compare(
         raise InputError(
             f"give one mask, or one for each side, not {len(masks)}.", options=["mask"]
         )
-    sides = Side.of(a, "A", framing, masks[0]), Side.of(b, "B", framing, masks[1])
+    sides = [Side.of(a, "A", framing, masks[0]), Side.of(b, "B", framing, masks[1])]
+    if sides[0].name == sides[1].name:
+        sides = [replace(own, name=f"{'AB'[n]} ({own.name})") for n, own in enumerate(sides)]
     loaded = recipe_for([*sides[0].saved, *sides[1].saved], recipe, "gram")
     names = [*_TABLES, record_of(Path(_TABLES[0])).name, *REPORT_FILES]
     writer = Writer([*loaded.files, *mask_files(*masks)], overwrite)

@@ -21,6 +21,7 @@ Flags = NDArray[np.bool_]
 
 FAMILY, LEVEL, ORIENTATION = GROUPINGS = "family", "level", "orientation"
 
+_LEAST_GROWTH = 1.5  # of the number of images, that is worth asking for
 _WIDENING = 1.1
 """Of the spread of cells, in the test of a group. They touch, and over many entries that slight
 dependence would add up to a difference."""
@@ -41,7 +42,8 @@ class Contrast:
 
     @cached_property
     def scale(self) -> Doubles:
-        return (self.a.scales + self.b.scales) / 2
+        """A constant image has none of its own."""
+        return np.mean([s.scales for s in self.sides if s.varies] or [self.a.scales], axis=0)
 
     @cached_property
     def difference(self) -> Doubles:
@@ -154,7 +156,11 @@ class Contrast:
                 own = testable[name][self.tested]
                 most = size + sets.greatest_error(first[:, own], second[:, own])
             if name in chances:
-                needed = max(least, math.ceil(have * (most / SMALL) ** 2))
+                # All but the signal shrinks, until that shows or the bound is small.
+                noise = _root_mean_square(self.noise[testable[name]])
+                signal = math.sqrt(max(size**2 - noise**2, 0))
+                times = ((most - signal) / max(signal, SMALL - signal)) ** 2
+                needed = max(least, math.ceil(have * max(times, _LEAST_GROWTH)))
             p_of_group = chances.get(name, math.nan)
             yield name, Verdict(size, most, p_of_group, SMALL, needed, self.significance)
 

@@ -2,19 +2,21 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from statreg.attribution.layout import Layout
-from statreg.comparisons.cells import Cells
+from statreg.comparisons.cells import ImageCells
+from statreg.comparisons.parts import TILES, largest_square, parts_like, squares_inside
 from statreg.comparisons.sides import Side
 from statreg.composer import Exemplar, Mix, bound, check_comparable
+from statreg.composer.exemplars import digest_of
 from statreg.errors import InputError, located
-from statreg.images import Framing, Picture
+from statreg.images import Picture
 from statreg.protocol import Shape
 from statreg.recipe import Recipe, Warn, sentences
 from statreg.synthesis import check_resources
@@ -23,7 +25,7 @@ from statreg.verdicts.sets import Doubles
 from statreg.workers import Tally
 
 _SHOWN = 4
-_TILES = 2  # along each side of a larger image
+_LEAST_SQUARE = 16  # px
 _LARGER = 1.3  # times the other side's area, beyond which an image's size shows in its statistics
 
 
@@ -36,13 +38,15 @@ class SideSample:
     values: Doubles
     """(entries,), the mean over its members, as are the scales."""
     scales: Doubles
+    varies: bool
+    """Whether any member is not constant. The scales are then of those."""
     pictures: Sequence[Picture]
     """The first few."""
     units: Doubles
-    """(members or cells, entries). A larger member is measured in parts of the other's size."""
+    """(members or cells, entries). A member is measured in parts like the other side's."""
     area: float
     """Of a member or its part, in pixels: the median."""
-    cells: Cells | None = None
+    cells: ImageCells | None = None
     """If both sides are single images, whose units these then are."""
 
 
@@ -57,6 +61,8 @@ class _Survey:
     """The mean of its members', for each term."""
     has_jump: bool
     """Between the opposite edges of its last member."""
+    masks: set[str]
+    """Their digests. That of an image without one is empty."""
 
 
 def layout_for(recipe: Recipe, sides: Sequence[Side], warn: Warn) -> Layout:
@@ -73,44 +79,83 @@ def samples_of(sides: Sequence[Side], layout: Layout, warn: Warn, tally: Tally) 
     total, done, samples = sum(survey.members for survey in surveys), 0, []
     # An image that is cut has a jump at its edges, whether or not it had one.
     mirrored = any(survey.has_jump or survey.shape != surveys[0].shape for survey in surveys)
+    square = _common_square(sides, surveys, layout, warn) if total > 2 else None
     for side, own, other in zip(sides, surveys, surveys[::-1], strict=True):
-        is_larger = math.prod(own.shape) > _LARGER * math.prod(other.shape)
-        values, units, areas, pictures = [], [], [], list[Picture]()
-        scales, cells = np.zeros(sum(layout.counts)), None
+        larger = math.prod(own.shape) / math.prod(other.shape)
+        values, scales, units, areas, pictures, cells = [], [], [], [], list[Picture](), None
         for name, exemplar, picture in side.exemplars():
             with located(name):
                 used = constants or [exemplar.constants(term) for term in layout.terms]
                 whole, scale = _measured(exemplar, layout, used)
                 if total == 2:
-                    (part,) = _parts(exemplar, other.shape, _TILES**2 if is_larger else math.inf)
-                    times = math.prod(part.shape) / math.prod(other.shape) if is_larger else 1
-                    times = min(times, _TILES**2)
-                    cells = Cells.of(part, bound(layout.terms, used), times, mirrored, warn)
+                    times = min(larger, TILES**2) if larger > _LARGER else 1
+                    parts = parts_like(exemplar, other.shape, TILES**2, 1)
+                    cells = ImageCells.of(
+                        parts[0], bound(layout.terms, used), times, mirrored, warn
+                    )
                     units += list(cells.values)
                 else:
-                    tiles = _TILES if other.members > 1 else 1
-                    parts = _parts(exemplar, other.shape, 1 if is_larger else math.inf, tiles)
-                    units.append(np.mean([_measured(p, layout, used)[0] for p in parts], axis=0))
-                    part = parts[0]
+                    parts = _like_the_other(exemplar, other, square, larger > _LARGER)
+                    rows = [_measured(part, layout, used)[0] for part in parts]
+                    units.append(np.mean(rows or [whole * np.nan], axis=0))
             values.append(whole)
-            scales += scale
-            areas.append(part.mask.weights.sum() if part.mask else math.prod(part.shape[1:]))
+            scales += [scale] * exemplar.varies
+            areas += [p.mask.weights.sum() if p.mask else math.prod(p.shape[1:]) for p in parts]
             pictures += [picture] if picture and len(pictures) < _SHOWN else []
             tally("measuring images", done := done + 1, total)
-        samples.append(
-            SideSample(
-                *(side.name, own.members, len(side.members) - own.members),
-                *(np.mean(values, axis=0), scales / own.members, pictures),
-                *(np.stack(units), float(np.median(areas)), cells),
-            )
+        sample = SideSample(
+            name=side.name,
+            members=own.members,
+            copies=len(side.members) - own.members,
+            values=np.mean(values, axis=0),
+            scales=np.mean(scales or [scale], axis=0),
+            varies=bool(scales),
+            pictures=pictures,
+            units=np.stack(units),
+            area=float(np.median(areas or [1])),
+            cells=cells,
         )
+        samples.append(sample)
     return samples
 
 
+def _like_the_other(
+    exemplar: Exemplar, other: _Survey, square: int | None, is_larger: bool
+) -> list[Exemplar]:
+    """Against a lone image it is one part, which then varies as that does."""
+    tiles = TILES if other.members > 1 else 1
+    if square is not None:
+        return squares_inside(exemplar, square, tiles**2) if square else []
+    return parts_like(exemplar, other.shape, 1, tiles) if is_larger else [exemplar]
+
+
+def _common_square(
+    sides: Sequence[Side], surveys: Sequence[_Survey], layout: Layout, warn: Warn
+) -> int | None:
+    """Filters reach into what a mask's outside was filled with, so its outline shows in the values.
+
+    Where the sides' masks differ, this is the side of a square that fits into all, or 0 if the
+    recipe takes none.
+    """
+    if surveys[0].masks == surveys[1].masks or any(side.saved for side in sides):
+        return None
+    square = min(largest_square(exemplar) for side in sides for _, exemplar, _ in side.exemplars())
+    with suppress(InputError):
+        if square >= _LEAST_SQUARE and not any(term.placement for term in layout.terms):
+            check_comparable(layout.terms, layout.shape, (layout.shape[0], square, square))
+            return square
+    warn(
+        f"the two sides' masks differ, and the recipe cannot be tested in the {square} px square "
+        "that fits into all of them, so nothing is flagged. Give one mask for both."
+    )
+    return 0
+
+
 def _survey(side: Side, layout: Layout) -> _Survey:
-    shapes, rows = [], []
+    shapes, rows, masks = [], [], set[str]()
     for name, exemplar in _checked(side, layout):
         shapes.append(exemplar.shape)
+        masks.add(digest_of([torch.tensor(exemplar.mask.weights)]) if exemplar.mask else "")
         with located(name):
             rows.append([exemplar.constants(term) for term in layout.terms])
     return _Survey(
@@ -118,6 +163,7 @@ def _survey(side: Side, layout: Layout) -> _Survey:
         sorted(shapes, key=math.prod)[len(shapes) // 2],
         [torch.stack(own).mean(0) for own in zip(*rows, strict=True)],
         exemplar.image is not None and has_jump(exemplar.image),
+        masks,
     )
 
 
@@ -149,24 +195,6 @@ def _common_constants(sides: Sequence[Side], surveys: Sequence[_Survey]) -> list
             "equal entries do not mean the same. Compare the images themselves."
         )
     return None
-
-
-def _parts(exemplar: Exemplar, shape: Shape, times: float, tiles: int = 1) -> list[Exemplar]:
-    """Of so many times that shape's area, and as near to its proportions as the image allows.
-
-    Up to `tiles` lie along each side, about the middle. What cannot be cut is given whole.
-    """
-    (_, height, width), sides = shape, exemplar.shape[1:]
-    if exemplar.image is None or exemplar.mask or math.prod(sides) <= times * height * width:
-        return [exemplar]
-    height, width = (round(side * math.sqrt(times)) for side in (height, width))
-    rows = min(sides[0], max(height, height * width // sides[1]))
-    crop, starts = (rows, min(sides[1], max(width, height * width // rows))), []
-    for side, own in zip(sides, crop, strict=True):
-        span = min(side, tiles * own)
-        starts.append(sorted({(side - span) // 2, (side + span) // 2 - own}))
-    framings = (Framing(crop=crop, corner=(top, left)) for top, left in product(*starts))
-    return [Mix.of(framing(exemplar.image)).given[0] for framing in framings]
 
 
 def _measured(

@@ -95,9 +95,10 @@ def contribution(
         ['adds']
     """
     places, output = Workers.of(workers, scheduler), Path(output)
-    keys = {"crop": crop, "resize": resize, "grey": grey, "steps": steps}
-    options = score, weight, params, seeds, patches
-    design, study = _planned(families, to, images, output, *options, **keys)
+    keys: dict[str, Any] = {"crop": crop, "resize": resize, "grey": grey, "steps": steps}
+    options: dict[str, Any] = {"score": score, "weight": weight, "params": params}
+    options |= {"seeds": seeds, "patches": patches}
+    design, study = _planned(families, to, images, output, **options, **keys)
     own = study_folder(output, Writer(overwrite=overwrite), "contribution", _TABLE)
     with own.claimed():
         study, cautions = _scored(study, score)

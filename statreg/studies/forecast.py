@@ -16,10 +16,10 @@ from statreg.studies.jobs import Job, Metric
 from statreg.workers import Failure, Workers
 
 _TRIALS = 4
-_SHARE = 0.1  # of a job's steps, that a trial takes
-_LEAST_STEPS = 12
+_SHARE = 0.2  # of a job's steps, that a trial takes
+_LEAST_STEPS = 20  # which reach every stage
 _LONG = 3e7  # pixels times steps, over all jobs: about half a minute
-_MANY = 12  # jobs, below which the trials would add too much
+_MANY = 16  # jobs, below which the trials would add too much
 
 
 @dataclass(frozen=True)
@@ -70,14 +70,17 @@ def _steps(job: Job) -> int:
 
 
 def _seconds(job: Job, metrics: list[Metric]) -> float:
-    """Of the whole job. What does not grow with the steps shows in a run of none."""
+    """Of the whole job. Two short runs show what does not grow with the steps."""
 
     def timed(steps: int) -> tuple[float, int]:
         started, outcome = perf_counter(), replace(job, steps=steps).run(metrics, None)
         return perf_counter() - started, outcome.steps
 
     steps = _steps(job)
-    timed(min(steps, _LEAST_STEPS))  # It compiles and loads.
-    fixed, some = timed(0)[0], min(steps, max(round(_SHARE * steps), _LEAST_STEPS))
-    seconds, taken = timed(some)
-    return seconds if taken < max(some, 1) else fixed + max(seconds - fixed, 0) * steps / some
+    few = min(steps, _LEAST_STEPS)
+    more = min(steps, few + max(round(_SHARE * steps), few))
+    timed(few)  # It compiles and loads.
+    (shorter, _), (longer, taken) = timed(few), timed(more)
+    if taken < more or more == steps:
+        return longer
+    return longer + max(longer - shorter, 0) * (steps - more) / (more - few)

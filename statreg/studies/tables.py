@@ -83,9 +83,8 @@ def summarize(results: StudyRun) -> list[ConditionSummary]:
     If there are only the others, it gives their means, and no interval or verdict.
     """
     study = results.study
-    images = set(study.exemplars) - set(study.trained_on if study.judged else [])
     cells: dict[Condition, list[Cell]] = {condition: [] for condition in study.conditions}
-    for cell in (cell for cell in results.cells if cell.exemplar in images):
+    for cell in _counted(results):
         cells[cell.condition].append(cell)
     summaries = [own for metric in results.metrics for own in _summaries(study, cells, metric)]
     if not study.judged:
@@ -95,6 +94,11 @@ def summarize(results: StudyRun) -> list[ConditionSummary]:
         replace(s, baseline=s.baseline and next(made), control=s.control and next(made))
         for s in summaries
     ]
+
+
+def _counted(results: StudyRun) -> list[Cell]:
+    left_out = set(results.study.trained_on if results.study.judged else [])
+    return [cell for cell in results.cells if cell.exemplar not in left_out]
 
 
 def _summaries(
@@ -140,7 +144,7 @@ def _without_intervals(summary: ConditionSummary) -> ConditionSummary:
 def family_errors(results: StudyRun) -> dict[str, dict[Condition, Values]]:
     """{family of the whole model: {condition: its errors}}"""
     errors: dict[str, dict[Condition, Any]] = {}
-    for cell in results.cells:
+    for cell in _counted(results):
         for family, error in cell.errors.items():
             own = errors.setdefault(family, {c: {} for c in results.study.conditions})
             own[cell.condition][cell.exemplar.digest, cell.seed] = error

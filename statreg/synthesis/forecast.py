@@ -38,7 +38,7 @@ _OPTIONS = "resize", "crop", "size"
 
 
 @dataclass(frozen=True)
-class Forecast:
+class Cost:
     seconds: float
     memory: float
     """In bytes. It leaves out what is not in tensors, and so errs on the low side."""
@@ -85,7 +85,7 @@ def check_resources(
         )
 
 
-def forecast(recipe: Recipe, mix: Mix, size: tuple[int, int] | None, steps: int) -> Forecast | None:
+def forecast(recipe: Recipe, mix: Mix, size: tuple[int, int] | None, steps: int) -> Cost | None:
     """None if the recipe takes none of the trials' images."""
     measured = [math.prod(m.shape[1:]) for m in mix.given if m.image is not None] or [0]
     made = math.prod(size) if size else 0
@@ -96,7 +96,7 @@ def forecast(recipe: Recipe, mix: Mix, size: tuple[int, int] | None, steps: int)
             slopes = (large - small) / (side**2 - lesser**2)
             work = np.array([sum(measured), made * (steps + 2)]) / side**2
             seconds = _OUT_OF_CACHE * work @ _seconds(recipe, mix, side, steps=2 * (made > 0))
-            return Forecast(seconds, max(slopes * [max(measured), made]))
+            return Cost(seconds, max(slopes * [max(measured), made]))
     return None
 
 

@@ -1,7 +1,7 @@
 """A mean over images with its 95% interval, and the test of whether it is zero."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
 
@@ -13,7 +13,7 @@ Values = Mapping[tuple[str, int], float]
 """By image and seed. Copies of an image count once."""
 
 _NORMAL = 1.96  # the reach of a 95% interval, in deviations
-_MOST_SPREAD = 1.0  # of the logarithms, that an interval allows for
+_SKEWNESS = 13.1  # of a log-normal law whose logarithms have the deviation 1.25
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Estimate:
             return cls(units[0], count=1) if units else cls()
         mean, error = float(np.mean(units)), float(np.std(units, ddof=1)) / math.sqrt(len(units))
         reach = student(len(units) - 1) * error
-        low, high = _stretched(mean - reach, mean + reach, _stretch(units))
+        low, high = _stretched(mean - reach, mean + reach, stretch(len(units)))
         low = low if signed or min(units) < 0 else max(low, 0)
         return cls(mean, low, high, error, len(units))
 
@@ -78,24 +78,17 @@ def student(freedom: float) -> float:
     return float(stdtrit(freedom, 1 - SIGNIFICANCE / 2))
 
 
-def _stretched(low: float, high: float, stretch: float) -> tuple[float, float]:
-    """Each end moves away from zero, so that whether zero lies inside is as it was."""
-    reach = (high - low) / 2
-    downwards, upwards = (min(max(end, 0), reach) for end in (-low, high))
-    return low - (stretch - 1) * downwards, high + (stretch - 1) * upwards
-
-
-def _stretch(units: Sequence[float]) -> float:
+def stretch(units: int) -> float:
     """Of Student's interval, which falls short where a few images have most of an effect.
 
     A small sample seldom holds those images, so its own skewness cannot be trusted. This is the
-    Cornish-Fisher term for that of a log-normal law, as wide as the sample leaves plausible.
+    Cornish-Fisher term for one as great as that of real textures' errors.
     """
-    from scipy.special import chdtri
+    return 1 + _SKEWNESS * (2 * _NORMAL**2 + 1) / (6 * _NORMAL * math.sqrt(units))
 
-    freedom, spread = len(units) - 1, _MOST_SPREAD
-    if min(units) > 0 or max(units) < 0:
-        own = np.log(np.abs(units)).var(ddof=1) * freedom / chdtri(freedom, 1 - SIGNIFICANCE / 2)
-        spread = min(math.sqrt(own), spread)
-    skewness = (math.exp(spread**2) + 2) * math.sqrt(math.expm1(spread**2))
-    return 1 + skewness * (2 * _NORMAL**2 + 1) / (6 * _NORMAL * math.sqrt(len(units)))
+
+def _stretched(low: float, high: float, factor: float) -> tuple[float, float]:
+    """Each end moves away from zero, so that whether zero lies inside is as it was."""
+    reach = (high - low) / 2
+    downwards, upwards = (min(max(end, 0), reach) for end in (-low, high))
+    return low - (factor - 1) * downwards, high + (factor - 1) * upwards

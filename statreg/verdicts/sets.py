@@ -96,24 +96,11 @@ def group_p_values(first: Doubles, second: Doubles, groups: Sequence[NDArray[np.
     """
     few, many = sorted((first, second), key=lambda x: (len(x), x.tobytes()))  # for symmetry
     units, members = _standardized(np.concatenate([few, many])), _splits(len(few), len(many))
-    grams = [units[:, own] @ units[:, own].T for own in groups]
-    gaps, of_few, of_many = np.stack([_spreads(members, gram) for gram in grams], axis=2)
-    directions = np.array([_directions(g, own.sum()) for g, own in zip(grams, groups, strict=True)])
-    own, other = of_few / len(few), of_many / len(many)
-    freedom = np.full_like(gaps, len(units) - 2)
-    if len(few) > 1:  # A variance that is mostly one set's is less sure than a random split's.
-        actual, usual = (
-            _welch_freedom(one, len(few) - 1, two, len(many) - 1)
-            for one, two in ((own[0], other[0]), (1 / len(few), 1 / len(many)))
-        )
-        freedom[0] *= np.minimum(actual / usual, 1)
-    scores = _normal_scores(gaps / (own + other), directions, directions * freedom)
+    scores = np.stack([_scores(members, units[:, own] @ units[:, own].T) for own in groups], axis=1)
     return (scores.max(1, keepdims=True) >= scores[0] - ROUNDING).mean(0)
 
 
-def _welch_freedom(
-    own: Doubles | float, own_freedom: float, other: Doubles | float, freedom: float
-) -> Doubles:
+def _welch_freedom(own: Doubles, own_freedom: float, other: Doubles, freedom: int) -> Doubles:
     return np.square(own + other) / (own**2 / own_freedom + other**2 / freedom)
 
 
@@ -162,14 +149,41 @@ def _splits(few: int, many: int) -> Doubles:
     return chosen.astype(np.float64)
 
 
-def _spreads(members: Doubles, gram: Doubles) -> Doubles:
-    """(3, splits), from centred units: the squared gap of the means, and each set's variance."""
+def _scores(members: Doubles, gram: Doubles) -> Doubles:
+    """Of each split, from the Gram matrix of centred units: its F ratio, as a normal deviate."""
     few = int(members[0].sum())
     many, sums, own = len(gram) - few, (members @ gram * members).sum(1), members @ gram.diagonal()
-    of_many = (gram.trace() - own - sums / many) / (many - 1)
-    of_few = (own - sums / few) / (few - 1) if few > 1 else of_many
     floor = ROUNDING**2 * (1 + gram.trace())
-    return np.stack([sums.clip(0) * (1 / few + 1 / many) ** 2, of_few + floor, of_many + floor])
+    of_many = (gram.trace() - own - sums / many) / (many - 1) + floor
+    of_few = (own - sums / few) / (few - 1) + floor if few > 1 else of_many
+    variances = of_few / few + of_many / many
+    ratios = sums.clip(0) * (1 / few + 1 / many) ** 2 / variances
+    # A small set that varies more hides its spread too often, and no random split is like it.
+    wider = max(of_few[0], of_many[0]) if few == many else of_few[0]
+    ratios[0] /= max(2 * wider / (of_few[0] + of_many[0]), 1)
+    above, below = (variances**2 / (own + floor**2) for own in _squares(members, gram))
+    return _normal_scores(ratios, above.clip(1, len(gram)), below.clip(1, len(gram) ** 2))
+
+
+def _squares(members: Doubles, gram: Doubles) -> tuple[Doubles, Doubles]:
+    """The denominators of Satterthwaite's degrees of freedom, of each split's gap and variance.
+
+    With the sets' covariances A and B, each over its number of units, they are tr(A + B)² and
+    trA² / (few - 1) + trB² / (many - 1).
+    """
+
+    def product(first: Doubles, second: Doubles) -> Doubles:
+        rows, columns, m, n = second @ gram, first @ gram, first[0].sum(), second[0].sum()
+        squares = (first @ gram**2 - columns**2 / m) * second - rows**2 * first / n
+        total = squares.sum(1) + (columns * second).sum(1) ** 2 / (m * n)
+        return np.divide(total.clip(0), m * (m - 1) * n * (n - 1))
+
+    others, few, many = 1 - members, members[0].sum(), len(gram) - members[0].sum()
+    theirs = product(others, others)
+    if few == 1:
+        return theirs * (1 + many) ** 2, theirs * (1 + many) ** 2 / (many - 1)
+    own = product(members, members)
+    return own + theirs + 2 * product(members, others), own / (few - 1) + theirs / (many - 1)
 
 
 def _directions(gram: Doubles, entries: int) -> float:

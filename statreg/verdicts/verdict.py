@@ -1,12 +1,13 @@
 """The three verdicts, the correction for their number, and their words."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from statreg.verdicts.estimates import SIGNIFICANCE, Estimate
+from statreg.verdicts.estimates import SIGNIFICANCE, Estimate, stretch, student
 
 DIFFERS, ALIKE, UNDECIDED = "differs", "alike", "undecided"
 
@@ -53,7 +54,8 @@ class Verdict:
         if self.needed > _MOST_NEEDED:
             parts.append(f"it would take over {_MOST_NEEDED:,} {units} to decide")
         elif self.needed > 0:
-            parts.append(f"about {float(f'{self.needed:.2g}'):,.0f} {units} would decide")
+            step = 10 ** max(int(math.log10(self.needed)) - 1, 0)
+            parts.append(f"about {math.ceil(self.needed / step) * step:,} {units} would decide")
         return ", and ".join(parts) or f"that takes several {units}"
 
 
@@ -64,7 +66,8 @@ def paired_verdicts(differences: Sequence[Estimate], levels: Sequence[float]) ->
     verdicts = []
     for own, level, p in zip(differences, levels, chances, strict=True):
         small, most = SMALL * abs(level), max(abs(own.low), abs(own.high))
-        needed = units_needed(own.spread, max(abs(own.mean), small), own.count, each)
+        to_show = units_needed(own.spread, abs(own.mean), own.count, each)
+        needed = float(np.fmin(to_show, _units_to_bound(own, small)))
         verdicts.append(Verdict(own.mean, most, p, small, needed))
     return verdicts
 
@@ -89,3 +92,15 @@ def units_needed(spread: float, size: float, have: float, significance: float) -
     critical = -ndtri(significance / 2)
     units = ((critical + ndtri(_POWER)) * spread / size) ** 2 + critical**2 / 2
     return float(np.ceil(max(units, have + 1)))
+
+
+def _units_to_bound(difference: Estimate, small: float) -> float:
+    """With which the interval of the same mean and spread would lie within that size."""
+
+    def suffice(units: int) -> bool:
+        reach = student(units - 1) * difference.spread / math.sqrt(units)
+        return abs(difference.mean) + stretch(units) * reach <= small
+
+    if math.isnan(difference.spread):
+        return math.nan
+    return bisect_left(range(_MOST_NEEDED + 1), True, lo=difference.count + 1, key=suffice)

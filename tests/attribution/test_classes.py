@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import torch
+from PIL import Image
 from sklearn.metrics import balanced_accuracy_score
 
 import statreg
@@ -117,6 +118,12 @@ def test_a_users_table_is_neither_removed_nor_replaced():
         with pytest.raises(statreg.InputError, match="did not write"):
             statreg.attribute("images", "out", RECIPE, crop=32, classes=True)
     assert Path("out/classes.csv").read_text() == "mine"
+
+
+def test_an_image_that_was_saved_again_counts_once():
+    Image.open("images/plain/0.png").save("images/plain/again.tif")
+    (cause,) = quick_attribution(Path("images"), RECIPE, classes=True).findings.skipped.values()
+    assert "it is a copy of plain" in cause
 
 
 def test_too_few_classes_or_images_are_explained():

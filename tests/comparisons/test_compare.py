@@ -152,7 +152,28 @@ def test_only_what_lies_inside_a_mask_is_compared(run):
     assert statreg.compare(b, b, MOMENTS, mask=(left, ~left)).summary["differs"].all()
     Path("r.yaml").write_text(str(MOMENTS))
     line = "compare a.png b.png -r r.yaml -o out --mask left.png"
-    assert "differ in 1 of 1 families" in run(f"{line} --mask left.png#invert").out
+    assert "differ in gram.marginal, by" in run(f"{line} --mask left.png#invert").out
+
+
+@pytest.mark.slow
+def test_masks_of_other_shapes_are_no_difference_and_hide_none():
+    disc = torch.from_numpy(np.hypot(*np.indices((96, 96)) - 47.5) < 24)
+    a, b = torch.tensor(compare_trials.smooth(np.random.default_rng(0), 16, 96)).float().chunk(2)
+    recipe = {"terms": [{"family": "gram.sub_X[cl]*"}]}
+    found = statreg.compare(a, b, recipe, mask=(disc, None))
+    assert not found.summary["differs"].any()
+    assert (abs(found["difference"]) > 4 * found["noise"]).any()
+    assert statreg.compare(a, 2 * b, recipe, mask=(disc, None)).summary["differs"].any()
+
+
+def test_a_blank_image_does_not_set_the_scale():
+    a, b, blank = (
+        noise(4, 1, 32, 32) / 100,
+        noise(4, 1, 32, 32, seed=1) / 50,
+        torch.zeros(1, 1, 32, 32),
+    )
+    found, plain = statreg.compare([a, blank], [b, blank], GRAM), statreg.compare(a, b, GRAM)
+    assert found["scale"] == pytest.approx(plain["scale"])
 
 
 def test_saved_statistics_in_terms_of_their_own_are_refused():

@@ -99,8 +99,8 @@ def test_a_long_study_is_timed_first_and_can_be_timed_alone(run, monkeypatch):
     statreg.study({**KEYS, "seeds": 3}, "out", announce=told.append)
     assert not told
     monkeypatch.setattr(forecast, "_LONG", 0)
-    statreg.study({**KEYS, "seeds": 6}, "out", announce=told.append)
-    assert [(one.jobs, one.workers) for one in told] == [(12, 1)]
+    statreg.study({**KEYS, "seeds": 7}, "out", announce=told.append)
+    assert [(one.jobs, one.workers) for one in told] == [(16, 1)]
     Path("s.yaml").write_text(str({**KEYS, "images": "images"}))
     assert run("study s.yaml -o new --estimate --workers 0").out.startswith("The 4 jobs will take")
     assert not Path("new").exists()

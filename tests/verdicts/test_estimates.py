@@ -87,6 +87,6 @@ def test_each_verdict_says_its_size_its_bound_or_what_is_needed():
     first, noise = np.ones(6), np.array([1, -1, 0.5, -0.5, 0.2, -0.2])
     worse, alike, unsure = verdicts(first, 1.5 + noise / 100, 1 + noise / 100, 1.1 + noise)
     assert (worse.named("better", "worse"), worse.size) == ("worse", pytest.approx(0.5))
-    assert alike.doubt("{:.0%}".format) == "any difference is at most 2%"
+    assert alike.doubt("{:.0%}".format) == "any difference is at most 4%"
     assert unsure.kind == "undecided"
-    assert "may be hidden, and about 540 images would decide" in unsure.doubt(str)
+    assert "may be hidden, and about 550 images would decide" in unsure.doubt(str)
