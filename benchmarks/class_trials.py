@@ -37,7 +37,8 @@ CASES = {
 def rates(case: tuple[tuple[int, int], float], trials: int) -> dict[str, float]:
     """The truth that an interval should hold is the mean of all trials of its kind."""
     sizes, strength = case
-    nulls, found = ([_trial(sizes, own, n) for n in range(trials)] for own in (0, strength))
+    nulls = [_trial(sizes, 0, number) for number in range(trials)]
+    found = [_trial(sizes, strength, number) for number in range(trials // 2)]
     figures = {
         name: np.mean(["are not shown to separate" not in next(answers(one)) for one in own])
         for name, own in (("separate", nulls), ("power", found))

@@ -123,8 +123,8 @@ CASES = {
     ),
     "6 and 12 log-normal fields, 64 px, `ps`": Case(both(heavy, (6, 64), (12, 64)), "ps", 2.5),
     "6 and 6 colour fields, 64 px, `ps`": Case(both(coloured, (6, 64)), "ps", 1),
-    "6 and 6 fields under a disc mask, 128 px, `ps`": Case(
-        both(smooth, (6, 128, 1, 16)), "ps", 0.8, {"mask": _DISC}
+    "6 and 6 fields under a disc mask, 64 px, `ps`": Case(
+        both(smooth, (6, 64, 1, 16)), "ps", 1.6, {"mask": _DISC[::2, ::2]}
     ),
     "8 and 8 fields, inside and outside a disc, 96 px, `ps`": Case(
         both(smooth, (8, 96, 1, 16)), "ps", 2, {"mask": (_SPOT, ~_SPOT)}
@@ -149,8 +149,9 @@ def planted(images: Images, kind: int, strength: float) -> Images:
 
 
 def rates(case: Case, trials: int) -> dict[str, float]:
-    """The shares of trials with each kind of false alarm, and with a planted difference found."""
-    nulls, found = ([trial(case, n, times) for n in range(trials)] for times in (0, 1))
+    """The shares of trials with each kind of false alarm; and of half as many with a planted
+    difference, the share in which it is found."""
+    nulls, found = ([trial(case, n, t) for n in range(trials // (1 + t))] for t in (0, 1))
     figures = {by: np.mean([differs(one, by) for one in nulls]) for by in ("level", "orientation")}
     figures |= {
         "family": np.mean([differs(one) for one in nulls]),

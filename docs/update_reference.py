@@ -14,7 +14,8 @@ TOPICS = {
     "Where statistics are taken": "inpaint pooling pooled draw_windows",
     "Measuring and judging": "analyze Statistics compose Loss score evaluate compare Differences "
     "TextureStatistics",
-    "Ranking and studies": "attribute prune pursue contribution study StudyResults Table",
+    "Ranking and studies": "attribute Ranking prune pursue contribution estimate_contribution "
+    "study StudyResults estimate_study Forecast Table",
     "Files": "load_image save_image load_statistics save_statistics load_generator save_generator",
     "Looking things up": "registered families family count InputError",
     "Writing a family": "register hookimpl check_family Family Shape Labels CloudFamily "

@@ -136,7 +136,10 @@ def test_the_v2_tutorial_shows_the_shipped_study():
 
 def commands_of(page):
     """But for those that other tests run: the demo, a cluster, and VGG's weights."""
-    lines = (line.partition("#")[0] for line in "".join(blocks_of(page, "sh")).splitlines())
+    lines = (
+        line.partition(" #")[0].replace("'", "")
+        for line in "".join(blocks_of(page, "sh")).splitlines()
+    )
     own = [line.removeprefix("statreg ") for line in lines if line.startswith("statreg ")]
     return [line for line in own if not re.search(r"^demo|--scheduler|vgg19", line)]
 
@@ -158,6 +161,7 @@ def test_commands_run_on_small_stand_ins(page, run, ranked, tmp_path, monkeypatc
     for name in (
         "bark",
         "moss",
+        "slide",
         "scene",
         "wall.colour",
         "wall.height",
@@ -170,7 +174,7 @@ def test_commands_run_on_small_stand_ins(page, run, ranked, tmp_path, monkeypatc
         statreg.save_image(photograph(3, 40, 40), f"{name}.png")
     for folder in ("unseen", "demo/unseen"):
         statreg.save_image(photograph(1, 128, 128), f"{folder}/a.png")
-    for name in ("mask", "hole"):
+    for name in ("mask", "hole", "lesion"):
         statreg.save_image((photograph(1, 40, 40) > 0.5).float(), f"{name}.png")
     statreg.save_image(photograph(1, 250, 250).repeat(1, 1, 8, 8), "IMG_0042.JPG")
     for folder in ("textures", "demo/textures"):
@@ -198,7 +202,7 @@ def test_commands_run_on_small_stand_ins(page, run, ranked, tmp_path, monkeypatc
     }
     with without_umap():
         for line in commands:
-            line = line.replace("'gram.*'", "gram.lowpass").replace(
+            line = line.replace("gram.*", "gram.lowpass").replace(
                 "--pursuit ", "--pursuit-images 1 --pursuit "
             )
             run(f"{line} {quick.get(line.split()[0], '')}")

@@ -158,10 +158,13 @@ def _scores(members: Doubles, gram: Doubles) -> Doubles:
     of_few = (own - sums / few) / (few - 1) + floor if few > 1 else of_many
     variances = of_few / few + of_many / many
     ratios = sums.clip(0) * (1 / few + 1 / many) ** 2 / variances
-    # A small set that varies more hides its spread too often, and no random split is like it.
-    wider = max(of_few[0], of_many[0]) if few == many else of_few[0]
-    ratios[0] /= max(2 * wider / (of_few[0] + of_many[0]), 1)
     above, below = (variances**2 / (own + floor**2) for own in _squares(members, gram))
+    # Random splits mix the two spreads, so none is like the true one. There, a small set that
+    # varies more hides its spread too often, and a large one seems to add degrees of freedom.
+    wider = max(of_few[0], of_many[0]) if few == many else of_few[0]
+    ratios[0] /= max(2 * wider / (of_few[0] + of_many[0]), 1) ** min((_FEW + 1) / few, 1)
+    if few < many:
+        above[0], below[0] = (min(own[0], np.median(own)) for own in (above, below))
     return _normal_scores(ratios, above.clip(1, len(gram)), below.clip(1, len(gram) ** 2))
 
 

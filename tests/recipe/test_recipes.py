@@ -164,7 +164,7 @@ def test_files_are_read_as_editors_save_them(tmp_path, encoding):
         ({"terms": [{"famly": "gram.*"}]}, "term 1: unknown key 'famly'. Did you mean 'family'?"),
         ({"terms": [{"weight": 2}]}, "term 1: the key 'family' is missing"),
         ({"terms": [{"family": "gram.*"}, {"family": "grm.*"}]}, "term 2: unknown family 'grm.*'"),
-        ({"version": 2, "future": 1}, "format 2 is newer than this statreg"),
+        ({"version": 3, "future": 1}, "format 3 is newer than this statreg"),
         (one_term(weight=-1), "'weight' should be greater than or equal to 0, not -1."),
         (one_term(weight=float("inf")), "'weight' should be a finite number"),
         (one_term(weight=0), "no term applies to a colour image"),

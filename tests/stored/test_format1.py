@@ -21,6 +21,15 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(Path(__file__).with_name("format1"), tmp_path / "stored"))
 
 
+def unversioned(rows):
+    return [{key: row[key] for key in row if key != "format_version"} for row in rows]
+
+
+def as_in(stored, file):
+    """Today's rows, in the columns that were stored."""
+    return unversioned({key: row[key] for key in stored[0]} for row in read_table(file))
+
+
 def test_the_attribution_prunes_to_the_stored_recipe(run):
     assert run("prune attribution.safetensors --top 8 -o again.yaml").err == ""
     stored, again = (load_recipe(name).terms((1, 32, 32)) for name in ("top.yaml", "again.yaml"))
@@ -43,10 +52,11 @@ def test_its_code_is_the_documented_formula():
 
 @pytest.mark.slow
 def test_the_study_has_nothing_left_to_do(run):
-    stored = [read_table(f"study/{name}.csv") for name in ("results", "summary")]
+    results, summary = read_table("study/results.csv"), read_table("study/summary.csv")
     said = run("study study.yaml -o study --workers 0").out
     assert "4 done, 0 failed, 0 waiting. This run did 0." in said
-    assert [read_table(f"study/{name}.csv") for name in ("results", "summary")] == stored
+    assert as_in(results, "study/results.csv") == unversioned(results)
+    assert as_in(summary, "study/summary.csv") == unversioned(summary)
 
 
 @pytest.mark.parametrize("name", ["statistics.safetensors", "statistics.npz"])
@@ -126,10 +136,14 @@ def test_a_staged_checkpoint_goes_on_to_the_image_of_its_release(name, caplog):
     assert ("a mix that began without it" in caplog.text) == (name == "mix")
 
 
-def test_a_study_with_stages_has_nothing_left_to_do_either():
-    stored = read_table("staged/study/results.csv")
-    assert statreg.study("staged/study.yaml", "staged/study").ran == 0
-    assert read_table("staged/study/results.csv") == stored
+def test_an_ablation_with_patches_keeps_its_jobs_beside_those_without():
+    stored, file = read_table("staged/study/results.csv"), Path("staged/study.yaml")
+    images = {row["file"]: Path("staged/study", row["file"]).read_bytes() for row in stored}
+    assert statreg.study(file, "staged/study").ran == 2
+    file.write_text(file.read_text("utf-8") + "patches: true\n")
+    assert statreg.study(file, "staged/study").ran == 0
+    assert as_in(stored, "staged/study/results.csv") == unversioned(stored)
+    assert {name: Path("staged/study", name).read_bytes() for name in images} == images
 
 
 @pytest.mark.slow
