@@ -22,6 +22,7 @@ settings.load_profile("seeded")
 def pytest_collection_finish():
     """Each full collection would go through the libraries' million objects again."""
     gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture(scope="session")

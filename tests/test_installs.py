@@ -72,6 +72,7 @@ def shell(tmp_path, monkeypatch):
     return shell
 
 
+@pytest.mark.exhaustive
 def test_a_git_url_installs_and_synthesizes(shell, source, tmp_path):
     git = f"git -C {source} -c user.name=test -c user.email= -c commit.gpgsign=false"
     shell(f"{git} init && {git} add . && {git} commit --message copy")

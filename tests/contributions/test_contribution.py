@@ -24,6 +24,7 @@ def folder(tmp_path, monkeypatch, own_registry):
         )
 
 
+@pytest.mark.exhaustive
 def test_copies_of_a_gram_family_are_redundant_and_gliders_are_not(run):
     line = f"contribution planted.* --to gram --images images -o out --plugin {PLANTED}"
     printed = run(f"{line} --steps 100 --score error --workers 0").out

@@ -34,6 +34,7 @@ def test_training_lowers_the_error_of_unseen_samples_which_stay_varied(trained):
     assert (after.amax((2, 3)) <= X.amax((2, 3))).all()
 
 
+@pytest.mark.exhaustive
 def test_it_trains_on_a_vector_recipe_too():
     x = photograph(1, 48, 48)
     loss = statreg.compose("gram", x)

@@ -218,6 +218,7 @@ def errors_without(colours, *groups):
 @pytest.mark.parametrize(
     ("colours", "group"), [*((1, group) for group in GROUPS), (3, "ps.colour_lowpass")]
 )
+@pytest.mark.exhaustive
 def test_a_group_that_is_left_out_is_not_imposed(colours, group):
     errors = errors_without(colours), errors_without(colours, group)
     assert errors[1][group] > 4 * errors[0][group]
@@ -300,6 +301,7 @@ class TestBothSolvers:
 
     @pytest.mark.parametrize("colours", [1, 3])
     @pytest.mark.parametrize("size", [(33, 45), (12, 12), (1, 64)])
+    @pytest.mark.exhaustive
     def test_small_images_get_closer_though_their_coarse_levels_are_empty(
         self, recipe, size, colours
     ):

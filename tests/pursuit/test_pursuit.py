@@ -154,6 +154,7 @@ def test_an_interrupted_pursuit_goes_on_to_the_unbroken_result(caplog):
     assert selected(yaml.safe_load(Path("r.yaml").read_text())) == selected(unbroken)
 
 
+@pytest.mark.exhaustive
 def test_workers_and_a_cluster_give_the_same_recipe(run):
     statreg.save_image(streaks(), "x.png")
     Path("lags.yaml").write_text(str(LAGS))
@@ -229,6 +230,7 @@ def test_an_attribution_has_it_as_a_ranking_for_prune_and_studies(pursued, run):
     assert Path("study/report_figures/pursuit.svg").exists()
 
 
+@pytest.mark.exhaustive
 def test_a_second_attribution_takes_the_pursuit_from_the_cache(pursued, run, monkeypatch):
     before = load_attribution(Path("ranking"))
     monkeypatch.setattr(rounds, "run_trial", None)
