@@ -45,8 +45,7 @@ def classes(path: Path) -> None:
     with chdir(folder):
         exec(_block("classes.md", "python"), {})
     run_statreg("attribute", folder / "materials", "--classes", "-r", "ps", "-o", folder / "out")
-    rows = [r for r in _rows(folder / "out" / "families.csv") if r["method"] == "shapley"]
-    rows = [row for row in rows if row["by"] == "family"]
+    rows = [row for row in _rows(folder / "out" / "accuracy.csv") if row["by"] == "family"]
     figure = Figure((11, 4.2), layout="constrained")
     left, right = figure.subfigures(1, 2, width_ratios=[3, 2.4])
     for name, cells in zip(("natural", "noise"), left.subplots(2, 3), strict=True):
@@ -56,8 +55,13 @@ def classes(path: Path) -> None:
             axes.set(xticks=[], yticks=[])
         cells[0].set_ylabel(name, fontsize=14)
     axes = right.subplots()
-    axes.barh([row["group"] for row in rows], [float(row["total"]) for row in rows])
-    axes.set_xlabel("Shapley value")
+    alone, low, high = (
+        torch.tensor([float(row[f"alone{end}"]) for row in rows]) for end in ("", "_low", "_high")
+    )
+    reaches = torch.stack([alone - low, high - alone])
+    axes.errorbar(alone, [row["group"] for row in rows], xerr=reaches, fmt="o")
+    axes.axvline(0.5, color="grey", linestyle=":")
+    axes.set_xlabel("accuracy alone, with its 95% interval")
     axes.invert_yaxis()
     figure.savefig(path, dpi=100, pil_kwargs={"quality": 88})
 
