@@ -21,6 +21,7 @@ _MOST_SPLITS = 4000
 _FEW = 4  # units, below which a set's own variance is too often small by chance
 _BORROWED = 4  # degrees of freedom, that the variance of so few takes from the other entries
 _REWEIGHTINGS = 3
+_WIDER = 0.2  # the chance of a ratio of variances, below which it is taken to be real
 
 
 def standard_errors(first: Doubles, second: Doubles) -> tuple[Doubles, Doubles]:
@@ -97,7 +98,29 @@ def group_p_values(first: Doubles, second: Doubles, groups: Sequence[NDArray[np.
     few, many = sorted((first, second), key=lambda x: (len(x), x.tobytes()))  # for symmetry
     units, members = _standardized(np.concatenate([few, many])), _splits(len(few), len(many))
     scores = np.stack([_scores(members, units[:, own] @ units[:, own].T) for own in groups], axis=1)
-    return (scores.max(1, keepdims=True) >= scores[0] - ROUNDING).mean(0)
+    chances: Doubles = (scores.max(1, keepdims=True) >= scores[0] - ROUNDING).mean(0)
+    if not 1 < len(few) < len(many):
+        return chances
+    few, many = np.split(units, [len(few)])
+    along = [_p_along_the_gap(few[:, own], many[:, own], len(groups)) for own in groups]
+    return np.maximum(chances, along)
+
+
+def _p_along_the_gap(few: Doubles, many: Doubles, groups: int) -> float:
+    """Welch's test in the direction in which the sets differ, which is the least that must hold.
+
+    If the smaller set varies more just there, that one direction may be all of the gap, however
+    many entries it has. The test then allows for the number of groups.
+    """
+    from scipy.special import fdtrc
+
+    gap = few.mean(0) - many.mean(0)
+    own, other = (np.var(x @ gap[:, None], 0, ddof=1) + ROUNDING**2 for x in (few, many))
+    is_wider = fdtrc(len(few) - 1, len(many) - 1, own / other)[0] < _WIDER
+    own, other = own / len(few), other / len(many)
+    freedom = _welch_freedom(own, len(few) - 1, other, len(many) - 1)
+    (p,) = p_values(gap @ gap / np.sqrt(own + other), freedom)
+    return min(float(p) * (groups if is_wider else 1), 1)
 
 
 def _welch_freedom(own: Doubles, own_freedom: float, other: Doubles, freedom: int) -> Doubles:

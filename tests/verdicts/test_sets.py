@@ -39,6 +39,13 @@ def test_unequal_numbers_and_spreads_are_no_difference(case):
     assert share_differing(list(trials(*case, entries=300))) <= 0.08
 
 
+@pytest.mark.parametrize("sizes", [(2, 40), (3, 20), (5, 20)])
+def test_a_few_units_that_vary_more_in_one_direction_are_no_difference(sizes):
+    draws = np.random.default_rng(1)
+    pairs = [(a + draws.normal(size=(len(a), 1)), b) for a, b in trials(*sizes, 1, entries=40)]
+    assert share_differing(pairs) <= 0.08
+
+
 @pytest.mark.parametrize("sizes", [(8, 8), (5, 20)])
 def test_a_shift_is_found_nearly_as_often_as_by_a_test_that_knows_the_spread(sizes):
     shift = (sum(1 / size for size in sizes) * 0.7) ** 0.5
