@@ -95,9 +95,8 @@ def intervals(rounds: int) -> Rows:
         pools |= {f"`{family}`: {key}": own for key, own in _contribution(family).items()}
     for name, pool in pools.items():
         yield name, *(_coverage(pool, draws.choice(pool, (_DRAWS, size))) for size in sizes)
-    alarms = (_said_to_add(size, draws) for size in sizes)
-    yield f"*Of “adds” with one image: {_said_to_add(1, draws):.1%}*", *[""] * len(sizes)
-    yield "*False alarms of “adds”, between two seeds*", *(f"{x:.1%}" for x in alarms)
+    lone, *alarms = (f"{_said_to_add(size, draws):.1%}" for size in (1, *sizes))
+    yield f"*False alarms of “adds”; with one image, {lone}*", *alarms
 
 
 def _both(module: str, cases: Iterable[str]) -> Iterator[tuple[str, dict, dict]]:

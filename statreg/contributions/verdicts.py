@@ -11,6 +11,7 @@ REDUNDANT, ADDS, UNCLEAR = "redundant", "adds", "unclear"
 
 _MOST_RATIO = 1.5
 """Of left to matched, in a redundant family: any further weight lowers its error somewhat."""
+_MOST_LONE_RATIO = 2  # of a single synthesis each, which another seed changes more
 _NEGLIGIBLE = 0.02  # of the error in noise
 _MOST_LEFT = 0.1  # of the error in noise, in a family that counts as fixed
 _ROUNDING = 1e-4
@@ -47,9 +48,8 @@ class Contribution:
         if self.original:
             return REDUNDANT
         left, matched = self.left.mean, self.matched.mean
-        if left > _MOST_RATIO * matched and left - matched > max(
-            _NEGLIGIBLE * self.noise, _ROUNDING
-        ):
+        ratio = _MOST_RATIO if self.left.count > 1 else _MOST_LONE_RATIO
+        if left > ratio * matched and left - matched > max(_NEGLIGIBLE * self.noise, _ROUNDING):
             return ADDS
         return REDUNDANT if left <= max(_MOST_LEFT * self.noise, _ROUNDING) else UNCLEAR
 

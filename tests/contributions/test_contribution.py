@@ -158,3 +158,9 @@ def test_wrong_input_is_explained(family, options, message):
         statreg.contribution(
             family, **{"to": SMALL, "images": "images", "output": "out", **options}
         )
+
+
+@pytest.mark.parametrize(("count", "verdict"), [(1, "unclear"), (2, "adds")])
+def test_a_single_synthesis_must_show_more_to_be_said_to_add(count, verdict):
+    left, matched = Estimate(0.18, count=count), Estimate(0.1, count=count)
+    assert Contribution("", "", 1, left, matched, "", 0, 0, Comparison(), count).verdict == verdict
