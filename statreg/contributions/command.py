@@ -90,7 +90,8 @@ def contribution(
 
     Examples:
         >>> recipe, image = {"terms": [{"family": "pixel.spectrum"}]}, "demo/exemplar.png"
-        >>> found = statreg.contribution("gram.sub_Xori", recipe, image, "added", score="error")
+        >>> task = "gram.sub_Xori", recipe, image, "added"
+        >>> found = statreg.contribution(*task, score="error", seeds=3)
         >>> found["verdict"].tolist()
         ['adds']
     """

@@ -64,7 +64,7 @@ class Contribution:
             ADDS: f"{name} adds something that the rest of {self.recipe} does not fix.",
             UNCLEAR: f"{name} is not fixed by the rest of {self.recipe}, but matching it removes "
             "little of what is left, so it is unclear what it would add. Try a greater "
-            "weight, or more steps.",
+            "weight, or more steps or images.",
         }
         errors = (
             f"On {self.images} image{'s' * (self.images > 1)}, its error is {self.noise:.2g} in "
