@@ -122,6 +122,8 @@ class Dataset:
 
     def _resized(self, image: Tensor) -> Tensor:
         """A pixel that any without data goes into has none either."""
+        if self.settings.resize is None:
+            return image
         framing = Framing(longest=self.settings.resize)
         gaps = framing(image.isnan().float()) > 0
         return framing(image.nan_to_num(0, math.inf, -math.inf)).masked_fill(gaps, math.nan)

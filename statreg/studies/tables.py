@@ -55,10 +55,8 @@ class Comparison:
 
 def judged(comparisons: Sequence[Comparison]) -> list[Comparison]:
     """With verdicts that allow for their number."""
-    differences, levels = (
-        [getattr(c, key) for c in comparisons] for key in ("difference", "level")
-    )
-    verdicts = paired_verdicts(differences, levels)
+    differences = [own.difference for own in comparisons]
+    verdicts = paired_verdicts(differences, [own.level for own in comparisons])
     return [replace(own, verdict=v) for own, v in zip(comparisons, verdicts, strict=True)]
 
 

@@ -68,7 +68,7 @@ class Estimate:
         """The mean over the spread, with Hedges' correction for few units."""
         if self.count < 3 or not self.error:
             return 0 if self.mean == self.error == 0 else math.nan
-        return self.mean / self.spread * (1 - 3 / (4 * self.count - 5))
+        return self.mean / self.spread * hedges(self.count - 1)
 
 
 def student(freedom: float) -> float:
@@ -76,6 +76,11 @@ def student(freedom: float) -> float:
     from scipy.special import stdtrit
 
     return float(stdtrit(freedom, 1 - SIGNIFICANCE / 2))
+
+
+def hedges(freedom: int) -> float:
+    """The factor that takes the bias out of a standardized effect."""
+    return 1 - 3 / (4 * freedom - 1) if freedom > 1 else math.nan
 
 
 def stretch(units: int) -> float:

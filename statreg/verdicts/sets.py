@@ -10,7 +10,7 @@ from itertools import combinations, count
 import numpy as np
 from numpy.typing import NDArray
 
-from statreg.verdicts.estimates import student
+from statreg.verdicts.estimates import hedges, student
 
 Doubles = NDArray[np.float64]
 
@@ -51,14 +51,14 @@ def effects(first: Doubles, second: Doubles) -> Doubles:
     """Hedges' g of each entry: its difference over the pooled deviation between units."""
     freedom = len(first) + len(second) - 2
     variance = sum(len(x) * x.var(0) for x in (first, second)) / freedom + ROUNDING**2
-    return np.divide(first.mean(0) - second.mean(0), np.sqrt(variance)) * _hedges(freedom)
+    return np.divide(first.mean(0) - second.mean(0), np.sqrt(variance)) * hedges(freedom)
 
 
 def joint_effect(first: Doubles, second: Doubles) -> float:
     """The root mean square of the entries' effects, less what sampling noise adds to it."""
     if (freedom := len(first) + len(second) - 2) < 3:
         return math.nan
-    squares = np.square(effects(first, second) / _hedges(freedom)).mean() * (1 - 2 / freedom)
+    squares = np.square(effects(first, second) / hedges(freedom)).mean() * (1 - 2 / freedom)
     return math.sqrt(max(squares - 1 / len(first) - 1 / len(second), 0))
 
 
@@ -125,10 +125,6 @@ def _p_along_the_gap(few: Doubles, many: Doubles, groups: int) -> float:
 
 def _welch_freedom(own: Doubles, own_freedom: float, other: Doubles, freedom: int) -> Doubles:
     return np.square(own + other) / (own**2 / own_freedom + other**2 / freedom)
-
-
-def _hedges(freedom: int) -> float:
-    return 1 - 3 / (4 * freedom - 1) if freedom > 1 else math.nan
 
 
 def _moderated(variances: Doubles, freedom: float, many: Doubles) -> tuple[Doubles, float]:
