@@ -11,7 +11,7 @@ import subprocess
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -89,12 +89,15 @@ def intervals(rounds: int) -> Rows:
         "Gaussian values": draws.normal(1, 1, 100_000),
         "Log-normal values": draws.lognormal(size=100_000),
         "Student's t with 3 degrees of freedom": draws.standard_t(3, 100_000),
-        "A condition's error": _seeds_as_conditions()[:, 0],
     }
+    errors = {"A condition's error": _seeds_as_conditions()[:, 0]}
     for family in ("ps.magnitude", "ps.phase", "ps.real"):
-        pools |= {f"`{family}`: {key}": own for key, own in _contribution(family).items()}
-    for name, pool in pools.items():
-        yield name, *(_coverage(pool, draws.choice(pool, (_DRAWS, size))) for size in sizes)
+        for key, own in _contribution(family).items():
+            (pools if key == "change" else errors)[f"`{family}`: {key}"] = own
+    errors |= dict(_errors_on_other_images())
+    for own, estimate in ((pools, partial(Estimate.of, signed=True)), (errors, Estimate.of_errors)):
+        for name, pool in own.items():
+            yield name, *(_coverage(estimate, pool, draws.choice(pool, (_DRAWS, n))) for n in sizes)
     lone, *alarms = (f"{_said_to_add(size, draws):.1%}" for size in (1, *sizes))
     yield f"*False alarms of “adds”; with one image, {lone}*", *alarms
 
@@ -151,8 +154,8 @@ def _with_effect(tables: list[Doubles]) -> list[Doubles]:
     return [table + shift * (np.arange(table.shape[1]) == 1) for table in tables]
 
 
-def _coverage(pool: Doubles, samples: Doubles) -> str:
-    found, truth = [Estimate.of(_keyed(own), signed=True) for own in samples], pool.mean()
+def _coverage(estimate: Callable[[Values], Estimate], pool: Doubles, samples: Doubles) -> str:
+    found, truth = [estimate(_keyed(own)) for own in samples], pool.mean()
     low, high = stats.ttest_1samp(samples, 0, axis=1).confidence_interval()
     ours = np.mean([own.low <= truth <= own.high for own in found])
     return f"{ours:.0%} ({np.mean((low <= truth) & (truth <= high)):.0%})"
@@ -182,6 +185,16 @@ def _pool() -> list[dict[str, str]]:
         with Path(folder, "family_errors.csv").open(encoding="utf-8") as file:
             rows += csv.DictReader(file)
     return rows
+
+
+def _errors_on_other_images() -> Iterator[tuple[str, Doubles]]:
+    """Of another model, on images that played no part in the choice of the method."""
+    images = sorted(set(data.varied(3 * _POOL)) - set(data.varied(_POOL)))[::2][:_POOL]
+    keys = {"images": images, "recipe": "gram", "grey": True, "crop": 64, "steps": 60}
+    condition = {"conditions": {"drop": "gram.sub_Xlevel"}}
+    found = statreg.study(keys | condition, data.OUTPUT / "pool_other", workers=None).errors
+    for family, role in (("gram.sub_Xlevel", "left"), ("gram.sub_Xori", "matched")):
+        yield f"Other images, `{family}`: {role}", found["error"][found["family"] == family]
 
 
 def _errors(condition: str, family: str) -> Doubles:

@@ -57,8 +57,8 @@ def _contribution(family: str, design: Design, run: StudyRun) -> Contribution:
         partial=partial,
         original=original or "",
         images=len({digest for digest, _ in figures["left"]}),
-        left=Estimate.of(figures.pop("left")),
-        matched=Estimate.of(figures.pop("matched")),
+        left=Estimate.of_errors(figures.pop("left")),
+        matched=Estimate.of_errors(figures.pop("matched")),
         **{name: Estimate.of(values).mean for name, values in figures.items()},
     )
 

@@ -8,6 +8,8 @@ from matplotlib.figure import Figure
 from statreg.report.figures import log_sizes
 from statreg.studies.tables import ConditionSummary
 
+_HIGHEST = 2  # times the greatest mean. The intervals of errors reach far higher.
+
 
 def quality(
     figure: Figure, summaries: Sequence[ConditionSummary], baseline: ConditionSummary
@@ -43,6 +45,9 @@ def quality(
         baseline.estimate.mean, color="0.2", linewidth=1, label=f" {baseline.condition.name}"
     )
     differences.axhline(0, color="0.2", linewidth=1)
+    means = [summary.estimate.mean for summary in summaries if summary.jobs]
+    if min(means) >= 0 and levels.get_ylim()[1] > _HIGHEST * max(means) > 0:
+        levels.set_ylim(0, _HIGHEST * max(means))
     levels.set_ylabel(f"{baseline.metric} (lower is better)")
     differences.set_ylabel(f"minus {baseline.condition.name}, image by image")
     ticks = sorted({s.condition.size for s in summaries if s.condition.size})

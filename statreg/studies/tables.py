@@ -14,6 +14,7 @@ from statreg.storage import ResultFolder, Table, Writer, save_table, table_of
 from statreg.storage.folders import STIMULI, STIMULI_RECORD
 from statreg.studies.conditions import Condition
 from statreg.studies.grid import Cell
+from statreg.studies.jobs import ERROR
 from statreg.studies.planning import Study
 from statreg.studies.running import StudyRun
 from statreg.verdicts import Estimate, Values, Verdict, paired_verdicts
@@ -123,7 +124,7 @@ def _summaries(
             len({image for image, _ in own}),
             len(own),
             sum(metric not in cell.values for cell in cells[condition]),
-            Estimate.of(own),
+            (Estimate.of_errors if metric == ERROR else Estimate.of)(own),
             baseline,
             control,
             own,

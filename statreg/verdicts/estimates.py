@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -14,6 +14,7 @@ Values = Mapping[tuple[str, int], float]
 
 _NORMAL = 1.96  # the reach of a 95% interval, in deviations
 _SKEWNESS = 13.1  # of a log-normal law whose logarithms have the deviation 1.25
+_RARE_ERROR = 30  # times the median, as that of a grating can be
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,19 @@ class Estimate:
         low, high = _stretched(mean - reach, mean + reach, stretch(len(units)))
         low = low if signed or min(units) < 0 else max(low, 0)
         return cls(mean, low, high, error, len(units))
+
+    @classmethod
+    def of_errors(cls, values: Values) -> Self:
+        """A few kinds of texture have most of a mean error, and a sample often holds none of them.
+
+        So the interval allows for as many of them as a sample of this size may well have missed.
+        """
+        own = cls.of(values)
+        if len({image for image, _ in values}) < 2:
+            return own
+        missed = 1 - SIGNIFICANCE ** (1 / own.count)
+        rare = _RARE_ERROR * float(np.median(list(values.values())))
+        return replace(own, high=max(own.high, own.mean + missed * (rare - own.mean)))
 
     @property
     def p(self) -> float:

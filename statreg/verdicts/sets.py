@@ -110,7 +110,8 @@ def _p_along_the_gap(few: Doubles, many: Doubles, groups: int) -> float:
     """Welch's test in the direction in which the sets differ, which is the least that must hold.
 
     If the smaller set varies more just there, that one direction may be all of the gap, however
-    many entries it has. The test then allows for the number of groups.
+    many entries it has. The test then allows for the number of groups. The noise of all other
+    directions lengthens the gap, and is taken off (Chen and Qin 2010).
     """
     from scipy.special import fdtrc
 
@@ -119,7 +120,8 @@ def _p_along_the_gap(few: Doubles, many: Doubles, groups: int) -> float:
     is_wider = fdtrc(len(few) - 1, len(many) - 1, own / other)[0] < _WIDER
     own, other = own / len(few), other / len(many)
     freedom = _welch_freedom(own, len(few) - 1, other, len(many) - 1)
-    (p,) = p_values(gap @ gap / np.sqrt(own + other), freedom)
+    length = gap @ gap - sum(x.var(0, ddof=1).sum() / len(x) for x in (few, many))
+    (p,) = p_values(max(length, 0) / np.sqrt(own + other), freedom)
     return min(float(p) * (groups if is_wider else 1), 1)
 
 
@@ -169,43 +171,22 @@ def _splits(few: int, many: int) -> Doubles:
 
 
 def _scores(members: Doubles, gram: Doubles) -> Doubles:
-    """Of each split, from the Gram matrix of centred units: its F ratio, as a normal deviate."""
+    """Of each split, from the Gram matrix of centred units: its F ratio, as a standard score.
+
+    Without that, the groups that vary in the fewest directions would have each split's largest.
+    """
     few = int(members[0].sum())
     many, sums, own = len(gram) - few, (members @ gram * members).sum(1), members @ gram.diagonal()
     floor = ROUNDING**2 * (1 + gram.trace())
     of_many = (gram.trace() - own - sums / many) / (many - 1) + floor
     of_few = (own - sums / few) / (few - 1) + floor if few > 1 else of_many
-    variances = of_few / few + of_many / many
-    ratios = sums.clip(0) * (1 / few + 1 / many) ** 2 / variances
-    above, below = (variances**2 / (own + floor**2) for own in _squares(members, gram))
+    ratios = sums.clip(0) * (1 / few + 1 / many) ** 2 / (of_few / few + of_many / many)
     # Random splits mix the two spreads, so none is like the true one. There, a small set that
-    # varies more hides its spread too often, and a large one seems to add degrees of freedom.
+    # varies more hides its spread too often.
     wider = max(of_few[0], of_many[0]) if few == many else of_few[0]
-    ratios[0] /= max(2 * wider / (of_few[0] + of_many[0]), 1) ** min((_FEW + 1) / few, 1)
-    if few < many:
-        above[0], below[0] = (min(own[0], np.median(own)) for own in (above, below))
-    return _normal_scores(ratios, above.clip(1, len(gram)), below.clip(1, len(gram) ** 2))
-
-
-def _squares(members: Doubles, gram: Doubles) -> tuple[Doubles, Doubles]:
-    """The denominators of Satterthwaite's degrees of freedom, of each split's gap and variance.
-
-    With the sets' covariances A and B, each over its number of units, they are tr(A + B)² and
-    trA² / (few - 1) + trB² / (many - 1).
-    """
-
-    def product(first: Doubles, second: Doubles) -> Doubles:
-        rows, columns, m, n = second @ gram, first @ gram, first[0].sum(), second[0].sum()
-        squares = (first @ gram**2 - columns**2 / m) * second - rows**2 * first / n
-        total = squares.sum(1) + (columns * second).sum(1) ** 2 / (m * n)
-        return np.divide(total.clip(0), m * (m - 1) * n * (n - 1))
-
-    others, few, many = 1 - members, members[0].sum(), len(gram) - members[0].sum()
-    theirs = product(others, others)
-    if few == 1:
-        return theirs * (1 + many) ** 2, theirs * (1 + many) ** 2 / (many - 1)
-    own = product(members, members)
-    return own + theirs + 2 * product(members, others), own / (few - 1) + theirs / (many - 1)
+    ratios[0] /= max(2 * wider / (of_few[0] + of_many[0]), 1) ** (min((_FEW + 1) / few, 1) / 2)
+    roots = np.cbrt(ratios)  # which are nearly normal (Wilson and Hilferty 1931)
+    return np.divide(roots - roots.mean(), roots.std() + ROUNDING)
 
 
 def _directions(gram: Doubles, entries: int) -> float:
@@ -213,9 +194,3 @@ def _directions(gram: Doubles, entries: int) -> float:
     freedom, trace, squares = len(gram) - 1, gram.trace(), np.square(gram).sum()
     ratio = ((freedom + 1) * trace**2 - 2 * squares) / max(freedom * squares - trace**2, ROUNDING)
     return float(np.clip(ratio, 1, entries))
-
-
-def _normal_scores(ratios: Doubles, above: Doubles, below: Doubles) -> Doubles:
-    """Of F ratios with those degrees of freedom, by Paulson's (1942) cube root."""
-    first, second, root = 2 / (9 * above), 2 / (9 * below), np.cbrt(ratios)
-    return np.divide((1 - second) * root - (1 - first), np.sqrt(first + second * root**2))

@@ -90,3 +90,13 @@ def test_each_verdict_says_its_size_its_bound_or_what_is_needed():
     assert alike.doubt("{:.0%}".format) == "any difference is at most 4%"
     assert unsure.kind == "undecided"
     assert "may be hidden, and about 550 images would decide" in unsure.doubt(str)
+
+
+@pytest.mark.parametrize("images", [3, 6, 12, 24])
+def test_the_interval_of_an_error_allows_for_a_rare_texture_with_a_large_one(images):
+    draws = np.random.default_rng(0)
+    rare = draws.random((1000, images)) < 0.07
+    samples = np.where(rare, 30, 1) * draws.uniform(0.5, 1.5, rare.shape)
+    found = [Estimate.of_errors(keyed(own)) for own in samples]
+    assert np.mean([own.low <= 0.07 * 30 + 0.93 <= own.high for own in found]) >= 0.93
+    assert Estimate.of_errors(keyed(TABLES[0, :1])) == Estimate.of(keyed(TABLES[0, :1]))

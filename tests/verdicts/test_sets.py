@@ -46,6 +46,20 @@ def test_a_few_units_that_vary_more_in_one_direction_are_no_difference(sizes):
     assert share_differing(pairs) <= 0.08
 
 
+def test_groups_that_vary_in_one_direction_do_not_hide_a_shift_in_another():
+    groups, found = np.arange(200) // 40 == np.arange(5)[:, None], []
+    for first, second in trials(6, 6, 1, entries=200, count=100):
+        units = np.vstack([first, second])
+        units[:, 40:] = units[:, 40::40].repeat(40, 1)
+        units[:6, :40] += 0.6
+        among, alone = (
+            sets.group_p_values(*np.split(units, 2), g)[0] for g in (groups, groups[:1])
+        )
+        found.append((among < 0.05, alone < 0.05 / 5))
+    among, bonferroni = np.mean(found, 0)
+    assert among >= 0.9 * bonferroni > 0.3
+
+
 @pytest.mark.parametrize("sizes", [(8, 8), (5, 20)])
 def test_a_shift_is_found_nearly_as_often_as_by_a_test_that_knows_the_spread(sizes):
     shift = (sum(1 / size for size in sizes) * 0.7) ** 0.5
