@@ -35,6 +35,7 @@ lint: .venv/.developed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 benchmark: .venv/.developed
 	$(BIN)/python -m benchmarks $(ARGS)

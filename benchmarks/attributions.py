@@ -8,8 +8,7 @@ from scipy.stats import spearmanr
 from benchmarks import data
 from benchmarks.rows import Rows
 from benchmarks.studies import RANKED, ranking_of, run_statreg
-from statreg.attribution import load_attribution
-from statreg.attribution.answers import answers
+from statreg.attribution import load_attribution, summary_sentences
 from statreg.attribution.results import FAMILY, Method
 
 _ENDS = 500  # entries at either end of the paper's ranking
@@ -52,7 +51,7 @@ def classes(rounds: int) -> Rows:
     if folder := data.dtd():
         output, cache = data.OUTPUT / "classes", ranking_of("gram") / "cache"
         run_statreg("attribute", folder, "--classes", "--cache", cache, "-o", output)
-        yield from ((sentence,) for sentence in answers(load_attribution(output)))
+        yield from ((sentence,) for sentence in summary_sentences(load_attribution(output)))
 
 
 def agreement(rounds: int) -> Rows:

@@ -13,9 +13,7 @@ import torch
 from torch import Tensor
 
 import statreg
-from statreg.kernels import bands, filtering, windowed_moments
-from statreg.kernels.weights import SparseWeights
-from statreg.kernels.windowed import WindowedProducts
+from statreg.kernels import SparseWeights, WindowedProducts
 from statreg.transforms import frequencies
 from statreg_alpha.model import dyadic_shifts
 from statreg_alpha.wavelets import morlet
@@ -139,8 +137,9 @@ def foveated_dense(exemplar: Tensor) -> Statistics:
     def model(image: Tensor) -> Tensor:
         with ExitStack() as patches:
             patches.enter_context(mock.patch.object(WindowedProducts, "__call__", products))
-            for module in (bands, filtering, windowed_moments):
-                patches.enter_context(mock.patch.object(module, "has_kernel", return_value=False))
+            patches.enter_context(
+                mock.patch("statreg.kernels.dispatch.has_kernel", return_value=False)
+            )
             return torch.cat([*loss.residuals(image).values()], dim=1)
 
     loss = statreg.compose("foveated", exemplar)

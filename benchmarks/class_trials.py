@@ -17,10 +17,11 @@ import torch
 
 import statreg
 from benchmarks.compare_trials import planted, smooth
-from statreg.attribution import Settings, rank_statistics
-from statreg.attribution.answers import answers
+from statreg.attribution import summary_sentences
+from statreg.attribution.pipeline import rank_statistics
+from statreg.attribution.results import Settings
 from statreg.recipe import load_recipe
-from statreg.workers import Workers
+from statreg.runtime import Workers
 
 _FAMILIES = ["ps.marginal", "ps.magnitude_mean", "ps.real", "ps.magnitude"]
 _RECIPE = {"terms": [{"family": _FAMILIES, "params": {"scales": 2}}]}
@@ -40,7 +41,9 @@ def rates(case: tuple[tuple[int, int], float], trials: int) -> dict[str, float]:
     nulls = [_trial(sizes, 0, number) for number in range(trials)]
     found = [_trial(sizes, strength, number) for number in range(trials // 2)]
     figures = {
-        name: np.mean(["are not shown to separate" not in next(answers(one)) for one in own])
+        name: np.mean(
+            ["are not shown to separate" not in next(summary_sentences(one)) for one in own]
+        )
         for name, own in (("separate", nulls), ("power", found))
     }
     if hasattr(nulls[0].findings, "tested_groups"):

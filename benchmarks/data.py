@@ -6,9 +6,7 @@ from pathlib import Path
 
 from torch.nn.functional import interpolate
 
-from statreg.images import load_image, read_picture, save_image
-from statreg.samples import Sample
-from statreg.samples.generated import textures as generate
+from statreg.images import Sample, load_image, read_picture, save_image, textures as generate
 
 OUTPUT = Path("benchmark_output")
 

@@ -5,7 +5,7 @@ import torch
 import statreg
 from benchmarks import tutorials
 from benchmarks.rows import Rows
-from statreg.samples import Sample
+from statreg.images import Sample
 
 _APART = 0.2
 

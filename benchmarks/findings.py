@@ -4,8 +4,8 @@ from itertools import product
 
 from benchmarks.rows import Rows
 from benchmarks.studies import Run, results_of
-from statreg.studies import ConditionSummary, summarize
-from statreg.studies.tables import Comparison
+from statreg.studies import Comparison, summarize
+from statreg.studies.tables import ConditionSummary
 from statreg.verdicts import Estimate, Values
 from statreg.verdicts.estimates import student
 
@@ -22,8 +22,8 @@ _PAIRS = (
 
 
 def composition(rounds: int) -> Rows:
-    """What each part of `default_1` adds"""
-    return _summaries(Run("default_1"))
+    """What each part of `inpaint` adds"""
+    return _summaries(Run("parts"))
 
 
 def pruning(rounds: int) -> Rows:

@@ -10,8 +10,8 @@ from benchmarks.rows import Rows, verdict
 from benchmarks.sheets import save_sheet
 from benchmarks.studies import run_statreg
 from benchmarks.timing import UNIT, Timing, Work, time_in_turn
+from statreg.images import Sample
 from statreg.recipe import load_recipe
-from statreg.samples import Sample
 
 # (colours, the most time in Y, the most memory in GB)
 EVALUATIONS = [(1, 2, 1.5), (3, 7, 2)]

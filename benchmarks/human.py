@@ -13,8 +13,8 @@ from torch import Tensor
 import statreg
 from benchmarks import data
 from benchmarks.rows import Rows, verdict
-from statreg.registry import construct, installed
-from statreg.scores import figure_of, judge_of
+from statreg.recipe import construct, installed
+from statreg.synthesis import figure_of, scorer_of
 
 LEAST = {"dino": 0.85}
 _RECIPES = "default", "alpha_i", "gram", "ps"
@@ -51,7 +51,7 @@ def agreement(folder: Path, name: str) -> Agreement:
         rows = list(csv.DictReader(file))
     textures = []
     for texture in dict.fromkeys(row["texture"] for row in rows):
-        judge = _judge(name, statreg.load_image(folder / f"{texture}.original.png"))
+        judge = _scorer(name, statreg.load_image(folder / f"{texture}.original.png"))
         own = {row["model"]: float(row["accuracy"]) for row in rows if row["texture"] == texture}
         images = (statreg.load_image(folder / f"{texture}.{model}.png") for model in own)
         textures.append([list(map(judge, images)), list(own.values())])
@@ -59,11 +59,11 @@ def agreement(folder: Path, name: str) -> Agreement:
     return Agreement(_correlation(*np.hstack(textures)), float(np.mean(within)), min(within))
 
 
-def _judge(name: str, exemplar: Tensor) -> Callable[[Tensor], float]:
+def _scorer(name: str, exemplar: Tensor) -> Callable[[Tensor], float]:
     if name.startswith("error of "):
         loss = statreg.compose(name.removeprefix("error of "), exemplar)
         return lambda image: float(np.linalg.norm(list(loss.errors(image).values())))
-    return partial(figure_of, judge_of(construct(installed().scores[name], {}), exemplar))
+    return partial(figure_of, scorer_of(construct(installed().scores[name], {}), exemplar))
 
 
 def _correlation(figures: list[float], accuracies: list[float]) -> float:

@@ -13,6 +13,7 @@ from torch import Tensor
 import statreg
 from benchmarks.rows import Rows
 from statreg.kernels import (
+    WindowedProducts,
     fft,
     filtering,
     gram,
@@ -25,7 +26,6 @@ from statreg.kernels import (
 )
 from statreg.kernels.shifted_direct import DirectProducts
 from statreg.kernels.shifted_spectral import SpectralProducts
-from statreg.kernels.windowed import WindowedProducts
 from statreg_alpha.model import shifts_of
 from statreg_ps.model import Model
 from statreg_ps.pooled import _level

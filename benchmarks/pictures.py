@@ -11,8 +11,8 @@ from benchmarks import data, foveated, tutorials
 from benchmarks.findings import ALPHA_CURVE, GRAM_CURVE
 from benchmarks.rows import Rows
 from benchmarks.studies import Run, ranking_of, results_of, run_statreg
-from statreg.report.figures import drawn
-from statreg.samples import Sample
+from statreg.images import Sample
+from statreg.storage import drawn
 from statreg.studies import plots, summarize
 
 

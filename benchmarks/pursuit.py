@@ -16,10 +16,11 @@ from benchmarks.findings import difference, interval
 from benchmarks.rows import Rows, verdict
 from benchmarks.studies import RANKED, Run, attribute_command, results_of, run_statreg
 from benchmarks.timing import UNIT, time_command, time_in_turn
-from statreg.studies import StudyRun, load_study, run_study
-from statreg.studies.tables import Comparison
+from statreg.runtime import Failure, Workers
+from statreg.studies import Comparison
+from statreg.studies.planning import load_study
+from statreg.studies.running import StudyRun, run_study
 from statreg.verdicts import Estimate, Values
-from statreg.workers import Failure, Workers
 
 SCORES = "moments", "dino"
 # (the most time in Y, the most memory in GB)

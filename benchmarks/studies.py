@@ -10,9 +10,10 @@ from functools import cache
 from pathlib import Path
 
 from benchmarks import data
-from statreg.report import REPORT
-from statreg.studies import StudyRun, load_study, run_study
-from statreg.workers import Workers
+from statreg.runtime import Workers
+from statreg.storage import REPORT
+from statreg.studies.planning import load_study
+from statreg.studies.running import StudyRun, run_study
 
 RANKED = {"gram": ["--pursuit", "2000"], "alpha_i": ["--grey", "--pursuit", "4%"]}
 """{recipe: its options of `attribute`}"""

@@ -13,7 +13,7 @@ import statreg
 from benchmarks import data
 from benchmarks.sheets import save_sheet
 from benchmarks.studies import run_statreg
-from statreg.samples import Sample
+from statreg.images import Sample
 
 ROOT = Path(__file__).parents[1]
 _TEXTURES = Sample.GRAVEL, Sample.TISSUE

@@ -21,8 +21,9 @@ from scipy import stats
 import statreg
 from benchmarks import class_trials, compare_trials, data
 from benchmarks.rows import Rows
-from statreg.contributions.verdicts import ADDS, Contribution
-from statreg.studies.tables import Comparison, judged
+from statreg.studies import Comparison
+from statreg.studies.contributions.verdicts import ADDS, Contribution
+from statreg.studies.tables import judged
 from statreg.verdicts import Estimate, Values
 
 Doubles = NDArray[np.float64]

@@ -6,7 +6,7 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 
 import statreg
-from statreg.registry import installed
+from statreg.recipe import installed
 
 PAGE = Path(__file__).with_name("families.md")
 _TABLE = re.compile(r"(<!-- generated: (.*) -->\n)(?:\|.*\n)*")

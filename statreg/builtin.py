@@ -1,13 +1,20 @@
 """What the core itself offers, registered as any plugin's would be."""
 
-from statreg.attribution.code import LearnedCode
-from statreg.distances import L2, Apart, PlainL2, SemidualTransport, SlicedWasserstein
-from statreg.operators import MatchHistogram, Noise, ScramblePhase
-from statreg.poolings import LogPolar, UniformGrid, WindowFile
+from statreg.attribution import LearnedCode
+from statreg.composer import L2, Apart, PlainL2, SemidualTransport, SlicedWasserstein
 from statreg.protocol import Distance, Family, Operator, Pooling, Score, Solver
-from statreg.registry import hookimpl
-from statreg.scores import Copied, ReplayedLayout
-from statreg.solvers import LBFGS, Adam, WhitenedLBFGS
+from statreg.recipe import hookimpl
+from statreg.synthesis import (
+    LBFGS,
+    Adam,
+    Copied,
+    MatchHistogram,
+    Noise,
+    ReplayedLayout,
+    ScramblePhase,
+    WhitenedLBFGS,
+)
+from statreg.windows import LogPolar, UniformGrid, WindowFile
 
 
 @hookimpl

@@ -10,9 +10,9 @@ import torch
 from hypothesis import settings
 
 from networks import seeded
-from statreg.attribution import save_attribution
+from statreg.attribution.storage import save_attribution
 from statreg.cli import main
-from statreg.registry import installed
+from statreg.recipe import installed
 from support import quick_attribution, write_textures
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=30)

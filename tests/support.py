@@ -10,9 +10,10 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
 import statreg
-from statreg.attribution import Settings, rank_statistics
-from statreg.samples import Sample
-from statreg.workers import Workers
+from statreg.attribution.pipeline import rank_statistics
+from statreg.attribution.results import Settings
+from statreg.images import Sample
+from statreg.runtime import Workers
 
 
 def photograph(colours, height, width, dtype=torch.float32):

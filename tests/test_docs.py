@@ -11,12 +11,11 @@ import yaml
 
 import statreg
 from networks import need_dino, need_download
-from statreg import contributions
-from statreg.pursuit import rounds
-from statreg.recipe import load_recipe
-from statreg.registry import installed
-from statreg.studies import jobs, load_study
-from statreg.synthesis.single import fulfil
+from statreg.attribution.pursuit import rounds
+from statreg.recipe import installed, load_recipe
+from statreg.studies import contributions, jobs
+from statreg.studies.planning import load_study
+from statreg.synthesis import Run
 from support import photograph, read_table, without_umap, write_textures
 
 pytestmark = pytest.mark.slow
@@ -101,7 +100,7 @@ def saved_files(page):
 )
 def test_a_tutorial_runs_from_its_first_step_to_its_last(page, made, run, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(jobs, "fulfil", lambda asked, warn: fulfil(replace(asked, steps=0), warn))
+    monkeypatch.setattr(jobs, "Run", lambda asked, warn: Run(replace(asked, steps=0), warn))
     for name in ("gravel", "tissue", "brick")[: 1 if "v2" in page.name else 3]:
         statreg.save_image(photograph(1, 64, 64), f"statreg/samples/{name}.png")
     write_textures("demo/textures", 6, side=40)
@@ -157,7 +156,7 @@ def test_commands_run_on_small_stand_ins(page, run, ranked, tmp_path, monkeypatc
     monkeypatch.chdir(tmp_path)
     for name, value in {"_STEPS": 1, "_ROUNDS": (1, 1), "_PROBES": 8, "_FEWEST_CHAINS": 1}.items():
         monkeypatch.setattr(rounds, name, value)
-    monkeypatch.setattr(jobs, "fulfil", lambda asked, warn: fulfil(replace(asked, steps=0), warn))
+    monkeypatch.setattr(jobs, "Run", lambda asked, warn: Run(replace(asked, steps=0), warn))
     for name in (
         "bark",
         "moss",

@@ -18,40 +18,6 @@ CORE = sorted(ROOT.glob("statreg/**/*.py"))
 PLUGINS = [
     p for at in ("plugins/*", "recipes", "examples/*/statreg_*") for p in ROOT.glob(f"{at}/*.py")
 ]
-LAYERS = [
-    "errors",
-    "storage",
-    "samples",
-    "transforms",
-    "kernels",
-    "protocol",
-    "images",
-    "report",
-    "verdicts",
-    "registry",
-    "runtime",
-    "workers",
-    "recipe",
-    "distances",
-    "solvers",
-    "operators",
-    "poolings",
-    "composer",
-    "checks",
-    "synthesis",
-    "analysis",
-    "generator",
-    "scores",
-    "pursuit",
-    "attribution",
-    "comparisons",
-    "transformer",
-    "studies",
-    "contributions",
-    "builtin",
-    "cli",
-    "__main__",
-]
 
 
 def nodes(path):
@@ -71,20 +37,13 @@ def imports(path):
             yield from ((a.name, None) for a in node.names if a.name.startswith("statreg"))
 
 
-@pytest.mark.parametrize("layer", LAYERS)
-def test_the_core_imports_only_downwards_and_no_plugin(layer):
-    paths = [*(ROOT / "statreg").glob(f"{layer}.py"), *(ROOT / "statreg").glob(f"{layer}/*.py")]
-    assert paths
-    for module, name in (found for path in paths for found in imports(path)):
-        package, *parts = module.split(".")
-        assert package == "statreg"
-        if (target := parts[0] if parts else name) not in (None, "__version__"):
-            assert LAYERS.index(target) <= LAYERS.index(layer), module
-
-
-def test_every_part_of_the_core_has_a_layer():
-    parts = {path.relative_to(ROOT / "statreg").parts[0] for path in CORE} - {"__init__.py"}
-    assert {part.removesuffix(".py") for part in parts} == set(LAYERS)
+def test_a_room_uses_only_the_face_of_another_and_no_plugin():
+    """Their order is held by import-linter."""
+    for path in CORE:
+        for module, _ in imports(path):
+            package, *parts = module.split(".")
+            assert package == "statreg", path
+            assert len(parts) < 2 or parts[0] == path.relative_to(ROOT).parts[1], (path, module)
 
 
 def test_plugins_use_only_the_public_api_and_their_own_package():
@@ -111,7 +70,7 @@ def test_only_the_command_line_prints():
 def test_every_public_name_resolves_after_a_bare_import_which_loads_nothing_slow():
     script = """
 import sys, statreg
-[getattr(statreg, name) for name in [*statreg.__all__, "kernels", "transforms"]]
+[getattr(statreg, name) for name in statreg.__all__]
 statreg.families()
 print(*{"shap", "umap", "timm", "matplotlib", "distributed"} & set(sys.modules), "done")
 """

@@ -8,8 +8,7 @@ import numpy as np
 import pytest
 import torch
 import yaml
-from hypothesis import given, reject, settings
-from hypothesis import strategies as st
+from hypothesis import given, reject, settings, strategies as st
 
 import statreg
 from statreg.recipe import load_recipe

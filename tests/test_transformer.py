@@ -12,7 +12,7 @@ from sklearn.preprocessing import StandardScaler
 
 import statreg
 from statreg import TextureStatistics
-from statreg.samples import Sample
+from statreg.images import Sample
 from support import photograph
 
 RECIPE = {"terms": [{"family": "gram.*", "params": {"levels": 2}}]}

@@ -8,7 +8,7 @@ from torch import Tensor
 from torch.nn.functional import cross_entropy, one_hot
 
 from statreg.attribution.contrastive import TEMPERATURE
-from statreg.attribution.features import LEAST_RELIABILITY
+from statreg.attribution.inputs import LEAST_RELIABILITY
 from statreg.attribution.rows import Rows
 
 

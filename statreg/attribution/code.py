@@ -10,20 +10,19 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from statreg.attribution.features import features
+from statreg.attribution.inputs import features
 from statreg.attribution.pruning import CODE_FAMILY
 from statreg.attribution.results import Attribution
 from statreg.attribution.storage import attribution_file, load_attribution
 from statreg.composer import bound, measure_vector, usable_scales
 from statreg.errors import InputError, located
+from statreg.images import check_batch, shape_of
 from statreg.protocol import (
     Family,
     Labels,
     RepresentationCache,
     Shape,
-    check_batch,
     scales_of,
-    shape_of,
     shared,
     values_of,
 )

@@ -8,6 +8,7 @@ from typing import Any, get_args
 from statreg.attribution.pipeline import rank_statistics
 from statreg.attribution.pruning import Order, Pruning
 from statreg.attribution.ranking import Ranking, ranking_of
+from statreg.attribution.report import attribution_part
 from statreg.attribution.results import PURSUIT, Findings, Settings
 from statreg.attribution.storage import (
     FILE_NAMES,
@@ -19,12 +20,17 @@ from statreg.attribution.storage import (
     save_layer,
 )
 from statreg.errors import InputError, located, unknown_name
-from statreg.recipe import Recipe, RecipeSource, load_recipe, save_recipe
-from statreg.recipe.schema import fingerprints
-from statreg.recipe.writing import claim_recipe, is_generated
-from statreg.report import REPORT
-from statreg.storage import Writer, check_folder, files_under, together
-from statreg.workers import Tally, Workers
+from statreg.recipe import (
+    Recipe,
+    RecipeSource,
+    claim_recipe,
+    fingerprints,
+    is_generated,
+    load_recipe,
+    save_recipe,
+)
+from statreg.runtime import TaskProgress, Workers
+from statreg.storage import REPORT, Writer, check_folder, files_under, save_report, together
 
 
 def attribute(
@@ -35,7 +41,7 @@ def attribute(
     workers: int | None = 0,
     scheduler: str | None = None,
     cache: str | PathLike[str] | None = None,
-    progress: Tally | None = None,
+    progress: TaskProgress | None = None,
     overwrite: bool = False,
     **settings: Any,
 ) -> Ranking:
@@ -45,8 +51,7 @@ def attribute(
         folder: Of images, at any depth.
         output: A folder for the ranking, its tables and its report.
         recipe: A name, a path or a dict.
-        workers: Local processes, or None for one per core. With any, a script needs
-            `if __name__ == "__main__":`.
+        workers: Local processes, or None for one per core.
         scheduler: The address of a Dask scheduler, to work there instead.
         cache: A folder for the crops' statistics; by default `cache` in `output`.
         progress: Called with (what is being done, parts done, parts in all).
@@ -56,7 +61,7 @@ def attribute(
             `dimensions` (100), `epochs` (10), `seeds` (3), `seed` (0), `grey`, `by` (a list of
             the labels' attributes to rank by as well), `classes` (subfolders are classes, which the
             statistics should separate), `pursuit` (also rank so many entries by what a synthesis
-            needs), `pursuit_images` (32) and `guide` (a score, as for `pursue`).
+            needs), `pursuit_images` (32) and `guide` (a score that the pursuit is to lower).
 
     Returns:
         {term: its Shapley value}, the best first. It also has the `accuracy` and the tables.
@@ -82,12 +87,8 @@ def attribute(
         with results.writing():
             save_attribution(found, output)
         tally("drawing the report", 0, 1)
-        from statreg.attribution.report import attribution_part
-        from statreg.report.page import Page
-
-        with results.writing():
-            part = attribution_part(found, page := Page(output))
-            page.save(f"Attribution: {found.findings.recipe}", attribution=part)
+        title = f"Attribution: {found.findings.recipe}"
+        save_report(results, title, lambda page: {"attribution": attribution_part(found, page)})
         results.remove_stale()
     return ranking_of(found)
 

@@ -12,7 +12,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from statreg.attribution.groups import Worth
+from statreg.attribution.groups import GameValue
 from statreg.attribution.results import Classification, GroupAccuracy, Indices, Mask
 from statreg.attribution.rows import Rows
 from statreg.attribution.shapley import Doubles, shapley_values
@@ -61,7 +61,7 @@ class CrossValidation:
             folds=len(self.deals[0]),
         )
 
-    def worth(self, groups: Sequence[Mask]) -> Worth:
+    def worth(self, groups: Sequence[Mask]) -> GameValue:
         """A set of groups is worth, to each class, how much more often its own images go to it
         than images in general do. The mean of that over classes is the accuracy above chance."""
         kernels, shape = self._kernels(groups), (len(self.deals), len(self.names))
@@ -97,7 +97,7 @@ class CrossValidation:
         ]
         values = shapley_values(game, len(groups), self.seed, _WORK / len(self.labels) ** 3)
         above_chance = [own.alone.mean - 1 / len(self.names) for own in tested]
-        return Worth(values.reshape(-1, *shape).swapaxes(0, 1), above_chance, tested)
+        return GameValue(values.reshape(-1, *shape).swapaxes(0, 1), above_chance, tested)
 
     def _kernels(self, groups: Sequence[Mask]) -> Tensor:
         """(groups, images, images). Each group weighs the same, whatever its number of entries."""

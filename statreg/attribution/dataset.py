@@ -11,11 +11,8 @@ import torch
 from torch import Tensor
 
 from statreg.attribution.results import Bytes, Floats, Mask, Settings
-from statreg.composer.exemplars import digest_of
 from statreg.errors import InputError
-from statreg.images import Framing, opened
-from statreg.images.masks import gaps_of
-from statreg.report.miniatures import miniature
+from statreg.images import Framing, digest_of, gaps_of, miniature, opened
 from statreg.storage import file_digest, files_under, printable
 
 _THUMBNAIL = 40  # px

@@ -19,8 +19,8 @@ from statreg.attribution.results import Floats, Settings
 from statreg.composer import measure_vector
 from statreg.errors import InputError
 from statreg.recipe import load_recipe
+from statreg.runtime import Failure, TaskProgress, Workers
 from statreg.storage import atomically
-from statreg.workers import Failure, Tally, Workers
 
 FORMAT_VERSION = 1
 
@@ -69,7 +69,9 @@ class Cache:
         return self._folder / f"{digest[:32]}.safetensors"
 
 
-def extract(dataset: Dataset, layout: Layout, cache: Cache, workers: Workers, tally: Tally) -> None:
+def extract(
+    dataset: Dataset, layout: Layout, cache: Cache, workers: Workers, tally: TaskProgress
+) -> None:
     """Measure the images that are not in the cache. One that cannot be measured is skipped."""
     missing = [digest for digest in dataset.paths if digest not in cache]
     terms = [term.written() for term in layout.terms]

@@ -9,14 +9,14 @@ from torch import Tensor
 
 from statreg.attribution.results import Group, GroupAccuracy, Importance, Indices, Mask
 from statreg.attribution.shapley import Doubles, contrastive_game, shapley_values
-from statreg.workers import Tally
+from statreg.runtime import TaskProgress
 
 Groupings = Mapping[str, tuple[list[str], Indices]]
 """{attribute: (the names of its groups, each entry's among them)}"""
 
 
 @dataclass(frozen=True, eq=False)
-class Worth:
+class GameValue:
     """Of each of several groups."""
 
     shapley: Doubles
@@ -25,16 +25,18 @@ class Worth:
     accuracies: Sequence[GroupAccuracy] = ()
 
 
-def contrastive_worth(
+def contrastive_value(
     gallery: Tensor, layers: Sequence[Tensor], seed: int, groups: Sequence[Mask]
-) -> Worth:
+) -> GameValue:
     """For finding a crop's image among the (images, crops, inputs), through each seed's layer."""
     values, alone, masks = [], [], list(map(torch.from_numpy, groups))
     for number, layer in enumerate(layers):
         game = contrastive_game(torch.stack([gallery[..., own] @ layer[own] for own in masks]))
         values.append(shapley_values(game, len(groups), seed + number))
         alone.append([game(one) for one in np.eye(len(groups))])
-    return Worth(np.reshape(values, (len(layers), len(groups), 1)), np.mean(alone, axis=0).tolist())
+    return GameValue(
+        np.reshape(values, (len(layers), len(groups), 1)), np.mean(alone, axis=0).tolist()
+    )
 
 
 def masks_of(members: Indices) -> list[Mask]:
@@ -46,14 +48,14 @@ def valued_groups(
     groupings: Groupings,
     ranked: Mask,
     importance: Importance,
-    worth_of: Callable[[Sequence[Mask]], Worth],
-    tally: Tally,
+    value_of: Callable[[Sequence[Mask]], GameValue],
+    tally: TaskProgress,
 ) -> Iterator[Group]:
     """A group with no ranked entry is no player, and has the value 0."""
     for by, (names, of_all) in groupings.items():
         tally(f"Shapley values by {by}", 0, 1)
         members = of_all[ranked]
-        players, worth = np.unique(members).tolist(), worth_of(masks_of(members))
+        players, worth = np.unique(members).tolist(), value_of(masks_of(members))
         shapley = np.zeros((len(worth.shapley), len(names), worth.shapley.shape[2]))
         shapley[:, players] = worth.shapley
         alone = dict(zip(players, worth.alone, strict=True))

@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 from statreg.attribution.results import FAMILY, Entries, Indices, Mask, RankedTerm
 from statreg.errors import InputError, unknown_name
 from statreg.protocol import Family, Labels, Shape
-from statreg.recipe import Recipe, Term, load_recipe
-from statreg.registry import Code, code_of, revised
+from statreg.recipe import Code, Recipe, Term, code_of, load_recipe, revised
 from statreg.storage import content_digests
 
 _MOST_GROUPS = 64

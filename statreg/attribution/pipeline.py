@@ -19,10 +19,11 @@ from statreg.attribution.cross_validation import CrossValidation
 from statreg.attribution.dataset import Dataset
 from statreg.attribution.embedding import embed
 from statreg.attribution.extraction import Cache, extract
-from statreg.attribution.features import Moments, choose_units, features
-from statreg.attribution.groups import Worth, contrastive_worth, masks_of, valued_groups
+from statreg.attribution.groups import GameValue, contrastive_value, masks_of, valued_groups
+from statreg.attribution.inputs import Moments, choose_units, features
 from statreg.attribution.layout import Layout
-from statreg.attribution.pursuing import check_pursuit, pursue_dataset
+from statreg.attribution.pursuit.redundancy import greedy_order
+from statreg.attribution.pursuit.setup import check_pursuit, pursue_dataset
 from statreg.attribution.results import (
     FAMILY,
     Attribution,
@@ -38,13 +39,9 @@ from statreg.attribution.results import (
 )
 from statreg.attribution.rows import Rows
 from statreg.errors import InputError
-from statreg.pursuit.redundancy import greedy_order
-from statreg.recipe import RecipeSource, load_recipe
-from statreg.registry import installed, versions
-from statreg.storage import printable, public_name
-from statreg.storage.paths import is_near
-from statreg.storage.writing import reported
-from statreg.workers import Tally, Workers
+from statreg.recipe import RecipeSource, installed, load_recipe, versions
+from statreg.runtime import TaskProgress, Workers
+from statreg.storage import is_near, printable, public_name, reported
 
 _log = logging.getLogger(__name__)
 
@@ -62,7 +59,7 @@ def rank_statistics(
     cache_folder: Path,
     settings: Settings,
     workers: Workers,
-    tally: Tally = lambda *_: None,
+    tally: TaskProgress = lambda *_: None,
     without: Sequence[Path] = (),
 ) -> Attribution:
     """Rank a recipe's statistics on the images under `folder`, but for the files `without`."""
@@ -121,8 +118,8 @@ def rank_statistics(
         tally("ordering the entries", 0, 1)
         order = _order(scale_free, split, weight.mean(0), entries.anchor[entries.ranked])
         importance = Importance(weight.numpy(), _shares(raw_layers, 1).numpy(), order)
-        worth_of, classification = _valuing(scale_free, split, classes, layers, entries, settings)
-        groups = list(valued_groups(groupings, entries.ranked, importance, worth_of, tally))
+        value_of, classification = _valuing(scale_free, split, classes, layers, entries, settings)
+        groups = list(valued_groups(groupings, entries.ranked, importance, value_of, tally))
         totals = [group.totals["shapley"] for group in groups if group.by == FAMILY]
         tally("mapping the crops", 0, 1)
         seen, unseen = (
@@ -184,7 +181,12 @@ def _centre(rows: Rows, split: _Split) -> Moments:
 
 
 def _train(
-    rows: Rows, split: _Split, classes: Classes | None, settings: Settings, task: str, tally: Tally
+    rows: Rows,
+    split: _Split,
+    classes: Classes | None,
+    settings: Settings,
+    task: str,
+    tally: TaskProgress,
 ) -> list[Tensor]:
     layers: list[Tensor] = []
     sizes, loss = (settings.dimensions, settings.epochs), classes.loss if classes else None
@@ -212,11 +214,11 @@ def _valuing(
     layers: Sequence[Tensor],
     entries: Entries,
     settings: Settings,
-) -> tuple[Callable[[Sequence[Mask]], Worth], Classification | None]:
+) -> tuple[Callable[[Sequence[Mask]], GameValue], Classification | None]:
     """What groups of entries are judged by: the recall of held-out crops, or the classes."""
     if not classes:
         return partial(
-            contrastive_worth, rows.read(split.galleries[0]), layers, settings.seed
+            contrastive_value, rows.read(split.galleries[0]), layers, settings.seed
         ), None
     seeds = range(settings.seed, settings.seed + settings.seeds)
     validation = CrossValidation.of(rows, classes.names, classes.labels.numpy(), seeds)

@@ -9,9 +9,9 @@ from matplotlib.offsetbox import AnnotationBbox, OffsetImage
 from matplotlib.patches import Patch
 
 from statreg.attribution.composition import ALL, Shares
+from statreg.attribution.pursuit.problem import PursuitLog
 from statreg.attribution.results import FAMILY, PURSUIT, Attribution, Classification, Findings
-from statreg.pursuit import PursuitLog
-from statreg.report.figures import log_sizes
+from statreg.storage import log_sizes
 
 _RANKINGS = {
     PURSUIT: "pursuit",

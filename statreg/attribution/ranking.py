@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterable
 
 from statreg.attribution import tables
-from statreg.attribution.answers import answers
 from statreg.attribution.results import FAMILY, Attribution
+from statreg.attribution.sentences import summary_sentences
 from statreg.storage import Table, table_of
 
 
@@ -38,7 +38,7 @@ class Ranking(dict[str, float]):
 def ranking_of(attribution: Attribution) -> Ranking:
     findings = attribution.findings
     found = Ranking((g.name, g.total("shapley")) for g in findings.ranked_groups(FAMILY, "shapley"))
-    accuracy, found.sentences = findings.accuracy, tuple(answers(attribution))
+    accuracy, found.sentences = findings.accuracy, tuple(summary_sentences(attribution))
     found.accuracy, found.interval = accuracy.mean, (accuracy.low, accuracy.high)
     found.families = _table(tables.group_rows(findings))
     found.entries = _table(tables.entry_table(attribution)[1])

@@ -6,14 +6,13 @@ from typing import Any, get_args
 
 import numpy as np
 
-from statreg.attribution import plots
-from statreg.attribution.answers import answers
 from statreg.attribution.composition import composition
 from statreg.attribution.copies import copy_warning
 from statreg.attribution.results import PURSUIT, Attribution, Findings, Method
+from statreg.attribution.sentences import summary_sentences
 from statreg.errors import InputError
-from statreg.registry.catalogue import description_of
-from statreg.report.page import Page, Part
+from statreg.recipe import description_of
+from statreg.storage import Page, Part
 
 
 def attribution_part(attribution: Attribution, page: Page) -> Part:
@@ -33,7 +32,7 @@ def attribution_part(attribution: Attribution, page: Page) -> Part:
     return {
         "findings": findings,
         "entries": attribution.entries,
-        "answers": list(answers(attribution)),
+        "sentences": list(summary_sentences(attribution)),
         "warnings": list(_warnings(findings)),
         "rankings": rankings,
         "descriptions": dict(_descriptions(findings)),
@@ -44,6 +43,8 @@ def attribution_part(attribution: Attribution, page: Page) -> Part:
 
 
 def _figures(attribution: Attribution, attributes: object, page: Page) -> Part:
+    from statreg.attribution import plots
+
     findings, classes = attribution.findings, attribution.findings.classification
     families, count = len(findings.terms), len(classes.names) if classes else 0
     mapped = attribution if attribution.embedding.training.size else None

@@ -7,11 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, Field, NonNegativeInt, PositiveInt, model_validator
 
+from statreg.attribution.pursuit.problem import PursuitLog
 from statreg.errors import InputError
 from statreg.protocol import Shape
-from statreg.pursuit import PursuitLog
-from statreg.recipe import Spec, Term, load_recipe
-from statreg.registry import Code, changed, code_of, installed
+from statreg.recipe import Code, Spec, Term, changed, code_of, installed, load_recipe
 from statreg.verdicts import Estimate, Verdict, accuracies
 
 Floats = NDArray[np.float32]

@@ -4,9 +4,9 @@ import math
 import re
 from collections.abc import Sequence
 
+from statreg.attribution.pursuit.problem import Candidates
 from statreg.attribution.results import Entries, Indices
 from statreg.errors import InputError
-from statreg.pursuit import Candidates
 from statreg.recipe import Written
 
 

@@ -1,20 +1,12 @@
 """An attribution on disk: one file that is read back, and tables for people. See docs/files.md."""
 
-import json
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from statreg.attribution.results import (
-    Attribution,
-    Embedding,
-    Entries,
-    Findings,
-    Importance,
-    Layer,
-)
+from statreg.attribution.results import Attribution, Embedding, Entries, Findings, Importance, Layer
 from statreg.attribution.tables import (
     accuracy_rows,
     class_rows,
@@ -24,8 +16,7 @@ from statreg.attribution.tables import (
     image_rows,
 )
 from statreg.errors import InputError
-from statreg.report import REPORT_FILES
-from statreg.storage import Kind, ResultFolder, Writer, atomically, save_table, upgrades
+from statreg.storage import REPORT_FILES, Kind, ResultFolder, Writer, save_table, upgrades
 
 FILE_NAME = "attribution.safetensors"
 _SUMMARY, _FAMILIES, _ENTRIES, _IMAGES = "summary.json", "families.csv", "entries.csv", "images.csv"
@@ -104,14 +95,9 @@ def save_attribution(attribution: Attribution, folder: Path) -> None:
     findings = attribution.findings
     _save_arrays(attribution, folder / FILE_NAME)
     lengthy = {"terms", "groups", "training", "held_out", "recipe_files"}
-    summary = {
-        **_KIND.stored(findings.model_dump(exclude=lengthy), folder / _SUMMARY),
-        "format": "attribution summary",
-        "training_images": len(findings.training),
-        "held_out_images": len(findings.held_out),
-    }
-    with atomically(folder / _SUMMARY) as stream:
-        stream.write(json.dumps(summary, indent=2).encode())
+    sizes = {"training_images": len(findings.training), "held_out_images": len(findings.held_out)}
+    summary = findings.model_dump(exclude=lengthy) | sizes
+    replace(_KIND, name="attribution summary").save_json(folder / _SUMMARY, summary, indent=2)
     tables = {
         _FAMILIES: group_rows(findings),
         _IMAGES: image_rows(findings),

@@ -5,11 +5,7 @@ from typing import get_args
 
 import numpy as np
 
-from statreg.attribution.results import (
-    Attribution,
-    Findings,
-    Method,
-)
+from statreg.attribution.results import Attribution, Findings, Method
 
 
 def image_rows(findings: Findings) -> Iterator[dict[str, object]]:

@@ -96,9 +96,9 @@ def _known_cause(error: Exception) -> str | None:
     if isinstance(error, MemoryError) or any(word in str(error) for word in _OUT_OF_MEMORY):
         flags = _flags(["resize", "crop", "size"])
         return f"the memory ran out. Use a smaller image, or a smaller recipe.{flags}"
-    from statreg.protocol import culprit
+    from statreg.protocol import plugin_error
 
-    return culprit(error)
+    return plugin_error(error)
 
 
 def _fail(cause: str) -> None:

@@ -2,11 +2,10 @@
 
 from pathlib import Path
 
-from statreg import analysis
+import statreg
 from statreg.cli import display
-from statreg.composer.statistics_file import is_unchanged
-from statreg.images import Framing, file_of, files_named
-from statreg.images.masks import mask_files
+from statreg.composer import STATISTICS_SUFFIXES, is_unchanged
+from statreg.images import Framing, file_of, files_named, mask_files
 from statreg.recipe import Recipe
 from statreg.storage import Writer
 
@@ -24,11 +23,11 @@ def analyze(
     files = [file_of(file) for path in images for file in files_named(path)]
     writer = Writer([*files, *loaded.files, *mask_files(mask)], overwrite)
     if output.suffix.lower() == ".csv":
-        writer.claim_recorded([output], analysis.STATISTICS_SUFFIXES)
+        writer.claim_recorded([output], STATISTICS_SUFFIXES)
     else:
-        writer.claim(output, analysis.STATISTICS_SUFFIXES, is_unchanged)
+        writer.claim(output, STATISTICS_SUFFIXES, is_unchanged)
     with display.tasks("measuring", quiet=True) as tally:
-        rows = analysis.analyze(
+        rows = statreg.analyze(
             images,
             loaded,
             **framing.arguments,
@@ -37,6 +36,6 @@ def analyze(
             progress=tally,
             mask=mask,
         )
-        analysis.save_statistics(rows, output)
+        statreg.save_statistics(rows, output)
     entries = sum(len(term.values) for term in rows[0].terms.values())
     display.say(f"Wrote {output}: {entries:,} statistics of {display.plural(len(rows), 'image')}.")

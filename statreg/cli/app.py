@@ -1,12 +1,12 @@
 """The commands and their options."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
 import statreg
-from statreg.cli import attribution_options, placing_options
+from statreg.cli import attributing, placing_options, studying
 from statreg.cli.options import (
     EXEMPLAR_HELP,
     RECIPE_HELP,
@@ -33,7 +33,6 @@ from statreg.cli.options import (
     Start,
     Steps,
     parse_framing,
-    parse_pooling,
     parse_seeds,
     parse_size,
     parse_weights,
@@ -41,7 +40,6 @@ from statreg.cli.options import (
     recipe_option,
 )
 from statreg.errors import InputError
-from statreg.samples import Sample
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -69,7 +67,9 @@ def _options(
 
 @app.command()
 def demo(
-    sample: Annotated[Sample, typer.Argument(help="The photograph.")] = Sample.GRAVEL,
+    sample: Annotated[
+        Literal["gravel", "grass", "brick", "tissue"], typer.Argument(help="The photograph.")
+    ] = "gravel",
     output: Annotated[Path, typer.Option("--output", "-o", help="A folder.")] = Path("demo"),
     recipe: Recipe = "default",
     seed: Seed = 0,
@@ -84,8 +84,7 @@ def demo(
     """Synthesize a shipped photograph. Then rank and prune statistics, and write a report."""
     from statreg.cli import demo, synthesizing
 
-    options = synthesizing.Options(recipe, seed, steps, device, overwrite=overwrite)
-    demo.demo(sample.path, output, options, attribution)
+    demo.demo(sample, output, synthesizing.Options.of(locals()), attribution)
 
 
 @app.command("list")
@@ -190,33 +189,16 @@ def synthesize(
     plugins: Plugins = None,
 ) -> None:
     """Make a new texture with the statistics of an exemplar, or of a mix of several."""
+    given = dict(locals())
     if seed is not None and seeds is not None:
         raise InputError("--seed and --seeds both name seeds. Give one of them.")
     several = [] if seeds is None else parse_seeds(seeds)
+    shares = None if weights is None else parse_weights(weights)
     from statreg.cli import synthesizing
 
-    shape, framing = (
-        None if size is None else parse_size(size),
-        parse_framing(grey, crop, resize, alpha),
+    synthesizing.synthesize(
+        images, output, synthesizing.Options.of(given), shares, history, several
     )
-    options = synthesizing.Options(
-        recipe,
-        seed or 0,
-        steps,
-        device,
-        shape,
-        start,
-        framing,
-        periodic,
-        add_smooth,
-        maps or (),
-        mask,
-        fixed,
-        parse_pooling(fixation, scaling),
-        overwrite,
-    )
-    shares = None if weights is None else parse_weights(weights)
-    synthesizing.synthesize(images, output, options, shares, history, resume, every, several)
 
 
 @app.command()
@@ -249,16 +231,9 @@ def interpolate(
     """Make a strip of textures that leads from one exemplar to another."""
     from statreg.cli import synthesizing
 
-    shape, framing = (
-        None if size is None else parse_size(size),
-        parse_framing(grey, crop, resize, alpha),
+    synthesizing.interpolate(
+        [first, last], output, frames, synthesizing.Options.of(locals()), separate
     )
-    options = synthesizing.Options(
-        *(recipe, seed, steps, device, shape, start, framing, periodic, add_smooth),
-        mask=mask,
-        overwrite=overwrite,
-    )
-    synthesizing.interpolate([first, last], output, frames, options, resume, every, separate)
 
 
 @app.command()
@@ -316,22 +291,10 @@ def train(
     plugins: Plugins = None,
 ) -> None:
     """Train a network that draws new textures at once. Use it with `sample`."""
-    from statreg.cli import generating
+    from statreg.cli import generating, synthesizing
 
     generating.train_and_save(
-        image,
-        output,
-        recipe,
-        parse_framing(grey, crop, resize, alpha),
-        resume,
-        every,
-        overwrite,
-        seed=seed,
-        steps=steps,
-        size=parse_size(size),
-        batch=batch,
-        learning_rate=learning_rate,
-        device=device,
+        image, output, synthesizing.Options.of(locals()), batch, learning_rate
     )
 
 
@@ -359,12 +322,12 @@ def sample(
 for command in (
     placing_options.inpaint,
     placing_options.windows,
-    attribution_options.compare,
-    attribution_options.attribute,
-    attribution_options.prune,
-    attribution_options.pursue,
-    attribution_options.study,
-    attribution_options.contribution,
+    studying.compare,
+    attributing.attribute,
+    attributing.prune,
+    attributing.pursue,
+    studying.study,
+    studying.contribution,
 ):
     app.command()(command)
 

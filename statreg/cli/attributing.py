@@ -1,95 +1,154 @@
-"""The commands that rank, prune, study and compare. Their options are the library's."""
+"""The commands `attribute`, `prune` and `pursue`. Their options are the library's."""
 
 import time
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Literal
 
-from statreg import attribution, comparisons, contributions, studies
-from statreg.attribution.commands import layer_beside
-from statreg.cli import display, findings
-from statreg.errors import Interrupted
-from statreg.recipe import describe_recipe, load_recipe
-from statreg.report import REPORT
+import typer
+
+import statreg
+from statreg.cli.options import (
+    Folder,
+    Grey,
+    Overwrite,
+    Plugins,
+    Processes,
+    Recipe,
+    Resize,
+    Scheduler,
+    Square,
+    library_options,
+)
+
+Guide = Annotated[
+    str | None,
+    typer.Option(metavar="SCORE", help="Pursue what would lower this score, such as moments."),
+]
+Blocks = Annotated[
+    bool,
+    typer.Option("--blocks", help="Take entries in whole blocks, so that synthesis is quicker."),
+]
 
 
-def attribute(folder: Path, output: Path, recipe: str, **options: Any) -> None:
+def attribute(
+    folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="Of images, at any depth.")],
+    output: Folder,
+    recipe: Recipe = "gram",
+    pursuit: Annotated[
+        str | None,
+        typer.Option(metavar="K", help="Also rank so many entries by what a synthesis needs."),
+    ] = None,
+    pursuit_images: Annotated[int, typer.Option(help="To synthesize in a pursuit.")] = 32,
+    guide: Guide = None,
+    classes: Annotated[
+        bool, typer.Option("--classes", help="Subfolders are classes: rank what separates them.")
+    ] = False,
+    crop: Annotated[int, typer.Option(help="The side of a crop, in pixels.")] = 128,
+    crops: Annotated[int, typer.Option(help="From each image.")] = 4,
+    held_out: Annotated[float, typer.Option(help="The share of images not trained on.")] = 0.25,
+    dimensions: Annotated[int, typer.Option(help="Of the learned code.")] = 100,
+    epochs: Annotated[int, typer.Option(help="Of training, each of at least five batches.")] = 10,
+    seeds: Annotated[int, typer.Option(help="Layers to train, for the spread.")] = 3,
+    seed: Annotated[int, typer.Option(help="Of the crops, the split and the first layer.")] = 0,
+    resize: Resize = None,
+    by: Annotated[
+        list[str] | None,
+        typer.Option(metavar="ATTRIBUTE,...", help="Also rank by these attributes of the labels."),
+    ] = None,
+    grey: Grey = False,
+    cache: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="For the statistics. Default: DIR/cache.")
+    ] = None,
+    workers: Processes = None,
+    scheduler: Scheduler = None,
+    overwrite: Overwrite = False,
+    plugins: Plugins = None,
+) -> None:
+    """Rank a recipe's statistics by how well they tell textures apart, and for synthesis."""
+    options = library_options(locals())
+    options["by"] = " ".join(by or []).replace(",", " ").split()
+    from statreg.attribution import load_attribution
+    from statreg.cli import display, findings
+
     started = time.perf_counter()
-    with display.tasks() as tally:
-        attribution.attribute(folder, output, recipe, progress=tally, **options)
-    findings.attribution(attribution.load_attribution(output))
-    _wrote(output, started)
+    with display.tasks() as progress:
+        statreg.attribute(progress=progress, **options)
+    findings.attribution(load_attribution(output))
+    findings.wrote(output, started)
 
 
-def prune(source: Path, output: Path, **options: Any) -> None:
-    attribution.prune(source, output=output, **options)
-    if options.get("code"):
+def prune(
+    source: Annotated[Path, typer.Argument(metavar="DIR", help="A folder from `attribute`.")],
+    output: Annotated[Path, typer.Option("--output", "-o", help="The .yaml recipe to write.")],
+    top: Annotated[
+        str | None, typer.Option(metavar="K", help="Keep so many entries, such as 2000 or 10%.")
+    ] = None,
+    families: Annotated[
+        int | None, typer.Option(metavar="N", help="Or so many whole families.")
+    ] = None,
+    code: Annotated[bool, typer.Option("--code", help="Or match the learned code.")] = False,
+    order: Annotated[
+        Literal["top", "bottom", "random"],
+        typer.Option(help="Which ones. `random` is the fair control."),
+    ] = "top",
+    ranking: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="pursuit, greedy, shapley, weight or plain_weight. Default: for entries pursuit, "
+            "if there is one, or else greedy; for families shapley.",
+        ),
+    ] = None,
+    plain: Annotated[
+        bool,
+        typer.Option(
+            "--plain", help="As the paper: by plain_weight, with no place kept for energies."
+        ),
+    ] = False,
+    blocks: Blocks = False,
+    seed: Annotated[int, typer.Option(help="Of a random order.")] = 0,
+    overwrite: Overwrite = False,
+    plugins: Plugins = None,
+) -> None:
+    """Write a recipe of the statistics that an attribution ranks highest."""
+    statreg.prune(**library_options(locals()))
+    from statreg.attribution import layer_beside, load_attribution
+    from statreg.cli import display
+    from statreg.recipe import describe_recipe, load_recipe
+
+    if code:
         display.say(f"Wrote {layer_beside(output)}")
-    ranked = attribution.load_attribution(source).findings
+    ranked = load_attribution(source).findings
     terms = load_recipe(output).terms(ranked.shape)
     display.counts({ranked.kind: {term.name: term.count(ranked.shape) for term in terms}})
     display.say(f"Wrote {output}: {describe_recipe(output)}")
 
 
-def pursue(images: list[Path], top: str, recipe: str, output: Path, **options: Any) -> None:
-    with display.tasks() as tally:
-        written = attribution.pursue(images, top, recipe, output=output, progress=tally, **options)
+def pursue(
+    images: Annotated[list[Path], typer.Argument(metavar="IMAGE...", help="Files or folders.")],
+    top: Annotated[str, typer.Option(metavar="K", help="So many entries, such as 2000 or 10%.")],
+    output: Annotated[Path, typer.Option("--output", "-o", help="The .yaml recipe to write.")],
+    recipe: Recipe = "gram",
+    guide: Guide = None,
+    blocks: Blocks = False,
+    crop: Square = None,
+    grey: Grey = False,
+    seed: Annotated[int, typer.Option(help="Of the syntheses' noise.")] = 0,
+    workers: Processes = None,
+    scheduler: Scheduler = None,
+    overwrite: Overwrite = False,
+    plugins: Plugins = None,
+) -> None:
+    """Write a recipe of the statistics that these very textures need. Run it again to resume."""
+    options = library_options(locals())
+    from statreg.cli import display
+    from statreg.recipe import describe_recipe
+
+    with display.tasks() as progress:
+        written = statreg.pursue(progress=progress, **options)
     counts: dict[str, dict[str, int]] = {}
     for term in written["terms"]:
         own = counts.setdefault(term["when"], {})
         own[term["family"]] = own.get(term["family"], 0) + len(term["select"])
     display.counts(counts)
     display.say(f"Wrote {output}: {describe_recipe(output)}")
-
-
-def contribution(
-    families: list[str], to: str, images: list[str], output: Path, **options: Any
-) -> None:
-    started = time.perf_counter()
-    with display.tasks() as tally:
-        options |= {"progress": tally, "announce": _announce}
-        found = contributions.contribution(families, to, images, output, **options)
-    findings.contribution(found)
-    _wrote(output, started)
-
-
-def study(source: Path | Mapping[str, Any], output: Path, **options: Any) -> None:
-    started = time.perf_counter()
-
-    def report(found: studies.StudyResults) -> None:
-        findings.study(found)
-        _wrote(found.folder, started)
-
-    try:
-        with display.tasks() as tally:
-            found = studies.study(source, output, progress=tally, announce=_announce, **options)
-    except Interrupted as interruption:
-        report(interruption.result)
-        raise
-    report(found)
-
-
-def compare(a: Path, b: Path, recipe: str | None, output: Path, **options: Any) -> None:
-    started = time.perf_counter()
-    with display.tasks("measuring", quiet=True) as tally:
-        found = comparisons.compare(a, b, recipe, output=output, progress=tally, **options)
-    findings.differences(found)
-    _wrote(output, started)
-
-
-def estimate_study(source: Path, output: Path, **options: Any) -> None:
-    _announce(studies.estimate_study(source, output, **options))
-
-
-def estimate_contribution(
-    families: list[str], to: str, images: list[str], output: Path, **options: Any
-) -> None:
-    _announce(contributions.estimate_contribution(families, to, images, output, **options))
-
-
-def _announce(forecast: studies.Forecast) -> None:
-    display.say(str(forecast))
-
-
-def _wrote(output: Path, started: float) -> None:
-    display.say(f"Wrote {output} in {time.perf_counter() - started:.0f} s. Open {output / REPORT}")

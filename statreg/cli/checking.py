@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-from statreg.checks import verdicts_by_name
 from statreg.cli import display
 from statreg.cli.options import parse_parameters
+from statreg.composer import verdicts_by_name
 from statreg.errors import InputError
-from statreg.registry import installed
+from statreg.recipe import installed
 
 
 def check(patterns: Sequence[str], settings: Sequence[str]) -> None:

@@ -9,27 +9,22 @@ from typing import Any
 
 import torch
 
-from statreg import samples
-from statreg.attribution.storage import attribution_folder
-from statreg.cli import attributing, display, synthesizing
-from statreg.images import load_image, opened, save_image
-from statreg.recipe import read_yaml
-from statreg.recipe.writing import claim_recipe
-from statreg.report import REPORT
-from statreg.samples import Sample
-from statreg.samples.generated import textures
-from statreg.storage import ResultFolder, Writer
-from statreg.studies.tables import study_folder
+from statreg.attribution import attribution_folder
+from statreg.cli import attributing, display, studying, synthesizing
+from statreg.images import Sample, load_image, opened, save_image, textures
+from statreg.recipe import claim_recipe, read_yaml
+from statreg.storage import REPORT, ResultFolder, Writer
+from statreg.studies import study_folder
 
 _TEXTURES = 60
 _UNSEEN = 3
-_PURSUIT: dict[str, Any] = {"pursuit": 1000, "pursuit_images": 2}
-_STUDY = Path(samples.__file__).with_name("demo_study.yaml")
+_PURSUED = "1000"  # entries
+_STUDY = Sample.GRAVEL.path.with_name("demo_study.yaml")
 _PICTURES = "exemplar.png", "side_by_side.png"
 _DATA = "textures/*.png", "unseen/*.png"
 
 
-def demo(sample: Path, folder: Path, options: synthesizing.Options, attribution: bool) -> None:
+def demo(sample: str, folder: Path, options: synthesizing.Options, attribution: bool) -> None:
     writer = Writer(overwrite=options.overwrite)
     own = ResultFolder(folder, "demo", [*_PICTURES, *_DATA * attribution], writer)
     if attribution:
@@ -38,7 +33,7 @@ def demo(sample: Path, folder: Path, options: synthesizing.Options, attribution:
         study_folder(folder / "study", writer).check()
     with own.claimed():
         with _umap_compiling() if attribution else nullcontext():
-            _synthesis(sample, own, options)
+            _synthesis(Sample(sample).path, own, options)
         if attribution:
             _attribution(own, options)
 
@@ -75,13 +70,16 @@ def _attribution(own: ResultFolder, options: synthesizing.Options) -> None:
         _generate(unseen, _UNSEEN, seed=1)
         save_image(load_image(Sample.TISSUE.path), unseen / "tissue.png")
     display.say(f"\nRanking the statistics of `gram` on {_TEXTURES} generated textures.")
-    settings = {"seed": seed, "seeds": 2, **_PURSUIT}
-    attributing.attribute(dataset, ranking, "gram", overwrite=overwrite, **settings)
+    here: dict[str, Any] = {"workers": 0, "overwrite": overwrite}
+    attributing.attribute(
+        dataset, ranking, pursuit=_PURSUED, pursuit_images=2, seed=seed, seeds=2, **here
+    )
     display.say("\nSynthesizing other textures from all of its statistics, and from a few.")
-    choice = {"top": _PURSUIT["pursuit"], "ranking": "pursuit"}
-    attributing.prune(ranking, own.path / "pruned.yaml", overwrite=overwrite, **choice)
+    attributing.prune(
+        ranking, own.path / "pruned.yaml", _PURSUED, ranking="pursuit", overwrite=overwrite
+    )
     keys = read_yaml(_STUDY) | {"seeds": [seed]} | ({} if steps is None else {"steps": steps})
-    attributing.study(keys, study, images=unseen, attribution=ranking, overwrite=overwrite)
+    studying.study(keys, study, [str(unseen)], ranking, **here)
     display.say(f"\nThe whole report is {(study / REPORT).absolute()}")
 
 

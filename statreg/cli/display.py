@@ -14,8 +14,8 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn, Ti
 from rich.table import Column, Table
 
 from statreg import runtime, storage
+from statreg.runtime import TaskProgress
 from statreg.synthesis import Synthesis
-from statreg.workers import Tally
 
 Counts = Mapping[str, Mapping[str, int]]
 Figures = Mapping[str, Mapping[str, float | None]]
@@ -64,7 +64,7 @@ def progress(activity: str, effort: Sequence[float] = ()) -> Iterator[runtime.Pr
 
 
 @contextmanager
-def tasks(first: str = "starting", *, quiet: bool = False) -> Iterator[Tally]:
+def tasks(first: str = "starting", *, quiet: bool = False) -> Iterator[TaskProgress]:
     with _bar(first, quiet=quiet) as update:
         yield lambda task, done, parts: update(
             f"{task} {done}/{parts}" if parts > 1 else task, done, parts

@@ -1,17 +1,15 @@
 """What `attribute`, `study`, `compare` and `contribution` print when they end."""
 
 import math
+import time
+from pathlib import Path
 
 import numpy as np
 
-from statreg.attribution import Attribution
-from statreg.attribution.answers import answers
-from statreg.attribution.results import Group, GroupAccuracy
+from statreg.attribution import Attribution, Group, GroupAccuracy, summary_sentences
 from statreg.cli.display import plural, say, show, table
-from statreg.comparisons import Differences
-from statreg.storage import Table
-from statreg.studies import StudyResults, summarize
-from statreg.studies.tables import Comparison
+from statreg.storage import REPORT, Table
+from statreg.studies import Comparison, Differences, Forecast, StudyResults, summarize
 from statreg.verdicts import Estimate
 
 _MOST_LISTED = 10
@@ -44,7 +42,7 @@ def attribution(found: Attribution) -> None:
             f"trained, {recall.weighted:.3f} for the layer's inputs, "
             f"{recall.untrained:.3f} for the statistics."
         )
-    for sentence in answers(found):
+    for sentence in summary_sentences(found):
         say(sentence)
 
 
@@ -60,7 +58,15 @@ def _accuracies(by: str, tested: list[tuple[Group, GroupAccuracy]]) -> None:
     show(rows)
 
 
-def study(found: StudyResults) -> None:
+def forecast(ahead: Forecast) -> None:
+    say(str(ahead))
+
+
+def wrote(output: Path, started: float) -> None:
+    say(f"Wrote {output} in {time.perf_counter() - started:.0f} s. Open {output / REPORT}")
+
+
+def study(found: StudyResults, started: float) -> None:
     results = found._run
     summaries, baseline = summarize(results), results.study.baseline.name
     controlled = any(summary.control for summary in summaries)
@@ -83,6 +89,7 @@ def study(found: StudyResults) -> None:
     say(f"Jobs: {done} done, {failed} failed, {waiting} waiting. This run did {results.ran}.")
     for sentence in found.sentences:
         say(sentence)
+    wrote(found.folder, started)
 
 
 def differences(found: Differences) -> None:

@@ -4,51 +4,48 @@ import math
 import time
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from torch import Tensor
 
 from statreg.cli import display, records
 from statreg.cli.inputs import read_exemplars
 from statreg.cli.outputs import PARTIAL, numbered
+from statreg.cli.synthesizing import Options
 from statreg.errors import Interrupted
-from statreg.generator import GENERATOR_SUFFIXES, Generator, load_generator, save_generator, train
-from statreg.generator.storage import GENERATOR
 from statreg.images import (
     IMAGE_SUFFIXES,
     Encoding,
-    Framing,
     Picture,
     check_fits,
+    on_device,
     save_image,
     write_picture,
 )
-from statreg.protocol import on_device
-from statreg.recipe import load_recipe
-from statreg.registry import versions
+from statreg.recipe import versions
 from statreg.storage import Writer, discard, tagged, together
-from statreg.synthesis.series import check_count
+from statreg.synthesis import (
+    GENERATOR,
+    GENERATOR_SUFFIXES,
+    Generator,
+    check_count,
+    load_generator,
+    save_generator,
+    train,
+)
 
 
 def train_and_save(
-    source: Path,
-    output: Path,
-    recipe: str | None,
-    framing: Framing,
-    resume: bool,
-    every: float | None,
-    overwrite: bool,
-    **options: Any,
+    source: Path, output: Path, options: Options, batch: int, learning_rate: float
 ) -> None:
-    """`options` are those of `statreg.train`. Ctrl-C still saves the generator as it stands."""
-    (read,), encoding, masks, files = read_exemplars([source], framing)
+    """Ctrl-C still saves the generator as it stands."""
+    (read,), encoding, masks, files = read_exemplars([source], framing := options.framing)
     exemplars = [
         one.where(mask > 0, math.nan) if isinstance(one, Tensor) and mask is not None else one
         for one, mask in zip(read, masks, strict=True)
     ]
-    loaded = None if recipe is None else load_recipe(recipe)
-    inputs = [*files, *(loaded.files if loaded else [])]
-    _claim(writer := Writer(inputs, overwrite), output)
+    _claim(writer := options.writer(files), output)
+    same = {key: options.arguments[key] for key in ("recipe", "seed", "steps", "size", "device")}
+    same |= {"batch": batch, "learning_rate": learning_rate}
     started = time.perf_counter()
 
     def finish(generator: Generator, path: Path) -> None:
@@ -59,10 +56,10 @@ def train_and_save(
         steps = display.plural(generator.origin.steps, "step")
         display.say(f"Wrote {path} after {steps} and {time.perf_counter() - started:.0f} s.")
 
-    with records.checkpoint_beside(output, inputs, resume, every) as checkpoint:
+    with options.checkpoint(output, writer.inputs) as checkpoint:
         try:
             with display.progress("training") as bar:
-                generator = train(exemplars, loaded, progress=bar, checkpoint=checkpoint, **options)
+                generator = train(exemplars, progress=bar, checkpoint=checkpoint, **same)
         except Interrupted as interruption:
             if interruption.result.origin.steps:
                 finish(interruption.result, writer.spare(output, PARTIAL, _claim))

@@ -6,9 +6,7 @@ from typing import NamedTuple
 
 from torch import Tensor
 
-from statreg.composer import Statistics
-from statreg.composer.saved import pixels_of
-from statreg.composer.statistics_file import is_statistics, load_statistics
+from statreg.composer import Statistics, is_statistics, load_statistics, pixels_of
 from statreg.errors import InputError
 from statreg.images import (
     Encoding,
@@ -17,9 +15,9 @@ from statreg.images import (
     check_fits,
     file_of,
     files_named,
+    loaded_mask,
     read_picture,
 )
-from statreg.images.masks import loaded_mask
 
 
 class ReadExemplars(NamedTuple):

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -17,10 +17,24 @@ if TYPE_CHECKING:
 RECIPE_HELP = "A name from `statreg list`, or a YAML file."
 _MOST_SEEDS = 10_000
 
+Folder = Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="A folder.")]
+
+Processes = Annotated[
+    int | None,
+    typer.Option(
+        "--workers", help="Local processes; 0 works in this one. Default: one for each core."
+    ),
+]
+
+Scheduler = Annotated[
+    str | None,
+    typer.Option(metavar="ADDRESS", help="Of a Dask scheduler, such as tcp://node:8786."),
+]
+
 
 def _load_plugins(paths: list[Path] | None) -> None:
     if paths:
-        from statreg.registry import load_plugin
+        from statreg.recipe import load_plugin
 
         for path in dict.fromkeys(paths):
             load_plugin(path)
@@ -116,8 +130,20 @@ Plugins = Annotated[
 Overwrite = Annotated[
     bool, typer.Option("--overwrite", help="Also replace files that are not as statreg left them.")
 ]
+Square = Annotated[
+    int | None, typer.Option(help="Use only a central square of this side, which is quicker.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 EXEMPLAR_HELP = "An image, a folder of them, or statistics from `analyze`."
+
+
+def library_options(given: Mapping[str, Any], *own: str) -> dict[str, Any]:
+    """A command's options, as the keywords of its function: without those that are its `own`."""
+    if "scheduler" in given:  # The library takes 0 workers for its default. Here they were typed.
+        from statreg.runtime import Workers
+
+        Workers(given["workers"], given["scheduler"])
+    return {name: value for name, value in given.items() if name not in ("plugins", *own)}
 
 
 def parse_weights(text: str) -> list[float]:

@@ -7,12 +7,17 @@ from pathlib import Path
 import torch
 from torch import Tensor
 
-from statreg.images import IMAGE_SUFFIXES, Encoding, Picture, check_shape_fits, write_picture
-from statreg.images.formats import WRITTEN
-from statreg.images.maps import Maps
-from statreg.images.writing import as_written
-from statreg.storage import Writer, suffix_of, tagged
-from statreg.storage.records import discard_recorded
+from statreg.images import (
+    IMAGE_SUFFIXES,
+    WRITTEN,
+    Encoding,
+    Maps,
+    Picture,
+    as_written,
+    check_shape_fits,
+    write_picture,
+)
+from statreg.storage import Writer, discard_recorded, suffix_of, tagged
 
 PARTIAL = "partial"
 """In the name of what an interrupted run has made."""

@@ -7,21 +7,29 @@ from typing import Any
 
 from torch import Tensor
 
-from statreg import synthesis
+import statreg
 from statreg.cli import display, records
 from statreg.cli.inputs import read_exemplars
 from statreg.cli.outputs import Outputs
 from statreg.cli.synthesizing import Options, run_and_finish
 from statreg.errors import located
-from statreg.images import IMAGE_SUFFIXES, Framing, file_of, opened, read_picture, save_image
-from statreg.images.filling import check_holds, write_filled
-from statreg.images.masks import is_alpha, loaded_mask, mask_files
-from statreg.protocol import shape_of
-from statreg.recipe import Recipe
-from statreg.recipe.model import placements_of
+from statreg.images import (
+    IMAGE_SUFFIXES,
+    Framing,
+    check_holds,
+    file_of,
+    is_alpha,
+    loaded_mask,
+    mask_files,
+    opened,
+    read_picture,
+    save_image,
+    shape_of,
+    write_filled,
+)
+from statreg.recipe import Recipe, placements_of
 from statreg.storage import Writer, record_of, together
-from statreg.synthesis import Synthesis
-from statreg.synthesis.inpainting import hole_in
+from statreg.synthesis import Synthesis, hole_in
 
 
 def inpaint(
@@ -30,8 +38,6 @@ def inpaint(
     other: Path | None,
     output: Path,
     options: Options,
-    resume: bool,
-    every: float | None,
 ) -> None:
     picture = opened(source, alpha=options.framing.alpha, needs_alpha=is_alpha(hole))
     drawn = loaded_mask(hole, hole=True)
@@ -59,15 +65,15 @@ def inpaint(
 
     same = {key: options.arguments[key] for key in ("recipe", "seed", "steps", "device")}
     same["saved_as"] = outputs.as_written
-    with records.checkpoint_beside(output, outputs.writer.inputs, resume, every) as checkpoint:
-        make = partial(synthesis.inpaint, picture, missing, checkpoint=checkpoint)
+    with options.checkpoint(output, outputs.writer.inputs) as checkpoint:
+        make = partial(statreg.inpaint, picture, missing, checkpoint=checkpoint)
         run_and_finish("inpainting", partial(make, **texture, **same), finish)
 
 
 def windows(source: Path, output: Path, recipe: Recipe, framing: Framing, overwrite: bool) -> None:
     Writer([file_of(source), *recipe.files], overwrite).claim_recorded([output], IMAGE_SUFFIXES)
     image = read_picture(source, framing).pixels
-    drawing, shape = synthesis.draw_windows(image, recipe), shape_of(image)
+    drawing, shape = statreg.draw_windows(image, recipe), shape_of(image)
     terms = recipe.terms(shape)
     words = ["windows", records.argument(source), *records.flags(recipe=record_of(output))]
     made = {"recipe": recipe.written([term.written() for term in terms], shape)}

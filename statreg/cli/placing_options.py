@@ -46,7 +46,7 @@ def inpaint(
         ),
     ] = None,
     mask: MaskFile = None,
-    recipe: Annotated[str | None, recipe_option("default_1")] = None,
+    recipe: Annotated[str | None, recipe_option("inpaint")] = None,
     seed: Seed = 0,
     steps: Steps = None,
     alpha: Alpha = None,
@@ -59,11 +59,7 @@ def inpaint(
     """Fill a hole in an image with texture. Every other pixel stays as it is."""
     from statreg.cli import placing, synthesizing
 
-    framing = parse_framing(False, None, None, alpha)
-    options = synthesizing.Options(
-        recipe, seed, steps, device, framing=framing, mask=mask, overwrite=overwrite
-    )
-    placing.inpaint(image, hole, other, output, options, resume, every)
+    placing.inpaint(image, hole, other, output, synthesizing.Options.of(locals()))
 
 
 def windows(

@@ -13,7 +13,7 @@ from statreg.cli import display
 from statreg.images import Framing, file_of
 from statreg.runtime import Checkpoint
 from statreg.storage import check_output, discard, file_digest, public_name, save_record
-from statreg.synthesis.series import checkpoint_path
+from statreg.synthesis import checkpoint_path
 
 
 @contextmanager

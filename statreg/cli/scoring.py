@@ -9,7 +9,7 @@ from statreg.cli.options import parse_value
 from statreg.errors import InputError
 from statreg.images import Framing, read_picture, read_whole
 from statreg.recipe import Recipe
-from statreg.scores import evaluate
+from statreg.synthesis import evaluate
 
 
 def score(

@@ -4,35 +4,38 @@ import itertools
 import logging
 import time
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import torch
 from torch import Tensor
 
-from statreg import synthesis
+import statreg
 from statreg.cli import display, records
 from statreg.cli.inputs import read_exemplars
+from statreg.cli.options import parse_framing, parse_pooling, parse_size
 from statreg.cli.outputs import PARTIAL, Outputs, numbered
-from statreg.composer import Statistics
-from statreg.composer.statistics_file import is_statistics
+from statreg.composer import Statistics, is_statistics
 from statreg.errors import InputError, Interrupted
-from statreg.images import Framing, check_fits, file_of, files_named, read_whole
-from statreg.images.maps import Maps
-from statreg.images.masks import mask_files
+from statreg.images import Framing, Maps, check_fits, file_of, files_named, mask_files, read_whole
 from statreg.protocol import Stop
-from statreg.recipe import Recipe, load_recipe, with_pooling
-from statreg.registry import installed
-from statreg.storage import Writer, record_of, tagged, together
-from statreg.storage.records import discard_recorded
-from statreg.synthesis import Synthesis
-from statreg.synthesis.effort import effort_by_step
-from statreg.synthesis.history import claim_history, save_history
-from statreg.synthesis.interpolation import check_frames, frame_weights
-from statreg.synthesis.provenance import CLIPPING, of_series
-from statreg.synthesis.request import recipe_for
+from statreg.recipe import Recipe, installed, load_recipe, with_pooling
+from statreg.runtime import Checkpoint
+from statreg.storage import Writer, discard_recorded, record_of, tagged, together
+from statreg.synthesis import (
+    CLIPPING,
+    Synthesis,
+    check_frames,
+    claim_history,
+    effort_by_step,
+    frame_weights,
+    of_series,
+    recipe_for,
+    save_history,
+)
 
 _log = logging.getLogger(__name__)
 
@@ -41,12 +44,12 @@ _MOST_FORECAST = 100_000  # steps
 
 @dataclass(frozen=True)
 class Options:
-    """Those that the two commands share."""
+    """Those that the commands which make images share."""
 
-    recipe: str | None
-    seed: int
-    steps: int | None
-    device: str
+    recipe: str | None = None
+    seed: int = 0
+    steps: int | None = None
+    device: str = "cpu"
     size: tuple[int, int] | None = None
     start: Path | None = None
     framing: Framing = field(default_factory=Framing)
@@ -58,6 +61,27 @@ class Options:
     pooling: Mapping[str, Any] = field(default_factory=dict)
     """Parameters in place of the recipe's."""
     overwrite: bool = False
+    resume: bool = False
+    every: float | None = None
+    """Seconds between checkpoints."""
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> Self:
+        """From a command's own options, as they were typed."""
+        typed = {
+            one.name: given[one.name] for one in fields(cls) if given.get(one.name) is not None
+        }
+        framing = parse_framing(
+            given.get("grey", False), *map(given.get, ("crop", "resize", "alpha"))
+        )
+        typed |= {"size": parse_size(typed["size"])} if "size" in typed else {}
+        pooling = parse_pooling(given.get("fixation"), given.get("scaling"))
+        return cls(framing=framing, pooling=pooling, **typed)
+
+    def checkpoint(
+        self, output: Path, inputs: Sequence[Path], runs: int = 0
+    ) -> AbstractContextManager[Checkpoint]:
+        return records.checkpoint_beside(output, inputs, self.resume, self.every, runs)
 
     @cached_property
     def loaded_recipe(self) -> Recipe | None:
@@ -160,8 +184,6 @@ def synthesize(
     options: Options,
     weights: list[float] | None = None,
     history: Path | None = None,
-    resume: bool = False,
-    every: float | None = None,
     seeds: Sequence[int] = (),
 ) -> Tensor:
     """Of `seeds`, each is saved as it is finished."""
@@ -197,14 +219,14 @@ def synthesize(
         "rescale": True if options.maps else None,
         "saved_as": files.as_written,
     }
-    with records.checkpoint_beside(output, inputs, resume, every, len(seeds)) as checkpoint:
+    with options.checkpoint(output, inputs, len(seeds)) as checkpoint:
         arguments["checkpoint"] = checkpoint
         if not seeds:
-            make = partial(synthesis.synthesize, exemplars, **arguments)
+            make = partial(statreg.synthesize, exemplars, **arguments)
             return run_and_finish("synthesizing", make, finish, options.effort(exemplars)).image
         del arguments["seed"]
         with display.progress("synthesizing", options.effort(exemplars)) as bar:
-            return synthesis.synthesize_seeds(
+            return statreg.synthesize_seeds(
                 exemplars, seeds=seeds, progress=bar, on_result=finish, **arguments
             )[-1].image
 
@@ -264,8 +286,6 @@ def interpolate(
     output: Path,
     frames: int,
     options: Options,
-    resume: bool = False,
-    every: float | None = None,
     separate: bool = False,
 ) -> None:
     """Ctrl-C still saves the finished frames. After a failure they are in the checkpoint."""
@@ -294,12 +314,10 @@ def interpolate(
             own = options.save(files, images, ["interpolate", "--frames", frames], sources, last)
             display.say(f"Wrote {own.first}: {display.plural(len(strip), 'frame')}, side by side.")
 
-    with records.checkpoint_beside(
-        output, files.writer.inputs, resume, every, frames
-    ) as checkpoint:
+    with options.checkpoint(output, files.writer.inputs, frames) as checkpoint:
         try:
             with display.progress("synthesizing", options.effort([*a, *b])) as bar:
-                strip = synthesis.interpolate(
+                strip = statreg.interpolate(
                     a,
                     b,
                     frames=frames,

@@ -1,34 +1,24 @@
-"""From a recipe and exemplars to targets and a loss."""
+"""From a recipe and exemplars to targets and a loss; measuring images, and checking families."""
 
+from statreg.composer.analysis import analyze
+from statreg.composer.checks.running import check_family, verdicts_by_name
+from statreg.composer.conflicting_targets import conflicts, shortfalls
 from statreg.composer.exemplars import Exemplar
+from statreg.composer.fovea import kept_pixels, kept_values
+from statreg.composer.gamut import Gamut
 from statreg.composer.inspection import distance_states, non_finite, restore_distances
 from statreg.composer.loss import Loss, compose
-from statreg.composer.measuring import (
-    bound,
-    check_comparable,
-    check_vectors,
-    measure,
-    measure_vector,
-    usable_scales,
+from statreg.composer.measuring import bound, check_comparable, measure_vector, usable_scales
+from statreg.composer.mix import ExemplarSource, MaskSource, Mix, OneMask, follows_weights, listed
+from statreg.composer.resources import check_resources
+from statreg.composer.saved import Statistics, pixels_of
+from statreg.composer.semidual import SemidualTransport
+from statreg.composer.sliced import SlicedWasserstein
+from statreg.composer.squares import L2, Apart, PlainL2, asked_error
+from statreg.composer.statistics_reading import (
+    STATISTICS_SUFFIXES,
+    is_statistics,
+    is_unchanged,
+    load_statistics,
 )
-from statreg.composer.mix import ExemplarSource, Mix
-from statreg.composer.saved import SavedTerm, Statistics
-
-__all__ = [
-    "Exemplar",
-    "ExemplarSource",
-    "Loss",
-    "Mix",
-    "SavedTerm",
-    "Statistics",
-    "bound",
-    "check_comparable",
-    "check_vectors",
-    "compose",
-    "distance_states",
-    "measure",
-    "measure_vector",
-    "non_finite",
-    "restore_distances",
-    "usable_scales",
-]
+from statreg.composer.statistics_writing import save_statistics

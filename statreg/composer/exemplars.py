@@ -3,9 +3,7 @@
 Each keeps what has been derived from it, so that runs which share it measure it only once.
 """
 
-import hashlib
-from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -15,80 +13,26 @@ from torch import Tensor
 from torch.nn.functional import interpolate
 
 from statreg.composer.gamut import corners_of
-from statreg.composer.masks import Mask
-from statreg.composer.measuring import bound, check_finite, constants_of, measure
+from statreg.composer.measuring import bound, check_finite, measure
 from statreg.composer.saved import Statistics, pixels_of, recall
 from statreg.errors import Inapplicable, InputError
-from statreg.protocol import Pixels, Shape, Target, is_flat, shape_of
-from statreg.protocol.operator import NO_IMAGE
+from statreg.images import Pixels, digest_of, is_flat, own_precision, shape_of
+from statreg.protocol import NO_IMAGE, Target
 from statreg.recipe import Term
-from statreg.transforms import Grid, resampled, smooth_component
-from statreg.transforms.margins import has_jump, margins_for, mirrored_into, shrunk_without_wrapping
+from statreg.transforms import (
+    Grid,
+    has_jump,
+    margins_for,
+    mirrored_into,
+    resampled,
+    shrunk_without_wrapping,
+    smooth_component,
+)
+from statreg.windows import Mask
 
 
-class Exemplar(ABC):
-    shape: Shape
-    image: Tensor | None
-    """None for saved statistics."""
-    mask: Mask | None = None
-    """The image's outside has been filled from its inside."""
-
-    @property
-    @abstractmethod
-    def pixels(self) -> Pixels: ...
-
-    @property
-    def corners(self) -> Tensor | None:
-        """Of its gamut, if it has three channels and they are known."""
-        return self.pixels.corners
-
-    def showing(self, fovea: NDArray[np.bool_]) -> Tensor | None:
-        """An image that has its pixels there, if they are known."""
-        return self.image
-
-    @property
-    @abstractmethod
-    def varies(self) -> bool:
-        """False if it is constant, and its scales are placeholders."""
-
-    @property
-    @abstractmethod
-    def digest(self) -> str: ...
-
-    @property
-    @abstractmethod
-    def doubled(self) -> "Exemplar":
-        """In float64."""
-
-    @property
-    @abstractmethod
-    def periodic(self) -> "Exemplar":
-        """Its periodic component, which has no jump at the edges."""
-
-    @property
-    def inner(self) -> "Exemplar":
-        """To be measured without its edges. One that tiles, or is measured already, stays."""
-        return self
-
-    @abstractmethod
-    def smooth(self, size: Grid) -> Tensor:
-        """The remaining smooth component, zoomed to `size`."""
-
-    @abstractmethod
-    def shrunk(self, factor: int) -> "Exemplar":
-        """With its sides divided by `factor`."""
-
-    @abstractmethod
-    def constants(self, term: Term) -> Tensor:
-        """What the term's family takes from it."""
-
-    @abstractmethod
-    def targets(self, terms: Sequence[Term], constants: Sequence[Tensor]) -> list[Target]:
-        """Its statistics, by the families bound to those constants."""
-
-
-class ImageExemplar(Exemplar):
-    image: Tensor
+class ImageExemplar:
+    """Outside its `mask`, the `image` has been filled from the inside."""
 
     def __init__(self, image: Tensor, mask: Mask | None = None) -> None:
         self.image, self.shape, self.mask = image, shape_of(image), mask
@@ -105,6 +49,7 @@ class ImageExemplar(Exemplar):
 
     @cached_property
     def corners(self) -> Tensor | None:
+        """Of its gamut, if it has three channels."""
         if self.shape[0] != 3:
             return None
         colours = self.image[0].flatten(1).cpu()
@@ -112,8 +57,13 @@ class ImageExemplar(Exemplar):
             colours = colours[:, torch.from_numpy(self.mask.weights.ravel() > 0)]
         return corners_of(colours, self.pixels)
 
+    def showing(self, fovea: NDArray[np.bool_]) -> Tensor:
+        """An image that has its pixels there."""
+        return self.image
+
     @property
     def varies(self) -> bool:
+        """False if it is constant, and its scales are placeholders."""
         return not is_flat(self.image)
 
     @cached_property
@@ -128,13 +78,16 @@ class ImageExemplar(Exemplar):
 
     @cached_property
     def periodic(self) -> "ImageExemplar":
+        """Its periodic component, which has no jump at the edges."""
         return ImageExemplar(self.image - smooth_component(self.image), self.mask)
 
     @cached_property
     def inner(self) -> "ImageExemplar":
+        """To be measured without its edges, unless it tiles."""
         return InnerExemplar(self.image, self.mask) if has_jump(self.image) else self
 
     def smooth(self, size: Grid) -> Tensor:
+        """The remaining smooth component, zoomed to `size`."""
         return interpolate(smooth_component(self.image), size, mode="bilinear")
 
     def shrunk(self, factor: int) -> "ImageExemplar":
@@ -147,6 +100,7 @@ class ImageExemplar(Exemplar):
         return ImageExemplar(resampled(self.image, size), self.mask and self.mask.shrunk(size))
 
     def constants(self, term: Term) -> Tensor:
+        """What the term's family takes from it."""
         if not self._constants:
             check_finite(self.image)
         if term not in self._constants:
@@ -154,6 +108,7 @@ class ImageExemplar(Exemplar):
         return self._constants[term]
 
     def targets(self, terms: Sequence[Term], constants: Sequence[Tensor]) -> list[Target]:
+        """Its statistics, by the families bound to those constants."""
         due = {
             term: own
             for term, own in zip(terms, constants, strict=True)
@@ -196,10 +151,10 @@ class InnerExemplar(ImageExemplar):
         return [targets[[*inner, *others].index(term)] for term in terms]
 
 
-class SavedExemplar(Exemplar):
+class SavedExemplar:
     """It was measured with its own constants, and can be given no others."""
 
-    image = None
+    image = mask = None
 
     def __init__(self, statistics: Statistics) -> None:
         self._statistics, self.shape = statistics, statistics.shape
@@ -207,6 +162,10 @@ class SavedExemplar(Exemplar):
     @cached_property
     def pixels(self) -> Pixels:
         return pixels_of(self._statistics)
+
+    @property
+    def corners(self) -> Tensor | None:
+        return self.pixels.corners
 
     def showing(self, fovea: NDArray[np.bool_]) -> Tensor | None:
         if (kept := self.pixels.fovea) is None or kept.shape[1] != fovea.sum():
@@ -227,6 +186,8 @@ class SavedExemplar(Exemplar):
     def doubled(self) -> "SavedExemplar":
         return self
 
+    inner = doubled
+
     @property
     def periodic(self) -> "SavedExemplar":
         if not self._statistics.periodic:
@@ -243,7 +204,7 @@ class SavedExemplar(Exemplar):
             "that back, give the image itself."
         )
 
-    def shrunk(self, factor: int) -> Exemplar:
+    def shrunk(self, factor: int) -> "SavedExemplar":
         raise Inapplicable(NO_IMAGE)
 
     def constants(self, term: Term) -> Tensor:
@@ -253,10 +214,11 @@ class SavedExemplar(Exemplar):
         return [recall(self._statistics, term)[0] for term in terms]
 
 
-def digest_of(tensors: Iterable[Tensor]) -> str:
-    """Of their shapes and values."""
-    digest = hashlib.sha256()
-    for tensor in tensors:
-        digest.update(repr(tuple(tensor.shape)).encode())
-        digest.update(tensor.detach().cpu().contiguous().numpy().data)
-    return digest.hexdigest()[:32]
+Exemplar = ImageExemplar | SavedExemplar
+
+
+@torch.no_grad()
+def constants_of(term: Term, image: Tensor) -> Tensor:
+    """What the term's family takes from one exemplar: (n,), in float64 on the CPU."""
+    with own_precision(image):
+        return term.family.constants(image)[0].cpu().double()

@@ -8,9 +8,8 @@ from numpy.typing import NDArray
 from torch import Tensor, nn
 
 from statreg.composer.mix import Mix
-from statreg.protocol.pixels import weighted_mean
-from statreg.recipe import Term
-from statreg.recipe.model import placements_of
+from statreg.images import weighted_mean
+from statreg.recipe import Term, placements_of
 from statreg.transforms import Grid
 
 _WEIGHT = 10  # of a pixel's squared error, so that a blot costs more there than anywhere else

@@ -11,7 +11,7 @@ from itertools import product
 import torch
 from torch import Tensor
 
-from statreg.protocol import Pixels, own_precision
+from statreg.images import Pixels, own_precision
 
 _RIDGE = 1e-4  # of the total variance. A component that holds less is rounding.
 _PIXELS = 1 << 13  # at a time, which stay in the cache

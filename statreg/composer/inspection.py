@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from statreg.composer.loss import Loss
-from statreg.protocol import Distance, RepresentationCache, has_state, mend
+from statreg.protocol import Distance, RepresentationCache, has_state, repair_hint
 
 
 def distance_states(loss: Loss) -> dict[str, Any] | None:
@@ -33,7 +33,7 @@ def non_finite(loss: Loss, image: Tensor) -> str | None:
     for term in loss._terms:
         # Each on its own: summed with others, a term's NaN would spread to their gradients.
         values = term.measure(RepresentationCache(leaf))
-        parts, distance = [values] if isinstance(values, Tensor) else values, term(values, None)
+        parts, distance = [values] if isinstance(values, Tensor) else values, term.compare(values)
         broken: object = term.distance
         if not all(part.isfinite().all() for part in parts):
             what, broken = "its values are", term.family
@@ -43,7 +43,7 @@ def non_finite(loss: Loss, image: Tensor) -> str | None:
             what, broken = "its gradient is", term.family
         else:
             continue
-        return f"{term.name}: {what} NaN or infinite on the image so far. {mend(broken)}"
+        return f"{term.name}: {what} NaN or infinite on the image so far. {repair_hint(broken)}"
     return None
 
 

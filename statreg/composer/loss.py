@@ -7,24 +7,15 @@ from typing import Literal, overload
 import torch
 from torch import Tensor, nn
 
-from statreg.composer.conflicts import conflicts
+from statreg.composer.conflicting_targets import conflicts
 from statreg.composer.fovea import Fovea
-from statreg.composer.loss_terms import LossTerm, loss_term
+from statreg.composer.loss_terms import LossTerm
 from statreg.composer.mix import ExemplarSource, MaskSource, Mix
 from statreg.composer.targets import targets_of
 from statreg.errors import InputError, whole_number
-from statreg.protocol import (
-    RepresentationCache,
-    Target,
-    Values,
-    check_batch,
-    form_of,
-    has_state,
-    own_precision,
-    shape_of,
-    shared,
-)
-from statreg.recipe import RecipeSource, load_recipe, sentences
+from statreg.images import check_batch, own_precision, shape_of
+from statreg.protocol import RepresentationCache, Target, Values, has_state, shared
+from statreg.recipe import RecipeSource, load_recipe, omission_lines
 from statreg.storage import Table, table_of
 
 _log = logging.getLogger(__name__)
@@ -47,7 +38,8 @@ def compose(
         weights: One for each exemplar, in any units; by default equal. A term with a `mix` of its
             own takes that instead.
         seed: For distances that draw random numbers.
-        mask: As for `synthesize`. It applies to the exemplar, and not to the images compared.
+        mask: Where the exemplar is measured: (height, width) weights, a file of them, or a list
+            with one for each exemplar. The images that it is compared with are measured whole.
 
     Returns:
         A module that maps a batch of images to its loss.
@@ -66,7 +58,7 @@ def compose(
     with torch.inference_mode(False):
         mix, recipe = Mix.of(exemplar, weights, mask=mask), load_recipe(recipe)
         mix, terms = mix.under(recipe), recipe.terms(mix.shape)
-        lines = sentences([*recipe.empty_terms(mix.shape), *mix.omissions(terms)])
+        lines = omission_lines([*recipe.empty_terms(mix.shape), *mix.omissions(terms)])
         loss = Loss(recipe, mix, seed=seed)
         loss._fovea = Fovea.of(mix, terms)
         for line in dict.fromkeys([*lines, *mix.approximations(terms), *conflicts(mix, terms)]):
@@ -84,9 +76,9 @@ class Loss(nn.Module):
     If a pooling keeps a fovea, a last term called `fovea` compares its pixels.
 
     Args:
-        recipe: As for `compose`.
-        exemplar: As for `compose`.
-        seed: As for `compose`.
+        recipe: A name, a path or a dict. Only its terms are used.
+        exemplar: An image, saved `Statistics`, or a folder or a list of those, mixed equally.
+        seed: For distances that draw random numbers.
     """
 
     @torch.inference_mode(False)
@@ -99,7 +91,7 @@ class Loss(nn.Module):
         mix, terms = mix.under(recipe), recipe.terms(mix.shape)
         targets = targets_of(mix, terms)
         self._fovea = None if isinstance(exemplar, Mix) else Fovea.of(mix, terms)
-        self._terms = [loss_term(target, mix.shape) for target in targets]
+        self._terms = [LossTerm(target, mix.shape) for target in targets]
         self._weights = [target.weight for target in targets]
         self._targets = nn.ModuleList(self._terms)  # so that `to` moves their buffers
         self._shared = shared(term.evaluated for term in self._terms)
@@ -139,13 +131,30 @@ class Loss(nn.Module):
 
         Args:
             image: A batch.
-            advance: Do as `advance` does first.
+            advance: First let each distance bring its state up to this image.
 
         Returns:
             {term name: its weighted part of the loss}, differentiably.
         """
         names = [term.name for term in self._terms] + [Fovea.name] * bool(self._fovea)
         return dict(zip(names, self._parts(image, advance=advance), strict=True))
+
+    def distances(self, image: Tensor, *, advance: bool = False) -> Tensor:
+        """Evaluate each of the `targets` without its weight.
+
+        Args:
+            image: A batch.
+            advance: First let each distance bring its state up to this image. Nothing else does.
+
+        Returns:
+            (targets,), the mean over the batch, differentiably.
+        """
+        check_batch(image)
+        generator, distances = self._generator if advance else None, []
+        with own_precision(image):
+            for term, values in self._measure(image):
+                distances.append(term.compare(values, generator))
+        return torch.stack(distances).mean(1)
 
     @overload
     def errors(self, image: Tensor, *, per_image: Literal[False] = False) -> dict[str, float]: ...
@@ -184,8 +193,12 @@ class Loss(nn.Module):
         Raises:
             InputError: A term has another distance than `l2`, `plain_l2` or `apart`.
         """
-        residuals = {term.name: term.residuals(values) for term, values in self._measure(image)}
-        return residuals | ({Fovea.name: self._fovea.residuals(image)} if self._fovea else {})
+        return self._residuals(image) | (
+            {Fovea.name: self._fovea.residuals(image)} if self._fovea else {}
+        )
+
+    def _residuals(self, image: Tensor, gain: float = 1) -> dict[str, Tensor]:
+        return {term.name: term.residuals(values, gain) for term, values in self._measure(image)}
 
     def _parts(self, image: Tensor, *, advance: bool = False) -> Tensor:
         check_batch(image)
@@ -193,7 +206,7 @@ class Loss(nn.Module):
         in_a_step = image.requires_grad and torch.is_grad_enabled()
         if automatic := in_a_step and self.changing and not self._advanced_by_caller:
             advance, self._due = self._due, False
-        distances = self._distances(image, advance=advance)
+        distances = self.distances(image, advance=advance)
         parts = distances * distances.new_tensor(self._weights)
         if automatic and parts.requires_grad:
             parts.register_hook(self._note_gradient)
@@ -201,14 +214,6 @@ class Loss(nn.Module):
 
     def _note_gradient(self, gradient: Tensor) -> None:
         self._due = True
-
-    def _distances(self, image: Tensor, *, advance: bool = False) -> Tensor:
-        """(terms,), before their weights."""
-        check_batch(image)
-        generator = self._generator if advance else None
-        with own_precision(image):
-            distances = torch.stack([term(own, generator) for term, own in self._measure(image)])
-        return distances.mean(1)
 
     def _measure(self, image: Tensor, *, inner: bool = False) -> Iterator[tuple[LossTerm, Values]]:
         check_batch(image)
@@ -220,7 +225,7 @@ class Loss(nn.Module):
             )
         if shape != self._shape:
             for term in self._terms:
-                form_of(term.family).check_comparable(self._shape, shape)
+                term.check_comparable(self._shape, shape)
         cache = RepresentationCache(image, self._shared)
         for term in self._terms:
             yield term, term.measure(cache, inner=inner)

@@ -6,30 +6,22 @@ from dataclasses import replace
 import torch
 from torch import Tensor
 
-from statreg.composer.masks import Mask
 from statreg.errors import InputError
+from statreg.images import shape_of
 from statreg.protocol import (
     Family,
     RepresentationCache,
     Shape,
     Target,
     Values,
-    mend,
-    own_precision,
+    repair_hint,
     scales_of,
-    shape_of,
+    shaped,
     shared,
     values_of,
 )
-from statreg.protocol.evaluation import shaped
 from statreg.recipe import Term
-
-
-@torch.no_grad()
-def constants_of(term: Term, image: Tensor) -> Tensor:
-    """What the term's family takes from one exemplar: (n,), in float64 on the CPU."""
-    with own_precision(image):
-        return term.family.constants(image)[0].cpu().double()
+from statreg.windows import Mask
 
 
 def bound(terms: Sequence[Term], constants: Sequence[Tensor]) -> list[Term]:
@@ -63,7 +55,7 @@ def measure(terms: Sequence[Term], images: Tensor, mask: Mask | None = None) -> 
         _check_results([scales], family, "scale")
         scales = usable_scales(scales, images)
         scales = scales if term.entries is None else scales[:, term.entries]
-        values = mask.values(term, cache) if mask else form.inner(values, shape)
+        values = mask.values(family, cache) if mask else form.inner(values, shape)
         values = form.select(values, term.entries)
         targets.append(target_of(term, shape[0], values, scales))
     return targets
@@ -108,5 +100,5 @@ def _check_results(results: Sequence[Tensor], family: Family, method: str) -> No
     if not all(result.isfinite().all() for result in results):
         raise InputError(
             f"{family.name}: {method} returned NaN or infinite values on this image. "
-            f"If its values are extreme, rescale it. {mend(family)}"
+            f"If its values are extreme, rescale it. {repair_hint(family)}"
         )

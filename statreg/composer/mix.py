@@ -14,17 +14,25 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 
 from statreg.composer.exemplars import Exemplar, ImageExemplar, SavedExemplar
-from statreg.composer.masks import Mask, approximations, masked
 from statreg.composer.repeating import too_coarse_for
 from statreg.composer.saved import Statistics
-from statreg.composer.statistics_file import is_statistics, load_statistics
+from statreg.composer.statistics_reading import is_statistics, load_statistics
 from statreg.errors import InputError, located
-from statreg.images import ImageSource, NamedImage, Picture, named_images, opened
-from statreg.images.masks import is_alpha, loaded_mask
-from statreg.protocol import Pixels, Placement, Shape, on_device, shape_of
-from statreg.recipe import Omission, Recipe, Term
-from statreg.recipe.mixing import FOLLOWS, Weights
-from statreg.registry import Code, code_of
+from statreg.images import (
+    ImageSource,
+    NamedImage,
+    Picture,
+    Pixels,
+    is_alpha,
+    loaded_mask,
+    named_images,
+    on_device,
+    opened,
+    shape_of,
+)
+from statreg.protocol import CloudFamily, Family, Shape, Summary
+from statreg.recipe import FOLLOWS, Code, Omission, Recipe, Term, Weights, code_of, placements_of
+from statreg.windows import Mask, Placement, Pooled, masked
 
 ExemplarSource = ImageSource | Statistics | Sequence[ImageSource | Statistics]
 """As a caller gives them."""
@@ -281,3 +289,20 @@ def _shares(weights: Sequence[float] | None, count: int) -> Shares:
 def summing_to_one(weights: Sequence[float]) -> Shares:
     relative = [weight / max(weights) for weight in weights]
     return tuple(weight / sum(relative) for weight in relative)
+
+
+def approximations(terms: Sequence[Term], mask: Mask | None, *, in_windows: bool) -> Iterator[str]:
+    """A warning for whatever a pooling or a mask cannot do exactly."""
+    if rough := [term.name for term in terms if _is_cropped(term.family, bool(mask) or in_windows)]:
+        yield (
+            f"{', '.join(rough)} cannot weigh pixels, and so is measured on a crop around each "
+            "window or mask, which is approximate."
+        )
+    if mask and (count := sum(mask.windows_outside(one) for one in placements_of(terms))):
+        yield f"{count:,} windows lie wholly outside the mask, and get statistics from its inside."
+
+
+def _is_cropped(family: Family, weighted: bool) -> bool:
+    if isinstance(family, Pooled):
+        return not family.source._pools_exactly()
+    return weighted and not (isinstance(family, CloudFamily | Summary) or family._pools_exactly())

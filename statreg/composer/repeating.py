@@ -7,9 +7,9 @@ import numpy as np
 import torch
 
 from statreg.errors import InputError
-from statreg.protocol import Placement, Pooled, Shape, Target, form_of
-from statreg.recipe import Omission, Term
-from statreg.recipe.model import TOO_SMALL
+from statreg.protocol import Shape, Target, form_of
+from statreg.recipe import TOO_SMALL, Omission, Term
+from statreg.windows import Placement, Pooled
 
 
 def repeated_in(windows: Placement, targets: Sequence[Target], shape: Shape) -> list[Target]:

@@ -12,12 +12,20 @@ from torch import Tensor
 
 from statreg.composer.measuring import target_of
 from statreg.errors import InputError, located
-from statreg.protocol import Labels, Pixels, Shape, Target
-from statreg.recipe import Term, family_of
-from statreg.recipe.pooling import Placements, pooling_files, same_fingerprint
-from statreg.registry import Code, changed, code_of, path_parameters
-from statreg.report.notebook import paragraph
-from statreg.storage import table_of
+from statreg.images import Pixels
+from statreg.protocol import Labels, Shape, Target
+from statreg.recipe import (
+    Code,
+    Placements,
+    Term,
+    changed,
+    code_of,
+    family_of,
+    path_parameters,
+    pooling_files,
+    same_fingerprint,
+)
+from statreg.storage import paragraphs, table_of
 
 _QUANTILES = 1 << 16
 
@@ -108,7 +116,7 @@ class Statistics:
             }
             for name, term in self.terms.items()
         )
-        return paragraph(title) + terms._repr_html_()
+        return paragraphs(title) + terms._repr_html_()
 
 
 def recall(statistics: Statistics, term: Term) -> tuple[Target, Tensor]:

@@ -7,8 +7,8 @@ from torch import Tensor
 from statreg.composer.measuring import bound, check_comparable, check_vectors, target_of
 from statreg.composer.mix import Mix, Shares, summing_to_one, without_negatives
 from statreg.composer.repeating import repeated_in
+from statreg.images import weighted_mean
 from statreg.protocol import Target
-from statreg.protocol.pixels import weighted_mean
 from statreg.recipe import Term
 
 Measured = dict[int, Target]

@@ -1,31 +1,48 @@
 """The one way in for images and masks, and writing images back as they came."""
 
+from statreg.images.arrays import Arrangement
+from statreg.images.colours import (
+    Pixels,
+    Range,
+    colour_covariance,
+    is_flat,
+    symmetric_root,
+    weighted_mean,
+)
 from statreg.images.encoding import Encoding, Picture
-from statreg.images.formats import IMAGE_SUFFIXES, READABLE_SUFFIXES, Depth
-from statreg.images.framing import Framing
+from statreg.images.filling import check_holds, write_filled
+from statreg.images.finding import images_among, images_under
+from statreg.images.formats import IMAGE_SUFFIXES, WRITTEN, Depth
+from statreg.images.framing import Crop, Framing
+from statreg.images.generated import textures
+from statreg.images.maps import Maps
+from statreg.images.masks import (
+    ALPHA,
+    flags_of,
+    gaps_of,
+    is_alpha,
+    loaded_mask,
+    mask_files,
+    validity,
+)
 from statreg.images.parts import file_of
-from statreg.images.reading import ImageSource, load_image, opened, read_picture, read_whole
+from statreg.images.previews import miniature, picture, thumbnail
+from statreg.images.reading import ImageSource, framed, load_image, opened, read_picture, read_whole
+from statreg.images.samples import Sample
 from statreg.images.sources import NamedImage, files_named, named_images
-from statreg.images.writing import check_fits, check_shape_fits, save_image, write_picture
-
-__all__ = [
-    "IMAGE_SUFFIXES",
-    "READABLE_SUFFIXES",
-    "Depth",
-    "Encoding",
-    "Framing",
-    "ImageSource",
-    "NamedImage",
-    "Picture",
-    "check_fits",
-    "check_shape_fits",
-    "file_of",
-    "files_named",
-    "load_image",
-    "named_images",
-    "opened",
-    "read_picture",
-    "read_whole",
-    "save_image",
-    "write_picture",
-]
+from statreg.images.tensors import (
+    check_batch,
+    checked_size,
+    digest_of,
+    on_device,
+    own_precision,
+    shape_of,
+    weights_array,
+)
+from statreg.images.writing import (
+    as_written,
+    check_fits,
+    check_shape_fits,
+    save_image,
+    write_picture,
+)

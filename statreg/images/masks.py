@@ -16,7 +16,7 @@ from statreg.images.arrays import Decoded, has_alpha
 from statreg.images.decoding import decode
 from statreg.images.encoding import Picture, decoded
 from statreg.images.parts import Part, file_of
-from statreg.protocol.windows import weights_array
+from statreg.images.tensors import weights_array
 from statreg.transforms import Grid
 
 Weights = NDArray[np.float64]

@@ -18,8 +18,8 @@ from statreg.images.encoding import Encoding, Picture, decoded
 from statreg.images.framing import Framing
 from statreg.images.masks import NOTHING_LEFT, gaps_of, is_alpha, validity
 from statreg.images.parts import Part
-from statreg.protocol import check_batch
-from statreg.transforms.masks import filled
+from statreg.images.tensors import check_batch
+from statreg.transforms import filled
 
 _log = logging.getLogger(__name__)
 

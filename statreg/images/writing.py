@@ -22,8 +22,8 @@ from statreg.images.encoding import Encoding, Picture, Values, decoded
 from statreg.images.fits import fits_library, write_fits
 from statreg.images.formats import IMAGE_SUFFIXES, WRITTEN, Depth
 from statreg.images.reading import opened
+from statreg.images.tensors import check_batch
 from statreg.images.tiff_writing import write_tiff
-from statreg.protocol import check_batch
 from statreg.storage import atomically, check_suffix, suffix_of
 
 _log = logging.getLogger(__name__)

@@ -5,15 +5,19 @@ path has a hand-written adjoint and gives first derivatives only.
 """
 
 from statreg.kernels.bands import band_channels
+from statreg.kernels.buffers import release_idle
 from statreg.kernels.filtering import filter_bank
 from statreg.kernels.gram import spectral_gram
+from statreg.kernels.moments import windowed_moments
 from statreg.kernels.ordering import argsort
 from statreg.kernels.planes import plane_statistics
 from statreg.kernels.pointwise import modulus, rectify
 from statreg.kernels.pyramid import pyramid_statistics
 from statreg.kernels.shifted import ShiftedProducts
 from statreg.kernels.spectra import half_spectra
-from statreg.kernels.transport import SemiDual
+from statreg.kernels.transport import SemiDual, Support
+from statreg.kernels.weights import SparseWeights
+from statreg.kernels.windowed import WindowedProducts
 
 __all__ = [
     "SemiDual",

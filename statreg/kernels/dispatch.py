@@ -5,8 +5,9 @@ import logging
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
+from functools import wraps
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
@@ -21,6 +22,7 @@ _log = logging.getLogger(__name__)
 Floats = NDArray[np.float32]
 Complexes = NDArray[np.complex64]
 Indices = NDArray[np.int64]
+Function = TypeVar("Function", bound=Callable[..., Any])
 TINY = np.finfo(np.float32).tiny
 
 _OPTIONS: dict[str, Any] = {
@@ -40,6 +42,25 @@ _SOURCES = _digest(Path(__file__).parent)
 def has_kernel(*tensors: Tensor) -> bool:
     """Whether the compiled path serves these tensors. All else goes to the plain torch twin."""
     return all(t.is_cpu and t.dtype in (torch.float32, torch.complex64) for t in tensors)
+
+
+def kernel_of(twin: Callable[..., Any]) -> Callable[[Function], Function]:
+    """For a compiled path. Tensors that it does not serve, alone or in a list, go to its twin."""
+
+    def decorate(kernel: Function) -> Function:
+        @wraps(kernel)
+        def either(*args: Any, **kwargs: Any) -> Any:
+            given = (
+                one
+                for own in (*args, *kwargs.values())
+                for one in (own if isinstance(own, list | tuple) else [own])
+            )
+            served = has_kernel(*(one for one in given if isinstance(one, Tensor)))
+            return (kernel if served else twin)(*args, **kwargs)
+
+        return cast(Function, either)
+
+    return decorate
 
 
 def as_array(tensor: Tensor) -> NDArray[Any]:

@@ -11,12 +11,18 @@ from torch.autograd.function import once_differentiable
 from statreg.kernels import fft
 from statreg.kernels.buffers import allocate, zeros
 from statreg.kernels.complex_simd import WIDTH, load, store
-from statreg.kernels.dispatch import Complexes, Floats, as_array, has_kernel, inner
+from statreg.kernels.dispatch import Complexes, Floats, as_array, inner, kernel_of
 from statreg.kernels.threads import Team, Threaded, shared_range
 
 _SHARES = 2  # of an image's filters, summed apart: never by thread count, so that sums repeat
 
 
+def plain_filter_bank(spectra: Tensor, filters: Tensor) -> Tensor:
+    """The definition of `filter_bank`."""
+    return torch.fft.ifft2(spectra.unsqueeze(-3) * filters, norm="forward")
+
+
+@kernel_of(plain_filter_bank)
 def filter_bank(spectra: Tensor, filters: Tensor) -> Tensor:
     """Every response  ifft2(spectrum · filter).
 
@@ -32,15 +38,10 @@ def filter_bank(spectra: Tensor, filters: Tensor) -> Tensor:
     """
     if spectra.shape[-2:] != filters.shape[1:]:
         raise ValueError(f"filters {tuple(filters.shape)} do not fit {tuple(spectra.shape)}")
-    if filters.requires_grad or not has_kernel(spectra, filters):
+    if filters.requires_grad:
         return plain_filter_bank(spectra, filters)
     responses: Tensor = _FilterBank.apply(spectra.reshape(-1, *filters.shape[1:]), filters)
     return responses.view(*spectra.shape[:-2], *filters.shape)
-
-
-def plain_filter_bank(spectra: Tensor, filters: Tensor) -> Tensor:
-    """The definition of `filter_bank`."""
-    return torch.fft.ifft2(spectra.unsqueeze(-3) * filters, norm="forward")
 
 
 def _groups(images: int, filters: Floats) -> Iterator[tuple[slice, slice]]:

@@ -21,8 +21,8 @@ from statreg.kernels.dispatch import (
     Indices,
     as_array,
     compiled,
-    has_kernel,
     inner,
+    kernel_of,
 )
 from statreg.kernels.simd import COLUMNS, LANES, ROWS, multiply_add, pack, sum_lanes
 from statreg.kernels.spectra import multiplicity
@@ -33,6 +33,17 @@ _TILE = _VECTORS * WIDTH  # frequencies in one tile
 _TILES_PER_JOB = 16
 
 
+def plain_spectral_gram(
+    spectra: Tensor, filters: Tensor, others: Tensor, rows: Indices, width: int
+) -> Tensor:
+    """The definition of `spectral_gram`."""
+    channels = torch.cat([(spectra[:, :, None] * filters).flatten(1, 2), others], dim=1)
+    parts = torch.view_as_real(channels)  # Apple's GPUs cannot differentiate complex indexing.
+    weighted = parts[:, rows] * torch.from_numpy(multiplicity(width)).to(parts.device)[:, None]
+    return weighted.flatten(2) @ parts.flatten(2).mT
+
+
+@kernel_of(plain_spectral_gram)
 def spectral_gram(
     spectra: Tensor, filters: Tensor, others: Tensor, rows: Indices, width: int
 ) -> Tensor:
@@ -61,7 +72,7 @@ def spectral_gram(
     if len(spectra) != len(others):
         raise ValueError(f"spectra and others have batches of {len(spectra)} and {len(others)}")
     slots = _slots(tuple(rows.tolist()), count)
-    if filters.requires_grad or math.prod(grid) < _TILE or not has_kernel(spectra, filters, others):
+    if filters.requires_grad or math.prod(grid) < _TILE:
         return plain_spectral_gram(spectra, filters, others, rows, width)
     constants = (
         as_array(filters.to(torch.complex64)).reshape(len(filters), math.prod(grid)),
@@ -69,16 +80,6 @@ def spectral_gram(
         slots,
     )
     return _SpectralGram.apply(spectra, others, constants, len(rows))
-
-
-def plain_spectral_gram(
-    spectra: Tensor, filters: Tensor, others: Tensor, rows: Indices, width: int
-) -> Tensor:
-    """The definition of `spectral_gram`."""
-    channels = torch.cat([(spectra[:, :, None] * filters).flatten(1, 2), others], dim=1)
-    parts = torch.view_as_real(channels)  # Apple's GPUs cannot differentiate complex indexing.
-    weighted = parts[:, rows] * torch.from_numpy(multiplicity(width)).to(parts.device)[:, None]
-    return weighted.flatten(2) @ parts.flatten(2).mT
 
 
 class _Channels(NamedTuple):

@@ -11,7 +11,7 @@ from torch import Tensor
 from torch.autograd.function import once_differentiable
 
 from statreg.kernels.buffers import allocate
-from statreg.kernels.dispatch import Floats, Indices, as_array, has_kernel, inner
+from statreg.kernels.dispatch import Floats, Indices, as_array, inner, kernel_of
 from statreg.kernels.threads import Team, Threaded, shared_range
 
 Doubles = NDArray[np.float64]
@@ -19,22 +19,6 @@ Doubles = NDArray[np.float64]
 MOMENTS = 4
 _BLOCK = 1024  # pixels: the rows that a block meets stay in the first-level cache
 _LEAST_VARIANCE = float(np.finfo(np.float32).tiny)
-
-
-def plane_statistics(planes: Tensor, width: int = 1) -> Tensor:
-    """The moments and the periodic autocorrelation of each plane.
-
-    Args:
-        planes: (..., rows, columns)
-        width: Of the neighbourhood of lags; odd.
-
-    Returns:
-        (..., 4 + lags). First mean, variance, skewness and kurtosis, of which a constant plane has
-        a Gaussian's 0 and 3. Then the lags (row, column), in order, from (0, 0) on.
-    """
-    if not has_kernel(planes):
-        return plain_plane_statistics(planes, width)
-    return _PlaneStatistics.apply(planes, width)
 
 
 def plain_plane_statistics(planes: Tensor, width: int = 1) -> Tensor:
@@ -55,6 +39,21 @@ def plain_plane_statistics(planes: Tensor, width: int = 1) -> Tensor:
     return torch.cat([mean(planes), variance, mean(standard**3), kurtosis, *products], -1)[
         ..., 0, :
     ]
+
+
+@kernel_of(plain_plane_statistics)
+def plane_statistics(planes: Tensor, width: int = 1) -> Tensor:
+    """The moments and the periodic autocorrelation of each plane.
+
+    Args:
+        planes: (..., rows, columns)
+        width: Of the neighbourhood of lags; odd.
+
+    Returns:
+        (..., 4 + lags). First mean, variance, skewness and kurtosis, of which a constant plane has
+        a Gaussian's 0 and 3. Then the lags (row, column), in order, from (0, 0) on.
+    """
+    return _PlaneStatistics.apply(planes, width)
 
 
 @cache

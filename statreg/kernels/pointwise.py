@@ -8,10 +8,15 @@ from torch import Tensor
 from torch.autograd.function import once_differentiable
 
 from statreg.kernels.buffers import allocate
-from statreg.kernels.dispatch import TINY, Complexes, Floats, as_array, has_kernel
+from statreg.kernels.dispatch import TINY, Complexes, Floats, as_array, kernel_of
 from statreg.kernels.threads import Team, Threaded, shared_range
 
 
+def plain_modulus(z: Tensor) -> Tensor:
+    return z.abs()
+
+
+@kernel_of(plain_modulus)
 def modulus(z: Tensor) -> Tensor:
     """|z|, with gradient zero at zero.
 
@@ -21,12 +26,17 @@ def modulus(z: Tensor) -> Tensor:
     Returns:
         The same shape, real.
     """
-    if not has_kernel(z):
-        return z.abs()
     moduli: Tensor = _Modulus.apply(z.reshape(-1, z.shape[-2] * z.shape[-1]))
     return moduli.view(z.shape)
 
 
+def plain_rectify(z: Tensor) -> tuple[Tensor, Tensor]:
+    """The definition of `rectify`."""
+    channels = torch.stack([z.real, -z.imag, -z.real, z.imag], dim=-4).relu()
+    return channels, channels.mean((-2, -1))
+
+
+@kernel_of(plain_rectify)
 def rectify(z: Tensor) -> tuple[Tensor, Tensor]:
     """max(0, Re(i^a · z)) for a = 0 to 3, and its mean over pixels.
 
@@ -36,17 +46,9 @@ def rectify(z: Tensor) -> tuple[Tensor, Tensor]:
     Returns:
         (..., 4, n, height, width) and (..., 4, n)
     """
-    if not has_kernel(z):
-        return plain_rectify(z)
     *leading, count, height, width = z.shape
     channels, means = _Rectify.apply(z.reshape(-1, count, height * width))
     return channels.view(*leading, 4, count, height, width), means.view(*leading, 4, count)
-
-
-def plain_rectify(z: Tensor) -> tuple[Tensor, Tensor]:
-    """The definition of `rectify`."""
-    channels = torch.stack([z.real, -z.imag, -z.real, z.imag], dim=-4).relu()
-    return channels, channels.mean((-2, -1))
 
 
 class _Modulus(torch.autograd.Function):

@@ -9,7 +9,7 @@ from torch import Tensor
 from torch.autograd.function import once_differentiable
 
 from statreg.kernels.buffers import allocate
-from statreg.kernels.dispatch import as_array, has_kernel
+from statreg.kernels.dispatch import as_array, kernel_of
 from statreg.kernels.harmonics import PARTS, sum_products, sum_products_adjoint
 from statreg.kernels.planes import (
     MOMENTS,
@@ -20,6 +20,28 @@ from statreg.kernels.planes import (
 )
 
 
+def plain_pyramid_statistics(
+    levels: Sequence[Tensor], quarter_turns: int, width: int
+) -> tuple[Tensor, Tensor, Tensor]:
+    """The definition of `pyramid_statistics`."""
+
+    def covariance(*channels: Tensor) -> Tensor:
+        pixels = torch.stack(channels, dim=1).flatten(1, 3).flatten(2)
+        centred = pixels - pixels.mean(2, keepdim=True)
+        return centred @ centred.mT / pixels.shape[2]
+
+    planes, magnitudes, phases = [], [], []
+    for level in levels:
+        z, p = (level[:, :, :-2] * 1j ** (quarter_turns % 4)).chunk(2, dim=2)
+        a, b = level[:, :, -2:].real.chunk(2, dim=2)
+        w = p * p.sgn()
+        planes.append(plain_plane_statistics(torch.cat([z.abs(), a.abs(), b], dim=2), width))
+        magnitudes.append(covariance(z.abs(), p.abs()))
+        phases.append(covariance(z.real, w.real, w.imag))
+    return torch.stack(planes, 1), torch.stack(magnitudes, 1), torch.stack(phases, 1)
+
+
+@kernel_of(plain_pyramid_statistics)
 def pyramid_statistics(
     levels: Sequence[Tensor], quarter_turns: int, width: int
 ) -> tuple[Tensor, Tensor, Tensor]:
@@ -46,30 +68,7 @@ def pyramid_statistics(
         or levels[0].shape[2] < 4
     ):
         raise ValueError(f"the levels {[tuple(level.shape) for level in levels]} do not fit")
-    if not has_kernel(*levels):
-        return plain_pyramid_statistics(levels, quarter_turns, width)
     return _PyramidStatistics.apply(np.complex64(1j ** (quarter_turns % 4)), width, *levels)
-
-
-def plain_pyramid_statistics(
-    levels: Sequence[Tensor], quarter_turns: int, width: int
-) -> tuple[Tensor, Tensor, Tensor]:
-    """The definition of `pyramid_statistics`."""
-
-    def covariance(*channels: Tensor) -> Tensor:
-        pixels = torch.stack(channels, dim=1).flatten(1, 3).flatten(2)
-        centred = pixels - pixels.mean(2, keepdim=True)
-        return centred @ centred.mT / pixels.shape[2]
-
-    planes, magnitudes, phases = [], [], []
-    for level in levels:
-        z, p = (level[:, :, :-2] * 1j ** (quarter_turns % 4)).chunk(2, dim=2)
-        a, b = level[:, :, -2:].real.chunk(2, dim=2)
-        w = p * p.sgn()
-        planes.append(plain_plane_statistics(torch.cat([z.abs(), a.abs(), b], dim=2), width))
-        magnitudes.append(covariance(z.abs(), p.abs()))
-        phases.append(covariance(z.real, w.real, w.imag))
-    return torch.stack(planes, 1), torch.stack(magnitudes, 1), torch.stack(phases, 1)
 
 
 class _PyramidStatistics(torch.autograd.Function):

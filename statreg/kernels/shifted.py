@@ -11,7 +11,7 @@ from torch import Tensor
 from torch.autograd.function import once_differentiable
 
 from statreg.kernels.buffers import zeros
-from statreg.kernels.dispatch import Indices, as_array, has_kernel
+from statreg.kernels.dispatch import Indices, as_array, has_kernel, kernel_of
 from statreg.kernels.grouping import equal_rows
 from statreg.kernels.shifted_direct import DirectProducts
 from statreg.kernels.shifted_sampled import SampledPlan, sampled_products
@@ -61,6 +61,25 @@ class ShiftedProducts:
         self._grouped = lru_cache(maxsize=4)(partial(_grouped, self._entries))
         self._windowed = lru_cache(maxsize=4)(partial(_windowed, self._entries, centred))
 
+    def plain(self, channels: Tensor) -> Tensor:
+        """The definition, in torch alone: one matrix product for each margin and shift.
+
+        Args:
+            channels: (batch, channels, height, width)
+
+        Returns:
+            (batch, entries)
+        """
+        groups, order = self._grouped(channels.device)
+        values = []
+        for margin, partners, pairs in groups:
+            planes, area = _through_window(channels, margin, centred=self._centred)
+            products = _shifted_products(planes, planes[:, partners], list(pairs))
+            for matrix, (first, second) in zip(products, pairs.values(), strict=True):
+                values.append(matrix[:, first, second] / area)
+        return torch.cat(values, dim=1)[:, order]
+
+    @kernel_of(plain)
     def __call__(self, channels: Tensor) -> Tensor:
         """Compute the entries.
 
@@ -74,8 +93,6 @@ class ShiftedProducts:
             ValueError: There are too few channels, or the margins leave nothing.
         """
         self._check(channels)
-        if not has_kernel(channels):
-            return self.plain(channels)
         return _PlannedProducts.apply(channels, self._plan(tuple(channels.shape[2:])))
 
     def on_grids(self, parts: Sequence[Tensor]) -> Tensor:
@@ -95,24 +112,6 @@ class ShiftedProducts:
         if self._margin or not has_kernel(*parts) or sum(s[0] for s in shapes) < self._channels:
             return self(torch.cat([resampled(part, parts[0].shape[2:]) for part in parts], dim=1))  # type: ignore[arg-type]
         return sampled_products(self._sampled_plan(shapes), parts)
-
-    def plain(self, channels: Tensor) -> Tensor:
-        """The definition, in torch alone: one matrix product for each margin and shift.
-
-        Args:
-            channels: As for `__call__`.
-
-        Returns:
-            (batch, entries)
-        """
-        groups, order = self._grouped(channels.device)
-        values = []
-        for margin, partners, pairs in groups:
-            planes, area = _through_window(channels, margin, centred=self._centred)
-            products = _shifted_products(planes, planes[:, partners], list(pairs))
-            for matrix, (first, second) in zip(products, pairs.values(), strict=True):
-                values.append(matrix[:, first, second] / area)
-        return torch.cat(values, dim=1)[:, order]
 
     def _check(self, channels: Tensor) -> None:
         _, count, height, width = channels.shape

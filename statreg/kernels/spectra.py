@@ -9,18 +9,17 @@ from torch import Tensor
 from torch.autograd.function import once_differentiable
 
 from statreg.kernels.buffers import allocate, zeros
-from statreg.kernels.dispatch import (
-    Complexes,
-    Floats,
-    Indices,
-    as_array,
-    has_kernel,
-    inner,
-)
+from statreg.kernels.dispatch import Complexes, Floats, Indices, as_array, inner, kernel_of
 from statreg.kernels.fft import GROUP_PIXELS, transform
 from statreg.kernels.threads import Team, Threaded, shared_range
 
 
+def plain_half_spectra(channels: Tensor) -> Tensor:
+    """The definition of `half_spectra`."""
+    return torch.fft.rfft2(channels, norm="forward")
+
+
+@kernel_of(plain_half_spectra)
 def half_spectra(channels: Tensor) -> Tensor:
     """`rfft2(channels, norm="forward")`, with an adjoint that takes half the transforms.
 
@@ -30,12 +29,7 @@ def half_spectra(channels: Tensor) -> Tensor:
     Returns:
         (..., height, width // 2 + 1), complex.
     """
-    return _HalfSpectra.apply(channels) if has_kernel(channels) else plain_half_spectra(channels)
-
-
-def plain_half_spectra(channels: Tensor) -> Tensor:
-    """The definition of `half_spectra`."""
-    return torch.fft.rfft2(channels, norm="forward")
+    return _HalfSpectra.apply(channels)
 
 
 def multiplicity(width: int) -> Indices:

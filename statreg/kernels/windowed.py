@@ -13,7 +13,7 @@ from torch import Tensor
 from torch.autograd.function import once_differentiable
 
 from statreg.kernels.buffers import allocate, zeros
-from statreg.kernels.dispatch import Floats, Indices, as_array, has_kernel, inner
+from statreg.kernels.dispatch import Floats, Indices, as_array, inner, kernel_of
 from statreg.kernels.grouping import equal_rows, row_codes
 from statreg.kernels.span_simd import SPAN, SPANS, add_products, gather, repeated, scatter_add
 from statreg.kernels.threads import Team, Threaded, shared_range
@@ -35,15 +35,6 @@ class WindowedProducts:
         self._reach = int(np.abs(entries[:, 2:]).max(initial=0))
         self._schedule = lru_cache(maxsize=32)(self._scheduled)
 
-    def __call__(self, channels: Tensor, weights: SparseWeights) -> tuple[Tensor, Tensor]:
-        """(batch, channels, height, width) → (batch, windows, channels) means, and the entries."""
-        if not has_kernel(channels):
-            return self.plain(channels, weights)
-        layout = weights.layout(self._reach)
-        planes = wrap_pad(channels, layout.rows, (layout.columns, layout.columns))
-        schedule = self._schedule(*planes.shape[1:], torch.get_num_threads())
-        return _Products.apply(planes, layout[:3], schedule, self._centred)
-
     def plain(self, channels: Tensor, weights: SparseWeights) -> tuple[Tensor, Tensor]:
         """The definition: for each shift and window, one product of matrices."""
         pixels, w, owners = weights.tensors(channels)
@@ -60,6 +51,14 @@ class WindowedProducts:
             parts.append(torch.stack([a @ b.mT for a, b in pairs], dim=1)[:, :, row, column])
             places.append(chosen)
         return means.mT, torch.cat(parts, dim=2)[:, :, np.argsort(np.concatenate(places))]
+
+    @kernel_of(plain)
+    def __call__(self, channels: Tensor, weights: SparseWeights) -> tuple[Tensor, Tensor]:
+        """(batch, channels, height, width) → (batch, windows, channels) means, and the entries."""
+        layout = weights.layout(self._reach)
+        planes = wrap_pad(channels, layout.rows, (layout.columns, layout.columns))
+        schedule = self._schedule(*planes.shape[1:], torch.get_num_threads())
+        return _Products.apply(planes, layout[:3], schedule, self._centred)
 
     def _scheduled(self, count: int, height: int, width: int, threads: int) -> "_Schedule":
         first, second, down, right = self._entries.T

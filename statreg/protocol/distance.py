@@ -41,8 +41,8 @@ class Distance(ABC):
         copy of the distance to itself.
 
         Args:
-            values: As for `__call__`.
-            target: As for `__call__`.
+            values: (batch, entries), of the images.
+            target: (1, entries), of the exemplar.
             generator: Seeded by the run, on the CPU.
 
         Returns:

@@ -10,9 +10,9 @@ from torch import Tensor
 from torch.autograd.function import once_differentiable
 
 from statreg.errors import InputError
-from statreg.protocol.blame import mend
+from statreg.images import own_precision
 from statreg.protocol.family import Family, Shape, Values, overrides
-from statreg.protocol.images import own_precision
+from statreg.protocol.plugin_errors import repair_hint
 from statreg.protocol.representation import Representation, RepresentationCache, joined
 
 
@@ -61,7 +61,7 @@ def blocks_of(family: Family, shape: Shape) -> tuple[NDArray[np.int64], NDArray[
             return block.astype(np.int64), cost.astype(np.float64)
     raise InputError(
         f"{family.name}: blocks_and_costs must return {count} block numbers, and a cost of 0 or "
-        f"more for each block. {mend(family)}"
+        f"more for each block. {repair_hint(family)}"
     )
 
 
@@ -72,7 +72,7 @@ def shaped(result: object, shape: tuple[int, ...], family: Family, method: str) 
     got = f"shape {tuple(result.shape)}" if isinstance(result, Tensor) else type(result).__name__
     raise InputError(
         f"{family.name}: {method} returned {got}, but a tensor of shape {shape} is due. "
-        f"{mend(family)}"
+        f"{repair_hint(family)}"
     )
 
 

@@ -9,7 +9,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from statreg.protocol.images import check_batch, own_precision, shape_of
+from statreg.images import check_batch, own_precision, shape_of
 from statreg.protocol.labels import Labels
 from statreg.protocol.representation import Representation, RepresentationCache
 from statreg.protocol.windows import Windows
@@ -89,7 +89,7 @@ class Family(ABC):
         Override it where autograd cannot follow `compute`; a loss then calls it.
 
         Args:
-            image: As for `compute`.
+            image: (batch, channels, height, width), float32 or float64.
             cotangent: Shaped like the result of `compute`.
 
         Returns:
@@ -203,7 +203,7 @@ class Family(ABC):
         Without it the family is measured on a crop around each window, which is approximate.
 
         Args:
-            image: As for `compute`.
+            image: (batch, channels, height, width), float32 or float64.
             windows: Over that image. `windows.mean(maps)` takes the place of `maps.mean((2, 3))`.
 
         Returns:
@@ -222,7 +222,7 @@ class Family(ABC):
 
         Args:
             image: A batch of exemplars.
-            windows: As for `compute_pooled`.
+            windows: Over that image.
 
         Returns:
             (batch, windows, count), or None for the whole image's.
@@ -316,7 +316,7 @@ class SharedFamily(Family):
 
         Args:
             value: What `pooled_representation` computed.
-            windows: As for `compute_pooled`.
+            windows: Over that image.
 
         Returns:
             (batch, windows, count)

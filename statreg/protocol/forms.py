@@ -14,12 +14,12 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from statreg.errors import InputError
-from statreg.protocol.blame import mend
+from statreg.images import shape_of
 from statreg.protocol.clouds import CloudFamily
 from statreg.protocol.evaluation import shaped
 from statreg.protocol.family import Family, Shape, Values
-from statreg.protocol.images import shape_of
 from statreg.protocol.labels import Labels
+from statreg.protocol.plugin_errors import repair_hint
 from statreg.protocol.summary import Summary
 
 Parts = NDArray[np.int64] | None
@@ -86,7 +86,7 @@ class Form(ABC):
         if not isinstance(labels, Labels) or len(labels) != count:
             raise InputError(
                 f"{self.family.name}: {self.labelled_by} must return statreg.Labels with {count} "
-                f"entries, as count says, not {labels!r:.60}. {mend(self.family)}"
+                f"entries, as count says, not {labels!r:.60}. {repair_hint(self.family)}"
             )
         return labels
 
@@ -154,7 +154,7 @@ class _Clouds(Form):
         if not isinstance(values, tuple | list) or len(values) != len(sizes):
             raise InputError(
                 f"{family.name}: compute must return a tuple of {len(sizes)} tensors, as clouds "
-                f"says. {mend(family)}"
+                f"says. {repair_hint(family)}"
             )
         pairs = zip(values, sizes, strict=True)
         return [shaped(cloud, (len(images), *size), family, "compute") for cloud, size in pairs]

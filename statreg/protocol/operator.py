@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from statreg.errors import Inapplicable
-from statreg.protocol.pixels import Pixels
+from statreg.images import Pixels
 
 NO_IMAGE = "saved statistics do not hold the exemplar's image"
 

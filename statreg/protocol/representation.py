@@ -6,7 +6,7 @@ from typing import Any
 
 from torch import Tensor
 
-from statreg.transforms.wrapping import Margins, mirror_pad
+from statreg.transforms import Margins, mirror_pad
 
 
 class Representation(ABC):

@@ -7,7 +7,7 @@ from typing import ClassVar
 
 from torch import Tensor
 
-Judge = Callable[[Tensor], Tensor | float]
+Scorer = Callable[[Tensor], Tensor | float]
 """A score with its exemplar filled in: synthesis → the figure."""
 
 
@@ -35,13 +35,13 @@ class Score(ABC):
             The figure, as a number or a tensor of one element.
         """
 
-    def against(self, exemplar: Tensor) -> Judge:
+    def against(self, exemplar: Tensor) -> Scorer:
         """Prepare to judge many syntheses of one exemplar.
 
         Override it where measuring the exemplar is slow, to do that only once.
 
         Args:
-            exemplar: As for `__call__`.
+            exemplar: (1, channels, height, width)
 
         Returns:
             A function from a synthesis to its figure.

@@ -166,5 +166,5 @@ class Solver(ABC):
 
         Returns:
             If it cannot go on: a `Stop`, and a sentence that follows "stopped because". A
-            sentence alone counts as `SOLVER_ENDED`, or as `NOT_FINITE` if it says "not finite".
+            sentence alone counts as `SOLVER_ENDED`.
         """

@@ -10,12 +10,9 @@ from numpy.typing import ArrayLike, NDArray
 from torch import Tensor
 
 from statreg.errors import InputError
-from statreg.kernels import ShiftedProducts
-from statreg.kernels.weights import SparseWeights
-from statreg.kernels.windowed import WindowedProducts
-from statreg.kernels.windowed_moments import windowed_moments
-from statreg.transforms import Grid
-from statreg.transforms.masks import cell_overlaps, depth_inside
+from statreg.images import weights_array
+from statreg.kernels import ShiftedProducts, SparseWeights, WindowedProducts, windowed_moments
+from statreg.transforms import Grid, cell_overlaps, depth_inside
 
 _LEAST_KEPT = 0.85
 """Of a mask's weight, however far the filters reach. To lose more costs more than the filling."""
@@ -192,18 +189,3 @@ class Windows:
             bounds, pixels = (array.astype(np.int64) for array in (matrix.indptr, matrix.indices))
             self._grids[key] = SparseWeights(grid, bounds, pixels, weights)
         return self._grids[key]
-
-
-def weights_array(weights: object, role: str) -> NDArray[np.float64]:
-    """A tensor or an array of numbers from 0 up, checked."""
-    try:
-        array = np.asarray(weights.detach().cpu() if isinstance(weights, Tensor) else weights)
-    except (ValueError, TypeError):
-        array = np.array(None)
-    if array.dtype.kind not in "biuf":
-        raise InputError(f"{role} must be a tensor or an array of numbers, not {weights!r:.40}.")
-    if not (np.isfinite(array).all() and (array >= 0).all()):
-        raise InputError(
-            f"{role} must have weights from 0 up, but some are negative or not finite."
-        )
-    return array.astype(np.float64)

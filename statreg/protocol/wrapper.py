@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 from torch import Tensor
 
+from statreg.images import check_batch, own_precision, shape_of
 from statreg.protocol.evaluation import scales_of, values_of
 from statreg.protocol.family import Family, Shape, Values, overrides, usual_scale
-from statreg.protocol.images import check_batch, own_precision, shape_of
 from statreg.protocol.labels import Labels
 from statreg.protocol.representation import Representation, RepresentationCache
 from statreg.protocol.windows import Windows

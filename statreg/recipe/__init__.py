@@ -1,6 +1,6 @@
-"""Recipes: which families to match, by what distance, with what solver and operators."""
+"""The registry of plugins, and reading, resolving and writing recipes."""
 
-from statreg.recipe.listing import count, registered
+from statreg.recipe.listing import count, families, family, pooling, registered
 from statreg.recipe.loading import (
     RecipeSource,
     describe_recipe,
@@ -8,37 +8,21 @@ from statreg.recipe.loading import (
     load_recipe,
     operator_of,
     with_pooling,
+    with_solver,
 )
-from statreg.recipe.model import Recipe, Term, Written
-from statreg.recipe.omissions import Omission, Warn, once, sentences
+from statreg.recipe.mixing import FOLLOWS, Weights
+from statreg.recipe.model import TOO_SMALL, Recipe, Term, Written, kind_of, placements_of, plain
+from statreg.recipe.omissions import Omission, Warn, omission_lines, once
+from statreg.recipe.pooling_keys import ADVICE, Placements, pooling_files, same_fingerprint
 from statreg.recipe.reading import parse_yaml, read_yaml
+from statreg.recipe.registry.catalogue import description_of
+from statreg.recipe.registry.code import FIRST, Code, changed, code_of, revised
+from statreg.recipe.registry.discovery import installed, versions
+from statreg.recipe.registry.hooks import hookimpl
+from statreg.recipe.registry.parameters import construct, path_parameters, with_paths_from
+from statreg.recipe.registry.scripts import load_plugin, packed_scripts, register, unpack_scripts
+from statreg.recipe.schema import fingerprints
 from statreg.recipe.solver_schema import OperatorSpec, SolverSpec, StageSpec
-from statreg.recipe.spec import OneOrMore, Spec
-from statreg.recipe.writing import RECIPE_SUFFIXES, save_recipe
-
-__all__ = [
-    "RECIPE_SUFFIXES",
-    "Omission",
-    "OneOrMore",
-    "OperatorSpec",
-    "Recipe",
-    "RecipeSource",
-    "SolverSpec",
-    "Spec",
-    "StageSpec",
-    "Term",
-    "Warn",
-    "Written",
-    "count",
-    "describe_recipe",
-    "family_of",
-    "load_recipe",
-    "once",
-    "operator_of",
-    "parse_yaml",
-    "read_yaml",
-    "registered",
-    "save_recipe",
-    "sentences",
-    "with_pooling",
-]
+from statreg.recipe.spec import OneOrMore, Spec, listed, named, upgraded
+from statreg.recipe.staging import with_changes
+from statreg.recipe.writing import claim_recipe, is_generated, save_recipe

@@ -24,7 +24,7 @@ def merge(
         inherited = {term.family[0] for term in terms}
         by_name: dict[str, set[str]] = {}
         for spec in layer:
-            earlier = {term.family[0] for term in terms} if spec.only_aims else inherited
+            earlier = {term.family[0] for term in terms} if spec.only_sets_targets else inherited
             with located(spec.origin):
                 names = dict.fromkeys(_named_families(spec, inherited, earlier, known))
             if spec.weight == 0:
@@ -36,7 +36,9 @@ def merge(
                 }
             changed = names.keys() & earlier
             kept = {
-                n: keys for n, keys in by_name.items() if spec.only_aims and n not in spec.family
+                n: keys
+                for n, keys in by_name.items()
+                if spec.only_sets_targets and n not in spec.family
             }
             terms = [
                 _changed(term, spec, kept.get(name, set()))
@@ -67,13 +69,13 @@ def _named_families(
         yield from (name for name in names if name in earlier or not only_changes)
 
 
-def _changed(term: TermSpec, heir: TermSpec, kept: set[str]) -> TermSpec:
-    given = {key: getattr(heir, key) for key in heir.model_fields_set - {"family", *kept}}
-    selector = heir.origin if "select" in given else term.selector
-    merged = {"params": term.params | heir.params}
-    if heir.pooling:
-        merged["pooling"] = changed_pooling(term.pooling, heir.pooling)
-    return term.placed(heir.origin, selector, **{**given, **merged})
+def _changed(term: TermSpec, child: TermSpec, kept: set[str]) -> TermSpec:
+    given = {key: getattr(child, key) for key in child.model_fields_set - {"family", *kept}}
+    selector = child.origin if "select" in given else term.selector
+    merged = {"params": term.params | child.params}
+    if child.pooling:
+        merged["pooling"] = changed_pooling(term.pooling, child.pooling)
+    return term.placed(child.origin, selector, **{**given, **merged})
 
 
 def changed_pooling(earlier: dict[str, Any], later: dict[str, Any]) -> dict[str, Any]:

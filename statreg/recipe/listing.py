@@ -4,10 +4,12 @@ from pathlib import Path
 from typing import Any
 
 from statreg.errors import InputError
-from statreg.protocol.images import checked_size
+from statreg.images import checked_size
+from statreg.protocol import Family, Pooling
 from statreg.recipe.loading import RecipeSource, describe_recipe, load_recipe
-from statreg.registry import installed
-from statreg.registry.catalogue import Catalogue, description_of
+from statreg.recipe.registry.catalogue import Catalogue, description_of
+from statreg.recipe.registry.discovery import installed
+from statreg.recipe.registry.parameters import construct
 from statreg.storage import Table, table_of
 
 
@@ -56,3 +58,54 @@ def _description(catalogue: Catalogue[Any], name: str) -> str:
     except InputError as error:
         return f"BROKEN: {error}"
     return description_of(item)
+
+
+def families() -> list[str]:
+    """List the families that recipes can name.
+
+    Returns:
+        Their names, sorted.
+    """
+    return installed().families.names()
+
+
+def family(name: str, /, **parameters: Any) -> Family:
+    """Make a family, to measure images with it directly.
+
+    Args:
+        name: One of `families()`.
+        parameters: The family's own.
+
+    Returns:
+        The family.
+
+    Raises:
+        InputError: The name or a parameter is unknown, or a value is out of range.
+
+    Examples:
+        >>> family = statreg.family("gram.sub_Xori", levels=3)
+        >>> x = statreg.load_image("demo/exemplar.png")
+        >>> family.compute(x).shape == (1, family.count(x.shape[1:]))
+        True
+    """
+    return construct(installed().families[name], parameters)
+
+
+def pooling(name: str, /, **parameters: Any) -> Pooling:
+    """Make a pooling, to look at its windows or to give it to `pooled`.
+
+    Args:
+        name: Such as "log_polar" or "grid".
+        parameters: The pooling's own.
+
+    Returns:
+        The pooling.
+
+    Raises:
+        InputError: The name or a parameter is unknown, or a value is out of range.
+
+    Examples:
+        >>> statreg.pooling("grid", spacing=32).windows((64, 96)).shape
+        torch.Size([6, 64, 96])
+    """
+    return construct(installed().poolings[name], parameters)

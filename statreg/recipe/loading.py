@@ -12,10 +12,10 @@ from pathlib import Path
 from typing import Any
 
 from statreg.errors import InputError, located
-from statreg.protocol import Distance, Family, Operator, Pooled, Solver, form_of
+from statreg.protocol import Distance, Family, Operator, Solver, form_of
 from statreg.recipe.inheritance import changed_pooling, merge
-from statreg.recipe.model import KINDS, Recipe, Term
-from statreg.recipe.pooling import (
+from statreg.recipe.model import KINDS, Recipe, Term, Written
+from statreg.recipe.pooling_keys import (
     ADVICE,
     NONE,
     Placements,
@@ -24,12 +24,13 @@ from statreg.recipe.pooling import (
     with_pooling_paths,
 )
 from statreg.recipe.reading import line_of, read_yaml
+from statreg.recipe.registry.discovery import installed
+from statreg.recipe.registry.parameters import construct, named_files, with_paths_from
 from statreg.recipe.schema import RecipeSpec, TermSpec
 from statreg.recipe.solver_schema import OperatorSpec, SolverSpec
-from statreg.recipe.staging import check_changes, yielding_to
-from statreg.registry import construct, installed, named_files, with_paths_from
+from statreg.recipe.staging import check_changes, overridden_by
 from statreg.storage import RECORD, expanded
-from statreg.storage.records import load_record
+from statreg.windows import Pooled
 
 _log = logging.getLogger(__name__)
 
@@ -45,14 +46,21 @@ class _Document:
     folder: Path
     """Where its relative paths start."""
     spec: RecipeSpec
+    instead: Mapping[str, Path]
+    """For the names that it extends."""
 
 
-def load_recipe(source: RecipeSource, folder: Path = Path()) -> Recipe:
-    """Read and check a recipe: a registered name, a path from `folder`, or its content."""
+def load_recipe(
+    source: RecipeSource, folder: Path = Path(), instead: Mapping[str, Path] = {}
+) -> Recipe:
+    """Read and check a recipe: a registered name, a path from `folder`, or its content.
+
+    `instead` has files in place of some names, where the user has written those.
+    """
     if isinstance(source, Recipe):
         return source
     documents: list[_Document] = []
-    _add_lineage(documents, _open(source, folder), ())
+    _add_ancestors(documents, _open(source, folder, instead), ())
     settings = SolverSpec()
     for document in documents:
         with located(f"{document.name}, solver"):
@@ -78,13 +86,13 @@ def load_recipe(source: RecipeSource, folder: Path = Path()) -> Recipe:
     recipe = Recipe(documents[-1].name, terms, solver, settings, files, dropped, trained_on)
     check_changes(recipe)
     staged = max((n for n, d in enumerate(documents) if "stages" in d.spec.solver), default=0)
-    heirs = [spec for layer in layers[staged + 1 :] for spec in layer]
-    return replace(recipe, settings=yielding_to(heirs, settings))
+    children = [spec for layer in layers[staged + 1 :] for spec in layer]
+    return replace(recipe, settings=overridden_by(children, settings))
 
 
 def describe_recipe(path: Path) -> str:
     """The `description` of a recipe file."""
-    return _open(path, Path()).spec.description
+    return _open(path, Path(), {}).spec.description
 
 
 def with_pooling(recipe: Recipe, **parameters: Any) -> Recipe:
@@ -110,6 +118,11 @@ def with_pooling(recipe: Recipe, **parameters: Any) -> Recipe:
     return replace(recipe, unselected=terms)
 
 
+def with_solver(recipe: Recipe, solver: Written) -> Recipe:
+    settings = SolverSpec.parse(solver)
+    return replace(recipe, solver=_solver(settings), settings=settings)
+
+
 def family_of(term: Mapping[str, Any], placements: Placements | None = None) -> Family:
     """What `family`, `params`, `summary` and `pooling` come to. A vector is its own summary."""
     family = construct(installed().families[term["family"]], term["params"])
@@ -123,9 +136,15 @@ def operator_of(spec: OperatorSpec) -> Operator:
     return construct(installed().operators[spec.name], spec.model_extra or {})
 
 
-def _open(source: str | PathLike[str] | Mapping[str, Any], folder: Path) -> _Document:
+def _open(
+    source: str | PathLike[str] | Mapping[str, Any], folder: Path, instead: Mapping[str, Path]
+) -> _Document:
     if isinstance(source, str) and _is_name(source, folder):
-        name, path = f"recipe {source}", installed().recipes[source]
+        name, path, instead = (
+            f"recipe {source}",
+            instead.get(source) or installed().recipes[source],
+            {},
+        )
     elif isinstance(source, str | PathLike):
         path = folder / expanded(source)
         name = str(path)
@@ -134,14 +153,16 @@ def _open(source: str | PathLike[str] | Mapping[str, Any], folder: Path) -> _Doc
     data = source if path is None else _content(path)
     with located(name):
         path = path and path.resolve()
-        return _Document(name, path, path.parent if path else folder, RecipeSpec.parse(data))
+        return _Document(
+            name, path, path.parent if path else folder, RecipeSpec.parse(data), instead
+        )
 
 
 def _content(path: Path) -> Any:
     """The record beside a result stands for the recipe in it."""
     data = read_yaml(path)
     if isinstance(data, dict) and data.get("format") == RECORD.name:
-        return load_record(path).recipe
+        return RECORD.load_json(path).recipe
     return data
 
 
@@ -156,27 +177,27 @@ def _is_name(text: str, folder: Path) -> bool:
     )
 
 
-def _add_lineage(
-    lineage: list[_Document], document: _Document, heirs: tuple[Path | None, ...]
+def _add_ancestors(
+    ancestors: list[_Document], document: _Document, children: tuple[Path | None, ...]
 ) -> None:
     """Append the recipes that `document` extends, oldest first and once each, and then itself."""
     for number, reference in enumerate(document.spec.extends):
         with located(f"{document.name}, extends"):
-            parent = _open(reference, document.folder)
-            if len(heirs) >= _MOST_GENERATIONS:
+            parent = _open(reference, document.folder, document.instead)
+            if len(children) >= _MOST_GENERATIONS:
                 raise InputError(
                     f"this is over the limit of {_MOST_GENERATIONS} recipes that extend one "
                     "another. Merge some."
                 )
-        if parent.path in (*heirs, document.path):
+        if parent.path in (*children, document.path):
             assert document.path
             raise InputError(
                 f"{document.name}, line {line_of(document.path, 'extends', number)}: extends "
                 f"{reference!r}, which leads back to this recipe. Break the circle."
             )
-        if all(parent.path != earlier.path for earlier in lineage):
-            _add_lineage(lineage, parent, (*heirs, document.path))
-    lineage.append(document)
+        if all(parent.path != earlier.path for earlier in ancestors):
+            _add_ancestors(ancestors, parent, (*children, document.path))
+    ancestors.append(document)
 
 
 def _inherit(settings: SolverSpec, own: Mapping[str, Any]) -> SolverSpec:

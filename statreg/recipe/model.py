@@ -2,7 +2,7 @@
 
 import glob
 import logging
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -12,24 +12,17 @@ from numpy.typing import NDArray
 from pydantic_core import to_jsonable_python
 
 from statreg.errors import InputError, located
-from statreg.protocol import (
-    Distance,
-    Family,
-    Form,
-    Labels,
-    Placement,
-    Pooled,
-    Shape,
-    Solver,
-    form_of,
-)
+from statreg.protocol import Distance, Family, Form, Labels, Shape, Solver, form_of
 from statreg.recipe.omissions import Omission
-from statreg.recipe.pooling import pooling_files, same_fingerprint
+from statreg.recipe.pooling_keys import pooling_files, same_fingerprint
+from statreg.recipe.registry.code import Code, code_of
+from statreg.recipe.registry.discovery import installed
+from statreg.recipe.registry.parameters import named_files
 from statreg.recipe.schema import TermSpec
 from statreg.recipe.selection import select_entries
 from statreg.recipe.solver_schema import SolverSpec
-from statreg.registry import Code, code_of, installed, named_files
 from statreg.storage import public_name
+from statreg.windows import Placement, Pooled, by_placement
 
 _log = logging.getLogger(__name__)
 
@@ -111,7 +104,7 @@ class Term:
         return labels if self.entries is None else labels[self.entries]
 
     @property
-    def aims(self) -> Written:
+    def target_keys(self) -> Written:
         """Its `mix` and its `tolerance`, where it has them."""
         return self.spec.model_dump(include={"mix", "tolerance"}, exclude_none=True)
 
@@ -121,11 +114,14 @@ class Term:
         given = plain(
             self.spec.model_dump(include=keys | ({"pooling"} if self.placement else set()))
         )
-        given |= self.aims
+        given |= self.target_keys
         if not given.get("params"):
             given.pop("params", None)
         selected = {} if self.entries is None else {"select": self.entries.tolist()}
-        if self.name != self.family.name and TermSpec.parse({"family": "*", **given}).only_aims:
+        if (
+            self.name != self.family.name
+            and TermSpec.parse({"family": "*", **given}).only_sets_targets
+        ):
             given["summary"] = False  # Or it would change its family's first term.
         return {"family": glob.escape(self.family.name), **given, **selected}
 
@@ -201,7 +197,10 @@ class Recipe:
     def stretching_from(self, size: tuple[int, int]) -> "Recipe":
         """With windows that are laid over an image of this size, and shrink with it."""
         stretched = by_placement(lambda placement: placement.stretching_from(size))
-        terms = {kind: list(map(stretched, own)) for kind, own in self.unselected.items()}
+        terms = {
+            kind: [replace(t, family=stretched(t.family)) if t.placement else t for t in own]
+            for kind, own in self.unselected.items()
+        }
         return replace(self, unselected=terms)
 
     def _all_terms(self, shape: Shape) -> list[Term]:
@@ -239,20 +238,6 @@ class Recipe:
 def placements_of(terms: Sequence[Term]) -> list[Placement]:
     """Once each."""
     return list({id(term.placement): term.placement for term in terms if term.placement}.values())
-
-
-def by_placement(change: Callable[[Placement], Placement]) -> Callable[[Term], Term]:
-    """What changes a pooled term's placement, so that terms which shared one still do."""
-    changed: dict[int, Placement] = {}
-
-    def apply(term: Term) -> Term:
-        if not isinstance(family := term.family, Pooled):
-            return term
-        if id(family.placement) not in changed:
-            changed[id(family.placement)] = change(family.placement)
-        return replace(term, family=replace(family, placement=changed[id(family.placement)]))
-
-    return apply
 
 
 def kind_of(shape: Shape) -> str:

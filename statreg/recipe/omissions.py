@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cache
 from itertools import groupby
 
-from statreg.report.wording import listing
+from statreg.storage import listing
 
 Warn = Callable[[str], None]
 
@@ -21,7 +21,7 @@ class Omission:
     """The number of a stage as the recipe lists it, "start" or "finish"."""
 
 
-def sentences(omissions: Iterable[Omission]) -> list[str]:
+def omission_lines(omissions: Iterable[Omission]) -> list[str]:
     """One for each reason."""
     grouped: dict[str, dict[str, list[int | str]]] = {}
     for omission in dict.fromkeys(omissions):

@@ -1,6 +1,5 @@
 """Reading a YAML file as plain data, the way editors save it and people type it."""
 
-import codecs
 import re
 from pathlib import Path
 from typing import Any
@@ -8,24 +7,17 @@ from typing import Any
 import yaml
 
 from statreg.errors import InputError
-from statreg.registry import Scientific
+from statreg.recipe.registry.parameters import Scientific
 
 _MOST_BYTES = 8 << 20
 _MOST_ALIASED = 1_000_000  # values
 _DEEPEST = 50
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-
 
 class _Loader(yaml.SafeLoader):
     """The safe loader, which never runs code, with limits, and made to refuse a repeated key."""
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str | bytes) -> None:
         super().__init__(text)
         self._sizes: dict[yaml.Node, int] = {}
         self._values = self._aliased = self._depth = 0
@@ -74,16 +66,17 @@ def _problem(problem: str, place: Any) -> yaml.MarkedYAMLError:
 
 def read_yaml(path: Path) -> Any:
     """The content of a file. An empty one is an empty mapping."""
-    return parse_yaml(_text(path), str(path)) or {}
+    return parse_yaml(_content(path), str(path)) or {}
 
 
-def parse_yaml(text: str, path: str) -> Any:
+def parse_yaml(text: str | bytes, path: str) -> Any:
     """`path` is for messages."""
     try:
         return yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        pasted = " The file also has no-break spaces: retype those." * ("\xa0" in text)
+        read = error.problem_mark and error.problem_mark.buffer
+        pasted = " The file also has no-break spaces: retype those." * ("\xa0" in (read or ""))
         raise InputError(f"{path}{line}: {_worded(error)}{pasted}") from None
     except yaml.YAMLError:
         raise InputError(f"{path}: not UTF-8 or UTF-16 text. Save it as UTF-8 YAML.") from None
@@ -94,12 +87,12 @@ def parse_yaml(text: str, path: str) -> Any:
 
 def line_of(path: Path, key: str, number: int) -> int:
     """Of one item in the list under a key at the top of the file, or of its single value."""
-    root: Any = yaml.compose(_text(path), _Loader)
+    root: Any = yaml.compose(_content(path), _Loader)
     node = next((value for name, value in root.value if name.value == key), root)
     return (node.value[number] if isinstance(node, yaml.SequenceNode) else node).start_mark.line + 1
 
 
-def _text(path: Path) -> str:
+def _content(path: Path) -> bytes:
     try:
         with path.open("rb") as stream:
             content = stream.read(_MOST_BYTES + 1)
@@ -112,16 +105,7 @@ def _text(path: Path) -> str:
             f"{path}: it is over the limit of {_MOST_BYTES >> 20} MB for a recipe or a study. "
             "Select by attributes, and not by long lists."
         )
-    encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and 0 in content[:2]:  # UTF-16 without a mark
-        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
-    try:
-        return content.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-        raise InputError(
-            f"{path}, line {line}: not UTF-8 or UTF-16 text. Save it as UTF-8 YAML."
-        ) from None
+    return content
 
 
 def _worded(error: yaml.MarkedYAMLError) -> str:

@@ -13,10 +13,10 @@ from pydantic import (
 )
 
 from statreg.errors import InputError, unknown_name
-from statreg.protocol.placement import MARGIN
 from statreg.recipe.mixing import TermMix
 from statreg.recipe.solver_schema import SolverSpec
-from statreg.recipe.spec import OneOrMore, Spec, listed, named, refuse_newer
+from statreg.recipe.spec import OneOrMore, Spec, listed, named, upgraded
+from statreg.windows import MARGIN
 
 FORMAT_VERSION = 2
 _MOST_TERMS = 1000
@@ -94,11 +94,11 @@ class TermSpec(Spec):
         return self._selector
 
     @property
-    def only_aims(self) -> bool:
+    def only_sets_targets(self) -> bool:
         """Whether it says where a family's statistics are to go, and not which they are."""
         given = self.model_fields_set
-        aims = bool(given & {"mix", "tolerance"}) or self.distance.name == "apart"
-        return aims and not given & {"params", "select", "summary", "pooling"}
+        target_keys = bool(given & {"mix", "tolerance"}) or self.distance.name == "apart"
+        return target_keys and not given & {"params", "select", "summary", "pooling"}
 
     def placed(self, origin: str, selector: str | None = None, /, **changes: Any) -> Self:
         copy = self.model_copy(update=changes)
@@ -143,4 +143,4 @@ class RecipeSpec(Spec):
     @model_validator(mode="before")
     @classmethod
     def _check_version(cls, data: dict[str, Any]) -> dict[str, Any]:
-        return refuse_newer("recipe", data, FORMAT_VERSION)
+        return upgraded("recipe", data, FORMAT_VERSION)

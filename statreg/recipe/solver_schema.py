@@ -14,7 +14,7 @@ from pydantic import (
 )
 
 from statreg.errors import located
-from statreg.protocol.pixels import Range
+from statreg.images import Range
 from statreg.recipe.mixing import PixelMix
 from statreg.recipe.spec import OneOrMore, Spec, listed, named
 

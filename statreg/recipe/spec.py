@@ -6,6 +6,7 @@ from typing import Annotated, Any, Self, TypeVar
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from statreg.errors import InputError, broken_rule, unknown_name
+from statreg.storage import upgrades
 
 T = TypeVar("T")
 
@@ -18,14 +19,15 @@ def named(value: Any) -> Any:
     return {"name": value} if isinstance(value, str) else value
 
 
-def refuse_newer(kind: str, data: dict[str, Any], newest: int) -> dict[str, Any]:
-    version = data.get("version")
+def upgraded(kind: str, data: dict[str, Any], newest: int) -> dict[str, Any]:
+    """A file that names no version is of the first."""
+    version = data.get("version", 1)
     if isinstance(version, int) and version > newest:
         raise ValueError(
             f"{kind} format {version} is newer than this statreg, which reads format {newest}. "
             "Upgrade statreg."
         )
-    return data
+    return upgrades.recipe_2(data) if version == 1 else data
 
 
 OneOrMore = Annotated[list[T], BeforeValidator(listed), Field(min_length=1)]

@@ -9,11 +9,13 @@ from math import prod
 from typing import Any
 
 from statreg.errors import located
-from statreg.protocol import Family, Pooled, Shape, form_of
+from statreg.protocol import Family, Shape, form_of
 from statreg.recipe.model import Recipe, Term, kind_of
+from statreg.recipe.registry.discovery import installed
+from statreg.recipe.registry.parameters import construct
 from statreg.recipe.schema import TermSpec
 from statreg.recipe.solver_schema import ChangeSpec, SolverSpec
-from statreg.registry import construct, installed
+from statreg.windows import Pooled
 
 
 def check_changes(recipe: Recipe) -> None:
@@ -31,11 +33,11 @@ def check_changes(recipe: Recipe) -> None:
                 _family(term, _spec(term, stage.terms))
 
 
-def yielding_to(heirs: Sequence[TermSpec], settings: SolverSpec) -> SolverSpec:
+def overridden_by(children: Sequence[TermSpec], settings: SolverSpec) -> SolverSpec:
     """Inherited stages do not change a parameter that a later file's terms have set."""
     families = installed().families
     pinned = {
-        (name, key) for h in heirs for name in families.matching(h.family) for key in h.params
+        (name, key) for h in children for name in families.matching(h.family) for key in h.params
     }
 
     def without_pinned(change: ChangeSpec) -> Iterator[ChangeSpec]:

@@ -9,10 +9,10 @@ from typing import Any
 
 import yaml
 
+from statreg.recipe.registry.discovery import installed
+from statreg.recipe.registry.parameters import path_parameters
 from statreg.recipe.schema import FORMAT_VERSION
-from statreg.registry import installed, path_parameters
-from statreg.storage import Writer, atomically
-from statreg.storage.paths import path_from
+from statreg.storage import Writer, atomically, path_from
 
 RECIPE_SUFFIXES = (".yaml", ".yml")
 _MARK = "# Written by statreg"

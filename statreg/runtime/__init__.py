@@ -1,13 +1,7 @@
-"""What any long run needs from its machine: checkpoints, Ctrl-C, and the size of its memory."""
+"""What a long run needs from its machine: workers, checkpoints, Ctrl-C and memory."""
 
-from statreg.runtime.checkpoint import Checkpoint, Checkpointer, State, resumed_run
-from statreg.runtime.interrupts import Progress, stopping_between_steps
-
-__all__ = [
-    "Checkpoint",
-    "Checkpointer",
-    "Progress",
-    "State",
-    "resumed_run",
-    "stopping_between_steps",
-]
+from statreg.runtime.checkpoint import Checkpoint, Checkpointer, State, as_begun
+from statreg.runtime.interrupts import Progress
+from statreg.runtime.memory import VARIABLE, PeakMemory, machine_memory
+from statreg.runtime.tasks import Failure, Task, attempt
+from statreg.runtime.workers import TaskProgress, Workers

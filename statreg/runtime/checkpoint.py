@@ -16,10 +16,9 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, NonNegativeInt
 
 from statreg.errors import InputError
-from statreg.registry import changed
+from statreg.recipe import Recipe, changed, with_solver
 from statreg.runtime.interrupts import Progress, stopping_between_steps
-from statreg.storage import Kind, check_output, upgrades
-from statreg.storage.states import flattened, rebuilt
+from statreg.storage import Kind, check_output, flattened, rebuilt, upgrades
 
 _log = logging.getLogger(__name__)
 
@@ -33,10 +32,12 @@ class _Header(BaseModel):
     step: NonNegativeInt
     run: dict[str, Any]
     state: Any
+    own_solver: bool = False
+    """Whether it goes on under the solver in its `run`, which no recipe gives any more."""
 
 
 _KIND = Kind(
-    "checkpoint", 2, _Header, "Delete it, to start from the beginning.", [upgrades.with_margins]
+    "checkpoint", 2, _Header, "Delete it, to start from the beginning.", [upgrades.checkpoint_2]
 )
 
 
@@ -66,12 +67,20 @@ class Checkpoint:
             raise InputError(f"the seconds between checkpoints must be 0 or more: {self.every!r}.")
 
 
-def resumed_run(checkpoint: object) -> Mapping[str, Any] | None:
-    """The provenance of the run that would be resumed. A `Checkpointer` reports any fault."""
+def as_begun(recipe: Recipe, checkpoint: object) -> tuple[Recipe, Mapping[str, Any]]:
+    """The recipe to go on under, and the provenance of the run that is resumed, if any is.
+
+    A `Checkpointer` reports any fault.
+    """
     if isinstance(checkpoint, Checkpoint) and checkpoint.resume:
-        with suppress(InputError), _KIND.reading(Path(checkpoint.path)):
-            return _KIND.load(Path(checkpoint.path))[0].run
-    return None
+        with suppress(InputError), _KIND.reading(path := Path(checkpoint.path)):
+            header, _ = _KIND.load(path)
+            solver = header.run["recipe"]["solver"]
+            if header.own_solver and solver != recipe.written([])["solver"]:
+                _log.warning("%s goes on under the stages that it began with.", path)
+                recipe = with_solver(recipe, solver)
+            return recipe, header.run
+    return recipe, {}
 
 
 class Checkpointer:
@@ -84,7 +93,7 @@ class Checkpointer:
         if not (checkpoint is None or isinstance(checkpoint, Checkpoint)):
             raise InputError(f"give statreg.Checkpoint(PATH), not {checkpoint!r:.60}.")
         self._checkpoint, self._stored_step, self._due = checkpoint, 0, math.inf
-        self._failing = False
+        self._failing = self._own_solver = False
         if checkpoint:
             self._path, self._run = Path(checkpoint.path), json.loads(json.dumps(run))
             check_output(self._path, [".safetensors"], inputs)
@@ -101,7 +110,7 @@ class Checkpointer:
             with _KIND.reading(self._path):
                 header, arrays = _KIND.load(self._path)
                 self._check_same_run(header.run)
-                self._stored_step = header.step
+                self._stored_step, self._own_solver = header.step, header.own_solver
                 if header.state is None:
                     _log.warning("%s holds no state, so its steps are taken again.", self._path)
                 else:
@@ -160,12 +169,12 @@ class Checkpointer:
 
     def _differences(self, other: Mapping[str, Any]) -> list[str]:
         keys = [key for key in self._run if other.get(key) != self._run[key]]
-        same = "versions", *["code"] * (not changed(other.get("code", {}), self._run["code"]))
+        same = "versions", *["code"] * (not changed(other["code"], self._run["code"]))
         return [key for key in keys if key not in same]
 
     def _check_same_run(self, other: Mapping[str, Any]) -> None:
         if (keys := self._differences(other)) == ["code"]:
-            name = changed(other.get("code", {}), self._run["code"])[0]
+            name = changed(other["code"], self._run["code"])[0]
             raise InputError(
                 f"the code of {name} has changed since it was written. Go back to that code, or "
                 "start afresh, without resuming.",
@@ -179,7 +188,7 @@ class Checkpointer:
                 "the same inputs and options, or start afresh, without resuming.",
                 options=["resume"],
             )
-        before, present = other.get("versions", {}), self._run["versions"]
+        before, present = other["versions"], self._run["versions"]
         if others := [key for key in present if before.get(key, present[key]) != present[key]]:
             _log.warning(
                 "%s was made with %s %s, so the result may differ from an unbroken run's.",
@@ -194,7 +203,7 @@ class Checkpointer:
         arrays: dict[str, NDArray[Any]] = {}
         try:
             header = {"step": step, "run": self._run, "state": flattened(state(), arrays)}
-            _KIND.save(self._path, header, arrays)
+            _KIND.save(self._path, header | {"own_solver": self._own_solver}, arrays)
         except (InputError, TypeError) as error:
             if not self._failing:
                 _log.warning("no checkpoint was written, and it will be tried again: %s", error)

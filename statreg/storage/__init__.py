@@ -1,44 +1,44 @@
-"""What all of statreg's files share: whole writes, versioned headers, and clear refusals."""
+"""Files: whole writes, versions with their upgrades, records, tables and reports."""
 
-from statreg.storage.folders import content_digests, file_digest, files_under
+from statreg.storage.figures import drawn, log_sizes
+from statreg.storage.folders import (
+    JOBS,
+    STIMULI,
+    STIMULI_RECORD,
+    STUDY_LEFT_OUT,
+    SYNTHESES,
+    content_digests,
+    file_digest,
+    files_under,
+    is_stimuli,
+    is_study,
+)
 from statreg.storage.kinds import Arrays, Kind, Newer
+from statreg.storage.notebook import NotebookList, data_address, embedded_image, paragraphs
 from statreg.storage.outputs import ResultFolder, Writer
-from statreg.storage.paths import expanded, printable, public_name, suffix_of, tagged
-from statreg.storage.records import RECORD, record_of, save_record
-from statreg.storage.tables import Table, save_table, table_of
+from statreg.storage.paths import (
+    expanded,
+    is_near,
+    located_at,
+    path_from,
+    printable,
+    public_name,
+    public_text,
+    suffix_of,
+    tagged,
+)
+from statreg.storage.records import RECORD, discard_recorded, record_of, save_record
+from statreg.storage.reports import REPORT, REPORT_FILES, Page, Part, fragment, save_report
+from statreg.storage.states import flattened, rebuilt
+from statreg.storage.tables import Table, cell_of, save_cells, save_table, table_of
+from statreg.storage.upgrades import is_unrecorded_history
+from statreg.storage.wording import duration, listing
 from statreg.storage.writing import (
     atomically,
     check_folder,
     check_output,
     check_suffix,
     discard,
+    reported,
     together,
 )
-
-__all__ = [
-    "RECORD",
-    "Arrays",
-    "Kind",
-    "Newer",
-    "ResultFolder",
-    "Table",
-    "Writer",
-    "atomically",
-    "check_folder",
-    "check_output",
-    "check_suffix",
-    "content_digests",
-    "discard",
-    "expanded",
-    "file_digest",
-    "files_under",
-    "printable",
-    "public_name",
-    "record_of",
-    "save_record",
-    "save_table",
-    "suffix_of",
-    "table_of",
-    "tagged",
-    "together",
-]

@@ -7,22 +7,22 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, BinaryIO, Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 import safetensors
 from numpy.typing import NDArray
 from pydantic import BaseModel, ValidationError
+from safetensors.numpy import save_file
 
 from statreg.errors import InputError, located
 from statreg.storage.paths import with_absolute_paths, without_absolute_paths
-from statreg.storage.writing import atomically, real_path
+from statreg.storage.writing import atomically, draft_of, real_path
 
 Header = TypeVar("Header", bound=BaseModel)
 Arrays = Mapping[str, NDArray[Any]]
 
 _HEADER, _CHECKSUM, _PATHS = "statreg", "crc32", "paths"
-_TYPES = {"BOOL", "C64", "F16", "F32", "F64", *(f"{k}{n}" for k in "IU" for n in (8, 16, 32, 64))}
 
 
 class Newer(InputError):
@@ -50,6 +50,14 @@ class Kind(Generic[Header]):
         whole, ways = without_absolute_paths({**self.stamp, **header}, real_path(path).parent)
         return {**whole, _PATHS: ways} if ways else whole
 
+    def save_json(self, path: Path, header: Mapping[str, Any], indent: int | None = None) -> None:
+        with atomically(path) as stream:
+            stream.write(json.dumps(self.stored(header, path), indent=indent).encode())
+
+    def load_json(self, path: Path) -> Header:
+        with self.reading(path):
+            return self.parse(path.read_text("utf-8-sig"), path)
+
     def sealed(self, header: Mapping[str, Any], arrays: Arrays, path: Path) -> str:
         """The same as JSON, with a checksum of it and the arrays."""
         whole = self.stored(header, path)
@@ -67,8 +75,11 @@ class Kind(Generic[Header]):
     def save(self, path: Path, header: Mapping[str, Any], arrays: Arrays) -> None:
         """As safetensors."""
         arrays = {key: np.asarray(array, order="C") for key, array in arrays.items()}
-        with atomically(path) as stream:
-            _write_safetensors(stream, arrays, self.sealed(header, arrays, path))
+        with draft_of(path) as draft:
+            try:
+                save_file(arrays, draft, {_HEADER: self.sealed(header, arrays, path)})
+            except safetensors.SafetensorError as error:
+                raise OSError(str(error)) from None
 
     def load(self, path: Path) -> tuple[Header, Arrays]:
         """What `save` wrote. Call it within `reading`."""
@@ -121,27 +132,6 @@ class Kind(Generic[Header]):
             except Exception as error:  # each reader has its own errors for a damaged file
                 cause = " ".join(str(error).split()).rstrip(".")
                 raise InputError(f"cannot be read ({cause:.100}). {self.repair}") from None
-
-
-def _write_safetensors(stream: BinaryIO, arrays: Arrays, text: str) -> None:
-    """The library would first build the file in memory, at twice its size."""
-    keys = sorted(arrays, key=lambda key: (-arrays[key].itemsize, key))  # which aligns each
-    index, end = dict[str, Any](__metadata__={_HEADER: text}), 0
-    for key, array in ((key, arrays[key]) for key in keys):
-        kind = "BOOL" if array.dtype == bool else f"{array.dtype.kind.upper()}{8 * array.itemsize}"
-        if kind not in _TYPES:
-            raise TypeError(f"an array of {array.dtype} cannot be stored")
-        index[key] = {
-            "dtype": kind,
-            "shape": array.shape,
-            "data_offsets": [end, end + array.nbytes],
-        }
-        end += array.nbytes
-    header = json.dumps(index, separators=(",", ":")).encode()
-    header += b" " * (-len(header) % 8)
-    stream.write(len(header).to_bytes(8, "little") + header)
-    for key in keys:
-        stream.write(arrays[key].astype(arrays[key].dtype.newbyteorder("<"), copy=False).tobytes())
 
 
 def _checksum(header: Mapping[str, Any], arrays: Arrays) -> str:

@@ -4,7 +4,6 @@ A command declares its files before the work. Each must be absent, empty, or as 
 A file shows that by a checksum in it, by the record beside it, or by the list in its folder.
 """
 
-import json
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -21,7 +20,6 @@ from statreg.storage.kinds import Kind, Newer
 from statreg.storage.paths import tagged
 from statreg.storage.records import is_record, is_recorded, record_of
 from statreg.storage.writing import (
-    atomically,
     check_folder,
     check_output,
     discard,
@@ -151,9 +149,8 @@ class ResultFolder:
             raise _refusal(file, f"`statreg {self.command}`", "folder")
 
     def _list(self, files: dict[str, str]) -> None:
-        listed = {**_KIND.stamp, "command": self.command, "files": dict(sorted(files.items()))}
-        with atomically(self.path / _LIST) as stream:
-            stream.write(json.dumps(listed, indent=1).encode())
+        listed = {"command": self.command, "files": dict(sorted(files.items()))}
+        _KIND.save_json(self.path / _LIST, listed, indent=1)
 
     def _present(self) -> list[Path]:
         return sorted({file for name in self.names for file in self.path.glob(name)})
@@ -176,8 +173,7 @@ class ResultFolder:
             listed = _List(command=command, files={self._name(f): file_digest(f) for f in files})
         else:
             try:
-                with _KIND.reading(path):
-                    listed = _KIND.parse(path.read_text("utf-8"), path)
+                listed = _KIND.load_json(path)
             except Newer:
                 raise
             except InputError:

@@ -49,21 +49,16 @@ def save_record(files: Iterable[Path], content: Mapping[str, Any]) -> None:
         stream.write(text.encode(errors="backslashreplace"))  # for a name that is not UTF-8
 
 
-def load_record(path: Path) -> _Record:
-    with RECORD.reading(path):
-        return RECORD.parse(path.read_text("utf-8-sig"), path)
-
-
 def is_record(path: Path) -> bool:
     with suppress(InputError):
-        return load_record(path) is not None
+        return RECORD.load_json(path) is not None
     return False
 
 
 def is_recorded(file: Path, record: Path) -> bool:
     """Whether the file is as that record has it."""
     with suppress(InputError):
-        return load_record(record).files.get(file.name) == file_digest(file)
+        return RECORD.load_json(record).files.get(file.name) == file_digest(file)
     return False
 
 
@@ -71,7 +66,7 @@ def discard_recorded(result: Path, but_for: Iterable[Path]) -> None:
     """Remove a result with its record, unless one of its files has been changed or is needed."""
     with suppress(InputError):
         record, needed = record_of(result), {path.resolve() for path in but_for}
-        files = [result.with_name(name) for name in load_record(record).files]
+        files = [result.with_name(name) for name in RECORD.load_json(record).files]
         if all(is_recorded(file, record) and file.resolve() not in needed for file in files):
             for file in (*files, record):
                 discard(file)

@@ -1,7 +1,6 @@
 """Tables: in memory, and as CSV that a spreadsheet opens without running anything."""
 
 import csv
-import io
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
@@ -12,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from statreg.storage.writing import atomically
+from statreg.storage.writing import draft_of
 
 _SHOWN_ROWS = 20
 
@@ -61,10 +60,11 @@ class Table(dict[str, NDArray[Any]]):
         return cells, [f"... {count:,} rows in all"] * (count > _SHOWN_ROWS)
 
 
-def table_of(rows: Iterable[Mapping[str, object]]) -> Table:
-    """From at least one row. All have the same keys."""
+def table_of(rows: Iterable[Mapping[str, object]], columns: Iterable[str] = ()) -> Table:
+    """All rows have the same keys. `columns` are those of a table without any."""
     listed = list(rows)
-    return Table({name: np.array([row[name] for row in listed]) for name in listed[0]})
+    names = listed[0] if listed else columns
+    return Table({name: np.array([row[name] for row in listed]) for name in names})
 
 
 def _shown(value: object) -> str:
@@ -74,13 +74,23 @@ def _shown(value: object) -> str:
 def save_table(
     path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, object]], version: int
 ) -> None:
-    """UTF-8, with a last column `format_version`. What a row lacks, None and NaN stay empty."""
-    with atomically(path) as stream:
-        text = io.TextIOWrapper(stream, encoding="utf-8", errors="backslashreplace", newline="")
+    """What a row lacks, None and NaN stay empty."""
+    save_cells(
+        path, columns, ([cell_of(row.get(name)) for name in columns] for row in rows), version
+    )
+
+
+def save_cells(
+    path: Path, columns: Iterable[str], rows: Iterable[Iterable[object]], version: int
+) -> None:
+    """UTF-8, with a last column `format_version`. The rows hold what `cell_of` gives."""
+    with (
+        draft_of(path) as draft,
+        draft.open("w", -1, "utf-8", "backslashreplace", newline="") as text,
+    ):
         writer = csv.writer(text)
         writer.writerow([*map(cell_of, columns), "format_version"])
-        writer.writerows([*(cell_of(row.get(name)) for name in columns), version] for row in rows)
-        text.detach()
+        writer.writerows([*row, version] for row in rows)
 
 
 def cell_of(value: object) -> object:

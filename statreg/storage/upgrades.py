@@ -2,6 +2,9 @@
 
 import csv
 import glob
+import json
+from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +12,8 @@ from statreg.storage.folders import file_digest
 
 Header = dict[str, Any]
 
+_FORMER_DEFAULT = Path(__file__).with_name("former_default.yaml")
+_FORMER_PATCHES = [None, None, 8, 8, 6, 6, 6, 11, 9, 7, 7, 5, 3]  # of its stages
 _WRITTEN_TOGETHER = -10, 2  # seconds from the date of a record to those of its files
 _HARMLESS_CLIPPING = 1e-3  # of an image's values
 _TABLE, _PAGE, _FIGURE = b",format_version", b'content="statreg ', b"A report of statreg"
@@ -48,6 +53,68 @@ def with_margins(data: Any, path: Path) -> Any:
     if "family" in data and isinstance(pooling := data.get("pooling"), dict) and pooling:
         data["pooling"] = {**pooling, "margin": pooling.get("margin", 0)}
     return data
+
+
+def recipe_2(data: Any) -> Any:
+    """A recipe, a study or a condition could name `default_1`, which was built in."""
+    if isinstance(data, list | tuple):
+        return [recipe_2(item) for item in data]
+    if not isinstance(data, Mapping):
+        return str(_FORMER_DEFAULT) if isinstance(data, str) and data == "default_1" else data
+    return {
+        k: recipe_2(v) if k in ("extends", "recipe", "conditions") else v for k, v in data.items()
+    }
+
+
+def checkpoint_2(header: Header, path: Path) -> Header:
+    """What a run did not use was left out. The oldest took no patches from a mix, or had a
+    `default` that is gone: they go on under the solver that they really had.
+    """
+    header = with_margins(header, path)
+    run, stages = header["run"], header["run"]["recipe"]["solver"].get("stages", [])
+    is_oldest, patches = "code" not in run, [stage["patches"] for stage in stages]
+    unpatched = is_oldest and len(run["exemplars"]) > 1 and any(patches) and "start" in run
+    for stage in stages if unpatched else []:
+        stage |= {"patches": None, "strength": 1.0}
+    run.pop("copying_in_mix", None)
+    header["run"] = {"code": {}, **run}
+    header["own_solver"] = unpatched or patches == _FORMER_PATCHES
+    if "best" in (state := dict((header["state"] or {}).get("items", []))):
+        record = {"gain": 1.0, **dict(state["record"]["items"])}
+        state |= {
+            "record": _items(record),
+            "taken": _items(dict(enumerate(state.get("taken", [])))),
+        }
+        absent = {"stage": 0, "gained": "stage" in state}
+        absent |= dict.fromkeys(("inapplicable", "other_scales"), _items({}))
+        header["state"] = _items(absent | state)
+    return header
+
+
+def _items(mapping: Mapping[Any, Any]) -> Any:
+    """As a checkpoint's state holds a dict."""
+    return {"items": [list(pair) for pair in mapping.items()]}
+
+
+def statistics_2(header: Header, path: Path) -> Header:
+    """What was plain for every image was left out."""
+    count = len(header.get("images", []))
+    absent = {"depths": [8] * count, "encodings": [{}] * count, "periodic": False}
+    return absent | {"framing": {}, "code": {}} | with_margins(header, path)
+
+
+def former_recipes(jobs: Path) -> dict[str, Path]:
+    """Those that have changed since a study began, if its oldest jobs show that.
+
+    It goes on under them, and so keeps its jobs.
+    """
+    for file in jobs.glob("*.json"):
+        with suppress(OSError, ValueError, LookupError, TypeError):
+            job = json.loads(file.read_bytes())
+            stages = job["recipe"]["solver"]["stages"]
+            if job["version"] == 1 and "clipped" not in job and len(stages) == len(_FORMER_PATCHES):
+                return {"default": _FORMER_DEFAULT}
+    return {}
 
 
 def record_2(header: Header, path: Path) -> Header:

@@ -3,7 +3,6 @@
 import io
 import os
 import secrets
-import shutil
 import signal
 import threading
 import zlib
@@ -53,7 +52,17 @@ def check_folder(path: Path) -> None:
 
 @contextmanager
 def atomically(path: Path) -> Iterator[BinaryIO]:
-    """A stream whose content replaces `path` only once all of it is on disk.
+    """A stream whose content replaces `path` only once all of it is on disk."""
+    with (
+        draft_of(path) as draft,
+        io.BufferedWriter(_WithoutDescriptor(os.fspath(draft), "w")) as stream,
+    ):
+        yield stream
+
+
+@contextmanager
+def draft_of(path: Path) -> Iterator[Path]:
+    """An empty file, which replaces `path` once it is written.
 
     A link is written through, and a file that is replaced keeps its permissions.
     """
@@ -62,12 +71,13 @@ def atomically(path: Path) -> Iterator[BinaryIO]:
         real = real_path(path)
         draft = real.with_name(_drafts(real).replace("*", secrets.token_hex(8)))
         try:
-            with io.BufferedWriter(file := _WithoutDescriptor(os.fspath(draft), "x")) as stream:
-                yield stream
-                stream.flush()
-                os.fsync(io.FileIO.fileno(file))
+            draft.touch(exist_ok=False)
+            mode = (real if real.exists() else draft).stat().st_mode
+            yield draft
+            with draft.open("rb+") as written:
+                os.fsync(written)
             with suppress(OSError):
-                shutil.copymode(real, draft)
+                draft.chmod(mode)
             if (waiting := _together.get()) is None:
                 draft.replace(real)
             else:

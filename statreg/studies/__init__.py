@@ -1,20 +1,8 @@
-"""Ablation studies: a grid of images, conditions and seeds, run to a table."""
+"""Questions with a verdict: studies, contributions and comparisons."""
 
 from statreg.studies.command import StudyResults, estimate_study, study
+from statreg.studies.comparisons.command import compare
+from statreg.studies.comparisons.differences import Differences
+from statreg.studies.contributions.command import contribution, estimate_contribution
 from statreg.studies.forecast import Forecast
-from statreg.studies.planning import Study, load_study
-from statreg.studies.running import StudyRun, run_study
-from statreg.studies.tables import ConditionSummary, summarize
-
-__all__ = [
-    "ConditionSummary",
-    "Forecast",
-    "Study",
-    "StudyResults",
-    "StudyRun",
-    "estimate_study",
-    "load_study",
-    "run_study",
-    "study",
-    "summarize",
-]
+from statreg.studies.tables import Comparison, study_folder, summarize

@@ -2,19 +2,21 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from statreg.errors import InputError, Interrupted
-from statreg.storage import Table, Writer
-from statreg.studies.answers import answers
+from statreg.runtime import TaskProgress, Workers
+from statreg.storage import Table, Writer, save_report
 from statreg.studies.forecast import Forecast
 from statreg.studies.manifest import ListedFile, check_stimuli, save_manifest
 from statreg.studies.planning import Study, load_study
+from statreg.studies.report import in_notebook, study_parts
 from statreg.studies.running import StudyRun, forecast_study, run_study
+from statreg.studies.sentences import summary_sentences
 from statreg.studies.tables import save_tables, study_folder, tables_folder
-from statreg.workers import Tally, Workers
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +46,6 @@ class StudyResults:
     _files: Sequence[ListedFile] = field(repr=False)
 
     def _repr_html_(self) -> str:
-        from statreg.studies.report import in_notebook
-
         return in_notebook(self._run, self._files, self.summary)
 
 
@@ -57,7 +57,7 @@ def study(
     attribution: str | PathLike[str] | None = None,
     workers: int | None = 0,
     scheduler: str | None = None,
-    progress: Tally | None = None,
+    progress: TaskProgress | None = None,
     announce: Callable[[Forecast], object] | None = None,
     overwrite: bool = False,
 ) -> StudyResults:
@@ -70,8 +70,7 @@ def study(
         output: A folder for the syntheses, the tables and the report.
         images: Files, folders or globs, in place of the study's own.
         attribution: A folder from `attribute`, in place of the study's own.
-        workers: Local processes, or None for one per core. With any, a script needs
-            `if __name__ == "__main__":`.
+        workers: Local processes, or None for one per core.
         scheduler: The address of a Dask scheduler, to work there instead.
         progress: Called with (what is being done, parts done, parts in all).
         announce: Called before a long run with its `Forecast`, such as `print`.
@@ -104,13 +103,10 @@ def study(
             results, summary, errors = save_tables(run, folder)
             files, manifest, run = save_manifest(run, folder, tally)
         tally("drawing the report", 0, 1)
-        from statreg.studies.report import save_report
-
-        with own.writing():
-            save_report(run, files, folder)
+        save_report(own, f"Study: {planned.name}", partial(study_parts, run, files), folder)
         if not run.interrupted:
             own.remove_stale()
-    sentences = tuple(answers(run, files))
+    sentences = tuple(summary_sentences(run, files))
     found = StudyResults(
         results, summary, sentences, run.warnings, run.ran, folder, errors, manifest, run, files
     )

@@ -11,8 +11,16 @@ from typing import Any
 from statreg.attribution import Attribution, Pruning
 from statreg.errors import InputError, unknown_name
 from statreg.protocol import Shape
-from statreg.recipe import OperatorSpec, Recipe, SolverSpec, Term, Written, operator_of
-from statreg.recipe.model import kind_of, plain
+from statreg.recipe import (
+    OperatorSpec,
+    Recipe,
+    SolverSpec,
+    Term,
+    Written,
+    kind_of,
+    operator_of,
+    plain,
+)
 from statreg.studies.partners import Partner
 from statreg.studies.schema import ConditionSpec
 

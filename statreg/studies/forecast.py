@@ -10,10 +10,10 @@ from time import perf_counter
 import numpy as np
 
 from statreg.recipe import load_recipe
-from statreg.report.wording import duration
+from statreg.runtime import Failure, Workers
+from statreg.storage import duration
 from statreg.studies.grid import Cell
 from statreg.studies.jobs import Job, Metric
-from statreg.workers import Failure, Workers
 
 _TRIALS = 4
 _SHARE = 0.2  # of a job's steps, that a trial takes

@@ -9,19 +9,27 @@ from itertools import product
 
 import numpy as np
 
-from statreg.composer.masks import Mask
 from statreg.errors import InputError
-from statreg.images import Encoding
-from statreg.images.arrays import Arrangement
-from statreg.protocol import Shape, shape_of
-from statreg.recipe import Term, Written, load_recipe, once
-from statreg.registry import FIRST, Code, changed, code_of, installed
+from statreg.images import Arrangement, Encoding, shape_of
+from statreg.protocol import Shape
+from statreg.recipe import (
+    FIRST,
+    Code,
+    Term,
+    Written,
+    changed,
+    code_of,
+    installed,
+    load_recipe,
+    once,
+)
 from statreg.studies.conditions import Condition, whole
 from statreg.studies.images import StudyImage
 from statreg.studies.jobs import ERROR, Job, Metric
 from statreg.studies.planning import Study
 from statreg.studies.stimuli import check_stimulus
 from statreg.studies.store import JobRecord, JobStore
+from statreg.windows import Mask
 
 _log = logging.getLogger(__name__)
 

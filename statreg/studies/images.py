@@ -10,13 +10,29 @@ from itertools import takewhile
 from pathlib import Path, PurePath
 
 from statreg.errors import InputError
-from statreg.images import Framing, Picture, file_of, opened
-from statreg.images.finding import images_among, images_under
-from statreg.images.masks import is_alpha, loaded_mask
-from statreg.images.reading import framed
+from statreg.images import (
+    Framing,
+    Picture,
+    file_of,
+    framed,
+    images_among,
+    images_under,
+    is_alpha,
+    loaded_mask,
+    opened,
+)
 from statreg.recipe import once
-from statreg.storage import expanded, file_digest, printable, public_name
-from statreg.storage.folders import STIMULI, STUDY_LEFT_OUT, SYNTHESES, is_stimuli, is_study
+from statreg.storage import (
+    STIMULI,
+    STUDY_LEFT_OUT,
+    SYNTHESES,
+    expanded,
+    file_digest,
+    is_stimuli,
+    is_study,
+    printable,
+    public_name,
+)
 
 _log = logging.getLogger(__name__)
 

@@ -14,16 +14,12 @@ from torch import Tensor
 from statreg.composer import Loss, Mix
 from statreg.errors import InputError, Interrupted
 from statreg.images import Encoding
-from statreg.protocol import Judge, Score, Shape
-from statreg.recipe import Written, load_recipe
-from statreg.registry import Code, construct, installed
-from statreg.scores import comparable, figure_of, judge_of, score
+from statreg.protocol import Score, Scorer, Shape
+from statreg.recipe import Code, Written, construct, installed, load_recipe
+from statreg.runtime import attempt
 from statreg.storage import content_digests
 from statreg.studies.partners import ImageArray, Partner
-from statreg.synthesis.provenance import CLIPPING, UNMET
-from statreg.synthesis.request import Request
-from statreg.synthesis.single import fulfil
-from statreg.workers.tasks import attempt
+from statreg.synthesis import CLIPPING, UNMET, Request, Run, comparable, figure_of, score, scorer_of
 
 ERROR = "error"
 """The metric that every study has: the root mean square of the whole model's families' errors."""
@@ -53,9 +49,9 @@ class _Scoring:
 
 
 @lru_cache(maxsize=8)
-def _judge(scoring: _Scoring) -> Judge:
+def _scorer(scoring: _Scoring) -> Scorer:
     """The jobs of one image follow each other, so a worker measures its exemplar once."""
-    return judge_of(construct(scoring.kind, scoring.parameters), scoring.exemplar)
+    return scorer_of(construct(scoring.kind, scoring.parameters), scoring.exemplar)
 
 
 @dataclass
@@ -133,7 +129,7 @@ class Job:
         else:
             kind = installed().scores[metric.name]
             scoring = _Scoring(kind, metric.key, self.digest, metric.parameters, exemplar)
-            value = figure_of(_judge(scoring), comparable(exemplar, synthesis)[1])
+            value = figure_of(_scorer(scoring), comparable(exemplar, synthesis)[1])
         if not math.isfinite(value):
             raise InputError(f"it came out as {value}.")
         into.values[metric.key] = value
@@ -151,7 +147,7 @@ class Job:
             saved_as=lambda image: torch.from_numpy(self.encoding.rounded(image.numpy())),
         )
         try:
-            result = fulfil(request, warnings.append)
+            result = Run(request, warnings.append).complete()
         except Interrupted:
             raise KeyboardInterrupt from None
         values, unmet = result.image.numpy(), result.provenance.get(UNMET, [])

@@ -8,15 +8,14 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import numpy as np
 import torch
 
 from statreg.composer import Loss
 from statreg.errors import InputError
 from statreg.images import Encoding, Picture, write_picture
 from statreg.recipe import Written, load_recipe
-from statreg.storage import Kind, Table, atomically, save_table, table_of
-from statreg.storage.folders import STIMULI, STIMULI_RECORD
+from statreg.runtime import TaskProgress
+from statreg.storage import STIMULI, STIMULI_RECORD, Kind, Table, save_table, table_of
 from statreg.studies.grid import Cell
 from statreg.studies.jobs import Job, overall_error
 from statreg.studies.partners import ImageArray
@@ -26,8 +25,7 @@ from statreg.studies.schema import StimuliSpec
 from statreg.studies.stimuli import Luminance, stimulus_of
 from statreg.studies.store import JobStore, slug
 from statreg.studies.tables import FORMAT_VERSION, MANIFEST
-from statreg.synthesis.tolerance import Tolerances
-from statreg.workers import Tally
+from statreg.synthesis import Tolerances
 
 _log = logging.getLogger(__name__)
 
@@ -78,15 +76,13 @@ def check_stimuli(study: Study, folder: Path) -> None:
 
 
 def save_manifest(
-    run: StudyRun, folder: Path, tally: Tally
+    run: StudyRun, folder: Path, tally: TaskProgress
 ) -> tuple[list[ListedFile], Table, StudyRun]:
     """Write any stimuli too. The run comes back with the warnings on them."""
     lister, files, lines = _Lister(run), list[ListedFile](), list[str]()
     done = [cell for cell in run.cells if cell.record]
     if run.study.stimuli:
-        made = {**_KIND.stamp, **run.study.stimuli.model_dump()}
-        with atomically(run.folder / STIMULI / STIMULI_RECORD) as stream:
-            stream.write(json.dumps(made).encode())
+        _KIND.save_json(run.folder / STIMULI / STIMULI_RECORD, run.study.stimuli.model_dump())
     for number, cell in enumerate(done, start=1):
         try:
             files.append(lister.listed(cell))
@@ -96,7 +92,7 @@ def save_manifest(
     terms = list(dict.fromkeys(term for file in files for term in file.errors))
     names = dict(zip(terms, _distinct(map(_error_column, terms)), strict=True))
     rows = [file.row(names) for file in files]
-    table = table_of(rows) if rows else Table(dict.fromkeys(_COLUMNS, np.empty(0)))
+    table = table_of(rows, _COLUMNS)
     save_table(folder / MANIFEST, list(table), rows, FORMAT_VERSION)
     lines += _faults(files)
     for line in lines:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache
 
-from statreg.composer.mix import follows_weights
+from statreg.composer import follows_weights
 from statreg.errors import InputError
 from statreg.protocol import Shape
 from statreg.recipe import Recipe, Term, Written

@@ -9,9 +9,8 @@ from torch import Tensor
 
 from statreg.composer import Mix
 from statreg.errors import InputError
-from statreg.operators import ScramblePhase
 from statreg.studies.images import StudyImage
-from statreg.synthesis.operations import START, context_for
+from statreg.synthesis import START, ScramblePhase, context_for
 
 ImageArray = NDArray[np.float32]
 

@@ -4,28 +4,31 @@ import logging
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from statreg.attribution import Attribution, load_attribution
-from statreg.attribution.storage import attribution_file
+from statreg.attribution import Attribution, attribution_file, load_attribution
 from statreg.errors import InputError, located, unknown_name
-from statreg.images import Framing
-from statreg.images.masks import ALPHA
-from statreg.recipe import Recipe, RecipeSource, Written, load_recipe, once, read_yaml
-from statreg.recipe.first_default import under_first_default
-from statreg.recipe.schema import fingerprints
-from statreg.registry import construct, installed, with_paths_from
-from statreg.storage import expanded
-from statreg.storage.folders import SYNTHESES
+from statreg.images import ALPHA, Framing
+from statreg.recipe import (
+    Recipe,
+    RecipeSource,
+    Written,
+    construct,
+    fingerprints,
+    installed,
+    load_recipe,
+    read_yaml,
+    with_paths_from,
+)
+from statreg.storage import JOBS, SYNTHESES, expanded, upgrades
 from statreg.studies import conditions, mixing
 from statreg.studies.conditions import FULL, Condition, copying_operators
 from statreg.studies.images import StudyImage, find_images, read_exemplars
 from statreg.studies.partners import NOISE, Partner
 from statreg.studies.schema import MIXED, RANKED, SERIES, ConditionSpec, StimuliSpec, StudySpec
-from statreg.studies.store import JobStore
 
 _log = logging.getLogger(__name__)
 
@@ -82,7 +85,13 @@ def load_study(
         ranking = None if attribution is None else load_attribution(attribution)
         if ranking:
             ranking.findings.check_code()
-        load = _loader(folder, output)
+        if former := upgrades.former_recipes(output / JOBS):
+            _log.warning(
+                "%s was begun under an earlier `default`, and goes on under that. For today's, use "
+                "a new folder.",
+                output,
+            )
+        load = partial(load_recipe, folder=folder, instead=former)
         recipe = _whole_recipe(spec, load, ranking)
         channels = ranking.findings.channels if ranking else 1 if spec.grey else None
         mask = spec.mask if spec.mask in (None, ALPHA) else folder / expanded(str(spec.mask))
@@ -133,23 +142,6 @@ def load_study(
             spec.stimuli,
             left_out,
         )
-
-
-def _loader(folder: Path, output: Path) -> Callable[[RecipeSource], Recipe]:
-    """A study that was begun under an earlier `default` keeps it, and so its finished jobs."""
-    solvers, warn = [recipe["solver"] for recipe in JobStore(output).oldest_recipes()], once(_log)
-
-    def load(source: RecipeSource) -> Recipe:
-        recipe = load_recipe(source, folder)
-        if not solvers or (begun := under_first_default(recipe, solvers)) is recipe:
-            return recipe
-        warn(
-            f"{output} was begun when default was the recipe that is now default_1, and goes on "
-            "under that. For today's default, use a new folder."
-        )
-        return begun
-
-    return load
 
 
 def _whole_recipe(

@@ -1,18 +1,21 @@
 """The figure of a study's report."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.figure import Figure
 
-from statreg.report.figures import log_sizes
+from statreg.storage import log_sizes
 from statreg.studies.tables import ConditionSummary
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _HIGHEST = 2  # times the greatest mean. The intervals of errors reach far higher.
 
 
 def quality(
-    figure: Figure, summaries: Sequence[ConditionSummary], baseline: ConditionSummary
+    figure: "Figure", summaries: Sequence[ConditionSummary], baseline: ConditionSummary
 ) -> None:
     """One metric against the number of entries: as it is, and minus the baseline's."""
     levels, differences = figure.subplots(1, 2, sharex=True)

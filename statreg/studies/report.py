@@ -3,25 +3,21 @@
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from statreg.attribution.report import attribution_part
+from statreg.attribution import attribution_part
 from statreg.errors import InputError
-from statreg.images import read_picture
-from statreg.registry import installed
-from statreg.registry.catalogue import description_of
-from statreg.report.notebook import paragraph
-from statreg.report.page import Page, Part, fragment, thumbnail
-from statreg.storage import Table
+from statreg.images import read_picture, thumbnail
+from statreg.recipe import description_of, installed
+from statreg.storage import Page, Part, Table, fragment, paragraphs
 from statreg.studies import plots
-from statreg.studies.answers import answers
 from statreg.studies.grid import Cell
 from statreg.studies.jobs import ERROR
 from statreg.studies.manifest import ListedFile
 from statreg.studies.running import StudyRun
+from statreg.studies.sentences import summary_sentences
 from statreg.studies.tables import family_errors, summarize
 from statreg.verdicts import Estimate
 
@@ -30,21 +26,23 @@ _NOTEBOOK_IMAGES = 4
 _DARKEST = 30  # times the baseline's error
 
 
-def save_report(run: StudyRun, files: Sequence[ListedFile], folder: Path) -> None:
+def study_parts(run: StudyRun, files: Sequence[ListedFile], page: Page) -> dict[str, Part | None]:
     """With the sections of the attribution that it draws on."""
-    page, ranking = Page(folder), run.study.attribution
-    attribution = attribution_part(ranking, page) if ranking else None
-    page.save(f"Study: {run.study.name}", study=_part(run, files, page), attribution=attribution)
+    ranking = run.study.attribution
+    return {
+        "study": _part(run, files, page),
+        "attribution": attribution_part(ranking, page) if ranking else None,
+    }
 
 
 def in_notebook(run: StudyRun, files: Sequence[ListedFile], summary: Table) -> str:
-    """The answers, the means and the pictures."""
+    """The sentences, the means and the pictures."""
     part = jobs_part(run, files, most=_NOTEBOOK_IMAGES)
-    lines = [*answers(run, files), *(f"Warning: {line}" for line in run.warnings)]
+    lines = [*summary_sentences(run, files), *(f"Warning: {line}" for line in run.warnings)]
     means = Table(
         {key: summary[key] for key in ("condition", "metric", "mean", "ci_low", "ci_high")}
     )
-    return "".join(map(paragraph, lines)) + means._repr_html_() + fragment("syntheses", part)
+    return paragraphs(*lines) + means._repr_html_() + fragment("syntheses", part)
 
 
 def jobs_part(run: StudyRun, files: Sequence[ListedFile] = (), most: int = _MOST_IMAGES) -> Part:
@@ -88,7 +86,7 @@ def _part(run: StudyRun, files: Sequence[ListedFile], page: Page) -> Part:
     return {
         **jobs_part(run, files),
         **_family_part(run),
-        "answers": list(answers(run, files)),
+        "sentences": list(summary_sentences(run, files)),
         "meanings": {metric: meaning_of(metric) for metric in run.metrics},
         "tables": tables,
         "curves": curves,

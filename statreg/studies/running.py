@@ -8,8 +8,8 @@ from functools import partial
 from pathlib import Path
 
 from statreg.errors import InputError
-from statreg.recipe import once, sentences
-from statreg.scores.running import FILLED
+from statreg.recipe import omission_lines, once
+from statreg.runtime import Failure, Task, TaskProgress, Workers
 from statreg.studies.conditions import copying_operators
 from statreg.studies.forecast import Forecast, forecast, is_long
 from statreg.studies.grid import Cell, cells_of, take_up
@@ -17,8 +17,7 @@ from statreg.studies.jobs import ERROR, Outcome, try_score
 from statreg.studies.partners import NOISE
 from statreg.studies.planning import Study
 from statreg.studies.store import JobStore
-from statreg.workers import Failure, Tally, Workers
-from statreg.workers.tasks import Task
+from statreg.synthesis import FILLED
 
 _log = logging.getLogger(__name__)
 
@@ -42,7 +41,7 @@ def run_study(
     study: Study,
     folder: Path,
     workers: Workers,
-    tally: Tally = lambda *_: None,
+    tally: TaskProgress = lambda *_: None,
     announce: Callable[[Forecast], object] | None = None,
     cautions: Iterable[str] = (),
 ) -> StudyRun:
@@ -124,7 +123,7 @@ def _omissions(study: Study, cells: list[Cell]) -> Iterator[str]:
     if any(c.job and c.job.mask is not None and c.job.partner is NOISE for c in cells):
         yield "the noise of a masked image has the spectrum of that image with its outside filled."
     for shape in {cell.job.shape for cell in cells if cell.job}:
-        yield from sentences(study.recipe.empty_terms(shape))
+        yield from omission_lines(study.recipe.empty_terms(shape))
 
 
 def _try_scores(study: Study, cells: list[Cell], workers: Workers) -> None:

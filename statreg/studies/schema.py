@@ -15,11 +15,10 @@ from pydantic import (
 )
 
 from statreg.errors import InputError, located
-from statreg.recipe import OneOrMore, Spec
-from statreg.recipe.spec import listed, named, refuse_newer
-from statreg.synthesis.request import output_size
+from statreg.recipe import OneOrMore, Spec, listed, named, upgraded
+from statreg.synthesis import output_size
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 RANKED = ("top", "bottom", "random", "code")
 SERIES = ("naturalness", "mix")
@@ -191,4 +190,4 @@ class StudySpec(Spec):
     @model_validator(mode="before")
     @classmethod
     def _check_version(cls, data: dict[str, Any]) -> dict[str, Any]:
-        return refuse_newer("study", data, FORMAT_VERSION)
+        return upgraded("study", data, FORMAT_VERSION)

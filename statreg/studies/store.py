@@ -1,10 +1,7 @@
 """The jobs that are done, as files in a study's folder. See docs/files.md."""
 
-import json
 import logging
 import re
-from collections.abc import Iterator
-from contextlib import suppress
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -14,9 +11,8 @@ from pydantic import BaseModel
 
 from statreg.errors import InputError
 from statreg.images import Picture, load_image, write_picture
-from statreg.registry import Code
-from statreg.storage import Kind, Newer, atomically, tagged, upgrades
-from statreg.storage.folders import JOBS, SYNTHESES, file_digest
+from statreg.recipe import Code
+from statreg.storage import JOBS, SYNTHESES, Kind, Newer, file_digest, tagged, upgrades
 from statreg.studies.jobs import Job, Metric, Outcome
 from statreg.studies.partners import ImageArray
 
@@ -67,8 +63,7 @@ class JobStore:
         if not (path := self._path(job)).exists():
             return None
         try:
-            with _KIND.reading(path):
-                record = _KIND.parse(path.read_text("utf-8"), path)
+            record = _KIND.load_json(path)
         except Newer:
             raise
         except InputError as error:
@@ -87,13 +82,6 @@ class JobStore:
             _log.warning("%s will be made again: %s.", file, record.fault)
             return None
         return record
-
-    def oldest_recipes(self) -> Iterator[dict[str, Any]]:
-        """Those of the jobs that do not say what was clipped, which all predate `default_1`."""
-        for path in sorted(self._folder.glob(f"{JOBS}/*.json")):
-            with suppress(InputError), _KIND.reading(path):
-                if (record := _KIND.parse(path.read_text("utf-8"), path)).clipped is None:
-                    yield record.recipe
 
     def image(self, record: JobRecord) -> ImageArray:
         return load_image(self._folder / record.file, alpha=False).numpy()
@@ -142,8 +130,7 @@ class JobStore:
                 metric_code=code,
                 errors=outcome.errors,
             )
-        with atomically(path := self._path(job)) as stream:
-            stream.write(json.dumps(_KIND.stored(record.model_dump(), path)).encode())
+        _KIND.save_json(self._path(job), record.model_dump())
         return record
 
     def _path(self, job: Job) -> Path:

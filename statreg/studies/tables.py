@@ -9,9 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from statreg.report import REPORT_FILES
-from statreg.storage import ResultFolder, Table, Writer, save_table, table_of
-from statreg.storage.folders import STIMULI, STIMULI_RECORD
+from statreg.storage import (
+    REPORT_FILES,
+    STIMULI,
+    STIMULI_RECORD,
+    ResultFolder,
+    Table,
+    Writer,
+    save_table,
+    table_of,
+)
 from statreg.studies.conditions import Condition
 from statreg.studies.grid import Cell
 from statreg.studies.jobs import ERROR
@@ -175,7 +182,7 @@ def save_tables(results: StudyRun, folder: Path) -> list[Table]:
     tables = _result_rows(results), map(_summary_row, summarize(results)), _error_rows(results)
     saved = []
     for name, rows in zip(TABLES, map(list, tables), strict=True):
-        table = table_of(rows) if rows else Table(dict.fromkeys(_ERROR_COLUMNS, np.empty(0)))
+        table = table_of(rows, _ERROR_COLUMNS)
         save_table(folder / name, list(table), rows, FORMAT_VERSION)
         saved.append(table)
     return saved

@@ -1,23 +1,43 @@
-"""Moving noise until it has an exemplar's statistics: a request, its plan, and the run."""
+"""Making images: the plan and the run, solvers, operators, inpainting, generators and scores."""
 
-from statreg.errors import Interrupted
-from statreg.runtime import Checkpoint
 from statreg.synthesis.drawing import draw_windows
-from statreg.synthesis.forecast import check_resources
-from statreg.synthesis.inpainting import inpaint
-from statreg.synthesis.interpolation import interpolate
+from statreg.synthesis.effort import effort_by_step
+from statreg.synthesis.generator.network import Generator
+from statreg.synthesis.generator.storage import (
+    GENERATOR,
+    GENERATOR_SUFFIXES,
+    load_generator,
+    save_generator,
+)
+from statreg.synthesis.generator.training import train
+from statreg.synthesis.history import claim_history, save_history
+from statreg.synthesis.inpainting import hole_in, inpaint
+from statreg.synthesis.operations import START, context_for
+from statreg.synthesis.operators import MatchHistogram, Noise, ScramblePhase
+from statreg.synthesis.provenance import CLIPPING, UNMET, of_series
+from statreg.synthesis.request import Request, output_size, recipe_for
 from statreg.synthesis.result import Synthesis
-from statreg.synthesis.series import synthesize_seeds
+from statreg.synthesis.run import Run
+from statreg.synthesis.scores.copied import Copied
+from statreg.synthesis.scores.layout import ReplayedLayout
+from statreg.synthesis.scores.running import (
+    FILLED,
+    comparable,
+    evaluate,
+    figure_of,
+    score,
+    scorer_of,
+)
+from statreg.synthesis.series import (
+    check_count,
+    check_frames,
+    checkpoint_path,
+    frame_weights,
+    interpolate,
+    synthesize_seeds,
+)
 from statreg.synthesis.single import synthesize
-
-__all__ = [
-    "Checkpoint",
-    "Interrupted",
-    "Synthesis",
-    "check_resources",
-    "draw_windows",
-    "inpaint",
-    "interpolate",
-    "synthesize",
-    "synthesize_seeds",
-]
+from statreg.synthesis.solvers.adam import Adam
+from statreg.synthesis.solvers.lbfgs import LBFGS
+from statreg.synthesis.solvers.whitened import WhitenedLBFGS
+from statreg.synthesis.tolerance import Tolerances

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from statreg.protocol import Pooled, Shape
-from statreg.recipe import Term
-from statreg.recipe.model import placements_of
-from statreg.synthesis.fixed import Fixed
+from statreg.protocol import Shape
+from statreg.recipe import Term, placements_of
+from statreg.synthesis.fixed import FixedPixels
+from statreg.windows import Pooled
 
 _NOTABLE = 0.25  # of the pixels; around a fixation some are always determined
 
@@ -21,7 +21,7 @@ class Density:
     """The share of the free pixels that have one or more."""
 
     @classmethod
-    def of(cls, terms: Sequence[Term], shape: Shape, fixed: Fixed | None) -> "Density | None":
+    def of(cls, terms: Sequence[Term], shape: Shape, fixed: FixedPixels | None) -> "Density | None":
         """A window's entries are shared out among its pixels by their weights."""
         if not placements_of(terms):
             return None

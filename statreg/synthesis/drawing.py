@@ -6,10 +6,10 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from statreg.errors import InputError
-from statreg.protocol import Placement, Pooling, Windows, check_batch, shape_of
-from statreg.recipe import RecipeSource, load_recipe
-from statreg.recipe.model import placements_of
-from statreg.recipe.pooling import ADVICE
+from statreg.images import check_batch, shape_of
+from statreg.protocol import Pooling, Windows
+from statreg.recipe import ADVICE, RecipeSource, load_recipe, placements_of
+from statreg.windows import Placement
 
 _LINES = (1.0, 0.85, 0.0), (0.0, 0.9, 1.0), (1.0, 0.3, 0.9)  # for each of a recipe's poolings
 _KEPT = 1.0, 0.1, 0.1

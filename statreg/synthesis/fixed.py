@@ -6,14 +6,13 @@ import torch
 from torch import Tensor
 from torch.nn.functional import max_pool2d
 
-from statreg.transforms import Grid, resampled
-from statreg.transforms.masks import shares_on
+from statreg.transforms import Grid, resampled, shares_on
 
 _REACH = 16  # pixels, at which half of a jump is made up for
 
 
 @dataclass(frozen=True, eq=False)
-class Fixed:
+class FixedPixels:
     values: Tensor
     """(1, channels, height, width). It is plausible elsewhere too, so that it can be shrunk."""
     where: Tensor
@@ -39,14 +38,16 @@ class Fixed:
         # A straight edge has the weight 2 / distance².
         return self.imposed(image + (sums[:, :-1] / (sums[:, -1:] + 2 / _REACH**2)).to(image))
 
-    def over(self, other: "Fixed | None") -> "Fixed":
-        return Fixed(self.imposed(other.values), self.where | other.where) if other else self
+    def over(self, other: "FixedPixels | None") -> "FixedPixels":
+        return FixedPixels(self.imposed(other.values), self.where | other.where) if other else self
 
-    def shrunk(self, size: Grid) -> "Fixed":
+    def shrunk(self, size: Grid) -> "FixedPixels":
         """A sample stays if all of its pixels do."""
         whole = shares_on(self.where.cpu().numpy(), size) > 0.999
-        return Fixed(resampled(self.values, size), torch.from_numpy(whole).to(self.where.device))
+        return FixedPixels(
+            resampled(self.values, size), torch.from_numpy(whole).to(self.where.device)
+        )
 
 
-def imposed(fixed: Fixed | None, image: Tensor) -> Tensor:
+def imposed(fixed: FixedPixels | None, image: Tensor) -> Tensor:
     return fixed.imposed(image) if fixed else image

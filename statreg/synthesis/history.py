@@ -2,8 +2,7 @@
 
 from pathlib import Path
 
-from statreg.storage import Writer, save_record, save_table, together
-from statreg.storage.upgrades import is_unrecorded_history
+from statreg.storage import Writer, is_unrecorded_history, save_record, save_table, together
 from statreg.synthesis.result import Synthesis
 
 FORMAT_VERSION = 1

@@ -1,29 +1,25 @@
 """Filling a hole in an image with texture."""
 
-import logging
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import torch
 from numpy.typing import NDArray
 
-from statreg.composer import ExemplarSource, Mix
-from statreg.composer.mix import MaskSource, OneMask
+from statreg.composer import ExemplarSource, MaskSource, Mix, OneMask
 from statreg.errors import InputError, Interrupted
-from statreg.images import ImageSource, Picture, opened
-from statreg.images.masks import flags_of, gaps_of, is_alpha, validity
-from statreg.protocol import Placement, Windows
-from statreg.recipe import RecipeSource, once
-from statreg.recipe.model import placements_of
+from statreg.images import ImageSource, Picture, flags_of, gaps_of, is_alpha, opened, validity
+from statreg.protocol import Windows
+from statreg.recipe import RecipeSource, placements_of
 from statreg.runtime import Checkpoint, Progress
-from statreg.synthesis.fixed import Fixed
+from statreg.synthesis.fixed import FixedPixels
 from statreg.synthesis.request import Request, recipe_for
 from statreg.synthesis.result import Synthesis
-from statreg.synthesis.single import fulfil
+from statreg.synthesis.run import Run
 from statreg.synthesis.tolerance import SavedAs
-from statreg.transforms.masks import filled
-
-_log = logging.getLogger(__name__)
+from statreg.transforms import filled
+from statreg.windows import Placement
 
 Flags = NDArray[np.bool_]
 
@@ -57,25 +53,26 @@ def inpaint(
         image: A tensor, an array or a file.
         hole: (height, width), True where the image is to be filled, or a file that is white there.
             By default its pixels with no data. Any such outside the hole stay as they are.
-        recipe: As for `synthesize`, but with no pooling. By default `default_1`.
-        exemplar: Whose texture to fill it with, as for `synthesize`. By default the rest of the
-            image.
+        recipe: A name, a path or a dict, with no pooling. By default `inpaint`.
+        exemplar: Whose texture to fill it with: an image, saved `Statistics`, or a list of those.
+            By default the rest of the image.
         mask: Where that exemplar, or else the image, is measured.
-        seed: As for `synthesize`.
-        steps: As for `synthesize`.
-        device: As for `synthesize`.
-        progress: As for `synthesize`.
-        checkpoint: As for `synthesize`.
-        saved_as: As for `synthesize`.
+        seed: Of the noise that the hole starts from.
+        steps: Updates of the image at most; by default the recipe's.
+        device: Where to work and return the image; by default its own.
+        progress: Called after each step with (steps done, steps in all, loss).
+        checkpoint: Where to keep the state, and whether to go on from there.
+        saved_as: The depth in bits at which the image will be saved, so that a `tolerance` holds
+            for the file.
 
     Returns:
         The whole image, unchanged outside the hole. Its losses and errors are of those two places.
 
     Raises:
-        InputError: The hole is empty, covers everything or is of another size, or as for
-            `synthesize`.
-        SynthesisFailed: As for `synthesize`.
-        KeyboardInterrupt: As for `synthesize`.
+        InputError: The hole is empty, covers everything or is of another size, or another argument
+            or the recipe is wrong.
+        SynthesisFailed: The loss became NaN or infinite, or is no lower than that of the noise.
+        KeyboardInterrupt: On Ctrl-C. Once steps are under way, its `result` is the best so far.
 
     Examples:
         >>> x = statreg.load_image("demo/exemplar.png")
@@ -94,7 +91,7 @@ def inpaint(
         exemplar, mask = whole, _rest(picture, missing, mask)
     mix, loaded = (
         Mix.of(exemplar, None, device, mask, like=whole),
-        recipe_for(exemplar, recipe, "default_1"),
+        recipe_for(exemplar, recipe, "inpaint"),
     )
     if placements_of(loaded.terms(mix.shape)):
         raise InputError(
@@ -102,11 +99,11 @@ def inpaint(
             "none."
         )
     box = _surroundings(missing)
-    part = Fixed(whole[..., *box], torch.from_numpy(~missing[box]))
+    part = FixedPixels(whole[..., *box], torch.from_numpy(~missing[box]))
     mix = replace(mix, matched_in=_windows(missing[box]))
-    request = Request.of(
-        mix, loaded, seed=seed, steps=steps, size=missing[box].shape, held=part, saved_as=saved_as
-    )
+    options: dict[str, Any] = {"seed": seed, "steps": steps, "saved_as": saved_as}
+    options |= {"progress": progress, "checkpoint": checkpoint}
+    request = Request.of(mix, loaded, size=missing[box].shape, fixed=part, **options)
 
     def pasted(result: Synthesis) -> Synthesis:
         complete = whole.to(result.image, copy=True)
@@ -115,7 +112,7 @@ def inpaint(
         return replace(result, image=complete.where(inside, pixels.to(complete)))
 
     try:
-        return pasted(fulfil(request, once(_log), progress, checkpoint))
+        return pasted(Run(request).complete())
     except Interrupted as interruption:
         raise Interrupted(pasted(interruption.result)) from None
 

@@ -6,43 +6,41 @@ import torch
 from torch import Tensor
 
 from statreg.composer import Loss
-from statreg.composer.gamut import Gamut
-from statreg.composer.scaled import ScaledLoss
-from statreg.synthesis.fixed import Fixed, imposed
+from statreg.synthesis.stage import Stage
 
 _GAMUT = 0.05  # the weight of its excess, for each entry. More slows the statistics down.
+_USUAL = 1e-6, 1e12
+"""A first value within these is left as it is, for solvers whose steps depend on its size."""
 
 
 class Objective:
     """`loss` and `residuals` are a `Problem`'s. They take grey for the same in every channel.
 
-    A very large or small loss is scaled, and `unscaled` takes a value back. It keeps each term's
-    part of the latest evaluation, so that a history costs no other. Fixed pixels are put in
-    first, so their gradient is zero for every solver.
-
-    Colours outside a gamut cost a penalty. To cut them off would leave them without a gradient,
-    and so as specks.
+    It keeps each term's part of the latest evaluation, so that a history costs no other. Fixed
+    pixels are put in first, so their gradient is zero for every solver. Colours outside a gamut
+    cost a penalty: to cut them off would leave them without a gradient, and so as specks.
     """
 
-    def __init__(
-        self, loss: Loss, channels: int, start: Tensor, fixed: Fixed | None, gamut: Gamut | None
-    ) -> None:
-        self.scaled, self._channels, self._fixed = ScaledLoss(loss), channels, fixed
-        self._gamut, self._penalty = gamut, 0.0
+    def __init__(self, loss: Loss, stage: Stage, start: Tensor) -> None:
+        self._loss, self._stage, self._gamut, self._penalty = loss, stage, stage.gamut, 0.0
+        self._weights = [target.weight for target in loss.targets]
         self._entries = sum(target.weight * target.scales.shape[1] for target in loss.targets)
         self._expanded(start)
         self.latest = [math.nan]
         self.due = True
         """Whether the next evaluation advances the loss, as the first after each step does."""
+        self.gain: float | None = None
+        """Keeps the loss within float32's range. The first evaluation chooses it."""
 
     def loss(self, image: Tensor) -> Tensor:
         due, self.due = self.due, False
-        parts = self.scaled.parts(image := self._expanded(image), advance=due)
+        distances = self._loss.distances(image := self._expanded(image), advance=due)
+        parts, self.gain = _weighted(distances, self._weights, self.gain)
         self.latest = parts.tolist()
         return parts.sum() + self._excess(image) if self._gamut else parts.sum()
 
     def residuals(self, image: Tensor) -> Tensor:
-        parts = self.scaled.residuals(image := self._expanded(image))
+        parts = list(self._loss._residuals(image := self._expanded(image), self.gain or 1).values())
         self.latest = [part.detach().norm().item() ** 2 for part in parts]
         if self._gamut:
             parts.append(self._excess(image).clamp(min=1e-30).sqrt().view(1, 1))
@@ -52,7 +50,7 @@ class Objective:
         return self._gamut(image) if self._gamut else image
 
     def unscaled(self, value: float) -> float:
-        return value / (self.scaled.gain or 1)
+        return value / (self.gain or 1)
 
     def row(self, image: Tensor, total: float) -> list[float]:
         """That image's loss without the penalty, and each term's part of it.
@@ -65,11 +63,30 @@ class Objective:
 
     def _excess(self, image: Tensor) -> Tensor:
         assert self._gamut
-        penalty = _GAMUT * self._entries * (self.scaled.gain or 1) * self._gamut.excess(image)
+        penalty = _GAMUT * self._entries * (self.gain or 1) * self._gamut.excess(image)
         self._penalty = penalty.item()
         return penalty
 
     def _expanded(self, image: Tensor) -> Tensor:
-        image = imposed(self._fixed, image.expand(-1, self._channels, -1, -1))
+        image = self._stage.with_fixed(image)
         self.last_image = image.detach()
         return image
+
+
+@torch.no_grad()
+def loss_value(loss: Loss, image: Tensor) -> float:
+    """`loss(image)`, even where the image's precision cannot hold it."""
+    parts, gain = _weighted(loss.distances(image), [target.weight for target in loss.targets])
+    return parts.sum().item() / gain
+
+
+def _weighted(
+    distances: Tensor, weights: list[float], gain: float | None = None
+) -> tuple[Tensor, float]:
+    """Times the gain too. If there is none yet, it is a power of four that suits these."""
+    if gain is None:
+        size = abs(sum(w * d for w, d in zip(weights, distances.tolist(), strict=True)))
+        size = size or max(weights)
+        extreme = math.isfinite(size) and not _USUAL[0] <= size <= _USUAL[1]
+        gain = 4.0 ** min(-round(math.log(size, 4)), 500) if extreme else 1.0
+    return distances * distances.new_tensor([gain * weight for weight in weights]), gain

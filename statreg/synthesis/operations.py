@@ -9,9 +9,9 @@ from torch import Tensor
 
 from statreg.composer import Mix
 from statreg.errors import InputError
-from statreg.protocol import Operator, OperatorContext, mend, own_precision
-from statreg.recipe import OperatorSpec
-from statreg.recipe.model import plain
+from statreg.images import own_precision
+from statreg.protocol import Operator, OperatorContext, repair_hint
+from statreg.recipe import OperatorSpec, plain
 
 START, FINISH = "start", "finish"
 
@@ -44,7 +44,7 @@ class Operation:
             return result.detach().to(image)
         raise InputError(
             f"the operator {self.spec.name} returned {got}, but finite floats of shape {shape} are "
-            f"due. {mend(self.operator)}"
+            f"due. {repair_hint(self.operator)}"
         )
 
 

@@ -11,47 +11,30 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from statreg.composer import Mix
-from statreg.composer.fovea import kept_pixels, kept_values
+from statreg.composer import Mix, kept_pixels, kept_values
 from statreg.errors import Inapplicable, InputError
-from statreg.protocol import OperatorContext
-from statreg.protocol.operator import NO_IMAGE
-from statreg.protocol.pixels import weighted_mean
-from statreg.recipe import Omission, OperatorSpec, Recipe, StageSpec, operator_of, sentences
-from statreg.recipe.model import plain
-from statreg.recipe.staging import with_changes
-from statreg.report.wording import listing
+from statreg.images import weighted_mean
+from statreg.protocol import NO_IMAGE, OperatorContext
+from statreg.recipe import (
+    Omission,
+    OperatorSpec,
+    Recipe,
+    StageSpec,
+    omission_lines,
+    operator_of,
+    plain,
+    with_changes,
+)
+from statreg.storage import listing
 from statreg.synthesis.density import Density
-from statreg.synthesis.fixed import Fixed
+from statreg.synthesis.fixed import FixedPixels, imposed
 from statreg.synthesis.operations import FINISH, START, Operation, context_for
 from statreg.synthesis.request import Request
-from statreg.synthesis.shrinking import LEAST_SIDE, shrunk
-from statreg.transforms import Grid
+from statreg.synthesis.stage import LEAST_SIDE, Stage, shrunk
 
 _NOISE = OperatorSpec(name="noise")
 _UNSAVED = "these statistics were saved without that. Analyze the image again"
 _OUTSIDE_MASK = "they lie outside the mask. Copies from inside it stand in their place"
-
-
-@dataclass(frozen=True, eq=False)
-class Stage:
-    """Operators, and then one run of the solver, at one scale."""
-
-    recipe: Recipe
-    """With the stage's own changes to its terms."""
-    mix: Mix
-    size: Grid
-    shrink: int = 1
-    steps: int = 0
-    operations: tuple[Operation, ...] = ()
-    fixed: Fixed | None = None
-    changes: str = ""
-    """Those to the terms, as text."""
-
-    @property
-    def loss_key(self) -> int | str:
-        """Stages with the same one share a loss. Checkpoints hold it."""
-        return f"{self.shrink} {self.changes}" if self.changes else self.shrink
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +74,24 @@ class Plan:
         mix = self.request.mix
         rough = mix.approximations(self.request.recipe.terms(mix.shape))
         dense = self.density.warnings if self.density else []
-        return [*tiny[:1], *sentences(self.omissions), *rough, *dense, *self._on_unasked_pixels()]
+        return [
+            *tiny[:1],
+            *omission_lines(self.omissions),
+            *rough,
+            *dense,
+            *self._on_unasked_pixels(),
+        ]
+
+    def for_the_caller(self, image: Tensor) -> Tensor:
+        """From the units and the precision of the work."""
+        request = self.request
+        image = (image + self.smooth) * (1 if request.units is None else request.units)
+        return imposed(request.fixed, image.to(request.dtype))
+
+    def for_the_work(self, image: Tensor) -> Tensor:
+        """The reverse."""
+        units = self.request.units
+        return image.to(self.whole.mix.like) / (1 if units is None else units) - self.smooth
 
     def _on_unasked_pixels(self) -> Iterator[str]:
         """An operator can bring one texture back into the terms that are to be another's."""
@@ -108,43 +108,18 @@ class Plan:
             )
 
 
-def plan(request: Request, *, no_copying: str = "") -> Plan:
-    """`no_copying` is a reason to leave out the operators that copy from the exemplar."""
-    return _Planner(request, no_copying).plan()
-
-
-def full_size_steps(request: Request) -> int:
-    """As many as take about the time of all the stages.
-
-    They are taken as written: a plan transforms the exemplar, which may not fit in memory.
-    """
-    specs = request.recipe.settings.stages
-    if not specs or request.mix.has_saved or _against_stages(request):
-        return request.steps
-    work = sum(spec.share / spec.shrink**2 for spec in specs) / sum(spec.share for spec in specs)
-    return round(request.steps * work)
-
-
-def _against_stages(request: Request) -> str:
-    if not request.steps:
-        return "the run has no steps"
-    if request.start is not None and not request.recipe.settings.stages_with_start:
-        return (
-            "the run starts from a given image, whose detail they could erase. To run them all the "
-            "same, set 'stages_with_start: true' under the recipe's 'solver'"
-        )
-    return ""
-
-
-def _smooth_part(request: Request) -> Tensor:
-    parts = [member.smooth(request.size) for member in request.mix.members]
-    return weighted_mean(parts, request.mix.weights)
+@torch.inference_mode(False)
+def plan(request: Request) -> Plan:
+    return _Planner(request).plan()
 
 
 class _Planner:
-    def __init__(self, request: Request, no_copying: str) -> None:
-        self._request, self._asked, self._no_copying = request, request.recipe.settings, no_copying
-        self._smooth = _smooth_part(request) if request.add_smooth else 0
+    def __init__(self, request: Request) -> None:
+        self._request, self._asked = request, request.recipe.settings
+        self._smooth: Tensor | int = 0
+        if request.add_smooth:
+            parts = [member.smooth(request.size) for member in request.mix.members]
+            self._smooth = weighted_mean(parts, request.mix.weights)
         periodic = request.periodic or request.add_smooth
         mix = request.mix.map(lambda member: member.periodic) if periodic else request.mix
         self._omissions: list[Omission] = []
@@ -154,7 +129,7 @@ class _Planner:
                 self._omissions.append(Omission("'mask_edges'", NO_IMAGE))
         if self._asked.gamut and mix.shape[0] == 3 and mix.corners is None:
             self._omissions.append(Omission("'gamut'", _UNSAVED))
-        self._whole = Stage(request.recipe, mix, request.size, fixed=self._fixed(mix))
+        self._whole = Stage(request.recipe, mix, request.size, request.units, self._fixed(mix))
         self._recipes: dict[str, Recipe] = {}
         self._scales: dict[int, tuple[Stage, str]] = {1: (self._whole, "")}
 
@@ -173,7 +148,7 @@ class _Planner:
         density = Density.of(request.recipe.terms(whole.mix.shape), whole.mix.shape, whole.fixed)
         return Plan(request, start, stages, whole, finish, omissions, self._smooth, density)
 
-    def _fixed(self, mix: Mix) -> Fixed | None:
+    def _fixed(self, mix: Mix) -> FixedPixels | None:
         """The caller's pixels and the poolings' foveas, in the units of the work."""
         request, fovea = self._request, None
         kept = kept_pixels(request.recipe.terms(mix.shape), request.size)
@@ -182,12 +157,12 @@ class _Planner:
             self._omissions.append(Omission("the original pixels of the fovea", _UNSAVED))
         elif kept is not None and original is not None:
             where = torch.from_numpy(kept).to(mix.like.device)
-            fovea = Fixed(original, where)
+            fovea = FixedPixels(original, where)
             if any(m.mask and not m.mask.weights[where.cpu().numpy()].all() for m in mix.members):
                 self._omissions.append(Omission("some of the fovea's pixels", _OUTSIDE_MASK))
         if (given := request.fixed) is not None:
             values = given.values.to(mix.like) / (1 if request.units is None else request.units)
-            fovea = Fixed(values - self._smooth, given.where.to(mix.like.device)).over(fovea)
+            fovea = FixedPixels(values - self._smooth, given.where.to(mix.like.device)).over(fovea)
         if fovea and fovea.where.all():
             raise InputError(
                 "every pixel is fixed or in the fovea, so there is nothing to synthesize."
@@ -197,7 +172,7 @@ class _Planner:
     def _stages(self) -> tuple[Stage, ...]:
         """The steps are shared out, and a stage with nothing new goes on the last one's run."""
         specs, steps = self._asked.stages, self._request.steps
-        reason = self._against_all or _against_stages(self._request)
+        reason = self._against_all or self._request.against_stages
         if specs and reason:
             self._omissions.append(Omission("the recipe's stages", reason))
         if reason or not specs:
@@ -252,7 +227,10 @@ class _Planner:
             try:
                 mix, size = shrunk(self._request.recipe, self._whole.mix, self._whole.size, factor)
                 fixed = self._whole.fixed and self._whole.fixed.shrunk(size)
-                self._scales[factor] = Stage(self._whole.recipe, mix, size, factor, fixed=fixed), ""
+                self._scales[factor] = (
+                    replace(self._whole, mix=mix, size=size, fixed=fixed, shrink=factor),
+                    "",
+                )
             except Inapplicable as reason:
                 self._scales[factor] = self._scale((factor + 1) // 2)[0], str(reason)
         return self._scales[factor]
@@ -281,4 +259,4 @@ class _Planner:
             operator.check(context)
         except Inapplicable as reason:
             return str(reason) or "it does not apply"
-        return self._no_copying if operator.copies_exemplar else ""
+        return ""

@@ -6,15 +6,12 @@ from typing import Any
 from torch import Tensor
 
 from statreg.composer import Mix
-from statreg.composer.exemplars import digest_of
-from statreg.recipe import Omission, Recipe, sentences
-from statreg.registry import versions
+from statreg.images import digest_of
+from statreg.recipe import Omission, Recipe, omission_lines, versions
+from statreg.synthesis.operations import Operation
 from statreg.synthesis.plan import Plan
+from statreg.synthesis.request import Request
 
-MIX_COPIES = "copying_in_mix"
-"""A key of `identity`. A mix's checkpoint that lacks it has no stages with patches."""
-UNITS = "units"
-"""Another. A checkpoint that lacks it works in the exemplar's own."""
 UNMET = "unmet"
 """A key of a record: sentences on the targets that the result misses, if there are any."""
 CLIPPING = "clipping"
@@ -31,7 +28,7 @@ def as_asked(recipe: Recipe, mix: Mix, **settings: Any) -> dict[str, Any]:
         },
         "exemplars": [exemplar.digest for exemplar in mix.given],
         "weights": list(mix.shares),
-        **({} if mix.pixel_mix is None else {"pixel_mix": list(mix.pixel_shares)}),
+        "pixel_mix": None if mix.pixel_mix is None else list(mix.pixel_shares),
         "dtype": str(mix.like.dtype).removeprefix("torch."),
         "device": mix.like.device.type,
         "code": recipe.code(mix.shape) | mix.code,
@@ -39,10 +36,8 @@ def as_asked(recipe: Recipe, mix: Mix, **settings: Any) -> dict[str, Any]:
     }
 
 
-def identity(plan: Plan) -> dict[str, Any]:
+def identity(request: Request) -> dict[str, Any]:
     """`as_asked`, of a synthesis."""
-    request = plan.request
-    copies = any(operation.operator.copies_exemplar for operation in plan.operations)
     return as_asked(
         request.recipe,
         request.mix,
@@ -52,9 +47,8 @@ def identity(plan: Plan) -> dict[str, Any]:
         start=request.start,
         periodic=request.periodic,
         add_smooth=request.add_smooth,
-        **({} if request.units is None else {UNITS: request.units.flatten().tolist()}),
-        **({"fixed_pixels": digest_of(vars(request.fixed).values())} if request.fixed else {}),
-        **({MIX_COPIES: True} if copies and len(request.mix.members) > 1 else {}),
+        units=None if request.units is None else request.units.flatten().tolist(),
+        fixed_pixels=request.fixed and digest_of(vars(request.fixed).values()),
     )
 
 
@@ -62,10 +56,28 @@ def as_run(
     asked: Mapping[str, Any], omissions: Iterable[Omission], *, staged: bool, **more: Any
 ) -> dict[str, Any]:
     """For the record. Its recipe makes the result again, and lists stages only if any ran."""
-    made = {key: value for key, value in asked.items() if key != MIX_COPIES}
-    solver = {k: v for k, v in made["recipe"]["solver"].items() if staged or k != "stages"}
-    recipe = {**made["recipe"], "solver": solver}
-    return {**made, "recipe": recipe, **more, "left_out": sentences(omissions)}
+    solver = {k: v for k, v in asked["recipe"]["solver"].items() if staged or k != "stages"}
+    recipe = {**asked["recipe"], "solver": solver}
+    return {**asked, "recipe": recipe, **more, "left_out": omission_lines(omissions)}
+
+
+def of_synthesis(
+    asked: Mapping[str, Any], plan: Plan, taken: Mapping[int, int], inapplicable: Mapping[int, str]
+) -> dict[str, Any]:
+    """`as_run`, with the steps that each stage took and the operations that were left out."""
+    reasons = {plan.operations[index]: why for index, why in inapplicable.items()}
+    late = [Omission(one.spec.name, why, one.place) for one, why in reasons.items()]
+
+    def applied(operations: Iterable[Operation]) -> list[dict[str, Any]]:
+        return [operation.written() for operation in operations if operation not in reasons]
+
+    stages = [
+        {"size": list(s.size), "operators": applied(s.operations), "steps": taken.get(n, s.steps)}
+        for n, s in enumerate(plan.stages[: max(taken) + 1])
+    ]
+    ran = {"start": applied(plan.start), "stages": stages, "finish": applied(plan.finish)}
+    more = {"statistics_per_pixel": plan.density.per_pixel} if plan.density else {}
+    return as_run(asked, [*plan.omissions, *late], staged=plan.is_staged, ran=ran, **more)
 
 
 def of_series(frames: Sequence[Mapping[str, Any]]) -> dict[str, Any]:

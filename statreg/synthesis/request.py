@@ -2,23 +2,29 @@
 
 import logging
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import torch
 from torch import Tensor
 
-from statreg.composer import ExemplarSource, Mix, Statistics, check_comparable
-from statreg.composer.gamut import Gamut
-from statreg.composer.mix import listed
-from statreg.distances import asked_error
+from statreg.composer import (
+    ExemplarSource,
+    MaskSource,
+    Mix,
+    OneMask,
+    Statistics,
+    asked_error,
+    check_comparable,
+    check_resources,
+    listed,
+)
 from statreg.errors import InputError, whole_number
-from statreg.images import ImageSource, read_whole
-from statreg.images.masks import flags_of
-from statreg.protocol.images import checked_size
-from statreg.recipe import Recipe, RecipeSource, load_recipe
-from statreg.recipe.model import placements_of
-from statreg.synthesis.fixed import Fixed
+from statreg.images import ImageSource, checked_size, flags_of, read_whole
+from statreg.recipe import Recipe, RecipeSource, load_recipe, placements_of
+from statreg.runtime import Checkpoint, Progress, as_begun
+from statreg.synthesis.fixed import FixedPixels
 from statreg.synthesis.tolerance import SavedAs, Saving, saving
 from statreg.transforms import Grid
 
@@ -30,7 +36,7 @@ _SINGLE = 1e-12, 1e12  # spans of values whose products, and their gradients, fl
 
 @dataclass(frozen=True, eq=False)
 class Request:
-    """The arguments of `synthesize`, with their defaults filled in."""
+    """The arguments of a run, checked, and with their defaults filled in."""
 
     recipe: Recipe
     mix: Mix
@@ -45,76 +51,85 @@ class Request:
     """Of the result: that of the exemplar as it was given."""
     units: Tensor | None
     """What each channel of the exemplars and the start has been divided by, if anything."""
-    fixed: Fixed | None = None
+    fixed: FixedPixels | None
     """In the caller's units and precision."""
-    saved_as: Saving | None = None
+    saved_as: Saving | None
+    progress: Progress | None
+    checkpoint: Checkpoint | None
 
     @classmethod
+    @torch.inference_mode(False)
     def of(
         cls,
-        mix: Mix,
-        recipe: Recipe,
+        exemplar: ExemplarSource | Mix,
+        recipe: RecipeSource | None = None,
+        runs: int = 1,
+        /,
         *,
         seed: int = 0,
         steps: int | None = None,
         size: Grid | None = None,
+        device: str | torch.device | None = None,
+        progress: Progress | None = None,
+        weights: Sequence[float] | None = None,
         start: ImageSource | None = None,
         periodic: bool = False,
         add_smooth: bool = False,
         rescale: bool | None = None,
-        fixed: object = None,
-        held: Fixed | None = None,
+        checkpoint: Checkpoint | None = None,
+        mask: MaskSource = None,
+        fixed: OneMask | FixedPixels = None,
         saved_as: SavedAs = None,
     ) -> Self:
-        """`fixed` marks pixels of the `start`. `held` brings its own, and needs no start."""
+        """From the arguments of `synthesize`. So many `runs` of it must fit this machine."""
+        mix = exemplar if isinstance(exemplar, Mix) else Mix.of(exemplar, weights, device, mask)
+        recipe, earlier = as_begun(recipe_for(exemplar, recipe, "default"), checkpoint)
         steps = whole_number("steps", recipe.settings.steps if steps is None else steps, least=0)
         seed = whole_number("seed", seed, least=0)
         if start is not None:
             start = _checked_start(start, size, mix.shape[0])
             size = start.shape[2], start.shape[3]
         size, dtype = output_size(mix.shape[1:] if size is None else size), mix.like.dtype
-        held = held if fixed is None else _fixed_pixels(start, fixed)
-        mix = mix.under(recipe)
-        _check_aims(recipe, mix)
-        recipe = _placed(recipe, mix, size, held)
-        mix, units = _precise_enough(mix), None
-        rescale = mix.shape[0] > 1 and (mix.pixels.has_unlike_units if rescale is None else rescale)
-        if rescale and not mix.has_saved:
-            mix, units = mix.in_like_units()
-            start = None if start is None else start.to(units) / units
-        elif rescale:
-            _log.warning(
-                "the channels of these statistics differ much in their units, so the fainter ones "
-                "are matched loosely. Give the image itself."
-            )
-        flags = bool(periodic), bool(add_smooth)
-        return cls(
-            recipe, mix, seed, steps, size, start, *flags, dtype, units, held, saving(saved_as)
+        if not (fixed is None or isinstance(fixed, FixedPixels)):
+            fixed = _fixed_pixels(start, fixed)
+        _check_targets(recipe, mix := mix.under(recipe))
+        recipe = _placed(recipe, mix, size, fixed)
+        rescale = bool(earlier.get("units")) if earlier and rescale is None else rescale
+        mix, units = _in_working_units(_precise_enough(mix), rescale)
+        start = start if start is None or units is None else start.to(units) / units
+        request = cls(
+            *(recipe, mix, seed, steps, size, start, bool(periodic), bool(add_smooth)),
+            *(dtype, units, fixed, saving(saved_as), progress, checkpoint),
         )
+        check_resources(recipe, mix, size, runs * request._full_size_steps)
+        return request
 
-    def bounds(self, mix: Mix) -> tuple[Tensor, Tensor]:
-        """The recipe's range for a stage with these exemplars, in the units of the work."""
-        asked = self.recipe.settings.range
-        lower, upper = (end.to(mix.like) for end in mix.pixels.distinct().bounds(asked))
-        if self.units is None or asked == "exemplar":
-            return lower, upper
-        lower, upper = lower / self.units, upper / self.units
-        return (lower.amax(1, True), upper.amin(1, True)) if mix.pixels.is_grey else (lower, upper)
+    @property
+    def against_stages(self) -> str:
+        """Why the recipe's stages cannot run, if they cannot."""
+        if not self.steps:
+            return "the run has no steps"
+        if self.start is not None and not self.recipe.settings.stages_with_start:
+            return (
+                "the run starts from a given image, whose detail they could erase. To run them all "
+                "the same, set 'stages_with_start: true' under the recipe's 'solver'"
+            )
+        return ""
 
-    def gamut(self, mix: Mix) -> Gamut | None:
-        """Of a stage's exemplars, if the recipe keeps to it."""
-        applies = self.recipe.settings.gamut and not (mix.pixels.is_grey or mix.pixels.is_constant)
-        corners = mix.corners if applies else None
-        return None if corners is None else Gamut(corners, mix.pixels)
+    @property
+    def _full_size_steps(self) -> int:
+        """As many as take about the time of all the stages.
 
-    def admitted(self, image: Tensor, mix: Mix) -> Tensor:
-        """As a solver takes it: within the range, and grey if the exemplar is, even as RGB."""
-        if mix.pixels.is_grey:
-            image = image.mean(1, keepdim=True)
-        return image.to(mix.like).clamp(*self.bounds(mix)).contiguous()
+        They are taken as written: a plan transforms the exemplar, which may not fit in memory.
+        """
+        specs = self.recipe.settings.stages
+        if not specs or self.mix.has_saved or self.against_stages:
+            return self.steps
+        work = sum(spec.share / spec.shrink**2 for spec in specs) / sum(s.share for s in specs)
+        return round(self.steps * work)
 
 
-def recipe_for(exemplar: ExemplarSource, recipe: RecipeSource | None, usual: str) -> Recipe:
+def recipe_for(exemplar: Any, recipe: RecipeSource | None, usual: str) -> Recipe:
     """The one that is asked for, or else that of the first saved statistics, or else `usual`."""
     if recipe is None:
         recipe = next((m.recipe for m in listed(exemplar) if isinstance(m, Statistics)), usual)
@@ -153,7 +168,7 @@ def _checked_start(source: ImageSource, size: object, channels: int) -> Tensor:
     )
 
 
-def _fixed_pixels(start: Tensor | None, fixed: object) -> Fixed:
+def _fixed_pixels(start: Tensor | None, fixed: object) -> FixedPixels:
     if start is None:
         raise InputError(
             "the fixed pixels are those of a starting image, but there is none. Give one.",
@@ -165,10 +180,10 @@ def _fixed_pixels(start: Tensor | None, fixed: object) -> Fixed:
         )
     if not flags.any():
         raise InputError("'fixed' marks no pixel. Make it white, or True, where the start stays.")
-    return Fixed(start, torch.from_numpy(flags))
+    return FixedPixels(start, torch.from_numpy(flags))
 
 
-def _check_aims(recipe: Recipe, mix: Mix) -> None:
+def _check_targets(recipe: Recipe, mix: Mix) -> None:
     terms = recipe.terms(mix.shape)
     apart = [term.name for term in terms if asked_error(term.distance)]
     if apart and not recipe.solver.takes_any_family:
@@ -185,7 +200,7 @@ def _check_aims(recipe: Recipe, mix: Mix) -> None:
             )
 
 
-def _placed(recipe: Recipe, mix: Mix, size: Grid, fixed: Fixed | None) -> Recipe:
+def _placed(recipe: Recipe, mix: Mix, size: Grid, fixed: FixedPixels | None) -> Recipe:
     """With its windows, if it has any, laid over this size for every stage."""
     pooled = bool(placements_of(recipe.terms(mix.shape)))
     if (pooled or fixed) and not recipe.solver.takes_any_family:
@@ -199,6 +214,18 @@ def _placed(recipe: Recipe, mix: Mix, size: Grid, fixed: Fixed | None) -> Recipe
     for shape in {*(member.shape for member in mix.given), (mix.shape[0], *size)}:
         check_comparable(recipe.terms(mix.shape), mix.shape, shape)
     return recipe.stretching_from(size)
+
+
+def _in_working_units(mix: Mix, rescale: bool | None) -> tuple[Mix, Tensor | None]:
+    if mix.shape[0] == 1 or not (mix.pixels.has_unlike_units if rescale is None else rescale):
+        return mix, None
+    if not mix.has_saved:
+        return mix.in_like_units()
+    _log.warning(
+        "the channels of these statistics differ much in their units, so the fainter ones are "
+        "matched loosely. Give the image itself."
+    )
+    return mix, None
 
 
 def _precise_enough(mix: Mix) -> Mix:

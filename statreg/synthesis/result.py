@@ -5,9 +5,9 @@ from typing import Any
 
 from torch import Tensor
 
+from statreg.images import picture
 from statreg.protocol import Stop
-from statreg.report import notebook
-from statreg.storage import table_of
+from statreg.storage import paragraphs, table_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,17 +56,13 @@ class Synthesis:
         errors = table_of({"term": name, "error": error} for name, error in both.items())
         return (
             f'<div style="max-width: {max(self.image.shape[3], 256)}px">'
-            f"{notebook.picture(self.image)}{''.join(map(notebook.paragraph, lines))}"
+            f"{picture(self.image)}{paragraphs(*lines)}"
             f"<details><summary>Errors</summary>{errors._repr_html_()}</details></div>"
         )
 
 
-def packed(result: Synthesis) -> dict[str, Any]:
-    """As a checkpoint's state."""
-    return dict(vars(result))
-
-
 def unpacked(state: dict[str, Any]) -> Synthesis:
+    """From its fields, as a checkpoint gives them back."""
     histories = {name: tuple(own) for name, own in state["term_history"].items()}
     own = {"history": tuple(state["history"]), "term_history": histories}
     return Synthesis(**{**state, **own, "stop": Stop(state["stop"])})

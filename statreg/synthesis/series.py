@@ -1,82 +1,57 @@
-"""Several syntheses of one request, which measure its exemplars once."""
+"""Several syntheses of one request, which measure its exemplars once: seeds, or frames."""
 
 import logging
-from collections.abc import Callable, Iterable, Mapping, Sequence, Sized
+from collections.abc import Callable, Iterable, Sequence, Sized
 from dataclasses import replace
-from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
-import torch
-
-from statreg.composer import ExemplarSource, Mix
-from statreg.composer.mix import MaskSource, OneMask
+from statreg.composer import ExemplarSource, Loss, follows_weights, listed
 from statreg.errors import InputError, Interrupted, whole_number
-from statreg.images import ImageSource
 from statreg.recipe import RecipeSource, once
-from statreg.report.notebook import ShownList
-from statreg.runtime import Checkpoint, Progress, resumed_run
-from statreg.synthesis.forecast import check_resources
-from statreg.synthesis.plan import full_size_steps, plan
-from statreg.synthesis.request import Request, recipe_for
+from statreg.runtime import Checkpoint
+from statreg.storage import NotebookList
+from statreg.synthesis.plan import plan
+from statreg.synthesis.request import Request
 from statreg.synthesis.result import Synthesis
-from statreg.synthesis.run import run
-from statreg.synthesis.tolerance import SavedAs
+from statreg.synthesis.run import Run
 
 _log = logging.getLogger(__name__)
 
 MOST_IMAGES = 10_000
 
 
-@torch.inference_mode(False)
 def synthesize_seeds(
     exemplar: ExemplarSource,
     recipe: RecipeSource | None = None,
     *,
     seeds: Iterable[int],
-    steps: int | None = None,
-    size: tuple[int, int] | None = None,
-    device: str | torch.device | None = None,
-    progress: Progress | None = None,
     on_result: Callable[[Synthesis], None] | None = None,
-    weights: Sequence[float] | None = None,
-    start: ImageSource | None = None,
-    periodic: bool = False,
-    add_smooth: bool = False,
-    rescale: bool | None = None,
     checkpoint: Checkpoint | None = None,
-    mask: MaskSource = None,
-    fixed: OneMask = None,
-    saved_as: SavedAs = None,
+    **options: Any,
 ) -> list[Synthesis]:
     """Make what `synthesize` gives for each of several seeds, and measure the exemplar only once.
 
     Args:
-        exemplar: As for `synthesize`.
-        recipe: As for `synthesize`.
+        exemplar: An image, saved `Statistics`, or a folder or a list of those, which are mixed.
+        recipe: A name, a path or a dict. By default that of saved statistics, or else `default`.
         seeds: Such as `range(10)`.
-        steps: Of each, at most; by default the recipe's.
-        size: As for `synthesize`.
-        device: As for `synthesize`.
-        progress: Called after each step with (steps done, steps in all, loss), over all seeds.
         on_result: Called with each result as it is finished.
-        weights: As for `synthesize`.
-        start: As for `synthesize`.
-        periodic: As for `synthesize`.
-        add_smooth: As for `synthesize`.
-        rescale: As for `synthesize`.
-        checkpoint: As for `interpolate`.
-        mask: As for `synthesize`.
-        fixed: As for `synthesize`.
-        saved_as: As for `synthesize`.
+        checkpoint: Where to keep the state. Each seed has a file, with its place in the list before
+            the extension, and a finished one's file holds its result.
+        options: The other keywords of `synthesize`, which hold for every seed: `steps`, `size`
+            (height, width), `device`, `weights` (of the exemplars), `mask` (where they are
+            measured), `start` (an image in place of noise), `fixed` (its pixels that stay),
+            `periodic`, `add_smooth`, `rescale` and `saved_as`. `progress` counts over all seeds.
 
     Returns:
         A result for each seed, in their order.
 
     Raises:
-        InputError: There is no seed, one comes twice, or as for `synthesize`.
-        SynthesisFailed: As for `synthesize`.
+        InputError: There is no seed or one comes twice, an argument or the recipe is wrong, or the
+            checkpoint is of another run.
+        SynthesisFailed: A loss became NaN or infinite, or is no lower than that of the noise.
         KeyboardInterrupt: On Ctrl-C. Its `result` is the list of those that are finished.
 
     Examples:
@@ -91,24 +66,82 @@ def synthesize_seeds(
     check_count(len(seeds) if isinstance(seeds, Sized) else len(numbers), "seeds")
     if not numbers or len(set(numbers)) < len(numbers):
         raise InputError(f"give at least one seed, and each only once, not {numbers!r:.60}.")
-    request = Request.of(
-        Mix.of(exemplar, weights, device, mask),
-        recipe_for(exemplar, recipe, "default"),
-        steps=steps,
-        size=size,
-        start=start,
-        periodic=periodic,
-        add_smooth=add_smooth,
-        fixed=fixed,
-        rescale=rescale,
-        saved_as=saved_as,
-    )
-    check_series(request, len(numbers))
-    requests = [replace(request, seed=seed) for seed in numbers]
-    results = run_series(requests, progress, on_result, checkpoint)
+    first = _own_checkpoint(checkpoint, 0)
+    request = Request.of(exemplar, recipe, len(numbers), seed=0, checkpoint=first, **options)
+    results = _run_each([replace(request, seed=seed) for seed in numbers], on_result, checkpoint)
     if len(results) > 1 and results[0].image.equal(results[1].image):
         _log.warning("the seeds give one and the same image, since this run draws no noise.")
     return results
+
+
+def interpolate(
+    a: ExemplarSource,
+    b: ExemplarSource,
+    recipe: RecipeSource | None = None,
+    frames: int = 7,
+    *,
+    on_frame: Callable[[Synthesis], None] | None = None,
+    checkpoint: Checkpoint | None = None,
+    **options: Any,
+) -> list[Synthesis]:
+    """Make textures whose statistics lead in even steps from one exemplar's to another's.
+
+    Each frame is what `synthesize` gives for its mix of the two, from the same noise. A term
+    with a `mix` of its own stays at that, so a series can run along some families alone.
+
+    Args:
+        a: The first exemplar: an image, saved `Statistics`, or a list of them, mixed equally.
+        b: The last.
+        recipe: A name, a path or a dict. By default that of saved statistics, or else `default`.
+        frames: How many textures, both ends included.
+        on_frame: Called with each frame as it is finished.
+        checkpoint: Where to keep the state. Each frame has a file, with its number before the
+            extension, and a finished frame's file holds that frame.
+        options: The other keywords of `synthesize` but `weights`, which hold for every frame:
+            `seed` (of the noise), `steps`, `size` (by default that of `a`), `device`, `mask` (a
+            list goes through the exemplars of `a`, and then of `b`), `start` (an image in place of
+            noise), `periodic`, `add_smooth` and `saved_as`. `progress` counts over all frames.
+
+    Returns:
+        The frames, from `a` to `b`.
+
+    Raises:
+        InputError: An argument or the recipe is wrong, or the two cannot be mixed under it.
+        SynthesisFailed: A loss became NaN or infinite, or is no lower than that of the noise.
+        KeyboardInterrupt: On Ctrl-C. Its `result` is the list of the finished frames.
+
+    Examples:
+        >>> x = statreg.load_image("demo/exemplar.png")
+        >>> frames = statreg.interpolate(x, x.mT, "ps_projection", frames=3, steps=2)
+        >>> [frame.provenance["weights"] for frame in frames]
+        [[1.0], [0.5, 0.5], [1.0]]
+    """
+    check_frames(frames)
+    first, last = listed(a), listed(b)
+    if not (first and last):
+        raise InputError("the list of exemplars is empty. Give at least one for each end.")
+    ends, begun = [*first, *last], _own_checkpoint(checkpoint, 0)
+    both = Request.of(cast(Any, ends), recipe, frames, weights=None, checkpoint=begun, **options)
+    if not any(map(follows_weights, both.recipe.terms(both.mix.shape))):
+        raise InputError(
+            f"every term of {both.recipe.name} has a 'mix' of its own, so all frames would aim "
+            "alike. Write 'mix: weights' for the terms that are to change."
+        )
+    Loss(both.recipe, plan(both).whole.mix)  # Find out now what is wrong with either end.
+    mixes = map(both.mix.reweighted, frame_weights(frames, len(first), len(last)))
+    return _run_each([replace(both, mix=mix) for mix in mixes], on_frame, checkpoint)
+
+
+def check_frames(frames: int) -> None:
+    if whole_number("frames", frames, least=0) < 2:
+        raise InputError(f"frames must be 2 or more, one for each end, not {frames}.")
+    check_count(frames, "frames")
+
+
+def frame_weights(frames: int, first: int, last: int) -> list[list[float]]:
+    """Of each frame, for so many exemplars at the first end and then at the last."""
+    shares = (frame / (frames - 1) for frame in range(frames))
+    return [[(1 - share) / first] * first + [share / last] * last for share in shares]
 
 
 def check_count(count: int, what: str) -> None:
@@ -117,27 +150,23 @@ def check_count(count: int, what: str) -> None:
         raise InputError(f"{count:,} {what} are over the limit of {MOST_IMAGES:,}. Ask for fewer.")
 
 
-def check_series(request: Request, count: int) -> None:
-    """As `check_resources`, for so many runs of the request."""
-    check_resources(request.recipe, request.mix, request.size, count * full_size_steps(request))
-
-
-def run_series(
+def _run_each(
     requests: Sequence[Request],
-    progress: Progress | None,
     on_result: Callable[[Synthesis], None] | None,
     checkpoint: Checkpoint | None,
 ) -> list[Synthesis]:
-    done, warn = ShownList[Synthesis](), once(_log)
+    done, warn = NotebookList[Synthesis](), once(_log)
 
-    def after_step(number: int, step: int, steps: int, loss: float) -> None:
-        if progress:
-            progress(number * steps + step, len(requests) * steps, loss)
+    def after_step(step: int, steps: int, loss: float) -> None:
+        if progress := requests[0].progress:
+            progress(len(done) * steps + step, len(requests) * steps, loss)
 
     try:
         for number, request in enumerate(requests):
-            own, report = _own_checkpoint(checkpoint, number), partial(after_step, number)
-            done.append(run(plan(request), warn, report, own, keep_result=True))
+            own = replace(
+                request, progress=after_step, checkpoint=_own_checkpoint(checkpoint, number)
+            )
+            done.append(Run(own, warn).complete(keep_result=True))
             if on_result:
                 on_result(done[-1])
     except KeyboardInterrupt:
@@ -148,11 +177,6 @@ def run_series(
 def checkpoint_path(of_series: Path, number: int) -> Path:
     """Runs count from 0 here, and from 1 in the name."""
     return of_series.with_suffix(f".{number + 1}{of_series.suffix}")
-
-
-def resumed_series(checkpoint: Checkpoint | None) -> Mapping[str, Any] | None:
-    """As `resumed_run`, of its first run."""
-    return resumed_run(_own_checkpoint(checkpoint, 0))
 
 
 def _own_checkpoint(checkpoint: Checkpoint | None, number: int) -> Checkpoint | None:

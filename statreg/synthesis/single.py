@@ -1,28 +1,19 @@
 """One synthesis: check the request, plan it, and run the plan."""
 
-import logging
 from collections.abc import Sequence
 
 import torch
 
-from statreg.composer import ExemplarSource, Mix
-from statreg.composer.mix import MaskSource, OneMask
+from statreg.composer import ExemplarSource, MaskSource, OneMask
 from statreg.images import ImageSource
-from statreg.recipe import RecipeSource, Warn, once
-from statreg.recipe.first_default import recipe_to_resume
-from statreg.runtime import Checkpoint, Progress, resumed_run
-from statreg.synthesis.forecast import check_resources
-from statreg.synthesis.plan import full_size_steps, plan
-from statreg.synthesis.provenance import MIX_COPIES, UNITS
-from statreg.synthesis.request import Request, recipe_for
+from statreg.recipe import RecipeSource
+from statreg.runtime import Checkpoint, Progress
+from statreg.synthesis.request import Request
 from statreg.synthesis.result import Synthesis
-from statreg.synthesis.run import run
+from statreg.synthesis.run import Run
 from statreg.synthesis.tolerance import SavedAs
 
-_log = logging.getLogger(__name__)
 
-
-@torch.inference_mode(False)
 def synthesize(
     exemplar: ExemplarSource,
     recipe: RecipeSource | None = None,
@@ -88,33 +79,5 @@ def synthesize(
         >>> result.image.shape, result.reason
         (torch.Size([1, 1, 64, 96]), 'the step limit was reached')
     """
-    earlier = resumed_run(checkpoint)
-    request = Request.of(
-        Mix.of(exemplar, weights, device, mask),
-        recipe_to_resume(recipe_for(exemplar, recipe, "default"), earlier, _log.warning),
-        seed=seed,
-        steps=steps,
-        size=size,
-        start=start,
-        periodic=periodic,
-        add_smooth=add_smooth,
-        fixed=fixed,
-        saved_as=saved_as,
-        rescale=rescale if earlier is None or rescale is not None else UNITS in earlier,
-    )
-    # A run goes on as it began, and its checkpoint may be from before mixes took patches.
-    unpatched = earlier is not None and len(request.mix.members) > 1 and MIX_COPIES not in earlier
-    reason = "this resumes a mix that began without it" * unpatched
-    return fulfil(request, once(_log), progress, checkpoint, no_copying=reason)
-
-
-def fulfil(
-    request: Request,
-    warn: Warn,
-    progress: Progress | None = None,
-    checkpoint: Checkpoint | None = None,
-    *,
-    no_copying: str = "",
-) -> Synthesis:
-    check_resources(request.recipe, request.mix, request.size, full_size_steps(request))
-    return run(plan(request, no_copying=no_copying), warn, progress, checkpoint)
+    options = dict(locals())
+    return Run(Request.of(options.pop("exemplar"), options.pop("recipe"), **options)).complete()

@@ -3,19 +3,18 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
 
-from statreg.composer import Loss, Mix, distance_states, non_finite, restore_distances
-from statreg.composer.scaled import loss_value
+from statreg.composer import Loss, distance_states, non_finite, restore_distances
 from statreg.errors import InputError
-from statreg.protocol import Problem, Stop, mend, own_precision
+from statreg.protocol import Problem, Stop, repair_hint
 from statreg.runtime import State
-from statreg.synthesis.fixed import Fixed, imposed
-from statreg.synthesis.objective import Objective
-from statreg.synthesis.request import Request
+from statreg.synthesis.fixed import imposed
+from statreg.synthesis.objective import Objective, loss_value
+from statreg.synthesis.stage import Stage
 
 
 class Ending(NamedTuple):
@@ -23,36 +22,26 @@ class Ending(NamedTuple):
     reason: str
 
 
+Suffices = Callable[[Tensor, list[float]], bool]
+"""Says of an image, and each term's part of its loss, whether to stop there."""
+
 _LEAST_GAIN = 1e-4  # of the first loss
-INTERRUPTED = Ending(Stop.INTERRUPTED, "it was interrupted")
 
 
 class StageRun:
-    def __init__(
-        self,
-        request: Request,
-        mix: Mix,
-        loss: Loss,
-        start: Tensor,
-        steps: int,
-        fixed: Fixed | None = None,
-        suffices: Callable[[Tensor, list[float]], bool] = lambda *_: False,
-    ) -> None:
-        """`suffices` says of an image, and each term's part of its loss, whether to stop there."""
-        self._suffices = suffices
-        self._solver, self._loss, self._fixed = request.recipe.solver, loss, fixed
-        self._pixels = mix.pixels.distinct()
-        self.best, self._lowest = request.admitted(imposed(fixed, start), mix), math.inf
+    def __init__(self, stage: Stage, loss: Loss, start: Tensor) -> None:
+        self.stage, self.loss, self._pixels = stage, loss, stage.mix.pixels.distinct()
+        self.best, self._lowest = stage.admitted(imposed(stage.fixed, start)), math.inf
         self.history: list[list[float]] = []
         """The loss and then each term's part of it, at the start and after each step."""
-        self.objective = Objective(loss, mix.shape[0], self.best, fixed, request.gamut(mix))
-        image, channels = mix.sole_image, len(self._pixels.mean)
+        self.objective = Objective(loss, stage, self.best)
+        image, channels = stage.mix.sole_image, len(self._pixels.mean)
         self._problem = Problem(
             self.objective.loss,
             self._pixels.least_image() if image is None else image[:, :channels],
             self.best,
-            *request.bounds(mix),
-            steps,
+            *stage.bounds,
+            stage.steps,
             loss.targets,
             self.objective.residuals,
             loss.changing,
@@ -68,24 +57,36 @@ class StageRun:
     def steps_taken(self) -> int:
         return max(len(self.history) - 1, 0)
 
-    def run(self, after_step: Callable[[float], None]) -> Ending:
+    def run(self, after_step: Callable[[float], None], suffices: Suffices) -> Ending:
         """Take the steps that are left. `after_step` is told each one's loss."""
         if self._pixels.is_constant:
-            colour = self._pixels.quantiles[None, :, :1, None]
-            self.best = colour.to(self.best).expand_as(self.best)
+            self.best = self._pixels.quantiles[None, :, :1, None].to(self.best).expand_as(self.best)
             self._note(self.best, self.objective.loss(self.best).item())
             return Ending(Stop.CONSTANT, "the exemplar is constant")
-        with own_precision(self.best):
-            if not self.history:
-                self._lowest = self.objective.loss(self.best).item()
-                self._note(self.best, self._lowest)
-            ending = Ending(Stop.NOT_FINITE, "not finite")
-            if math.isfinite(self._lowest):
-                ending = self._take_steps(after_step)
-            unnoticed = ending.stop in (Stop.STEP_LIMIT, Stop.SOLVER_ENDED)
-            if unnoticed and not math.isfinite(self.history[-1][0]):
-                ending = Ending(Stop.NOT_FINITE, "the loss is not finite")
-            return self._with_culprit(ending) if ending.stop is Stop.NOT_FINITE else ending
+        if not self.history:
+            self._lowest = self.objective.loss(self.best).item()
+            self._note(self.best, self._lowest)
+        if not math.isfinite(self._lowest):
+            return self._explained(Ending(Stop.NOT_FINITE, "not finite"))
+        updates = self.stage.recipe.solver.solve(self._problem)
+        if not isinstance(updates, Iterator):
+            raise self._broken_solver()
+        try:
+            met = suffices(self.best, self.history[-1][1:])
+            while self.steps_taken < self.stage.steps and not met:
+                image, value = self._checked(next(updates))
+                self._note(image, value)
+                self.objective.due = True
+                met = suffices(image.detach(), self.history[-1][1:])
+                # The values of a changing loss cannot be compared.
+                if met or value < self._lowest or (self._problem.changing and math.isfinite(value)):
+                    self.best, self._lowest = image.detach(), value
+                after_step(self.history[-1][0])
+        except StopIteration as end:
+            return self._explained(_ending(end.value))
+        if met:
+            return Ending(Stop.TOLERANCE_MET, "the tolerance was met")
+        return self._explained(Ending(Stop.STEP_LIMIT, "the step limit was reached"))
 
     def has_gained(self) -> bool:
         """Whether its steps lowered the loss of its start, or there was none to lower."""
@@ -95,22 +96,19 @@ class StageRun:
         if not (self._problem.changing and self.steps_taken):
             return False
         images = self.best, self._problem.start  # Only the loss as it now stands can judge both.
-        shape = self.objective.last_image.shape
-        best, start = (
-            loss_value(self._loss, imposed(self._fixed, x.expand(shape))) for x in images
-        )
+        best, start = (loss_value(self.loss, self.stage.with_fixed(x)) for x in images)
         return _is_lower(best, start)
 
     def state(self) -> State | None:
         """None if the solver, or a distance, does not give its own."""
-        distances = distance_states(self._loss)
+        distances = distance_states(self.loss)
         if distances is None or not self._problem.state:
             return None
         histories = torch.tensor(self.history, dtype=torch.float64, device="cpu").T.contiguous()
         record = {
             "latest": self.objective.latest,
             "due": self.objective.due,
-            "gain": self.objective.scaled.gain,
+            "gain": self.objective.gain,
         }
         return {
             "best": self.best,
@@ -125,46 +123,35 @@ class StageRun:
         self._problem = replace(self._problem, resumed=state["solver"])
         self.history = record["histories"].T.tolist()
         self.objective.latest, self.objective.due = record["latest"], record["due"]
-        self.objective.scaled.gain = record.get("gain", 1.0)
+        self.objective.gain = record["gain"]
         self.objective.last_image = self.best.expand_as(self.objective.last_image)
-        restore_distances(self._loss, state["distances"])
-
-    def _take_steps(self, after_step: Callable[[float], None]) -> Ending:
-        problem, updates = self._problem, self._solver.solve(self._problem)
-        try:
-            met = self._suffices(self.best, self.history[-1][1:])
-            while self.steps_taken < problem.steps and not met:
-                image, value = self._next(updates)
-                self._note(image, value)
-                self.objective.due = True
-                met = self._suffices(image.detach(), self.history[-1][1:])
-                # The values of a changing loss cannot be compared.
-                if met or value < self._lowest or (problem.changing and math.isfinite(value)):
-                    self.best, self._lowest = image.detach(), value
-                after_step(self.history[-1][0])
-        except StopIteration as end:
-            return _ending(end.value)
-        except KeyboardInterrupt:
-            return INTERRUPTED
-        if met:
-            return Ending(Stop.TOLERANCE_MET, "the tolerance was met")
-        return Ending(Stop.STEP_LIMIT, "the step limit was reached")
+        restore_distances(self.loss, state["distances"])
 
     def _note(self, image: Tensor, value: float) -> None:
         self.history.append(self.objective.row(image, value))
 
-    def _next(self, updates: object) -> tuple[Tensor, float]:
-        match next(updates) if isinstance(updates, Iterator) else None:
+    def _checked(self, update: Any) -> tuple[Tensor, float]:
+        match update:
             case (Tensor() as image, value) if image.ndim == 4:
                 return image, float(value.detach() if isinstance(value, Tensor) else value)
-        raise InputError(
-            f"the solver {self._solver.name} must yield (image, loss) after each update, with an "
-            f"image of four axes. {mend(self._solver)}"
+        raise self._broken_solver()
+
+    def _broken_solver(self) -> InputError:
+        solver = self.stage.recipe.solver
+        return InputError(
+            f"the solver {solver.name} must yield (image, loss) after each update, with an image "
+            f"of four axes. {repair_hint(solver)}"
         )
 
-    def _with_culprit(self, ending: Ending) -> Ending:
-        """Before the first step it is an error, since there is nothing to keep."""
-        fault = non_finite(self._loss, self.objective.last_image)
+    def _explained(self, ending: Ending) -> Ending:
+        """With the term at fault, if the loss is not finite. Before the first step that is an
+        error, since there is nothing to keep.
+        """
+        if ending.stop is not Stop.NOT_FINITE:
+            if math.isfinite(self.history[-1][0]):
+                return ending
+            ending = Ending(Stop.NOT_FINITE, "the loss is not finite")
+        fault = non_finite(self.loss, self.objective.last_image)
         if fault and not self.steps_taken:
             raise InputError(fault)
         return Ending(ending.stop, f"{ending.reason}: {fault.rstrip('.')}") if fault else ending
@@ -175,10 +162,9 @@ def _is_lower(value: float, first: float) -> bool:
 
 
 def _ending(returned: object) -> Ending:
-    """Of what a solver returned. `Solver.solve` promises a code for a sentence that comes alone."""
+    """Of what a solver returned."""
     match returned:
         case (Stop() as stop, str() as reason):
             return Ending(stop, reason)
-    reason = str(returned or "the solver ended")
-    failed = returned is Stop.NOT_FINITE or "not finite" in reason
-    return Ending(Stop.NOT_FINITE if failed else Stop.SOLVER_ENDED, reason)
+    stop = returned if isinstance(returned, Stop) else Stop.SOLVER_ENDED
+    return Ending(stop, str(returned or "the solver ended"))

@@ -7,12 +7,12 @@ from typing import Literal
 import torch
 from torch import Tensor
 
-from statreg.distances import L2, Apart, asked_error
+from statreg.composer import L2, Apart, asked_error
 from statreg.errors import InputError
 from statreg.images import Encoding
 from statreg.protocol import Target
 from statreg.recipe import Term
-from statreg.report.wording import listing
+from statreg.storage import listing
 
 Saving = Callable[[Tensor], Tensor]
 """An image → the same, as its file would give it back."""

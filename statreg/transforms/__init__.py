@@ -3,9 +3,11 @@
 from statreg.transforms import steerable
 from statreg.transforms.constants import cached_constant
 from statreg.transforms.fourier import Grid, crop_spectrum, frequencies, pad_spectrum, resampled
+from statreg.transforms.margins import has_jump, margins_for, mirrored_into, shrunk_without_wrapping
+from statreg.transforms.masks import cell_overlaps, depth_inside, filled, shares_on
 from statreg.transforms.periodic import smooth_component
 from statreg.transforms.quantiles import share_means
-from statreg.transforms.wrapping import wrap_pad
+from statreg.transforms.wrapping import Margins, mirror_pad, wrap_pad
 
 __all__ = [
     "Grid",

@@ -110,8 +110,9 @@ def _p_along_the_gap(few: Doubles, many: Doubles, groups: int) -> float:
     """Welch's test in the direction in which the sets differ, which is the least that must hold.
 
     If the smaller set varies more just there, that one direction may be all of the gap, however
-    many entries it has. The test then allows for the number of groups. The noise of all other
-    directions lengthens the gap, and is taken off (Chen and Qin 2010).
+    many entries it has. The test then allows for the number of groups, as it does for two units,
+    whose spread is all but unknown. The noise of all other directions lengthens the gap, and is
+    taken off (Chen and Qin 2010).
     """
     from scipy.special import fdtrc
 
@@ -122,7 +123,7 @@ def _p_along_the_gap(few: Doubles, many: Doubles, groups: int) -> float:
     freedom = _welch_freedom(own, len(few) - 1, other, len(many) - 1)
     length = gap @ gap - sum(x.var(0, ddof=1).sum() / len(x) for x in (few, many))
     (p,) = p_values(max(length, 0) / np.sqrt(own + other), freedom)
-    return min(float(p) * (groups if is_wider else 1), 1)
+    return min(float(p) * (groups if is_wider or len(few) == 2 else 1), 1)
 
 
 def _welch_freedom(own: Doubles, own_freedom: float, other: Doubles, freedom: int) -> Doubles:

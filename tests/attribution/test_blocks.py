@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import statreg
-from statreg.attribution import save_attribution
-from statreg.pursuit.blocks import CostedBlocks
+from statreg.attribution.pursuit.blocks import CostedBlocks
+from statreg.attribution.storage import save_attribution
 from statreg.recipe import load_recipe
 from support import quick_attribution, write_textures
 

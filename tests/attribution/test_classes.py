@@ -10,8 +10,7 @@ from PIL import Image
 from sklearn.metrics import balanced_accuracy_score
 
 import statreg
-from statreg.attribution import load_attribution
-from statreg.attribution.answers import answers
+from statreg.attribution import load_attribution, summary_sentences
 from statreg.attribution.results import Classification
 from support import noise, quick_attribution, read_table, without_umap
 
@@ -95,7 +94,7 @@ def test_classes_that_do_not_differ_are_not_said_to():
     for number, path in enumerate(sorted(Path("images/plain").iterdir())):
         statreg.save_image(statreg.load_image(path), f"same/{'ab'[number % 3 == 0]}/{path.name}")
     found = quick_attribution(Path("same"), RECIPE, classes=True, held_out=0.5)
-    assert "are not shown to separate" in next(answers(found))
+    assert "are not shown to separate" in next(summary_sentences(found))
     classes = found.findings.classification
     pairs = np.repeat(list(np.ndindex(2, 2)), np.ravel(classes.confusion), axis=0)
     assert classes.accuracy == [pytest.approx(balanced_accuracy_score(*pairs.T))]

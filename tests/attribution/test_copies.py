@@ -2,8 +2,8 @@ from pathlib import Path
 
 import numpy as np
 
-from statreg.attribution.copies import near_copies
-from statreg.registry import load_plugin
+from statreg.attribution import near_copies
+from statreg.recipe import load_plugin
 from support import quick_attribution, write_textures
 
 

@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 
 import statreg
-from statreg.attribution import Pruning, Settings, load_attribution, pipeline, save_attribution
+from statreg.attribution import Layout, Pruning, load_attribution, pipeline
 from statreg.attribution.dataset import Dataset
-from statreg.attribution.layout import Layout
-from statreg.attribution.results import EntryRanking, Method
+from statreg.attribution.results import EntryRanking, Method, Settings
+from statreg.attribution.storage import save_attribution
 from statreg.recipe import load_recipe
 from support import photograph, quick_attribution, write_textures
 

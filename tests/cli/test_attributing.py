@@ -8,9 +8,10 @@ from safetensors import safe_open
 from safetensors.numpy import load_file, save_file
 
 import statreg
-from statreg.attribution import Settings, load_attribution
-from statreg.cli import attribution_options, demo
-from statreg.pursuit import rounds
+from statreg.attribution import load_attribution
+from statreg.attribution.pursuit import rounds
+from statreg.attribution.results import Settings
+from statreg.cli import attributing as attribution_options, demo
 from support import photograph, read_table, write_textures
 
 pytestmark = pytest.mark.slow

@@ -11,14 +11,13 @@ from PIL import Image
 import statreg
 from networks import networks_of
 from statreg.images import read_picture
-from statreg.recipe import load_recipe
-from statreg.registry import installed
+from statreg.recipe import installed, load_recipe
 from support import lighter, photograph, quick_attribution, relative_error, write_textures
 
 pytestmark = pytest.mark.slow
 
 # These run the same code as alpha_i, alpha_c_reduced, gram and default, on other entries.
-ALIKE = "alpha_s", "alpha_l", "alpha_c", "gram_structured", "gram_unstructured", "default_1"
+ALIKE = "alpha_s", "alpha_l", "alpha_c", "gram_structured", "gram_unstructured", "inpaint"
 RECIPES = [
     name
     for name in installed().recipes.names()

@@ -13,8 +13,7 @@ import torch
 from safetensors import safe_open
 
 import statreg
-from statreg.images import read_picture
-from statreg.samples import Sample
+from statreg.images import Sample, read_picture
 from support import photograph
 
 COMMAND = [sys.executable, "-m", "statreg"]

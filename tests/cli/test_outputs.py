@@ -10,11 +10,11 @@ import pytest
 import typer
 
 import statreg
+from statreg.attribution.pursuit import rounds
 from statreg.cli.app import app
-from statreg.pursuit import rounds
-from statreg.samples import Sample
+from statreg.images import Sample
 from statreg.storage import Writer
-from statreg.studies.tables import study_folder
+from statreg.studies import study_folder
 from support import photograph, read_table, without_umap, write_textures
 
 STORED = Path(__file__).parents[1] / "stored" / "format1"
@@ -276,7 +276,7 @@ def test_what_is_far_too_much_is_refused_at_once(run):
 def test_the_commands_defaults_are_the_librarys(run):
     run("analyze in/a.png -o s.npz")
     assert [*statreg.load_statistics("s.npz")[0].terms] == [*statreg.analyze("in/a.png")[0].terms]
-    assert "`default_1`" in run("inpaint --help").out
+    assert "`inpaint`" in run("inpaint --help").out
 
 
 def test_no_text_of_a_plugin_becomes_a_formula(run, own_registry):

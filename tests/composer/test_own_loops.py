@@ -5,7 +5,7 @@ import torch
 
 import statreg
 from networks import networks_of, with_weights
-from statreg.registry import installed
+from statreg.recipe import installed
 from support import lighter, noise, photograph
 
 

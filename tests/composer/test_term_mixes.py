@@ -4,7 +4,7 @@ import pytest
 import torch
 
 import statreg
-from statreg.samples import Sample
+from statreg.images import Sample
 from support import photograph, relative_error
 
 GRAVEL = photograph(1, 64, 64)

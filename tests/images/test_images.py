@@ -5,8 +5,7 @@ import torch
 from PIL import Image
 
 import statreg
-from statreg.images import read_picture
-from statreg.samples import Sample
+from statreg.images import Sample, read_picture
 from support import photograph
 
 

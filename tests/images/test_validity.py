@@ -12,7 +12,8 @@ from scipy.io import savemat
 from scipy.ndimage import gaussian_filter
 
 import statreg
-from statreg.images.masks import flags_of, mask_array
+from statreg.images import flags_of
+from statreg.images.masks import mask_array
 
 RECIPE = {"terms": [{"family": "gram.marginal"}]}
 SMOOTH = gaussian_filter(np.random.default_rng(0).standard_normal((48, 64)), 1, mode="wrap")
@@ -81,8 +82,8 @@ def test_what_is_not_valid_is_left_out_by_every_function(kind):
 
 
 def test_an_attribution_takes_its_crops_where_there_is_data():
-    from statreg.attribution import Settings
     from statreg.attribution.dataset import Dataset
+    from statreg.attribution.results import Settings
 
     for name, side in (("wide", 32), ("narrow", 46)):
         Path(name).mkdir()

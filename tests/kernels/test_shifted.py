@@ -3,8 +3,7 @@ from itertools import product
 import numpy as np
 import pytest
 import torch
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from statreg.kernels import ShiftedProducts, shifted, shifted_sampled
 from statreg.kernels.shifted_direct import DirectProducts

@@ -5,8 +5,7 @@ import pytest
 import torch
 
 from statreg import Windows
-from statreg.kernels import ShiftedProducts, band_channels
-from statreg.kernels.windowed import WindowedProducts
+from statreg.kernels import ShiftedProducts, WindowedProducts, band_channels
 from support import assert_twins, noise, relative_error
 
 

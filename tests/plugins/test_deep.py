@@ -12,8 +12,7 @@ from torchvision.models.feature_extraction import create_feature_extractor
 
 import statreg
 from networks import DEVIATION, MEAN, need_download, networks_of, seeded, with_weights
-from statreg.recipe import load_recipe
-from statreg.registry import installed
+from statreg.recipe import installed, load_recipe
 from statreg_deep.random_filters import glorot_filters
 from statreg_deep.windows import Windows
 from support import noise, photograph, relative_error

@@ -11,7 +11,7 @@ import torch
 
 import statreg
 from networks import seeded
-from statreg.samples import Sample
+from statreg.images import Sample
 from support import photograph
 
 pytestmark = pytest.mark.slow

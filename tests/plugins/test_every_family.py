@@ -6,7 +6,8 @@ import pytest
 import torch
 
 import statreg
-from statreg.checks import running, verdicts
+from statreg.composer.checks import running
+from statreg.composer.checks.running import verdicts
 from support import OneDevice, noise, photograph, relative_error
 
 pytestmark = pytest.mark.slow

@@ -8,7 +8,7 @@ import pytest
 import torch
 
 import statreg
-from statreg.composer import measure
+from statreg.composer.measuring import measure
 from statreg.recipe import load_recipe
 from support import noise, photograph, relative_error
 

@@ -6,7 +6,7 @@ import pytest
 import torch
 
 import statreg
-from statreg.samples import Sample
+from statreg.images import Sample
 from statreg.transforms import frequencies, steerable
 from statreg_ps.pyramid import Pyramid
 from support import noise, photograph, relative_error

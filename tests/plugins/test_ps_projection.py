@@ -9,7 +9,7 @@ from scipy.linalg import sqrtm
 from scipy.stats import moment
 
 import statreg
-from statreg.samples import Sample
+from statreg.images import Sample
 from statreg_ps.adjust_autocorrelation import adjust_autocorrelation
 from statreg_ps.adjust_covariance import Parents, adjust_covariance
 from statreg_ps.adjust_moments import adjust_moment, adjust_variance

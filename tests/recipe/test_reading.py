@@ -6,7 +6,7 @@ import pytest
 
 import statreg
 from statreg.recipe import load_recipe, read_yaml
-from statreg.studies import load_study
+from statreg.studies.planning import load_study
 from support import photograph
 
 TEXT = """\

@@ -3,7 +3,8 @@ import pytest
 import torch
 
 import statreg
-from statreg.runtime.memory import PeakMemory, _group_limit, machine_memory
+from statreg.runtime import PeakMemory, machine_memory
+from statreg.runtime.memory import _group_limit
 
 
 def test_the_peak_counts_views_once_and_forgets_what_is_freed():

@@ -10,8 +10,7 @@ import pytest
 import statreg
 from statreg.images import IMAGE_SUFFIXES
 from statreg.recipe import save_recipe
-from statreg.report.page import Page
-from statreg.storage import save_record, save_table
+from statreg.storage import Page, save_record, save_table
 from support import noise, photograph, without_umap, write_textures
 
 resource = pytest.importorskip("resource")

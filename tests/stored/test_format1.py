@@ -11,7 +11,8 @@ import pytest
 from safetensors.numpy import load_file
 
 import statreg
-from statreg.attribution import load_attribution, save_attribution
+from statreg.attribution import load_attribution
+from statreg.attribution.storage import save_attribution
 from statreg.recipe import load_recipe
 from support import read_table, relative_error
 
@@ -97,7 +98,7 @@ def run_of(name, monkeypatch, **options):
     x = statreg.load_image("gravel.png")[..., :8, :8].double()
     if name != "training":
         return statreg.synthesize(x, RUNS[name], steps=4, **options).image
-    monkeypatch.setattr("statreg.generator.training._WIDTHS", (2, 2))
+    monkeypatch.setattr("statreg.synthesis.generator.training._WIDTHS", (2, 2))
     return statreg.train(x, RUNS[name], steps=4, size=(32, 32), **options).sample()
 
 

@@ -4,11 +4,11 @@ from unittest import mock
 import pytest
 
 import statreg
-from statreg.attribution import save_attribution
-from statreg.pursuit import rounds
+from statreg.attribution.pursuit import rounds
+from statreg.attribution.storage import save_attribution
 from statreg.recipe import load_recipe
-from statreg.studies import load_study
 from statreg.studies.jobs import Job
+from statreg.studies.planning import load_study
 from support import quick_attribution, write_textures
 
 EXAMPLES = sorted((Path(__file__).parents[2] / "examples" / "studies").glob("*.yaml"))

@@ -6,7 +6,7 @@ import torch
 from torch.nn.functional import interpolate
 
 import statreg
-from statreg.samples import Sample
+from statreg.images import Sample
 from statreg.transforms import smooth_component
 from support import noise, photograph, relative_error
 

@@ -8,7 +8,7 @@ import pytest
 import torch
 
 import statreg
-from statreg.pursuit import rounds
+from statreg.attribution.pursuit import rounds
 from statreg.recipe import load_recipe
 from statreg_ps import pooled
 from support import photograph, read_table

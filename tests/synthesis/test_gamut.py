@@ -7,8 +7,7 @@ from scipy.ndimage import gaussian_filter
 from scipy.spatial import Delaunay
 
 import statreg
-from statreg.composer import Mix
-from statreg.composer.gamut import Gamut
+from statreg.composer import Gamut, Mix
 from support import noise, photograph
 
 

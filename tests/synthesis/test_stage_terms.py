@@ -5,9 +5,8 @@ import pytest
 import torch
 
 import statreg
-from statreg.recipe import load_recipe
-from statreg.recipe.staging import with_changes
-from statreg.synthesis.effort import effort_by_step
+from statreg.recipe import load_recipe, with_changes
+from statreg.synthesis import effort_by_step
 from support import photograph
 
 X = photograph(1, 64, 64)
@@ -90,10 +89,12 @@ def test_inherited_stages_leave_what_an_heir_sets_and_what_a_strangers_family_la
         def compute(self, image):
             return image.mean((1, 2, 3))[:, None]
 
-    heir = load_recipe({"extends": "default", "terms": [{"family": "alpha.i", "params": {"J": 6}}]})
+    child = load_recipe(
+        {"extends": "default", "terms": [{"family": "alpha.i", "params": {"J": 6}}]}
+    )
     for recipe in (
-        heir,
-        load_recipe(heir.written([term.written() for term in heir.terms((1, 64, 64))])),
+        child,
+        load_recipe(child.written([term.written() for term in child.terms((1, 64, 64))])),
     ):
         terms = with_changes(recipe, recipe.settings.stages[0].terms, (1, 64, 64)).terms(
             (1, 64, 64)

@@ -11,9 +11,8 @@ from scipy import signal
 import statreg
 from statreg.composer import Mix
 from statreg.recipe import load_recipe
-from statreg.synthesis import plan as planning
-from statreg.synthesis.request import Request
-from statreg.transforms.fourier import resampled
+from statreg.synthesis import Request, plan as planning
+from statreg.transforms import resampled
 from support import noise, photograph, relative_error
 
 STAGES = [{"shrink": 4, "share": 2}, {"shrink": 2}, {"shrink": 2, "patches": 5}, {"patches": 3}]

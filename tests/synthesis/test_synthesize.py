@@ -3,9 +3,8 @@ import torch
 
 import statreg
 from networks import networks_of
-from statreg.recipe import load_recipe
-from statreg.registry import installed
-from statreg.synthesis import Interrupted
+from statreg.errors import Interrupted
+from statreg.recipe import installed, load_recipe
 from support import lighter, noise, photograph
 
 

@@ -8,9 +8,10 @@ from scipy import stats
 from statsmodels.stats.multitest import multipletests
 from statsmodels.stats.power import TTestPower
 
-from statreg.studies.tables import Comparison, judged
-from statreg.verdicts import Estimate
-from statreg.verdicts.verdict import corrected, units_needed
+from statreg.studies import Comparison
+from statreg.studies.tables import judged
+from statreg.verdicts import Estimate, corrected
+from statreg.verdicts.verdict import units_needed
 
 TABLES = np.random.default_rng(0).normal(1, 0.2, (2, 6, 3))
 

@@ -1,0 +1,18 @@
+# statreg study parts.yaml --images TEXTURES -o parts
+version: 1
+description: What each part of the recipe inpaint adds, and what two more families would.
+recipe: inpaint
+crop: 128
+steps: 160
+scores: [moments, dino, copied]
+conditions:
+  - full
+  - {name: without ALPHA, drop: alpha.*}
+  - {name: without Gram, drop: gram.*}
+  - name: without patches
+    recipe:
+      extends: inpaint
+      solver: {stages: [{shrink: 4, share: 60}, {shrink: 2, share: 150}, {share: 110}]}
+  - {name: without stages, recipe: {extends: inpaint, solver: {stages: []}}}
+  - {name: with histogram, recipe: {extends: inpaint, terms: [{family: pixel.histogram}]}}
+  - {name: with spectrum, recipe: {extends: inpaint, terms: [{family: pixel.spectrum}]}}

@@ -1,0 +1,1 @@
+"""Which statistics a synthesis needs: those that it gets wrong unless it is told them."""

@@ -1,0 +1,1 @@
+"""Whether a family keeps the protocol, for those who write one."""

@@ -1,0 +1,1 @@
+"""What every plugin offers, by name."""

@@ -1,0 +1,48 @@
+"""A task, and how it fails."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeAlias, TypeVar
+
+import torch
+
+from statreg.errors import InputError
+from statreg.protocol import plugin_error
+from statreg.recipe import unpack_scripts
+from statreg.storage import public_text
+
+Key = TypeVar("Key")
+Result = TypeVar("Result")
+
+Task: TypeAlias = tuple[Key, Callable[[], Result]]
+"""A key, which stays here, and a call that can be pickled, as can its result."""
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Stands in for the result of a task that has none."""
+
+    cause: str
+
+
+DIED = Failure("its worker died each time that it was tried, perhaps for lack of memory.")
+
+
+def attempt(call: Callable[[], Result]) -> Result | Failure:
+    try:
+        return call()
+    except Exception as error:  # A plugin can raise anything.
+        cause = " ".join(str(error).split())
+        if not isinstance(error, InputError):
+            cause = plugin_error(error) or f"{type(error).__name__}: {cause}"
+        return Failure(public_text(cause))  # It goes into tables and reports.
+
+
+def attempt_on_one_thread(call: Callable[[], Result]) -> Result | Failure:
+    torch.set_num_threads(1)
+    return attempt(call)
+
+
+def after_scripts(packed: bytes, call: Callable[[], Result]) -> Result:
+    unpack_scripts(packed)
+    return call()

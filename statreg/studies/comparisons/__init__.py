@@ -1,0 +1,1 @@
+"""Which statistics differ between two images, or two sets of them."""

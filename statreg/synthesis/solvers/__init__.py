@@ -1,0 +1,1 @@
+"""The core's solvers, one to a file."""
