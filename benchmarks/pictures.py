@@ -13,7 +13,7 @@ from benchmarks.rows import Rows
 from benchmarks.studies import Run, ranking_of, results_of, run_statreg
 from statreg.images import Sample
 from statreg.storage import drawn
-from statreg.studies import plots, summarize
+from statreg.studies import report as plots, summarize
 
 
 def pictures(rounds: int) -> Rows:

@@ -22,7 +22,7 @@ import statreg
 from benchmarks import class_trials, compare_trials, data
 from benchmarks.rows import Rows
 from statreg.studies import Comparison
-from statreg.studies.contributions.verdicts import ADDS, Contribution
+from statreg.studies.contributions.figures import ADDS, Contribution
 from statreg.studies.tables import judged
 from statreg.verdicts import Estimate, Values
 

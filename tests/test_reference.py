@@ -30,6 +30,7 @@ def test_the_page_is_what_the_docstrings_give():
 def test_it_has_every_public_name():
     modules = statreg, statreg.kernels, statreg.transforms
     due = {f"{module.__name__}.{name}" for module in modules for name in module.__all__}
+    due -= {module.__name__ for module in modules}
     assert {name for name in PUBLIC if name.count(".") < 3} == due
 
 

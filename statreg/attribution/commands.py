@@ -7,7 +7,6 @@ from typing import Any, get_args
 
 from statreg.attribution.pipeline import rank_statistics
 from statreg.attribution.pruning import Order, Pruning
-from statreg.attribution.ranking import Ranking, ranking_of
 from statreg.attribution.report import attribution_part
 from statreg.attribution.results import PURSUIT, Findings, Settings
 from statreg.attribution.storage import (
@@ -19,6 +18,7 @@ from statreg.attribution.storage import (
     save_attribution,
     save_layer,
 )
+from statreg.attribution.tables import Ranking, ranking_of
 from statreg.errors import InputError, located, unknown_name
 from statreg.recipe import (
     Recipe,

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from statreg.attribution.results import Floats, Indices
+from statreg.arrays import Floats, Indices
 
 _TWINS = 0.995  # the rank correlation of two entries that count as one
 _NEARLY_ALL = 0.9

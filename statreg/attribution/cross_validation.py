@@ -12,10 +12,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from statreg.attribution.groups import GameValue
-from statreg.attribution.results import Classification, GroupAccuracy, Indices, Mask
-from statreg.attribution.rows import Rows
-from statreg.attribution.shapley import Doubles, shapley_values
+from statreg.arrays import Doubles, Flags, Indices
+from statreg.attribution.inputs import Rows
+from statreg.attribution.results import Classification, GroupAccuracy
+from statreg.attribution.shapley import GameValue, shapley_values
 from statreg.verdicts import accuracies
 
 _FOLDS = 10
@@ -50,7 +50,7 @@ class CrossValidation:
             deals.append([order[first::folds] for first in range(folds)])
         return cls(names, labels[kept], inputs, deals, seeds[0])
 
-    def classification(self, families: Sequence[Mask]) -> Classification:
+    def classification(self, families: Sequence[Flags]) -> Classification:
         chosen = self._chosen(self._kernels(families).mean(0))
         counts = [self._confusion(own) for own in chosen]
         return Classification(
@@ -61,7 +61,7 @@ class CrossValidation:
             folds=len(self.deals[0]),
         )
 
-    def worth(self, groups: Sequence[Mask]) -> GameValue:
+    def worth(self, groups: Sequence[Flags]) -> GameValue:
         """A set of groups is worth, to each class, how much more often its own images go to it
         than images in general do. The mean of that over classes is the accuracy above chance."""
         kernels, shape = self._kernels(groups), (len(self.deals), len(self.names))
@@ -99,7 +99,7 @@ class CrossValidation:
         above_chance = [own.alone.mean - 1 / len(self.names) for own in tested]
         return GameValue(values.reshape(-1, *shape).swapaxes(0, 1), above_chance, tested)
 
-    def _kernels(self, groups: Sequence[Mask]) -> Tensor:
+    def _kernels(self, groups: Sequence[Flags]) -> Tensor:
         """(groups, images, images). Each group weighs the same, whatever its number of entries."""
         parts = (self.inputs[:, torch.from_numpy(own)] for own in groups)
         return torch.stack([part @ part.T / part.shape[1] for part in parts])

@@ -10,7 +10,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from statreg.attribution.results import Bytes, Floats, Mask, Settings
+from statreg.arrays import Bytes, Flags, Floats
+from statreg.attribution.results import Settings
 from statreg.errors import InputError
 from statreg.images import Framing, digest_of, gaps_of, miniature, opened
 from statreg.storage import file_digest, files_under, printable
@@ -154,7 +155,7 @@ class Dataset:
         self.skipped[name] = printable(cause.removeprefix(f"{path}: "))
 
 
-def _whole_crops(image: Tensor, side: int) -> Mask:
+def _whole_crops(image: Tensor, side: int) -> Flags:
     """For each top left corner, whether its crop has data everywhere."""
     sums = np.pad(gaps_of(image).cumsum(0).cumsum(1), (1, 0))
     gaps = sums[side:, side:] - sums[side:, :-side] - sums[:-side, side:] + sums[:-side, :-side]

@@ -8,7 +8,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import normalize
 
-from statreg.attribution.results import Embedding, Floats
+from statreg.arrays import Floats
+from statreg.attribution.results import Embedding
 from statreg.protocol import raised
 
 _log = logging.getLogger(__name__)

@@ -13,9 +13,10 @@ import safetensors.numpy
 import torch
 from torch import Tensor
 
+from statreg.arrays import Floats
 from statreg.attribution.dataset import Dataset
 from statreg.attribution.layout import Layout
-from statreg.attribution.results import Floats, Settings
+from statreg.attribution.results import Settings
 from statreg.composer import measure_vector
 from statreg.errors import InputError
 from statreg.recipe import load_recipe

@@ -1,9 +1,10 @@
 """What the layer is fed: statistics that are free of the image's units, weighed by reliability."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import BinaryIO, Self
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -12,6 +13,8 @@ from statreg.attribution.layout import Layout
 _ROUNDING = 1e-4  # of an entry's scale
 _FLOOR = 1e-3  # of an energy's typical value
 LEAST_RELIABILITY = 1e-3
+
+_BATCH = 16  # images
 
 
 def features(values: Tensor, scales: Tensor, unit: Tensor) -> Tensor:
@@ -82,3 +85,27 @@ class Moments:
     def gain(self) -> Tensor:
         """Halfway to standardizing, which would lift faint noise to the level of any signal."""
         return torch.where(self.deviation > 0, self.reliability / self.deviation.sqrt(), 0)
+
+
+class Rows:
+    """It is read and not mapped, so that its pages never count as this process's memory."""
+
+    def __init__(self, file: BinaryIO, crops: int, inputs: int) -> None:
+        self._file, self.crops, self.inputs = file, crops, inputs
+        self.offset = torch.zeros(inputs, dtype=torch.float32)
+        self.gain = torch.ones(inputs, dtype=torch.float32)
+        """What is read is (stored − offset) · gain."""
+
+    def append(self, row: Tensor) -> None:
+        self._file.write(row.float().contiguous().numpy().data)
+
+    def read(self, images: Sequence[int]) -> Tensor:
+        """(images, crops, inputs)"""
+        rows = np.empty((len(images), self.crops, self.inputs), np.float32)
+        for row, image in zip(rows, images, strict=True):
+            self._file.seek(image * row.nbytes)
+            self._file.readinto(row.data)  # type: ignore[attr-defined]
+        return torch.from_numpy(rows).sub_(self.offset).mul_(self.gain)
+
+    def batches(self, images: Sequence[int]) -> Iterator[Tensor]:
+        return (self.read(images[at : at + _BATCH]) for at in range(0, len(images), _BATCH))

@@ -7,7 +7,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from statreg.attribution.results import FAMILY, Entries, Indices, Mask, RankedTerm
+from statreg.arrays import Flags, Indices
+from statreg.attribution.results import FAMILY, Entries, RankedTerm
 from statreg.errors import InputError, unknown_name
 from statreg.protocol import Family, Labels, Shape
 from statreg.recipe import Code, Recipe, Term, code_of, load_recipe, revised
@@ -40,7 +41,7 @@ class Layout:
             for original, vector in zip(self.recipe.terms(self.shape), self.terms, strict=True)
         ]
 
-    def entries(self, ranked: Mask) -> Entries:
+    def entries(self, ranked: Flags) -> Entries:
         owners = np.repeat(np.arange(len(self.terms)), self.counts)
         index = np.concatenate([term.index(self.shape) for term in self.terms])
         return Entries(owners, index, self._grey_index(), self.anchors(), ranked)
@@ -75,16 +76,16 @@ class Layout:
     def code(self) -> Code:
         return code_of(kind for term in self.terms for kind in term.classes)
 
-    def anchors(self) -> Mask:
+    def anchors(self) -> Flags:
         return np.concatenate([self._anchors(term)[term.index(self.shape)] for term in self.terms])
 
-    def always_zero(self) -> Mask:
+    def always_zero(self) -> Flags:
         """As the labels say."""
         columns = (term.labels(self.shape).columns for term in self.terms)
         marks = zip(columns, self.counts, strict=True)
         return np.concatenate([own.get("always_zero", np.zeros(n)) for own, n in marks]) == 1
 
-    def scale_free(self) -> Mask:
+    def scale_free(self) -> Flags:
         """Where the family gives the scale. The default one is only a norm of the whole vector."""
         return np.repeat([term.family._defines_scale() for term in self.terms], self.counts)
 
@@ -113,7 +114,7 @@ class Layout:
         names = [" & ".join(map(str, key)) or _NO_VALUE for key in keys]
         return names, np.array([numbers[key] for key in members])
 
-    def _anchors(self, term: Term) -> Mask:
+    def _anchors(self, term: Term) -> Flags:
         mask, count = np.asarray(term.family.anchor_mask(self.shape)), term.family.count(self.shape)
         if mask.shape != (count,) or mask.dtype != bool:
             raise InputError(

@@ -12,15 +12,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from statreg.attribution.classes import Classes
-from statreg.attribution.contrastive import recall_at_1, train_layer
+from statreg.arrays import Flags, Indices
+from statreg.attribution.contrastive import Classes, recall_at_1, train_layer
 from statreg.attribution.copies import copy_warning, near_copies
 from statreg.attribution.cross_validation import CrossValidation
 from statreg.attribution.dataset import Dataset
 from statreg.attribution.embedding import embed
 from statreg.attribution.extraction import Cache, extract
-from statreg.attribution.groups import GameValue, contrastive_value, masks_of, valued_groups
-from statreg.attribution.inputs import Moments, choose_units, features
+from statreg.attribution.inputs import Moments, Rows, choose_units, features
 from statreg.attribution.layout import Layout
 from statreg.attribution.pursuit.redundancy import greedy_order
 from statreg.attribution.pursuit.setup import check_pursuit, pursue_dataset
@@ -31,13 +30,11 @@ from statreg.attribution.results import (
     Entries,
     Findings,
     Importance,
-    Indices,
     Layer,
-    Mask,
     Recall,
     Settings,
 )
-from statreg.attribution.rows import Rows
+from statreg.attribution.shapley import GameValue, contrastive_value, masks_of, valued_groups
 from statreg.errors import InputError
 from statreg.recipe import RecipeSource, installed, load_recipe, versions
 from statreg.runtime import TaskProgress, Workers
@@ -201,7 +198,7 @@ def _shares(layers: Sequence[Tensor], spread: Tensor | float) -> Tensor:
     return sizes / sizes.sum(1, keepdim=True)
 
 
-def _order(rows: Rows, split: _Split, importance: Tensor, anchors: Mask) -> Indices:
+def _order(rows: Rows, split: _Split, importance: Tensor, anchors: Flags) -> Indices:
     crops = min(_SAMPLED_CROPS, _SAMPLED_NUMBERS // rows.inputs)
     samples = rows.read(split.training[: max(crops // rows.crops, 2)]).flatten(0, 1)
     return greedy_order(samples.T, importance, anchors, _PICKS)
@@ -214,7 +211,7 @@ def _valuing(
     layers: Sequence[Tensor],
     entries: Entries,
     settings: Settings,
-) -> tuple[Callable[[Sequence[Mask]], GameValue], Classification | None]:
+) -> tuple[Callable[[Sequence[Flags]], GameValue], Classification | None]:
     """What groups of entries are judged by: the recall of held-out crops, or the classes."""
     if not classes:
         return partial(

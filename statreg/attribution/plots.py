@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.offsetbox import AnnotationBbox, OffsetImage
 from matplotlib.patches import Patch
 
-from statreg.attribution.composition import ALL, Shares
 from statreg.attribution.pursuit.problem import PursuitLog
+from statreg.attribution.report import ALL, Shares
 from statreg.attribution.results import FAMILY, PURSUIT, Attribution, Classification, Findings
 from statreg.storage import log_sizes
 

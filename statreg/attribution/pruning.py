@@ -7,8 +7,9 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
+from statreg.arrays import Indices
 from statreg.attribution.pursuit.blocks import CostedBlocks
-from statreg.attribution.results import FAMILY, PURSUIT, Attribution, EntryRanking, Indices, Method
+from statreg.attribution.results import FAMILY, PURSUIT, Attribution, EntryRanking, Method
 from statreg.attribution.selection import check_size, partial_terms, size_of
 from statreg.errors import InputError, unknown_name, whole_number
 from statreg.recipe import SolverSpec, Written, installed

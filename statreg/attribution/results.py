@@ -4,19 +4,14 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal, Self, get_args
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import BaseModel, Field, NonNegativeInt, PositiveInt, model_validator
 
+from statreg.arrays import Bytes, Flags, Floats, Indices
 from statreg.attribution.pursuit.problem import PursuitLog
 from statreg.errors import InputError
 from statreg.protocol import Shape
 from statreg.recipe import Code, Spec, Term, changed, code_of, installed, load_recipe
 from statreg.verdicts import Estimate, Verdict, accuracies
-
-Floats = NDArray[np.float32]
-Indices = NDArray[np.int64]
-Mask = NDArray[np.bool_]
-Bytes = NDArray[np.uint8]
 
 Method = Literal["shapley", "weight", "plain_weight"]
 """Of ranking groups of entries."""
@@ -222,9 +217,9 @@ class Entries:
     """In its family."""
     grey_index: Indices
     """Of the entry with the same label on a grey image, or −1."""
-    anchor: Mask
+    anchor: Flags
     """A marginal or an energy."""
-    ranked: Mask
+    ranked: Flags
     """False if it is zero, or the same, on every crop."""
 
 

@@ -4,8 +4,9 @@ import math
 import re
 from collections.abc import Sequence
 
+from statreg.arrays import Indices
 from statreg.attribution.pursuit.problem import Candidates
-from statreg.attribution.results import Entries, Indices
+from statreg.attribution.results import Entries
 from statreg.errors import InputError
 from statreg.recipe import Written
 

@@ -1,45 +1,32 @@
 """The commands and their options."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 import statreg
-from statreg.cli import attributing, placing_options, studying
+from statreg.cli import attributing, studying
 from statreg.cli.options import (
     EXEMPLAR_HELP,
+    FRAMING,
+    POOLING,
     RECIPE_HELP,
-    AddSmooth,
-    Alpha,
-    Crop,
-    Device,
-    Every,
-    Fixation,
-    Grey,
+    RESUMING,
     Json,
-    MaskFile,
-    Overwrite,
     OwnRecipe,
-    Periodic,
     Picture,
-    Plugins,
     Recipe,
-    Resize,
-    Resume,
-    Scaling,
-    Seed,
-    Size,
-    Start,
-    Steps,
-    parse_framing,
     parse_seeds,
     parse_size,
     parse_weights,
-    placed_recipe,
     recipe_option,
+    with_shared,
 )
 from statreg.errors import InputError
+
+if TYPE_CHECKING:
+    from statreg.cli.synthesizing import Options
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -50,6 +37,12 @@ app = typer.Typer(
 )
 
 
+def _options(recipe: str | None, shared: dict[str, Any]) -> "Options":
+    from statreg.cli.synthesizing import Options
+
+    return Options.of(shared | {"recipe": recipe})
+
+
 def _show_version(asked: bool) -> None:
     if asked:
         typer.echo(f"statreg {statreg.__version__}")
@@ -57,7 +50,7 @@ def _show_version(asked: bool) -> None:
 
 
 @app.callback()
-def _options(
+def _main(
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
     ] = False,
@@ -66,29 +59,27 @@ def _options(
 
 
 @app.command()
+@with_shared("seed", "steps", "device", "overwrite", "plugins")
 def demo(
     sample: Annotated[
         Literal["gravel", "grass", "brick", "tissue"], typer.Argument(help="The photograph.")
     ] = "gravel",
     output: Annotated[Path, typer.Option("--output", "-o", help="A folder.")] = Path("demo"),
     recipe: Recipe = "default",
-    seed: Seed = 0,
-    steps: Steps = None,
-    device: Device = "cpu",
     attribution: Annotated[
         bool, typer.Option(help="Go on to a small attribution and study.")
     ] = True,
-    overwrite: Overwrite = False,
-    plugins: Plugins = None,
+    **shared: Any,
 ) -> None:
     """Synthesize a shipped photograph. Then rank and prune statistics, and write a report."""
-    from statreg.cli import demo, synthesizing
+    from statreg.cli import demo
 
-    demo.demo(sample, output, synthesizing.Options.of(locals()), attribution)
+    demo.demo(sample, output, _options(recipe, shared), attribution)
 
 
 @app.command("list")
-def list_(plugins: Plugins = None) -> None:
+@with_shared("plugins")
+def list_(**shared: Any) -> None:
     """List the families, distances, solvers, operators, poolings, scores and recipes."""
     from statreg.cli import display
     from statreg.recipe import registered
@@ -97,11 +88,12 @@ def list_(plugins: Plugins = None) -> None:
 
 
 @app.command()
+@with_shared("plugins")
 def count(
     recipe: Annotated[str, typer.Argument(metavar="RECIPE", help=RECIPE_HELP)],
     size: Annotated[str, typer.Option(metavar="WxH", help="Of the image.")] = "256x256",
     as_json: Json = False,
-    plugins: Plugins = None,
+    **shared: Any,
 ) -> None:
     """Count a recipe's statistics, per family and in total."""
     from statreg.cli import display
@@ -112,6 +104,7 @@ def count(
 
 
 @app.command()
+@with_shared("mask", *POOLING, *FRAMING, "periodic", "device", "overwrite", "plugins")
 def analyze(
     images: Annotated[
         list[Path],
@@ -119,27 +112,29 @@ def analyze(
     ],
     output: Annotated[Path, typer.Option("--output", "-o", help=".safetensors, .csv or .npz")],
     recipe: Recipe = "gram",
-    mask: MaskFile = None,
-    fixation: Fixation = None,
-    scaling: Scaling = None,
-    grey: Grey = False,
-    crop: Crop = None,
-    resize: Resize = None,
-    alpha: Alpha = None,
-    periodic: Periodic = False,
-    device: Device = "cpu",
-    overwrite: Overwrite = False,
-    plugins: Plugins = None,
+    **shared: Any,
 ) -> None:
     """Write the labelled statistics of images to a file."""
-    from statreg.cli import analyzing
+    from statreg.cli import measuring
 
-    placed = placed_recipe(recipe, fixation, scaling)
-    framing = parse_framing(grey, crop, resize, alpha)
-    analyzing.analyze(images, output, placed, device, framing, periodic, mask, overwrite)
+    measuring.analyze(images, output, _options(recipe, shared))
 
 
 @app.command()
+@with_shared(
+    "steps",
+    "size",
+    "mask",
+    *POOLING,
+    "start",
+    *FRAMING,
+    "periodic",
+    "add_smooth",
+    *RESUMING,
+    "device",
+    "overwrite",
+    "plugins",
+)
 def synthesize(
     images: Annotated[
         list[Path], typer.Argument(metavar="IMAGE...", help=f"{EXEMPLAR_HELP} Several are mixed.")
@@ -151,8 +146,6 @@ def synthesize(
         str | None,
         typer.Option(metavar="FIRST-LAST", help="A file for each seed, such as 0-9 or 1,4,7."),
     ] = None,
-    steps: Steps = None,
-    size: Size = None,
     weights: Annotated[
         str | None, typer.Option(metavar="W,W...", help="One for each exemplar. Default: equal.")
     ] = None,
@@ -165,43 +158,41 @@ def synthesize(
             "it. Each gets a file beside the output. Repeatable.",
         ),
     ] = None,
-    mask: MaskFile = None,
-    fixation: Fixation = None,
-    scaling: Scaling = None,
-    start: Start = None,
     fixed: Annotated[
         Path | None,
         typer.Option(metavar="MASK", help="Where this image is white, --start stays as it is."),
     ] = None,
-    grey: Grey = False,
-    crop: Crop = None,
-    resize: Resize = None,
-    alpha: Alpha = None,
-    periodic: Periodic = False,
-    add_smooth: AddSmooth = False,
     history: Annotated[
         Path | None, typer.Option(metavar="CSV", help="Write each term's loss at every step.")
     ] = None,
-    resume: Resume = False,
-    every: Every = None,
-    device: Device = "cpu",
-    overwrite: Overwrite = False,
-    plugins: Plugins = None,
+    **shared: Any,
 ) -> None:
     """Make a new texture with the statistics of an exemplar, or of a mix of several."""
-    given = dict(locals())
     if seed is not None and seeds is not None:
         raise InputError("--seed and --seeds both name seeds. Give one of them.")
     several = [] if seeds is None else parse_seeds(seeds)
     shares = None if weights is None else parse_weights(weights)
     from statreg.cli import synthesizing
 
-    synthesizing.synthesize(
-        images, output, synthesizing.Options.of(given), shares, history, several
-    )
+    shared |= {"seed": seed, "maps": maps, "fixed": fixed}
+    synthesizing.synthesize(images, output, _options(recipe, shared), shares, history, several)
 
 
 @app.command()
+@with_shared(
+    "seed",
+    "steps",
+    "size",
+    "mask",
+    "start",
+    *FRAMING,
+    "periodic",
+    "add_smooth",
+    *RESUMING,
+    "device",
+    "overwrite",
+    "plugins",
+)
 def interpolate(
     first: Annotated[Path, typer.Argument(metavar="FIRST", help=EXEMPLAR_HELP)],
     last: Annotated[Path, typer.Argument(metavar="LAST", help="Another.")],
@@ -211,32 +202,16 @@ def interpolate(
         bool, typer.Option("--separate", help="Write a numbered file for each frame, and no strip.")
     ] = False,
     recipe: OwnRecipe = None,
-    seed: Seed = 0,
-    steps: Steps = None,
-    size: Size = None,
-    mask: MaskFile = None,
-    start: Start = None,
-    grey: Grey = False,
-    crop: Crop = None,
-    resize: Resize = None,
-    alpha: Alpha = None,
-    periodic: Periodic = False,
-    add_smooth: AddSmooth = False,
-    resume: Resume = False,
-    every: Every = None,
-    device: Device = "cpu",
-    overwrite: Overwrite = False,
-    plugins: Plugins = None,
+    **shared: Any,
 ) -> None:
     """Make a strip of textures that leads from one exemplar to another."""
     from statreg.cli import synthesizing
 
-    synthesizing.interpolate(
-        [first, last], output, frames, synthesizing.Options.of(locals()), separate
-    )
+    synthesizing.interpolate([first, last], output, frames, _options(recipe, shared), separate)
 
 
 @app.command()
+@with_shared("mask", *POOLING, *FRAMING, "plugins")
 def score(
     exemplar: Annotated[Path, typer.Argument(metavar="EXEMPLAR")],
     syntheses: Annotated[list[Path], typer.Argument(metavar="SYNTHESIS...")],
@@ -249,79 +224,98 @@ def score(
         list[str] | None,
         typer.Option(metavar="SCORE.NAME=VALUE", help="Such as vgg_loss.weights=vgg19.pth."),
     ] = None,
-    mask: MaskFile = None,
-    fixation: Fixation = None,
-    scaling: Scaling = None,
-    grey: Grey = False,
-    crop: Crop = None,
-    resize: Resize = None,
-    alpha: Alpha = None,
     as_json: Json = False,
-    plugins: Plugins = None,
+    **shared: Any,
 ) -> None:
     """Judge syntheses against their exemplar: by scores, and by each family of a recipe."""
-    from statreg.cli import scoring
+    from statreg.cli import measuring
 
     names = None if scores is None else [n for n in scores.replace(",", " ").split() if n != "none"]
-    framing = parse_framing(grey, crop, resize, alpha)
-    placed = placed_recipe(recipe, fixation, scaling)
-    scoring.score(exemplar, framing, syntheses, placed, names, param or [], as_json, mask)
+    measuring.score(exemplar, syntheses, _options(recipe, shared), names, param or [], as_json)
 
 
 @app.command()
+@with_shared("seed", *FRAMING, *RESUMING, "device", "overwrite", "plugins")
 def train(
     image: Annotated[Path, typer.Argument(metavar="IMAGE", help=EXEMPLAR_HELP)],
     output: Annotated[Path, typer.Option("--output", "-o", help="A .safetensors file.")],
     recipe: Annotated[str | None, recipe_option("gotex_patch")] = None,
-    seed: Seed = 0,
     steps: Annotated[int, typer.Option(help="Updates of the network.")] = 4000,
     size: Annotated[
         str, typer.Option(metavar="WxH", help="Of its textures in training.")
     ] = "128x128",
     batch: Annotated[int, typer.Option(help="Textures in each step.")] = 1,
     learning_rate: Annotated[float, typer.Option(help="Adam's, at its peak.")] = 0.005,
-    grey: Grey = False,
-    crop: Crop = None,
-    resize: Resize = None,
-    alpha: Alpha = None,
-    resume: Resume = False,
-    every: Every = None,
-    device: Device = "cpu",
-    overwrite: Overwrite = False,
-    plugins: Plugins = None,
+    **shared: Any,
 ) -> None:
     """Train a network that draws new textures at once. Use it with `sample`."""
-    from statreg.cli import generating, synthesizing
+    from statreg.cli import generating
 
-    generating.train_and_save(
-        image, output, synthesizing.Options.of(locals()), batch, learning_rate
-    )
+    shared |= {"steps": steps, "size": size}
+    generating.train_and_save(image, output, _options(recipe, shared), batch, learning_rate)
 
 
 @app.command()
+@with_shared("size", "seed", "device", "overwrite")
 def sample(
     generator: Annotated[Path, typer.Argument(metavar="GENERATOR", help="A file from `train`.")],
     output: Picture,
-    size: Size = None,
-    seed: Seed = 0,
     count: Annotated[
         int, typer.Option(help="Draw from so many seeds, and put each in its file's name.")
     ] = 1,
-    device: Device = "cpu",
-    overwrite: Overwrite = False,
+    **shared: Any,
 ) -> None:
     """Draw a texture of any size from a trained generator."""
     if count < 1:
         raise InputError(f"--count must be 1 or more, not {count}.")
     from statreg.cli import generating
 
-    shape = None if size is None else parse_size(size)
-    generating.sample(generator, output, shape, range(seed, seed + count), device, overwrite)
+    generating.sample(generator, output, _options(None, shared), count)
+
+
+@app.command()
+@with_shared("mask", "seed", "steps", "alpha", *RESUMING, "device", "overwrite", "plugins")
+def inpaint(
+    image: Annotated[Path, typer.Argument(metavar="IMAGE")],
+    output: Picture,
+    hole: Annotated[
+        str | None,
+        typer.Option(
+            metavar="MASK",
+            help="An image that is white, or erased, where IMAGE is to be filled. Default: its "
+            "pixels that are transparent or have no data.",
+        ),
+    ] = None,
+    other: Annotated[
+        Path | None,
+        typer.Option(
+            "--from", metavar="EXEMPLAR", help="Fill it with this texture. Default: that of IMAGE."
+        ),
+    ] = None,
+    recipe: Annotated[str | None, recipe_option("inpaint")] = None,
+    **shared: Any,
+) -> None:
+    """Fill a hole in an image with texture. Every other pixel stays as it is."""
+    from statreg.cli import placing
+
+    placing.inpaint(image, hole, other, output, _options(recipe, shared))
+
+
+@app.command()
+@with_shared(*POOLING, *FRAMING, "overwrite", "plugins")
+def windows(
+    image: Annotated[Path, typer.Argument(metavar="IMAGE")],
+    output: Picture,
+    recipe: Recipe = "foveated",
+    **shared: Any,
+) -> None:
+    """Draw a recipe's pooling windows over an image."""
+    from statreg.cli import placing
+
+    placing.windows(image, output, _options(recipe, shared))
 
 
 for command in (
-    placing_options.inpaint,
-    placing_options.windows,
     studying.compare,
     attributing.attribute,
     attributing.prune,
@@ -333,15 +327,16 @@ for command in (
 
 
 @app.command()
+@with_shared("plugins")
 def check(
     families: Annotated[list[str], typer.Argument(metavar="FAMILY...", help="Names or globs.")],
     param: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME=VALUE", help="A parameter of those families. Repeatable."),
     ] = None,
-    plugins: Plugins = None,
+    **shared: Any,
 ) -> None:
     """Test that families keep the protocol, and say how to mend those that do not."""
-    from statreg.cli import checking
+    from statreg.cli import measuring
 
-    checking.check(families, param or [])
+    measuring.check(families, param or [])

@@ -2,23 +2,12 @@
 
 import time
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
 import statreg
-from statreg.cli.options import (
-    Folder,
-    Grey,
-    Overwrite,
-    Plugins,
-    Processes,
-    Recipe,
-    Resize,
-    Scheduler,
-    Square,
-    library_options,
-)
+from statreg.cli.options import WORKERS, Folder, Recipe, Square, library_options, with_shared
 
 Guide = Annotated[
     str | None,
@@ -30,6 +19,7 @@ Blocks = Annotated[
 ]
 
 
+@with_shared("resize", "grey", *WORKERS, "overwrite", "plugins")
 def attribute(
     folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="Of images, at any depth.")],
     output: Folder,
@@ -50,19 +40,14 @@ def attribute(
     epochs: Annotated[int, typer.Option(help="Of training, each of at least five batches.")] = 10,
     seeds: Annotated[int, typer.Option(help="Layers to train, for the spread.")] = 3,
     seed: Annotated[int, typer.Option(help="Of the crops, the split and the first layer.")] = 0,
-    resize: Resize = None,
     by: Annotated[
         list[str] | None,
         typer.Option(metavar="ATTRIBUTE,...", help="Also rank by these attributes of the labels."),
     ] = None,
-    grey: Grey = False,
     cache: Annotated[
         Path | None, typer.Option(metavar="DIR", help="For the statistics. Default: DIR/cache.")
     ] = None,
-    workers: Processes = None,
-    scheduler: Scheduler = None,
-    overwrite: Overwrite = False,
-    plugins: Plugins = None,
+    **shared: Any,
 ) -> None:
     """Rank a recipe's statistics by how well they tell textures apart, and for synthesis."""
     options = library_options(locals())
@@ -77,6 +62,7 @@ def attribute(
     findings.wrote(output, started)
 
 
+@with_shared("overwrite", "plugins")
 def prune(
     source: Annotated[Path, typer.Argument(metavar="DIR", help="A folder from `attribute`.")],
     output: Annotated[Path, typer.Option("--output", "-o", help="The .yaml recipe to write.")],
@@ -107,8 +93,7 @@ def prune(
     ] = False,
     blocks: Blocks = False,
     seed: Annotated[int, typer.Option(help="Of a random order.")] = 0,
-    overwrite: Overwrite = False,
-    plugins: Plugins = None,
+    **shared: Any,
 ) -> None:
     """Write a recipe of the statistics that an attribution ranks highest."""
     statreg.prune(**library_options(locals()))
@@ -124,6 +109,7 @@ def prune(
     display.say(f"Wrote {output}: {describe_recipe(output)}")
 
 
+@with_shared("grey", *WORKERS, "overwrite", "plugins")
 def pursue(
     images: Annotated[list[Path], typer.Argument(metavar="IMAGE...", help="Files or folders.")],
     top: Annotated[str, typer.Option(metavar="K", help="So many entries, such as 2000 or 10%.")],
@@ -132,12 +118,8 @@ def pursue(
     guide: Guide = None,
     blocks: Blocks = False,
     crop: Square = None,
-    grey: Grey = False,
     seed: Annotated[int, typer.Option(help="Of the syntheses' noise.")] = 0,
-    workers: Processes = None,
-    scheduler: Scheduler = None,
-    overwrite: Overwrite = False,
-    plugins: Plugins = None,
+    **shared: Any,
 ) -> None:
     """Write a recipe of the statistics that these very textures need. Run it again to resume."""
     options = library_options(locals())

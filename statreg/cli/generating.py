@@ -73,20 +73,14 @@ def _claim(writer: Writer, path: Path) -> None:
     writer.claim(path, GENERATOR_SUFFIXES, GENERATOR.wrote)
 
 
-def sample(
-    source: Path,
-    output: Path,
-    size: tuple[int, int] | None,
-    seeds: range,
-    device: str,
-    overwrite: bool,
-) -> None:
+def sample(source: Path, output: Path, options: Options, count: int) -> None:
+    size, seeds = options.size, range(options.seed, options.seed + count)
     check_count(len(seeds), "textures")
     generator = load_generator(source)
-    generator.to(on_device(generator.mean, device).device)
+    generator.to(on_device(generator.mean, options.device).device)
     paths = {seed: numbered(output, seed if len(seeds) > 1 else None) for seed in seeds}
     for path in paths.values():
-        Writer([source], overwrite).claim_recorded([path], IMAGE_SUFFIXES)
+        options.writer([source]).claim_recorded([path], IMAGE_SUFFIXES)
     recipe = generator.origin.provenance.get("recipe", {})
     depth, details = generator.origin.depth, generator.origin.provenance.get("encoding", {})
     encoding = depth and Encoding.parse(depth, details)

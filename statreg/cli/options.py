@@ -1,35 +1,24 @@
 """The options that several commands share."""
 
+import inspect
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
-import typer
+from typer import Option
 
 from statreg.errors import InputError, whole_number
 
 if TYPE_CHECKING:
     from statreg.images import Framing
-    from statreg.recipe import Recipe as Loaded
 
 RECIPE_HELP = "A name from `statreg list`, or a YAML file."
+Command = TypeVar("Command", bound=Callable[..., None])
 _MOST_SEEDS = 10_000
 
-Folder = Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="A folder.")]
-
-Processes = Annotated[
-    int | None,
-    typer.Option(
-        "--workers", help="Local processes; 0 works in this one. Default: one for each core."
-    ),
-]
-
-Scheduler = Annotated[
-    str | None,
-    typer.Option(metavar="ADDRESS", help="Of a Dask scheduler, such as tcp://node:8786."),
-]
+Folder = Annotated[Path, Option("--output", "-o", metavar="DIR", help="A folder.")]
 
 
 def _load_plugins(paths: list[Path] | None) -> None:
@@ -52,98 +41,116 @@ def _repeatable_on(device: str) -> str:
 
 def recipe_option(usual: str) -> Any:
     default = f"Default: that of saved statistics, or else `{usual}`."
-    return typer.Option("--recipe", "-r", metavar="RECIPE", help=f"{RECIPE_HELP} {default}")
+    return Option("--recipe", "-r", metavar="RECIPE", help=f"{RECIPE_HELP} {default}")
 
 
-Recipe = Annotated[str, typer.Option("--recipe", "-r", metavar="RECIPE", help=RECIPE_HELP)]
-Seed = Annotated[int, typer.Option(help="Seed of the starting noise.")]
-Steps = Annotated[int | None, typer.Option(help="Updates of the image. Default: the recipe's.")]
-Device = Annotated[
-    str, typer.Option(help="A torch device, such as cuda or mps.", callback=_repeatable_on)
-]
+Recipe = Annotated[str, Option("--recipe", "-r", metavar="RECIPE", help=RECIPE_HELP)]
 OwnRecipe = Annotated[str | None, recipe_option("default")]
-Picture = Annotated[Path, typer.Option("--output", "-o", help="The image to write.")]
-Size = Annotated[str | None, typer.Option(metavar="WxH", help="Default: the exemplar's.")]
-Start = Annotated[
-    Path | None, typer.Option(metavar="IMAGE", help="Start from this image instead of noise.")
+Picture = Annotated[Path, Option("--output", "-o", help="The image to write.")]
+Square = Annotated[
+    int | None, Option(help="Use only a central square of this side, which is quicker.")
 ]
-Grey = Annotated[bool, typer.Option("--grey", "--gray", help="Average the colours first.")]
-Alpha = Annotated[
-    bool | None,
-    typer.Option(
+Json = Annotated[bool, Option("--json", help="Print JSON.")]
+EXEMPLAR_HELP = "An image, a folder of them, or statistics from `analyze`."
+
+
+def _shared(
+    *,
+    grey: bool = Option(False, "--grey", "--gray", help="Average the colours first."),
+    crop: str | None = Option(
+        None, metavar="WxH[+X+Y]", help="Use this part of the exemplar, by default its centre."
+    ),
+    resize: int | None = Option(
+        None, metavar="PX", help="Scale the exemplar down until its longer side is this long."
+    ),
+    alpha: bool | None = Option(
+        None,
         "--alpha/--no-alpha",
         help="Whether the last channel is transparency, or data. Default: as the file says.",
     ),
-]
-Periodic = Annotated[
-    bool, typer.Option("--periodic", help="Measure the periodic component, free of edge jumps.")
-]
-AddSmooth = Annotated[
-    bool, typer.Option("--add-smooth", help="As --periodic, and add the smooth component back.")
-]
-Crop = Annotated[
-    str | None,
-    typer.Option(metavar="WxH[+X+Y]", help="Use this part of the exemplar, by default its centre."),
-]
-Resize = Annotated[
-    int | None,
-    typer.Option(metavar="PX", help="Scale the exemplar down until its longer side is this long."),
-]
-MaskFile = Annotated[
-    str | None,
-    typer.Option(
+    fixation: str | None = Option(
+        None,
+        metavar="X,Y",
+        help="Of a foveated recipe: pixels from the top left, after any crop and resizing. "
+        "Default: the centre.",
+    ),
+    scaling: float | None = Option(
+        None, help="Of a foveated recipe: a window's size over its eccentricity."
+    ),
+    resume: bool = Option(
+        False, "--resume", help="Go on from this same command's checkpoint, if any."
+    ),
+    every: float | None = Option(
+        None, "--checkpoint-every", metavar="SECONDS", help="Default: 5, or more if it is large."
+    ),
+    workers: int | None = Option(
+        None, "--workers", help="Local processes; 0 works in this one. Default: one for each core."
+    ),
+    scheduler: str | None = Option(
+        None, metavar="ADDRESS", help="Of a Dask scheduler, such as tcp://node:8786."
+    ),
+    mask: str | None = Option(
+        None,
         "--mask",
         metavar="MASK",
         help="Measure the exemplar only where this image is white. Add #invert or #label=N to "
         "its name.",
     ),
-]
-Fixation = Annotated[
-    str | None,
-    typer.Option(
-        metavar="X,Y",
-        help="Of a foveated recipe: pixels from the top left, after any crop and resizing. "
-        "Default: the centre.",
+    seed: int = Option(0, help="Seed of the starting noise."),
+    steps: int | None = Option(None, help="Updates of the image. Default: the recipe's."),
+    size: str | None = Option(None, metavar="WxH", help="Default: the exemplar's."),
+    start: Path | None = Option(
+        None, metavar="IMAGE", help="Start from this image instead of noise."
     ),
-]
-Scaling = Annotated[
-    float | None, typer.Option(help="Of a foveated recipe: a window's size over its eccentricity.")
-]
-Resume = Annotated[
-    bool, typer.Option("--resume", help="Go on from this same command's checkpoint, if any.")
-]
-Every = Annotated[
-    float | None,
-    typer.Option(
-        "--checkpoint-every", metavar="SECONDS", help="Default: 5, or more if it is large."
+    periodic: bool = Option(
+        False, "--periodic", help="Measure the periodic component, free of edge jumps."
     ),
-]
-Plugins = Annotated[
-    list[Path] | None,
-    typer.Option(
+    add_smooth: bool = Option(
+        False, "--add-smooth", help="As --periodic, and add the smooth component back."
+    ),
+    device: str = Option(
+        "cpu", help="A torch device, such as cuda or mps.", callback=_repeatable_on
+    ),
+    overwrite: bool = Option(
+        False, "--overwrite", help="Also replace files that are not as statreg left them."
+    ),
+    plugins: list[Path] | None = Option(
+        None,
         "--plugin",
         metavar="FILE.py",
         callback=_load_plugins,
         help="Run this file first, to use what it registers. Repeatable.",
     ),
-]
-Overwrite = Annotated[
-    bool, typer.Option("--overwrite", help="Also replace files that are not as statreg left them.")
-]
-Square = Annotated[
-    int | None, typer.Option(help="Use only a central square of this side, which is quicker.")
-]
-Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
-EXEMPLAR_HELP = "An image, a folder of them, or statistics from `analyze`."
+) -> None:
+    """Its parameters are the options that mean the same in every command."""
+
+
+FRAMING = "grey", "crop", "resize", "alpha"
+POOLING = "fixation", "scaling"
+RESUMING = "resume", "every"
+WORKERS = "workers", "scheduler"
+
+
+def with_shared(*names: str) -> Callable[[Command], Command]:
+    """Give a command those of the shared options. They arrive in its last parameter, `**shared`."""
+
+    def decorate(command: Any) -> Any:
+        *own, _ = inspect.signature(command).parameters.values()
+        shared = inspect.signature(_shared).parameters
+        command.__signature__ = inspect.Signature([*own, *(shared[name] for name in names)])
+        return command
+
+    return decorate
 
 
 def library_options(given: Mapping[str, Any], *own: str) -> dict[str, Any]:
     """A command's options, as the keywords of its function: without those that are its `own`."""
-    if "scheduler" in given:  # The library takes 0 workers for its default. Here they were typed.
+    given = {**given, **given["shared"]}
+    if given.get("scheduler"):  # The library takes 0 workers for its default. Here they were typed.
         from statreg.runtime import Workers
 
         Workers(given["workers"], given["scheduler"])
-    return {name: value for name, value in given.items() if name not in ("plugins", *own)}
+    return {name: value for name, value in given.items() if name not in ("plugins", "shared", *own)}
 
 
 def parse_weights(text: str) -> list[float]:
@@ -173,13 +180,6 @@ def parse_pooling(fixation: str | None, scaling: float | None) -> dict[str, Any]
     return {"fixation": None if fixation is None else [x, y], "scaling": scaling}
 
 
-def placed_recipe(source: str, fixation: str | None, scaling: float | None) -> "Loaded":
-    """A recipe whose pooling has the fixation and the scaling that are given."""
-    from statreg.recipe import load_recipe, with_pooling
-
-    return with_pooling(load_recipe(source), **parse_pooling(fixation, scaling))
-
-
 def parse_size(text: str, option: str = "--size") -> tuple[int, int]:
     """WxH, or one number for a square → (height, width)"""
     match = re.fullmatch(r"([1-9]\d{0,8})(?:\s*[xX×]\s*([1-9]\d{0,8}))?", text.strip())
@@ -188,18 +188,17 @@ def parse_size(text: str, option: str = "--size") -> tuple[int, int]:
     return int(match[2] or match[1]), int(match[1])
 
 
-def parse_framing(
-    grey: bool, crop: str | None, resize: int | None, alpha: bool | None
-) -> "Framing":
+def parse_framing(given: Mapping[str, Any]) -> "Framing":
     from statreg.images import Framing
 
     size = corner = None
-    if crop is not None:
+    if (crop := given.get("crop")) is not None:
         if place := re.fullmatch(r"(.*?)\+(\d{1,9})\+(\d{1,9})", crop.strip()):
             crop, corner = place[1], (int(place[3]), int(place[2]))
         size = parse_size(crop, "--crop")
-    longest = None if resize is None else whole_number("--resize", resize, least=1)
-    return Framing(grey, size, corner, longest, alpha)
+    if (longest := given.get("resize")) is not None:
+        whole_number("--resize", longest, least=1)
+    return Framing(given.get("grey", False), size, corner, longest, given.get("alpha"))
 
 
 def parse_parameters(settings: Iterable[str]) -> dict[str, Any]:

@@ -15,7 +15,6 @@ from statreg.cli.synthesizing import Options, run_and_finish
 from statreg.errors import located
 from statreg.images import (
     IMAGE_SUFFIXES,
-    Framing,
     check_holds,
     file_of,
     is_alpha,
@@ -27,8 +26,8 @@ from statreg.images import (
     shape_of,
     write_filled,
 )
-from statreg.recipe import Recipe, placements_of
-from statreg.storage import Writer, record_of, together
+from statreg.recipe import placements_of
+from statreg.storage import record_of, together
 from statreg.synthesis import Synthesis, hole_in
 
 
@@ -70,8 +69,9 @@ def inpaint(
         run_and_finish("inpainting", partial(make, **texture, **same), finish)
 
 
-def windows(source: Path, output: Path, recipe: Recipe, framing: Framing, overwrite: bool) -> None:
-    Writer([file_of(source), *recipe.files], overwrite).claim_recorded([output], IMAGE_SUFFIXES)
+def windows(source: Path, output: Path, options: Options) -> None:
+    recipe, framing = options.given_recipe, options.framing
+    options.writer([file_of(source)]).claim_recorded([output], IMAGE_SUFFIXES)
     image = read_picture(source, framing).pixels
     drawing, shape = statreg.draw_windows(image, recipe), shape_of(image)
     terms = recipe.terms(shape)

@@ -2,34 +2,29 @@
 
 import time
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import statreg
 from statreg.cli.options import (
+    FRAMING,
     RECIPE_HELP,
-    Alpha,
-    Crop,
+    WORKERS,
     Folder,
-    Grey,
-    Overwrite,
-    Plugins,
-    Processes,
-    Resize,
-    Scheduler,
     Square,
-    Steps,
     library_options,
     parse_framing,
     parse_parameters,
     recipe_option,
+    with_shared,
 )
 from statreg.errors import Interrupted
 
 Estimate = Annotated[bool, typer.Option("--estimate", help="Only say how long it would take.")]
 
 
+@with_shared(*WORKERS, "overwrite", "plugins")
 def study(
     source: Annotated[Path, typer.Argument(metavar="STUDY", help="A YAML file.")],
     output: Folder,
@@ -43,31 +38,28 @@ def study(
         Path | None, typer.Option(metavar="DIR", help="From `attribute`, in place of the study's.")
     ] = None,
     estimate: Estimate = False,
-    workers: Processes = None,
-    scheduler: Scheduler = None,
-    overwrite: Overwrite = False,
-    plugins: Plugins = None,
+    **shared: Any,
 ) -> None:
     """Synthesize and score a grid of images, conditions and seeds. Run it again to resume."""
-    options = library_options(locals(), "estimate", "overwrite")
+    options = library_options(locals(), "estimate")
     options["images"] = images or []
     from statreg.cli import display, findings
 
     if estimate:
+        del options["overwrite"]
         findings.forecast(statreg.estimate_study(**options))
         return
     started = time.perf_counter()
     try:
         with display.tasks() as progress:
-            found = statreg.study(
-                progress=progress, announce=findings.forecast, overwrite=overwrite, **options
-            )
+            found = statreg.study(progress=progress, announce=findings.forecast, **options)
     except Interrupted as interruption:
         findings.study(interruption.result, started)
         raise
     findings.study(found, started)
 
 
+@with_shared("resize", "grey", "steps", *WORKERS, "overwrite", "plugins")
 def contribution(
     families: Annotated[list[str], typer.Argument(metavar="FAMILY...", help="Names or globs.")],
     to: Annotated[str, typer.Option(metavar="RECIPE", help=RECIPE_HELP)],
@@ -87,36 +79,30 @@ def contribution(
         typer.Option(metavar="NAME=VALUE", help="A parameter of those families. Repeatable."),
     ] = None,
     crop: Square = None,
-    resize: Resize = None,
-    grey: Grey = False,
-    steps: Steps = None,
     seeds: Annotated[int, typer.Option(help="Syntheses of each image and recipe.")] = 1,
     patches: Annotated[
         bool, typer.Option(help="Keep the recipe's operators that copy from the exemplar.")
     ] = False,
     estimate: Estimate = False,
-    workers: Processes = None,
-    scheduler: Scheduler = None,
-    overwrite: Overwrite = False,
-    plugins: Plugins = None,
+    **shared: Any,
 ) -> None:
     """Find out whether a family adds anything to a recipe. Run it again to resume."""
-    options = library_options(locals(), "estimate", "overwrite", "param")
+    options = library_options(locals(), "estimate", "param")
     options["params"] = parse_parameters(param or [])
     from statreg.cli import display, findings
 
     if estimate:
+        del options["overwrite"]
         findings.forecast(statreg.estimate_contribution(**options))
         return
     started = time.perf_counter()
     with display.tasks() as progress:
-        found = statreg.contribution(
-            progress=progress, announce=findings.forecast, overwrite=overwrite, **options
-        )
+        found = statreg.contribution(progress=progress, announce=findings.forecast, **options)
     findings.contribution(found)
     findings.wrote(output, started)
 
 
+@with_shared(*FRAMING, "overwrite", "plugins")
 def compare(
     a: Annotated[Path, typer.Argument(metavar="A", help="An image, a folder or statistics.")],
     b: Annotated[Path, typer.Argument(metavar="B", help="Another.")],
@@ -133,17 +119,10 @@ def compare(
             help="Measure only where this image is white. Give two for one each of A and B.",
         ),
     ] = None,
-    grey: Grey = False,
-    crop: Crop = None,
-    resize: Resize = None,
-    alpha: Alpha = None,
-    overwrite: Overwrite = False,
-    plugins: Plugins = None,
+    **shared: Any,
 ) -> None:
     """Find out which statistics differ between two images, or two folders of them."""
-    options = (
-        library_options(locals(), "masks") | parse_framing(grey, crop, resize, alpha).arguments
-    )
+    options = library_options(locals(), "masks") | parse_framing(shared).arguments
     from statreg.cli import display, findings
 
     started, mask = time.perf_counter(), masks[0] if masks and len(masks) == 1 else masks or None

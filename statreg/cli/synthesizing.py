@@ -44,7 +44,7 @@ _MOST_FORECAST = 100_000  # steps
 
 @dataclass(frozen=True)
 class Options:
-    """Those that the commands which make images share."""
+    """Those that the commands which read or make images share."""
 
     recipe: str | None = None
     seed: int = 0
@@ -71,12 +71,9 @@ class Options:
         typed = {
             one.name: given[one.name] for one in fields(cls) if given.get(one.name) is not None
         }
-        framing = parse_framing(
-            given.get("grey", False), *map(given.get, ("crop", "resize", "alpha"))
-        )
         typed |= {"size": parse_size(typed["size"])} if "size" in typed else {}
         pooling = parse_pooling(given.get("fixation"), given.get("scaling"))
-        return cls(framing=framing, pooling=pooling, **typed)
+        return cls(framing=parse_framing(given), pooling=pooling, **typed)
 
     def checkpoint(
         self, output: Path, inputs: Sequence[Path], runs: int = 0
@@ -89,6 +86,12 @@ class Options:
         if self.recipe is None and all(value is None for value in self.pooling.values()):
             return None
         return with_pooling(load_recipe(self.recipe or "default"), **self.pooling)
+
+    @property
+    def given_recipe(self) -> Recipe:
+        """Of a command that always has one."""
+        assert self.loaded_recipe
+        return self.loaded_recipe
 
     @cached_property
     def start_image(self) -> Tensor | None:

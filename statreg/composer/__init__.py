@@ -6,19 +6,17 @@ from statreg.composer.conflicting_targets import conflicts, shortfalls
 from statreg.composer.exemplars import Exemplar
 from statreg.composer.fovea import kept_pixels, kept_values
 from statreg.composer.gamut import Gamut
-from statreg.composer.inspection import distance_states, non_finite, restore_distances
-from statreg.composer.loss import Loss, compose
+from statreg.composer.loss import Loss, compose, distance_states, non_finite, restore_distances
 from statreg.composer.measuring import bound, check_comparable, measure_vector, usable_scales
 from statreg.composer.mix import ExemplarSource, MaskSource, Mix, OneMask, follows_weights, listed
 from statreg.composer.resources import check_resources
 from statreg.composer.saved import Statistics, pixels_of
-from statreg.composer.semidual import SemidualTransport
-from statreg.composer.sliced import SlicedWasserstein
 from statreg.composer.squares import L2, Apart, PlainL2, asked_error
-from statreg.composer.statistics_reading import (
+from statreg.composer.statistics_file import (
     STATISTICS_SUFFIXES,
     is_statistics,
     is_unchanged,
     load_statistics,
+    save_statistics,
 )
-from statreg.composer.statistics_writing import save_statistics
+from statreg.composer.transport import SemidualTransport, SlicedWasserstein

@@ -8,10 +8,10 @@ from functools import cached_property
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
 from torch import Tensor
 from torch.nn.functional import interpolate
 
+from statreg.arrays import Flags
 from statreg.composer.gamut import corners_of
 from statreg.composer.measuring import bound, check_finite, measure
 from statreg.composer.saved import Statistics, pixels_of, recall
@@ -57,7 +57,7 @@ class ImageExemplar:
             colours = colours[:, torch.from_numpy(self.mask.weights.ravel() > 0)]
         return corners_of(colours, self.pixels)
 
-    def showing(self, fovea: NDArray[np.bool_]) -> Tensor:
+    def showing(self, fovea: Flags) -> Tensor:
         """An image that has its pixels there."""
         return self.image
 
@@ -167,7 +167,7 @@ class SavedExemplar:
     def corners(self) -> Tensor | None:
         return self.pixels.corners
 
-    def showing(self, fovea: NDArray[np.bool_]) -> Tensor | None:
+    def showing(self, fovea: Flags) -> Tensor | None:
         if (kept := self.pixels.fovea) is None or kept.shape[1] != fovea.sum():
             return None
         image = self.pixels.mean[:, None, None].repeat(1, 1, *fovea.shape)

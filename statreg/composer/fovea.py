@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
 from torch import Tensor, nn
 
+from statreg.arrays import Flags
 from statreg.composer.mix import Mix
 from statreg.images import weighted_mean
 from statreg.recipe import Term, placements_of
@@ -15,12 +15,12 @@ from statreg.transforms import Grid
 _WEIGHT = 10  # of a pixel's squared error, so that a blot costs more there than anywhere else
 
 
-def kept_pixels(terms: Sequence[Term], size: Grid) -> NDArray[np.bool_] | None:
+def kept_pixels(terms: Sequence[Term], size: Grid) -> Flags | None:
     kept = [own for one in placements_of(terms) if (own := one.kept_pixels(size)) is not None]
     return np.logical_or.reduce(kept) if kept else None
 
 
-def kept_values(mix: Mix, where: NDArray[np.bool_]) -> Tensor | None:
+def kept_values(mix: Mix, where: Flags) -> Tensor | None:
     """An image that has the mix's pixels there, if they are known."""
     known = [own.to(mix.like) for one in mix.members if (own := one.showing(where)) is not None]
     return weighted_mean(known, mix.weights) if len(known) == len(mix.members) else None
@@ -33,7 +33,7 @@ class Fovea(nn.Module):
     places: Tensor
     values: Tensor
 
-    def __init__(self, image: Tensor, where: NDArray[np.bool_], unit: float) -> None:
+    def __init__(self, image: Tensor, where: Flags, unit: float) -> None:
         super().__init__()
         self.register_buffer("places", torch.tensor(np.flatnonzero(where), device=image.device))
         self.register_buffer("values", image.flatten(2)[..., self.places])

@@ -1,8 +1,8 @@
 """A recipe bound to an exemplar."""
 
 import logging
-from collections.abc import Iterator, Sequence
-from typing import Literal, overload
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, Literal, overload
 
 import torch
 from torch import Tensor, nn
@@ -14,7 +14,16 @@ from statreg.composer.mix import ExemplarSource, MaskSource, Mix
 from statreg.composer.targets import targets_of
 from statreg.errors import InputError, whole_number
 from statreg.images import check_batch, own_precision, shape_of
-from statreg.protocol import RepresentationCache, Target, Values, has_state, shared
+from statreg.protocol import (
+    Distance,
+    RepresentationCache,
+    Target,
+    Values,
+    form_of,
+    has_state,
+    repair_hint,
+    shared,
+)
 from statreg.recipe import RecipeSource, load_recipe, omission_lines
 from statreg.storage import Table, table_of
 
@@ -225,7 +234,53 @@ class Loss(nn.Module):
             )
         if shape != self._shape:
             for term in self._terms:
-                term.check_comparable(self._shape, shape)
+                form_of(term.family).check_comparable(self._shape, shape)
         cache = RepresentationCache(image, self._shared)
         for term in self._terms:
             yield term, term.measure(cache, inner=inner)
+
+
+def distance_states(loss: Loss) -> dict[str, Any] | None:
+    """All that `advance` has changed, or None if a distance does not give it."""
+    states = [distance.saved_state() for distance in _stateful(loss)]
+    if any(state is None for state in states):
+        return None
+    return {"random": loss._generator.get_state(), "each": states}
+
+
+def restore_distances(loss: Loss, states: Mapping[str, Any]) -> None:
+    loss._generator.set_state(states["random"])
+    for distance, state in zip(_stateful(loss), states["each"], strict=True):
+        distance.restore_state(state)
+
+
+@torch.enable_grad()
+def non_finite(loss: Loss, image: Tensor) -> str | None:
+    """A line on the first term whose value or gradient is NaN or infinite on this image."""
+    if not image.isfinite().all():
+        return None
+    leaf = image.detach().requires_grad_()
+    for term in loss._terms:
+        # Each on its own: summed with others, a term's NaN would spread to their gradients.
+        values = term.measure(RepresentationCache(leaf))
+        parts, distance = [values] if isinstance(values, Tensor) else values, term.compare(values)
+        broken: object = term.distance
+        if not all(part.isfinite().all() for part in parts):
+            what, broken = "its values are", term.family
+        elif not (distance.isfinite().all() and _has_finite_gradient(distance, parts)):
+            what = f"the distance {term.distance.name} or its gradient is"
+        elif not _has_finite_gradient(distance, [leaf]):
+            what, broken = "its gradient is", term.family
+        else:
+            continue
+        return f"{term.name}: {what} NaN or infinite on the image so far. {repair_hint(broken)}"
+    return None
+
+
+def _has_finite_gradient(output: Tensor, inputs: Sequence[Tensor]) -> bool:
+    gradients = torch.autograd.grad(output.sum(), inputs, retain_graph=True)
+    return all(gradient.isfinite().all() for gradient in gradients)
+
+
+def _stateful(loss: Loss) -> list[Distance]:
+    return [one for term in loss._terms for one in term.distances if has_state(one)]

@@ -7,8 +7,8 @@ from dataclasses import replace
 import torch
 from torch import Tensor, nn
 
-from statreg.composer.sliced import SlicedWasserstein
 from statreg.composer.squares import L2, Apart
+from statreg.composer.transport import SlicedWasserstein
 from statreg.errors import InputError
 from statreg.images import shape_of
 from statreg.protocol import (
@@ -33,11 +33,8 @@ class LossTerm(nn.Module):
 
     def __init__(self, target: Target, shape: Shape) -> None:
         super().__init__()
-        self._target, self.name, self.distance = (
-            replace(target, values=None),
-            target.name,
-            target.distance,
-        )
+        self.name, self.family, self.distance = target.name, target.family, target.distance
+        self._target = replace(target, values=None)
         self.evaluated, self._places = target.family, target.entries
         """The family, or a cheaper one, and where the term's entries stand in that."""
         if target.entries is not None:
@@ -68,9 +65,6 @@ class LossTerm(nn.Module):
         units = self.scales[0] if self.distance.scaled else torch.ones_like(self.scales[0])
         clouds = tuple(cloud * unit for cloud, unit in zip(self._targets(), units, strict=True))
         return replace(self._target, values=clouds, scales=self.scales)
-
-    def check_comparable(self, exemplar: Shape, other: Shape) -> None:
-        form_of(self._target.family).check_comparable(exemplar, other)
 
     def measure(self, cache: RepresentationCache, *, inner: bool = False) -> Values:
         """Its entries, of the cache's images. Their shapes are checked once for each size."""

@@ -9,14 +9,14 @@ from numbers import Real
 from os import PathLike
 from typing import Self, cast
 
+import numpy as np
 import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
 from statreg.composer.exemplars import Exemplar, ImageExemplar, SavedExemplar
-from statreg.composer.repeating import too_coarse_for
 from statreg.composer.saved import Statistics
-from statreg.composer.statistics_reading import is_statistics, load_statistics
+from statreg.composer.statistics_file import is_statistics, load_statistics
 from statreg.errors import InputError, located
 from statreg.images import (
     ImageSource,
@@ -31,7 +31,17 @@ from statreg.images import (
     shape_of,
 )
 from statreg.protocol import CloudFamily, Family, Shape, Summary
-from statreg.recipe import FOLLOWS, Code, Omission, Recipe, Term, Weights, code_of, placements_of
+from statreg.recipe import (
+    FOLLOWS,
+    TOO_SMALL,
+    Code,
+    Omission,
+    Recipe,
+    Term,
+    Weights,
+    code_of,
+    placements_of,
+)
 from statreg.windows import Mask, Placement, Pooled, masked
 
 ExemplarSource = ImageSource | Statistics | Sequence[ImageSource | Statistics]
@@ -306,3 +316,11 @@ def _is_cropped(family: Family, weighted: bool) -> bool:
     if isinstance(family, Pooled):
         return not family.source._pools_exactly()
     return weighted and not (isinstance(family, CloudFamily | Summary) or family._pools_exactly())
+
+
+def too_coarse_for(windows: Placement, terms: Sequence[Term], shape: Shape) -> Iterator[Omission]:
+    """The terms of which those windows can take no entry."""
+    for term in (term for term in terms if term.form.is_vector):
+        _, entry = Pooled(term.family, windows).places(shape)
+        if not np.isin(entry, term.index(shape)).any():
+            yield Omission(term.name, TOO_SMALL)

@@ -7,9 +7,9 @@ from typing import Any, Literal
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
 from torch import Tensor
 
+from statreg.arrays import Indices
 from statreg.composer.measuring import target_of
 from statreg.errors import InputError, located
 from statreg.images import Pixels
@@ -43,7 +43,7 @@ class SavedTerm:
     constants: Tensor
 
     @property
-    def index(self) -> NDArray[np.int64]:
+    def index(self) -> Indices:
         return self.labels.columns["index"]
 
     def measures(self, term: Term) -> bool:

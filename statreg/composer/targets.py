@@ -1,15 +1,19 @@
 """What each term aims at: the statistics of the exemplars, in the term's own mix."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
+import numpy as np
+import torch
 from torch import Tensor
 
 from statreg.composer.measuring import bound, check_comparable, check_vectors, target_of
 from statreg.composer.mix import Mix, Shares, summing_to_one, without_negatives
-from statreg.composer.repeating import repeated_in
+from statreg.errors import InputError
 from statreg.images import weighted_mean
-from statreg.protocol import Target
+from statreg.protocol import Shape, Target, form_of
 from statreg.recipe import Term
+from statreg.windows import Placement, Pooled
 
 Measured = dict[int, Target]
 """One term's statistics of some exemplars, by their places in `Mix.given`."""
@@ -65,3 +69,28 @@ def _mixed(mix: Mix, term: Term, parts: Measured, shares: Shares) -> Target:
     varying = [share and share * one.varies for one, share in zip(mix.given, positive, strict=True)]
     scales = mean("scales", summing_to_one(varying) if any(varying) else positive)
     return target_of(term, mix.shape[0], mean("values", shares), scales)
+
+
+def repeated_in(windows: Placement, targets: Sequence[Target], shape: Shape) -> list[Target]:
+    """Without those of which the windows can take no entry."""
+    repeated = [_repeated(windows, target, shape) for target in targets]
+    if not (kept := [target for target in repeated if len(target.scales[0])]):
+        raise InputError(
+            "the hole is too small for the levels of all terms. Give a recipe with finer ones."
+        )
+    return kept
+
+
+def _repeated(windows: Placement, target: Target, shape: Shape) -> Target:
+    """A cloud stays whole: its points outside the windows have their partners already."""
+    if not form_of(target.family).is_vector:
+        return target
+    family = Pooled(target.family, windows)
+    window, entry = family.places(shape)
+    known = np.arange(target.values.shape[1]) if target.entries is None else target.entries
+    chosen = np.flatnonzero(np.isin(entry, known))
+    places = torch.from_numpy(np.searchsorted(known, entry[chosen]))
+    values, scales = target.values[:, places], target.scales[:, places]
+    scales = scales * scales.new_tensor(family.area_gains(shape)[window[chosen]])
+    entries = None if target.entries is None else chosen
+    return replace(target, family=family, entries=entries, values=values, scales=scales)

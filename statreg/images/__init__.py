@@ -11,10 +11,8 @@ from statreg.images.colours import (
 )
 from statreg.images.encoding import Encoding, Picture
 from statreg.images.filling import check_holds, write_filled
-from statreg.images.finding import images_among, images_under
 from statreg.images.formats import IMAGE_SUFFIXES, WRITTEN, Depth
 from statreg.images.framing import Crop, Framing
-from statreg.images.generated import textures
 from statreg.images.maps import Maps
 from statreg.images.masks import (
     ALPHA,
@@ -28,8 +26,8 @@ from statreg.images.masks import (
 from statreg.images.parts import file_of
 from statreg.images.previews import miniature, picture, thumbnail
 from statreg.images.reading import ImageSource, framed, load_image, opened, read_picture, read_whole
-from statreg.images.samples import Sample
-from statreg.images.sources import NamedImage, files_named, named_images
+from statreg.images.samples import Sample, textures
+from statreg.images.sources import NamedImage, files_named, images_among, images_under, named_images
 from statreg.images.tensors import (
     check_batch,
     checked_size,

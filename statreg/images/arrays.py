@@ -8,6 +8,7 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from statreg.arrays import Flags
 from statreg.errors import InputError
 from statreg.images.profiles import Profile
 
@@ -37,7 +38,7 @@ class Original(NamedTuple):
     """How to write a file again, with all that it holds beside its samples."""
 
     suffixes: tuple[str, ...]
-    rewrite: Callable[[BinaryIO, Samples, NDArray[np.bool_]], None]
+    rewrite: Callable[[BinaryIO, Samples, Flags], None]
     """(stream, samples as they were decoded, where those have changed)"""
     has_header: bool = False
 
@@ -61,7 +62,7 @@ class Decoded:
 class Gaps(NamedTuple):
     """The pixels that a file declares to have no data."""
 
-    flags: NDArray[np.bool_]
+    flags: Flags
     """(height, width), upright."""
     marked_by: str
     is_mask: bool = False

@@ -7,8 +7,9 @@ from typing import Literal, Self
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
 from torch import Tensor
+
+from statreg.arrays import Doubles
 
 Range = Literal["exemplar", "none"] | tuple[float, float]
 
@@ -37,7 +38,7 @@ class Pixels:
         )
 
     @classmethod
-    def weighted(cls, image: Tensor, mask: NDArray[np.float64]) -> Self:
+    def weighted(cls, image: Tensor, mask: Doubles) -> Self:
         """Under (height, width) weights. There are as many quantiles as pixels with any."""
         inside = mask.ravel() > 0
         pixels, w = image[0].flatten(1).cpu().double().numpy()[:, inside], mask.ravel()[inside]

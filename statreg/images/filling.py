@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 from torch import Tensor
 
+from statreg.arrays import Flags
 from statreg.errors import InputError
 from statreg.images.encoding import Encoding, Picture, decoded
 from statreg.images.formats import IMAGE_SUFFIXES, WRITTEN, Depth
-from statreg.images.masks import Flags
 from statreg.images.writing import check_shape_fits, packed, values_of, write_samples
 from statreg.storage import atomically, check_suffix
 

@@ -11,6 +11,7 @@ from PIL import Image
 from torch import Tensor
 from torch.nn.functional import interpolate
 
+from statreg.arrays import Doubles, Flags
 from statreg.errors import InputError, located
 from statreg.images.arrays import Decoded, has_alpha
 from statreg.images.decoding import decode
@@ -19,8 +20,7 @@ from statreg.images.parts import Part, file_of
 from statreg.images.tensors import weights_array
 from statreg.transforms import Grid
 
-Weights = NDArray[np.float64]
-Flags = NDArray[np.bool_]
+Weights = Doubles
 
 ALPHA = "alpha"
 """In place of a mask's file: the image's own opacity."""

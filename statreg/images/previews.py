@@ -2,20 +2,19 @@
 
 import io
 
-import numpy as np
 import torch
-from numpy.typing import NDArray
 from PIL import Image
 from torch import Tensor
 from torch.nn.functional import adaptive_avg_pool2d
 
+from statreg.arrays import Bytes
 from statreg.images.encoding import Picture
 from statreg.storage import data_address, embedded_image
 
 _LONGEST_SIDE = 256
 
 
-def as_bytes(pixels: Tensor, stretched_over: Tensor | None = None) -> NDArray[np.uint8]:
+def as_bytes(pixels: Tensor, stretched_over: Tensor | None = None) -> Bytes:
     """(channels, height, width) → (height, width, 3), of the first three channels or the first.
 
     Black and white are 0 and 1, or else the ends of the range of another image.
@@ -29,7 +28,7 @@ def as_bytes(pixels: Tensor, stretched_over: Tensor | None = None) -> NDArray[np
     return own.clamp(0, 1).mul(255).round().byte().expand(3, -1, -1).permute(1, 2, 0).numpy()
 
 
-def miniature(pixels: Tensor, side: int) -> NDArray[np.uint8]:
+def miniature(pixels: Tensor, side: int) -> Bytes:
     """As `as_bytes`, shrunk to a square, and stretched if it does not lie within 0 to 1."""
     fits = pixels.min() >= 0 and pixels.max() <= 1
     return as_bytes(adaptive_avg_pool2d(pixels, side), None if fits else pixels)

@@ -11,6 +11,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
+from statreg.arrays import Flags
 from statreg.errors import InputError, located
 from statreg.images.arrays import Decoded, Gaps, Samples, channels_last, has_alpha
 from statreg.images.decoding import decode
@@ -202,7 +203,7 @@ def _checked(samples: Samples, name: str) -> Samples:
     return np.atleast_3d(samples)
 
 
-def _report(name: str, marks: dict[str, NDArray[np.bool_]]) -> NDArray[np.bool_]:
+def _report(name: str, marks: dict[str, Flags]) -> Flags:
     """Count the pixels that have any of these marks, and give them."""
     missing, found = np.logical_or.reduce([*marks.values()]), [k for k in marks if marks[k].any()]
     counted = f"{name}: {missing.sum():,} of its pixels are no-data ({' or '.join(found)})"

@@ -1,6 +1,7 @@
 """The images that a caller names: tensors, arrays, files, folders and globs."""
 
 import glob
+import logging
 import warnings
 from collections.abc import Iterable
 from contextlib import suppress
@@ -15,11 +16,27 @@ from torch import Tensor
 
 from statreg.errors import InputError
 from statreg.images.encoding import Picture
-from statreg.images.finding import images_among, images_under
+from statreg.images.formats import READABLE_SUFFIXES
 from statreg.images.framing import Framing
 from statreg.images.parts import file_of
 from statreg.images.reading import ImageSource, read_picture
-from statreg.storage import public_name
+from statreg.storage import files_under, public_name, suffix_of
+
+_log = logging.getLogger(__name__)
+
+_NOT_IMAGES = {
+    ".json",
+    ".yaml",
+    ".yml",
+    ".csv",
+    ".html",
+    ".py",
+    ".safetensors",
+    ".npz",
+    ".msk",
+    ".xml",
+}
+"""What statreg itself reads or writes beside images."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,3 +93,22 @@ def _images_of(source: ImageSource, first: int) -> list[NamedImage]:
         NamedImage(str(Path(public_name(folder), path.relative_to(folder))), path)
         for path in files_named(Path(source))
     ]
+
+
+def images_under(folder: Path, without: Iterable[Path] = ()) -> list[Path]:
+    """At any depth."""
+    return images_among(files_under(folder, without), folder)
+
+
+def images_among(files: list[Path], place: Path) -> list[Path]:
+    """Files of unknown kinds cost a warning."""
+    images = [path for path in files if suffix_of(path) in READABLE_SUFFIXES]
+    if not images:
+        raise InputError(f"{place}: no image is there. Give a file, a folder or a glob.")
+    if others := [p for p in files if suffix_of(p) not in {*READABLE_SUFFIXES, *_NOT_IMAGES}]:
+        _log.warning(
+            "%s: left out %d of its files for their extensions, such as %s. If that is an image, "
+            "name it on its own.",
+            *(place, len(others), others[0].name),
+        )
+    return images

@@ -6,9 +6,9 @@ from contextlib import AbstractContextManager, nullcontext
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
 from torch import Tensor
 
+from statreg.arrays import Doubles
 from statreg.errors import InputError, whole_number
 
 
@@ -70,7 +70,7 @@ def on_device(image: Tensor, device: str | torch.device | None) -> Tensor:
     return moved
 
 
-def weights_array(weights: object, role: str) -> NDArray[np.float64]:
+def weights_array(weights: object, role: str) -> Doubles:
     """A tensor or an array of numbers from 0 up, checked."""
     try:
         array = np.asarray(weights.detach().cpu() if isinstance(weights, Tensor) else weights)

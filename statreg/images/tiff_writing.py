@@ -5,8 +5,8 @@ from typing import Any, BinaryIO
 
 import numpy as np
 import tifffile
-from numpy.typing import NDArray
 
+from statreg.arrays import Flags
 from statreg.images.arrays import Samples, other_than, unstretched
 
 _MADE_ANEW = {
@@ -51,7 +51,7 @@ class StoredTiff:
     """As the file has them, unless they were converted from a palette or from inks."""
     top: int = 0
     no_data: float | None = None
-    valid: NDArray[np.bool_] | None = None
+    valid: Flags | None = None
     """Of its mask."""
     as_pages: bool = False
 
@@ -89,7 +89,7 @@ class StoredTiff:
     def has_header(self) -> bool:
         return bool(self.options["extratags"])
 
-    def rewrite(self, stream: BinaryIO, samples: Samples, hole: NDArray[np.bool_]) -> None:
+    def rewrite(self, stream: BinaryIO, samples: Samples, hole: Flags) -> None:
         options = self.options
         if self.samples is not None:
             new = unstretched(

@@ -10,7 +10,6 @@ from statreg.recipe.loading import (
     with_pooling,
     with_solver,
 )
-from statreg.recipe.mixing import FOLLOWS, Weights
 from statreg.recipe.model import TOO_SMALL, Recipe, Term, Written, kind_of, placements_of, plain
 from statreg.recipe.omissions import Omission, Warn, omission_lines, once
 from statreg.recipe.pooling_keys import ADVICE, Placements, pooling_files, same_fingerprint
@@ -23,6 +22,6 @@ from statreg.recipe.registry.parameters import construct, path_parameters, with_
 from statreg.recipe.registry.scripts import load_plugin, packed_scripts, register, unpack_scripts
 from statreg.recipe.schema import fingerprints
 from statreg.recipe.solver_schema import OperatorSpec, SolverSpec, StageSpec
-from statreg.recipe.spec import OneOrMore, Spec, listed, named, upgraded
+from statreg.recipe.spec import FOLLOWS, OneOrMore, Spec, Weights, listed, named, upgraded
 from statreg.recipe.staging import with_changes
 from statreg.recipe.writing import claim_recipe, is_generated, save_recipe

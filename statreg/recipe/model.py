@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic_core import to_jsonable_python
 
+from statreg.arrays import Indices
 from statreg.errors import InputError, located
 from statreg.protocol import Distance, Family, Form, Labels, Shape, Solver, form_of
 from statreg.recipe.omissions import Omission
@@ -43,7 +43,7 @@ class Term:
     """As it was written, after inheritance."""
     family: Family
     distance: Distance
-    entries: NDArray[np.int64] | None = None
+    entries: Indices | None = None
     """The selected entries, or clouds, or None for all."""
 
     @property
@@ -94,7 +94,7 @@ class Term:
         with located(self.spec.origin):
             return self.form.count(shape, self.entries)
 
-    def index(self, shape: Shape) -> NDArray[np.int64]:
+    def index(self, shape: Shape) -> Indices:
         """The numbers of its entries, or of its clouds, in the family."""
         return np.arange(self.form.part_count(shape)) if self.entries is None else self.entries
 

@@ -1,5 +1,6 @@
 """Reading a YAML file as plain data, the way editors save it and people type it."""
 
+import json
 import re
 from pathlib import Path
 from typing import Any
@@ -12,12 +13,13 @@ from statreg.recipe.registry.parameters import Scientific
 _MOST_BYTES = 8 << 20
 _MOST_ALIASED = 1_000_000  # values
 _DEEPEST = 50
+_NOT_TEXT = "not UTF-8 or UTF-16 text. Save it as UTF-8 YAML."
 
 
 class _Loader(yaml.SafeLoader):
     """The safe loader, which never runs code, with limits, and made to refuse a repeated key."""
 
-    def __init__(self, text: str | bytes) -> None:
+    def __init__(self, text: str) -> None:
         super().__init__(text)
         self._sizes: dict[yaml.Node, int] = {}
         self._values = self._aliased = self._depth = 0
@@ -66,20 +68,19 @@ def _problem(problem: str, place: Any) -> yaml.MarkedYAMLError:
 
 def read_yaml(path: Path) -> Any:
     """The content of a file. An empty one is an empty mapping."""
-    return parse_yaml(_content(path), str(path)) or {}
+    return parse_yaml(_text(path), str(path)) or {}
 
 
-def parse_yaml(text: str | bytes, path: str) -> Any:
+def parse_yaml(text: str, path: str) -> Any:
     """`path` is for messages."""
     try:
         return yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        read = error.problem_mark and error.problem_mark.buffer
-        pasted = " The file also has no-break spaces: retype those." * ("\xa0" in (read or ""))
+        pasted = " The file also has no-break spaces: retype those." * ("\xa0" in text)
         raise InputError(f"{path}{line}: {_worded(error)}{pasted}") from None
     except yaml.YAMLError:
-        raise InputError(f"{path}: not UTF-8 or UTF-16 text. Save it as UTF-8 YAML.") from None
+        raise InputError(f"{path}: {_NOT_TEXT}") from None
     except (ValueError, LookupError, AttributeError, TypeError) as error:
         # A value that looks like a date or a number, or is tagged as one, and is none.
         raise InputError(f"{path}: {error}. Correct the value, or put it in quotes.") from None
@@ -87,12 +88,12 @@ def parse_yaml(text: str | bytes, path: str) -> Any:
 
 def line_of(path: Path, key: str, number: int) -> int:
     """Of one item in the list under a key at the top of the file, or of its single value."""
-    root: Any = yaml.compose(_content(path), _Loader)
+    root: Any = yaml.compose(_text(path), _Loader)
     node = next((value for name, value in root.value if name.value == key), root)
     return (node.value[number] if isinstance(node, yaml.SequenceNode) else node).start_mark.line + 1
 
 
-def _content(path: Path) -> bytes:
+def _text(path: Path) -> str:
     try:
         with path.open("rb") as stream:
             content = stream.read(_MOST_BYTES + 1)
@@ -105,7 +106,11 @@ def _content(path: Path) -> bytes:
             f"{path}: it is over the limit of {_MOST_BYTES >> 20} MB for a recipe or a study. "
             "Select by attributes, and not by long lists."
         )
-    return content
+    try:  # PyYAML would take UTF-16 only after a byte-order mark.
+        return content.decode(json.detect_encoding(content))
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}, line {line}: {_NOT_TEXT}") from None
 
 
 def _worded(error: yaml.MarkedYAMLError) -> str:

@@ -13,9 +13,8 @@ from pydantic import (
 )
 
 from statreg.errors import InputError, unknown_name
-from statreg.recipe.mixing import TermMix
 from statreg.recipe.solver_schema import SolverSpec
-from statreg.recipe.spec import OneOrMore, Spec, listed, named, upgraded
+from statreg.recipe.spec import OneOrMore, Spec, TermMix, listed, named, upgraded
 from statreg.windows import MARGIN
 
 FORMAT_VERSION = 2

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from statreg.arrays import Indices
 from statreg.errors import InputError, unknown_name
 from statreg.protocol import Labels
 
 Selection = Mapping[str, Sequence[Any]]
 
 
-def select_entries(selection: Selection, families: Sequence[Labels]) -> list[NDArray[np.int64]]:
+def select_entries(selection: Selection, families: Sequence[Labels]) -> list[Indices]:
     """For each family, the entries whose attributes all have one of the listed values.
 
     Every entry also has the attribute `index`, its place in the family. A family that lacks an

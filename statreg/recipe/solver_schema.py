@@ -15,8 +15,7 @@ from pydantic import (
 
 from statreg.errors import located
 from statreg.images import Range
-from statreg.recipe.mixing import PixelMix
-from statreg.recipe.spec import OneOrMore, Spec, listed, named
+from statreg.recipe.spec import OneOrMore, PixelMix, Spec, listed, named
 
 _OPTIONAL = {
     "gamut",

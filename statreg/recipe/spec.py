@@ -1,7 +1,9 @@
 """Mappings that a user writes, in a recipe or a study, and the wording of their errors."""
 
+import math
 from collections.abc import Mapping
-from typing import Annotated, Any, Self, TypeVar
+from numbers import Real
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
@@ -9,6 +11,13 @@ from statreg.errors import InputError, broken_rule, unknown_name
 from statreg.storage import upgrades
 
 T = TypeVar("T")
+
+FOLLOWS = "weights"
+"""In place of a list: the weights that the run is given."""
+
+_LEAST_SUM = 1e-6  # of the largest weight
+
+Weights = list[float] | Literal["weights"] | None
 
 
 def listed(value: Any) -> Any:
@@ -61,3 +70,31 @@ class Spec(BaseModel):
             raise InputError(failure["msg"].removeprefix("Value error, "))
         rule = broken_rule(failure["msg"])
         raise InputError(f"{key!r} {rule}, not {failure['input']!r:.40}.")
+
+
+def _checked(key: str, value: Any, least: float) -> Any:
+    weights = value.tolist() if hasattr(value, "tolist") else value
+    if weights is None or weights == FOLLOWS:
+        return weights
+    if not (
+        isinstance(weights, list | tuple)
+        and all(isinstance(w, Real) and not isinstance(w, bool) for w in weights)
+        and all(math.isfinite(w) and w >= least for w in weights)
+    ):
+        kind = "a weight" if least else "a weight from 0 up"
+        raise ValueError(
+            f"{key!r} takes {kind} for each exemplar, such as [1, 0], or the word {FOLLOWS}, not "
+            f"{value!r:.40}."
+        )
+    if not _LEAST_SUM * max(map(abs, weights), default=0) < sum(weights) < math.inf:
+        raise ValueError(
+            f"the weights of {key!r} are divided by their sum, so that must be above 0, unlike "
+            f"that of {list(weights)!r:.40}."
+        )
+    return weights
+
+
+PixelMix = Annotated[Weights, BeforeValidator(lambda value: _checked("pixel_mix", value, 0))]
+
+
+TermMix = Annotated[Weights, BeforeValidator(lambda value: _checked("mix", value, -math.inf))]

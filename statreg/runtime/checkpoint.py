@@ -11,14 +11,16 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import torch
 from numpy.typing import NDArray
 from pydantic import BaseModel, NonNegativeInt
+from torch import Tensor
 
 from statreg.errors import InputError
 from statreg.recipe import Recipe, changed, with_solver
 from statreg.runtime.interrupts import Progress, stopping_between_steps
-from statreg.storage import Kind, check_output, flattened, rebuilt, upgrades
+from statreg.storage import Arrays, Kind, check_output, upgrades
 
 _log = logging.getLogger(__name__)
 
@@ -217,3 +219,37 @@ class Checkpointer:
         every = self._checkpoint.every
         pause = max(_SECONDS, _WRITES_APART * cost) if every is None else every
         self._due = time.monotonic() + pause
+
+
+def flattened(state: Any, arrays: dict[str, NDArray[Any]]) -> Any:
+    """The state as JSON. Its tensors go into `arrays`."""
+    if isinstance(state, Tensor):
+        key = str(len(arrays))
+        arrays[key] = state.detach().cpu().numpy()
+        # The order of a sum, and so its last bit, can depend on the layout.
+        stride = torch.empty_like(state, device="meta").stride()
+        return {"tensor": key, "stride": stride, "cpu": state.is_cpu}
+    if isinstance(state, Mapping) and all(isinstance(key, str | int) for key in state):
+        return {"items": [[key, flattened(value, arrays)] for key, value in state.items()]}
+    if isinstance(state, list | tuple):
+        return [flattened(value, arrays) for value in state]
+    if state is None or isinstance(state, bool | int | float | str):
+        return state
+    if isinstance(state, np.generic):
+        return state.item()
+    raise TypeError(
+        f"{state!r:.40} is no tensor, number, text, list, or dict with keys of text or ints"
+    )
+
+
+def rebuilt(state: Any, arrays: Arrays, device: torch.device) -> Any:
+    """The reverse. A tensor that was not on the CPU goes to `device`."""
+    if isinstance(state, list):
+        return [rebuilt(value, arrays, device) for value in state]
+    if not isinstance(state, dict):
+        return state
+    if "items" in state:
+        return {key: rebuilt(value, arrays, device) for key, value in state["items"]}
+    stored, place = torch.from_numpy(arrays[state["tensor"]]), "cpu" if state["cpu"] else device
+    empty = torch.empty_strided(stored.shape, state["stride"], dtype=stored.dtype, device=place)
+    return empty.copy_(stored)

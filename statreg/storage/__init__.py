@@ -1,6 +1,5 @@
 """Files: whole writes, versions with their upgrades, records, tables and reports."""
 
-from statreg.storage.figures import drawn, log_sizes
 from statreg.storage.folders import (
     JOBS,
     STIMULI,
@@ -28,8 +27,16 @@ from statreg.storage.paths import (
     tagged,
 )
 from statreg.storage.records import RECORD, discard_recorded, record_of, save_record
-from statreg.storage.reports import REPORT, REPORT_FILES, Page, Part, fragment, save_report
-from statreg.storage.states import flattened, rebuilt
+from statreg.storage.reports import (
+    REPORT,
+    REPORT_FILES,
+    Page,
+    Part,
+    drawn,
+    fragment,
+    log_sizes,
+    save_report,
+)
 from statreg.storage.tables import Table, cell_of, save_cells, save_table, table_of
 from statreg.storage.upgrades import is_unrecorded_history
 from statreg.storage.wording import duration, listing

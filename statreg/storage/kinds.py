@@ -1,6 +1,7 @@
 """A kind of stored file: its versioned header, its arrays, and the errors in reading it."""
 
 import json
+import re
 import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -79,7 +80,7 @@ class Kind(Generic[Header]):
             try:
                 save_file(arrays, draft, {_HEADER: self.sealed(header, arrays, path)})
             except safetensors.SafetensorError as error:
-                raise OSError(str(error)) from None
+                raise OSError(re.sub(r".*error: | \(os error.*", "", str(error))) from None
 
     def load(self, path: Path) -> tuple[Header, Arrays]:
         """What `save` wrote. Call it within `reading`."""

@@ -1,6 +1,8 @@
 """One self-contained HTML page about a command's results, and its figures."""
 
+import io
 import math
+import warnings
 from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
@@ -9,7 +11,6 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from statreg.storage.figures import drawn
 from statreg.storage.folders import FIGURES
 from statreg.storage.notebook import data_address
 from statreg.storage.outputs import ResultFolder
@@ -22,6 +23,18 @@ REPORT = "report.html"
 
 REPORT_FILES = REPORT, f"{FIGURES}/*.svg"
 """As globs."""
+
+CREATOR = "A report of statreg"
+
+_STYLE: Any = {
+    "font.size": 9,
+    "text.parse_math": False,  # A name may hold dollar signs.
+    "svg.fonttype": "none",
+    "svg.hashsalt": "statreg",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+}
 
 
 class Page:
@@ -79,3 +92,22 @@ def _file_of(name: str) -> str:
 
 def _number(value: float, form: str = ".3g") -> str:
     return "–" if math.isnan(value) else format(value, form)
+
+
+def drawn(
+    plot: Callable[..., None], *data: object, height: float = 3.6, format: str = "svg"
+) -> bytes:
+    import matplotlib as mpl
+    from matplotlib.figure import Figure
+
+    with mpl.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # The browser sets the text, in its own fonts.
+        figure, file = Figure((10.5, height), layout="constrained"), io.BytesIO()
+        plot(figure, *data)
+        figure.savefig(file, format=format, dpi=130, metadata={"Date": None, "Creator": CREATOR})
+    return file.getvalue()
+
+
+def log_sizes(axes: Any) -> None:
+    axes.set_xscale("log")
+    axes.xaxis.set(major_formatter="{x:,.0f}", minor_formatter="")

@@ -1,4 +1,4 @@
-"""A study's exemplars: found, read and cropped."""
+"""A study's exemplars and their partners: found, read and cropped."""
 
 import glob
 import hashlib
@@ -9,6 +9,11 @@ from dataclasses import dataclass
 from itertools import takewhile
 from pathlib import Path, PurePath
 
+import torch
+from torch import Tensor
+
+from statreg.arrays import Floats
+from statreg.composer import Mix
 from statreg.errors import InputError
 from statreg.images import (
     Framing,
@@ -33,8 +38,13 @@ from statreg.storage import (
     printable,
     public_name,
 )
+from statreg.synthesis import START, ScramblePhase, context_for
 
 _log = logging.getLogger(__name__)
+
+
+_SEED = 2**62
+"""Of the noise. All seeds of a level then aim at the same statistics."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,3 +146,37 @@ def _prepared(path: Path, framing: Framing, channels: int | None, mask: object) 
     part = framed(picture, framing, mask)
     pixels = part.pixels.expand(-1, channels or -1, -1, -1).contiguous()
     return Picture(pixels, picture.encoding, part.mask)
+
+
+@dataclass(frozen=True, eq=False)
+class Partner:
+    name: str
+    digest: str
+    pixels: Floats | None = None
+    """None for the noise."""
+    mask: Floats | None = None
+
+    @classmethod
+    def of(cls, image: StudyImage) -> "Partner":
+        if image.picture is None:
+            raise InputError(f"the partner {image.name}: {image.failure}")
+        mask = None if image.picture.mask is None else image.picture.mask.numpy()
+        return cls(image.name, image.digest, image.picture.pixels.numpy(), mask)
+
+    def check_suits(self, channels: int) -> None:
+        if self.pixels is not None and self.pixels.shape[1] not in (1, channels):
+            raise InputError(
+                f"the partner {self.name} has {self.pixels.shape[1]} channels, but this image has "
+                f"{channels}. Give the study 'grey: true', or another partner."
+            )
+
+    def beside(self, exemplar: Tensor, mask: Floats | None) -> Mix:
+        """The two exemplars, for a recipe whose terms say how to mix them."""
+        if self.pixels is None:
+            own = ScramblePhase().apply(exemplar, context_for(Mix.of(exemplar), _SEED, START))
+        else:
+            own = torch.tensor(self.pixels)
+        return Mix.of([exemplar, own], mask=[mask, self.mask])
+
+
+NOISE = Partner("noise", "noise")

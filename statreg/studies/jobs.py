@@ -11,6 +11,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from statreg.arrays import Floats
 from statreg.composer import Loss, Mix
 from statreg.errors import InputError, Interrupted
 from statreg.images import Encoding
@@ -18,7 +19,7 @@ from statreg.protocol import Score, Scorer, Shape
 from statreg.recipe import Code, Written, construct, installed, load_recipe
 from statreg.runtime import attempt
 from statreg.storage import content_digests
-from statreg.studies.partners import ImageArray, Partner
+from statreg.studies.images import Partner
 from statreg.synthesis import CLIPPING, UNMET, Request, Run, comparable, figure_of, score, scorer_of
 
 ERROR = "error"
@@ -58,7 +59,7 @@ def _scorer(scoring: _Scoring) -> Scorer:
 class Outcome:
     """What a worker sends back. All before `values` are only there if it synthesized."""
 
-    image: ImageArray | None = None
+    image: Floats | None = None
     entries: int = 0
     steps: int = 0
     reason: str = ""
@@ -78,7 +79,7 @@ class Outcome:
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    exemplar: ImageArray
+    exemplar: Floats
     digest: str
     encoding: Encoding
     recipe: Written
@@ -86,7 +87,7 @@ class Job:
     steps: int | None
     code: Code = field(default_factory=dict)
     """`Recipe.code`. It is no part of the key, so that a change can be reported."""
-    mask: ImageArray | None = None
+    mask: Floats | None = None
     """The `digest` covers it."""
     partner: Partner | None = None
     size: tuple[int, int] | None = None
@@ -111,7 +112,7 @@ class Job:
             return self.partner.beside(exemplar, self.mask)
         return Mix.of(exemplar, mask=self.mask)
 
-    def run(self, metrics: list[Metric], image: ImageArray | None) -> Outcome:
+    def run(self, metrics: list[Metric], image: Floats | None) -> Outcome:
         """Score the image of an earlier run, or else a new one, rounded as it will be saved."""
         exemplar = torch.tensor(self.exemplar)
         outcome = self._synthesize() if image is None else Outcome()
@@ -170,7 +171,7 @@ def overall_error(errors: dict[str, float]) -> float:
     return math.hypot(*errors.values()) / math.sqrt(len(errors)) if errors else math.nan
 
 
-def try_score(name: str, parameters: Written, exemplar: ImageArray) -> None:
+def try_score(name: str, parameters: Written, exemplar: Floats) -> None:
     """Raise what the score raises, with the exemplar upside down for a synthesis."""
     score(name, image := torch.tensor(exemplar), image.flip(2), **parameters)
 

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import torch
 
+from statreg.arrays import Floats
 from statreg.composer import Loss
 from statreg.errors import InputError
 from statreg.images import Encoding, Picture, write_picture
@@ -18,7 +19,6 @@ from statreg.runtime import TaskProgress
 from statreg.storage import STIMULI, STIMULI_RECORD, Kind, Table, save_table, table_of
 from statreg.studies.grid import Cell
 from statreg.studies.jobs import Job, overall_error
-from statreg.studies.partners import ImageArray
 from statreg.studies.planning import Study
 from statreg.studies.running import StudyRun
 from statreg.studies.schema import StimuliSpec
@@ -129,13 +129,13 @@ class _Lister:
         errors = self._errors(cell, made.texture)
         return ListedFile(cell, file, made.luminance, made.clipped, errors, unmet, made.miss)
 
-    def _errors(self, cell: Cell, image: ImageArray) -> dict[str, float]:
+    def _errors(self, cell: Cell, image: Floats) -> dict[str, float]:
         """Of a mix's own terms, or else of the whole model, with what the condition dropped."""
         assert cell.job
         recipe = cell.job.recipe if cell.job.partner else cell.metrics[-1].parameters
         return self._loss(cell.job, recipe).errors(torch.tensor(image))
 
-    def _beyond_tolerance(self, job: Job, image: ImageArray) -> list[str]:
+    def _beyond_tolerance(self, job: Job, image: Floats) -> list[str]:
         if not any("tolerance" in term for term in job.recipe["terms"]):
             return []
         loss, terms = self._loss(job, job.recipe), load_recipe(job.recipe).terms(job.shape)

@@ -24,10 +24,9 @@ from statreg.recipe import (
     with_paths_from,
 )
 from statreg.storage import JOBS, SYNTHESES, expanded, upgrades
-from statreg.studies import conditions, mixing
+from statreg.studies import conditions
 from statreg.studies.conditions import FULL, Condition, copying_operators
-from statreg.studies.images import StudyImage, find_images, read_exemplars
-from statreg.studies.partners import NOISE, Partner
+from statreg.studies.images import NOISE, Partner, StudyImage, find_images, read_exemplars
 from statreg.studies.schema import MIXED, RANKED, SERIES, ConditionSpec, StimuliSpec, StudySpec
 
 _log = logging.getLogger(__name__)
@@ -192,12 +191,12 @@ def _conditions(
 
 def _of_recipe(spec: ConditionSpec, recipe: Recipe, partners: list[Partner]) -> Iterator[Condition]:
     if spec.choice in SERIES:
-        yield from mixing.of_series(spec, recipe, partners)
+        yield from conditions.of_series(spec, recipe, partners)
     elif spec.choice in MIXED:
-        yield from mixing.of_chimeras(spec, recipe, partners)
+        yield from conditions.of_chimeras(spec, recipe, partners)
     else:
         for condition in conditions.of_families(spec, recipe):
-            yield from mixing.with_partners(condition, partners) if partners else [condition]
+            yield from conditions.with_partners(condition, partners) if partners else [condition]
 
 
 def _scores(spec: StudySpec, folder: Path) -> Iterator[tuple[str, dict[str, Any]]]:

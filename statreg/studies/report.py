@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,19 +11,23 @@ from statreg.attribution import attribution_part
 from statreg.errors import InputError
 from statreg.images import read_picture, thumbnail
 from statreg.recipe import description_of, installed
-from statreg.storage import Page, Part, Table, fragment, paragraphs
-from statreg.studies import plots
+from statreg.storage import Page, Part, Table, fragment, log_sizes, paragraphs
 from statreg.studies.grid import Cell
 from statreg.studies.jobs import ERROR
 from statreg.studies.manifest import ListedFile
 from statreg.studies.running import StudyRun
 from statreg.studies.sentences import summary_sentences
-from statreg.studies.tables import family_errors, summarize
+from statreg.studies.tables import ConditionSummary, family_errors, summarize
 from statreg.verdicts import Estimate
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _MOST_IMAGES = 24
 _NOTEBOOK_IMAGES = 4
 _DARKEST = 30  # times the baseline's error
+
+_HIGHEST = 2  # times the greatest mean. The intervals of errors reach far higher.
 
 
 def study_parts(run: StudyRun, files: Sequence[ListedFile], page: Page) -> dict[str, Part | None]:
@@ -79,7 +83,7 @@ def _part(run: StudyRun, files: Sequence[ListedFile], page: Page) -> Part:
     tables = {metric: [s for s in summaries if s.metric == metric] for metric in run.metrics}
     baseline = study.conditions.index(study.baseline)
     curves = {
-        metric: page.figure(f"quality_{metric}", plots.quality, own, own[baseline])
+        metric: page.figure(f"quality_{metric}", quality, own, own[baseline])
         for metric, own in tables.items()
         if any(summary.condition.curve and summary.jobs for summary in own)
     }
@@ -116,3 +120,49 @@ def _synthesis(cell: Cell, run: StudyRun, stimulus: str | None) -> dict[str, Any
             picture = read_picture(run.folder / (stimulus or cell.record.file))
             source = thumbnail(picture, picture if stimulus else cell.exemplar.picture)
     return {"source": source, "value": cell.values.get(run.metrics[0], math.nan)}
+
+
+def quality(
+    figure: "Figure", summaries: Sequence[ConditionSummary], baseline: ConditionSummary
+) -> None:
+    """One metric against the number of entries: as it is, and minus the baseline's."""
+    levels, differences = figure.subplots(1, 2, sharex=True)
+    curves = list(dict.fromkeys(s.condition.curve for s in summaries if s.condition.curve))
+    for number, curve in enumerate(curves):
+        own = sorted(
+            (s for s in summaries if s.condition.curve == curve),
+            key=lambda s: s.condition.size or 0,
+        )
+        pairs = [(s.condition.size, s.baseline.difference) for s in own if s.baseline]
+        style = {"color": f"C{number}", "linestyle": "--" if curve.random else "-", "marker": "o"}
+        nudge = 1.025 ** (number - (len(curves) - 1) / 2)
+        for axes, points in (
+            (levels, [(s.condition.size, s.estimate) for s in own]),
+            (differences, pairs),
+        ):
+            rows = [[size, e.mean, e.mean - e.low, e.high - e.mean] for size, e in points]
+            sizes, means, *reaches = np.array(rows, float).reshape(-1, 4).T
+            label = f" {curve.name}" if axes is levels else None
+            axes.errorbar(
+                sizes * nudge,
+                means,
+                reaches,
+                markersize=4,
+                elinewidth=0.8,
+                label=label,
+                **style,
+            )
+    levels.axhline(
+        baseline.estimate.mean, color="0.2", linewidth=1, label=f" {baseline.condition.name}"
+    )
+    differences.axhline(0, color="0.2", linewidth=1)
+    means = [summary.estimate.mean for summary in summaries if summary.jobs]
+    if min(means) >= 0 and levels.get_ylim()[1] > _HIGHEST * max(means) > 0:
+        levels.set_ylim(0, _HIGHEST * max(means))
+    levels.set_ylabel(f"{baseline.metric} (lower is better)")
+    differences.set_ylabel(f"minus {baseline.condition.name}, image by image")
+    ticks = sorted({s.condition.size for s in summaries if s.condition.size})
+    for axes in (levels, differences):
+        log_sizes(axes)
+        axes.set(xticks=ticks, xlim=(ticks[0] / 1.3, ticks[-1] * 1.3), xlabel="entries kept")
+    figure.legend(loc="outside right upper")

@@ -13,8 +13,8 @@ from statreg.runtime import Failure, Task, TaskProgress, Workers
 from statreg.studies.conditions import copying_operators
 from statreg.studies.forecast import Forecast, forecast, is_long
 from statreg.studies.grid import Cell, cells_of, take_up
+from statreg.studies.images import NOISE
 from statreg.studies.jobs import ERROR, Outcome, try_score
-from statreg.studies.partners import NOISE
 from statreg.studies.planning import Study
 from statreg.studies.store import JobStore
 from statreg.synthesis import FILLED

@@ -4,15 +4,12 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from statreg.arrays import Doubles, Floats
 from statreg.errors import InputError
 from statreg.images import Encoding
-from statreg.studies.partners import ImageArray
 from statreg.studies.schema import ApertureSpec, StimuliSpec
 from statreg.transforms import Grid
-
-Doubles = NDArray[np.float64]
 
 _REC_709 = 0.2126, 0.7152, 0.0722
 _EDGE = 1 / 8  # of the diameter
@@ -28,7 +25,7 @@ class Luminance:
     """The root mean square deviation over the mean. An aperture's fading does not lower it."""
 
     @classmethod
-    def of(cls, image: ImageArray, aperture: Doubles | float = 1) -> "Luminance":
+    def of(cls, image: Floats, aperture: Doubles | float = 1) -> "Luminance":
         """Of a whole (1, channels, height, width) image, with its surround."""
         own = _luminance(image)
         deviation = own.std() / math.sqrt(np.mean(np.square(aperture)))
@@ -42,14 +39,14 @@ class Luminance:
 
 @dataclass(frozen=True, eq=False)
 class Stimulus:
-    image: ImageArray
+    image: Floats
     """As its file holds it."""
     luminance: Luminance
     miss: float
     """Of the luminance that was asked for."""
     clipped: float
     """The share of the values within the aperture."""
-    texture: ImageArray
+    texture: Floats
     """The synthesis, in its own units and whole, as rounding and clipping have left it."""
 
 
@@ -59,7 +56,7 @@ def check_stimulus(spec: StimuliSpec, channels: int, size: Grid) -> None:
     _aperture(spec.aperture, size)
 
 
-def stimulus_of(synthesis: ImageArray, spec: StimuliSpec) -> Stimulus:
+def stimulus_of(synthesis: Floats, spec: StimuliSpec) -> Stimulus:
     """Clipping and rounding change the mean and the contrast, so those are set in rounds."""
     aperture, encoding = _aperture(spec.aperture, synthesis.shape[2:]), Encoding(spec.depth)
     own = _luminance(synthesis)
@@ -86,7 +83,7 @@ def stimulus_of(synthesis: ImageArray, spec: StimuliSpec) -> Stimulus:
     return Stimulus(image, got, miss, encoding.clipped(shown[..., aperture > 0]), texture)
 
 
-def _luminance(image: ImageArray) -> Doubles:
+def _luminance(image: Floats) -> Doubles:
     """(height, width). The values are taken as linear in light."""
     weights = _REC_709 if image.shape[1] == 3 else None
     return np.average(image[0].astype(np.float64), axis=0, weights=weights)

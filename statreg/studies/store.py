@@ -9,12 +9,12 @@ from typing import Any
 import torch
 from pydantic import BaseModel
 
+from statreg.arrays import Floats
 from statreg.errors import InputError
 from statreg.images import Picture, load_image, write_picture
 from statreg.recipe import Code
 from statreg.storage import JOBS, SYNTHESES, Kind, Newer, file_digest, tagged, upgrades
 from statreg.studies.jobs import Job, Metric, Outcome
-from statreg.studies.partners import ImageArray
 
 _log = logging.getLogger(__name__)
 
@@ -83,7 +83,7 @@ class JobStore:
             return None
         return record
 
-    def image(self, record: JobRecord) -> ImageArray:
+    def image(self, record: JobRecord) -> Floats:
         return load_image(self._folder / record.file, alpha=False).numpy()
 
     def enter(
@@ -113,23 +113,9 @@ class JobStore:
             write_picture(Picture(torch.tensor(outcome.image), encoding), self._folder / file)
             if aside and file_digest(aside) == file_digest(self._folder / file):
                 aside.unlink()
-            record = JobRecord(
-                file=file,
-                seed=job.seed,
-                entries=outcome.entries,
-                steps=outcome.steps,
-                reason=outcome.reason,
-                values=outcome.values,
-                recipe=job.recipe,
-                versions=outcome.versions,
-                warnings=outcome.warnings,
-                unmet=outcome.unmet,
-                clipped=outcome.clipped,
-                sha256=file_digest(self._folder / file),
-                code=job.code,
-                metric_code=code,
-                errors=outcome.errors,
-            )
+            made = {key: own for key, own in vars(outcome).items() if key in JobRecord.model_fields}
+            made |= {"seed": job.seed, "recipe": job.recipe, "code": job.code, "metric_code": code}
+            record = JobRecord(file=file, sha256=file_digest(self._folder / file), **made)
         _KIND.save_json(self._path(job), record.model_dump())
         return record
 

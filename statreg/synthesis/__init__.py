@@ -1,7 +1,6 @@
 """Making images: the plan and the run, solvers, operators, inpainting, generators and scores."""
 
 from statreg.synthesis.drawing import draw_windows
-from statreg.synthesis.effort import effort_by_step
 from statreg.synthesis.generator.network import Generator
 from statreg.synthesis.generator.storage import (
     GENERATOR,
@@ -10,13 +9,12 @@ from statreg.synthesis.generator.storage import (
     save_generator,
 )
 from statreg.synthesis.generator.training import train
-from statreg.synthesis.history import claim_history, save_history
 from statreg.synthesis.inpainting import hole_in, inpaint
 from statreg.synthesis.operations import START, context_for
 from statreg.synthesis.operators import MatchHistogram, Noise, ScramblePhase
 from statreg.synthesis.provenance import CLIPPING, UNMET, of_series
-from statreg.synthesis.request import Request, output_size, recipe_for
-from statreg.synthesis.result import Synthesis
+from statreg.synthesis.request import Request, effort_by_step, output_size, recipe_for
+from statreg.synthesis.result import Synthesis, claim_history, save_history
 from statreg.synthesis.run import Run
 from statreg.synthesis.scores.copied import Copied
 from statreg.synthesis.scores.layout import ReplayedLayout

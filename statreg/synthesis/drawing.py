@@ -2,9 +2,9 @@
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
 from torch import Tensor
 
+from statreg.arrays import Flags
 from statreg.errors import InputError
 from statreg.images import check_batch, shape_of
 from statreg.protocol import Pooling, Windows
@@ -55,7 +55,7 @@ def _displayable(image: Tensor) -> Tensor:
     return ((image - low) / (high - low)).contiguous()
 
 
-def _outlines(windows: Windows) -> NDArray[np.bool_]:
+def _outlines(windows: Windows) -> Flags:
     """The pixels whose right or lower neighbour is on the other side of some window's outline."""
     matrix, (height, width) = windows._matrix, windows.size
     peaks = np.repeat(matrix.max(axis=1).toarray().ravel(), np.diff(matrix.indptr))

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
 
+from statreg.arrays import Doubles, Flags
 from statreg.composer import ExemplarSource, MaskSource, Mix, OneMask
 from statreg.errors import InputError, Interrupted
 from statreg.images import ImageSource, Picture, flags_of, gaps_of, is_alpha, opened, validity
@@ -20,8 +20,6 @@ from statreg.synthesis.run import Run
 from statreg.synthesis.tolerance import SavedAs
 from statreg.transforms import filled
 from statreg.windows import Placement
-
-Flags = NDArray[np.bool_]
 
 _RIM = 2  # pixels around the hole that are in its window
 _BAND = 2  # pixels on each side of its edge
@@ -141,9 +139,9 @@ def hole_in(picture: Picture, hole: object) -> Flags:
     return flags
 
 
-def _rest(picture: Picture, hole: Flags, mask: MaskSource) -> NDArray[np.float64]:
+def _rest(picture: Picture, hole: Flags, mask: MaskSource) -> Doubles:
     valid = validity(picture, mask)
-    rest: NDArray[np.float64] = ~hole * (np.ones(hole.shape) if valid is None else valid)
+    rest: Doubles = ~hole * (np.ones(hole.shape) if valid is None else valid)
     if not rest.any():
         raise InputError("the mask lies within the hole, so nothing is left to measure. Widen it.")
     return rest

@@ -6,9 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
+import numpy as np
 import torch
 from torch import Tensor
 
+from statreg.arrays import Doubles
 from statreg.composer import (
     ExemplarSource,
     MaskSource,
@@ -32,6 +34,10 @@ _log = logging.getLogger(__name__)
 
 _MOST_PIXELS = 8192**2
 _SINGLE = 1e-12, 1e12  # spans of values whose products, and their gradients, float32 holds
+
+_FIXED = 0.1  # of a step at the full size: what does not shrink with the image
+
+_OPERATOR = 6  # steps
 
 
 @dataclass(frozen=True, eq=False)
@@ -238,3 +244,16 @@ def _precise_enough(mix: Mix) -> Mix:
         return mix
     _log.warning("the exemplar's values span %.1g, so this takes float64, which is slower.", span)
     return replace(mix.map(lambda member: member.doubled), like=mix.like.double())
+
+
+def effort_by_step(recipe: Recipe, steps: int) -> Doubles:
+    """The share of the time that has passed at the start and after each step, if all stages run."""
+    stages = [stage for stage in recipe.settings.stages if stage.share]
+    costs = np.ones(steps)
+    if stages and steps:
+        shares = np.cumsum([0, *(stage.share for stage in stages)], dtype=object)
+        ends = shares * steps // shares[-1]
+        for stage, start, end in zip(stages, ends, ends[1:], strict=False):
+            costs[start:end] = _FIXED + (1 - _FIXED) / stage.shrink**2
+            costs[start:end][:1] *= 1 + _OPERATOR * len(stage.all_operators)
+    return np.r_[0, costs.cumsum() / costs.sum()]

@@ -1,13 +1,26 @@
-"""What a synthesis returns."""
+"""What a synthesis returns, and its history as CSV."""
 
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from torch import Tensor
 
 from statreg.images import picture
 from statreg.protocol import Stop
-from statreg.storage import paragraphs, table_of
+from statreg.storage import (
+    Writer,
+    is_unrecorded_history,
+    paragraphs,
+    save_record,
+    save_table,
+    table_of,
+    together,
+)
+
+FORMAT_VERSION = 1
+
+_SUFFIXES = (".csv",)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,3 +79,22 @@ def unpacked(state: dict[str, Any]) -> Synthesis:
     histories = {name: tuple(own) for name, own in state["term_history"].items()}
     own = {"history": tuple(state["history"]), "term_history": histories}
     return Synthesis(**{**state, **own, "stop": Stop(state["stop"])})
+
+
+def claim_history(writer: Writer, path: Path) -> None:
+    if is_unrecorded_history(path):
+        writer.claim(path, _SUFFIXES, is_unrecorded_history)
+    else:
+        writer.claim_recorded([path], _SUFFIXES)
+
+
+def save_history(synthesis: Synthesis, path: Path) -> None:
+    """A row for each step, with the loss and each term's part of it."""
+    columns = {"loss": synthesis.history, **synthesis.term_history}
+    rows = (
+        {"step": step, **{name: losses[step] for name, losses in columns.items()}}
+        for step in range(len(synthesis.history))
+    )
+    with together():
+        save_table(path, ["step", *columns], rows, FORMAT_VERSION)
+        save_record([path], synthesis.provenance)

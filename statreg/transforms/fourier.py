@@ -7,11 +7,11 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
+from statreg.arrays import Doubles
 from statreg.transforms.constants import cached_constant
 
 Grid = tuple[int, int]
 """The type of a size: (height, width)."""
-Doubles = NDArray[np.float64]
 
 
 def frequencies(size: Grid, grid: Grid | None = None) -> tuple[Doubles, Doubles]:

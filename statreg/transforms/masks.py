@@ -7,9 +7,8 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
+from statreg.arrays import Flags
 from statreg.transforms.fourier import Grid
-
-Flags = NDArray[np.bool_]
 
 _MIRRORED = 6  # pixels from the inside
 _FADING = 16  # pixels, over which slow changes fade out

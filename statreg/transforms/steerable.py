@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from statreg.transforms.fourier import Doubles
+from statreg.arrays import Doubles
 
 __all__ = ["angular", "band", "highpass", "lowpass"]
 

@@ -4,5 +4,5 @@ Every command that says whether things differ gets its verdict here. See docs/ve
 """
 
 from statreg.verdicts.estimates import Estimate, Values
-from statreg.verdicts.sets import ROUNDING, Doubles
+from statreg.verdicts.sets import ROUNDING
 from statreg.verdicts.verdict import ALIKE, SMALL, UNDECIDED, Verdict, corrected, paired_verdicts

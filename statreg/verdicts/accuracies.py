@@ -9,13 +9,12 @@ from collections.abc import Sequence
 from itertools import combinations
 
 import numpy as np
-from numpy.typing import NDArray
 
+from statreg.arrays import Doubles, Indices
 from statreg.verdicts.estimates import SIGNIFICANCE, Estimate, student
-from statreg.verdicts.sets import Doubles
 from statreg.verdicts.verdict import SMALL, Verdict, corrected, paired_verdicts, units_needed
 
-Labels = NDArray[np.int64]
+Labels = Indices
 
 CROSS_VALIDATION = 1.6
 """Times the variance of independent hits: each image also trains the classifiers of the others."""

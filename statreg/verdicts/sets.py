@@ -8,11 +8,9 @@ from collections.abc import Sequence
 from itertools import combinations, count
 
 import numpy as np
-from numpy.typing import NDArray
 
+from statreg.arrays import Doubles, Flags
 from statreg.verdicts.estimates import hedges, student
-
-Doubles = NDArray[np.float64]
 
 ROUNDING = 1e-5
 """In units of the scale. No difference is surer than float32."""
@@ -88,7 +86,7 @@ def least_units(significance: float) -> float:
     return next(units for units in count(2) if least_group_p(units, units) < significance)
 
 
-def group_p_values(first: Doubles, second: Doubles, groups: Sequence[NDArray[np.bool_]]) -> Doubles:
+def group_p_values(first: Doubles, second: Doubles, groups: Sequence[Flags]) -> Doubles:
     """For each group of entries: how often a random split of the units differs as much in any.
 
     Entries move together, so a count of flagged ones proves little. A permutation test allows for

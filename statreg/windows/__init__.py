@@ -1,8 +1,6 @@
 """Where statistics are taken: masks, poolings, and families measured in their windows."""
 
-from statreg.windows.file import WindowFile
-from statreg.windows.grid import UniformGrid
-from statreg.windows.log_polar import LogPolar
 from statreg.windows.masks import Mask, masked
 from statreg.windows.placement import MARGIN, Placement
 from statreg.windows.pooled_family import Pooled, by_placement, pooled, values_in
+from statreg.windows.poolings import LogPolar, UniformGrid, WindowFile

@@ -4,9 +4,9 @@ from functools import cached_property
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
 from torch import Tensor
 
+from statreg.arrays import Doubles
 from statreg.images import Picture, shape_of, validity
 from statreg.protocol import (
     CloudFamily,
@@ -36,7 +36,7 @@ class Mask:
 
     name, revision = "mask", 2
 
-    def __init__(self, weights: NDArray[np.float64], *, rigid: bool = False) -> None:
+    def __init__(self, weights: Doubles, *, rigid: bool = False) -> None:
         self.weights, self._rigid = weights / weights.max(), rigid
         self._area = np.array([self.weights.sum() ** 2 / np.square(self.weights).sum()])
         self._under = by_placement(lambda placement: placement.under(self.weights))
@@ -97,5 +97,5 @@ def masked(picture: Picture, mask: object = None) -> tuple[Tensor, Mask | None]:
     return filled(picture.pixels, weights > 0), _unless_uniform(weights)
 
 
-def _unless_uniform(weights: NDArray[np.float64]) -> Mask | None:
+def _unless_uniform(weights: Doubles) -> Mask | None:
     return None if weights.min() == weights.max() else Mask(weights)

@@ -5,8 +5,8 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from statreg.arrays import Doubles, Flags
 from statreg.errors import InputError, located
 from statreg.protocol import Labels, Pooling, Windows, repair_hint
 from statreg.transforms import Grid, Margins
@@ -65,7 +65,7 @@ class Placement:
     """Of a pyramid level, in a window that keeps that level's entries."""
     full_size: Grid | None = None
     """If given, an image of another size is taken for a shrunk one of this size."""
-    mask: NDArray[np.float64] | None = field(default=None, compare=False, repr=False)
+    mask: Doubles | None = field(default=None, compare=False, repr=False)
     unmasked: "Placement | None" = field(default=None, compare=False, repr=False)
     _placed: dict[Grid, PlacedWindows] = field(
         default_factory=dict, init=False, compare=False, repr=False
@@ -80,10 +80,10 @@ class Placement:
         """That of the full size and with no mask, which has the labels and the areas."""
         return (self.unmasked or self).on(self.full_size or size)
 
-    def under(self, mask: NDArray[np.float64]) -> "Placement":
+    def under(self, mask: Doubles) -> "Placement":
         return replace(self, mask=mask, unmasked=self)
 
-    def kept_pixels(self, size: Grid) -> NDArray[np.bool_] | None:
+    def kept_pixels(self, size: Grid) -> Flags | None:
         if isinstance(self.source, Windows) or (kept := self.source.kept_pixels(size)) is None:
             return None
         if (flags := np.asarray(kept)).shape != size or flags.dtype != bool:
@@ -122,7 +122,7 @@ class Placement:
         return InputError(f"the pooling {source.name}: {rule}. {repair_hint(source)}")
 
 
-def _under(mask: NDArray[np.float64], windows: Windows) -> Windows:
+def _under(mask: Doubles, windows: Windows) -> Windows:
     from scipy.sparse import diags_array
 
     inside = windows._matrix @ (mask.ravel() > 0) >= _INSIDE * windows.areas

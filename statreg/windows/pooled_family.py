@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 import torch
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from torch import Tensor
 
+from statreg.arrays import Doubles, Flags, Indices
 from statreg.errors import InputError, whole_number
 from statreg.images import check_batch, own_precision, shape_of
 from statreg.protocol import (
@@ -28,8 +29,6 @@ from statreg.protocol import (
 )
 from statreg.windows.crops import crops_of, values_on_crops
 from statreg.windows.placement import MARGIN, Placement
-
-Indices = NDArray[np.int64]
 
 _MOST_ENTRIES = 50_000_000
 
@@ -80,9 +79,7 @@ def values_in(family: Family, cache: RepresentationCache, windows: Windows) -> T
     return shaped(values, due, family, "compute_pooled")
 
 
-def has_samples(
-    family: Family, shape: Shape, areas: NDArray[np.float64], least: float
-) -> NDArray[np.bool_] | None:
+def has_samples(family: Family, shape: Shape, areas: Doubles, least: float) -> Flags | None:
     """(areas, count): whether each has so many of an entry's. None if the family has no levels.
 
     A sample of level j stands for 4^j pixels. An entry counts as of its coarser level.
@@ -137,10 +134,10 @@ class Pooled(Family):
             own["always_zero"] = np.zeros(len(entry), bool)
         return Labels(**where, **{f"own_{k}" if k in where else k: v for k, v in own.items()})
 
-    def anchor_mask(self, shape: Shape) -> NDArray[np.bool_]:
+    def anchor_mask(self, shape: Shape) -> Flags:
         return self.source.anchor_mask(shape)[self.places(shape)[1]]
 
-    def blocks_and_costs(self, shape: Shape) -> tuple[Indices, NDArray[np.float64]]:
+    def blocks_and_costs(self, shape: Shape) -> tuple[Indices, Doubles]:
         blocks, costs = blocks_of(self.source, shape)
         return blocks[self.places(shape)[1]], costs
 
@@ -171,7 +168,7 @@ class Pooled(Family):
         """Whether the windows are too small for all of the source's entries."""
         return self.count(shape) == 0 < self.source.count(shape)
 
-    def area_gains(self, shape: Shape) -> NDArray[np.float64]:
+    def area_gains(self, shape: Shape) -> Doubles:
         """Of each window's scales: squared errors then count in proportion to its area."""
         areas = self._areas(shape)
         return np.sqrt(areas.mean() / areas.clip(min=1e-12 * areas.mean()))
@@ -203,7 +200,7 @@ class Pooled(Family):
             return values.flatten(1)
         return values.flatten(1).index_select(1, torch.as_tensor(kept, device=values.device))
 
-    def _areas(self, shape: Shape) -> NDArray[np.float64]:
+    def _areas(self, shape: Shape) -> Doubles:
         return self.placement.whole(shape[1:]).windows.areas
 
     def _kept(self, shape: Shape) -> Indices | None:

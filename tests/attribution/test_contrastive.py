@@ -6,8 +6,7 @@ import pytest
 import torch
 
 from statreg.attribution.contrastive import info_nce, recall_at_1, train_layer
-from statreg.attribution.inputs import Moments
-from statreg.attribution.rows import Rows
+from statreg.attribution.inputs import Moments, Rows
 from support import noise
 
 

@@ -10,7 +10,7 @@ import pytest
 import statreg
 from statreg.images import IMAGE_SUFFIXES
 from statreg.recipe import save_recipe
-from statreg.storage import Page, save_record, save_table
+from statreg.storage import Page, ResultFolder, Writer, save_record, save_report, save_table
 from support import noise, photograph, without_umap, write_textures
 
 resource = pytest.importorskip("resource")
@@ -50,7 +50,8 @@ def drawn_part():
 
 
 def attribution_report(path):
-    Page(path.parent).save("A report", attribution=drawn_part())
+    results = ResultFolder(path.parent, "attribute", [path.name], Writer())
+    save_report(results, "A report", lambda _: {"attribution": drawn_part()})
 
 
 WRITERS = {

@@ -4,10 +4,12 @@ import json
 import pickle
 import re
 import shutil
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
+import torch
 from safetensors.numpy import load_file
 
 import statreg
@@ -134,7 +136,7 @@ def test_a_staged_checkpoint_goes_on_to_the_image_of_its_release(name, caplog):
     difference = resumed().image - statreg.load_image(f"staged/{name}.png")
     assert taken == [4, 5, 6]
     assert difference.abs().mean() < 0.5 / 255
-    assert ("a mix that began without it" in caplog.text) == (name == "mix")
+    assert ("the stages that it began with" in caplog.text) == (name == "mix")
 
 
 def test_an_ablation_with_patches_keeps_its_jobs_beside_those_without():
@@ -231,13 +233,64 @@ def test_a_checkpoint_of_the_first_default_goes_on_to_its_own_image(recipe, capl
     checkpoint = statreg.Checkpoint("first_default/run.safetensors", resume=True)
     image = statreg.synthesize(x, recipe, steps=16, checkpoint=checkpoint).image
     assert (image - statreg.load_image("first_default/run.png")).abs().mean() < 2 / 255
-    assert "now default_1" in caplog.text
+    assert "the stages that it began with" in caplog.text
 
 
 @pytest.mark.slow
 def test_a_study_of_it_has_nothing_left_to_do_and_a_new_folder_gets_todays(caplog):
     assert statreg.study("first_default/study.yaml", "first_default/study").ran == 0
-    assert "now default_1" in caplog.text
+    assert "an earlier `default`" in caplog.text
     caplog.clear()
     assert [statreg.study("first_default/study.yaml", "new").ran for _ in range(2)] == [1, 0]
-    assert "default_1" not in caplog.text
+    assert "earlier" not in caplog.text
+
+
+def later_run(name, **options):
+    """As the checkpoints in `later` were begun, by commit 510b8fe. The others are of 4b77718."""
+    x, large = map(statreg.load_image, ("gravel.png", "staged/gravel.png"))
+    maps, hole = torch.cat([x, 300 * x.mT], 1), np.pad(np.ones((16, 16), bool), 8)
+    marginal = {"terms": [{"family": "gram.marginal"}]}
+    return {
+        "default": partial(statreg.synthesize, x, steps=30),
+        "heir": partial(statreg.synthesize, x, "later/recipe.yaml"),
+        "hole": partial(statreg.inpaint, x, hole, steps=16),
+        "mix": partial(statreg.synthesize, [large, large.mT], "staged/recipe.yaml"),
+        "maps": partial(statreg.synthesize, maps, marginal, steps=4),
+        "seeds": lambda **k: statreg.synthesize_seeds(
+            x, {"terms": [PS]}, seeds=[3, 5], steps=4, **k
+        )[1],
+    }[name](**options)
+
+
+@pytest.mark.parametrize(
+    ("name", "done"), {"default": 13, "heir": 4, "hole": 4, "mix": 3, "maps": 2, "seeds": 6}.items()
+)
+def test_a_checkpoint_of_the_second_release_goes_on_to_its_image(name, done, caplog):
+    taken, checkpoint = [], statreg.Checkpoint(f"later/{name}.safetensors", resume=True)
+    image = later_run(
+        name, checkpoint=checkpoint, progress=lambda step, *_: taken.append(step)
+    ).image
+    assert taken[0] == done + 1
+    expected = torch.from_numpy(np.load(f"later/{name}.npy")).float()
+    assert (image - expected).abs().mean() < 0.03 * expected.std()
+    assert "began with" not in caplog.text
+
+
+def test_a_study_that_names_the_recipe_default_1_has_nothing_left_to_do():
+    stored = read_table("later/study/results.csv")
+    assert statreg.study("later/study.yaml", "later/study").ran == 0
+    assert as_in(stored, "later/study/results.csv") == unversioned(stored)
+
+
+def test_only_files_of_format_1_can_name_that_recipe():
+    with pytest.raises(statreg.InputError, match="unknown recipe 'default_1'"):
+        load_recipe({"version": 2, "extends": "default_1"})
+
+
+def test_pooled_statistics_keep_the_margin_that_they_were_measured_with():
+    (saved,), x = (
+        statreg.load_statistics("later/pooled.safetensors"),
+        statreg.load_image("gravel.png"),
+    )
+    assert saved.recipe["terms"][0]["pooling"]["margin"] == 0
+    assert statreg.compose(saved.recipe, saved)(x) < 1e-8

@@ -5,7 +5,7 @@ import pytest
 
 import statreg
 from statreg.studies import Comparison
-from statreg.studies.contributions.verdicts import Contribution
+from statreg.studies.contributions.figures import Contribution
 from statreg.studies.tables import judged
 from statreg.verdicts import Estimate
 from support import photograph, read_table

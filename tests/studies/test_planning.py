@@ -92,7 +92,7 @@ def test_paths_start_at_the_study_and_images_are_cropped_in_the_middle(plan, tmp
         ("images: images\nconditions: full\nbaseline: ful", "Did you mean 'full'"),
         ("images: images\nconditions: full\nscores: moment", "Did you mean 'moments'"),
         ("images: images\nconditions: full\nseed: 3", "Did you mean 'seeds'"),
-        ("images: images\nconditions: full\nversion: 2", "newer than this statreg"),
+        ("images: images\nconditions: full\nversion: 3", "newer than this statreg"),
     ],
 )
 def test_a_wrong_study_is_refused_with_its_file_and_the_cause(plan, text, message):

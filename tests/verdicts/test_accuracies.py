@@ -9,7 +9,7 @@ from sklearn.kernel_ridge import KernelRidge
 from statsmodels.stats.proportion import proportion_confint
 
 from statreg.attribution.cross_validation import CrossValidation
-from statreg.attribution.rows import Rows
+from statreg.attribution.inputs import Rows
 from statreg.verdicts import accuracies
 
 GROUPS = [np.arange(60) // 20 == number for number in range(3)]

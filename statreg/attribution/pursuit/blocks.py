@@ -8,12 +8,12 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from statreg.arrays import Doubles, Indices
 from statreg.protocol import Shape, blocks_of
 from statreg.recipe import Term
 
 _log = logging.getLogger(__name__)
 
-Indices = NDArray[np.int64]
 
 _HEAD = 0.1  # of the count: the ranks that are worth about the same
 _LITTLE_SAVED = 0.8  # of the whole cost
@@ -25,7 +25,7 @@ class CostedBlocks:
 
     block: Indices
     """Of each entry."""
-    cost: NDArray[np.float64]
+    cost: Doubles
     """Of each block."""
 
     @classmethod
@@ -43,7 +43,7 @@ class CostedBlocks:
         cost[self.block[kept]] = 0
         return replace(self, cost=cost)
 
-    def merits(self, entries: Indices, worth: NDArray[np.floating]) -> NDArray[np.float64]:
+    def merits(self, entries: Indices, worth: NDArray[np.floating]) -> Doubles:
         """Each block's worth for its cost, from that of these entries. With none, it has −∞."""
         block, count = self.block[entries], len(self.cost)
         totals, costly = np.bincount(block, worth, count), self.cost > 0

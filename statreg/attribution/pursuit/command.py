@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from torch import Tensor
 
+from statreg.arrays import Floats
 from statreg.attribution.layout import Layout
 from statreg.attribution.pursuit.blocks import CostedBlocks
 from statreg.attribution.pursuit.problem import PursuitProblem
 from statreg.attribution.pursuit.rounds import run_pursuit
 from statreg.attribution.pursuit.setup import pursuit_problem
-from statreg.attribution.results import Floats
 from statreg.attribution.selection import partial_terms
 from statreg.composer import check_comparable
 from statreg.errors import InputError, whole_number

@@ -10,7 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from statreg.attribution.pursuit.problem import Indices, Mask
+from statreg.arrays import Flags, Indices
 
 RIDGE = 0.01
 """The share of each entry's variance that is taken for noise, and explains nothing."""
@@ -18,7 +18,7 @@ RIDGE = 0.01
 _CANDIDATES = 384
 
 
-def greedy_order(samples: Tensor, importance: Tensor, first: Mask, picks: int) -> Indices:
+def greedy_order(samples: Tensor, importance: Tensor, first: Flags, picks: int) -> Indices:
     """All entries: those marked `first`, then picks up to that number, then the rest as they stand.
 
     `samples` is (entries, crops), and is overwritten.

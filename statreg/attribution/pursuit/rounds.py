@@ -2,17 +2,28 @@
 
 import logging
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
+import torch
+from torch.nn.functional import normalize
 
-from statreg.attribution.pursuit import picking
-from statreg.attribution.pursuit.problem import Floats, Indices, PursuitLog, PursuitProblem
-from statreg.attribution.pursuit.state import Chain, PursuitState, resumed_state, save_state
+from statreg.arrays import Flags, Floats, Indices
+from statreg.attribution.pursuit import rounds as picking
+from statreg.attribution.pursuit.blocks import CostedBlocks
+from statreg.attribution.pursuit.problem import (
+    Chain,
+    PursuitLog,
+    PursuitProblem,
+    PursuitState,
+    resumed_state,
+    save_state,
+)
+from statreg.attribution.pursuit.redundancy import RIDGE, greedy_order
 from statreg.attribution.pursuit.trials import Trial, run_probes, run_trial
 from statreg.errors import InputError
 from statreg.recipe import Written
@@ -143,3 +154,45 @@ class _Pursuit:
             skipped[name] = cause
             _warn_of_skipping(name, cause)
         return kept
+
+
+def gains(trials: Sequence[Sequence[Trial]], free: Flags) -> Floats:
+    """What each free entry would mend, from the trials of each exemplar. All exemplars count alike.
+
+    The mean residual of an exemplar's trials is what synthesis gets wrong from any starting noise.
+    """
+    total = np.zeros(free.sum())
+    for own in trials:
+        residuals = np.mean([trial.residuals[free] for trial in own], axis=0, dtype=np.float64)
+        slopes = [trial.slopes[free] for trial in own if trial.slopes is not None]
+        gain = residuals * (np.mean(slopes, axis=0) if slopes else residuals)
+        total += gain / (np.abs(gain).sum() or 1)
+    return total.clip(min=0).astype(np.float32)
+
+
+def queue(trials: Sequence[Sequence[Trial]], probes: Floats, free: Flags, picks: int) -> Indices:
+    """All the free entries: that many picks, and then the others by what they would add."""
+    samples = torch.from_numpy(np.ascontiguousarray(probes.T[free]))
+    importance = torch.from_numpy(gains(trials, free)).sqrt()
+    order = greedy_order(samples, importance, np.zeros(len(samples), bool), picks)
+    return np.flatnonzero(free)[order]
+
+
+def block_queue(
+    trials: Sequence[Sequence[Trial]], probes: Floats, free: Flags, picks: int, blocks: CostedBlocks
+) -> Indices:
+    """As `queue`, but block by block. An entry's gain counts as far as the picks leave it free."""
+    entries, gain = np.flatnonzero(free), gains(trials, free)
+    samples = normalize(torch.from_numpy(probes.T[free]))
+    waiting, order = np.ones(len(entries), bool), list[int]()
+    while len(order) < picks and waiting.any():
+        worth = gain * samples.square().sum(1).numpy()
+        best = blocks.merits(entries[waiting], worth[waiting]).argmax()
+        own = np.flatnonzero(waiting & (blocks.block[entries] == best))
+        order += own[np.argsort(-worth[own], kind="stable")].tolist()
+        waiting[own] = False
+        _, spreads, axes = torch.linalg.svd(samples[own], full_matrices=False)
+        explained = 1 - (RIDGE / (spreads.square() + RIDGE)).sqrt()
+        samples -= (samples @ axes.T * explained) @ axes
+    rest = np.flatnonzero(waiting)
+    return entries[np.r_[order, rest[np.argsort(-gain[rest], kind="stable")]].astype(int)]

@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
+from statreg.arrays import Flags, Floats, Indices
 from statreg.attribution.dataset import Dataset
 from statreg.attribution.layout import Layout
-from statreg.attribution.pursuit.problem import Candidates, PursuitLog, PursuitProblem
+from statreg.attribution.pursuit.problem import Candidates, PursuitLog, PursuitProblem, fingerprint
 from statreg.attribution.pursuit.rounds import run_pursuit
-from statreg.attribution.pursuit.state import fingerprint
 from statreg.attribution.pursuit.trials import check_guide
-from statreg.attribution.results import Entries, Floats, Indices, Mask, Settings
+from statreg.attribution.results import Entries, Settings
 from statreg.attribution.selection import check_size, size_of
 from statreg.errors import InputError
 from statreg.recipe import code_of, installed, revised
@@ -89,7 +89,7 @@ def pursuit_problem(
     )
 
 
-def _checked_count(amount: int | str, anchors: Mask, allowed: Mask) -> int:
+def _checked_count(amount: int | str, anchors: Flags, allowed: Flags) -> int:
     count = size_of(amount, len(anchors))
     check_size(count, int(anchors.sum()), int((anchors | allowed).sum()), len(anchors))
     return count

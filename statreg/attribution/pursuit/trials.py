@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from statreg.attribution.pursuit.problem import Floats
+from statreg.arrays import Floats
 from statreg.composer import Loss, Mix
 from statreg.errors import InputError, SynthesisFailed, located
 from statreg.images import own_precision

@@ -1,6 +1,9 @@
-"""Checks of a family's numbers: its gradient, and what they must not depend on."""
+"""Checks of a family's numbers: its gradient, its traits, and what they must not depend on."""
+
+from collections.abc import Callable
 
 import torch
+from torch import Tensor
 
 from statreg.composer.checks.subject import (
     ROUNDING,
@@ -10,12 +13,29 @@ from statreg.composer.checks.subject import (
     check_unchanged,
     noise,
 )
+from statreg.errors import unknown_name
 
 _STEPS = 1e-8, 1e-7, 3e-9, 1e-9, 1e-5  # A long one crosses kinks; a short one drowns in rounding.
 _DIRECTIONS = 2
 _SLOPE_TOLERANCE = 1e-5  # of the gradient's length, which is the typical slope
 _SINGLE_ROUNDING = 1e-3  # of an entry's scale, in float32
 _SINGLE_GRADIENT = 0.02  # A value within rounding of a kink can fall on either side of it.
+
+_WITH_A_GUARD = 1e-3  # A divisor needs one on flat images, and then is not quite in proportion.
+
+_CHANGES: dict[str, tuple[str, Callable[[Tensor], Tensor], str]] = {
+    "shift_invariant": (
+        "rolled by (3, 5) pixels",
+        lambda image: image.roll((3, 5), (2, 3)),
+        "Wrap around the edges and do not subsample",
+    ),
+    "offset_invariant": ("raised by 0.3", lambda image: image + 0.3, "Subtract the mean first"),
+    "gain_invariant": (
+        "halved",
+        lambda image: image / 2,
+        "Divide by the deviation first, with only a tiny guard",
+    ),
+}
 
 
 def determinism(subject: FamilyUnderTest) -> None:
@@ -161,3 +181,32 @@ def flat_images(subject: FamilyUnderTest) -> None:
                         "divisor, and what is under a root or a log, above zero, as in "
                         "(x + 1e-12).sqrt()."
                     )
+
+
+def traits(subject: FamilyUnderTest) -> None:
+    declared = subject.family.traits
+    if isinstance(declared, str):
+        raise Fault(f"traits is one string. Write a set: traits = {{{declared!r}}}.")
+    if not declared:
+        raise Remark("it declares none.")
+    for trait in sorted(declared):
+        if trait not in _CHANGES:
+            raise Fault(str(unknown_name("trait", trait, _CHANGES)))
+        how, change, repair = _CHANGES[trait]
+        before, after = (_unordered(subject, x) for x in (subject.image(), change(subject.image())))
+        gap = subject.gap(after, before)
+        if gap > (_WITH_A_GUARD if trait == "gain_invariant" else ROUNDING):
+            raise Fault(
+                f"it declares {trait}, but its values move by {gap:.2g} of their scale when the "
+                f"image is {how}. {repair}, or drop the trait."
+            )
+
+
+@torch.no_grad()
+def _unordered(subject: FamilyUnderTest, image: Tensor) -> Tensor:
+    """The values, with each cloud's points sorted along a line, since their order means nothing."""
+    if subject.form.is_vector:
+        return subject.compute(image)
+    clouds = [cloud[0] for cloud in subject.family.compute(image)]
+    ordered = [cloud[(cloud @ noise(cloud.shape[1:], seed=30)).argsort()] for cloud in clouds]
+    return torch.cat([cloud.flatten() for cloud in ordered])[None]

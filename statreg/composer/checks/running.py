@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 import torch
 
-from statreg.composer.checks import devices, numerics, pooling, shapes, traits
+from statreg.composer.checks import devices, numerics, pooling, shapes
 from statreg.composer.checks.subject import FamilyUnderTest, Fault, Remark
 from statreg.errors import InputError
 from statreg.protocol import Family, raised
@@ -31,7 +31,7 @@ _OTHERS: dict[str, Check] = {
     "gradient": numerics.gradient,
     "smoothness": numerics.smoothness,
     "flat images": numerics.flat_images,
-    "traits": traits.traits,
+    "traits": numerics.traits,
     "bind": shapes.binding,
     "restricted_to": shapes.restriction,
     "blocks": shapes.blocks,

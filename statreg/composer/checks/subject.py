@@ -7,10 +7,10 @@ from typing import Self
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
 from PIL import Image
 from torch import Tensor
 
+from statreg.arrays import Doubles
 from statreg.composer.measuring import usable_scales
 from statreg.errors import InputError
 from statreg.images import Sample
@@ -161,7 +161,7 @@ class FamilyUnderTest:
 
 
 @cache
-def _photograph(channels: int) -> NDArray[np.float64]:
+def _photograph(channels: int) -> Doubles:
     with Image.open((Sample.GRAVEL if channels == 1 else Sample.TISSUE).path) as file:
         return np.atleast_3d(np.asarray(file)) / 255
 

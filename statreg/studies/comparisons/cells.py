@@ -8,16 +8,16 @@ from typing import Self
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
 from torch import Tensor
 
+from statreg.arrays import Doubles, Flags
 from statreg.composer import Exemplar
 from statreg.errors import InputError
 from statreg.images import shape_of
 from statreg.protocol import RepresentationCache, Windows, shared
 from statreg.recipe import Term, Warn
 from statreg.transforms import margins_for, mirrored_into
-from statreg.verdicts import ROUNDING, Doubles
+from statreg.verdicts import ROUNDING
 from statreg.windows import values_in
 
 GRID = 4
@@ -65,12 +65,12 @@ class ImageCells:
         return cls(values, places, factors, math.log2(side / _LEAST_SAMPLES))
 
 
-def understatement(both: Sequence[ImageCells], families: Sequence[NDArray[np.bool_]]) -> Doubles:
+def understatement(both: Sequence[ImageCells], families: Sequence[Flags]) -> Doubles:
     """For each entry, how many times its variance between two images exceeds that of the cells."""
     return _trend_factors(both, families) * np.maximum(*(cells.filter_factors for cells in both))
 
 
-def _trend_factors(both: Sequence[ImageCells], families: Sequence[NDArray[np.bool_]]) -> Doubles:
+def _trend_factors(both: Sequence[ImageCells], families: Sequence[Flags]) -> Doubles:
     """For each entry, how much more its family varies along the images than between neighbours.
 
     What changes slowly, such as the light, also differs between two parts of one texture by more

@@ -116,12 +116,9 @@ def compare(
         if folder:
             with folder.writing():
                 _save(found, folder.path, _written(framing, masks))
-                part = partial(comparison_part, found, list(dict.fromkeys(lines)))
-                save_report(
-                    folder,
-                    f"{first.name} against {second.name}",
-                    lambda page: {"comparison": part(page)},
-                )
+            part = partial(comparison_part, found, list(dict.fromkeys(lines)))
+            title = f"{first.name} against {second.name}"
+            save_report(folder, title, lambda page: {"comparison": part(page)})
             folder.remove_stale()
     return found
 

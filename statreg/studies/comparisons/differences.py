@@ -1,17 +1,22 @@
 """What `compare` returns, and how a notebook and its report show that."""
 
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from statreg.arrays import Flags
 from statreg.images import thumbnail
 from statreg.storage import Page, Part, Table, drawn, embedded_image, paragraphs
-from statreg.studies.comparisons import plots
-from statreg.studies.comparisons.entries import FAMILY, GROUPINGS, Contrast
+from statreg.studies.comparisons.entries import FAMILY, GROUPINGS, LEVEL, ORIENTATION, Contrast
 from statreg.studies.comparisons.sentences import summary_sentences, units_of
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 _LISTED = 15
+
+Groups = Mapping[Any, Flags]
 
 
 class Differences(Table):
@@ -33,7 +38,7 @@ class Differences(Table):
     _contrast: Contrast
 
     def _repr_html_(self) -> str:
-        figure = drawn(plots.flagged, self._contrast, height=_height(self._contrast))
+        figure = drawn(flagged, self._contrast, height=_height(self._contrast))
         words = paragraphs(*self.sentences, "The share of flagged entries:")
         return words + embedded_image("svg+xml", figure) + self.summary._repr_html_()
 
@@ -56,9 +61,9 @@ def comparison_part(found: Differences, warnings: Sequence[str], page: Page) -> 
         "units": units_of(contrast),
         "significance": contrast.significance,
         "groups": {by: [row for row in summary.rows() if row["by"] == by] for by in GROUPINGS},
-        "flagged": page.figure("flagged", plots.flagged, contrast, height=_height(contrast)),
-        "energies": plots.has_energies(contrast)
-        and page.figure("energies", plots.energies, contrast, height=2.6),
+        "flagged": page.figure("flagged", flagged, contrast, height=_height(contrast)),
+        "energies": has_energies(contrast)
+        and page.figure("energies", energies, contrast, height=2.6),
         "largest": list(_largest(contrast)),
     }
 
@@ -79,3 +84,51 @@ def _largest(contrast: Contrast) -> Iterator[dict[str, Any]]:
             "label": " ".join(f"{k}={v}" for k, v in label.items() if k != "always_zero"),
             **{key: getattr(contrast, key)[place] for key in ("difference", "noise", "p")},
         }
+
+
+def flagged(figure: "Figure", contrast: Contrast) -> None:
+    """Each family's share of flagged entries: in all, by level and by orientation."""
+    families = contrast.groups(FAMILY)
+    columns = {"": {"all": contrast.tested}}
+    columns |= {by: own for by in (LEVEL, ORIENTATION) if (own := contrast.groups(by))}
+    widths = [len(own) for own in columns.values()]
+    panels = figure.subplots(1, len(columns), sharey=True, width_ratios=widths, squeeze=False)[0]
+    for axes, (by, own) in zip(panels, columns.items(), strict=True):
+        _cells(axes, families, own, contrast.share_flagged, ".0%", cmap="Oranges", vmin=0, vmax=1)
+        axes.set_xlabel(by)
+
+
+def energies(figure: "Figure", contrast: Contrast) -> None:
+    """Which side has more of each band."""
+    axes, (orientations, levels) = figure.subplots(), map(contrast.groups, (ORIENTATION, LEVEL))
+    style = {"cmap": "RdBu_r", "vmin": -2, "vmax": 2}
+    bar = figure.colorbar(_cells(axes, orientations, levels, contrast.energy, "+z.2f", **style))
+    bar.set_ticks([-2, 0, 2], labels=["only in B", "equal", "only in A"])
+    axes.set(xlabel="level (0 is the finest)", ylabel="orientation")
+
+
+def has_energies(contrast: Contrast) -> bool:
+    bands = (np.any([*contrast.groups(by).values()], axis=0) for by in (LEVEL, ORIENTATION))
+    return bool((contrast.is_energy & next(bands) & next(bands)).any())
+
+
+def _cells(
+    axes: Any,
+    rows: Groups,
+    columns: Groups,
+    figure_of: Callable[[Flags], float],
+    form: str,
+    **style: Any,
+) -> Any:
+    """A matrix with each figure written in its cell. A cell without entries is blank."""
+    values = np.array([[figure_of(r & c) for c in columns.values()] for r in rows.values()])
+    image = axes.imshow(values, aspect="auto", **style)
+    for (row, column), value in np.ndenumerate(values):
+        if np.isfinite(value):
+            colour = "white" if abs(value) > 0.6 * style["vmax"] else "black"
+            axes.text(column, row, format(value, form), ha="center", va="center", color=colour)
+    axes.set_xticks(range(len(columns)), list(map(str, columns)))
+    axes.set_yticks(range(len(rows)), list(map(str, rows)))
+    axes.spines[:].set_visible(False)
+    axes.tick_params(length=0)
+    return image

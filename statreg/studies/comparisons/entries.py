@@ -9,14 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from statreg.arrays import Doubles, Flags
 from statreg.attribution import Layout
 from statreg.protocol import is_own_scale
 from statreg.storage import Table, table_of
 from statreg.studies.comparisons.cells import understatement
 from statreg.studies.comparisons.sampling import SideSample
-from statreg.verdicts import ROUNDING, SMALL, Doubles, Verdict, sets
-
-Flags = NDArray[np.bool_]
+from statreg.verdicts import ROUNDING, SMALL, Verdict, sets
 
 FAMILY, LEVEL, ORIENTATION = GROUPINGS = "family", "level", "orientation"
 

@@ -9,6 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from statreg.arrays import Doubles
 from statreg.attribution import Layout
 from statreg.composer import Exemplar, Mix, bound, check_comparable, check_resources
 from statreg.errors import InputError, located
@@ -20,7 +21,6 @@ from statreg.studies.comparisons.cells import ImageCells
 from statreg.studies.comparisons.parts import TILES, largest_square, parts_like, squares_inside
 from statreg.studies.comparisons.sides import Side
 from statreg.transforms import has_jump
-from statreg.verdicts import Doubles
 
 _SHOWN = 4
 _LEAST_SQUARE = 16  # px

@@ -13,7 +13,7 @@ from statreg.images import shape_of
 from statreg.runtime import TaskProgress, Workers
 from statreg.storage import ResultFolder, Table, Writer, listing, save_report, save_table, table_of
 from statreg.studies.contributions.design import Design, Source
-from statreg.studies.contributions.measuring import contributions_of
+from statreg.studies.contributions.figures import contributions_of
 from statreg.studies.forecast import Forecast
 from statreg.studies.jobs import ERROR, try_score
 from statreg.studies.planning import Study, load_study

@@ -12,10 +12,10 @@ from typing import Any, Literal
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
 from torch import Tensor, nn
 from torch.nn.functional import conv_transpose2d
 
+from statreg.arrays import Doubles
 from statreg.errors import whole_number
 from statreg.synthesis.request import output_size
 from statreg.transforms import cached_constant
@@ -164,6 +164,6 @@ def _doubled(planes: Tensor) -> Tensor:
 
 
 @cached_constant
-def _bilinear(channels: int) -> NDArray[np.float64]:
+def _bilinear(channels: int) -> Doubles:
     taps = np.array([0.25, 0.75, 0.75, 0.25])
     return np.tile(np.outer(taps, taps), (channels, 1, 1, 1))

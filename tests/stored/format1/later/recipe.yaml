@@ -1,0 +1,2 @@
+extends: default_1
+solver: {steps: 16}
