@@ -23,5 +23,5 @@ def test_it_neither_copies_the_exemplar_nor_replays_its_layout(texture):
 
 def test_a_network_that_it_does_not_use_finds_it_alike(texture):
     """Three seeds give 0.087 to 0.096. Without its stages it has 0.16, and spectral noise 0.31."""
-    need_download("resnet18.a1_in1k")
+    need_download("resnet50.a1_in1k")
     assert statreg.score("moments", X, texture) < 0.12
