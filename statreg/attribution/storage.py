@@ -7,14 +7,7 @@ from typing import Any
 import numpy as np
 
 from statreg.attribution.results import Attribution, Embedding, Entries, Findings, Importance, Layer
-from statreg.attribution.tables import (
-    accuracy_rows,
-    class_rows,
-    confusion_rows,
-    entry_table,
-    group_rows,
-    image_rows,
-)
+from statreg.attribution.tables import entry_table, table_rows
 from statreg.errors import InputError
 from statreg.storage import REPORT_FILES, Kind, ResultFolder, Writer, save_table, upgrades
 
@@ -98,16 +91,10 @@ def save_attribution(attribution: Attribution, folder: Path) -> None:
     sizes = {"training_images": len(findings.training), "held_out_images": len(findings.held_out)}
     summary = findings.model_dump(exclude=lengthy) | sizes
     replace(_KIND, name="attribution summary").save_json(folder / _SUMMARY, summary, indent=2)
-    tables = {
-        _FAMILIES: group_rows(findings),
-        _IMAGES: image_rows(findings),
-        _CLASSES: class_rows(findings),
-        _CONFUSION: confusion_rows(findings),
-        _ACCURACY: accuracy_rows(findings),
-    }
-    for name, rows in tables.items():
+    for name, rows in table_rows(attribution).items():
         if listed := list(rows):
-            save_table(folder / name, list(listed[0]), listed, _TABLE_VERSION)
+            file = _ACCURACY if name == "accuracies" else f"{name}.csv"
+            save_table(folder / file, list(listed[0]), listed, _TABLE_VERSION)
     save_table(folder / _ENTRIES, *entry_table(attribution), _TABLE_VERSION)
 
 

@@ -6,10 +6,16 @@ from typing import get_args
 
 import numpy as np
 
-from statreg.attribution import tables
 from statreg.attribution.results import FAMILY, Attribution, Findings, Method
 from statreg.attribution.sentences import summary_sentences
 from statreg.storage import Table, table_of
+
+
+def table_rows(attribution: Attribution) -> dict[str, Iterator[dict[str, object]]]:
+    """By their names in a `Ranking`."""
+    makers = {"families": group_rows, "images": image_rows, "accuracies": accuracy_rows}
+    makers |= {"classes": class_rows, "confusion": confusion_rows}
+    return {name: make(attribution.findings) for name, make in makers.items()}
 
 
 def image_rows(findings: Findings) -> Iterator[dict[str, object]]:
@@ -128,12 +134,9 @@ def ranking_of(attribution: Attribution) -> Ranking:
     found = Ranking((g.name, g.total("shapley")) for g in findings.ranked_groups(FAMILY, "shapley"))
     accuracy, found.sentences = findings.accuracy, tuple(summary_sentences(attribution))
     found.accuracy, found.interval = accuracy.mean, (accuracy.low, accuracy.high)
-    found.families = _table(tables.group_rows(findings))
-    found.entries = _table(tables.entry_table(attribution)[1])
-    found.images = _table(tables.image_rows(findings))
-    found.accuracies = _table(tables.accuracy_rows(findings))
-    found.classes = _table(tables.class_rows(findings))
-    found.confusion = _table(tables.confusion_rows(findings))
+    found.entries = _table(entry_table(attribution)[1])
+    for name, rows in table_rows(attribution).items():
+        setattr(found, name, _table(rows))
     return found
 
 

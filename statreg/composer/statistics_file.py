@@ -64,10 +64,10 @@ class Header(BaseModel):
 
 STATISTICS = Kind(
     "statistics",
-    2,
+    3,
     Header,
     "Give a .safetensors or .npz file from `statreg analyze`.",
-    [upgrades.statistics_2],
+    [upgrades.with_margins, upgrades.statistics_3],
 )
 
 

@@ -6,6 +6,7 @@ Pillow reads most files, but cuts colour samples of more than 8 bits down to 8.
 import gzip
 import io
 import logging
+import math
 import re
 import struct
 import warnings
@@ -15,7 +16,6 @@ from dataclasses import replace
 from typing import BinaryIO
 
 import imagecodecs
-import netpbmfile
 import numpy as np
 from PIL import Image, UnidentifiedImageError
 
@@ -38,6 +38,8 @@ from statreg.images.tiff import read_tiff
 
 _MOST_UNPACKED = 1 << 32  # bytes
 _DEEP_JPEG = re.compile(rb"\xff[\xc1-\xc3]\x00[\x0b\x11]([\x09-\x10])(..)(..)", re.DOTALL)
+
+_PNM = re.compile(rb"P([2356])" + rb"(?:\s|#[^\r\n]*[\r\n])+(\d+)" * 3 + rb"(?:#[^\r\n]*)?\s")
 
 
 def decode(part: Part) -> Decoded:
@@ -84,9 +86,9 @@ def _by_content(stream: BinaryIO, part: Part) -> Decoded:
     for signatures, read in readers.items():
         if start.startswith(signatures):
             return read(stream, part)
-    if re.match(rb"P[2356]\s", start):
+    if header := _PNM.match(start):
         part.among(1)
-        return _pnm(stream)
+        return _pnm(stream, header)
     try:
         return with_pillow(stream, part)
     except UnidentifiedImageError:
@@ -138,15 +140,23 @@ def _png(stream: BinaryIO, part: Part) -> Decoded:
     return Decoded(samples, alpha, profile, frames, original=original)
 
 
-def _pnm(stream: BinaryIO) -> Decoded:
-    with netpbmfile.NetpbmFile(stream) as file:
-        check_shape(shape := (file.height, file.width, file.depth))
-        if not 0 < (top := file.maxval) < 65_536:
-            raise ValueError(f"its largest value is given as {top}")
-        samples = file.asarray().reshape(-1, *shape)
-    return Decoded(
-        stretched(samples[0], top), frames=len(samples), layout=Arrangement.counting_to(top)
-    )
+def _pnm(stream: BinaryIO, header: re.Match[bytes]) -> Decoded:
+    """netpbmfile refuses some valid comments, and Pillow cuts colour to 8 bits."""
+    kind, width, height, top = map(int, header.groups())
+    check_shape(shape := (height, width, 3 if kind in (3, 6) else 1))
+    if not 0 < top < 65_536:
+        raise ValueError(f"its largest value is given as {top}")
+    stream.seek(header.end())
+    if kind < 5:
+        words = re.sub(rb"#[^\r\n]*", b"", stream.read()).split()
+        samples = np.array(words[: math.prod(shape)]).astype(np.uint16)
+    else:
+        form = np.dtype(">u2" if top > 255 else "u1")
+        content = stream.read(math.prod(shape) * form.itemsize)
+        samples = np.frombuffer(content, form, len(content) // form.itemsize)
+    if samples.size < math.prod(shape):
+        raise ValueError("the file is cut short")
+    return Decoded(stretched(samples.reshape(shape), top), layout=Arrangement.counting_to(top))
 
 
 def _deep_jpeg(stream: BinaryIO) -> Samples:

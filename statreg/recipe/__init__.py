@@ -16,8 +16,7 @@ from statreg.recipe.pooling_keys import ADVICE, Placements, pooling_files, same_
 from statreg.recipe.reading import parse_yaml, read_yaml
 from statreg.recipe.registry.catalogue import description_of
 from statreg.recipe.registry.code import FIRST, Code, changed, code_of, revised
-from statreg.recipe.registry.discovery import installed, versions
-from statreg.recipe.registry.hooks import hookimpl
+from statreg.recipe.registry.discovery import hookimpl, installed, versions
 from statreg.recipe.registry.parameters import construct, path_parameters, with_paths_from
 from statreg.recipe.registry.scripts import load_plugin, packed_scripts, register, unpack_scripts
 from statreg.recipe.schema import fingerprints

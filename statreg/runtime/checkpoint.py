@@ -39,7 +39,11 @@ class _Header(BaseModel):
 
 
 _KIND = Kind(
-    "checkpoint", 2, _Header, "Delete it, to start from the beginning.", [upgrades.checkpoint_2]
+    "checkpoint",
+    3,
+    _Header,
+    "Delete it, to start from the beginning.",
+    [upgrades.with_margins, upgrades.checkpoint_3],
 )
 
 

@@ -16,6 +16,8 @@ from loky import BrokenProcessPool, ProcessPoolExecutor
 from statreg.runtime.tasks import DIED, Failure, Key, Result, Task, attempt_on_one_thread
 
 _TRIES = 2
+_ENVIRONMENT = {"LOKY_MAX_MEMORY_LEAK_SIZE": str(1 << 50), "PYTHONFAULTHANDLER": ""}
+"""A worker that loads a network has no leak, and one that crashes is reported in a line."""
 
 
 class Pool:
@@ -52,7 +54,9 @@ class Pool:
         executor = (
             self._idle.pop()
             if self._idle
-            else ProcessPoolExecutor(1, initializer=_serve, initargs=[os.getpid()])
+            else ProcessPoolExecutor(
+                1, initializer=_serve, initargs=[os.getpid()], env=_ENVIRONMENT
+            )
         )
         try:
             self._busy[executor.submit(attempt_on_one_thread, task[1])] = executor, task, tries

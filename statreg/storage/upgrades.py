@@ -12,7 +12,7 @@ from statreg.storage.folders import file_digest
 
 Header = dict[str, Any]
 
-_FORMER_DEFAULT = Path(__file__).with_name("former_default.yaml")
+_FORMER_DEFAULT = Path(__file__).with_name("default_1.yaml")
 _FORMER_PATCHES = [None, None, 8, 8, 6, 6, 6, 11, 9, 7, 7, 5, 3]  # of its stages
 _WRITTEN_TOGETHER = -10, 2  # seconds from the date of a record to those of its files
 _HARMLESS_CLIPPING = 1e-3  # of an image's values
@@ -66,11 +66,10 @@ def recipe_2(data: Any) -> Any:
     }
 
 
-def checkpoint_2(header: Header, path: Path) -> Header:
+def checkpoint_3(header: Header, path: Path) -> Header:
     """What a run did not use was left out. The oldest took no patches from a mix, or had a
     `default` that is gone: they go on under the solver that they really had.
     """
-    header = with_margins(header, path)
     run, stages = header["run"], header["run"]["recipe"]["solver"].get("stages", [])
     is_oldest, patches = "code" not in run, [stage["patches"] for stage in stages]
     unpatched = is_oldest and len(run["exemplars"]) > 1 and any(patches) and "start" in run
@@ -96,11 +95,11 @@ def _items(mapping: Mapping[Any, Any]) -> Any:
     return {"items": [list(pair) for pair in mapping.items()]}
 
 
-def statistics_2(header: Header, path: Path) -> Header:
+def statistics_3(header: Header, path: Path) -> Header:
     """What was plain for every image was left out."""
     count = len(header.get("images", []))
     absent = {"depths": [8] * count, "encodings": [{}] * count, "periodic": False}
-    return absent | {"framing": {}, "code": {}} | with_margins(header, path)
+    return absent | {"framing": {}, "code": {}} | header
 
 
 def former_recipes(jobs: Path) -> dict[str, Path]:

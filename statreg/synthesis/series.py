@@ -1,5 +1,6 @@
 """Several syntheses of one request, which measure its exemplars once: seeds, or frames."""
 
+import inspect
 import logging
 from collections.abc import Callable, Iterable, Sequence, Sized
 from dataclasses import replace
@@ -16,6 +17,7 @@ from statreg.synthesis.plan import plan
 from statreg.synthesis.request import Request
 from statreg.synthesis.result import Synthesis
 from statreg.synthesis.run import Run
+from statreg.synthesis.single import synthesize
 
 _log = logging.getLogger(__name__)
 
@@ -60,6 +62,7 @@ def synthesize_seeds(
         >>> [noise.provenance["seed"] for noise in noises]
         [0, 1, 2]
     """
+    _check_keywords("synthesize_seeds", options, but="seed")
     if not isinstance(seeds, Iterable):
         raise InputError(f"'seeds' takes a list, such as [0, 1] or range(10), not {seeds!r}.")
     numbers = [whole_number("a seed", seed, least=0) for seed in islice(seeds, MOST_IMAGES + 1)]
@@ -116,6 +119,7 @@ def interpolate(
         >>> [frame.provenance["weights"] for frame in frames]
         [[1.0], [0.5, 0.5], [1.0]]
     """
+    _check_keywords("interpolate", options, but="weights")
     check_frames(frames)
     first, last = listed(a), listed(b)
     if not (first and last):
@@ -148,6 +152,11 @@ def check_count(count: int, what: str) -> None:
     """Of the images that one call makes."""
     if count > MOST_IMAGES:
         raise InputError(f"{count:,} {what} are over the limit of {MOST_IMAGES:,}. Ask for fewer.")
+
+
+def _check_keywords(function: str, options: Iterable[str], but: str) -> None:
+    if unknown := set(options) - (inspect.signature(synthesize).parameters.keys() - {but}):
+        raise TypeError(f"{function}() got an unexpected keyword argument {min(unknown)!r}")
 
 
 def _run_each(

@@ -200,6 +200,12 @@ def test_pgm_and_ppm_as_text_and_as_bytes(file, kind, top):
     assert_holds(file, values / top, tolerance=1e-5)
 
 
+@pytest.mark.parametrize("header", ["P5\n# a\n\n# b\n\n13 11\n255\n", "P5#a\n13 11#b\n255\n"])
+def test_comments_may_stand_anywhere_in_a_pgms_header(file, header):
+    file.write_bytes(header.encode() + (values := samples(8, 1)).astype("u1").tobytes())
+    assert_holds(file, values / 255, tolerance=1e-5)
+
+
 @pytest.mark.parametrize("kind", ["?", "u1", ">u2", "<i2", ">i4", "f2", ">f4", "f8"])
 def test_npy_of_every_type_and_order(file, kind):
     top = np.iinfo(kind).max if np.dtype(kind).kind in "iu" else 1

@@ -16,6 +16,7 @@ import statreg
 from statreg.attribution import load_attribution
 from statreg.attribution.storage import save_attribution
 from statreg.recipe import load_recipe
+from statreg.studies.planning import load_study
 from support import read_table, relative_error
 
 
@@ -263,7 +264,7 @@ def later_run(name, **options):
 
 
 @pytest.mark.parametrize(
-    ("name", "done"), {"default": 13, "heir": 4, "hole": 4, "mix": 3, "maps": 2, "seeds": 6}.items()
+    ("name", "done"), {"default": 13, "heir": 4, "mix": 3, "maps": 2, "seeds": 6}.items()
 )
 def test_a_checkpoint_of_the_second_release_goes_on_to_its_image(name, done, caplog):
     taken, checkpoint = [], statreg.Checkpoint(f"later/{name}.safetensors", resume=True)
@@ -274,6 +275,12 @@ def test_a_checkpoint_of_the_second_release_goes_on_to_its_image(name, done, cap
     expected = torch.from_numpy(np.load(f"later/{name}.npy")).float()
     assert (image - expected).abs().mean() < 0.03 * expected.std()
     assert "began with" not in caplog.text
+
+
+def test_one_under_a_mask_is_read_and_names_the_revision_that_stops_it():
+    checkpoint = statreg.Checkpoint("later/hole.safetensors", resume=True)
+    with pytest.raises(statreg.InputError, match="the code of mask has changed"):
+        later_run("hole", checkpoint=checkpoint)
 
 
 def test_a_study_that_names_the_recipe_default_1_has_nothing_left_to_do():
@@ -294,3 +301,8 @@ def test_pooled_statistics_keep_the_margin_that_they_were_measured_with():
     )
     assert saved.recipe["terms"][0]["pooling"]["margin"] == 0
     assert statreg.compose(saved.recipe, saved)(x) < 1e-8
+
+
+def test_a_condition_of_that_recipe_keeps_its_name():
+    keys = {"images": "gravel.png", "conditions": {"recipe": "default_1"}, "baseline": "default_1"}
+    assert load_study(keys, Path("new")).baseline.name == "default_1"

@@ -70,3 +70,9 @@ def test_each_file_has_a_record_that_makes_it_again(line, numbers, run):
 def test_the_command_refuses_wrong_seeds_before_it_writes(options, run):
     assert "seed" in run(f"synthesize a.png -r r.yaml -o out.png {options}", code=2).err
     assert not list(Path().glob("out*"))
+
+
+@pytest.mark.parametrize("keyword", ["step", "seed"])
+def test_a_wrong_keyword_is_refused_in_the_name_of_the_function(keyword):
+    with pytest.raises(TypeError, match=rf"synthesize_seeds\(\) got an unexpected .* '{keyword}'"):
+        statreg.synthesize_seeds(torch.rand(1, 1, 8, 8), "gram", seeds=[0], **{keyword: 1})

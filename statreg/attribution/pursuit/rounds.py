@@ -13,7 +13,6 @@ import torch
 from torch.nn.functional import normalize
 
 from statreg.arrays import Flags, Floats, Indices
-from statreg.attribution.pursuit import rounds as picking
 from statreg.attribution.pursuit.blocks import CostedBlocks
 from statreg.attribution.pursuit.problem import (
     Chain,
@@ -62,9 +61,9 @@ def run_pursuit(
             chosen, picks = state.order[:size], following - size or _PICKS
             if problem.blocks:
                 blocks = problem.blocks.beyond(chosen)
-                queue = picking.block_queue(trials, probes, free, picks, blocks)
+                queue = block_queue(trials, probes, free, picks, blocks)
             else:
-                queue = picking.queue(trials, probes, free, picks)
+                queue = entry_queue(trials, probes, free, picks)
             state.order = np.r_[chosen, queue]
             state.errors.append(_error([trial for own in trials for trial in own]))
             if file:
@@ -170,7 +169,9 @@ def gains(trials: Sequence[Sequence[Trial]], free: Flags) -> Floats:
     return total.clip(min=0).astype(np.float32)
 
 
-def queue(trials: Sequence[Sequence[Trial]], probes: Floats, free: Flags, picks: int) -> Indices:
+def entry_queue(
+    trials: Sequence[Sequence[Trial]], probes: Floats, free: Flags, picks: int
+) -> Indices:
     """All the free entries: that many picks, and then the others by what they would add."""
     samples = torch.from_numpy(np.ascontiguousarray(probes.T[free]))
     importance = torch.from_numpy(gains(trials, free)).sqrt()

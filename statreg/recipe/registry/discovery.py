@@ -7,14 +7,14 @@ from collections.abc import Iterable, Iterator
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points, version
 from pathlib import Path
-from typing import Any
+from types import SimpleNamespace
+from typing import Any, cast
 
 import pluggy
 import torch
 
 from statreg.errors import InputError, unknown_name
 from statreg.protocol import Distance, Family, Operator, Pooling, Score, Solver, raised
-from statreg.recipe.registry import hooks
 from statreg.recipe.registry.catalogue import Catalogue
 
 _log = logging.getLogger(__name__)
@@ -22,38 +22,30 @@ _log = logging.getLogger(__name__)
 _decorated: list[type] = []
 """Installed plugins' classes that asked to be registered before there was a registry."""
 
+PROJECT = "statreg"
+
+hookimpl = pluggy.HookimplMarker(PROJECT)
+"""Marks a function of a plugin's module as one of the hooks, which list what the plugin offers:
+`statreg_families`, `statreg_distances`, `statreg_solvers`, `statreg_operators`, `statreg_poolings`
+and `statreg_scores` return classes, and `statreg_recipes` the paths of YAML files."""
+
 
 class Registry:
     """What plugins have registered."""
 
     def __init__(self) -> None:
-        self.families: Catalogue[type[Family]] = Catalogue("family", "statreg_families", Family)
-        self.distances: Catalogue[type[Distance]] = Catalogue(
-            "distance", "statreg_distances", Distance
-        )
-        self.solvers: Catalogue[type[Solver]] = Catalogue("solver", "statreg_solvers", Solver)
-        self.operators: Catalogue[type[Operator]] = Catalogue(
-            "operator", "statreg_operators", Operator
-        )
-        self.poolings: Catalogue[type[Pooling]] = Catalogue("pooling", "statreg_poolings", Pooling)
-        self.scores: Catalogue[type[Score]] = Catalogue("score", "statreg_scores", Score)
-        self.recipes: Catalogue[Path] = Catalogue("recipe", "statreg_recipes", Path)
+        self.families = Catalogue[type[Family]]("family", "statreg_families", Family)
+        self.distances = Catalogue[type[Distance]]("distance", "statreg_distances", Distance)
+        self.solvers = Catalogue[type[Solver]]("solver", "statreg_solvers", Solver)
+        self.operators = Catalogue[type[Operator]]("operator", "statreg_operators", Operator)
+        self.poolings = Catalogue[type[Pooling]]("pooling", "statreg_poolings", Pooling)
+        self.scores = Catalogue[type[Score]]("score", "statreg_scores", Score)
+        self.recipes = Catalogue[Path]("recipe", "statreg_recipes", Path)
+        self.catalogues: tuple[Catalogue[Any], ...] = tuple(vars(self).values())
         self.distributions: dict[str, str] = {}
         """{the name that pip knows a plugin by: its version}"""
         self.files: dict[Path, bytes] = {}
         """The single files that were loaded as plugins, with their source."""
-
-    @property
-    def catalogues(self) -> tuple[Catalogue[Any], ...]:
-        return (
-            self.families,
-            self.distances,
-            self.solvers,
-            self.operators,
-            self.poolings,
-            self.scores,
-            self.recipes,
-        )
 
     def of(self, kind: type) -> Catalogue[Any]:
         """The catalogue that a class belongs in."""
@@ -97,8 +89,9 @@ def offered_by(
     plugin: object, catalogues: Iterable[Catalogue[Any]]
 ) -> Iterator[tuple[Catalogue[Any], object]]:
     """What a module's hooks list, each with the catalogue that it is meant for."""
-    manager, by_hook = pluggy.PluginManager(hooks.PROJECT), {c.hook: c for c in catalogues}
-    manager.add_hookspecs(hooks)
+    manager, by_hook = pluggy.PluginManager(PROJECT), {c.hook: c for c in catalogues}
+    specs = {hook: pluggy.HookspecMarker(PROJECT)(lambda: None) for hook in by_hook}
+    manager.add_hookspecs(cast(Any, SimpleNamespace(**specs)))
     try:
         manager.register(plugin)
     except pluggy.PluginValidationError as error:
@@ -119,7 +112,7 @@ def offered_by(
 def installed() -> Registry:
     """The registry of all plugins in the entry-point group `statreg`, loaded on first use."""
     registry = Registry()
-    registry.load(entry_points(group=hooks.PROJECT))
+    registry.load(entry_points(group=PROJECT))
     return registry
 
 
@@ -127,7 +120,7 @@ def left_for_discovery(kind: type) -> bool:
     """Note a class of an installed plugin, which cannot be loaded while it is being imported."""
     if installed.cache_info().currsize:
         return False
-    if _package(kind.__module__) not in map(_home, entry_points(group=hooks.PROJECT)):
+    if _package(kind.__module__) not in map(_home, entry_points(group=PROJECT)):
         return False
     _decorated.append(kind)
     return True

@@ -1,7 +1,8 @@
 """Registering without a package: from a script, a notebook or a single file."""
 
+import io
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
@@ -83,8 +84,26 @@ def packed_scripts() -> bytes:
     ]
     for kind, _ in classes:
         with _travelling(f"the class {kind.__name__}"):
-            cloudpickle.dumps(kind)
-    return cloudpickle.dumps((files, classes))
+            _pickled(kind)
+    return _pickled((files, classes))
+
+
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    """A script's cached function would go by its name, which no worker knows."""
+
+    def reducer_override(self, obj: Any) -> Any:
+        if isinstance(obj, type(unpack_scripts)) and obj.__module__ == "__main__":
+            return _cached, (obj.__wrapped__, obj.cache_parameters())
+        return super().reducer_override(obj)
+
+
+def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Any:
+    return lru_cache(**parameters)(function)
+
+
+def _pickled(content: object) -> bytes:
+    _Pickler(stream := io.BytesIO()).dump(content)
+    return stream.getvalue()
 
 
 @lru_cache(maxsize=1)

@@ -1,3 +1,4 @@
+import subprocess
 import sys
 import threading
 
@@ -110,3 +111,31 @@ def test_such_a_file_can_be_installed_as_it_is(install_plugin, caplog, imported_
         __import__(module)
     assert type(statreg.family("demo.slopes")) is sys.modules[module].Slopes
     assert caplog.messages == []
+
+
+UNGUARDED = """
+import functools, statreg
+
+@functools.cache
+def gain():
+    return 2.0
+
+@statreg.register
+class Mean(statreg.Family):
+    name = "my.mean"
+    def count(self, shape): return shape[0]
+    def compute(self, image): return gain() * image.mean((2, 3))
+
+keys = {"images": "x.png", "recipe": {"terms": [{"family": "my.mean"}]}, "conditions": "full"}
+print(statreg.study(keys | {"steps": 0}, "out", workers=1).results["status"][0])
+"""
+
+
+@pytest.mark.slow
+def test_a_script_with_a_cached_function_and_no_main_guard_runs_on_workers(tmp_path):
+    statreg.save_image(photograph(1, 32, 32), tmp_path / "x.png")
+    (tmp_path / "script.py").write_text(UNGUARDED)
+    done = subprocess.run(
+        [sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert (done.stdout, done.stderr) == ("done\n", "")
