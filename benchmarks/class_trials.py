@@ -17,11 +17,10 @@ import torch
 
 import statreg
 from benchmarks.compare_trials import planted, smooth
-from statreg.attribution import summary_sentences
-from statreg.attribution.pipeline import rank_statistics
+from statreg.attribution import report
+from statreg.attribution.pipeline import Workers, rank_statistics
 from statreg.attribution.results import Settings
 from statreg.recipe import load_recipe
-from statreg.runtime import Workers
 
 _FAMILIES = ["ps.marginal", "ps.magnitude_mean", "ps.real", "ps.magnitude"]
 _RECIPE = {"terms": [{"family": _FAMILIES, "params": {"scales": 2}}]}
@@ -40,6 +39,7 @@ def rates(case: tuple[tuple[int, int], float], trials: int) -> dict[str, float]:
     sizes, strength = case
     nulls = [_trial(sizes, 0, number) for number in range(trials)]
     found = [_trial(sizes, strength, number) for number in range(trials // 2)]
+    summary_sentences = getattr(report, "summary_sentences", None) or report.answers  # a baseline's
     figures = {
         name: np.mean(
             ["are not shown to separate" not in next(summary_sentences(one)) for one in own]

@@ -6,7 +6,12 @@ from pathlib import Path
 
 from torch.nn.functional import interpolate
 
-from statreg.images import Sample, load_image, read_picture, save_image, textures as generate
+import statreg
+from statreg import images, load_image, save_image
+
+_SAMPLES = Path(statreg.__file__).with_name("samples")
+GRAVEL, GRASS, TISSUE = (_SAMPLES / f"{name}.png" for name in ("gravel", "grass", "tissue"))
+"""By their files, so that a baseline's checkout can use this module too."""
 
 OUTPUT = Path("benchmark_output")
 
@@ -27,14 +32,14 @@ def dtd() -> Path | None:
 
 def generated(folder: Path, count: int) -> Path:
     """That folder, filled with the demo's textures."""
-    for name, pixels in generate(count, seed=0):
-        save_image(read_picture(pixels).pixels, folder / f"{name}.png")
+    for name, pixels in images.textures(count, seed=0):
+        save_image(images.read_picture(pixels).pixels, folder / f"{name}.png")
     return folder
 
 
 def speed_exemplar(colours: int) -> Path:
     """The time of an evaluation does not depend on the picture."""
-    return (Sample.GRAVEL if colours == 1 else Sample.TISSUE).path
+    return GRAVEL if colours == 1 else TISSUE
 
 
 @cache
@@ -42,7 +47,7 @@ def scene(colours: int) -> Path:
     """A photograph of scikit-learn's, at 512 px."""
     from sklearn.datasets import load_sample_image
 
-    part = read_picture(load_sample_image("china.jpg")[:, 106:533]).pixels
+    part = images.read_picture(load_sample_image("china.jpg")[:, 106:533]).pixels
     image = interpolate(part, (512, 512), mode="bicubic", antialias=True).clamp(0, 1)
     save_image(
         image if colours == 3 else image.mean(1, True), file := OUTPUT / f"scene{colours}.png"
@@ -53,20 +58,20 @@ def scene(colours: int) -> Path:
 def race_exemplars() -> list[Path]:
     """Grey textures of 256 px: a shipped one, and two of Portilla and Simoncelli's."""
     folder = textures()
-    return [Sample.GRAVEL.path, *(folder / n for n in ("nuts.pgm", "reptil_skin.pgm") if folder)]
+    return [GRAVEL, *(folder / n for n in ("nuts.pgm", "reptil_skin.pgm") if folder)]
 
 
 def transport_exemplars() -> list[Path]:
     """Colour textures. Shortlists fail most on those with flat areas, such as the last two."""
     folder = textures()
-    return [Sample.TISSUE.path, *(folder / n for n in ("bricks.png", "flowers.png") if folder)]
+    return [TISSUE, *(folder / n for n in ("bricks.png", "flowers.png") if folder)]
 
 
 def quality_exemplars() -> list[Path]:
     """Colour textures with published syntheses beside them, or else the shipped colour sample."""
     folder = textures()
     if folder is None:
-        return [Sample.TISSUE.path]
+        return [TISSUE]
     return sorted(path for path in (folder / "published").glob("*.png") if len(path.suffixes) == 1)
 
 
@@ -74,7 +79,7 @@ def quality_sets() -> dict[str, list[Path]]:
     """Those that `default` is judged on. It was tuned on none of them."""
     folder, human = textures(), outside("human")
     if folder is None or human is None:
-        return {"shipped": [Sample.TISSUE.path]}
+        return {"shipped": [TISSUE]}
     return {
         "published": quality_exemplars(),
         "uneven": sorted((folder / "uneven").glob("*.png")),
@@ -85,12 +90,12 @@ def quality_sets() -> dict[str, list[Path]]:
 def untuned_exemplars(colours: int) -> list[Path]:
     """Shipped samples and, where there are any, other textures of 256 px."""
     if colours == 1:
-        shipped, names = [Sample.GRAVEL], ["nuts.pgm", "reptil_skin.pgm"]
+        shipped, names = [GRAVEL], ["nuts.pgm", "reptil_skin.pgm"]
     else:
         names = ["bricks.png", "flowers.png", "gravel.png", "honeycomb.png", "leaves.png"]
-        shipped = [Sample.TISSUE]
+        shipped = [TISSUE]
     folder = textures()
-    return [*(sample.path for sample in shipped), *(folder / name for name in names if folder)]
+    return [*shipped, *(folder / name for name in names if folder)]
 
 
 @cache
@@ -107,7 +112,7 @@ def even_photographs() -> list[Path]:
     """Of 256 px, and alike all over. `compare` was tuned on none but the shipped ones."""
     folder, human = textures(), outside("human")
     if folder is None or human is None:
-        return [Sample.GRAVEL.path, Sample.GRASS.path]
+        return [GRAVEL, GRASS]
     return [
         *(folder / name for name in ("gravel.png", "flowers.png", "radish_grey.png", "bricks.png")),
         *(human / f"{name}.original.png" for name in ("beans", "candy", "carpet", "flowers")),

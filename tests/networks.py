@@ -48,7 +48,11 @@ def networks_of(recipe):
 def with_weights(recipe, weights):
     """The built-in recipe, with a file for each of its networks."""
     kinds = networks_of(recipe).items()
-    terms = [{"family": name, "params": {"weights": weights(kind)}} for name, kind in kinds]
+    seeded_as = {"timm": {"network": "resnet18"}}
+    terms = [
+        {"family": name, "params": {"weights": weights(kind), **seeded_as.get(kind, {})}}
+        for name, kind in kinds
+    ]
     return {"extends": recipe, "terms": terms}
 
 

@@ -15,8 +15,6 @@ DISC = np.hypot(*np.indices((96, 96)) - 47.5) < 40
 
 
 def usable(recipe, weights):
-    if "timm.gram" in networks_of(recipe):
-        pytest.skip("its network must be downloaded")
     return with_weights(recipe, weights) if networks_of(recipe) else lighter(recipe)
 
 
@@ -43,7 +41,7 @@ def test_a_loss_and_its_gradient_are_those_of_the_cpu(recipe, weights):
 @pytest.mark.parametrize("recipe", RECIPES)
 def test_every_recipe_synthesizes(recipe, weights):
     x, recipe = photograph(3, 96, 96), usable(recipe, weights)
-    steps = 30 if recipe["extends"] in ("default", "inpaint") else 3
+    steps = 30 if recipe["extends"] in ("default", "default_deep", "inpaint") else 3
     assert_alike(lambda **place: statreg.synthesize(x, recipe, steps=steps, **place))
 
 

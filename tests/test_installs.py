@@ -85,7 +85,7 @@ def test_a_git_url_installs_and_synthesizes(shell, source, tmp_path):
     assert (statreg.load_image("out.png") - expected).abs().max() < 0.501 / 255
 
 
-@pytest.mark.exhaustive
+@pytest.mark.slow
 def test_the_wheel_serves_the_example_plugin_from_list_to_prune(shell, source, tmp_path):
     shipped = [
         path.relative_to(folder).as_posix().replace("recipes/", "statreg_recipes/")

@@ -1,9 +1,9 @@
-import inspect
 import json
 import shutil
 from pathlib import Path
 
 import pytest
+import typer
 from safetensors import safe_open
 from safetensors.numpy import load_file, save_file
 
@@ -11,7 +11,7 @@ import statreg
 from statreg.attribution import load_attribution
 from statreg.attribution.pursuit import rounds
 from statreg.attribution.results import Settings
-from statreg.cli import attributing as attribution_options, demo
+from statreg.cli import app, demo
 from support import photograph, read_table, write_textures
 
 pytestmark = pytest.mark.slow
@@ -126,6 +126,6 @@ def test_the_demo_ends_with_the_place_of_its_report(run, monkeypatch):
 
 
 def test_the_command_has_the_librarys_defaults():
-    options = inspect.signature(attribution_options.attribute).parameters
+    options = {p.name: p for p in typer.main.get_command(app).commands["attribute"].params}
     for name, default in Settings().model_dump(exclude={"by"}).items():
         assert options[name].default == default, name

@@ -115,7 +115,7 @@ def test_analyze_writes_the_same_labelled_values_in_each_format(run):
     moments = ["mean"] * 3 + ["variance"] * 3 + ["deviation"] * 3
 
     with np.load("s.npz") as stored:
-        assert json.loads(stored["statreg"].item())["version"] == 2
+        assert json.loads(stored["statreg"].item())["version"] == 3
         assert np.array_equal(stored["values/alpha.mean"], expected)
         assert np.array_equal(stored["labels/alpha.mean/index"], chosen)
         assert stored["labels/gram.marginal/moment"].tolist() == moments

@@ -154,7 +154,7 @@ def test_a_network_that_pads_by_itself_can_be_made_circular_too(tmp_path):
 
 
 @pytest.mark.parametrize("recipe", [*filter(networks_of, installed().recipes.names())])
-@pytest.mark.exhaustive
+@pytest.mark.slow
 def test_every_recipe_with_a_network_runs_on_seeded_weights(recipe, weights):
     x = photograph(3, *((80, 112) if "iv3" in recipe else (33, 45)))
     result = statreg.synthesize(x, with_weights(recipe, weights), steps=12)
@@ -162,7 +162,7 @@ def test_every_recipe_with_a_network_runs_on_seeded_weights(recipe, weights):
     assert result.history[-1] < 0.7 * result.history[0]
 
 
-@pytest.mark.exhaustive
+@pytest.mark.slow
 def test_resnet_synthesizes_a_photograph_with_downloaded_weights():
     need_download("resnet18.a1_in1k")
     x, unrelated = photograph(3, 96, 96), {"terms": [{"family": "alpha.s"}]}

@@ -198,7 +198,7 @@ if __name__ == "__main__":
 """
 
 
-@pytest.mark.exhaustive
+@pytest.mark.slow
 def test_one_from_a_script_runs_in_a_studys_workers():
     statreg.save_image(X, "x.png")
     Path("script.py").write_text(SCRIPT)

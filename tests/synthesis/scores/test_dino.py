@@ -31,7 +31,7 @@ def test_it_equals_an_outside_judge(data):
     assert statreg.score("dino", x, y) == pytest.approx(judge["dino"](x, y), rel=1e-4)
 
 
-@pytest.mark.exhaustive
+@pytest.mark.slow
 def test_it_orders_syntheses_as_people_do(data):
     need_dino()
     assert agreement(data / "human", "dino").within >= 0.85
