@@ -18,9 +18,10 @@ import torch
 import statreg
 from benchmarks.compare_trials import planted, smooth
 from statreg.attribution import report
-from statreg.attribution.pipeline import Workers, rank_statistics
+from statreg.attribution.pipeline import rank_statistics
 from statreg.attribution.results import Settings
 from statreg.recipe import load_recipe
+from statreg.runtime import Workers
 
 _FAMILIES = ["ps.marginal", "ps.magnitude_mean", "ps.real", "ps.magnitude"]
 _RECIPE = {"terms": [{"family": _FAMILIES, "params": {"scales": 2}}]}

@@ -3,7 +3,6 @@
 A *part* is what has a label and a scale, and what `select` chooses: an entry, or a cloud.
 """
 
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
@@ -27,49 +26,63 @@ Parts = NDArray[np.int64] | None
 
 
 def form_of(family: Family) -> "Form":
-    return _Clouds(family) if isinstance(family, CloudFamily) else _Vector(family)
+    return _Clouds(family) if isinstance(family, CloudFamily) else Form(family)
 
 
 @dataclass(frozen=True)
-class Form(ABC):
+class Form:
+    """That of a vector."""
+
     family: Family
 
-    is_vector: ClassVar[bool]
-    noun: ClassVar[str]
-    labelled_by: ClassVar[str]
+    is_vector: ClassVar[bool] = True
+    noun: ClassVar[str] = "a vector"
+    labelled_by: ClassVar[str] = "labels"
     """The family's method that labels the parts."""
 
     @property
-    @abstractmethod
     def distance(self) -> str:
         """For a term that names none."""
+        return "l2"
 
-    @abstractmethod
     def part_sizes(self, shape: Shape) -> NDArray[np.int64]:
         """How many numbers each part has."""
+        return np.broadcast_to(np.int64(1), self.family.count(shape))
 
-    @abstractmethod
     def check_comparable(self, exemplar: Shape, other: Shape) -> None:
         """Raise unless the values of images of the two shapes can be compared."""
+        if exemplar[1:] != other[1:] and self.family._needs_one_size():
+            raise InputError(
+                f"{self.family.name} is pooled, and so compares images place by place, but one is "
+                f"{exemplar[2]}x{exemplar[1]} px and another {other[2]}x{other[1]}. Give them one "
+                "size.",
+                options=["size", "crop", "resize"],
+            )
+        if (count := self.family.count(other)) != (expected := self.family.count(exemplar)):
+            raise InputError(
+                f"{self.family.name} has {count} entries at {other[2]}x{other[1]} but {expected} "
+                "on the exemplar. Use the exemplar's size with this family."
+            )
 
-    @abstractmethod
     def checked(self, values: object, images: Tensor) -> list[Tensor]:
         """The tensors that `compute` returned, which must have the shapes that it promises."""
+        due = len(images), self.family.count(shape_of(images))
+        return [shaped(values, due, self.family, "compute")]
 
-    @abstractmethod
-    def select(self, values: Values, parts: Parts) -> Values: ...
+    def select(self, values: Values, parts: Parts) -> Values:
+        return values if parts is None else values[:, parts]
 
-    @abstractmethod
     def inner(self, values: Values, shape: Shape) -> Values:
         """What an exemplar offers as a target."""
+        return values
 
-    @abstractmethod
     def as_vector(self) -> Family:
         """The family itself, or its summary."""
+        return self.family
 
-    @abstractmethod
     def vector_entries(self, shape: Shape, parts: NDArray[np.int64]) -> NDArray[np.int64]:
         """The entries of `as_vector` that stand for these parts."""
+        return parts
 
     def part_count(self, shape: Shape) -> int:
         return len(self.part_sizes(shape))
@@ -89,48 +102,6 @@ class Form(ABC):
                 f"entries, as count says, not {labels!r:.60}. {repair_hint(self.family)}"
             )
         return labels
-
-
-@dataclass(frozen=True)
-class _Vector(Form):
-    is_vector, noun, labelled_by = True, "a vector", "labels"
-
-    @property
-    def distance(self) -> str:
-        return "l2"
-
-    def part_sizes(self, shape: Shape) -> NDArray[np.int64]:
-        return np.broadcast_to(np.int64(1), self.family.count(shape))
-
-    def check_comparable(self, exemplar: Shape, other: Shape) -> None:
-        if exemplar[1:] != other[1:] and self.family._needs_one_size():
-            raise InputError(
-                f"{self.family.name} is pooled, and so compares images place by place, but one is "
-                f"{exemplar[2]}x{exemplar[1]} px and another {other[2]}x{other[1]}. Give them one "
-                "size.",
-                options=["size", "crop", "resize"],
-            )
-        if (count := self.family.count(other)) != (expected := self.family.count(exemplar)):
-            raise InputError(
-                f"{self.family.name} has {count} entries at {other[2]}x{other[1]} but {expected} "
-                "on the exemplar. Use the exemplar's size with this family."
-            )
-
-    def checked(self, values: object, images: Tensor) -> list[Tensor]:
-        due = len(images), self.family.count(shape_of(images))
-        return [shaped(values, due, self.family, "compute")]
-
-    def select(self, values: Tensor, parts: Parts) -> Tensor:
-        return values if parts is None else values[:, parts]
-
-    def inner(self, values: Tensor, shape: Shape) -> Tensor:
-        return values
-
-    def as_vector(self) -> Family:
-        return self.family
-
-    def vector_entries(self, shape: Shape, parts: NDArray[np.int64]) -> NDArray[np.int64]:
-        return parts
 
 
 @dataclass(frozen=True)

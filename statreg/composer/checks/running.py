@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 import torch
 
-from statreg.composer.checks import devices, numerics, pooling, shapes
+from statreg.composer.checks import devices, numerics, shapes
 from statreg.composer.checks.subject import FamilyUnderTest, Fault, Remark
 from statreg.errors import InputError
 from statreg.protocol import Family, raised
@@ -35,7 +35,7 @@ _OTHERS: dict[str, Check] = {
     "bind": shapes.binding,
     "restricted_to": shapes.restriction,
     "blocks": shapes.blocks,
-    "pooling": pooling.pooling,
+    "pooling": shapes.pooling,
     "device": devices.device,
 }
 

@@ -17,8 +17,13 @@ from statreg.images import Picture, digest_of
 from statreg.protocol import Shape
 from statreg.recipe import Recipe, Warn, omission_lines
 from statreg.runtime import TaskProgress
-from statreg.studies.comparisons.cells import ImageCells
-from statreg.studies.comparisons.parts import TILES, largest_square, parts_like, squares_inside
+from statreg.studies.comparisons.cells import (
+    TILES,
+    ImageCells,
+    largest_square,
+    parts_like,
+    squares_inside,
+)
 from statreg.studies.comparisons.sides import Side
 from statreg.transforms import has_jump
 
