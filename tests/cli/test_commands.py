@@ -121,7 +121,7 @@ def test_analyze_writes_the_same_labelled_values_in_each_format(run):
         assert stored["labels/gram.marginal/moment"].tolist() == moments
     with safe_open("s.safetensors", "np") as stored:
         header, key = json.loads(stored.metadata()["statreg"]), "labels/gram.marginal/moment"
-        assert (header["version"], header["images"]) == (2, ["colour.png", "=other.png"])
+        assert (header["version"], header["images"]) == (3, ["colour.png", "=other.png"])
         assert np.array_equal(stored.get_tensor("values/alpha.mean"), expected)
         assert [header["categories"][key][code] for code in stored.get_tensor(key)] == moments
     rows = list(csv.DictReader(Path("s.csv").read_text().splitlines()))
