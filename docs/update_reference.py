@@ -12,8 +12,8 @@ TOPICS = {
     "Making textures": "synthesize Synthesis Stop SynthesisFailed synthesize_seeds interpolate "
     "Checkpoint train Generator",
     "Where statistics are taken": "inpaint pooling pooled draw_windows",
-    "Measuring and judging": "analyze Statistics compose Loss score evaluate compare Differences "
-    "TextureStatistics",
+    "Measuring and judging": "analyze Statistics compose Loss PairedLoss score evaluate compare "
+    "Differences TextureStatistics",
     "Ranking and studies": "attribute Ranking prune pursue contribution estimate_contribution "
     "study StudyResults estimate_study Forecast Table",
     "Files": "load_image save_image load_statistics save_statistics load_generator save_generator",

@@ -7,6 +7,7 @@ from .attribution import (
 )
 from .composer import (
     Loss as Loss,
+    PairedLoss as PairedLoss,
     Statistics as Statistics,
     analyze as analyze,
     check_family as check_family,

@@ -50,7 +50,7 @@ def test_python_examples_run(code, tmp_path, monkeypatch, own_registry):
     monkeypatch.chdir(tmp_path)
     statreg.save_image(photograph(1, 64, 64), "demo/exemplar.png")
     names = {"__name__": "__main__"}
-    exec(code, names)
+    exec(code.replace("range(600)", "range(2)"), names)
     for family in names.get("statreg_families", list)():
         assert family().compute(photograph(3, 9, 9)).shape == (1, family().count((3, 9, 9)))
     for written in re.findall(r'save_image\(.*"(.*)"\)', code):

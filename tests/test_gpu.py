@@ -84,3 +84,9 @@ def test_a_generator_trains_there_and_draws_the_same_on_the_cpu():
     there = generator.sample(seed=1)
     assert there.is_cuda
     assert relative_error(there.cpu(), generator.cpu().sample(seed=1)) < 1 / 255
+
+
+@pytest.mark.parametrize("recipe", ["gram", "ps"])
+def test_a_paired_loss_is_that_of_the_cpu(recipe):
+    loss, x = statreg.PairedLoss(recipe), photograph(3, 64, 64)
+    assert loss(x.cuda(), x.mT.cuda()).item() == pytest.approx(loss(x, x.mT).item(), rel=1e-3)

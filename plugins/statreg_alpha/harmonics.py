@@ -1,6 +1,6 @@
 """Wavelet phase harmonics (section 2.2): covariances of [z]^k = |z| · exp(ik·phase(z))."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Annotated
 
@@ -47,7 +47,7 @@ class PhaseHarmonics(Representation):
             real, imag = real * cosine - imag * sine, real * sine + imag * cosine
             parts[k] = [real, imag]
         values = torch.stack([parts[k][part] for k, part in self.components], dim=3)
-        return coefficients._replace(values=values)
+        return replace(coefficients, values=values)
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ class _HarmonicFamily(WaveletFamily):
 
     def deviation(self, maps: Maps, entries: Columns, end: str) -> Tensor:
         """The deviation of each entry's first or second complex harmonic."""
-        variances = torch.nn.functional.pad(maps.deviations().square(), (0, 1))  # −1 reads a zero
+        variances = torch.nn.functional.pad(maps.deviations.square(), (0, 1))  # −1 reads a zero
         real, imag = (variances[:, self.channel(entries, end, part)] for part in (0, 1))
         return (real + imag).sqrt()
 

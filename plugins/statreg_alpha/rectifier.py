@@ -68,7 +68,7 @@ class AlphaMean(_RectifiedFamily):
         return self.pooled_means(_at_full_size(maps), windows)
 
     def reduce_scale(self, maps: Maps | SampledMaps) -> Tensor:
-        return maps.deviations()
+        return maps.deviations
 
 
 class _Covariance(_RectifiedFamily):
@@ -119,7 +119,7 @@ class _Covariance(_RectifiedFamily):
 
     def reduce_scale(self, maps: Maps | SampledMaps) -> Tensor:
         first, second = self.channels(self.columns(maps.colours))
-        deviations = maps.deviations()
+        deviations = maps.deviations
         return deviations[:, first] * deviations[:, second]
 
     def channels(self, entries: Columns) -> list[NDArray[np.int64]]:

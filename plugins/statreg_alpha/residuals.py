@@ -90,7 +90,7 @@ class AlphaLowpass(_Residual):
         return torch.cat([means + offsets.flatten(2).mT, covariances], dim=2)
 
     def reduce_scale(self, maps: Maps) -> Tensor:
-        pairs, deviations = self.autocorrelations(maps.values.shape[1]), maps.deviations()
+        pairs, deviations = self.autocorrelations(maps.values.shape[1]), maps.deviations
         products = deviations[:, pairs["colour"]] * deviations[:, pairs["colour2"]]
         return torch.cat([deviations, products], dim=1)
 

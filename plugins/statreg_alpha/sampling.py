@@ -1,9 +1,8 @@
 """`sampling: per_level`: the coarser levels' channels on coarser grids."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from itertools import groupby
-from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -33,7 +32,8 @@ def sampled_places(levels: int, colours: int, per_level: int) -> NDArray[np.int6
     return np.argsort(np.hstack([numbers[:, own].ravel() for own in level_groups(levels).values()]))
 
 
-class SampledMaps(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class SampledMaps:
     parts: tuple[Maps, ...]
     """The levels of each grid, from the image's own to the coarsest."""
 
@@ -55,9 +55,10 @@ class SampledMaps(NamedTuple):
     def means(self) -> Tensor:
         return torch.cat([part.means for part in self.parts if part.means is not None], dim=2)
 
+    @cached_property
     def deviations(self) -> Tensor:
         """As `Maps.deviations`."""
-        own = [part.deviations().unflatten(1, part.values.shape[1:-2]) for part in self.parts]
+        own = [part.deviations.unflatten(1, part.values.shape[1:-2]) for part in self.parts]
         return torch.cat(own, dim=2).flatten(1)
 
 

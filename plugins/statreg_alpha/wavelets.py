@@ -6,9 +6,9 @@ A wavelet of direction θ oscillates along (cos θ, sin θ), written as (row, co
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from itertools import product
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 import torch
@@ -25,7 +25,8 @@ Wavelet = Literal["morlet", "bump", "simoncelli"]
 _FLOOR = 0.01  # of the image's deviation
 
 
-class Maps(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Maps:
     """Channels computed from a batch of images."""
 
     values: Tensor
@@ -49,6 +50,7 @@ class Maps(NamedTuple):
         """(batch, channels, height, width)"""
         return self.values.flatten(1, -3)
 
+    @cached_property
     def deviations(self) -> Tensor:
         """(batch, channels)"""
         return self.channels.std((2, 3), correction=0).maximum(self.floor)

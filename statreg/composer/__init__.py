@@ -9,6 +9,7 @@ from statreg.composer.gamut import Gamut
 from statreg.composer.loss import Loss, compose, distance_states, non_finite, restore_distances
 from statreg.composer.measuring import bound, check_comparable, measure_vector, usable_scales
 from statreg.composer.mix import ExemplarSource, MaskSource, Mix, OneMask, follows_weights, listed
+from statreg.composer.paired_loss import PairedLoss
 from statreg.composer.resources import check_resources
 from statreg.composer.saved import Statistics, pixels_of
 from statreg.composer.squares import L2, Apart, PlainL2, asked_error

@@ -1,8 +1,8 @@
 """A recipe bound to an exemplar."""
 
 import logging
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, Literal, overload
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, Literal, Self, overload
 
 import torch
 from torch import Tensor, nn
@@ -13,7 +13,8 @@ from statreg.composer.loss_terms import LossTerm
 from statreg.composer.mix import ExemplarSource, MaskSource, Mix
 from statreg.composer.targets import targets_of
 from statreg.errors import InputError, whole_number
-from statreg.images import check_batch, own_precision, shape_of
+from statreg.images import HALF, full_precision, own_precision, shape_of
+from statreg.kernels import never_compiled
 from statreg.protocol import (
     Distance,
     RepresentationCache,
@@ -78,7 +79,7 @@ def compose(
 class Loss(nn.Module):
     """Σ weight · distance(statistics of an image, statistics of the exemplar), over the terms.
 
-    Call it on a (batch, channels, height, width) tensor. Images may have any size, and a batch
+    Call it on a (batch, channels, height, width) tensor of any size and precision. A batch
     gives the mean of its images' losses. Every method raises `InputError` for an image with other
     channels than the exemplar's. `compose` makes one, and also takes the weights of a mix.
 
@@ -148,6 +149,7 @@ class Loss(nn.Module):
         names = [term.name for term in self._terms] + [Fovea.name] * bool(self._fovea)
         return dict(zip(names, self._parts(image, advance=advance), strict=True))
 
+    @never_compiled
     def distances(self, image: Tensor, *, advance: bool = False) -> Tensor:
         """Evaluate each of the `targets` without its weight.
 
@@ -158,7 +160,7 @@ class Loss(nn.Module):
         Returns:
             (targets,), the mean over the batch, differentiably.
         """
-        check_batch(image)
+        image = full_precision(image)
         generator, distances = self._generator if advance else None, []
         with own_precision(image):
             for term, values in self._measure(image):
@@ -184,12 +186,13 @@ class Loss(nn.Module):
             {term name: root mean square difference from the target, in units of the scale}. With
             `per_image` it is a `Table`, with a row for each image.
         """
+        image = full_precision(image)
         if per_image:
-            check_batch(image)
             return table_of(self.errors(one) for one in image.split(1))
         errors = {term.name: term.error(own) for term, own in self._measure(image, inner=True)}
         return errors | ({Fovea.name: self._fovea.error(image)} if self._fovea else {})
 
+    @never_compiled
     def residuals(self, image: Tensor) -> dict[str, Tensor]:
         """Give each entry's weighted difference from its target.
 
@@ -209,8 +212,9 @@ class Loss(nn.Module):
     def _residuals(self, image: Tensor, gain: float = 1) -> dict[str, Tensor]:
         return {term.name: term.residuals(values, gain) for term, values in self._measure(image)}
 
+    @never_compiled
     def _parts(self, image: Tensor, *, advance: bool = False) -> Tensor:
-        check_batch(image)
+        image = full_precision(image)
         self._advanced_by_caller |= advance
         in_a_step = image.requires_grad and torch.is_grad_enabled()
         if automatic := in_a_step and self.changing and not self._advanced_by_caller:
@@ -221,12 +225,19 @@ class Loss(nn.Module):
             parts.register_hook(self._note_gradient)
         return torch.cat([parts, self._fovea(image)[None].to(parts)]) if self._fovea else parts
 
+    def _apply(self, fn: Callable[[Tensor], Tensor], recurse: bool = True) -> Self:
+        """A model that holds it may be cast to half precision, which its targets would not bear."""
+
+        def moved(tensor: Tensor) -> Tensor:
+            return tensor.to(own.device) if (own := fn(tensor)).dtype in HALF else own
+
+        return super()._apply(moved, recurse)  # type: ignore[no-untyped-call]
+
     def _note_gradient(self, gradient: Tensor) -> None:
         self._due = True
 
     def _measure(self, image: Tensor, *, inner: bool = False) -> Iterator[tuple[LossTerm, Values]]:
-        check_batch(image)
-        shape = shape_of(image)
+        shape = shape_of(image := full_precision(image))
         if shape[0] != self._shape[0]:
             raise InputError(
                 f"the image has {shape[0]} channels but the exemplar has {self._shape[0]}. "

@@ -29,9 +29,11 @@ from statreg.images.reading import ImageSource, framed, load_image, opened, read
 from statreg.images.samples import Sample, textures
 from statreg.images.sources import NamedImage, files_named, images_among, images_under, named_images
 from statreg.images.tensors import (
+    HALF,
     check_batch,
     checked_size,
     digest_of,
+    full_precision,
     on_device,
     own_precision,
     shape_of,

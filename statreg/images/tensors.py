@@ -11,6 +11,8 @@ from torch import Tensor
 from statreg.arrays import Doubles
 from statreg.errors import InputError, whole_number
 
+HALF = torch.float16, torch.bfloat16
+
 
 def check_batch(images: object, role: str = "the image") -> None:
     """Raise unless `images` is a (batch, channels, height, width) float32 or float64 tensor."""
@@ -32,6 +34,14 @@ def check_batch(images: object, role: str = "the image") -> None:
         )
     if images.dtype not in (torch.float32, torch.float64):
         raise InputError(f"{role} must be float32 or float64, not {images.dtype}. Call .float().")
+
+
+def full_precision(images: Tensor, role: str = "the image") -> Tensor:
+    """A checked batch. One in half precision becomes float32, differentiably."""
+    if isinstance(images, Tensor) and images.dtype in HALF:
+        images = images.float()
+    check_batch(images, role)
+    return images
 
 
 def shape_of(images: Tensor) -> tuple[int, int, int]:

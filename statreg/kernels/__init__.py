@@ -6,6 +6,7 @@ path has a hand-written adjoint and gives first derivatives only.
 
 from statreg.kernels.bands import band_channels
 from statreg.kernels.buffers import release_idle
+from statreg.kernels.dispatch import adjoint, never_compiled
 from statreg.kernels.filtering import filter_bank
 from statreg.kernels.gram import spectral_gram
 from statreg.kernels.moments import windowed_moments

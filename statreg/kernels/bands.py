@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 import torch
 from torch import Tensor
-from torch.autograd.function import once_differentiable
 
 from statreg.kernels.buffers import allocate
-from statreg.kernels.dispatch import TINY, Complexes, Floats, as_array, kernel_of
+from statreg.kernels.dispatch import TINY, Complexes, Floats, adjoint, as_array, kernel_of
 from statreg.kernels.harmonics import pull_parent
 from statreg.kernels.threads import Team, Threaded, shared_range
 
@@ -56,7 +55,7 @@ class _BandChannels(torch.autograd.Function):
         return torch.from_numpy(channels), torch.from_numpy(channels[:, -colours:].copy())
 
     @staticmethod
-    @once_differentiable
+    @adjoint
     def backward(ctx: Any, cotangent: Tensor, of_b: Tensor) -> tuple[Tensor, None]:
         level = as_array(ctx.saved_tensors[0])
         gradient = allocate(level.shape, np.complex64)

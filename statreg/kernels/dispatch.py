@@ -2,6 +2,7 @@
 
 import hashlib
 import logging
+import sys
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
@@ -16,6 +17,7 @@ from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 from torch import Tensor
+from torch.autograd.function import once_differentiable
 
 _log = logging.getLogger(__name__)
 
@@ -123,3 +125,24 @@ class _ForgivingCache(FunctionCache):  # type: ignore[misc]
     def save_overload(self, signature: Any, code: Any) -> None:
         with suppress(Exception):
             super().save_overload(signature, code)
+
+
+def never_compiled(method: Function) -> Function:
+    """`torch.compile` cannot follow plugins and kernels, so it is told to run these as they are.
+
+    It is told only once it is loaded, since `torch.compiler.disable` would take a second for that.
+    """
+    disabled: list[Callable[..., Any]] = []
+
+    @wraps(method)
+    def eager(*args: Any, **kwargs: Any) -> Any:
+        if not disabled and "torch._dynamo" in sys.modules:
+            disabled.append(torch.compiler.disable(method))
+        return (disabled[0] if disabled else method)(*args, **kwargs)
+
+    return cast(Function, eager)
+
+
+def adjoint(backward: Function) -> Function:
+    """For a hand-written `backward`, which has no derivative itself."""
+    return never_compiled(cast(Function, once_differentiable(backward)))

@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 import torch
 from torch import Tensor
-from torch.autograd.function import once_differentiable
 
 from statreg.kernels import fft
 from statreg.kernels.buffers import allocate, zeros
 from statreg.kernels.complex_simd import WIDTH, load, store
-from statreg.kernels.dispatch import Complexes, Floats, as_array, inner, kernel_of
+from statreg.kernels.dispatch import Complexes, Floats, adjoint, as_array, inner, kernel_of
 from statreg.kernels.threads import Team, Threaded, shared_range
 
 _SHARES = 2  # of an image's filters, summed apart: never by thread count, so that sums repeat
@@ -69,7 +68,7 @@ class _FilterBank(torch.autograd.Function):
         return torch.from_numpy(out)
 
     @staticmethod
-    @once_differentiable
+    @adjoint
     def backward(ctx: Any, cotangent: Tensor) -> tuple[Tensor, None]:
         responses, gains = as_array(cotangent), as_array(ctx.filters)
         if plans := fft.plan(gains.shape[1:], inverse=False):

@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 from torch import Tensor
-from torch.autograd.function import once_differentiable
 
 from statreg.kernels.buffers import allocate
 from statreg.kernels.complex_simd import WIDTH, conjugate, load, store
@@ -19,6 +18,7 @@ from statreg.kernels.dispatch import (
     Complexes,
     Floats,
     Indices,
+    adjoint,
     as_array,
     compiled,
     inner,
@@ -122,7 +122,7 @@ class _SpectralGram(torch.autograd.Function):
         return torch.from_numpy(gram)
 
     @staticmethod
-    @once_differentiable
+    @adjoint
     def backward(ctx: Any, cotangent: Tensor) -> tuple[Tensor, Tensor, None, None]:
         spectra, others = ctx.saved_tensors
         channels = _Channels(

@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 import torch
 from torch import Tensor
-from torch.autograd.function import once_differentiable
 
 from statreg.kernels.buffers import zeros
-from statreg.kernels.dispatch import Floats, Indices, as_array, kernel_of
+from statreg.kernels.dispatch import Floats, Indices, adjoint, as_array, kernel_of
 from statreg.kernels.planes import Doubles
 from statreg.kernels.threads import Team, Threaded, shared_range
 from statreg.kernels.weights import SparseWeights
@@ -56,7 +55,7 @@ class _Moments(torch.autograd.Function):
         return torch.from_numpy(ctx.values.astype(np.float32))
 
     @staticmethod
-    @once_differentiable
+    @adjoint
     def backward(ctx: Any, cotangent: Tensor) -> tuple[Tensor, None]:
         planes = as_array(ctx.saved_tensors[0])
         gradient, pulls = zeros(planes.shape), as_array(cotangent)

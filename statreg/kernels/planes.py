@@ -8,10 +8,9 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 from torch import Tensor
-from torch.autograd.function import once_differentiable
 
 from statreg.kernels.buffers import allocate
-from statreg.kernels.dispatch import Floats, Indices, as_array, inner, kernel_of
+from statreg.kernels.dispatch import Floats, Indices, adjoint, as_array, inner, kernel_of
 from statreg.kernels.threads import Team, Threaded, shared_range
 
 Doubles = NDArray[np.float64]
@@ -75,7 +74,7 @@ class _PlaneStatistics(torch.autograd.Function):
         return torch.from_numpy(ctx.values.astype(np.float32).reshape(*planes.shape[:-2], -1))
 
     @staticmethod
-    @once_differentiable
+    @adjoint
     def backward(ctx: Any, cotangent: Tensor) -> tuple[Tensor, None]:
         (planes,) = ctx.saved_tensors
         pixels = as_array(planes).reshape(-1, *planes.shape[-2:])

@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 import torch
 from torch import Tensor
-from torch.autograd.function import once_differentiable
 
 from statreg.kernels.buffers import allocate
-from statreg.kernels.dispatch import TINY, Complexes, Floats, as_array, kernel_of
+from statreg.kernels.dispatch import TINY, Complexes, Floats, adjoint, as_array, kernel_of
 from statreg.kernels.threads import Team, Threaded, shared_range
 
 
@@ -60,7 +59,7 @@ class _Modulus(torch.autograd.Function):
         return torch.from_numpy(moduli)
 
     @staticmethod
-    @once_differentiable
+    @adjoint
     def backward(ctx: Any, cotangent: Tensor) -> Tensor:
         gradient = allocate(tuple(cotangent.shape), np.complex64)
         _modulus_adjoint(gradient, as_array(ctx.saved_tensors[0]), as_array(cotangent))
@@ -93,7 +92,7 @@ class _Rectify(torch.autograd.Function):
         return channels, channels.mean(-1)
 
     @staticmethod
-    @once_differentiable
+    @adjoint
     def backward(ctx: Any, of_channels: Tensor, of_means: Tensor) -> Tensor:
         (z,) = ctx.saved_tensors
         gradient = allocate(tuple(z.shape), np.complex64)

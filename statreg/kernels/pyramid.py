@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 import torch
 from torch import Tensor
-from torch.autograd.function import once_differentiable
 
 from statreg.kernels.buffers import allocate
-from statreg.kernels.dispatch import as_array, kernel_of
+from statreg.kernels.dispatch import adjoint, as_array, kernel_of
 from statreg.kernels.harmonics import PARTS, sum_products, sum_products_adjoint
 from statreg.kernels.planes import (
     MOMENTS,
@@ -100,7 +99,7 @@ class _PyramidStatistics(torch.autograd.Function):
         return tuple(torch.from_numpy(a.swapaxes(0, 1).astype(np.float32, "C")) for a in outputs)
 
     @staticmethod
-    @once_differentiable
+    @adjoint
     def backward(ctx: Any, *cotangents: Tensor) -> tuple[Tensor | None, ...]:
         of_values, of_magnitudes, of_phases = (as_array(c.transpose(0, 1)) for c in cotangents)
         (count, batch, colours), split = of_values.shape[:3], of_magnitudes.shape[2]

@@ -8,10 +8,9 @@ import numpy as np
 import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
-from torch.autograd.function import once_differentiable
 
 from statreg.kernels.buffers import zeros
-from statreg.kernels.dispatch import Indices, as_array, has_kernel, kernel_of
+from statreg.kernels.dispatch import Indices, adjoint, as_array, has_kernel, kernel_of
 from statreg.kernels.grouping import equal_rows
 from statreg.kernels.shifted_direct import DirectProducts
 from statreg.kernels.shifted_sampled import SampledPlan, sampled_products
@@ -261,7 +260,7 @@ class _PlannedProducts(torch.autograd.Function):
         return torch.from_numpy(products)
 
     @staticmethod
-    @once_differentiable
+    @adjoint
     def backward(ctx: Any, cotangent: Tensor) -> tuple[Tensor, None]:
         gradient, saved = zeros(ctx.shape), iter(ctx.saved_tensors)
         for out, weights in zip(gradient, as_array(cotangent), strict=True):

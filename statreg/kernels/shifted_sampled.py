@@ -12,10 +12,9 @@ from typing import Any
 import numpy as np
 import torch
 from torch import Tensor
-from torch.autograd.function import once_differentiable
 
 from statreg.kernels.buffers import zeros
-from statreg.kernels.dispatch import Floats, Indices, as_array
+from statreg.kernels.dispatch import Floats, Indices, adjoint, as_array
 from statreg.kernels.shifted_direct import DirectProducts
 from statreg.kernels.shifted_spectral import LineProducts, Records, linked_groups, spectral_cost
 from statreg.transforms import Grid
@@ -126,7 +125,7 @@ class _SampledProducts(torch.autograd.Function):
         return torch.from_numpy(products)
 
     @staticmethod
-    @once_differentiable
+    @adjoint
     def backward(ctx: Any, cotangent: Tensor) -> tuple[Tensor | None, ...]:
         gradients, saved = list(map(zeros, ctx.shapes)), map(Tensor.numpy, ctx.saved_tensors)
         for weights, *outs in zip(as_array(cotangent), *gradients, strict=True):

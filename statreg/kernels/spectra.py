@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 import torch
 from torch import Tensor
-from torch.autograd.function import once_differentiable
 
 from statreg.kernels.buffers import allocate, zeros
-from statreg.kernels.dispatch import Complexes, Floats, Indices, as_array, inner, kernel_of
+from statreg.kernels.dispatch import Complexes, Floats, Indices, adjoint, as_array, inner, kernel_of
 from statreg.kernels.fft import GROUP_PIXELS, transform
 from statreg.kernels.threads import Team, Threaded, shared_range
 
@@ -58,7 +57,7 @@ class _HalfSpectra(torch.autograd.Function):
         return plain_half_spectra(channels)
 
     @staticmethod
-    @once_differentiable
+    @adjoint
     def backward(ctx: Any, cotangent: Tensor) -> Tensor:
         height, width = ctx.shape[-2:]
         gains = _adjoint_gains(height, width)

@@ -10,10 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 from torch import Tensor
-from torch.autograd.function import once_differentiable
 
 from statreg.kernels.buffers import allocate, zeros
-from statreg.kernels.dispatch import Floats, Indices, as_array, inner, kernel_of
+from statreg.kernels.dispatch import Floats, Indices, adjoint, as_array, inner, kernel_of
 from statreg.kernels.grouping import equal_rows, row_codes
 from statreg.kernels.span_simd import SPAN, SPANS, add_products, gather, repeated, scatter_add
 from statreg.kernels.threads import Team, Threaded, shared_range
@@ -132,7 +131,7 @@ class _Products(torch.autograd.Function):
         return torch.from_numpy(means), torch.from_numpy(products)
 
     @staticmethod
-    @once_differentiable
+    @adjoint
     def backward(ctx: Any, of_means: Tensor, of_products: Tensor) -> tuple[Tensor | None, ...]:
         pixels = ctx.saved_tensors[0].numpy()
         gradient, pulls = zeros(pixels.shape), (as_array(of_means), as_array(of_products))

@@ -7,10 +7,10 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 from torch import Tensor
-from torch.autograd.function import once_differentiable
 
 from statreg.errors import InputError
 from statreg.images import own_precision
+from statreg.kernels import adjoint
 from statreg.protocol.family import Family, Shape, Values, overrides
 from statreg.protocol.plugin_errors import repair_hint
 from statreg.protocol.representation import Representation, RepresentationCache, joined
@@ -92,7 +92,7 @@ class _OwnGradient(torch.autograd.Function):
         return tuple(values) if ctx.several else values
 
     @staticmethod
-    @once_differentiable
+    @adjoint
     def backward(ctx: Any, *cotangents: Tensor) -> tuple[Tensor, None]:
         image = ctx.saved_tensors[0].detach()
         gradient = ctx.family.grad(image, cotangents if ctx.several else cotangents[0])
