@@ -13,7 +13,8 @@ from benchmarks.rows import Rows
 from benchmarks.studies import Run, ranking_of, results_of, run_statreg
 from statreg.images import Sample
 from statreg.storage import drawn
-from statreg.studies import report as plots, summarize
+from statreg.studies import summarize
+from statreg.studies.report import quality
 
 
 def pictures(rounds: int) -> Rows:
@@ -43,7 +44,7 @@ def _examples(path: Path) -> None:
 
 def _curve(run: Run, path: Path) -> None:
     full, *others = (row for row in summarize(results_of(run)) if row.metric == "moments")
-    path.write_bytes(drawn(plots.quality, others, full, format="png"))
+    path.write_bytes(drawn(quality, others, full, format="png"))
 
 
 def _interpolation(path: Path) -> None:
@@ -70,5 +71,6 @@ PICTURES = {
     "v2.jpg": tutorials.v2,
     "chimeras.jpg": tutorials.chimeras,
     "classes.jpg": tutorials.classes,
+    "training.png": tutorials.training,
     "skew.jpg": tutorials.skew,
 }

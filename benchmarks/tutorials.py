@@ -39,6 +39,18 @@ def chimeras(path: Path) -> None:
     save_sheet(_by_exemplar(_manifest(folder / "out")), path)
 
 
+def training(path: Path) -> None:
+    """Without the texture loss, with it, and the original."""
+    folder, code, parts = data.OUTPUT / "training", _block("training.md", "python"), []
+    statreg.save_image(statreg.load_image(Sample.GRAVEL.path), folder / "demo" / "exemplar.png")
+    with chdir(folder):
+        for own in (code.replace(" + texture_loss(outputs, targets)", ""), code):
+            exec(own, names := {})
+            parts += [statreg.load_image("restored.png")[..., :128], torch.ones(1, 1, 128, 4)]
+    strip = torch.cat([*parts, names["unseen"][..., :128]], dim=3)
+    statreg.save_image(strip.repeat_interleave(2, 2).repeat_interleave(2, 3), path)
+
+
 def classes(path: Path) -> None:
     folder = data.OUTPUT / "classes"
     data.generated(folder / "demo" / "textures", 60)
