@@ -137,9 +137,10 @@ def foveated_dense(exemplar: Tensor) -> Statistics:
     def model(image: Tensor) -> Tensor:
         with ExitStack() as patches:
             patches.enter_context(mock.patch.object(WindowedProducts, "__call__", products))
-            patches.enter_context(
-                mock.patch("statreg.kernels.dispatch.has_kernel", return_value=False)
-            )
+            for module in ("bands", "filtering", "dispatch"):
+                patches.enter_context(
+                    mock.patch(f"statreg.kernels.{module}.has_kernel", return_value=False)
+                )
             return torch.cat([*loss.residuals(image).values()], dim=1)
 
     loss = statreg.compose("foveated", exemplar)

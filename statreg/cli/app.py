@@ -28,6 +28,11 @@ from statreg.errors import InputError
 if TYPE_CHECKING:
     from statreg.cli.synthesizing import Options
 
+_SYNTHESIS = (
+    *("steps", "size", "mask", "start", *FRAMING, "periodic", "add_smooth"),
+    *(*RESUMING, "device", "overwrite", "plugins"),
+)
+
 app = typer.Typer(
     no_args_is_help=True,
     add_completion=False,
@@ -121,20 +126,7 @@ def analyze(
 
 
 @app.command()
-@with_shared(
-    "steps",
-    "size",
-    "mask",
-    *POOLING,
-    "start",
-    *FRAMING,
-    "periodic",
-    "add_smooth",
-    *RESUMING,
-    "device",
-    "overwrite",
-    "plugins",
-)
+@with_shared(*POOLING, *_SYNTHESIS)
 def synthesize(
     images: Annotated[
         list[Path], typer.Argument(metavar="IMAGE...", help=f"{EXEMPLAR_HELP} Several are mixed.")
@@ -179,20 +171,7 @@ def synthesize(
 
 
 @app.command()
-@with_shared(
-    "seed",
-    "steps",
-    "size",
-    "mask",
-    "start",
-    *FRAMING,
-    "periodic",
-    "add_smooth",
-    *RESUMING,
-    "device",
-    "overwrite",
-    "plugins",
-)
+@with_shared("seed", *_SYNTHESIS)
 def interpolate(
     first: Annotated[Path, typer.Argument(metavar="FIRST", help=EXEMPLAR_HELP)],
     last: Annotated[Path, typer.Argument(metavar="LAST", help="Another.")],

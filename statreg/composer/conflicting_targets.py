@@ -84,10 +84,8 @@ def _unlike_constants(mix: Mix, terms: Sequence[Term]) -> Iterator[str]:
 
 def _double_targets(mix: Mix, terms: Sequence[Term]) -> Iterator[str]:
     for first, second in combinations(terms, 2):
-        target_keys = {
-            (mix.shares_of(term), asked_error(term.distance)) for term in (first, second)
-        }
-        clash = len(target_keys) > 1 and first.family == second.family
+        targets = {(mix.shares_of(term), asked_error(term.distance)) for term in (first, second)}
+        clash = len(targets) > 1 and first.family == second.family
         if clash and (count := np.isin(first.index(mix.shape), second.index(mix.shape)).sum()):
             yield (
                 f"{first.name} and {second.name} give {count:,} entries two different targets, so "

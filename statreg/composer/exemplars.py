@@ -186,7 +186,9 @@ class SavedExemplar:
     def doubled(self) -> "SavedExemplar":
         return self
 
-    inner = doubled
+    @property
+    def inner(self) -> "SavedExemplar":
+        return self
 
     @property
     def periodic(self) -> "SavedExemplar":

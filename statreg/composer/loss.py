@@ -210,7 +210,8 @@ class Loss(nn.Module):
         )
 
     def _residuals(self, image: Tensor, gain: float = 1) -> dict[str, Tensor]:
-        return {term.name: term.residuals(values, gain) for term, values in self._measure(image)}
+        measured = self._measure(full_precision(image))
+        return {term.name: term.residuals(values, gain) for term, values in measured}
 
     @never_compiled
     def _parts(self, image: Tensor, *, advance: bool = False) -> Tensor:
@@ -237,7 +238,7 @@ class Loss(nn.Module):
         self._due = True
 
     def _measure(self, image: Tensor, *, inner: bool = False) -> Iterator[tuple[LossTerm, Values]]:
-        shape = shape_of(image := full_precision(image))
+        shape = shape_of(image)
         if shape[0] != self._shape[0]:
             raise InputError(
                 f"the image has {shape[0]} channels but the exemplar has {self._shape[0]}. "

@@ -71,8 +71,12 @@ def measure_vector(
 
 def usable_scales(scales: Tensor, images: Tensor) -> Tensor:
     """A constant image has no unit of its own: its scales would be rounding errors."""
-    varies = (images.amax((2, 3)) > images.amin((2, 3))).any(1, keepdim=True)
-    return torch.where(varies & (scales > 0), scales, 1)
+    return torch.where(varying(images) & (scales > 0), scales, 1)
+
+
+def varying(images: Tensor) -> Tensor:
+    """(batch, 1): whether each image is not constant."""
+    return (images.amax((2, 3)) > images.amin((2, 3))).any(1, keepdim=True)
 
 
 def check_comparable(terms: Sequence[Term], first: Shape, other: Shape) -> None:

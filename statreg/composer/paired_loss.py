@@ -7,7 +7,7 @@ from typing import Literal
 import torch
 from torch import Tensor, nn
 
-from statreg.composer.measuring import bound, check_comparable
+from statreg.composer.measuring import bound, check_comparable, varying
 from statreg.composer.mix import follows_weights
 from statreg.composer.squares import L2
 from statreg.errors import InputError, unknown_name
@@ -24,7 +24,7 @@ class PairedLoss(nn.Module):
 
     It is the mean squared difference over all entries, with the terms' weights. An entry's unit is
     the mean of its scales in the two images, so values compare from pair to pair, whatever the
-    contrast: about 1 for unrelated textures, and never over 16.
+    contrast: about 0.05 to 0.6 for unrelated photographs, and never over 16.
 
     Gradients reach both batches. They take the units as constant, or more contrast would lower the
     loss. So use an optimizer with no line search, such as Adam.
@@ -35,8 +35,8 @@ class PairedLoss(nn.Module):
         reduction: "mean" or "sum" over the pairs, or "none" for a value each.
 
     Raises:
-        InputError: The recipe or the reduction is wrong, or a term has a `mix` or a `distance`
-            that is not its family's usual one.
+        InputError: The recipe or the reduction is wrong, a term has a `mix`, or that of a vector
+            has another `distance` than `l2`.
 
     Examples:
         >>> x = statreg.load_image("demo/exemplar.png")
@@ -127,7 +127,7 @@ def _measured(terms: Sequence[Term], images: Tensor) -> Iterator[tuple[Tensor, T
     # All values come first: what the scales put into the cache has no gradient.
     values = [term.form.checked(values_of(term.family, cache), images)[0] for term in terms]
     with torch.no_grad():
-        varies = (images.amax((2, 3)) > images.amin((2, 3))).any(1, keepdim=True)
+        varies = varying(images)
         scales = [scales_of(term.family, cache).where(varies, 0) for term in terms]
     for term, own, units in zip(terms, values, scales, strict=True):
         yield term.form.select(own, term.entries), term.form.select(units, term.entries)

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from statreg.kernels.buffers import allocate
-from statreg.kernels.dispatch import TINY, Complexes, Floats, adjoint, as_array, kernel_of
+from statreg.kernels.dispatch import TINY, Complexes, Floats, adjoint, as_array, has_kernel
 from statreg.kernels.harmonics import pull_parent
 from statreg.kernels.threads import Team, Threaded, shared_range
 
@@ -21,7 +21,6 @@ def plain_band_channels(level: Tensor, quarter_turns: int) -> tuple[Tensor, Tens
     return torch.cat([part.flatten(1, 2) for part in parts], dim=1), b[:, :, 0]
 
 
-@kernel_of(plain_band_channels)
 def band_channels(level: Tensor, quarter_turns: int) -> tuple[Tensor, Tensor]:
     """The channels that `pyramid_statistics` measures of one level.
 
@@ -40,6 +39,8 @@ def band_channels(level: Tensor, quarter_turns: int) -> tuple[Tensor, Tensor]:
     """
     if level.ndim != 5 or level.shape[2] % 2 or level.shape[2] < 4:
         raise ValueError(f"a level cannot have the shape {tuple(level.shape)}")
+    if not has_kernel(level):
+        return plain_band_channels(level, quarter_turns)
     channels, b = _BandChannels.apply(level.flatten(3), np.complex64(1j ** (quarter_turns % 4)))
     return channels.unflatten(2, level.shape[3:]), b.unflatten(2, level.shape[3:])
 

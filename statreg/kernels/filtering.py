@@ -10,7 +10,7 @@ from torch import Tensor
 from statreg.kernels import fft
 from statreg.kernels.buffers import allocate, zeros
 from statreg.kernels.complex_simd import WIDTH, load, store
-from statreg.kernels.dispatch import Complexes, Floats, adjoint, as_array, inner, kernel_of
+from statreg.kernels.dispatch import Complexes, Floats, adjoint, as_array, has_kernel, inner
 from statreg.kernels.threads import Team, Threaded, shared_range
 
 _SHARES = 2  # of an image's filters, summed apart: never by thread count, so that sums repeat
@@ -21,7 +21,6 @@ def plain_filter_bank(spectra: Tensor, filters: Tensor) -> Tensor:
     return torch.fft.ifft2(spectra.unsqueeze(-3) * filters, norm="forward")
 
 
-@kernel_of(plain_filter_bank)
 def filter_bank(spectra: Tensor, filters: Tensor) -> Tensor:
     """Every response  ifft2(spectrum · filter).
 
@@ -37,7 +36,7 @@ def filter_bank(spectra: Tensor, filters: Tensor) -> Tensor:
     """
     if spectra.shape[-2:] != filters.shape[1:]:
         raise ValueError(f"filters {tuple(filters.shape)} do not fit {tuple(spectra.shape)}")
-    if filters.requires_grad:
+    if filters.requires_grad or not has_kernel(spectra, filters):
         return plain_filter_bank(spectra, filters)
     responses: Tensor = _FilterBank.apply(spectra.reshape(-1, *filters.shape[1:]), filters)
     return responses.view(*spectra.shape[:-2], *filters.shape)

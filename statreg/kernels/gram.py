@@ -21,8 +21,8 @@ from statreg.kernels.dispatch import (
     adjoint,
     as_array,
     compiled,
+    has_kernel,
     inner,
-    kernel_of,
 )
 from statreg.kernels.simd import COLUMNS, LANES, ROWS, multiply_add, pack, sum_lanes
 from statreg.kernels.spectra import multiplicity
@@ -43,7 +43,6 @@ def plain_spectral_gram(
     return weighted.flatten(2) @ parts.flatten(2).mT
 
 
-@kernel_of(plain_spectral_gram)
 def spectral_gram(
     spectra: Tensor, filters: Tensor, others: Tensor, rows: Indices, width: int
 ) -> Tensor:
@@ -72,7 +71,7 @@ def spectral_gram(
     if len(spectra) != len(others):
         raise ValueError(f"spectra and others have batches of {len(spectra)} and {len(others)}")
     slots = _slots(tuple(rows.tolist()), count)
-    if filters.requires_grad or math.prod(grid) < _TILE:
+    if filters.requires_grad or math.prod(grid) < _TILE or not has_kernel(spectra, filters, others):
         return plain_spectral_gram(spectra, filters, others, rows, width)
     constants = (
         as_array(filters.to(torch.complex64)).reshape(len(filters), math.prod(grid)),

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from statreg.kernels.buffers import allocate
-from statreg.kernels.dispatch import adjoint, as_array, kernel_of
+from statreg.kernels.dispatch import adjoint, as_array, has_kernel
 from statreg.kernels.harmonics import PARTS, sum_products, sum_products_adjoint
 from statreg.kernels.planes import (
     MOMENTS,
@@ -40,7 +40,6 @@ def plain_pyramid_statistics(
     return torch.stack(planes, 1), torch.stack(magnitudes, 1), torch.stack(phases, 1)
 
 
-@kernel_of(plain_pyramid_statistics)
 def pyramid_statistics(
     levels: Sequence[Tensor], quarter_turns: int, width: int
 ) -> tuple[Tensor, Tensor, Tensor]:
@@ -67,6 +66,8 @@ def pyramid_statistics(
         or levels[0].shape[2] < 4
     ):
         raise ValueError(f"the levels {[tuple(level.shape) for level in levels]} do not fit")
+    if not has_kernel(*levels):
+        return plain_pyramid_statistics(levels, quarter_turns, width)
     return _PyramidStatistics.apply(np.complex64(1j ** (quarter_turns % 4)), width, *levels)
 
 

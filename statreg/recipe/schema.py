@@ -96,8 +96,8 @@ class TermSpec(Spec):
     def only_sets_targets(self) -> bool:
         """Whether it says where a family's statistics are to go, and not which they are."""
         given = self.model_fields_set
-        target_keys = bool(given & {"mix", "tolerance"}) or self.distance.name == "apart"
-        return target_keys and not given & {"params", "select", "summary", "pooling"}
+        sets_targets = bool(given & {"mix", "tolerance"}) or self.distance.name == "apart"
+        return sets_targets and not given & {"params", "select", "summary", "pooling"}
 
     def placed(self, origin: str, selector: str | None = None, /, **changes: Any) -> Self:
         copy = self.model_copy(update=changes)

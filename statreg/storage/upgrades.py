@@ -110,8 +110,7 @@ def former_recipes(jobs: Path) -> dict[str, Path]:
     for file in jobs.glob("*.json"):
         with suppress(OSError, ValueError, LookupError, TypeError):
             job = json.loads(file.read_bytes())
-            stages = job["recipe"]["solver"]["stages"]
-            if job["version"] == 1 and "clipped" not in job and len(stages) == len(_FORMER_PATCHES):
+            if job["version"] == 1 and "clipped" not in job:
                 return {"default": _FORMER_DEFAULT}
     return {}
 

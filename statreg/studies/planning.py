@@ -4,7 +4,7 @@ import logging
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -20,6 +20,7 @@ from statreg.recipe import (
     fingerprints,
     installed,
     load_recipe,
+    once,
     read_yaml,
     with_paths_from,
 )
@@ -84,13 +85,7 @@ def load_study(
         ranking = None if attribution is None else load_attribution(attribution)
         if ranking:
             ranking.findings.check_code()
-        if former := upgrades.former_recipes(output / JOBS):
-            _log.warning(
-                "%s was begun under an earlier `default`, and goes on under that. For today's, use "
-                "a new folder.",
-                output,
-            )
-        load = partial(load_recipe, folder=folder, instead=former)
+        load = _loader(folder, output)
         recipe = _whole_recipe(spec, load, ranking)
         channels = ranking.findings.channels if ranking else 1 if spec.grey else None
         mask = spec.mask if spec.mask in (None, ALPHA) else folder / expanded(str(spec.mask))
@@ -141,6 +136,21 @@ def load_study(
             spec.stimuli,
             left_out,
         )
+
+
+def _loader(folder: Path, output: Path) -> Callable[[RecipeSource], Recipe]:
+    former, warn = upgrades.former_recipes(output / JOBS), once(_log)
+
+    def load(source: RecipeSource) -> Recipe:
+        recipe = load_recipe(source, folder, former)
+        if any(file.resolve() in recipe.files for file in former.values()):
+            warn(
+                f"{output} was begun under an earlier `default`, and goes on under that. For "
+                "today's, use a new folder."
+            )
+        return recipe
+
+    return load
 
 
 def _whole_recipe(

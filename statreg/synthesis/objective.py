@@ -23,7 +23,6 @@ class Objective:
 
     def __init__(self, loss: Loss, stage: Stage, start: Tensor) -> None:
         self._loss, self._stage, self._gamut, self._penalty = loss, stage, stage.gamut, 0.0
-        self._weights = [target.weight for target in loss.targets]
         self._entries = sum(target.weight * target.scales.shape[1] for target in loss.targets)
         self._expanded(start)
         self.latest = [math.nan]
@@ -35,7 +34,7 @@ class Objective:
     def loss(self, image: Tensor) -> Tensor:
         due, self.due = self.due, False
         distances = self._loss.distances(image := self._expanded(image), advance=due)
-        parts, self.gain = _weighted(distances, self._weights, self.gain)
+        parts, self.gain = _weighted(distances, self._loss._weights, self.gain)
         self.latest = parts.tolist()
         return parts.sum() + self._excess(image) if self._gamut else parts.sum()
 
@@ -76,7 +75,7 @@ class Objective:
 @torch.no_grad()
 def loss_value(loss: Loss, image: Tensor) -> float:
     """`loss(image)`, even where the image's precision cannot hold it."""
-    parts, gain = _weighted(loss.distances(image), [target.weight for target in loss.targets])
+    parts, gain = _weighted(loss.distances(image), loss._weights)
     return parts.sum().item() / gain
 
 

@@ -209,3 +209,16 @@ print(os.environ.get("GOMP_SPINCOUNT"))
     light = script.replace('statreg.family("pixel.histogram")', "")
     assert python("-c", light.format(f"{clean}; {command}")).strip().isdigit()
     assert python("-c", light.format(command), GOMP_SPINCOUNT="7").split() == ["7"]
+
+
+@pytest.mark.parametrize("dtype", [torch.complex64, torch.complex128])
+def test_shapes_that_do_not_fit_are_refused_on_either_path(dtype):
+    spectra, filters = torch.zeros(1, 1, 8, 8, dtype=dtype), torch.ones(2, 1, 8)
+    for call in (
+        lambda: statreg.kernels.filter_bank(spectra, filters),
+        lambda: statreg.kernels.band_channels(spectra, 0),
+        lambda: statreg.kernels.pyramid_statistics([spectra[:, :, :3, None]], 0, 3),
+        lambda: statreg.kernels.spectral_gram(spectra, filters, spectra, np.arange(1), 14),
+    ):
+        with pytest.raises(ValueError, match=r"do not fit|cannot have|must all end"):
+            call()

@@ -306,3 +306,7 @@ def test_pooled_statistics_keep_the_margin_that_they_were_measured_with():
 def test_a_condition_of_that_recipe_keeps_its_name():
     keys = {"images": "gravel.png", "conditions": {"recipe": "default_1"}, "baseline": "default_1"}
     assert load_study(keys, Path("new")).baseline.name == "default_1"
+
+
+def test_a_study_that_extends_the_first_default_without_its_stages_keeps_its_job():
+    assert statreg.study("first_default/unstaged.yaml", "first_default/unstaged").ran == 0

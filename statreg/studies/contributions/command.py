@@ -194,9 +194,8 @@ def _concluded(run: StudyRun, design: Design, own: ResultFolder, tally: TaskProg
         save_tables(run, folder := tables_folder(run))
         save_table(folder / _TABLE, list(table), table.rows(), FORMAT_VERSION)
     tally("drawing the report", 0, 1)
-    meaning = meaning_of(metric := run.metrics[0]) + " The table leaves the family itself out." * (
-        metric == ERROR
-    )
+    metric = run.metrics[0]
+    meaning = meaning_of(metric) + " The table leaves the family itself out." * (metric == ERROR)
     part = {**jobs_part(run), "rows": found, "meaning": meaning}
     part["sentences"] = [*(one.sentence for one in found), *on_design(run.study)]
     title = f"The contribution of {listing((one.family for one in found), 2)} to {design.name}"

@@ -1,0 +1,4 @@
+images: gravel.png
+steps: 2
+recipe: {extends: default, solver: {stages: []}}
+conditions: [full]
