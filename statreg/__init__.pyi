@@ -22,6 +22,8 @@ from .errors import (
 )
 from .images import load_image as load_image, save_image as save_image
 from .protocol import (
+    Batch as Batch,
+    BatchSolver as BatchSolver,
     CloudFamily as CloudFamily,
     Distance as Distance,
     Family as Family,
@@ -31,6 +33,7 @@ from .protocol import (
     Pooling as Pooling,
     Problem as Problem,
     Representation as Representation,
+    Round as Round,
     Score as Score,
     Shape as Shape,
     SharedFamily as SharedFamily,

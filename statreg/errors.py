@@ -42,6 +42,8 @@ class SynthesisFailed(InputError):
     def __init__(self, message: str, result: Any = None) -> None:
         super().__init__(message)
         self.result = result
+        self.finished: list[Any] = []
+        """The results of the other seeds of the same call, or of the frames before this one."""
 
 
 class Interrupted(KeyboardInterrupt):

@@ -15,7 +15,7 @@ from torch import Tensor
 from statreg.attribution import Layout, choose_units, features
 from statreg.composer import check_comparable, measure_vector
 from statreg.errors import InputError, located
-from statreg.images import Picture, read_picture
+from statreg.images import Picture, on_device, read_picture
 from statreg.protocol import Labels
 from statreg.recipe import RecipeSource, load_recipe
 from statreg.windows import masked
@@ -37,6 +37,7 @@ class TextureStatistics(TransformerMixin, BaseEstimator):  # type: ignore[misc]
             place of the raw statistics. Their floors are fitted.
         grey: Average the colours. Otherwise the features have the fitted images' most channels.
         label_names: Name the features by their labels, and not by their numbers.
+        device: Where to measure; by default where each image is.
 
     Attributes:
         labels_: One label for each feature, with its `family` and its `index` in that family.
@@ -48,7 +49,8 @@ class TextureStatistics(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         2
     """
 
-    label_names = False  # for one that was pickled without it
+    label_names = False  # for one that was pickled without these
+    device: str | None = None
 
     def __init__(
         self,
@@ -57,9 +59,10 @@ class TextureStatistics(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         scale_free: bool = True,
         grey: bool = False,
         label_names: bool = False,
+        device: str | None = None,
     ) -> None:
         self.recipe, self.scale_free, self.grey = recipe, scale_free, grey
-        self.label_names = label_names
+        self.label_names, self.device = label_names, device
 
     def fit(self, X: Any, y: object = None) -> Self:
         """Find the entries, and the floors of the scale-free ones.
@@ -170,8 +173,8 @@ class TextureStatistics(TransformerMixin, BaseEstimator):  # type: ignore[misc]
                 image = image.expand(-1, channels, -1, -1)
                 check_comparable(terms, self.shape_, (channels, image.shape[2], image.shape[3]))
                 image, mask = masked(replace(picture, pixels=image.contiguous()))
-                values, scales = measure_vector(terms, image, mask)
-                yield values.float(), scales.float()
+                values, scales = measure_vector(terms, on_device(image, self.device), mask)
+                yield values.float().cpu(), scales.float().cpu()
 
 
 def listed(images: Any) -> list[Any]:

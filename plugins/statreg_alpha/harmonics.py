@@ -12,6 +12,7 @@ from torch import Tensor
 
 from statreg import Representation, Windows
 from statreg.kernels import ShiftedProducts, modulus
+from statreg.transforms import constant_like
 from statreg_alpha.model import Columns, WaveletFamily, combinations, reach_of, shifts_of, take
 from statreg_alpha.wavelets import Maps, WaveletTransform
 
@@ -126,12 +127,12 @@ class HarmonicCovariance(_HarmonicFamily):
     def reduce(self, maps: Maps) -> Tensor:
         products, terms, signs, _ = _products(self, maps.values.shape[1])
         values = products(maps.channels)
-        return (values[:, terms] * values.new_tensor(signs)).sum(1)
+        return (values[:, constant_like(terms, values)] * constant_like(signs, values)).sum(1)
 
     def reduce_pooled(self, maps: Maps, windows: Windows) -> Tensor:
         products, terms, signs, reach = _products(self, maps.values.shape[1])
         values, _ = windows.products(maps.channels, products, reach)
-        return (values[:, :, terms] * values.new_tensor(signs)).sum(2)
+        return (values[:, :, constant_like(terms, values)] * constant_like(signs, values)).sum(2)
 
     def reduce_scale(self, maps: Maps) -> Tensor:
         entries = self.columns(maps.values.shape[1])

@@ -14,6 +14,7 @@ import torch
 from torch import Tensor
 
 from statreg import InputError, Representation
+from statreg.transforms import constant_like
 from statreg_deep.weights import loaded, skeleton
 from statreg_deep.windows import Windows
 
@@ -114,7 +115,7 @@ class Activations(Representation):
                 outputs[name] = outputs[name].clone()  # The next layer may work in place.
 
         mean, deviation = (
-            torch.tensor(model.pretrained_cfg[key], dtype=image.dtype).to(image).view(-1, 1, 1)
+            constant_like(model.pretrained_cfg[key], image).view(-1, 1, 1)
             for key in ("mean", "std")
         )
         normalized = ((image - mean) / deviation).contiguous(memory_format=torch.channels_last)

@@ -11,7 +11,7 @@ from torch import Tensor
 from torch.nn.functional import conv2d
 
 from statreg import InputError, Labels, Representation, SharedFamily, Windows
-from statreg.transforms import cached_constant, wrap_pad
+from statreg.transforms import cached_constant, constant_like, wrap_pad
 from statreg_deep.gram import gram_entries, gram_scales, pooled_gram_entries, triangle_size
 
 _LARGEST_DIRECT = 11  # Above this size, the Fourier transform is the cheaper way.
@@ -59,7 +59,7 @@ class RandomFilterGram(SharedFamily):
     def constants(self, image: Tensor) -> Tensor:
         if self.mean is None:
             return image.mean((2, 3))
-        return torch.tensor([self.mean] * len(image), dtype=image.dtype).to(image)
+        return constant_like(self.mean, image).repeat(len(image), 1)
 
     def bind(self, constants: Tensor) -> "RandomFilterGram":
         return replace(self, mean=tuple(constants.tolist()))

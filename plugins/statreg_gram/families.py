@@ -11,6 +11,7 @@ from pydantic import Field
 from torch import Tensor
 
 from statreg import InputError, Labels, Shape, SharedFamily, Windows
+from statreg.kernels import row_sums
 from statreg_gram.channels import pyramid_channels
 from statreg_gram.colour import OpponentColours
 from statreg_gram.matrix import Needs
@@ -73,9 +74,9 @@ class Marginal(_GramFamily):
 
     def reduce(self, image: Tensor) -> Tensor:
         pixels = image.flatten(2)
-        mean = pixels.sum(2, keepdim=True) / pixels.shape[2]
+        mean = row_sums(pixels)[..., None] / pixels.shape[2]
         centred = pixels - mean
-        variance = (centred * centred).sum(2) / pixels.shape[2]
+        variance = row_sums(centred * centred) / pixels.shape[2]
         return _with_deviation(mean.flatten(1), variance)
 
     def reduce_pooled(self, image: Tensor, windows: Windows) -> Tensor:

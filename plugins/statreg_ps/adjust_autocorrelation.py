@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from statreg.transforms import cached_constant
-from statreg_ps.goals import Doubles, Goal
+from statreg_ps.goals import Doubles, Goal, doubles
 from statreg_ps.model import Model
 
 _RIDGE = 1e-6  # of the variance. Frequencies that a plane all but lacks are left alone.
@@ -29,7 +29,7 @@ def adjust_autocorrelation(planes: Tensor, goal: Goal, model: Model) -> Tensor:
     down, across = _row_waves(rows, reach, like=planes), _column_waves(columns, reach, like=planes)
     sums = down @ (parts.square() @ (across * _multiplicity(columns, like=planes)).T)
     cos_cos, sin_sin = np.einsum(
-        "nkakb->knab", _numpy(sums).reshape(len(planes), *[2, 2 * reach + 1] * 2)
+        "nkakb->knab", doubles(sums).reshape(len(planes), *[2, 2 * reach + 1] * 2)
     )
     taps = _taps(cos_cos - sin_sin, goal, np.array(model.lags))
     kernel = np.block([[taps, 0 * taps], [0 * taps, -taps]])
@@ -46,8 +46,8 @@ def _taps(current: Doubles, goal: Goal, half: NDArray[np.int64]) -> Doubles:
         return current[:, middle + shifts[..., 0], middle + shifts[..., 1]]
 
     own = at(half)
-    variance = goal[:, :1].given(own[:, :1])
-    wanted = np.hstack([variance, goal[:, 1:].given(own[:, 1:], variance)])
+    variance = goal[:1].given(own[:, :1])
+    wanted = np.hstack([variance, goal[1:].given(own[:, 1:], variance)])
     unit = np.where(own[:, :1] > 0, own[:, :1], np.inf)[..., None]  # An empty plane stays empty.
     system = (at(half[:, None] + half) + at(half[:, None] - half)) / (2 * unit)
     weights = np.linalg.solve(system + _RIDGE * np.eye(len(half)), (wanted - own)[..., None] / unit)
@@ -55,10 +55,6 @@ def _taps(current: Doubles, goal: Goal, half: NDArray[np.int64]) -> Doubles:
     taps[:, middle + half[:, 0], middle + half[:, 1]] = weights[..., 0]
     taps[:, middle, middle] += 1
     return taps
-
-
-def _numpy(tensor: Tensor) -> Doubles:
-    return tensor.cpu().double().numpy()
 
 
 def _waves(cycles: NDArray[np.int64], side: int, reach: int) -> Doubles:

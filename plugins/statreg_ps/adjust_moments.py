@@ -1,63 +1,80 @@
-"""Imposing moments on one plane of pixels: appendix A.1."""
+"""Imposing moments on planes of pixels: appendix A.1.
+
+Planes are (n, height, width), and their goals (n,). A goal of NaN leaves its plane as it is.
+"""
 
 import math
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor
 
-from statreg.kernels import plane_statistics
+from statreg.kernels import dots, plane_statistics
+from statreg_ps.goals import Doubles, doubles
 
 _CLOSE = 1e-3  # the 60 dB of equation 101
 _TWO_VALUES = 1e-10
 """The variance of a gradient that is only rounding errors, as on a plane of two values."""
 
 
-def adjust_variance(plane: Tensor, variance: float) -> Tensor:
-    """Equation 52, about the plane's own mean. NaN leaves the plane as it is."""
-    mean, current = plane_statistics(plane)[:2].tolist()
-    if math.isnan(variance) or current == 0:
-        return plane
-    return (plane - mean) * math.sqrt(max(variance, 0) / current) + mean
+def adjust_variance(planes: Tensor, variances: Doubles) -> Tensor:
+    """Equation 52, about each plane's own mean."""
+    means, current = doubles(plane_statistics(planes))[:, :2].T
+    if not (due := ~np.isnan(variances) & (current != 0)).any():
+        return planes
+    gains = np.sqrt(variances.clip(min=0) / np.where(due, current, 1))
+    mean, gain = planes.new_tensor(np.stack([means, gains]))[..., None, None]
+    return chosen(due, (planes - mean).mul_(gain).add_(mean), planes)
 
 
-def adjust_shape(plane: Tensor, skewness: float, kurtosis: float) -> Tensor:
-    return adjust_moment(adjust_moment(plane, 3, skewness), 4, kurtosis)
+def adjust_shape(planes: Tensor, shapes: Doubles) -> Tensor:
+    """For (n, 2) skewnesses and kurtoses."""
+    return adjust_moment(adjust_moment(planes, 3, shapes[:, 0]), 4, shapes[:, 1])
 
 
-def adjust_moment(plane: Tensor, order: int, target: float) -> Tensor:
+def adjust_moment(planes: Tensor, order: int, targets: Doubles) -> Tensor:
     """Algorithms 6 and 7: skewness (order 3) or kurtosis (4), by one step along its gradient.
 
     With u the standardized plane and d that gradient at unit variance, u·cos θ + d·sin θ has the
     mean and variance of u for every θ. The paper's λ is proportional to tan θ.
     """
-    if math.isnan(target):
-        return plane
-    mean, variance, *shape = plane_statistics(plane)[:4].tolist()
-    if variance == 0 or abs(shape[order - 3] - target) <= _CLOSE * abs(target):
-        return plane
-    # The rows are u², u·d, d², u and d.
-    table = plane.new_empty(5, plane.numel())
-    square, product, last, u, d = table
-    torch.sub(plane, mean, out=u.view_as(plane)).div_(math.sqrt(variance))
-    torch.mul(u, u, out=square)
+    if np.isnan(targets).all():
+        return planes
+    moments = plane_statistics(planes)[:, :4]
+    _, variances, *shapes = doubles(moments).T
+    due = (variances != 0) & (abs(shapes[order - 3] - targets) > _CLOSE * abs(targets))
+    if not due.any():
+        return planes
+    (mean, variance, skewness, kurtosis), pixels = moments.T[..., None], planes[0].numel()
+    u = (planes.flatten(1) - mean).div_(variance.sqrt())
+    square = u * u
     # Equations 53 and 64: the power of u, less its parts along the constant and along u.
     if order == 3:
-        torch.sub(square, u, alpha=shape[0], out=d).sub_(1)
+        d = (u * -skewness).add_(square).sub_(1)
     else:
-        torch.sub(square, shape[1], out=d).mul_(u).sub_(shape[0])
-    strength = torch.dot(d, d).item() / len(d)
-    if not strength > _TWO_VALUES:
-        return plane
-    torch.mul(u, d.div_(math.sqrt(strength)), out=product)
-    torch.mul(d, d, out=last)
+        d = (square - kurtosis).mul_(u).sub_(skewness)
+    strength = dots(d, d) / pixels
+    product, last = u * d.div_(strength.sqrt()[:, None]), d * d
     pairs = [(square, u), (square, d), (last, u), (last, d)]
     if order == 4:
         pairs = [(square, square), (square, product), (square, last), (last, product), (last, last)]
-    mixed = [torch.dot(*pair).item() / len(d) for pair in pairs]  # means of u^(order − k) · d^k
-    angle = _angle([math.comb(order, k) * value for k, value in enumerate(mixed)], target)
-    cos, sin = (math.sqrt(variance) * part for part in (math.cos(angle), math.sin(angle)))
-    return (u * cos).add_(d, alpha=sin).add_(mean).view_as(plane)
+    sums = doubles(torch.stack([strength, *(dots(*pair) for pair in pairs)], dim=1))
+    if not (due := due & (sums[:, 0] > _TWO_VALUES)).any():
+        return planes
+    # The means of u^(order − k) · d^k, as the binomial theorem weighs them
+    mixed = sums[:, 1:] / pixels * [math.comb(order, k) for k in range(order + 1)]
+    rows = zip(mixed.tolist(), targets.tolist(), due, strict=True)
+    angles = [_angle(own, target) if is_due else 0 for own, target, is_due in rows]
+    turns = np.array([[part(angle) for angle in angles] for part in (math.cos, math.sin)])
+    cos, sin = planes.new_tensor(turns * np.sqrt(variances))[..., None]
+    return chosen(due, u.mul_(cos).add_(d.mul_(sin)).add_(mean).view_as(planes), planes)
+
+
+def chosen(flags: NDArray[np.bool_], planes: Tensor, others: Tensor) -> Tensor:
+    if flags.all():
+        return planes
+    return planes.where(torch.tensor(flags, device=planes.device)[:, None, None], others)
 
 
 def _angle(numerator: list[float], target: float) -> float:

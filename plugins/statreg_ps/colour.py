@@ -62,9 +62,9 @@ def whitening(covariance: Tensor) -> Tensor:
 
 @cached_constant
 def fixed_whitening(covariance: tuple[float, ...]) -> NDArray[np.float64]:
-    """`whitening` of nine numbers."""
-    matrix = torch.tensor(covariance, dtype=torch.float64, device="cpu").view(3, 3)
-    return whitening(matrix).numpy()
+    """`whitening` of nine numbers, or of nine for each image of a batch."""
+    matrix = torch.tensor(covariance, dtype=torch.float64, device="cpu").view(-1, 3, 3)
+    return np.stack([whitening(own).numpy() for own in matrix])
 
 
 def recolour(matrix: Tensor, image: Tensor) -> Tensor:

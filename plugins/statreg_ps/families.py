@@ -131,6 +131,12 @@ class Group(SharedFamily):
     def bind(self, constants: Tensor) -> Self:
         return replace(self, covariance=tuple(constants.tolist())) if len(constants) else self
 
+    def bind_each(self, constants: Tensor) -> Self:
+        twin = self.bind(constants[0])
+        model = replace(twin.representation.model, covariance=tuple(constants.flatten().tolist()))
+        vars(twin)["representation"] = Analysis(model)
+        return twin
+
 
 @dataclass(frozen=True)
 class Correlations(Group):

@@ -1,11 +1,12 @@
 """A recipe's terms as the tables that the projection algorithm imposes."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from torch import Tensor
 
 from statreg import InputError, Problem
 from statreg_ps.families import Correlations, Group
@@ -22,11 +23,23 @@ class Goal:
     """A table of statistics, or part of one. What the recipe leaves out is NaN, and stays as is."""
 
     values: Doubles
+    """Its first axis is the batch."""
     normalized: bool = False
     """Whether covariances are given as correlations."""
 
     def __getitem__(self, index: Any) -> "Goal":
-        return Goal(self.values[index], self.normalized)
+        """Of each image's table."""
+        own = index if isinstance(index, tuple) else (index,)
+        return Goal(self.values[:, *own], self.normalized)
+
+    @property
+    def by_plane(self) -> "Goal":
+        """With the planes of all images in one axis."""
+        return Goal(self.values.reshape(-1, *self.values.shape[2:]), self.normalized)
+
+    @property
+    def diagonal(self) -> "Goal":
+        return Goal(self.values.diagonal(axis1=1, axis2=2))
 
     def __bool__(self) -> bool:
         return not np.isnan(self.values).all()
@@ -37,8 +50,23 @@ class Goal:
         return np.where(np.isnan(values), current, values)
 
 
-def read_goals(problem: Problem) -> tuple[Model, Mapping[str, Goal]]:
-    """The pyramid that the terms share, and a goal for each of its tables."""
+def doubles(tensor: Tensor) -> Doubles:
+    return tensor.cpu().double().numpy()
+
+
+def read_goals(problems: Sequence[Problem]) -> tuple[Model, Mapping[str, Goal]]:
+    """The pyramid that the terms share, with each image's colour axes; and its tables' goals."""
+    models, goals = zip(*map(_goals_of, problems), strict=True)
+    axes = tuple(number for model in models for number in model.covariance or ())
+    stacked = {
+        name: Goal(np.stack([own[name].values for own in goals]), goal.normalized)
+        for name, goal in goals[0].items()
+    }
+    return replace(models[0], covariance=axes or None), stacked
+
+
+def _goals_of(problem: Problem) -> tuple[Model, Mapping[str, Goal]]:
+    """With no axis for the batch."""
     goals: dict[str, Goal] = {}
     models: dict[Model, str] = {}
     for target in problem.targets:

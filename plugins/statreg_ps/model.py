@@ -6,6 +6,7 @@ from itertools import product
 import torch
 from torch import Tensor
 
+from statreg.kernels import row_sums
 from statreg.transforms import pad_spectrum
 from statreg_ps.colour import fixed_whitening, recolour, significant_covariance, whitening
 from statreg_ps.pyramid import Pyramid, pixels_of, spectrum_of
@@ -21,6 +22,7 @@ class Model:
     orientations: int
     width: int
     covariance: tuple[float, ...] | None = None
+    """Nine numbers, or nine for each image of a batch."""
 
     @property
     def lags(self) -> list[tuple[int, int]]:
@@ -40,7 +42,9 @@ class Model:
     def components(self, image: Tensor) -> Tensor:
         """What the pyramid decomposes: the image less its mean, and in colour whitened."""
         # No statistic of the components depends on their mean, so it needs no gradient.
-        centred = image - image.detach().mean((2, 3), keepdim=True)
+        centred = (
+            image - (row_sums(image.detach().flatten(2)) / image[0, 0].numel())[..., None, None]
+        )
         return centred if image.shape[1] == 1 else recolour(self.whitening(image), centred)
 
 

@@ -5,6 +5,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, get_args
 
+import torch
+
 from statreg.attribution.pipeline import rank_statistics
 from statreg.attribution.pruning import Order, Pruning
 from statreg.attribution.report import attribution_part
@@ -40,6 +42,7 @@ def attribute(
     *,
     workers: int | None = 0,
     scheduler: str | None = None,
+    device: str | torch.device | None = None,
     cache: str | PathLike[str] | None = None,
     progress: TaskProgress | None = None,
     overwrite: bool = False,
@@ -53,6 +56,8 @@ def attribute(
         recipe: A name, a path or a dict.
         workers: Local processes, or None for one per core.
         scheduler: The address of a Dask scheduler, to work there instead.
+        device: Where to compute, such as "cuda"; by default the CPU. For a GPU, `workers=None`
+            means 0.
         cache: A folder for the crops' statistics; by default `cache` in `output`.
         progress: Called with (what is being done, parts done, parts in all).
         overwrite: Also replace files that are not as statreg left them.
@@ -75,7 +80,7 @@ def attribute(
         >>> sorted(statreg.attribute("demo/textures", "pixels", recipe, crop=32, seeds=1))
         ['pixel.histogram', 'pixel.spectrum']
     """
-    chosen, places = Settings.parse(settings), Workers.of(workers, scheduler)
+    chosen, places = Settings.parse(settings), Workers.of(workers, scheduler, device)
     loaded, folder, output = load_recipe(recipe), Path(folder), Path(output)
     cache, tally = Path(cache or output / "cache"), progress or (lambda *_: None)
     _check_apart(output, cache, folder, loaded)

@@ -75,9 +75,9 @@ def extract(
 ) -> None:
     """Measure the images that are not in the cache. One that cannot be measured is skipped."""
     missing = [digest for digest in dataset.paths if digest not in cache]
-    terms = [term.written() for term in layout.terms]
+    measure = partial(_measure, [term.written() for term in layout.terms], workers.device)
     tasks = (
-        (digest, partial(_measure, terms, dataset.crops(digest, image, layout.shape[0])))
+        (digest, partial(measure, dataset.crops(digest, image, layout.shape[0])))
         for digest, image in dataset.images(missing)
     )
     failures, any_works = 0, len(missing) < len(dataset.paths)
@@ -94,10 +94,10 @@ def extract(
             tally("measuring images", done, len(missing))
 
 
-def _measure(terms: list[dict[str, Any]], crops: Floats) -> Floats:
+def _measure(terms: list[dict[str, Any]], device: torch.device, crops: Floats) -> Floats:
     """(values or scales, crops, entries)"""
     _, channels, height, width = crops.shape
     own = load_recipe({"terms": terms}).terms((channels, height, width))
-    batches = torch.tensor(crops).split(max(_BATCH_PIXELS // (height * width), 1))
-    parts = [torch.stack(measure_vector(own, batch)).float() for batch in batches]
+    batches = torch.tensor(crops).to(device).split(max(_BATCH_PIXELS // (height * width), 1))
+    parts = [torch.stack(measure_vector(own, batch)).float().cpu() for batch in batches]
     return np.ascontiguousarray(torch.cat(parts, dim=1).numpy())

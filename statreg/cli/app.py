@@ -190,7 +190,7 @@ def interpolate(
 
 
 @app.command()
-@with_shared("mask", *POOLING, *FRAMING, "plugins")
+@with_shared("mask", *POOLING, *FRAMING, "device", "plugins")
 def score(
     exemplar: Annotated[Path, typer.Argument(metavar="EXEMPLAR")],
     syntheses: Annotated[list[Path], typer.Argument(metavar="SYNTHESIS...")],

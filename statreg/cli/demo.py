@@ -70,7 +70,7 @@ def _attribution(own: ResultFolder, options: synthesizing.Options) -> None:
         _generate(unseen, _UNSEEN, seed=1)
         save_image(load_image(Sample.TISSUE.path), unseen / "tissue.png")
     display.say(f"\nRanking the statistics of `gram` on {_TEXTURES} generated textures.")
-    here: dict[str, Any] = {"workers": 0, "overwrite": overwrite}
+    here: dict[str, Any] = {"workers": 0, "device": options.device, "overwrite": overwrite}
     attributing.attribute(
         dataset, ranking, pursuit=_PURSUED, pursuit_images=2, seed=seed, seeds=2, **here
     )

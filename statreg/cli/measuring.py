@@ -45,7 +45,13 @@ def score(
     syntheses = {str(path): read_whole(path, whole).pixels for path in paths}
     with display.progress("scoring"):
         figures = evaluate(
-            exemplar.pixels, syntheses, recipe, names, parameters, mask=exemplar.mask
+            exemplar.pixels,
+            syntheses,
+            recipe,
+            names,
+            parameters,
+            mask=exemplar.mask,
+            device=options.device,
         )
     (display.scores_as_json if as_json else display.scores)(figures)
 

@@ -84,7 +84,9 @@ def _shared(
         None, "--checkpoint-every", metavar="SECONDS", help="Default: 5, or more if it is large."
     ),
     workers: int | None = Option(
-        None, "--workers", help="Local processes; 0 works in this one. Default: one for each core."
+        None,
+        "--workers",
+        help="Local processes; 0 works in this one. Default: one for each core, or 0 for a GPU.",
     ),
     scheduler: str | None = Option(
         None, metavar="ADDRESS", help="Of a Dask scheduler, such as tcp://node:8786."
@@ -128,7 +130,7 @@ def _shared(
 FRAMING = "grey", "crop", "resize", "alpha"
 POOLING = "fixation", "scaling"
 RESUMING = "resume", "every"
-WORKERS = "workers", "scheduler"
+WORKERS = "workers", "scheduler", "device"
 
 
 def with_shared(*names: str) -> Callable[[Command], Command]:

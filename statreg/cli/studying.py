@@ -102,7 +102,7 @@ def contribution(
     findings.wrote(output, started)
 
 
-@with_shared(*FRAMING, "overwrite", "plugins")
+@with_shared(*FRAMING, "device", "overwrite", "plugins")
 def compare(
     a: Annotated[Path, typer.Argument(metavar="A", help="An image, a folder or statistics.")],
     b: Annotated[Path, typer.Argument(metavar="B", help="Another.")],

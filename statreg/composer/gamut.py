@@ -6,12 +6,15 @@ colours: in each channel, and in fixed directions of the whitened colour space.
 """
 
 import math
+from collections.abc import Sequence
 from itertools import product
 
 import torch
 from torch import Tensor
+from torch.nn.utils.rnn import pad_sequence
 
 from statreg.images import Pixels, own_precision
+from statreg.kernels import outermost, row_sums
 
 _RIDGE = 1e-4  # of the total variance. A component that holds less is rounding.
 _PIXELS = 1 << 13  # at a time, which stay in the cache
@@ -47,7 +50,7 @@ class Gamut:
         """With each colour outside moved onto the surface: by the shortest way to the face that it
         exceeds most, a few times over, and what is left towards the mean."""
         colours, mean, faces = image[0].flatten(1), self._mean.to(image), self._faces.to(image)
-        outside = self._outside(colours)[0]
+        outside = (self.reach(colours.detach()) > 1).nonzero()[:, 0]
         offsets, normals = colours[:, outside] - mean, faces.T / faces.square().sum(1)
         with own_precision(image):
             for _ in range(_MOVES):
@@ -56,21 +59,26 @@ class Gamut:
         moved = mean + offsets / self.reach(mean + offsets).clamp(min=1)
         return colours.index_copy(1, outside, moved).view_as(image)
 
-    def excess(self, image: Tensor) -> Tensor:
-        """The mean square of how far its colours lie outside, over the way from the mean."""
-        colours = image[0].flatten(1)
-        return (self._outside(colours)[1] - 1).square().sum() / colours.shape[1]
-
     def reach(self, colours: Tensor) -> Tensor:
         """How many times as far from the mean each of (3, n) colours is as the surface."""
         faces, offsets = self._faces.to(colours), colours - self._mean.to(colours)
         with own_precision(colours):
             return torch.cat([(faces @ own).amax(0) for own in offsets.split(_PIXELS, dim=1)])
 
-    def _outside(self, colours: Tensor) -> tuple[Tensor, Tensor]:
-        """Their places, and their reach."""
-        outside = (self.reach(colours.detach()) > 1).nonzero()[:, 0]
-        return outside, self.reach(colours[:, outside])
+
+class Gamuts:
+    """One for each image of a batch, or one for all."""
+
+    def __init__(self, gamuts: Sequence[Gamut], like: Tensor) -> None:
+        self._faces = pad_sequence([own._faces for own in gamuts], batch_first=True).to(like)
+        self._means = torch.stack([own._mean for own in gamuts]).to(like)
+
+    def excess(self, images: Tensor) -> Tensor:
+        """(batch,): the mean square of how far colours lie outside, over the way from the mean."""
+        offsets = images.flatten(2) - self._means
+        faces = outermost(self._faces.expand(len(images), -1, -1), offsets.detach())
+        beyond = ((faces * offsets).sum(1) - 1).relu()
+        return row_sums(beyond.square()) / offsets.shape[2]
 
 
 def _whitening(pixels: Pixels) -> Tensor:

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from copy import deepcopy
 from typing import Any, Literal, Self, overload
 
 import torch
@@ -27,6 +28,7 @@ from statreg.protocol import (
 )
 from statreg.recipe import RecipeSource, load_recipe, omission_lines
 from statreg.storage import Table, table_of
+from statreg.transforms import constant_like
 
 _log = logging.getLogger(__name__)
 
@@ -102,10 +104,14 @@ class Loss(nn.Module):
         targets = targets_of(mix, terms)
         self._fovea = None if isinstance(exemplar, Mix) else Fovea.of(mix, terms)
         self._terms = [LossTerm(target, mix.shape) for target in targets]
-        self._weights = [target.weight for target in targets]
+        self._weights = [float(target.weight) for target in targets]
         self._targets = nn.ModuleList(self._terms)  # so that `to` moves their buffers
         self._shared = shared(term.evaluated for term in self._terms)
         self._generator = torch.Generator().manual_seed(whole_number("seed", seed, least=0))
+        self._generators = [self._generator]
+        """One for each place in a batch."""
+        self._jointly = False
+        """Whether a batch's images share the distances' state, as samples of one distribution."""
         self._due = self._advanced_by_caller = False
         """Whether a gradient has been taken since it last advanced; and who sees to that."""
 
@@ -161,10 +167,17 @@ class Loss(nn.Module):
             (targets,), the mean over the batch, differentiably.
         """
         image = full_precision(image)
-        generator, distances = self._generator if advance else None, []
+        places = 1 if self._jointly or not self.changing else len(image)
+        self._generators += [
+            deepcopy(self._generator) for _ in range(len(self._generators), places)
+        ]
+        generators, distances = self._generators if advance else [None] * places, []
         with own_precision(image):
             for term, values in self._measure(image):
-                distances.append(term.compare(values, generator))
+                apart = places > 1 and has_state(term.distance)
+                term.make_room(places * apart)
+                each = enumerate(term.each(values) if apart else [values])
+                distances.append(torch.cat([term.compare(x, generators[n], n) for n, x in each]))
         return torch.stack(distances).mean(1)
 
     @overload
@@ -205,13 +218,8 @@ class Loss(nn.Module):
         Raises:
             InputError: A term has another distance than `l2`, `plain_l2` or `apart`.
         """
-        return self._residuals(image) | (
-            {Fovea.name: self._fovea.residuals(image)} if self._fovea else {}
-        )
-
-    def _residuals(self, image: Tensor, gain: float = 1) -> dict[str, Tensor]:
-        measured = self._measure(full_precision(image))
-        return {term.name: term.residuals(values, gain) for term, values in measured}
+        parts = {term.name: term.residuals(x) for term, x in self._measure(full_precision(image))}
+        return parts | ({Fovea.name: self._fovea.residuals(image)} if self._fovea else {})
 
     @never_compiled
     def _parts(self, image: Tensor, *, advance: bool = False) -> Tensor:
@@ -221,7 +229,7 @@ class Loss(nn.Module):
         if automatic := in_a_step and self.changing and not self._advanced_by_caller:
             advance, self._due = self._due, False
         distances = self.distances(image, advance=advance)
-        parts = distances * distances.new_tensor(self._weights)
+        parts = distances * constant_like(self._weights, distances)
         if automatic and parts.requires_grad:
             parts.register_hook(self._note_gradient)
         return torch.cat([parts, self._fovea(image)[None].to(parts)]) if self._fovea else parts
@@ -238,6 +246,12 @@ class Loss(nn.Module):
         self._due = True
 
     def _measure(self, image: Tensor, *, inner: bool = False) -> Iterator[tuple[LossTerm, Values]]:
+        self._check_comparable(image)
+        cache = RepresentationCache(image, self._shared)
+        for term in self._terms:
+            yield term, term.measure(cache, inner=inner)
+
+    def _check_comparable(self, image: Tensor) -> None:
         shape = shape_of(image)
         if shape[0] != self._shape[0]:
             raise InputError(
@@ -247,9 +261,6 @@ class Loss(nn.Module):
         if shape != self._shape:
             for term in self._terms:
                 form_of(term.family).check_comparable(self._shape, shape)
-        cache = RepresentationCache(image, self._shared)
-        for term in self._terms:
-            yield term, term.measure(cache, inner=inner)
 
 
 def distance_states(loss: Loss) -> dict[str, Any] | None:

@@ -1,6 +1,5 @@
 """One term of a loss: its target as buffers, which `Loss.to` moves, and its distance's state."""
 
-import math
 from copy import deepcopy
 from dataclasses import replace
 
@@ -13,6 +12,7 @@ from statreg.errors import InputError
 from statreg.images import shape_of
 from statreg.protocol import (
     Distance,
+    Family,
     RepresentationCache,
     Shape,
     Target,
@@ -25,7 +25,7 @@ from statreg.protocol import (
 
 
 class LossTerm(nn.Module):
-    """Each cloud has a distance of its own. A vector counts as one."""
+    """Each cloud, of each image of a batch, has a distance of its own. A vector counts as one."""
 
     values: Tensor
     scales: Tensor
@@ -34,7 +34,7 @@ class LossTerm(nn.Module):
     def __init__(self, target: Target, shape: Shape) -> None:
         super().__init__()
         self.name, self.family, self.distance = target.name, target.family, target.distance
-        self._target = replace(target, values=None)
+        self._target, self.constants = replace(target, values=None), target.constants
         self.evaluated, self._places = target.family, target.entries
         """The family, or a cheaper one, and where the term's entries stand in that."""
         if target.entries is not None:
@@ -45,6 +45,8 @@ class LossTerm(nn.Module):
         self.distances = [
             deepcopy(self.distance) if has_state(self.distance) else self.distance for _ in parts
         ]
+        """Those of the first image."""
+        self._by_place = [self.distances]
         if self._form.is_vector:
             places = (
                 None
@@ -66,9 +68,24 @@ class LossTerm(nn.Module):
         clouds = tuple(cloud * unit for cloud, unit in zip(self._targets(), units, strict=True))
         return replace(self._target, values=clouds, scales=self.scales)
 
-    def measure(self, cache: RepresentationCache, *, inner: bool = False) -> Values:
-        """Its entries, of the cache's images. Their shapes are checked once for each size."""
-        values, images = values_of(self.evaluated, cache), cache.image
+    @property
+    def units(self) -> Tensor:
+        """Of the errors whose squares its distance sums."""
+        if not isinstance(self.distance, L2):
+            raise InputError(
+                f"{self.name} has the distance {self.distance.name!r}, which is not a sum of "
+                "squares. Use the distance l2, or the solver lbfgs."
+            )
+        return self.scales if self.distance.scaled else torch.ones_like(self.scales)
+
+    def measure(
+        self, cache: RepresentationCache, family: Family | None = None, *, inner: bool = False
+    ) -> Values:
+        """Its entries, of the cache's images. Their shapes are checked once for each size.
+
+        `family` is its own, bound to other constants.
+        """
+        values, images = values_of(family or self.evaluated, cache), cache.image
         if images.shape not in self._checked_shapes:
             self._form.checked(values, images)
             self._checked_shapes.add(images.shape)
@@ -77,18 +94,30 @@ class LossTerm(nn.Module):
         values = self._form.inner(values, shape_of(images)) if inner else values
         return self._form.select(values, self._places)
 
-    def compare(self, values: Values, generator: torch.Generator | None = None) -> Tensor:
-        """(batch,), before the weight. With a generator, its distances advance."""
+    def each(self, values: Values) -> list[Values]:
+        """Those of each image, as a batch of one."""
+        if self._form.is_vector:
+            return list(values.split(1))
+        return list(zip(*(cloud.split(1) for cloud in values), strict=True))
+
+    def make_room(self, images: int) -> None:
+        """A new place in the batch starts from the state of the first."""
+        self._by_place += [deepcopy(self.distances) for _ in range(len(self._by_place), images)]
+
+    def compare(
+        self, values: Values, generator: torch.Generator | None = None, place: int = 0
+    ) -> Tensor:
+        """(batch,), before the weight. With a generator, the distances of that place advance."""
         results = []
         for distance, own, target in zip(
-            self.distances, self._in_units(values), self._targets(), strict=True
+            self._by_place[place], self._in_units(values), self._targets(), strict=True
         ):
             target = target if self._form.is_vector else target.to(own.dtype)
             result = (
                 distance.advance(own, target, generator) if generator else distance(own, target)
             )
             results.append(_checked(result, len(own), distance))
-        return results[0] if self._form.is_vector else torch.stack(results).sum(0)
+        return results[0].flatten() if self._form.is_vector else torch.stack(results).sum(0)
 
     def error(self, values: Values) -> float:
         """The root mean square difference from the target, in units of the scale."""
@@ -101,19 +130,11 @@ class LossTerm(nn.Module):
         ]
         return torch.stack(gaps).mean().sqrt().item()
 
-    def residuals(self, values: Values, gain: float = 1) -> Tensor:
-        if not isinstance(self.distance, L2):
-            raise InputError(
-                f"{self.name} has the distance {self.distance.name!r}, which is not a sum of "
-                "squares. Use the distance l2, or the solver lbfgs."
-            )
-        units, factor = (
-            self.scales if self.distance.scaled else 1,
-            math.sqrt(gain * self._target.weight),
-        )
-        if isinstance(self.distance, Apart):
-            return self.distance.residuals((values - self.values) / units) * factor
-        return (values - self.values) * (factor / units)
+    def residuals(self, values: Values) -> Tensor:
+        units = self.units
+        errors = (values - self.values) / units
+        errors = self.distance.residuals(errors) if isinstance(self.distance, Apart) else errors
+        return errors * self._target.weight**0.5
 
     def _targets(self) -> list[Tensor]:
         if self._form.is_vector:

@@ -20,7 +20,7 @@ from statreg.composer.mix import Mix
 from statreg.errors import InputError
 from statreg.protocol import Problem
 from statreg.recipe import Recipe
-from statreg.runtime import VARIABLE, PeakMemory, machine_memory
+from statreg.runtime import VARIABLE, PeakMemory, memory_of
 from statreg.storage import duration
 
 _log = logging.getLogger(__name__)
@@ -60,12 +60,13 @@ def check_resources(
         if height * width >= _CAMERA:
             _log.warning("%s", f"{width}x{height} px may take very long. {_REPAIR}", extra=_FLAGS)
         return
-    available = machine_memory() if mix.like.is_cpu else math.inf
+    available = memory_of(mix.like.device)
     needs = f"at {width}x{height} px, {recipe.name} needs"
     memory, time = f"at least {_gigabytes(ahead.memory)}", duration(ahead.seconds)
     if ahead.memory > available:
+        place = "machine" if mix.like.is_cpu else "device"
         raise InputError(
-            f"{needs} {memory} of memory and {time}, which is over this machine's limit of "
+            f"{needs} {memory} of memory and {time}, which is over this {place}'s limit of "
             f"{_gigabytes(available)} ({VARIABLE} sets another). {_REPAIR}",
             options=_FLAGS["options"],
         )

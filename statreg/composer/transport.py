@@ -12,9 +12,10 @@ from pydantic import Field
 from torch import Tensor
 from torch.nn.functional import mse_loss, normalize
 
+from statreg.arrays import Doubles
 from statreg.kernels import SemiDual, Support, argsort
 from statreg.protocol import Distance
-from statreg.transforms import share_means
+from statreg.transforms import cached_constant, share_means
 
 
 @dataclass(eq=False)
@@ -40,7 +41,7 @@ class SemidualTransport(SemiDual, Distance):
     def _after(self, steps: int, values: Tensor, target: Tensor) -> Tensor:
         """Equation 10. Its gradient at fixed partners is that of Theorem 1."""
         support, points, chosen = self._assign(steps, values, target)
-        gain = self.potential @ support.masses - self.potential[chosen.cpu()].mean(1)
+        gain = self.potential @ support.masses - self.potential[chosen].mean(1)
         return _mean_cost(values, points, chosen) + gain.to(values)
 
 
@@ -74,7 +75,7 @@ class SlicedWasserstein(Distance):
 
     def __call__(self, values: Tensor, target: Tensor) -> Tensor:
         _, points, dimensions = values.shape
-        lines = self.lines(dimensions).to(values)
+        lines = _lines(self.seed, self.directions, dimensions, like=values)
         own, theirs = lines @ values.mT, lines @ target.detach().mT
         # Each point, by its rank, is spread over an equal share of the target. That costs its
         # distance to the share's mean, and the share's own variance.
@@ -96,5 +97,13 @@ class SlicedWasserstein(Distance):
 
     def lines(self, dimensions: int) -> Tensor:
         """(directions, dimensions) unit vectors."""
-        draws = np.random.default_rng(self.seed).standard_normal((self.directions, dimensions))
-        return normalize(torch.from_numpy(draws), dim=1)
+        return torch.from_numpy(_directions(self.seed, self.directions, dimensions))
+
+
+def _directions(seed: int, count: int, dimensions: int) -> Doubles:
+    """They are drawn on the CPU, so that a seed means the same on every device."""
+    draws = np.random.default_rng(seed).standard_normal((count, dimensions))
+    return normalize(torch.from_numpy(draws), dim=1).numpy()
+
+
+_lines = cached_constant(_directions)

@@ -9,6 +9,7 @@ from statreg.images.colours import (
     symmetric_root,
     weighted_mean,
 )
+from statreg.images.devices import Device, checked_device, on_device, own_precision
 from statreg.images.encoding import Encoding, Picture
 from statreg.images.filling import check_holds, write_filled
 from statreg.images.formats import IMAGE_SUFFIXES, WRITTEN, Depth
@@ -34,8 +35,6 @@ from statreg.images.tensors import (
     checked_size,
     digest_of,
     full_precision,
-    on_device,
-    own_precision,
     shape_of,
     weights_array,
 )

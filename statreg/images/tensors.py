@@ -1,8 +1,7 @@
-"""Images as (batch, channels, height, width) tensors: their checks, precision and device."""
+"""Images as (batch, channels, height, width) tensors: their checks and digests."""
 
 import hashlib
 from collections.abc import Iterable
-from contextlib import AbstractContextManager, nullcontext
 
 import numpy as np
 import torch
@@ -54,30 +53,6 @@ def checked_size(size: object) -> tuple[int, int]:
     if not isinstance(size, tuple | list) or len(size) != 2:
         raise InputError(f"size must be (height, width), not {size!r}.")
     return whole_number("the height", size[0], least=1), whole_number("the width", size[1], least=1)
-
-
-def own_precision(image: Tensor) -> AbstractContextManager[object]:
-    """Switches off a caller's autocast: half precision is too coarse for a statistic's error."""
-    kind = image.device.type
-    if torch.amp.autocast_mode.is_autocast_available(kind) and torch.is_autocast_enabled(kind):
-        return torch.autocast(kind, enabled=False)
-    return nullcontext()
-
-
-def on_device(image: Tensor, device: str | torch.device | None) -> Tensor:
-    """The image on a device that a user named, or where it is for None."""
-    if device is None:
-        return image
-    try:
-        moved = image.to(device)
-        moved[0, 0, 0, 0].item()
-    except (RuntimeError, AssertionError, ImportError) as error:  # torch raises all three
-        cause = str(error).strip().splitlines()[0].split(". ")[0].rstrip(".")
-        raise InputError(
-            f"the device {str(device)!r} cannot be used: {cause}. Use 'cpu', or a GPU that "
-            "this machine has."
-        ) from None
-    return moved
 
 
 def weights_array(weights: object, role: str) -> Doubles:

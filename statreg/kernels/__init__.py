@@ -6,6 +6,7 @@ path has a hand-written adjoint and gives first derivatives only.
 
 from statreg.kernels.bands import band_channels
 from statreg.kernels.buffers import release_idle
+from statreg.kernels.colours import outermost, transformed
 from statreg.kernels.dispatch import adjoint, never_compiled
 from statreg.kernels.filtering import filter_bank
 from statreg.kernels.gram import spectral_gram
@@ -14,6 +15,7 @@ from statreg.kernels.ordering import argsort
 from statreg.kernels.planes import plane_statistics
 from statreg.kernels.pointwise import modulus, rectify
 from statreg.kernels.pyramid import pyramid_statistics
+from statreg.kernels.rows import combination, dots, row_products, row_sums
 from statreg.kernels.shifted import ShiftedProducts
 from statreg.kernels.spectra import half_spectra
 from statreg.kernels.transport import SemiDual, Support
@@ -25,11 +27,13 @@ __all__ = [
     "ShiftedProducts",
     "argsort",
     "band_channels",
+    "dots",
     "filter_bank",
     "half_spectra",
     "modulus",
     "plane_statistics",
     "pyramid_statistics",
     "rectify",
+    "row_sums",
     "spectral_gram",
 ]

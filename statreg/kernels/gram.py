@@ -27,6 +27,7 @@ from statreg.kernels.dispatch import (
 from statreg.kernels.simd import COLUMNS, LANES, ROWS, multiply_add, pack, sum_lanes
 from statreg.kernels.spectra import multiplicity
 from statreg.kernels.threads import Team, Threaded, shared_range
+from statreg.transforms import constant_like
 
 _VECTORS = 24  # in one tile
 _TILE = _VECTORS * WIDTH  # frequencies in one tile
@@ -39,7 +40,9 @@ def plain_spectral_gram(
     """The definition of `spectral_gram`."""
     channels = torch.cat([(spectra[:, :, None] * filters).flatten(1, 2), others], dim=1)
     parts = torch.view_as_real(channels)  # Apple's GPUs cannot differentiate complex indexing.
-    weighted = parts[:, rows] * torch.from_numpy(multiplicity(width)).to(parts.device)[:, None]
+    weighted = (
+        parts[:, constant_like(rows, parts)] * constant_like(multiplicity(width), parts)[:, None]
+    )
     return weighted.flatten(2) @ parts.flatten(2).mT
 
 

@@ -46,8 +46,8 @@ class Threaded:
     def __init__(self, function: Callable[..., None]) -> None:
         self._kernel = compiled(function)
 
-    def __call__(self, *arguments: Any) -> None:
-        threads = torch.get_num_threads()
+    def __call__(self, *arguments: Any, shared: bool = True) -> None:
+        threads = torch.get_num_threads() if shared else 1
         if threads == 1:
             self._kernel(_ALONE, *arguments)
             return

@@ -5,7 +5,7 @@ Numbers of theorems are those of Spagnolletti's report, "Beyond GOTEX".
 
 import math
 from dataclasses import dataclass
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 import torch
@@ -16,7 +16,7 @@ from statreg.kernels.nearest import Nearest
 
 
 class Support(NamedTuple):
-    """The distinct target points that take part, on the CPU."""
+    """The distinct target points that take part."""
 
     numbers: Tensor
     masses: Tensor
@@ -58,14 +58,22 @@ class SemiDual:
             (batch, points): the number of each point's target.
         """
         support, _, chosen = self._assign(self.dual_steps, values, target)
-        return support.numbers.to(chosen.device)[chosen]
+        return support.numbers[chosen]
 
     def _assign(self, steps: int, values: Tensor, target: Tensor) -> tuple[Support, Tensor, Tensor]:
         """The support, its points, and the one among them that each of the `values` goes to."""
         if self._support is None:
             self._support = _draw_support(target[0], self.targets)
             self.potential = torch.zeros_like(self._support.masses)
-        points = target[0].index_select(0, self._support.numbers.to(target.device))
+        if self.potential.device != target.device:
+            numbers, masses, variance = self._support
+            exact: dict[str, Any] = {
+                "device": target.device,
+                "dtype": target.dtype if target.is_mps else torch.float64,
+            }
+            self._support = Support(numbers.to(target.device), masses.to(**exact), variance)
+            self.potential = self.potential.to(**exact)
+        points = target[0].index_select(0, self._support.numbers)
         nearest = Nearest(values.flatten(0, 1), points)
         if steps:
             self.potential = self._ascend(nearest, self._support, steps)
@@ -75,8 +83,10 @@ class SemiDual:
         """The mean of the iterates of super-gradient ascent, with steps that fall as 1/√k."""
         potential, total = self.potential, torch.zeros_like(self.potential)
         for step in range(1, steps + 1):
-            counts = nearest(potential).bincount(minlength=len(potential)).cpu().double()
-            unmet = 1 - counts / counts.sum() / support.masses  # Theorem 4, over each mass
+            chosen = nearest(potential)
+            ones = potential.new_ones(1).expand(len(chosen))  # `bincount` would wait for a GPU.
+            counts = torch.zeros_like(potential).scatter_add_(0, chosen, ones)
+            unmet = 1 - counts / len(chosen) / support.masses  # Theorem 4, over each mass
             potential = potential + self.learning_rate * support.variance / math.sqrt(step) * unmet
             total += potential
         return total / steps

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -43,6 +43,7 @@ class SparseWeights:
     weights: NDArray[np.float64]
     _layouts: dict[int, SpanLayout] = field(default_factory=dict, init=False)
     _tensors: dict[object, tuple[Tensor, ...]] = field(default_factory=dict, init=False)
+    _padded: dict[object, Any] = field(default_factory=dict, init=False)
 
     def __len__(self) -> int:
         return len(self.bounds) - 1
@@ -62,6 +63,23 @@ class SparseWeights:
                 torch.tensor(self.owners, device=like.device),
             )
         return self._tensors[key]
+
+    @torch.inference_mode(False)
+    def padded(self, like: Tensor) -> tuple[list[tuple[Tensor, Tensor]], Tensor]:
+        """(windows, longest) pixels and weights of the windows of about each size, which can then
+        be multiplied at once. And each window's place in them all."""
+        if (key := (like.dtype, like.device)) not in self._padded:
+            sizes, classes, order = np.diff(self.bounds), [], []
+            for rank in np.unique(ranks := np.frexp(sizes)[1]):
+                order.append(own := np.flatnonzero(ranks == rank))
+                steps = np.arange(sizes[own].max())
+                inside = steps < sizes[own, None]
+                places = self.bounds[own, None] + steps * inside
+                weights = like.new_tensor(self.weights[places] * inside)
+                classes.append((torch.tensor(self.pixels[places], device=like.device), weights))
+            places = np.argsort(np.concatenate(order))
+            self._padded[key] = classes, torch.tensor(places, device=like.device)
+        return self._padded[key]
 
     def sums(self, values: Tensor) -> Tensor:
         """(..., weights) → (..., windows): each window's weighted sum."""

@@ -4,7 +4,7 @@ The channels are dealt out to the threads, and each thread goes through all wind
 to one place, though windows overlap, and a run repeats exactly.
 """
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +17,7 @@ from statreg.kernels.grouping import equal_rows, row_codes
 from statreg.kernels.span_simd import SPAN, SPANS, add_products, gather, repeated, scatter_add
 from statreg.kernels.threads import Team, Threaded, shared_range
 from statreg.kernels.weights import SparseWeights
-from statreg.transforms import Grid, wrap_pad
+from statreg.transforms import Grid, constant_like, wrap_pad
 
 _IN_ORDER = tuple(range(0, SPANS * SPAN, SPAN))
 
@@ -36,20 +36,37 @@ class WindowedProducts:
 
     def plain(self, channels: Tensor, weights: SparseWeights) -> tuple[Tensor, Tensor]:
         """The definition: for each shift and window, one product of matrices."""
-        pixels, w, owners = weights.tensors(channels)
-        sizes, own = np.diff(weights.bounds).tolist(), channels.flatten(2)[:, :, pixels]
-        means = weights.sums(own)
-        weighted = w * (own - means[:, :, owners] if self._centred else own)
-        parts, places = [means.mT[:, :, :0]], [np.empty(0, np.int64)]
+        (classes, order), nothing = weights.padded(channels), channels[:, :0, 0, 0]
+        samples = [channels.flatten(2)[:, :, pixels] for pixels, _ in classes]
+        means = [
+            (own * w).sum(3, keepdim=True) for own, (_, w) in zip(samples, classes, strict=True)
+        ]
+        rows = zip(samples, means, classes, strict=True)
+        weighted = [w * (own - mean if self._centred else own) for own, mean, (_, w) in rows]
+        parts = [nothing[:, None].expand(-1, len(weights), -1)]
+        for shift, *places in self._by_shift[0]:
+            firsts, seconds, row, column = (constant_like(own, channels) for own in places)
+            shifted = channels[:, seconds].roll(shift, (2, 3)).flatten(2)
+            products = [
+                torch.einsum("bfkl,bskl->bkfs", own[:, firsts], shifted[:, :, pixels])
+                for own, (pixels, _) in zip(weighted, classes, strict=True)
+            ]
+            parts.append(torch.cat(products, dim=1)[:, :, row, column])
+        entries = torch.cat(parts, dim=2)[:, :, constant_like(self._by_shift[1], channels)]
+        return torch.cat(means, dim=2)[..., 0].mT[:, order], entries[:, order]
+
+    @cached_property
+    def _by_shift(self) -> tuple[list[tuple[Any, ...]], Indices]:
+        """Each shift with its channels, and its entries' places among their products. And each
+        entry's place in them all."""
+        groups, places = [], [np.empty(0, np.int64)]
         for shift, chosen in equal_rows(self._entries[:, 2:]) if len(self._entries) else ():
             (firsts, row), (seconds, column) = (
                 np.unique(end, return_inverse=True) for end in self._entries[chosen, :2].T
             )
-            shifted = channels[:, seconds].roll(shift.tolist(), (2, 3)).flatten(2)[:, :, pixels]
-            pairs = zip(weighted[:, firsts].split(sizes, 2), shifted.split(sizes, 2), strict=True)
-            parts.append(torch.stack([a @ b.mT for a, b in pairs], dim=1)[:, :, row, column])
+            groups.append((shift.tolist(), firsts, seconds, row, column))
             places.append(chosen)
-        return means.mT, torch.cat(parts, dim=2)[:, :, np.argsort(np.concatenate(places))]
+        return groups, np.argsort(np.concatenate(places))
 
     @kernel_of(plain)
     def __call__(self, channels: Tensor, weights: SparseWeights) -> tuple[Tensor, Tensor]:

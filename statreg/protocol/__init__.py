@@ -1,5 +1,6 @@
 """The base classes that plugins extend, and how the core calls a family."""
 
+from statreg.protocol.batch import Batch, BatchSolver, Round, takes_batches
 from statreg.protocol.clouds import CloudFamily
 from statreg.protocol.distance import Distance, has_state
 from statreg.protocol.evaluation import blocks_of, followed, scales_of, shaped, shared, values_of

@@ -151,6 +151,19 @@ class Family(ABC):
         """
         return self
 
+    def bind_each(self, constants: Tensor) -> "Family | None":
+        """Fix other constants for each image of a batch, in place of any that it is bound to.
+
+        Without it, syntheses whose constants differ are not made in one batch.
+
+        Args:
+            constants: A row for each image, (batch, n).
+
+        Returns:
+            A copy that measures each image of such a batch with its own row, or None.
+        """
+        return None
+
     def anchor_mask(self, shape: Shape) -> NDArray[np.bool_]:
         """Mark the marginals and energies, which pruning keeps whatever their rank.
 

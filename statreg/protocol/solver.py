@@ -56,6 +56,8 @@ class Target:
     """The term's."""
     distance: Distance
     """The term's."""
+    constants: tuple[float, ...] = ()
+    """Those that the family is bound to."""
 
 
 def _no_residuals(image: Tensor) -> Tensor:

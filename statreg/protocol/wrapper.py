@@ -88,8 +88,14 @@ class Wrapper(Family):
         return self.source.constants(image)
 
     def bind(self, constants: Tensor) -> Self:
-        source = self._wrapped
-        if (bound := source.bind(constants)) is source:
+        return self._around(self._wrapped.bind(constants))
+
+    def bind_each(self, constants: Tensor) -> Self | None:
+        bound = None if overrides(self, Wrapper, "bind") else self._wrapped.bind_each(constants)
+        return None if bound is None else self._around(bound)
+
+    def _around(self, bound: Family) -> Self:
+        if bound is self._wrapped:
             return self
         twin = copy.copy(self)
         vars(twin)["_bound_source"] = bound  # `source` may be frozen, or a property.

@@ -45,6 +45,8 @@ class Term:
     distance: Distance
     entries: Indices | None = None
     """The selected entries, or clouds, or None for all."""
+    constants: tuple[float, ...] = ()
+    """Those that the family has been bound to."""
 
     @property
     def form(self) -> Form:

@@ -1,7 +1,13 @@
 """What a long run needs from its machine: workers, checkpoints, Ctrl-C and memory."""
 
-from statreg.runtime.checkpoint import Checkpoint, Checkpointer, State, as_begun
+from statreg.runtime.checkpoint import (
+    Checkpoint,
+    Checkpointer,
+    State,
+    as_begun,
+    saving_between_steps,
+)
 from statreg.runtime.interrupts import Progress
-from statreg.runtime.memory import VARIABLE, PeakMemory, machine_memory
+from statreg.runtime.memory import VARIABLE, PeakMemory, machine_memory, memory_of
 from statreg.runtime.tasks import Failure, Task, attempt
-from statreg.runtime.workers import TaskProgress, Workers
+from statreg.runtime.workers import BatchCall, TaskProgress, Workers

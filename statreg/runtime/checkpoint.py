@@ -2,7 +2,6 @@
 
 import json
 import logging
-import math
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -98,7 +97,7 @@ class Checkpointer:
         """`run` is its provenance, which a checkpoint must share."""
         if not (checkpoint is None or isinstance(checkpoint, Checkpoint)):
             raise InputError(f"give statreg.Checkpoint(PATH), not {checkpoint!r:.60}.")
-        self._checkpoint, self._stored_step, self._due = checkpoint, 0, math.inf
+        self._checkpoint, self._stored_step = checkpoint, 0
         self._failing = self._own_solver = False
         if checkpoint:
             self._path, self._run = Path(checkpoint.path), json.loads(json.dumps(run))
@@ -122,33 +121,10 @@ class Checkpointer:
                 else:
                     restore(rebuilt(header.state, arrays, device))
 
-    @contextmanager
-    def watching(
-        self, state: Callable[[], State | None], progress: Progress | None
-    ) -> Iterator[Progress]:
-        """What to call after each step. `state` gives None if some of it cannot be had."""
-        if not self._checkpoint:
-            yield progress or (lambda *_: None)
-            return
-        self._schedule(0)
-
-        def after_step(step: int, steps: int, loss: float) -> None:
-            if time.monotonic() >= self._due:
-                self._save(step, state)
-            try:
-                report(step, steps, loss)
-            except KeyboardInterrupt:
-                self._save(step, state)
-                raise
-
-        with stopping_between_steps(progress) as report:
-            yield after_step
-
     def keep(self, step: int, state: State) -> None:
         """Write this now, in place of any state so far."""
-        if self._checkpoint:
-            self._stored_step = -1
-            self._save(step, lambda: state)
+        self._stored_step = -1
+        self.save(step, lambda: state)
 
     def _spare_progress(self) -> None:
         """A run that starts afresh replaces its own earlier checkpoint only on passing it.
@@ -201,11 +177,10 @@ class Checkpointer:
                 *(self._path, others[0], before[others[0]]),
             )
 
-    def _save(self, step: int, state: Callable[[], State | None]) -> None:
-        """A failure costs a warning, and never the run."""
-        if step <= self._stored_step:
+    def save(self, step: int, state: Callable[[], State | None]) -> None:
+        """`state` gives None if some of it cannot be had. A failure costs only a warning."""
+        if not self._checkpoint or step <= self._stored_step:
             return
-        started = time.monotonic()
         arrays: dict[str, NDArray[Any]] = {}
         try:
             header = {"step": step, "run": self._run, "state": flattened(state(), arrays)}
@@ -216,13 +191,33 @@ class Checkpointer:
             self._failing = True
         else:
             self._stored_step, self._failing = step, False
-        self._schedule(time.monotonic() - started)
 
-    def _schedule(self, cost: float) -> None:
-        assert self._checkpoint
-        every = self._checkpoint.every
-        pause = max(_SECONDS, _WRITES_APART * cost) if every is None else every
-        self._due = time.monotonic() + pause
+
+@contextmanager
+def saving_between_steps(
+    checkpoint: Checkpoint | None, save: Callable[[], None], progress: Progress | None
+) -> Iterator[Progress]:
+    """What to call after each step. It saves as often as the checkpoint asks, and after Ctrl-C."""
+    if not checkpoint:
+        yield progress or (lambda *_: None)
+        return
+    every = checkpoint.every
+    due = time.monotonic() + (_SECONDS if every is None else every)
+
+    def after_step(step: int, steps: int, loss: float) -> None:
+        nonlocal due
+        if (started := time.monotonic()) >= due:
+            save()
+            cost = (now := time.monotonic()) - started
+            due = now + (max(_SECONDS, _WRITES_APART * cost) if every is None else every)
+        try:
+            report(step, steps, loss)
+        except KeyboardInterrupt:
+            save()
+            raise
+
+    with stopping_between_steps(progress) as report:
+        yield after_step
 
 
 def flattened(state: Any, arrays: dict[str, NDArray[Any]]) -> Any:

@@ -4,7 +4,7 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import suppress
 from itertools import islice
@@ -13,7 +13,15 @@ from typing import Any
 import psutil
 from loky import BrokenProcessPool, ProcessPoolExecutor
 
-from statreg.runtime.tasks import DIED, Failure, Key, Result, Task, attempt_on_one_thread
+from statreg.runtime.tasks import (
+    DIED,
+    Failure,
+    Key,
+    Result,
+    Task,
+    attempt_on_one_thread,
+    next_outcome,
+)
 
 _TRIES = 2
 _ENVIRONMENT = {"LOKY_MAX_MEMORY_LEAK_SIZE": str(1 << 50), "PYTHONFAULTHANDLER": ""}
@@ -35,12 +43,13 @@ class Pool:
         try:
             for task in islice(tasks, self._count):
                 self._begin(task, _TRIES)
+            following = next(tasks, None)
             while self._busy:
-                following = next(tasks, None)
-                finished = self._next_finished()
-                if following:
+                key, outcomes = self._next_finished()
+                if is_begun := following and len(self._busy) < self._count:
                     self._begin(following, _TRIES)
-                yield finished
+                yield from ((key, outcome) for outcome in outcomes)
+                following = next(tasks, None) if is_begun else following
         except BaseException:
             self.close()
             raise
@@ -59,20 +68,41 @@ class Pool:
             )
         )
         try:
-            self._busy[executor.submit(attempt_on_one_thread, task[1])] = executor, task, tries
+            self._busy[executor.submit(_first, task[1])] = executor, task, tries
         except BrokenProcessPool:  # It died while idle.
             self._begin(task, tries)
 
-    def _next_finished(self) -> tuple[Any, Any]:
+    def _next_finished(self) -> tuple[Any, list[Any]]:
         future = wait(self._busy, return_when=FIRST_COMPLETED).done.pop()
         executor, task, tries = self._busy.pop(future)
-        if not isinstance(future.exception(), BrokenProcessPool):
-            self._idle.append(executor)
-            return task[0], future.result()
-        if tries == 1:
-            return task[0], DIED
-        self._begin(task, tries - 1)
-        return self._next_finished()
+        outcomes = []
+        with suppress(BrokenProcessPool):
+            outcomes, goes_on = future.result()
+            if goes_on:
+                self._busy[executor.submit(_following)] = executor, task, tries
+            else:
+                self._idle.append(executor)
+            return task[0], outcomes
+        if tries > 1:
+            self._begin(task, tries - 1)
+        return task[0], outcomes + [DIED] * (tries == 1)
+
+
+_results: list[Iterator[Any]] = []
+"""In a worker: the generator that its task gave."""
+
+
+def _first(call: Callable[[], Any]) -> tuple[list[Any], bool]:
+    """An outcome, and whether more may follow."""
+    if not isinstance(result := attempt_on_one_thread(call), Generator):
+        return [result], False
+    _results[:] = [result]
+    return _following()
+
+
+def _following() -> tuple[list[Any], bool]:
+    outcomes = next_outcome(_results[0])
+    return outcomes, bool(outcomes)
 
 
 def _serve(parent: int) -> None:

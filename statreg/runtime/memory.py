@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import psutil
+import torch
 from torch import Tensor
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
@@ -27,6 +28,13 @@ def machine_memory() -> float:
                 return float(stated) * 1e9
         raise InputError(f"{VARIABLE} must be a number of gigabytes, not {stated!r}.")
     return min(psutil.virtual_memory().total + psutil.swap_memory().total, _group_limit())
+
+
+def memory_of(device: torch.device) -> float:
+    """In bytes: what other programs leave of a CUDA device's. Any other shares the machine's."""
+    if device.type != "cuda" or os.environ.get(VARIABLE):
+        return machine_memory()
+    return torch.cuda.mem_get_info(device)[0] + torch.cuda.memory_reserved(device)
 
 
 def _group_limit(
@@ -61,7 +69,7 @@ class PeakMemory(TorchDispatchMode):
     ) -> Any:
         result = operation(*args, **(kwargs or {}))
         for leaf in tree_leaves(result):
-            if isinstance(leaf, Tensor) and leaf.is_cpu and not leaf.is_sparse:
+            if isinstance(leaf, Tensor) and not leaf.is_sparse:
                 storage = leaf.untyped_storage()
                 block = storage.data_ptr(), storage.nbytes()
                 self._held += 0 if self._owners[block] else block[1]

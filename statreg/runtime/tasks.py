@@ -1,8 +1,9 @@
 """A task, and how it fails."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import TypeAlias, TypeVar
+from itertools import islice
+from typing import Self, TypeAlias, TypeVar
 
 import torch
 
@@ -15,7 +16,10 @@ Key = TypeVar("Key")
 Result = TypeVar("Result")
 
 Task: TypeAlias = tuple[Key, Callable[[], Result]]
-"""A key, which stays here, and a call that can be pickled, as can its result."""
+"""A key, which stays here, and a call that can be pickled, as can its result.
+
+Except on a cluster, a call may give a generator. Each thing that it yields is then an outcome.
+"""
 
 
 @dataclass(frozen=True)
@@ -23,6 +27,13 @@ class Failure:
     """Stands in for the result of a task that has none."""
 
     cause: str
+
+    @classmethod
+    def of(cls, error: Exception) -> Self:
+        cause = " ".join(str(error).split())
+        if not isinstance(error, InputError):
+            cause = plugin_error(error) or f"{type(error).__name__}: {cause}"
+        return cls(public_text(cause))  # It goes into tables and reports.
 
 
 DIED = Failure("its worker died each time that it was tried, perhaps for lack of memory.")
@@ -32,10 +43,13 @@ def attempt(call: Callable[[], Result]) -> Result | Failure:
     try:
         return call()
     except Exception as error:  # A plugin can raise anything.
-        cause = " ".join(str(error).split())
-        if not isinstance(error, InputError):
-            cause = plugin_error(error) or f"{type(error).__name__}: {cause}"
-        return Failure(public_text(cause))  # It goes into tables and reports.
+        return Failure.of(error)
+
+
+def next_outcome(results: Iterator[Result]) -> list[Result | Failure]:
+    """Empty after the last."""
+    own = attempt(lambda: list[Result | Failure](islice(results, 1)))
+    return [own] if isinstance(own, Failure) else own
 
 
 def attempt_on_one_thread(call: Callable[[], Result]) -> Result | Failure:

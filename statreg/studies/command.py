@@ -7,6 +7,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import torch
+
 from statreg.errors import InputError, Interrupted
 from statreg.runtime import TaskProgress, Workers
 from statreg.storage import Table, Writer, save_report
@@ -57,6 +59,7 @@ def study(
     attribution: str | PathLike[str] | None = None,
     workers: int | None = 0,
     scheduler: str | None = None,
+    device: str | torch.device | None = None,
     progress: TaskProgress | None = None,
     announce: Callable[[Forecast], object] | None = None,
     overwrite: bool = False,
@@ -72,6 +75,8 @@ def study(
         attribution: A folder from `attribute`, in place of the study's own.
         workers: Local processes, or None for one per core.
         scheduler: The address of a Dask scheduler, to work there instead.
+        device: Where to compute, such as "cuda"; by default the CPU. For a GPU, `workers=None`
+            means 0.
         progress: Called with (what is being done, parts done, parts in all).
         announce: Called before a long run with its `Forecast`, such as `print`.
         overwrite: Also replace files that are not as statreg left them.
@@ -90,7 +95,7 @@ def study(
         >>> statreg.study({**keys, "steps": 2}, "levels").summary["condition"].tolist()
         ['full', 'drop gram.sub_Xlevel']
     """
-    places, output = Workers.of(workers, scheduler), Path(output)
+    places, output = Workers.of(workers, scheduler, device), Path(output)
     planned = _planned(source, output, images, attribution)
     if not overwrite:
         check_stimuli(planned, output)
@@ -125,6 +130,7 @@ def estimate_study(
     attribution: str | PathLike[str] | None = None,
     workers: int | None = 0,
     scheduler: str | None = None,
+    device: str | torch.device | None = None,
 ) -> Forecast:
     """Estimate how long a study will take, from a few steps of four of its jobs. It saves nothing.
 
@@ -135,6 +141,8 @@ def estimate_study(
         attribution: A folder from `attribute`, in place of the study's own.
         workers: The local processes that the study would have, or None for one per core.
         scheduler: The address of a Dask scheduler, to time the jobs there instead.
+        device: Where to compute, such as "cuda"; by default the CPU. For a GPU, `workers=None`
+            means 0.
 
     Returns:
         The number of `jobs` that are left, and their `seconds`.
@@ -147,7 +155,7 @@ def estimate_study(
         >>> statreg.estimate_study({**keys, "seeds": 50, "steps": 2}, "many").jobs
         50
     """
-    places = Workers.of(workers, scheduler)
+    places = Workers.of(workers, scheduler, device)
     return forecast_study(_planned(source, Path(output), images, attribution), Path(output), places)
 
 

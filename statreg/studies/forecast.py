@@ -1,6 +1,7 @@
 """How long a study's jobs will take, from a few steps of some of them."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -8,12 +9,15 @@ from functools import partial
 from time import perf_counter
 
 import numpy as np
+import torch
 
+from statreg.errors import InputError
 from statreg.recipe import load_recipe
 from statreg.runtime import Failure, Workers
 from statreg.storage import duration
 from statreg.studies.grid import Cell
-from statreg.studies.jobs import Job, Metric
+from statreg.studies.jobs import Job, Metric, make_jobs
+from statreg.synthesis import most_on
 
 _TRIALS = 4
 _SHARE = 0.2  # of a job's steps, that a trial takes
@@ -45,7 +49,7 @@ class Forecast:
 
 def is_long(cells: Sequence[Cell]) -> bool:
     jobs = [cell.job for cell in cells if cell.job]
-    return len(jobs) >= _MANY and sum(map(_pixels, jobs)) * _steps(jobs[0]) >= _LONG
+    return len(jobs) >= _MANY and sum(job.values for job in jobs) * _steps(jobs[0]) >= _LONG
 
 
 def forecast(cells: Sequence[Cell], workers: Workers) -> Forecast:
@@ -53,30 +57,36 @@ def forecast(cells: Sequence[Cell], workers: Workers) -> Forecast:
     ordered = sorted(((c.job, c) for c in cells if c.job), key=lambda pair: pair[1].condition.name)
     places = np.unique((np.arange(_TRIALS) + 0.5) * len(ordered) // _TRIALS).astype(int)
     chosen = [ordered[place] for place in places] if ordered else []
-    trials = ((job, partial(_seconds, job, cell.metrics)) for job, cell in chosen)
+    alike = Counter(job.kind for job, _ in ordered)
+    trials = []
+    for job, cell in chosen:
+        most = min(most_on(workers.device, job.values), alike[job.kind] // workers.parallel)
+        trials.append((job, partial(_seconds, job, cell.metrics, max(most, 1), workers.device)))
     with closing(workers.run(trials)) as outcomes:
-        rates = [own / _pixels(job) for job, own in outcomes if not isinstance(own, Failure)]
+        rates = [own / job.values for job, own in outcomes if not isinstance(own, Failure)]
     count = max(min(workers.parallel, len(ordered)), 1)
     rate = float(np.mean(rates)) if rates else math.nan if ordered else 0
-    return Forecast(len(ordered), rate * sum(_pixels(job) for job, _ in ordered) / count, count)
-
-
-def _pixels(job: Job) -> int:
-    return job.shape[0] * math.prod(job.size or job.shape[1:])
+    return Forecast(len(ordered), rate * sum(job.values for job, _ in ordered) / count, count)
 
 
 def _steps(job: Job) -> int:
     return load_recipe(job.recipe).settings.steps if job.steps is None else job.steps
 
 
-def _seconds(job: Job, metrics: list[Metric]) -> float:
-    """Of the whole job. Two short runs show what does not grow with the steps."""
+def _seconds(job: Job, metrics: list[Metric], batch: int, device: torch.device) -> float:
+    """Of the whole job, in a batch of so many.
+
+    Two short runs of a smaller batch show what does not grow with the steps.
+    """
 
     def timed(steps: int) -> tuple[float, int]:
-        started, outcome = perf_counter(), replace(job, steps=steps).run(metrics, None)
-        return perf_counter() - started, outcome.steps
+        jobs = [replace(job, steps=steps, seed=job.seed + n) for n in range(count)]
+        started, outcomes = perf_counter(), dict(make_jobs(jobs, [metrics] * count, device))
+        if isinstance(first := outcomes[0], Failure):
+            raise InputError(first.cause)
+        return (perf_counter() - started) / count, first.steps
 
-    steps = _steps(job)
+    steps, count = _steps(job), math.ceil(math.sqrt(batch))
     few = min(steps, _LEAST_STEPS)
     more = min(steps, few + max(round(_SHARE * steps), few))
     timed(few)  # It compiles and loads.

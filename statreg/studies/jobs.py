@@ -3,6 +3,7 @@
 import hashlib
 import json
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache, partial
 from pathlib import Path
@@ -13,14 +14,25 @@ from torch import Tensor
 
 from statreg.arrays import Floats
 from statreg.composer import Loss, Mix
-from statreg.errors import InputError, Interrupted
-from statreg.images import Encoding
+from statreg.errors import InputError
+from statreg.images import Encoding, on_device
 from statreg.protocol import Score, Scorer, Shape
-from statreg.recipe import Code, Written, construct, installed, load_recipe
-from statreg.runtime import attempt
+from statreg.recipe import Code, Recipe, Written, construct, installed, load_recipe
+from statreg.runtime import Failure, attempt
 from statreg.storage import content_digests
 from statreg.studies.images import Partner
-from statreg.synthesis import CLIPPING, UNMET, Request, Run, comparable, figure_of, score, scorer_of
+from statreg.synthesis import (
+    CLIPPING,
+    UNMET,
+    Request,
+    Run,
+    Synthesis,
+    comparable,
+    complete_each,
+    figure_of,
+    score,
+    scorer_of,
+)
 
 ERROR = "error"
 """The metric that every study has: the root mean square of the whole model's families' errors."""
@@ -40,18 +52,19 @@ class Metric:
 
 @dataclass(frozen=True)
 class _Scoring:
-    """A score against one exemplar. Two are equal if their first three fields are."""
+    """A score against one exemplar. Two are equal if their first four fields are."""
 
     kind: type[Score]
     metric_key: str
     exemplar_digest: str
+    device: torch.device
     parameters: Written = field(compare=False)
     exemplar: Tensor = field(compare=False)
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=32)
 def _scorer(scoring: _Scoring) -> Scorer:
-    """The jobs of one image follow each other, so a worker measures its exemplar once."""
+    """The batches of some images follow each other, so a worker measures each exemplar once."""
     return scorer_of(construct(scoring.kind, scoring.parameters), scoring.exemplar)
 
 
@@ -105,18 +118,27 @@ class Job:
         more = [self.partner and self.partner.digest, self.size, self.for_stimuli]
         return _digest([self.digest, self.recipe, self.seed, self.steps, *more * any(more)])[:24]
 
-    def mix(self) -> Mix:
+    @cached_property
+    def kind(self) -> str:
+        """Jobs with the same can be one batch."""
+        return json.dumps([self.recipe, self.steps, self.size, self.shape], default=str)
+
+    @property
+    def values(self) -> int:
+        """How many its synthesis has."""
+        return self.shape[0] * math.prod(self.size or self.shape[1:])
+
+    def mix(self, device: torch.device | None = None) -> Mix:
         """What its recipe is aimed at."""
-        exemplar = torch.tensor(self.exemplar)
+        exemplar = on_device(torch.tensor(self.exemplar), device)
         if self.partner:
             return self.partner.beside(exemplar, self.mask)
         return Mix.of(exemplar, mask=self.mask)
 
-    def run(self, metrics: list[Metric], image: Floats | None) -> Outcome:
-        """Score the image of an earlier run, or else a new one, rounded as it will be saved."""
-        exemplar = torch.tensor(self.exemplar)
-        outcome = self._synthesize() if image is None else Outcome()
-        synthesis = torch.tensor(outcome.image if image is None else image)
+    def scored(
+        self, metrics: list[Metric], image: Floats, outcome: Outcome, device: torch.device
+    ) -> Outcome:
+        exemplar, synthesis = (on_device(torch.tensor(x), device) for x in (self.exemplar, image))
         for metric in metrics:
             if failure := attempt(partial(self._measure, metric, exemplar, synthesis, outcome)):
                 outcome.failure = outcome.failure or f"{metric.name}: {failure.cause}"
@@ -129,7 +151,9 @@ class Job:
             value = overall_error(errors)
         else:
             kind = installed().scores[metric.name]
-            scoring = _Scoring(kind, metric.key, self.digest, metric.parameters, exemplar)
+            scoring = _Scoring(
+                kind, metric.key, self.digest, exemplar.device, metric.parameters, exemplar
+            )
             value = figure_of(_scorer(scoring), comparable(exemplar, synthesis)[1])
         if not math.isfinite(value):
             raise InputError(f"it came out as {value}.")
@@ -137,25 +161,16 @@ class Job:
         if errors:
             into.errors[metric.key] = errors
 
-    def _synthesize(self) -> Outcome:
-        recipe, shape, warnings = load_recipe(self.recipe), self.shape, list[str]()
-        request = Request.of(
-            self.mix(),
-            recipe,
-            seed=self.seed,
-            steps=self.steps,
-            size=self.size,
-            saved_as=lambda image: torch.from_numpy(self.encoding.rounded(image.numpy())),
-        )
-        try:
-            result = Run(request, warnings.append).complete()
-        except Interrupted:
-            raise KeyboardInterrupt from None
-        values, unmet = result.image.numpy(), result.provenance.get(UNMET, [])
+    def saved(self, image: Tensor) -> Tensor:
+        return torch.from_numpy(self.encoding.rounded(image.cpu().numpy()))
+
+    def outcome(self, result: Synthesis, recipe: Recipe, warnings: list[str]) -> Outcome:
+        """With the image rounded as it will be saved, and not yet scored."""
+        values, unmet = result.image.cpu().numpy(), result.provenance.get(UNMET, [])
         encoding = Encoding(32) if CLIPPING in result.provenance else self.encoding
         return Outcome(
             encoding.rounded(values),
-            sum(term.count(shape) for term in recipe.terms(shape)),
+            sum(term.count(self.shape) for term in recipe.terms(self.shape)),
             result.steps,
             result.reason,
             result.provenance["versions"],
@@ -166,14 +181,44 @@ class Job:
         )
 
 
+def make_jobs(
+    jobs: Sequence[Job], metrics: Sequence[list[Metric]], device: torch.device
+) -> Iterator[tuple[int, Outcome | Failure]]:
+    """Synthesize jobs of one `kind` together, and score each as it ends."""
+    recipe, warnings = load_recipe(jobs[0].recipe), [list[str]() for _ in jobs]
+    mixes: dict[object, Mix] = {}  # so that the seeds of an image measure it once
+
+    def run_of(job: Job, lines: list[str]) -> Run:
+        if (key := (job.digest, job.partner and job.partner.digest)) not in mixes:
+            mixes[key] = job.mix(device)
+        options: dict[str, Any] = {"seed": job.seed, "steps": job.steps, "size": job.size}
+        return Run(Request.of(mixes[key], recipe, saved_as=job.saved, **options), lines.append)
+
+    makers = [partial(run_of, *pair) for pair in zip(jobs, warnings, strict=True)]
+    for place, result in complete_each(makers):
+        if isinstance(result, Exception):
+            yield place, Failure.of(result)
+        else:
+            outcome = jobs[place].outcome(result, recipe, warnings[place])
+            assert outcome.image is not None
+            yield place, jobs[place].scored(metrics[place], outcome.image, outcome, device)
+
+
+def score_job(
+    job: Job, metrics: list[Metric], image: Floats, device: torch.device
+) -> Iterator[tuple[int, Outcome | Failure]]:
+    """Of the image of an earlier run, as a batch of one."""
+    yield 0, job.scored(metrics, image, Outcome(), device)
+
+
 def overall_error(errors: dict[str, float]) -> float:
     """The root mean square of the families'."""
     return math.hypot(*errors.values()) / math.sqrt(len(errors)) if errors else math.nan
 
 
-def try_score(name: str, parameters: Written, exemplar: Floats) -> None:
+def try_score(name: str, parameters: Written, exemplar: Floats, device: torch.device) -> None:
     """Raise what the score raises, with the exemplar upside down for a synthesis."""
-    score(name, image := torch.tensor(exemplar), image.flip(2), **parameters)
+    score(name, image := on_device(torch.tensor(exemplar), device), image.flip(2), **parameters)
 
 
 def _digest(data: object) -> str:

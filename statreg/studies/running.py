@@ -1,23 +1,25 @@
 """Running what is left of a study's grid."""
 
 import logging
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+import torch
+
 from statreg.errors import InputError
 from statreg.recipe import omission_lines, once
-from statreg.runtime import Failure, Task, TaskProgress, Workers
+from statreg.runtime import BatchCall, Failure, TaskProgress, Workers
 from statreg.studies.conditions import copying_operators
 from statreg.studies.forecast import Forecast, forecast, is_long
 from statreg.studies.grid import Cell, cells_of, take_up
 from statreg.studies.images import NOISE
-from statreg.studies.jobs import ERROR, Outcome, try_score
+from statreg.studies.jobs import ERROR, Job, Outcome, make_jobs, score_job, try_score
 from statreg.studies.planning import Study
 from statreg.studies.store import JobStore
-from statreg.synthesis import FILLED
+from statreg.synthesis import FILLED, most_on
 
 _log = logging.getLogger(__name__)
 
@@ -67,16 +69,16 @@ def run_study(
     counted = {key for key, same in due.items() if same[0].is_due}
     if counted:
         _try_scores(study, cells, workers)
-    # Seed by seed and image by image, so that a study cut short has whole pairs.
+    # Seed by seed and image by image, so that a study cut short has whole pairs, but for a batch.
     queue = sorted(due.values(), key=lambda same: study.seeds.index(same[0].seed))
-    tasks = (_task(same, store) for same in queue)
+    batches, call = _batches(queue, workers), partial(_call, store, workers.device)
     done = ran = 0
     with suppress(KeyboardInterrupt), workers.kept() as workers:
         if announce and is_long(unmade := _unmade(due)):
             tally("timing a few steps", 0, 1)
             announce(forecast(unmade, workers))
         tally("jobs", done, len(due))
-        with closing(workers.run(tasks)) as outcomes:
+        with closing(workers.run_batches(batches, call)) as outcomes:
             for same, outcome in outcomes:
                 _enter(same, outcome, store)
                 note(same[0].warnings)
@@ -132,7 +134,9 @@ def _try_scores(study: Study, cells: list[Cell], workers: Workers) -> None:
     images = [image.picture.pixels.numpy() for image in study.exemplars if image.picture]
     places = workers if workers.scheduler else Workers(0)
     for name, parameters in study.scores.items():
-        trials = ((name, partial(try_score, name, parameters, image)) for image in images)
+        trials = (
+            (name, partial(try_score, name, parameters, image, workers.device)) for image in images
+        )
         causes = []
         with closing(places.run(() if name in proven else trials)) as outcomes:
             for _, outcome in outcomes:
@@ -143,17 +147,30 @@ def _try_scores(study: Study, cells: list[Cell], workers: Workers) -> None:
             raise InputError(f"the score {name} fails on every image: {causes[0]}")
 
 
-def _task(same: list[Cell], store: JobStore) -> Task[list[Cell], Outcome]:
-    """Cells with equal pixels, recipe and seed share one job."""
-    cell, image = same[0], None
-    assert cell.job
-    if cell.record:
+def _batches(due: Iterable[list[Cell]], workers: Workers) -> list[list[list[Cell]]]:
+    """Cells with equal pixels, recipe and seed share one job. One that is only scored is alone."""
+
+    def job_of(same: list[Cell]) -> Job:
+        assert same[0].job
+        return same[0].job
+
+    return workers.batches(
+        due,
+        kind=lambda same: job_of(same).key if same[0].record else job_of(same).kind,
+        most=lambda same: most_on(workers.device, job_of(same).values),
+    )
+
+
+def _call(store: JobStore, device: torch.device, batch: Sequence[list[Cell]]) -> BatchCall[Outcome]:
+    cells = [same[0] for same in batch]
+    jobs = [cell.job for cell in cells if cell.job]
+    if record := cells[0].record:
         try:
-            image = store.image(cell.record)
+            return partial(score_job, jobs[0], cells[0].missing, store.image(record), device)
         except InputError as error:
             _log.warning("%s It will be made again.", error)
-            cell.record = None
-    return same, partial(cell.job.run, cell.missing, image)
+            cells[0].record = None
+    return partial(make_jobs, jobs, [cell.missing for cell in cells], device)
 
 
 def _enter(same: list[Cell], outcome: Outcome | Failure, store: JobStore) -> None:

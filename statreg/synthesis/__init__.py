@@ -1,5 +1,7 @@
 """Making images: the plan and the run, solvers, operators, inpainting, generators and scores."""
 
+from statreg.synthesis.batch_size import most_on
+from statreg.synthesis.batches import complete, complete_each
 from statreg.synthesis.drawing import draw_windows
 from statreg.synthesis.generator.network import Generator
 from statreg.synthesis.generator.storage import (

@@ -1,6 +1,8 @@
 """Pixels that a synthesis leaves as they are."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import torch
 from torch import Tensor
@@ -17,6 +19,14 @@ class FixedPixels:
     """(1, channels, height, width). It is plausible elsewhere too, so that it can be shrunk."""
     where: Tensor
     """(height, width) flags."""
+
+    @classmethod
+    def stacked(cls, each: Sequence[Self]) -> Self | None:
+        """To be `imposed` on a batch, with one for each image."""
+        if not each:
+            return None
+        flags = torch.stack([own.where for own in each])[:, None]
+        return cls(torch.cat([own.values for own in each]), flags)
 
     def imposed(self, image: Tensor) -> Tensor:
         """The image with these pixels. No gradient passes through them."""

@@ -13,10 +13,10 @@ from statreg.images import ImageSource, Picture, flags_of, gaps_of, is_alpha, op
 from statreg.protocol import Windows
 from statreg.recipe import RecipeSource, placements_of
 from statreg.runtime import Checkpoint, Progress
+from statreg.synthesis.batches import complete
 from statreg.synthesis.fixed import FixedPixels
 from statreg.synthesis.request import Request, recipe_for
 from statreg.synthesis.result import Synthesis
-from statreg.synthesis.run import Run
 from statreg.synthesis.tolerance import SavedAs
 from statreg.transforms import filled
 from statreg.windows import Placement
@@ -104,13 +104,13 @@ def inpaint(
     request = Request.of(mix, loaded, size=missing[box].shape, fixed=part, **options)
 
     def pasted(result: Synthesis) -> Synthesis:
-        complete = whole.to(result.image, copy=True)
-        complete[..., *box] = result.image
-        inside = torch.from_numpy(missing).to(complete.device)
-        return replace(result, image=complete.where(inside, pixels.to(complete)))
+        full = whole.to(result.image, copy=True)
+        full[..., *box] = result.image
+        inside = torch.from_numpy(missing).to(full.device)
+        return replace(result, image=full.where(inside, pixels.to(full)))
 
     try:
-        return pasted(Run(request).complete())
+        return pasted(complete(request))
     except Interrupted as interruption:
         raise Interrupted(pasted(interruption.result)) from None
 

@@ -242,6 +242,11 @@ def _precise_enough(mix: Mix) -> Mix:
         0 < span < _SINGLE[0] or _SINGLE[1] < span < math.inf
     ):
         return mix
+    if mix.like.is_mps:
+        raise InputError(
+            f"the exemplar's values span {span:.1g}, which takes float64. This device has none. "
+            "Rescale them, or use the CPU."
+        )
     _log.warning("the exemplar's values span %.1g, so this takes float64, which is slower.", span)
     return replace(mix.map(lambda member: member.doubled), like=mix.like.double())
 

@@ -1,15 +1,17 @@
 """Carrying out a plan: the start, each stage's operators and steps, and the finish."""
 
+import json
 import logging
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
+from functools import cached_property
 
 import torch
 from torch import Tensor
 
-from statreg.composer import Loss, distance_states, restore_distances
-from statreg.errors import Inapplicable, InputError, Interrupted
-from statreg.images import is_flat, own_precision
-from statreg.protocol import Stop
+from statreg.composer import Loss, Losses, distance_states, restore_distances
+from statreg.errors import Inapplicable, InputError
+from statreg.images import is_flat
+from statreg.protocol import Stop, takes_batches
 from statreg.recipe import Omission, Warn, omission_lines, once
 from statreg.runtime import Checkpointer, State
 from statreg.synthesis.assessment import Assessment, check_success
@@ -29,77 +31,102 @@ _log = logging.getLogger(__name__)
 
 
 class Run:
-    """`warn` is told what the plan leaves out, and what turns out not to apply on the way."""
+    """One image's way through its plan, from its start or its checkpoint. `complete_all` has
+    the solver take its steps.
+
+    `warn` is told what the plan leaves out, and what turns out not to apply on the way. With
+    `keep_result` the checkpoint ends up holding the result, which resuming returns.
+    """
 
     @torch.inference_mode(False)
-    def __init__(self, request: Request, warn: Warn | None = None) -> None:
-        self._request, self._plan, self._warn = request, plan(request), warn or once(_log)
-        self._identity = identity(request)
+    def __init__(
+        self, request: Request, warn: Warn | None = None, *, keep_result: bool = False
+    ) -> None:
+        self.request, self._plan, self._warn = request, plan(request), warn or once(_log)
+        self._identity, self._keeps_result = identity(request), keep_result
         self._checkpointer = Checkpointer(request.checkpoint, self._identity, request.recipe.files)
         self._losses: dict[int | str, Loss] = {}
         """By each stage's `loss_key`."""
         self._loss = self._loss_of(self._plan.whole)
         self._assessment = Assessment(self._plan, self._loss)
-        self._index = -1
-        """Of the present stage."""
+        self.stage_index = -1
         self._earlier: list[list[float]] = []
         """The history of the finished stages."""
         self._taken: dict[int, int] = {}
         """Their numbers of steps, by index."""
         self._gained = False
         """Whether the steps of any of them lowered its loss."""
+        self._ending: Ending | None = None
+        """Of the last of them that had steps."""
         self._inapplicable: dict[int, str] = {}
         """{an operation's index in the plan: why it was left out}"""
         self._stored: Synthesis | None = None
-
-    @torch.inference_mode(False)
-    def complete(self, *, keep_result: bool = False) -> Synthesis:
-        """With `keep_result` the checkpoint ends up holding the result, which resuming returns."""
-        request, stages, ending = self._request, self._plan.stages, None
         for line in [*self._plan.warnings, *self._assessment.conflicts]:
             self._warn(line)
         self._checkpointer.resume(self._restore, request.mix.like.device)
-        if self._stored:
-            return self._stored
-        self._begin()
-        with (
-            self._checkpointer.watching(self._state, request.progress) as report,
-            own_precision(request.mix.like),
-        ):
+        if not self._stored:
+            self._begin()
 
-            def after_step(loss: float) -> None:
-                report(
-                    max(len(self._earlier) - 1, 0) + self._solving.steps_taken, request.steps, loss
-                )
+    @property
+    def steps_taken(self) -> int:
+        return max(len(self._earlier) - 1, 0) + self.stage_run.steps_taken
 
-            try:
-                while True:
-                    own = self._solving.run(after_step, self._suffices)
-                    failed = own.stop is Stop.NOT_FINITE
-                    if failed or stages[self._index].steps or ending is None:
-                        ending = own
-                    if failed or self._index == len(stages) - 1:
-                        break
-                    self._next_stage()
-            except KeyboardInterrupt:
-                if not self._history:
-                    raise
-                ending = Ending(Stop.INTERRUPTED, "it was interrupted")
-        result = self._result(ending)
-        if ending.stop is Stop.INTERRUPTED:
-            raise Interrupted(result)
-        check_success(result, request, self._gained or self._solving.has_gained(), self._warn)
+    @property
+    def work(self) -> Hashable:
+        """What an evaluation in its present stage does, whatever the targets."""
+        stage, start = self.stage_run.stage, self.stage_run.start
+        shapes = self.request.mix.shape, stage.mix.shape, start.shape, start.dtype, start.device
+        return self._written_recipe, stage.loss_key, *shapes, bool(stage.fixed), bool(stage.gamut)
+
+    def goes_with(self, other: "Run") -> bool:
+        """Whether they can now be in one batch."""
+        own, theirs = (
+            (run.work, one.stage.steps, bool(one.history), one.is_under_way, bool(one.suffices))
+            for run in (self, other)
+            for one in [run.stage_run]
+        )
+        if own != theirs or not takes_batches(self.request.recipe.solver):
+            return False
+        return Losses.alike(self.stage_run.loss, other.stage_run.loss)
+
+    def go_on(self) -> Synthesis | None:
+        """If its stage has ended, enter the next. After the last, give the result."""
+        if not self._stored and self.stage_run.ending:
+            ending, stages = self.stage_run.explained_ending(), self._plan.stages
+            failed = ending.stop is Stop.NOT_FINITE
+            if failed or stages[self.stage_index].steps or self._ending is None:
+                self._ending = ending
+            if failed or self.stage_index == len(stages) - 1:
+                return self._checked(self._result(self._ending))
+            self._next_stage()
+        return self._stored
+
+    def interrupted(self) -> Synthesis | None:
+        """Its best image so far, if it has any."""
+        if self._stored or not self._history:
+            return None
+        return self._result(Ending(Stop.INTERRUPTED, "it was interrupted"))
+
+    def save(self) -> None:
+        self._checkpointer.save(self.steps_taken, self._state)
+
+    @cached_property
+    def _written_recipe(self) -> str:
+        return json.dumps([self._identity["recipe"], self._identity["code"]], sort_keys=True)
+
+    def _checked(self, result: Synthesis) -> Synthesis:
+        check_success(result, self.request, self._gained or self.stage_run.has_gained(), self._warn)
         for line in result.provenance.get(UNMET, []):
             self._warn(line)
-        if keep_result:
+        if self._keeps_result:
             self._checkpointer.keep(result.steps, {"result": dict(vars(result))})
         return result
 
     def _begin(self) -> None:
         """Enter the first stage from the given image or the noise, unless one has been entered."""
-        if self._index >= 0:
+        if self.stage_index >= 0:
             return
-        request, stage = self._request, self._plan.stages[0]
+        request, stage = self.request, self._plan.stages[0]
         if (image := request.start) is None:
             image = stage.mix.like.new_zeros(1, 1, *stage.size)
         else:
@@ -114,14 +141,17 @@ class Run:
         self._enter(0, self._operated(stage.operations, image, stage, 0))
 
     def _next_stage(self) -> None:
-        index, history, taken = self._index, self._history, self._solving.steps_taken
-        self._gained = self._gained or self._solving.has_gained()
-        self._enter(index + 1, self._start_of(index + 1, self._solving.result))
+        index, history, taken = self.stage_index, self._history, self.stage_run.steps_taken
+        self._gained = self._gained or self.stage_run.has_gained()
+        self._enter(index + 1, self._start_of(index + 1, self.stage_run.result))
         self._earlier, self._taken[index] = history, taken
 
     def _enter(self, index: int, start: Tensor) -> None:
-        stage = self._plan.stages[index]
-        self._index, self._solving = index, StageRun(stage, self._loss_of(stage), start)
+        stage, *later = self._plan.stages[index:]
+        is_last = stage.steps and not any(own.steps for own in later)
+        suffices = self._suffices if is_last and self._assessment.tolerances else None
+        self.stage_run = StageRun(stage, self._loss_of(stage), start, suffices)
+        self.stage_index = index
 
     def _start_of(self, index: int, best: Tensor) -> Tensor:
         """A later stage's, from the best image of the one before it."""
@@ -143,27 +173,25 @@ class Run:
 
     def _suffices(self, image: Tensor, parts: list[float]) -> bool:
         """Whether to stop here would meet the tolerances, after all that follows the last step."""
-        tolerances, later = self._assessment.tolerances, self._plan.stages[self._index + 1 :]
-        if not (tolerances and self._solving.stage.steps) or any(stage.steps for stage in later):
+        tolerances, later = self._assessment.tolerances, self._plan.stages[self.stage_index + 1 :]
+        if not tolerances.may_be_met(self.stage_run.loss.targets, parts):
             return False
-        if not tolerances.may_be_met(self._solving.loss.targets, parts):
-            return False
-        image = self._solving.objective.within_gamut(image)
-        for index, stage in enumerate(later, self._index + 1):
+        image = self.stage_run.stage.within_gamut(image)
+        for index, stage in enumerate(later, self.stage_index + 1):
             image = stage.admitted(imposed(stage.fixed, self._start_of(index, image)))
         return not tolerances.missed(self._assessment.errors(self._finished(image)[1]))
 
     def _operated(
         self, operations: Iterable[Operation], image: Tensor, stage: Stage, place: int | str
     ) -> Tensor:
-        context = context_for(stage.mix, self._request.seed, place)
+        context = context_for(stage.mix, self.request.seed, place)
         for operation in operations:
             try:
                 image = operation.apply(imposed(stage.fixed, image), context)
                 image = stage.fixed.blended(image) if stage.fixed else image
             except Inapplicable as reason:
                 self._leave_out(operation, str(reason) or "it does not apply")
-                if self._request.start is None and operation is self._plan.start[0]:
+                if self.request.start is None and operation is self._plan.start[0]:
                     image = Noise().apply(image, context)  # which it stood for
         return image
 
@@ -173,16 +201,16 @@ class Run:
 
     def _loss_of(self, stage: Stage) -> Loss:
         if stage.loss_key not in self._losses:
-            self._losses[stage.loss_key] = Loss(stage.recipe, stage.mix, seed=self._request.seed)
+            self._losses[stage.loss_key] = Loss(stage.recipe, stage.mix, seed=self.request.seed)
         return self._losses[stage.loss_key]
 
     @property
     def _history(self) -> list[list[float]]:
         """A term that a stage leaves out has no part in its loss."""
-        own, names = ([t.name for t in loss.targets] for loss in (self._solving.loss, self._loss))
+        own, names = ([t.name for t in loss.targets] for loss in (self.stage_run.loss, self._loss))
         return self._earlier + [
             [loss, *(parts[own.index(name)] if name in own else 0.0 for name in names)]
-            for loss, *parts in self._solving.history[bool(self._earlier) :]
+            for loss, *parts in self.stage_run.history[bool(self._earlier) :]
         ]
 
     def _result(self, ending: Ending) -> Synthesis:
@@ -190,28 +218,28 @@ class Run:
             self._plan,
             self._loss,
             self._assessment,
-            self._solving.result,
+            self.stage_run.result,
         )
-        if self._index < len(plan.stages) - 1:
+        if self.stage_index < len(plan.stages) - 1:
             best = resampled(best, plan.whole.size).clamp(*plan.whole.bounds)
         before, image = self._finished(best)
         errors, (history, *parts) = assessment.errors(image), zip(*self._history, strict=True)
         if ending.stop is Stop.TOLERANCE_MET:
             for line in assessment.tolerances.unfinished(errors):
                 self._warn(line)
-        taken = self._taken | {self._index: self._solving.steps_taken}
+        taken = self._taken | {self.stage_index: self.stage_run.steps_taken}
         made = of_synthesis(self._identity, plan, taken, self._inapplicable)
         return Synthesis(
             plan.for_the_caller(image),
-            loss_value(loss, image),
+            loss_value(loss, plan.whole, image),
             errors,
             history,
             ending.reason,
             {target.name: part for target, part in zip(loss.targets, parts, strict=True)},
             loss.changing,
             made | assessment.notes(image, errors, ending.stop),
-            loss_value(loss, before)
-            if self._request.recipe.settings.all_finish_operators
+            loss_value(loss, plan.whole, before)
+            if self.request.recipe.settings.all_finish_operators
             else None,
             ending.stop,
             assessment.tolerances.missed(errors),
@@ -219,12 +247,14 @@ class Run:
         )
 
     def _state(self) -> State | None:
-        if (state := self._solving.state()) is None:
+        if (state := self.stage_run.state()) is None:
             return None
         keys = [stage.loss_key for stage in self._plan.stages]
-        recurring = {*keys[: self._index]} & {*keys[self._index :]} - {keys[self._index]}
+        recurring = {*keys[: self.stage_index]} & {*keys[self.stage_index :]} - {
+            keys[self.stage_index]
+        }
         return state | {
-            "stage": self._index,
+            "stage": self.stage_index,
             "earlier": torch.tensor(self._earlier, dtype=torch.float64, device="cpu"),
             "taken": self._taken,
             "gained": self._gained,
@@ -242,7 +272,7 @@ class Run:
             self._enter(state["stage"], state["best"])
             self._earlier = state["earlier"].tolist()
         self._begin()
-        self._solving.restore(state)
+        self.stage_run.restore(state)
         self._taken, self._gained = state["taken"], state["gained"]
         for number, reason in state["inapplicable"].items():
             self._leave_out(self._plan.operations[number], reason)

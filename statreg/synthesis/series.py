@@ -2,17 +2,21 @@
 
 import inspect
 import logging
-from collections.abc import Callable, Iterable, Sequence, Sized
+from collections.abc import Callable, Generator, Iterable, Sequence, Sized
+from contextlib import closing
 from dataclasses import replace
-from itertools import islice
+from functools import partial
+from itertools import islice, takewhile
 from pathlib import Path
 from typing import Any, cast
 
 from statreg.composer import ExemplarSource, Loss, follows_weights, listed
-from statreg.errors import InputError, Interrupted, whole_number
+from statreg.errors import InputError, Interrupted, SynthesisFailed, whole_number
 from statreg.recipe import RecipeSource, once
 from statreg.runtime import Checkpoint
-from statreg.storage import NotebookList
+from statreg.storage import NotebookList, listing
+from statreg.synthesis.batch_size import most_at_once
+from statreg.synthesis.batches import complete_all
 from statreg.synthesis.plan import plan
 from statreg.synthesis.request import Request
 from statreg.synthesis.result import Synthesis
@@ -33,13 +37,15 @@ def synthesize_seeds(
     checkpoint: Checkpoint | None = None,
     **options: Any,
 ) -> list[Synthesis]:
-    """Make what `synthesize` gives for each of several seeds, and measure the exemplar only once.
+    """Make what `synthesize` gives for each of several seeds, in batches.
+
+    The exemplar is measured only once. A seed that fails stops no other.
 
     Args:
         exemplar: An image, saved `Statistics`, or a folder or a list of those, which are mixed.
         recipe: A name, a path or a dict. By default that of saved statistics, or else `default`.
         seeds: Such as `range(10)`.
-        on_result: Called with each result as it is finished.
+        on_result: Called with each result as it is finished, in their order.
         checkpoint: Where to keep the state. Each seed has a file, with its place in the list before
             the extension, and a finished one's file holds its result.
         options: The other keywords of `synthesize`, which hold for every seed: `steps`, `size`
@@ -53,7 +59,8 @@ def synthesize_seeds(
     Raises:
         InputError: There is no seed or one comes twice, an argument or the recipe is wrong, or the
             checkpoint is of another run.
-        SynthesisFailed: A loss became NaN or infinite, or is no lower than that of the noise.
+        SynthesisFailed: A loss became NaN or infinite, or is no lower than that of the noise. It is
+            raised at the end, and its `finished` lists the other seeds' results.
         KeyboardInterrupt: On Ctrl-C. Its `result` is the list of those that are finished.
 
     Examples:
@@ -71,7 +78,8 @@ def synthesize_seeds(
         raise InputError(f"give at least one seed, and each only once, not {numbers!r:.60}.")
     first = _own_checkpoint(checkpoint, 0)
     request = Request.of(exemplar, recipe, len(numbers), seed=0, checkpoint=first, **options)
-    results = _run_each([replace(request, seed=seed) for seed in numbers], on_result, checkpoint)
+    requests = [replace(request, seed=seed) for seed in numbers]
+    results = _run_each(requests, on_result, checkpoint, with_gaps=True)
     if len(results) > 1 and results[0].image.equal(results[1].image):
         _log.warning("the seeds give one and the same image, since this run draws no noise.")
     return results
@@ -97,7 +105,7 @@ def interpolate(
         b: The last.
         recipe: A name, a path or a dict. By default that of saved statistics, or else `default`.
         frames: How many textures, both ends included.
-        on_frame: Called with each frame as it is finished.
+        on_frame: Called with each frame as it is finished, in their order, up to any that fails.
         checkpoint: Where to keep the state. Each frame has a file, with its number before the
             extension, and a finished frame's file holds that frame.
         options: The other keywords of `synthesize` but `weights`, which hold for every frame:
@@ -133,7 +141,9 @@ def interpolate(
         )
     Loss(both.recipe, plan(both).whole.mix)  # Find out now what is wrong with either end.
     mixes = map(both.mix.reweighted, frame_weights(frames, len(first), len(last)))
-    return _run_each([replace(both, mix=mix) for mix in mixes], on_frame, checkpoint)
+    return _run_each(
+        [replace(both, mix=mix) for mix in mixes], on_frame, checkpoint, with_gaps=False
+    )
 
 
 def check_frames(frames: int) -> None:
@@ -163,24 +173,53 @@ def _run_each(
     requests: Sequence[Request],
     on_result: Callable[[Synthesis], None] | None,
     checkpoint: Checkpoint | None,
+    *,
+    with_gaps: bool,
 ) -> list[Synthesis]:
-    done, warn = NotebookList[Synthesis](), once(_log)
+    """`on_result` gets them in their order, and those after a failure only `with_gaps`."""
+    outcomes, told = dict[int, Synthesis | Exception](), 0
 
-    def after_step(step: int, steps: int, loss: float) -> None:
-        if progress := requests[0].progress:
-            progress(len(done) * steps + step, len(requests) * steps, loss)
+    def finished() -> list[Synthesis]:
+        ordered = [outcomes.get(number) for number in range(len(requests))]
+        kept = ordered if with_gaps else takewhile(lambda own: isinstance(own, Synthesis), ordered)
+        return NotebookList(own for own in kept if isinstance(own, Synthesis))
 
     try:
-        for number, request in enumerate(requests):
-            own = replace(
-                request, progress=after_step, checkpoint=_own_checkpoint(checkpoint, number)
-            )
-            done.append(Run(own, warn).complete(keep_result=True))
-            if on_result:
-                on_result(done[-1])
+        with closing(_outcomes(requests, checkpoint)) as each:
+            for number, outcome in each:
+                outcomes[number] = outcome
+                while told in outcomes and (with_gaps or isinstance(outcomes[told], Synthesis)):
+                    if on_result and isinstance(result := outcomes[told], Synthesis):
+                        on_result(result)
+                    told += 1
     except KeyboardInterrupt:
-        raise Interrupted(done) from None
-    return done
+        raise Interrupted(finished()) from None
+    if errors := [own for _, own in sorted(outcomes.items()) if isinstance(own, Exception)]:
+        if isinstance(errors[0], SynthesisFailed):
+            errors[0].finished = finished()
+        if with_gaps and isinstance(errors[0], InputError) and len(errors) < len(requests):
+            seeds = [str(requests[n].seed) for n, own in sorted(outcomes.items()) if own in errors]
+            errors[0].args = (f"seed{'s' * (len(seeds) > 1)} {listing(seeds)}: {errors[0]}",)
+        raise errors[0]
+    return finished()
+
+
+def _outcomes(
+    requests: Sequence[Request], checkpoint: Checkpoint | None
+) -> Generator[tuple[int, Synthesis | Exception], None, None]:
+    warn, steps, most = once(_log), requests[0].steps, most_at_once(requests[0])
+
+    def after_step(before: int, step: int, _: int, loss: float) -> None:
+        if progress := requests[0].progress:
+            progress(before * steps + step, len(requests) * steps, loss)
+
+    for first in range(0, len(requests), most):
+        numbers = {
+            Run(replace(own, checkpoint=_own_checkpoint(checkpoint, n)), warn, keep_result=True): n
+            for n, own in enumerate(requests[first : first + most], start=first)
+        }
+        with closing(complete_all(list(numbers), partial(after_step, first))) as each:
+            yield from ((numbers[run], outcome) for run, outcome in each)
 
 
 def checkpoint_path(of_series: Path, number: int) -> Path:

@@ -8,9 +8,9 @@ from statreg.composer import ExemplarSource, MaskSource, OneMask
 from statreg.images import ImageSource
 from statreg.recipe import RecipeSource
 from statreg.runtime import Checkpoint, Progress
+from statreg.synthesis.batches import complete
 from statreg.synthesis.request import Request
 from statreg.synthesis.result import Synthesis
-from statreg.synthesis.run import Run
 from statreg.synthesis.tolerance import SavedAs
 
 
@@ -80,4 +80,4 @@ def synthesize(
         (torch.Size([1, 1, 64, 96]), 'the step limit was reached')
     """
     options = dict(locals())
-    return Run(Request.of(options.pop("exemplar"), options.pop("recipe"), **options)).complete()
+    return complete(Request.of(options.pop("exemplar"), options.pop("recipe"), **options))

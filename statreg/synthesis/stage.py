@@ -50,13 +50,16 @@ class Stage:
         lower, upper = lower / self.units, upper / self.units
         return (lower.amax(1, True), upper.amin(1, True)) if pixels.is_grey else (lower, upper)
 
-    @property
+    @cached_property
     def gamut(self) -> Gamut | None:
         """Of its exemplars, if the recipe keeps to it."""
         pixels = self.mix.pixels
         applies = self.recipe.settings.gamut and not (pixels.is_grey or pixels.is_constant)
         corners = self.mix.corners if applies else None
         return None if corners is None else Gamut(corners, pixels)
+
+    def within_gamut(self, image: Tensor) -> Tensor:
+        return self.gamut(image) if self.gamut else image
 
     def admitted(self, image: Tensor) -> Tensor:
         """As a solver takes it: within the range, and grey if the exemplar is, even as RGB."""

@@ -1,7 +1,7 @@
 """Frequency grids, filters and paddings that several models share."""
 
 from statreg.transforms import steerable
-from statreg.transforms.constants import cached_constant
+from statreg.transforms.constants import cached_constant, constant_like
 from statreg.transforms.fourier import Grid, crop_spectrum, frequencies, pad_spectrum, resampled
 from statreg.transforms.margins import has_jump, margins_for, mirrored_into, shrunk_without_wrapping
 from statreg.transforms.masks import cell_overlaps, depth_inside, filled, shares_on
@@ -12,6 +12,7 @@ from statreg.transforms.wrapping import Margins, mirror_pad, wrap_pad
 __all__ = [
     "Grid",
     "cached_constant",
+    "constant_like",
     "crop_spectrum",
     "frequencies",
     "pad_spectrum",

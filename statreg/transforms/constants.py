@@ -1,12 +1,12 @@
 """Filters and index tables, built once for each size, precision and device."""
 
 from collections.abc import Callable, Hashable
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, Protocol
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from torch import Tensor
 
 
@@ -39,3 +39,24 @@ def cached_constant(build: Callable[..., NDArray[Any]], *, keep: int = 32) -> Co
 
     constant.__doc__ = build.__doc__
     return constant
+
+
+def constant_like(values: ArrayLike, like: Tensor) -> Tensor:
+    """Turn numbers or indices into a tensor, which is sent to a device only once.
+
+    It is found again by its content. For one that takes long to build, use `cached_constant`.
+
+    Args:
+        values: An array, or nested lists.
+        like: Whose device and precision it adopts.
+
+    Returns:
+        A tensor that callers share, and must not write to.
+    """
+    array = np.asarray(values)
+    return _by_content(array.tobytes(), array.dtype.str, array.shape, like=like)
+
+
+@partial(cached_constant, keep=4096)
+def _by_content(content: bytes, dtype: str, shape: tuple[int, ...]) -> NDArray[Any]:
+    return np.frombuffer(content, dtype).reshape(shape)

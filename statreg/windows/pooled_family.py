@@ -98,7 +98,7 @@ class Pooled(Family):
 
     source: Family
     placement: Placement
-    _kept_by_shape: dict[Shape, Any] = field(
+    _kept_by_shape: dict[Any, Any] = field(
         default_factory=dict, init=False, compare=False, repr=False
     )
 
@@ -158,6 +158,11 @@ class Pooled(Family):
         bound = self.source.bind(constants)
         return self if bound is self.source else replace(self, source=bound)
 
+    def bind_each(self, constants: Tensor) -> "Pooled | None":
+        """The crops of an image would be a batch of their own."""
+        bound = self.source.bind_each(constants) if self.source._pools_exactly() else None
+        return None if bound is None else replace(self, source=bound)
+
     def places(self, shape: Shape) -> tuple[Indices, Indices]:
         """Of each entry: its window, and its number in the source."""
         kept = self._kept(shape)
@@ -198,7 +203,10 @@ class Pooled(Family):
     def _selected(self, values: Tensor, shape: Shape) -> Tensor:
         if (kept := self._kept(shape)) is None:
             return values.flatten(1)
-        return values.flatten(1).index_select(1, torch.as_tensor(kept, device=values.device))
+        if (key := (shape, values.device)) not in self._kept_by_shape:
+            with torch.inference_mode(False):
+                self._kept_by_shape[key] = torch.tensor(kept, device=values.device)
+        return values.flatten(1).index_select(1, self._kept_by_shape[key])
 
     def _areas(self, shape: Shape) -> Doubles:
         return self.placement.whole(shape[1:]).windows.areas

@@ -96,7 +96,7 @@ def test_ctrl_c_in_the_trial_ends_it_all(largest, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(statreg.Problem, "evaluate", interrupt)
+    monkeypatch.setattr(statreg.Batch, "evaluate", interrupt)
     with pytest.raises(KeyboardInterrupt):
         statreg.synthesize(noise(1, 1, 600, 600), RECIPE)
     assert largest == [128**2]

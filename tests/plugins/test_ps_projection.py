@@ -10,9 +10,9 @@ from scipy.stats import moment
 
 import statreg
 from statreg.images import Sample
+from statreg_ps import adjust_covariance as covariance_steps, adjust_moments
 from statreg_ps.adjust_autocorrelation import adjust_autocorrelation
-from statreg_ps.adjust_covariance import Parents, adjust_covariance
-from statreg_ps.adjust_moments import adjust_moment, adjust_variance
+from statreg_ps.adjust_covariance import Parents
 from statreg_ps.goals import Goal
 from statreg_ps.model import Model
 from statreg_ps.pyramid import Pyramid
@@ -21,6 +21,25 @@ from support import noise, photograph, relative_error
 pytestmark = pytest.mark.slow
 
 GROUPS = ["ps.marginal", "ps.autocorrelation", "ps.magnitude", "ps.phase"]
+
+
+def adjust_moment(plane, order, target):
+    """As the second of a batch, whose first has no goal."""
+    planes = torch.stack([plane, plane])
+    first, second = adjust_moments.adjust_moment(planes, order, np.array([np.nan, target]))
+    assert first.equal(plane)
+    return second
+
+
+def adjust_covariance(planes, variances, cousins, parents=None, **options):
+    """Of a batch of one."""
+
+    def batched(goal):
+        return Goal(goal.values[None], goal.normalized)
+
+    parents = parents and Parents(parents.planes[None], batched(parents.goal), parents.tolerance)
+    arguments = planes[None], batched(variances), batched(cousins), parents
+    return covariance_steps.adjust_covariance(*arguments, **options)[0]
 
 
 def standardized(plane, order):
@@ -34,7 +53,7 @@ def doubles(*shape, seed=0):
 
 def test_variance_is_set_about_the_mean():
     plane = photograph(1, 20, 30, torch.float64)[0, 0]
-    result = adjust_variance(plane, 7)
+    result = adjust_moments.adjust_variance(plane[None], np.array([7.0]))
     assert (result.mean().item(), result.var(correction=0).item()) == pytest.approx(
         (plane.mean().item(), 7)
     )
@@ -72,10 +91,10 @@ def test_a_moment_out_of_reach_stops_at_the_nearest_turning_point(order, target)
 
 def test_a_moment_is_left_alone_where_it_is_close_or_has_no_gradient():
     plane = doubles(20, 20)
-    assert adjust_moment(plane, 4, 1.0005 * standardized(plane, 4)) is plane
-    assert adjust_moment(plane, 4, 1.002 * standardized(plane, 4)) is not plane
+    assert adjust_moment(plane, 4, 1.0005 * standardized(plane, 4)).equal(plane)
+    assert not adjust_moment(plane, 4, 1.002 * standardized(plane, 4)).equal(plane)
     for still in (plane.sign(), plane * 0):
-        assert adjust_moment(still, 3, 2) is still
+        assert adjust_moment(still, 3, 2).equal(still)
 
 
 def autocorrelations(planes, model):
@@ -132,9 +151,10 @@ def test_two_scales_get_both_covariances(normalized):
     feasible = mixed(3, 2) + parents[:3] - 2 * parents[1:]
     target = covariances(feasible, parents)
     deviations = np.sqrt(target.diagonal()) if normalized else np.ones(7)
-    goal = Goal(target / np.outer(deviations, deviations), normalized)
+    goal = target / np.outer(deviations, deviations)
+    among, across = Goal(goal[:3, :3], normalized), Goal(goal[:3, 3:], normalized)
     result = adjust_covariance(
-        planes, Goal(target.diagonal()[:3]), goal[:3, :3], Parents(parents, goal[:3, 3:], 1e-6)
+        planes, Goal(target.diagonal()[:3]), among, Parents(parents, across, 1e-6)
     )
     assert relative_error(covariances(result, parents), target) < 1e-9
 
@@ -144,7 +164,7 @@ def test_one_by_one_each_plane_keeps_its_variance_and_an_impossible_one_is_skipp
     before, free = covariances(planes, parents), Goal(np.full((2, 2), np.nan))
     cross = before[:2, 2:] * [[0.5], [100]]
     result = adjust_covariance(
-        planes, free[0], free, Parents(parents, Goal(cross), 1e-6), one_by_one=True
+        planes, Goal(free.values[0]), free, Parents(parents, Goal(cross), 1e-6), one_by_one=True
     )
     after = covariances(result, parents)
     assert after[0, [0, 2, 3, 4, 5]] == pytest.approx([before[0, 0], *cross[0]])

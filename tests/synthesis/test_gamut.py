@@ -7,7 +7,7 @@ from scipy.ndimage import gaussian_filter
 from scipy.spatial import Delaunay
 
 import statreg
-from statreg.composer import Gamut, Mix
+from statreg.composer import Gamut, Gamuts, Mix
 from support import noise, photograph
 
 
@@ -48,7 +48,8 @@ def test_colours_within_the_hull_stay_and_far_ones_come_near_it(x):
     stays = (gamut(y) == y)[0].all(0).flatten().numpy()
     assert stays[inside].mean() > 0.99
     assert 0 < stays[~inside].mean() < 0.5
-    assert gamut.excess(gamut(y)) < 1e-20 < gamut.excess(y)
+    excess = Gamuts([gamut], y).excess
+    assert excess(gamut(y)) < 1e-20 < excess(y)
 
 
 def test_colours_on_a_line_have_a_gamut_too():

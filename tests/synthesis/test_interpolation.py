@@ -51,7 +51,9 @@ def test_each_end_is_measured_once_at_each_scale_and_a_warning_comes_once(measur
     assert len(caplog.messages) == 1
 
 
-def test_ctrl_c_carries_the_finished_frames():
+def test_ctrl_c_carries_the_finished_frames(monkeypatch):
+    monkeypatch.setattr("statreg.synthesis.series.most_at_once", lambda request: 2)
+
     def progress(step, *_):
         if step == 10:
             raise KeyboardInterrupt

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import torch
 from torch import Tensor
 
 from statreg.arrays import Floats
@@ -46,6 +47,7 @@ def pursue(
     overwrite: bool = False,
     workers: int | None = 0,
     scheduler: str | None = None,
+    device: str | torch.device | None = None,
     progress: TaskProgress | None = None,
 ) -> dict[str, Any]:
     """Make a recipe of the statistics that a synthesis of these very textures needs.
@@ -68,6 +70,8 @@ def pursue(
         overwrite: Also replace files that are not as statreg left them.
         workers: Local processes, or None for one per core.
         scheduler: The address of a Dask scheduler, to work there instead.
+        device: Where to compute, such as "cuda"; by default the CPU. For a GPU, `workers=None`
+            means 0.
         progress: Called with (what is being done, parts done, parts in all).
 
     Returns:
@@ -82,7 +86,7 @@ def pursue(
         >>> sum(len(term["select"]) for term in recipe["terms"])
         70
     """
-    places, loaded = Workers.of(workers, scheduler), load_recipe(recipe)
+    places, loaded = Workers.of(workers, scheduler, device), load_recipe(recipe)
     sources = named_images(images)
     exemplars = _exemplars(sources, Framing.of(grey, crop, None, None))
     path = None if output is None else Path(output)

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Generator, Sequence
 from contextlib import closing
 from functools import partial
 from pathlib import Path
@@ -23,10 +23,11 @@ from statreg.attribution.pursuit.problem import (
     save_state,
 )
 from statreg.attribution.pursuit.redundancy import RIDGE, greedy_order
-from statreg.attribution.pursuit.trials import Trial, run_probes, run_trial
+from statreg.attribution.pursuit.trials import Start, Trial, run_probes, run_trials
 from statreg.errors import InputError
 from statreg.recipe import Written
-from statreg.runtime import Failure, TaskProgress, Workers
+from statreg.runtime import BatchCall, Failure, TaskProgress, Workers
+from statreg.synthesis import most_on
 
 _log = logging.getLogger(__name__)
 
@@ -106,23 +107,34 @@ class _Pursuit:
         """(probes, entries)"""
         terms, exemplars = self._problem.candidates.terms, self._problem.exemplars
         count = max(math.ceil(_PROBES / len(self._seeds)), 4)
-        calls = {
-            chain: partial(run_probes, terms, exemplars[chain[0]], count, seed)
-            for chain, seed in self._seeds.items()
-        }
-        return np.concatenate(list(self._run(calls, "pursuit: probing the entries").values()))
+        device = self._workers.device
+        outcomes = self._workers.run(
+            (
+                chain,
+                partial(run_probes, terms, exemplars[chain[0]], count, self._seeds[chain], device),
+            )
+            for chain in self._due
+        )
+        return np.concatenate(list(self._kept(outcomes, "pursuit: probing the entries").values()))
 
     def trials(self, size: int, task: str) -> list[list[Trial]]:
         """Those of each exemplar, from the first `size` entries."""
-        problem, state = self._problem, self._state
-        call = partial(run_trial, problem.candidates.terms, self._recipe(state.order[:size]))
-        calls = {
-            chain: partial(
-                call, problem.exemplars[chain[0]], state.images.get(chain), seed, problem.guide
-            )
-            for chain, seed in self._seeds.items()
+        problem, state, workers = self._problem, self._state, self._workers
+        shared = problem.candidates.terms, self._recipe(state.order[:size]), problem.guide
+        starts = {
+            chain: Start(problem.exemplars[chain[0]], state.images.get(chain), self._seeds[chain])
+            for chain in self._due
         }
-        trials = self._run(calls, task)
+        batches = workers.batches(
+            starts,
+            kind=lambda chain: starts[chain].exemplar.shape,
+            most=lambda chain: most_on(workers.device, starts[chain].exemplar.size),
+        )
+
+        def call_of(chains: Sequence[Chain]) -> BatchCall[Trial]:
+            return partial(run_trials, *shared, workers.device, [starts[own] for own in chains])
+
+        trials = self._kept(workers.run_batches(batches, call_of), task)
         state.images = {chain: trial.image for chain, trial in trials.items()}
         names = dict.fromkeys(name for name, _ in trials)
         return [[trial for chain, trial in trials.items() if chain[0] == name] for name in names]
@@ -133,20 +145,25 @@ class _Pursuit:
         terms = candidates.terms_of(chosen) or list(candidates.terms)
         return {"terms": terms, "solver": {**self._problem.solver, "steps": steps}}
 
-    def _run(self, calls: Mapping[Chain, Callable[[], Result]], task: str) -> dict[Chain, Result]:
-        """In the order of the calls, whichever finishes first."""
-        skipped, results = self._state.skipped, dict[Chain, Result]()
-        due = [(chain, call) for chain, call in calls.items() if chain[0] not in skipped]
+    @property
+    def _due(self) -> list[Chain]:
+        return [chain for chain in self._seeds if chain[0] not in self._state.skipped]
+
+    def _kept(
+        self, outcomes: Generator[tuple[Chain, Result | Failure], None, None], task: str
+    ) -> dict[Chain, Result]:
+        """In the order of the chains, whichever finishes first."""
+        skipped, results, due = self._state.skipped, dict[Chain, Result](), self._due
         failures: dict[str, str] = {}
         self._tally(task, 0, len(due))
-        with closing(self._workers.run(due)) as outcomes:
+        with closing(outcomes):
             for done, (chain, outcome) in enumerate(outcomes, start=1):
                 if isinstance(outcome, Failure):
                     failures[chain[0]] = outcome.cause
                 else:
                     results[chain] = outcome
                 self._tally(task, done, len(due))
-        if not (kept := {chain: results[chain] for chain, _ in due if chain[0] not in failures}):
+        if not (kept := {chain: results[chain] for chain in due if chain[0] not in failures}):
             name, cause = min(failures.items())
             raise InputError(f"the pursuit fails on every image. {name}: {cause}")
         for name, cause in sorted(failures.items()):

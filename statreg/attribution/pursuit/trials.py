@@ -1,7 +1,9 @@
 """The work on one exemplar, which a worker does: a few steps of synthesis, and measurements."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
@@ -9,10 +11,11 @@ from torch import Tensor
 from statreg.arrays import Floats
 from statreg.composer import Loss, Mix
 from statreg.errors import InputError, SynthesisFailed, located
-from statreg.images import own_precision
+from statreg.images import Device, on_device, own_precision
 from statreg.protocol import Stop
-from statreg.recipe import Written, construct, installed
-from statreg.synthesis import Request, Run, scorer_of
+from statreg.recipe import Written, construct, installed, load_recipe
+from statreg.runtime import Failure, attempt
+from statreg.synthesis import Request, Run, Synthesis, complete_each, scorer_of
 
 Residuals = Callable[[Tensor], Tensor]
 """An image → each entry's difference from the exemplar's, in units of its scale and weighted."""
@@ -31,36 +34,59 @@ class Trial:
     """With a guide: what the score gains, to first order, as each residual falls by one."""
 
 
-def run_trial(
+class Start(NamedTuple):
+    exemplar: Floats
+    image: Floats | None
+    """To go on from."""
+    seed: int
+
+
+def run_trials(
     terms: Sequence[Written],
     recipe: Written,
-    exemplar: Floats,
-    start: Floats | None,
-    seed: int,
     guide: str | None,
+    device: torch.device,
+    starts: Sequence[Start],
+) -> Iterator[tuple[int, Trial | Failure]]:
+    """Synthesize from `recipe`, as one batch, and measure each result by `terms`."""
+    loaded = load_recipe(recipe)
+
+    def run_of(start: Start) -> Run:
+        begun = None if start.image is None else _image(start.image, device)
+        request = Request.of(_image(start.exemplar, device), loaded, seed=start.seed, start=begun)
+        return Run(request, warn=lambda _: None)
+
+    for place, outcome in complete_each([partial(run_of, start) for start in starts]):
+        yield place, attempt(partial(_trial, terms, starts[place], outcome, guide))
+
+
+def _trial(
+    terms: Sequence[Written], start: Start, outcome: Synthesis | Exception, guide: str | None
 ) -> Trial:
-    """Synthesize from `recipe`, going on from `start`, and measure the result by `terms`."""
-    x, begun = _image(exemplar), None if start is None else _image(start)
-    request = Request.of(x, recipe, seed=seed, start=begun)
-    try:
-        y = Run(request, warn=lambda _: None).complete().image
-    except SynthesisFailed as failure:  # A few entries may be no worse in noise.
-        if failure.result.stop is Stop.NOT_FINITE:
-            raise
-        y = failure.result.image
+    # A few entries may be no worse in noise.
+    if isinstance(outcome, SynthesisFailed) and outcome.result.stop is not Stop.NOT_FINITE:
+        outcome = outcome.result
+    if isinstance(outcome, Exception):
+        raise outcome
+    x, y = _image(start.exemplar, outcome.image.device), outcome.image
     residuals = _residuals(terms, x)
-    slopes = _slopes(residuals, y, _score_gradient(guide, x, y), seed) if guide else None
-    return Trial(y[0].numpy(), _finite(residuals(y)), None if slopes is None else _finite(slopes))
+    slopes = _slopes(residuals, y, _score_gradient(guide, x, y), start.seed) if guide else None
+    found = _finite(residuals(y)), None if slopes is None else _finite(slopes)
+    return Trial(y[0].cpu().numpy(), *found)
 
 
-def run_probes(terms: Sequence[Written], exemplar: Floats, count: int, seed: int) -> Floats:
+def run_probes(
+    terms: Sequence[Written], exemplar: Floats, count: int, seed: int, device: Device = None
+) -> Floats:
     """(count, entries): how the entries move as faint noise is added to the exemplar.
 
     The noise has the exemplar's colours, and as much power in each octave, as photographs do.
     """
-    x = _image(exemplar)
+    x = _image(exemplar, device)
     residuals, draws = _residuals(terms, x), torch.Generator().manual_seed(seed)
-    moves = torch.stack([residuals(_nudged(x, _pink_noise(x, draws))) for _ in range(count)])
+    moves = torch.stack(
+        [residuals(_nudged(x, _pink_noise(x.cpu(), draws).to(x))) for _ in range(count)]
+    )
     moves = moves - moves.mean(0)
     return _finite(moves / moves.square().mean(0).sqrt().clamp(min=1e-12))
 
@@ -100,7 +126,9 @@ def _slopes(residuals: Residuals, image: Tensor, gradient: Tensor, seed: int) ->
     """
     along = residuals(_nudged(image, gradient)) - residuals(_nudged(image, -gradient))
     draws = torch.Generator().manual_seed(seed)
-    noises = torch.randn((_WHITE_PROBES, *image.shape), generator=draws, dtype=image.dtype)
+    noises = torch.randn((_WHITE_PROBES, *image.shape), generator=draws, dtype=image.dtype).to(
+        image
+    )
     sensitivity = torch.stack([residuals(_nudged(image, noise)) for noise in noises]).var(0)
     return torch.where(sensitivity > 0, along / sensitivity, 0)
 
@@ -121,11 +149,11 @@ def _nudged(image: Tensor, direction: Tensor) -> Tensor:
     return image + direction / size * (_NUDGE * image.std((2, 3)).mean())
 
 
-def _image(pixels: Floats) -> Tensor:
-    return torch.tensor(pixels)[None]
+def _image(pixels: Floats, device: Device = None) -> Tensor:
+    return on_device(torch.tensor(pixels)[None], device)
 
 
 def _finite(values: Tensor) -> Floats:
     if not values.isfinite().all():
         raise InputError("its statistics came out as NaN or infinite.")
-    return values.float().numpy()
+    return values.float().cpu().numpy()

@@ -13,7 +13,7 @@ import torch
 
 from statreg.composer import MaskSource
 from statreg.errors import InputError
-from statreg.images import Crop, Framing, mask_files
+from statreg.images import Crop, Framing, checked_device, mask_files
 from statreg.recipe import RecipeSource, once, versions
 from statreg.runtime import TaskProgress
 from statreg.storage import (
@@ -51,6 +51,7 @@ def compare(
     crop: Crop | None = None,
     resize: int | None = None,
     alpha: bool | None = None,
+    device: str | torch.device | None = None,
     progress: TaskProgress | None = None,
     overwrite: bool = False,
 ) -> Differences:
@@ -73,6 +74,7 @@ def compare(
         crop: Use the centre of this side or (height, width), or (height, width, top, left).
         resize: Then scale down, until the longer side has at most so many pixels.
         alpha: Whether the last channel is transparency, or data. By default as the file says.
+        device: Where to measure; by default where each image is.
         progress: Called with (what is being done, images done, images in all).
         overwrite: Also replace files that are not as statreg left them.
 
@@ -91,6 +93,7 @@ def compare(
     """
     if not (isinstance(significance, Real) and 0 < significance < 1):
         raise InputError(f"the significance must lie between 0 and 1, not {significance!r}.")
+    device = None if device is None else checked_device(device)
     framing, lines, log = Framing.of(grey, crop, resize, alpha), list[str](), once(_log)
 
     def warn(line: str) -> None:
@@ -102,7 +105,7 @@ def compare(
         raise InputError(
             f"give one mask, or one for each side, not {len(masks)}.", options=["mask"]
         )
-    sides = [Side.of(a, "A", framing, masks[0]), Side.of(b, "B", framing, masks[1])]
+    sides = [Side.of(a, "A", framing, masks[0], device), Side.of(b, "B", framing, masks[1], device)]
     if sides[0].name == sides[1].name:
         sides = [replace(own, name=f"{'AB'[n]} ({own.name})") for n, own in enumerate(sides)]
     loaded = recipe_for([*sides[0].saved, *sides[1].saved], recipe, "gram")

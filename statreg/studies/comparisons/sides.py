@@ -7,7 +7,15 @@ from typing import Self
 
 from statreg.composer import Exemplar, Mix, Statistics, is_statistics, load_statistics
 from statreg.errors import InputError, located
-from statreg.images import Framing, ImageSource, NamedImage, Picture, loaded_mask, named_images
+from statreg.images import (
+    Device,
+    Framing,
+    ImageSource,
+    NamedImage,
+    Picture,
+    loaded_mask,
+    named_images,
+)
 from statreg.storage import public_name
 
 SideSource = ImageSource | Statistics | Iterable[ImageSource | Statistics]
@@ -21,9 +29,12 @@ class Side:
     framing: Framing
     mask: object = None
     """Of every member."""
+    device: Device = None
 
     @classmethod
-    def of(cls, source: SideSource, letter: str, framing: Framing, mask: object) -> Self:
+    def of(
+        cls, source: SideSource, letter: str, framing: Framing, mask: object, device: Device
+    ) -> Self:
         several = isinstance(source, list | tuple | Iterator | set)
         with located(letter):
             parts = list(source) if several else [source]  # type: ignore[arg-type]
@@ -37,7 +48,7 @@ class Side:
                     "grey. Give the image."
                 )
         name = public_name(source) if isinstance(source, str | PathLike) else letter
-        return cls(name, members, framing, loaded_mask(mask))
+        return cls(name, members, framing, loaded_mask(mask), device)
 
     @property
     def saved(self) -> list[Statistics]:
@@ -52,7 +63,7 @@ class Side:
             else:
                 name, picture = member.name, member.read(self.framing, self.mask)
                 with located(name):
-                    mix = Mix.of(picture.pixels, mask=picture.mask)
+                    mix = Mix.of(picture.pixels, device=self.device, mask=picture.mask)
             if (exemplar := mix.given[0]).digest not in seen:
                 seen.add(exemplar.digest)
                 yield name, exemplar, picture

@@ -8,6 +8,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import torch
+
 from statreg.errors import InputError, Interrupted, whole_number
 from statreg.images import shape_of
 from statreg.runtime import TaskProgress, Workers
@@ -48,6 +50,7 @@ def contribution(
     patches: bool = False,
     workers: int | None = 0,
     scheduler: str | None = None,
+    device: str | torch.device | None = None,
     progress: TaskProgress | None = None,
     announce: Callable[[Forecast], object] | None = None,
     overwrite: bool = False,
@@ -75,6 +78,8 @@ def contribution(
             what a family would have given.
         workers: Local processes, or None for one per core.
         scheduler: The address of a Dask scheduler, to work there instead.
+        device: Where to compute, such as "cuda"; by default the CPU. For a GPU, `workers=None`
+            means 0.
         progress: Called with (what is being done, parts done, parts in all).
         announce: Called before a long run with its `Forecast`, such as `print`.
         overwrite: Also replace files that are not as statreg left them.
@@ -97,7 +102,7 @@ def contribution(
         >>> found["verdict"].tolist()
         ['adds']
     """
-    places, output = Workers.of(workers, scheduler), Path(output)
+    places, output = Workers.of(workers, scheduler, device), Path(output)
     keys: dict[str, Any] = {"crop": crop, "resize": resize, "grey": grey, "steps": steps}
     design, study = _planned(
         families, to, images, output, score, weight, params, seeds, patches, **keys
@@ -118,6 +123,7 @@ def estimate_contribution(
     *,
     workers: int | None = 0,
     scheduler: str | None = None,
+    device: str | torch.device | None = None,
     **options: Any,
 ) -> Forecast:
     """Estimate how long `contribution` will take, from a few steps of four jobs. It saves nothing.
@@ -129,6 +135,8 @@ def estimate_contribution(
         output: Its folder. Jobs that are finished there do not count.
         workers: The local processes that it would have, or None for one per core.
         scheduler: The address of a Dask scheduler, to time the jobs there instead.
+        device: Where to compute, such as "cuda"; by default the CPU. For a GPU, `workers=None`
+            means 0.
         options: Those of `contribution` from `score` to `patches`.
 
     Returns:
@@ -142,7 +150,7 @@ def estimate_contribution(
         >>> statreg.estimate_contribution(*task, score="error", seeds=10, steps=2).jobs
         20
     """
-    places, folder = Workers.of(workers, scheduler), Path(output)
+    places, folder = Workers.of(workers, scheduler, device), Path(output)
     study = _planned(families, to, images, folder, **options)[1]
     return forecast_study(_scored(study, options.get("score"))[0], folder, places)
 
@@ -227,7 +235,7 @@ def _scored(study: Study, score: object) -> tuple[Study, list[str]]:
         return study, []
     try:
         if picture := next((image.picture for image in study.exemplars if image.picture), None):
-            try_score(_USUAL_SCORE, {}, picture.pixels.numpy())
+            try_score(_USUAL_SCORE, {}, picture.pixels.numpy(), torch.device("cpu"))
     except InputError as error:
         return study, [f"{_USUAL_SCORE} fails, so the syntheses are judged by error: {error}"]
     return replace(study, scores={_USUAL_SCORE: {}}), []

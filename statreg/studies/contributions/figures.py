@@ -13,7 +13,7 @@ from statreg.studies.grid import Cell
 from statreg.studies.jobs import ERROR
 from statreg.studies.running import StudyRun
 from statreg.studies.tables import Comparison, judged
-from statreg.synthesis import Request, Run
+from statreg.synthesis import Request, complete
 from statreg.verdicts import Estimate
 
 REDUNDANT, ADDS, UNCLEAR = "redundant", "adds", "unclear"
@@ -204,4 +204,4 @@ def _error_in_noise(terms: list[Term], cell: Cell) -> float:
     recipe = load_recipe({"terms": [term.written() for term in terms]})
     mix = Mix.of(cell.exemplar.picture.pixels, mask=cell.exemplar.picture.mask)
     request = Request.of(mix, recipe, seed=cell.seed, steps=0)
-    return _mean_error(terms, Run(request, warn=lambda _: None).complete().errors)
+    return _mean_error(terms, complete(request, warn=lambda _: None).errors)

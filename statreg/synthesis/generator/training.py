@@ -19,7 +19,14 @@ from statreg.composer import (
 from statreg.errors import InputError, Interrupted, whole_number
 from statreg.images import Pixels, own_precision, symmetric_root
 from statreg.recipe import Omission, Recipe, RecipeSource, SolverSpec, placements_of
-from statreg.runtime import Checkpoint, Checkpointer, Progress, State, as_begun
+from statreg.runtime import (
+    Checkpoint,
+    Checkpointer,
+    Progress,
+    State,
+    as_begun,
+    saving_between_steps,
+)
 from statreg.synthesis.generator.network import Generator, Origin
 from statreg.synthesis.provenance import as_asked, as_run
 from statreg.synthesis.request import output_size, recipe_for
@@ -118,8 +125,12 @@ def train(
         _log.warning("%s", line)
     generator = training.generator
     checkpointer.resume(training.restore, mix.like.device)
+
+    def save() -> None:
+        checkpointer.save(generator.origin.steps, training.state)
+
     try:
-        with checkpointer.watching(training.state, progress) as after_step:
+        with saving_between_steps(checkpoint, save, progress) as after_step:
             for step in range(generator.origin.steps, 0 if training.is_trivial else steps):
                 after_step(step + 1, steps, training.step(step, steps, learning_rate))
     except KeyboardInterrupt:
@@ -145,6 +156,7 @@ class _Training:
     ) -> None:
         self._size, self._batch = size, batch
         self._loss, pixels = Loss(recipe, mix, seed=origin.seed), mix.pixels
+        self._loss._jointly = True
         self._random = torch.Generator().manual_seed(origin.seed)
         self.is_trivial = pixels.is_constant
         self.generator = _untrained(origin, pixels, recipe, self._random)

@@ -12,7 +12,16 @@ from torch import Tensor
 
 from statreg.composer import Mix, OneMask, check_resources, compose
 from statreg.errors import InputError, located
-from statreg.images import ImageSource, check_batch, is_alpha, opened, own_precision, read_whole
+from statreg.images import (
+    Device,
+    ImageSource,
+    check_batch,
+    is_alpha,
+    on_device,
+    opened,
+    own_precision,
+    read_whole,
+)
 from statreg.protocol import Score, Scorer
 from statreg.recipe import RecipeSource, construct, installed, load_recipe
 from statreg.storage import Table, table_of
@@ -33,7 +42,7 @@ def score(name: str, exemplar: ImageSource, synthesis: ImageSource, /, **paramet
         name: Of a score in `registered()`.
         exemplar: A tensor, an array or a file.
         synthesis: Of any size. A grey image beside a colour one is taken as RGB.
-        parameters: The score's own, and a `mask`: where the exemplar counts.
+        parameters: The score's own, a `mask` (where the exemplar counts), and a `device`.
 
     Returns:
         The figure: the lower, the better.
@@ -47,9 +56,12 @@ def score(name: str, exemplar: ImageSource, synthesis: ImageSource, /, **paramet
         1.0
     """
     kind = installed().scores[name]
-    mask = None if "mask" in inspect.signature(kind).parameters else parameters.pop("mask", None)
+    its_own = inspect.signature(kind).parameters
+    mask, device = (
+        None if key in its_own else parameters.pop(key, None) for key in ("mask", "device")
+    )
     chosen = construct(kind, parameters)
-    x, y = comparable(_masked(exemplar, mask, scored=True)[0], _synthesis(synthesis))
+    x, y = comparable(_masked(exemplar, mask, device, scored=True)[0], _synthesis(synthesis))
     return figure_of(scorer_of(chosen, x), y)
 
 
@@ -61,6 +73,7 @@ def evaluate(
     parameters: Mapping[str, Mapping[str, Any]] | None = None,
     *,
     mask: OneMask = None,
+    device: str | torch.device | None = None,
 ) -> Table:
     """Judge syntheses by scores, and by each family's error, as `statreg score` does.
 
@@ -74,6 +87,7 @@ def evaluate(
         parameters: {score: its parameters}. A score that is named here must be had too.
         mask: (height, width) weights: where the exemplar is measured. A score sees the exemplar
             with its outside filled by copies of its inside.
+        device: Where to compute; by default the exemplar's.
 
     Returns:
         The columns `synthesis` (its name or number), `kind` ("score" or "error"), `name` (of the
@@ -91,7 +105,7 @@ def evaluate(
     named = [*([scores] if isinstance(scores, str) else scores or []), *parameters]
     wanted = [*(installed().scores.names() if scores is None else []), *named]
     chosen = {n: construct(installed().scores[n], parameters.get(n, {})) for n in wanted}
-    filled, mask = _masked(exemplar, mask, scored=bool(chosen))
+    filled, mask = _masked(exemplar, mask, device, scored=bool(chosen))
     pairs = {key: comparable(filled, _synthesis(one)) for key, one in _by_name(syntheses).items()}
     largest = max((image for pair in pairs.values() for image in pair), key=Tensor.numel)
     check_resources(recipe, Mix.of(largest))
@@ -121,13 +135,13 @@ def _synthesis(source: ImageSource) -> Tensor:
 
 
 def _masked(
-    exemplar: ImageSource, mask: object, *, scored: bool
+    exemplar: ImageSource, mask: object, device: Device, *, scored: bool
 ) -> tuple[Tensor, ArrayLike | None]:
     """With its outside filled, and its mask with any NaN."""
     image, own = masked(opened(exemplar, "the exemplar", needs_alpha=is_alpha(mask)), mask)
     if own and scored:
         _log.warning("%s", FILLED)
-    return image, own.weights if own else None
+    return on_device(image, device), own.weights if own else None
 
 
 def _by_name(syntheses: Any) -> Mapping[Any, ImageSource]:

@@ -8,66 +8,76 @@ free channels follow the stopped ones, as the colour covariance predicts.
 import torch
 from torch import Tensor
 
-from statreg.protocol import Problem
+from statreg.kernels import transformed
+from statreg.protocol import Batch
 
 _RIDGE = 1e-9  # of the total variance
+_TABULATED = 8  # channels, up to which every set of them has its projection ready
 _WORD = 31  # channels
 
 
-def _codes(held: Tensor) -> Tensor:
-    """(channels, pixels) → a number for each pixel, the same where the same channels are held."""
-    codes = held.new_zeros(held.shape[1], dtype=torch.int64)
-    for word in held.split(_WORD):
-        bits = 2 ** torch.arange(len(word), device=held.device)[:, None]
-        codes = (codes.unique(return_inverse=True)[1] << _WORD) + (word * bits).sum(0)
-    return codes
-
-
 class Bounds:
-    """Projections onto the range and its faces, in the metric of a colour covariance."""
+    """Projections onto the ranges and their faces, in the metric of each colour covariance."""
 
-    def __init__(self, problem: Problem, colours: Tensor) -> None:
-        self._problem = problem
-        self._colours = colours / colours.trace() + _RIDGE * torch.eye(len(colours)).to(colours)
+    def __init__(self, batch: Batch) -> None:
+        self._batch, channels = batch, batch.colours.shape[1]
+        traces = batch.colours.diagonal(dim1=1, dim2=2).sum(1)[:, None, None]
+        self._colours = batch.colours / traces + _RIDGE * torch.eye(channels).to(traces)
+        if 1 < channels <= _TABULATED:
+            numbers = torch.arange(2**channels, device="cpu")
+            sets = numbers[:, None] >> numbers[:channels] & 1 == 1
+            self._table = _projections(self._colours, sets).to(batch.start)
 
-    def clamp(self, held: Tensor, image: Tensor) -> Tensor:
-        """The nearest image within the range that leaves the held values where they are."""
-        clamped = self._problem.clamp(image)
-        return self._problem.clamp(
-            self._follow(clamped, held | (clamped != image), clamped - image)
-        )
+    def clamp(self, held: Tensor, images: Tensor) -> Tensor:
+        """The nearest images within the ranges that leave the held values where they are."""
+        clamped = self._batch.clamp(images)
+        if images.shape[1] == 1:
+            return clamped
+        moves = clamped - images
+        return self._batch.clamp(clamped - self.step_along(held | moves.bool(), moves))
 
-    def step_along(self, held: Tensor, step: Tensor) -> Tensor:
-        """The nearest step that leaves the held values where they are."""
-        return self._follow(step.masked_fill(held, 0), held, -step)
+    def step_along(self, held: Tensor, steps: Tensor) -> Tensor:
+        """The nearest steps that leave the held values where they are."""
+        return self._projected(held, steps, adjoint=False)
 
-    def gradient_along(self, held: Tensor, gradient: Tensor) -> Tensor:
+    def gradient_along(self, held: Tensor, gradients: Tensor) -> Tensor:
         """The adjoint of `step_along`."""
-        result = gradient.masked_fill(held, 0)
-        for stopped, free, places, regression in self._faces(held):
-            pushed = regression.T.to(gradient) @ gradient.view(len(self._colours), -1)[free, places]
-            result.view(len(self._colours), -1)[stopped, places] = -pushed
-        return result
+        return self._projected(held, gradients, adjoint=True)
 
-    def _follow(self, values: Tensor, held: Tensor, moves: Tensor) -> Tensor:
-        """Add to the free channels of `values` what the `moves` of the held ones predict."""
-        for stopped, free, places, regression in self._faces(held):
-            moved = moves.view(len(self._colours), -1)[stopped, places]
-            values.view(len(self._colours), -1)[free, places] += regression.to(values) @ moved
-        return values
+    def _projected(self, held: Tensor, values: Tensor, *, adjoint: bool) -> Tensor:
+        if values.shape[1] == 1:
+            return values.masked_fill(held, 0)
+        table, faces = self._faces(held.flatten(2))
+        table = table.mT if adjoint else table
+        return transformed(table.to(values), faces, values.flatten(2)).view_as(values)
 
-    def _faces(self, held: Tensor) -> list[tuple[Tensor, Tensor, Tensor, Tensor]]:
-        """For each set of channels: (those held, the others, the pixels, their regression)."""
-        held = held.view(len(self._colours), -1)
-        if len(held) == 1:
-            return []
-        partly = (held.any(0) & ~held.all(0)).nonzero()[:, 0]
-        codes = _codes(held[:, partly])
-        faces = []
-        for code in codes.unique().tolist():
-            places = partly[codes == code]
-            mask = held[:, places[0]].cpu()
-            stopped, free = mask.nonzero(), (~mask).nonzero()
-            among, across = (self._colours[rows, stopped.T] for rows in (stopped, free))
-            faces.append((stopped, free, places, torch.linalg.solve(among, across.T).T))
-        return faces
+    def _faces(self, held: Tensor) -> tuple[Tensor, Tensor]:
+        """Projections, the identity first; and for each pixel the number of its own."""
+        if held.shape[1] <= _TABULATED:
+            faces, *others = held.to(torch.uint8).unbind(1)
+            for channel, flags in enumerate(others, start=1):
+                faces = faces.add(flags, alpha=2**channel)
+            return self._table, faces
+        sets = torch.cat([held.new_zeros(1, held.shape[1]), held.mT.flatten(0, 1)])
+        numbers = _numbered(sets)
+        distinct = sets.new_empty(int(numbers.max()) + 1, sets.shape[1]).index_put_([numbers], sets)
+        return _projections(self._colours, distinct.cpu()), numbers[1:].view(len(held), -1)
+
+
+def _projections(colours: Tensor, held: Tensor) -> Tensor:
+    """(batch, c, c) and (sets, c) flags → (batch, sets, c, c)
+
+    The held channels stop, and the others lose what their regression on those predicts.
+    """
+    stopped, free = (torch.diag_embed(flags.to(colours)) for flags in (held, ~held))
+    among = stopped @ colours[:, None] @ stopped + free
+    return free - torch.linalg.solve(among, free @ colours[:, None] @ stopped, left=False)
+
+
+def _numbered(sets: Tensor) -> Tensor:
+    """(n, channels) flags → a number for each row, from 0 up, the same for equal rows."""
+    numbers = sets.new_zeros(len(sets), dtype=torch.int64)
+    for word in sets.split(_WORD, dim=1):
+        bits = 2 ** torch.arange(word.shape[1], device=sets.device)
+        numbers = ((numbers << _WORD) + (word * bits).sum(1)).unique(return_inverse=True)[1]
+    return numbers

@@ -1,35 +1,40 @@
-"""L-BFGS within a range of pixel values.
+"""L-BFGS within a range of pixel values, for a batch.
 
 torch's L-BFGS has no bounds and SciPy's runs on the CPU in float64 only. This one projects: pixels
 that the gradient holds against a bound sit the step out, and each trial point is clamped.
+
+A round makes one trial for every image. Where the loss falls enough, that is a step. Elsewhere the
+next round tries a shorter one. So no image waits for another, and no value is read back.
 """
 
-import math
+from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import count
 from typing import Annotated, Any, NamedTuple
 
-import numpy as np
 import torch
 from pydantic import Field
 from torch import Tensor
 
-from statreg.images import colour_covariance
-from statreg.protocol import Problem, Solver, Stop, Updates
+from statreg.kernels import dots
+from statreg.protocol import Batch, BatchSolver, Round, Stop
 from statreg.synthesis.solvers.bounds import Bounds
+from statreg.synthesis.solvers.curvature import Curvature
+
+NOT_FINITE = Stop.NOT_FINITE, "the gradient is not finite"
+_NO_DESCENT = Stop.SOLVER_ENDED, "no step lowers the loss any further"
 
 _SUFFICIENT_DECREASE = 1e-4
 _TRIALS = 20
 
 
-class _Point(NamedTuple):
-    image: Tensor
-    value: float
-    gradient: Tensor
+class _Points(NamedTuple):
+    images: Tensor
+    values: Tensor
+    gradients: Tensor
 
 
 @dataclass(frozen=True)
-class LBFGS(Solver):
+class LBFGS(BatchSolver):
     """Limited-memory BFGS with restarts: about one evaluation a step (two if the loss changes)."""
 
     name = "lbfgs"
@@ -39,130 +44,94 @@ class LBFGS(Solver):
     restart_every: Annotated[int, Field(ge=1)] = 500
     """Forget them after this many steps, and whenever they lead nowhere."""
 
-    def solve(self, problem: Problem) -> Updates:
-        state, colours = problem.resumed, colour_covariance(problem.exemplar)
-        memory, bounds = _Memory(self.history, problem.start, colours), Bounds(problem, colours)
-        if state:
-            point = _Point(*state["point"])
-            memory.restore(state["memory"])
+    def rounds(self, batch: Batch) -> Iterator[Round]:
+        descent = _Descent(batch, self.history, self.restart_every)
+        while True:
+            yield descent.round()
+
+
+class _Descent:
+    def __init__(self, batch: Batch, history: int, restart_every: int) -> None:
+        self._batch, self._restart_every, start = batch, restart_every, batch.start
+        self._bounds, self._memory = Bounds(batch), Curvature(history, start, batch.colours)
+        self._changing, states = batch.problems[0].changing, [p.resumed for p in batch.problems]
+        self._deviations = batch.colours.diagonal(dim1=1, dim2=2).mean(1).sqrt().to(start)
+        self._steps = torch.tensor([state.get("step", 0) for state in states], device=start.device)
+        self._trials, self._length = torch.zeros_like(self._steps), start.new_ones(len(start))
+        """How many of the present step's have failed, and the length of the next."""
+        self._stale = any(states) and self._changing
+        images = [
+            s["point"][0] if s else p.start for s, p in zip(states, batch.problems, strict=True)
+        ]
+        if all(states):
+            _, values, gradients = zip(*(state["point"] for state in states), strict=True)
+            known = start.new_tensor(values), torch.cat(gradients)
         else:
-            point = _Point(problem.start, *problem.evaluate(problem.start))
-        for step in count(state.get("step", 0)):
-            if step % self.restart_every == 0:
-                memory.clear()
-            if step and problem.changing:
-                point = _Point(point.image, *problem.evaluate(point.image))
-            if not point.gradient.isfinite().all():
-                return Stop.NOT_FINITE, "the gradient is not finite"
-            following = _descend(problem, point, memory, bounds)
-            if following is None and memory:
-                memory.clear()
-                following = _descend(problem, point, memory, bounds)
-            if following is None and not problem.changing:
-                break
-            following = following or point
-            moved = following.image - point.image
-            memory.add(
-                moved, bounds.gradient_along(moved == 0, following.gradient - point.gradient)
-            )
-            point = following
-            problem.state.update(step=step + 1, point=point, memory=memory.state())
-            yield point.image, point.value
-        return Stop.SOLVER_ENDED, "no step lowers the loss any further"
+            known = batch.evaluate(torch.cat(images))
+        self._points = _Points(torch.cat(images), *known)
+        for place, state in enumerate(states):
+            if state:
+                self._memory.restore(place, state["memory"])
+        self._memory.clear(self._steps % restart_every == 0)
 
+    def round(self) -> Round:
+        batch, bounds, memory = self._batch, self._bounds, self._memory
+        if self._stale:
+            self._points = _Points(self._points.images, *batch.evaluate(self._points.images))
+        images, values, gradients = self._points
+        is_finite, was_empty = gradients.flatten(1).abs().amax(1).isfinite(), memory.is_empty
+        held = batch.held(images, gradients)
+        direction = -bounds.step_along(held, memory.solve(bounds.gradient_along(held, gradients)))
+        slope = dots(direction, gradients)
+        descends = is_finite & (slope < 0)
+        first = self._first_length(direction, slope).where(was_empty, 1)
+        length = first.where(self._trials == 0, self._length)
 
-def _descend(problem: Problem, point: _Point, memory: "_Memory", bounds: Bounds) -> _Point | None:
-    """A point of sufficiently lower loss along the quasi-Newton direction, if there is one."""
-    image, value, gradient = point
-    held = problem.held(image, gradient)
-    direction = -bounds.step_along(held, memory.solve(bounds.gradient_along(held, gradient)))
-    slope = _dot(direction, gradient)
-    if not slope < 0:
-        return None
-    # With no curvature known, go where the tangent meets zero, but not beyond one deviation.
-    length = 1.0
-    if not memory:
-        variance = colour_covariance(problem.exemplar).diagonal().mean().item()
-        reach = math.sqrt(variance) / direction.square().mean().sqrt()
-        length = min(abs(value) / -slope or math.inf, reach.item())
-    for _ in range(_TRIALS):
-        candidate = bounds.clamp(held, image.add(direction, alpha=length))
-        trial = _Point(candidate, *problem.evaluate(candidate))
-        promised = min(_dot(candidate - image, gradient), 0)
-        if trial.value < value + _SUFFICIENT_DECREASE * promised:
-            return trial
-        excess = trial.value - value - slope * length  # of the parabola through what is known
-        length *= min(max(-slope * length / (2 * excess), 0.1), 0.5) if excess > 0 else 0.1
-    return None
+        moves = (_each(length) * direction).where(_each(descends), 0)
+        candidates = bounds.clamp(held, images + moves)
+        trial, moved = _Points(candidates, *batch.evaluate(candidates)), candidates - images
+        promised = dots(moved, gradients).clamp(max=0)
+        accepted = descends & (trial.values - values < _SUFFICIENT_DECREASE * promised)
 
+        memory.add(moved, bounds.gradient_along(moved == 0, trial.gradients - gradients), accepted)
+        self._points = _Points(
+            trial.images.where(_each(accepted), images),
+            trial.values.where(accepted, values),
+            trial.gradients.where(_each(accepted), gradients),
+        )
+        self._length = length * _shortening(trial.values - values, slope * length)
+        failed = ~accepted & (~descends | (self._trials == _TRIALS - 1))
+        self._trials = (self._trials + 1).masked_fill(accepted | failed, 0)
+        stuck = failed & was_empty & is_finite
+        # A loss that changes may offer a way on after its next change.
+        stepped = accepted | stuck if self._changing else accepted
+        self._steps, self._stale = self._steps + stepped, self._changing and bool(stepped.any())
+        memory.clear(failed | (self._steps % self._restart_every == 0))
+        ended = {NOT_FINITE: ~is_finite, _NO_DESCENT: stuck & ~stepped}
+        return Round(*self._points[:2], self._state, stepped, ended)
 
-class _Memory:
-    """The last steps s and changes of gradient y, and the inverse Hessian that they imply.
+    def _first_length(self, direction: Tensor, slope: Tensor) -> Tensor:
+        """With no curvature known: to where the tangent meets zero, but one deviation at most."""
+        reach = self._deviations / (dots(direction, direction) / direction[0].numel()).sqrt()
+        to_zero = (self._points.values / slope).abs()
+        return to_zero.minimum(reach).where(to_zero > 0, reach)
 
-    The two-loop recursion is written with the triangle of products s_i · y_j (Byrd, Nocedal and
-    Schnabel 1994), which makes it four matrix products however long the history is.
-
-    The first guess at the inverse Hessian is the exemplar's colour covariance. Steps then favour
-    the colours that the exemplar has, which speeds up colour synthesis.
-    """
-
-    def __init__(self, size: int, image: Tensor, colours: Tensor) -> None:
-        self._steps, self._changes = image.new_empty(2, size, image.numel())
-        self._products = np.zeros((size, size))
-        self._colours = (colours / colours.trace()).to(image)
-        self.clear()
-
-    def __len__(self) -> int:
-        return len(self._slots)
-
-    def clear(self) -> None:
-        self._slots: list[int] = []  # oldest first
-        self._gain = 1.0
-
-    def state(self) -> dict[str, Any]:
+    def _state(self, place: int) -> dict[str, Any]:
+        """As after its last step. Any trials since then are made again."""
+        image, value, gradient = (own[place : place + 1] for own in self._points)
+        point = image, value.item(), gradient
         return {
-            "steps": self._steps[: len(self)],
-            "changes": self._changes[: len(self)],
-            "products": torch.from_numpy(self._products),
-            "slots": self._slots,
-            "gain": self._gain,
+            "step": int(self._steps[place]),
+            "point": point,
+            "memory": self._memory.state(place),
         }
 
-    def restore(self, state: dict[str, Any]) -> None:
-        self._slots, self._gain = list(state["slots"]), state["gain"]
-        self._steps[: len(self)], self._changes[: len(self)] = state["steps"], state["changes"]
-        self._products[:] = state["products"].numpy()
 
-    def add(self, step: Tensor, change: Tensor) -> None:
-        curvature = _dot(step, change)
-        size = _dot(change, self._precondition(change))
-        if not (curvature > 0 and size > 0):
-            return
-        slot = self._slots.pop(0) if len(self) == len(self._steps) else len(self)
-        self._slots.append(slot)
-        self._steps[slot], self._changes[slot] = step.flatten(), change.flatten()
-        products = self._steps[: len(self)] @ change.flatten()
-        self._products[: len(self), slot] = products.cpu().numpy()
-        self._products[slot, slot] = curvature
-        self._gain = curvature / size
-
-    def solve(self, gradient: Tensor) -> Tensor:
-        """The inverse Hessian times `gradient`."""
-        if not self:
-            return self._precondition(gradient)
-        steps, changes = self._steps[: len(self)], self._changes[: len(self)]
-        age = np.argsort(self._slots)
-        triangle = self._products[: len(self), : len(self)] * (age[:, None] <= age)
-        alpha = np.linalg.solve(triangle, (steps @ gradient.flatten()).cpu().numpy())
-        residual = gradient.flatten() - gradient.new_tensor(alpha) @ changes
-        result = self._gain * self._precondition(residual.view_as(gradient)).flatten()
-        beta = np.diag(triangle) * alpha - (changes @ result).cpu().numpy()
-        result += gradient.new_tensor(np.linalg.solve(triangle.T, beta)) @ steps
-        return result.view_as(gradient)
-
-    def _precondition(self, gradient: Tensor) -> Tensor:
-        return (self._colours @ gradient.flatten(2)).view_as(gradient)
+def _shortening(rise: Tensor, promised: Tensor) -> Tensor:
+    """Of a step that failed: to the lowest point of the parabola through what is known."""
+    excess = rise - promised
+    return (promised / (-2 * excess)).clamp(0.1, 0.5).where(excess > 0, 0.1)
 
 
-def _dot(first: Tensor, second: Tensor) -> float:
-    return torch.dot(first.flatten(), second.flatten()).item()
+def _each(numbers: Tensor) -> Tensor:
+    return numbers.view(-1, 1, 1, 1)

@@ -10,7 +10,7 @@ from scipy.optimize import LbfgsInvHessProduct, lsq_linear, rosen
 import statreg
 from statreg import Problem
 from statreg.synthesis import LBFGS, Adam
-from statreg.synthesis.solvers.lbfgs import _Memory
+from statreg.synthesis.solvers.curvature import Curvature
 from support import noise, relative_error
 
 
@@ -33,9 +33,9 @@ def test_the_inverse_hessian_is_scipys_after_the_history_has_wrapped():
     root = noise(30, 30, dtype=torch.float64)
     steps = noise(9, 30, dtype=torch.float64, seed=1)
     changes = steps @ root @ root.T
-    memory = _Memory(4, steps[0].view(1, 1, 5, 6), torch.ones(1, 1))
+    memory = Curvature(4, steps[0].view(1, 1, 5, 6), torch.ones(1, 1, 1))
     for step, change in zip(steps, changes, strict=True):
-        memory.add(step.view(1, 1, 5, 6), change.view(1, 1, 5, 6))
+        memory.add(step.view(1, 1, 5, 6), change.view(1, 1, 5, 6), torch.tensor([True]))
     # SciPy's first guess is the identity, so the usual scaling goes into its inputs.
     gain = (steps[-1] @ changes[-1] / (changes[-1] @ changes[-1])).item()
     gradient = noise(30, dtype=torch.float64, seed=2)
