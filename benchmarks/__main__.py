@@ -7,10 +7,12 @@ import torch
 
 from benchmarks import (
     attributions,
+    batches,
     commands,
     experiments,
     findings,
     foveated,
+    gpu,
     human,
     kernels,
     paired,
@@ -35,6 +37,7 @@ TABLES = {
         ),
         *(speed.generator, speed.attribution, pursuit.pursuit, pursuit.blocks, speed.analysis),
         *(foveated.foveated, commands.commands, speed.scaling, kernels.kernels, paired.paired),
+        *(batches.batches, gpu.gpu),
         *(quality.quality, quality.models, experiments.experiments, human.human),
         *(verdicts.comparisons, verdicts.studies, verdicts.intervals, verdicts.classifications),
         *(findings.composition, attributions.recall, attributions.rankings, attributions.agreement),

@@ -40,7 +40,7 @@ def alpha_by_fft(exemplar: Tensor) -> Statistics:
     filters = torch.tensor(
         np.array([[morlet(size, j, a, 4) for a in angles] for j in range(5)])
     ).float()
-    rows, columns = torch.from_numpy(dyadic_shifts(5, 4)).T
+    rows, columns = torch.tensor(dyadic_shifts(5, 4)).T
 
     def shifted(first: Tensor, second: Tensor) -> Tensor:
         return torch.fft.irfft2(first[:, None] * second.conj(), s=size)[

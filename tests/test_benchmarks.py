@@ -8,7 +8,7 @@ import pytest
 import torch
 
 import statreg
-from benchmarks import baselines, race
+from benchmarks import baselines, gpu, race
 from benchmarks.__main__ import TABLES
 from benchmarks.pictures import PICTURES
 from benchmarks.timing import UNIT, Work, time_command, time_in_turn
@@ -60,6 +60,11 @@ def test_plenoptic_and_a_recipe_are_measured_in_another_process():
     times = time_in_turn([UNIT, Work("gram", 1, 64)], rounds=1, shared=True)
     assert all(timing.seconds > 0 and timing.peak_bytes > 0 for timing in times.values())
     assert len(times) == 2
+
+
+@pytest.mark.exhaustive
+def test_the_table_of_a_gpu_runs_on_any_device():
+    assert len(list(gpu.rows_on("cpu", 128, 3, 2))) == 11
 
 
 def test_a_command_is_charged_with_the_memory_of_its_children():

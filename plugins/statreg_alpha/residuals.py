@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from statreg import Representation, Windows
-from statreg.kernels import ShiftedProducts
+from statreg.kernels import ShiftedProducts, as_in_a_batch, row_sums
 from statreg.transforms import Grid, cached_constant
 from statreg_alpha.model import AlphaFamily, Columns, combinations, reach_of, shifts_of, take
 from statreg_alpha.wavelets import Doubles, Maps, gabor, planes
@@ -25,9 +25,12 @@ class Lowpass(Representation):
     grey: bool
 
     def compute(self, image: Tensor) -> Maps:
-        size = tuple(image.shape[2:])
-        spectrum = torch.fft.rfft2(planes(image, self.grey)) * _gaussian(size, self.J, like=image)
-        return Maps.of(image, torch.fft.irfft2(spectrum, s=size))
+        size = image.shape[2], image.shape[3]
+
+        def blurred(own: Tensor) -> Tensor:
+            return torch.fft.irfft2(torch.fft.rfft2(own) * _gaussian(size, self.J, like=own), size)
+
+        return Maps.of(image, as_in_a_batch(blurred, planes(image, self.grey)))
 
 
 @cached_constant
@@ -80,7 +83,10 @@ class AlphaLowpass(_Residual):
 
     def reduce(self, maps: Maps) -> Tensor:
         (_, colours, height, width), m = maps.values.shape, self.margin
-        means = maps.values[..., m : height - m, m : width - m].mean((2, 3))
+        means = (
+            row_sums(inside := maps.values[..., m : height - m, m : width - m].flatten(2))
+            / inside.shape[2]
+        )
         return torch.cat([means, _lowpass_products(self, colours)(maps.values)], dim=1)
 
     def reduce_pooled(self, maps: Maps, windows: Windows) -> Tensor:

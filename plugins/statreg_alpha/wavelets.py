@@ -53,7 +53,9 @@ class Maps:
     @cached_property
     def deviations(self) -> Tensor:
         """(batch, channels)"""
-        return self.channels.std((2, 3), correction=0).maximum(self.floor)
+        pixels = self.channels.flatten(2)  # Image by image they stay in the cache. `std` is slow.
+        lengths = [(own - own.mean(1, keepdim=True)).norm(dim=1) for own in pixels]
+        return (torch.stack(lengths) / math.sqrt(pixels.shape[2])).maximum(self.floor)
 
 
 def planes(image: Tensor, grey: bool) -> Tensor:

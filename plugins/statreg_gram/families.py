@@ -75,7 +75,7 @@ class Marginal(_GramFamily):
     def reduce(self, image: Tensor) -> Tensor:
         pixels = image.flatten(2)
         mean = row_sums(pixels)[..., None] / pixels.shape[2]
-        centred = pixels - mean
+        centred = pixels - mean.detach()  # The variance has no slope along it.
         variance = row_sums(centred * centred) / pixels.shape[2]
         return _with_deviation(mean.flatten(1), variance)
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from statreg import Representation
-from statreg.kernels import filter_bank, half_spectra, modulus, spectral_gram
+from statreg.kernels import as_in_a_batch, filter_bank, half_spectra, modulus, spectral_gram
 from statreg.transforms import Grid, cached_constant, crop_spectrum
 from statreg_gram.colour import OpponentColours
 from statreg_gram.pyramid import Pyramid, Tier, coverage, responses, tiers, transfers
@@ -64,7 +64,7 @@ class PyramidGram(Representation):
 
 
 def canvas_spectrum(image: Tensor, finest: Tier) -> Tensor:
-    centred = image - image.mean((2, 3), keepdim=True)
+    centred = as_in_a_batch(lambda own: own - own.mean((-2, -1), keepdim=True), image)
     return torch.fft.fft2(centred, s=finest.grid, norm="forward")
 
 

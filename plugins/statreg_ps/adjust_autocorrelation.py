@@ -8,6 +8,7 @@ from torch import Tensor
 from statreg.transforms import cached_constant
 from statreg_ps.goals import Doubles, Goal, doubles
 from statreg_ps.model import Model
+from statreg_ps.pyramid import real_planes
 
 _RIDGE = 1e-6  # of the variance. Frequencies that a plane all but lacks are left alone.
 
@@ -35,7 +36,7 @@ def adjust_autocorrelation(planes: Tensor, goal: Goal, model: Model) -> Tensor:
     kernel = np.block([[taps, 0 * taps], [0 * taps, -taps]])
     parts *= (down.T @ planes.new_tensor(kernel) @ across).abs_().sqrt_()
     spectra[:, 0, 0] = means
-    return torch.fft.irfft2(spectra, (rows, columns), norm="forward")
+    return real_planes(spectra, (rows, columns))
 
 
 def _taps(current: Doubles, goal: Goal, half: NDArray[np.int64]) -> Doubles:

@@ -5,13 +5,14 @@ the finest, and level `scales` holds the lowpass residual.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from statreg.kernels import filter_bank, half_spectra
+from statreg.kernels import as_in_a_batch, filter_bank, half_spectra
 from statreg.transforms import (
     Grid,
     cached_constant,
@@ -22,6 +23,8 @@ from statreg.transforms import (
 )
 
 Doubles = NDArray[np.float64]
+
+_SMALL = 64  # pixels a side, up to which a lone plane is transformed in another way
 
 
 @dataclass(frozen=True)
@@ -74,7 +77,7 @@ class Pyramid:
         total = total * _lowpass(self, level, like=coarser)[:, half]
         for band, gains in zip(bands.unbind(2), _merging(self, level, like=coarser), strict=True):
             total = total.addcmul_(band, gains)
-        return torch.fft.irfft2(total, grid, norm="forward")
+        return real_planes(total, grid)
 
     def as_parents(self, real_parts: Tensor, level: int) -> Tensor:
         """From a level's real parts, its analytic bands on the next finer grid."""
@@ -94,6 +97,12 @@ def spectrum_of(pixels: Tensor) -> Tensor:
 
 def pixels_of(spectrum: Tensor) -> Tensor:
     return torch.fft.ifft2(spectrum, norm="forward")
+
+
+def real_planes(halves: Tensor, grid: Grid) -> Tensor:
+    """From the half planes of their spectra."""
+    inverse = partial(torch.fft.irfft2, s=grid, norm="forward")
+    return as_in_a_batch(inverse, halves) if max(grid) <= _SMALL else inverse(halves)
 
 
 def _real_response(spectrum: Tensor, gains: Tensor) -> Tensor:

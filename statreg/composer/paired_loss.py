@@ -103,7 +103,12 @@ def _sums(terms: Sequence[Term], images: Tensor, targets: Tensor) -> Tensor:
     with torch.no_grad():
         means = {t: (t.family.constants(images) + t.family.constants(targets)) / 2 for t in terms}
     constants = {term: own.cpu().double() for term, own in means.items() if own.numel()}
-    sums = _squares([term for term in terms if term not in constants], images, targets)
+    together = [term for term in terms if term not in constants]
+    for term, own in tuple(constants.items()):
+        if family := term.family.bind_each(own):
+            together.append(replace(term, family=family))
+            del constants[term]
+    sums = _squares(together, images, targets)
     if not constants:
         return sums
     pairs = zip(images.split(1), targets.split(1), *constants.values(), strict=True)

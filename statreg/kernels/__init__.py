@@ -15,7 +15,7 @@ from statreg.kernels.ordering import argsort
 from statreg.kernels.planes import plane_statistics
 from statreg.kernels.pointwise import modulus, rectify
 from statreg.kernels.pyramid import pyramid_statistics
-from statreg.kernels.rows import combination, dots, row_products, row_sums
+from statreg.kernels.rows import as_in_a_batch, combination, dots, put_rows, row_products, row_sums
 from statreg.kernels.shifted import ShiftedProducts
 from statreg.kernels.spectra import half_spectra
 from statreg.kernels.transport import SemiDual, Support
@@ -26,6 +26,7 @@ __all__ = [
     "SemiDual",
     "ShiftedProducts",
     "argsort",
+    "as_in_a_batch",
     "band_channels",
     "dots",
     "filter_bank",

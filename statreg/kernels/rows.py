@@ -4,6 +4,8 @@ Every sum has one order, whatever the batch and the number of threads, so an ima
 depend on its neighbours. On the CPU they are compiled for float64 too.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 import torch
 from torch import Tensor
@@ -16,11 +18,26 @@ _ONE_THREAD = 1 << 15  # values, up to which torch does not share out a sum
 _FEW = 1 << 16  # values, for which waking the threads costs more than it gains
 
 
+def as_in_a_batch(function: Callable[[Tensor], Tensor], planes: Tensor) -> Tensor:
+    """Apply a function of each plane, such that a lone one has the rounding errors of several.
+
+    On the CPU, torch's threads share out the sums and small transforms of a lone plane, but not
+    each of several. So that one is taken twice.
+
+    Args:
+        function: It keeps the leading axes, and treats each plane alone.
+        planes: (..., height, width)
+
+    Returns:
+        Its result, differentiably.
+    """
+    if planes.is_cpu and planes.shape[:-2].numel() == 1 and torch.get_num_threads() > 1:
+        return function(torch.stack([planes, planes]))[0]
+    return function(planes)
+
+
 def row_sums(values: Tensor) -> Tensor:
     """Sum over the last axis, in an order that does not depend on the other axes.
-
-    torch shares a lone long sum out among its threads, but not each of several. So an image would
-    have other rounding errors alone than in a batch.
 
     Args:
         values: (..., n)
@@ -74,10 +91,26 @@ def combination(weights: Tensor, rows: Tensor, counts: Tensor) -> Tensor:
     return result
 
 
+def plain_put_rows(rows: Tensor, places: Tensor, values: Tensor, which: Tensor) -> None:
+    images = torch.arange(len(rows), device=rows.device)
+    rows[images, places] = values.where(which[:, None], rows[images, places])
+
+
+def put_rows(rows: Tensor, places: Tensor, values: Tensor, which: Tensor) -> None:
+    """For the flagged images, write their (batch, n) values into that row of (batch, m, n)."""
+    if not rows.is_cpu:
+        return plain_put_rows(rows, places, values, which)
+    target, source = rows.numpy(), values.numpy()
+    for image, (place, flag) in enumerate(zip(places.numpy(), which.numpy(), strict=True)):
+        if flag:
+            target[image, place] = source[image]
+    return None
+
+
 def _products_of(rows: Floats, vectors: Floats, counts: Indices) -> Tensor:
     parts = np.zeros((*rows.shape[:2], -(-rows.shape[2] // _SPAN)))
     _products(parts, rows, vectors, counts, shared=rows.size > _FEW)
-    return torch.from_numpy(parts.sum(2)).to(torch.from_numpy(vectors).dtype)
+    return torch.from_numpy(parts.sum(2).astype(vectors.dtype))
 
 
 @Threaded

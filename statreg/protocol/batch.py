@@ -80,7 +80,8 @@ class Batch:
             True where descent would push a value against the bound that it is at.
         """
         lower, upper = self._range
-        return images.eq(lower.where(gradients > 0, upper))
+        rising = gradients > 0
+        return (rising & (images <= lower)) | (~rising & (images >= upper))
 
 
 class Round(NamedTuple):

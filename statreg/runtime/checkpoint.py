@@ -224,9 +224,9 @@ def flattened(state: Any, arrays: dict[str, NDArray[Any]]) -> Any:
     """The state as JSON. Its tensors go into `arrays`."""
     if isinstance(state, Tensor):
         key = str(len(arrays))
-        arrays[key] = state.detach().cpu().numpy()
+        arrays[key] = (own := state.detach().cpu()).numpy()
         # The order of a sum, and so its last bit, can depend on the layout.
-        stride = torch.empty_like(state, device="meta").stride()
+        stride = torch.empty_like(own).stride()
         return {"tensor": key, "stride": stride, "cpu": state.is_cpu}
     if isinstance(state, Mapping) and all(isinstance(key, str | int) for key in state):
         return {"items": [[key, flattened(value, arrays)] for key, value in state.items()]}

@@ -88,7 +88,7 @@ class StageRun:
             self.best, self._lowest = image, value
         else:
             self.best = self.best.clone()  # It would keep its whole batch in memory.
-        if self._pixels.is_constant:
+        if not is_step and self._pixels.is_constant:
             self.end(Ending(Stop.CONSTANT, "the exemplar is constant"), image)
         elif not math.isfinite(self._lowest):
             self.end(Ending(Stop.NOT_FINITE, "not finite"), image)

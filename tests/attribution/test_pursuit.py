@@ -162,7 +162,12 @@ def test_workers_and_a_cluster_give_the_same_recipe(run):
         "3 entries of lags.yaml, pursued on x.png"
         in run("pursue x.png -r lags.yaml --top 3 -o local.yaml --workers 2").out
     )
-    options = {"n_workers": 1, "processes": False, "protocol": "tcp", "dashboard_address": None}
+    options = {
+        "n_workers": 1,
+        "processes": False,
+        "protocol": "tcp",
+        "dashboard_address": "127.0.0.1:0",
+    }
     with distributed.LocalCluster(host="127.0.0.1", threads_per_worker=1, **options) as cluster:
         run(
             f"pursue x.png -r lags.yaml --top 3 -o far.yaml --scheduler {cluster.scheduler_address}"

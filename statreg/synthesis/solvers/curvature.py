@@ -6,7 +6,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from statreg.kernels import combination, dots, row_products
+from statreg.kernels import combination, dots, put_rows, row_products
 
 
 class Curvature:
@@ -45,14 +45,12 @@ class Curvature:
         """For those images, where the loss curves upwards."""
         curvature, size = dots(steps, changes), dots(changes, self._preconditioned(changes))
         which = which & (curvature.minimum(size) > 0)
-        slot, rows = self._count % self._size, which[:, None]
-        for memory, pair in ((self._steps, steps), (self._changes, changes)):
-            slots, places = memory.flatten(0, 1), slot.add(self._images, alpha=self._size)
-            slots.index_copy_(0, places, pair.flatten(1).where(rows, slots.index_select(0, places)))
+        slot = self._count % self._size
+        put_rows(self._steps, slot, steps.flatten(1), which)
+        put_rows(self._changes, slot, changes.flatten(1), which)
         self._count = self._count + which
         products = row_products(self._steps, changes.flatten(1), self._filled)
-        column = rows & (self._slots == slot[:, None])
-        self._products = products[:, :, None].where(column[:, None], self._products)
+        put_rows(self._products.mT, slot, products, which)
         self._gain = (curvature / size).where(which, self._gain)
 
     def solve(self, gradients: Tensor) -> Tensor:
