@@ -21,7 +21,7 @@ TOPICS = {
     "Writing a family": "register hookimpl check_family Family Shape Labels CloudFamily "
     "SharedFamily Representation Wrapper Windows",
     "Writing other plugins": "Operator OperatorContext Inapplicable Pooling Distance Solver "
-    "Problem Score",
+    "Problem BatchSolver Batch Round Score",
 }
 """Each public name of `statreg`, where a reader would look for it."""
 _MODULES = {"Kernels": "kernels", "Transforms": "transforms"}
