@@ -13,7 +13,7 @@ from torch.overrides import TorchFunctionMode
 from torch.utils._python_dispatch import TorchDispatchMode, return_and_correct_aliasing
 from torch.utils._pytree import tree_leaves, tree_map_only
 
-DEVICE = "meta"
+DEVICE = "meta:1"  # With a number, it shares no cached constant with the real one.
 
 _INDEXING = "index", "index_put", "index_put_", "_index_put_impl_"
 _WAITING = {
@@ -83,7 +83,7 @@ class _Operations(TorchDispatchMode):
         name, traffic = operation.__name__.partition(".")[0], self._traffic
         tensors = [one for one in tree_leaves((args, kwargs)) if isinstance(one, torch.Tensor)]
         held, asked = [isinstance(one, _Held) for one in tensors], kwargs.get("device")
-        goes_there = any(held) if asked is None else torch.device(asked).type == DEVICE
+        goes_there = any(held) if asked is None else str(asked) == DEVICE
         if not (goes_there or any(held)):
             return operation(*args, **kwargs)
         strays = [one for one, own in zip(tensors, held, strict=True) if not own and one.ndim]

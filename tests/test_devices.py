@@ -41,7 +41,7 @@ def usable(recipe, weights):
 def assert_alike(make, device):
     """The first loss is the same, and a few steps lower it as far."""
     here, there = make(device="cpu"), make(device=device)
-    assert there.image.device.type == device
+    assert str(there.image.device).startswith(device)
     assert there.history[0] == pytest.approx(here.history[0], rel=1e-3)
     assert there.loss == pytest.approx(here.loss, rel=0.25)
 
@@ -114,7 +114,7 @@ def test_an_interrupted_batch_goes_on_to_the_unbroken_result(recipe, tmp_path, d
 def test_a_generator_trains_there_and_draws_the_same_on_the_cpu(device):
     generator = statreg.train(photograph(3, 64, 64), "gram", steps=3, size=(32, 32), device=device)
     there = generator.sample(seed=1)
-    assert there.device.type == device
+    assert str(there.device).startswith(device)
     assert relative_error(there.cpu(), generator.cpu().sample(seed=1)) < 1 / 255
 
 
@@ -127,7 +127,7 @@ def test_a_paired_loss_is_that_of_the_cpu(recipe, device):
 
 
 def figures_of(command, folder, device):
-    x, images, out = photograph(3, 32, 32), folder / "images", folder / device
+    x, images, out = photograph(3, 32, 32), folder / "images", folder / device[:3]
     keys, place = {"images": str(images / "00.png"), "recipe": SMALL}, {"device": device}
     if command == "score":
         return statreg.evaluate(x, x.mT, SMALL, ["copied", "layout"], **place)["value"]
@@ -170,7 +170,7 @@ def test_whatever_computes_takes_a_device(command, device, tmp_path, monkeypatch
 
     monkeypatch.setattr(statreg.protocol.RepresentationCache, "__init__", note)
     assert figures_of(command, tmp_path, device) == pytest.approx(here, rel=0.02, abs=1e-3)
-    assert device in places
+    assert torch.device(device).type in places
 
 
 @pytest.mark.parametrize(

@@ -44,7 +44,7 @@ def test_windows_wording_of_a_lack_of_memory_is_known(run, monkeypatch):
     def fail(*_):
         raise RuntimeError("DefaultCPUAllocator: not enough memory: you tried to allocate 9 bytes.")
 
-    monkeypatch.setattr(statreg.Problem, "evaluate", fail)
+    monkeypatch.setattr(statreg.Batch, "evaluate", fail)
     assert "the memory ran out" in run("synthesize x.png -r gram -o out.png", code=2).err
 
 

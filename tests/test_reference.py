@@ -39,7 +39,7 @@ def test_every_function_gives_its_arguments_its_result_and_its_errors():
         own = sections(function)
         due = [parameter.name for parameter in function.parameters if parameter.name != "self"]
         assert [parameter.name for parameter in own.get("parameters", [])] == due, name
-        assert ("returns" in own) == (str(function.returns) != "None"), name
+        assert ("returns" in own or "yields" in own) == (str(function.returns) != "None"), name
         checks_input = function.parent.is_module and name.count(".") == 1 and due
         assert "raises" in own or not (checks_input or "raise " in function.source), name
 

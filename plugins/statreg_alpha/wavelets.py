@@ -54,8 +54,8 @@ class Maps:
     def deviations(self) -> Tensor:
         """(batch, channels)"""
         pixels = self.channels.flatten(2)  # Image by image they stay in the cache. `std` is slow.
-        lengths = [(own - own.mean(1, keepdim=True)).norm(dim=1) for own in pixels]
-        return (torch.stack(lengths) / math.sqrt(pixels.shape[2])).maximum(self.floor)
+        variances = [(own - own.mean(1, keepdim=True)).square().mean(1) for own in pixels]
+        return torch.stack(variances).sqrt().maximum(self.floor)
 
 
 def planes(image: Tensor, grey: bool) -> Tensor:

@@ -1,6 +1,7 @@
 """The losses of a batch of syntheses: each image has its own, and all are measured together."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property
 
 import torch
@@ -27,9 +28,10 @@ class Losses:
     def alike(first: Loss, second: Loss) -> bool:
         """Whether one family can measure each term for both."""
         names = [[term.name for term in loss._terms] for loss in (first, second)]
-        return names[0] == names[1] and all(
-            map(_family_for, zip(first._terms, second._terms, strict=True))
-        )
+        with suppress(Exception):  # of a plugin's, or for constants of unequal length
+            pairs = zip(first._terms, second._terms, strict=True)
+            return names[0] == names[1] and all(map(_family_for, pairs))
+        return False
 
     @cached_property
     def counts(self) -> list[int]:

@@ -39,6 +39,8 @@ def stopping_between_steps(report: Progress | None) -> Iterator[Progress]:
 
     try:
         yield advance
+        if pressed:  # after the last step
+            raise KeyboardInterrupt
     finally:
         for number in numbers if armed else ():
             signal.signal(number, usual)

@@ -84,7 +84,7 @@ def checkpoint_3(header: Header, path: Path) -> Header:
             "record": _items(record),
             "taken": _items(dict(enumerate(state.get("taken", [])))),
         }
-        absent = {"stage": 0, "gained": "stage" in state}
+        absent = {"stage": 0, "gained": "stage" in state, "ending": None}
         absent |= dict.fromkeys(("inapplicable", "other_scales"), _items({}))
         header["state"] = _items(absent | state)
     return header

@@ -1,7 +1,6 @@
 """How many syntheses are worked on together."""
 
 import math
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import islice, pairwise
@@ -48,18 +47,20 @@ def most_at_once(request: Request) -> int:
     return int(min(max(fitting, 1), most))
 
 
-def best_size(runs: Sequence[Run]) -> int:
-    """Of a batch of these, which go together. A CPU is timed, once for each kind of work."""
-    if len(runs) == 1 or not (runs[0].stage_run.start.is_cpu and runs[0].stage_run.stage.steps):
-        return len(runs)
-    if (key := (runs[0].work, torch.get_num_threads())) not in _measured:
+def best_size(run: Run) -> int:
+    """Of a batch in its present stage. A CPU is timed, once for each kind of work."""
+    own = run.stage_run
+    if not takes_batches(own.stage.recipe.solver):
+        return 1
+    if not (own.start.is_cpu and own.stage.steps):
+        return _MOST if own.stage.steps else 1
+    if (key := (run.work, torch.get_num_threads())) not in _measured:
         if len(_measured) >= _REMEMBERED:
             _measured.clear()
         _measured[key] = 1
         with suppress(Exception):  # The run itself will meet it.
-            _measured[key] = _timed_size(runs[0].stage_run)
-    count = -(-len(runs) // _measured[key])  # of batches, which are then evened out
-    return -(-len(runs) // count)
+            _measured[key] = _timed_size(own)
+    return _measured[key]
 
 
 def _timed_size(run: StageRun) -> int:

@@ -1,7 +1,6 @@
 """Carrying out runs together: those that stand at the same stage are one batch."""
 
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import closing
 
 import torch
 
@@ -22,8 +21,7 @@ def complete(request: Request, warn: Warn | None = None) -> Synthesis:
     """A batch of one. After Ctrl-C, the `Interrupted` holds its best image so far."""
     run = Run(request, warn)
     try:
-        with closing(complete_all([run], request.progress)) as outcomes:
-            _, outcome = next(outcomes)
+        ((_, outcome),) = complete_all([run], request.progress)
     except KeyboardInterrupt:
         if result := run.interrupted():
             raise Interrupted(result) from None
@@ -106,6 +104,7 @@ class _Batches:
                 outcome = error
             if outcome:
                 self.waiting.remove(run)
+                run.release()
                 self._of_ended += run.request.steps
                 yield run, outcome
 
@@ -114,8 +113,10 @@ class _Batches:
             run.save()
 
     def _next_batch(self) -> list[Run]:
-        """From the earliest stage, so that those at a later one wait for company."""
+        """From the earliest stage, unless the first run gains nothing by waiting for company."""
+        if len(self.waiting) == 1 or best_size(self.waiting[0]) == 1:
+            return self.waiting[:1]
         first = min(self.waiting, key=lambda run: run.stage_index)
-        batch = [run for run in self.waiting if run is first or run.goes_with(first)]
-        batch = batch[: self._most[first]]
-        return batch[: best_size(batch)]
+        alike = [run for run in self.waiting if run is first or run.goes_with(first)]
+        count = -(-len(alike) // min(self._most[first], best_size(first)))  # of even batches
+        return alike[: -(-len(alike) // count)]

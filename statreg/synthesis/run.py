@@ -11,7 +11,7 @@ from torch import Tensor
 from statreg.composer import Loss, Losses, distance_states, restore_distances
 from statreg.errors import Inapplicable, InputError
 from statreg.images import is_flat
-from statreg.protocol import Stop, takes_batches
+from statreg.protocol import Stop
 from statreg.recipe import Omission, Warn, omission_lines, once
 from statreg.runtime import Checkpointer, State
 from statreg.synthesis.assessment import Assessment, check_success
@@ -85,7 +85,8 @@ class Run:
             for run in (self, other)
             for one in [run.stage_run]
         )
-        if own != theirs or not takes_batches(self.request.recipe.solver):
+        # After an error, a batch must be able to take its distances back.
+        if own != theirs or distance_states(self.stage_run.loss) is None:
             return False
         return Losses.alike(self.stage_run.loss, other.stage_run.loss)
 
@@ -106,6 +107,11 @@ class Run:
         if self._stored or not self._history:
             return None
         return self._result(Ending(Stop.INTERRUPTED, "it was interrupted"))
+
+    def release(self) -> None:
+        """Once it has ended. Its solver's state is a part of that of its whole batch."""
+        if not self._stored:
+            self.stage_run.solver_state = dict
 
     def save(self) -> None:
         self._checkpointer.save(self.steps_taken, self._state)
@@ -258,6 +264,7 @@ class Run:
             "earlier": torch.tensor(self._earlier, dtype=torch.float64, device="cpu"),
             "taken": self._taken,
             "gained": self._gained,
+            "ending": self._ending,
             "inapplicable": self._inapplicable,
             "other_scales": {
                 k: distance_states(x) for k, x in self._losses.items() if k in recurring
@@ -274,6 +281,7 @@ class Run:
         self._begin()
         self.stage_run.restore(state)
         self._taken, self._gained = state["taken"], state["gained"]
+        self._ending = state["ending"] and Ending(Stop(state["ending"][0]), state["ending"][1])
         for number, reason in state["inapplicable"].items():
             self._leave_out(self._plan.operations[number], reason)
         stages = {stage.loss_key: stage for stage in self._plan.stages}

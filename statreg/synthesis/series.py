@@ -2,7 +2,7 @@
 
 import inspect
 import logging
-from collections.abc import Callable, Generator, Iterable, Sequence, Sized
+from collections.abc import Callable, Collection, Generator, Iterable, Sequence, Sized
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
@@ -26,6 +26,7 @@ from statreg.synthesis.single import synthesize
 _log = logging.getLogger(__name__)
 
 MOST_IMAGES = 10_000
+_HOPELESS = 8
 
 
 def synthesize_seeds(
@@ -192,16 +193,28 @@ def _run_each(
                     if on_result and isinstance(result := outcomes[told], Synthesis):
                         on_result(result)
                     told += 1
+                if told in outcomes or _is_hopeless(outcomes.values()):
+                    break
     except KeyboardInterrupt:
+        for number, outcome in sorted(outcomes.items()):
+            if on_result and with_gaps and number > told and isinstance(outcome, Synthesis):
+                on_result(outcome)
         raise Interrupted(finished()) from None
     if errors := [own for _, own in sorted(outcomes.items()) if isinstance(own, Exception)]:
         if isinstance(errors[0], SynthesisFailed):
             errors[0].finished = finished()
-        if with_gaps and isinstance(errors[0], InputError) and len(errors) < len(requests):
+        if with_gaps and isinstance(errors[0], InputError) and len(errors) < len(outcomes):
             seeds = [str(requests[n].seed) for n, own in sorted(outcomes.items()) if own in errors]
             errors[0].args = (f"seed{'s' * (len(seeds) > 1)} {listing(seeds)}: {errors[0]}",)
         raise errors[0]
     return finished()
+
+
+def _is_hopeless(outcomes: Collection[Synthesis | Exception]) -> bool:
+    """Whether so many have raised, and none has run, that the fault is not a seed's."""
+    if len(outcomes) != _HOPELESS:
+        return False
+    return not any(isinstance(own, Synthesis | SynthesisFailed) for own in outcomes)
 
 
 def _outcomes(
@@ -214,10 +227,18 @@ def _outcomes(
             progress(before * steps + step, len(requests) * steps, loss)
 
     for first in range(0, len(requests), most):
-        numbers = {
-            Run(replace(own, checkpoint=_own_checkpoint(checkpoint, n)), warn, keep_result=True): n
-            for n, own in enumerate(requests[first : first + most], start=first)
-        }
+        numbers = {}
+        for number in range(first, min(first + most, len(requests))):
+            own = _own_checkpoint(checkpoint, number)
+            try:
+                run = Run(replace(requests[number], checkpoint=own), warn, keep_result=True)
+                numbers[run] = number
+            except Exception as error:
+                if isinstance(own, Checkpoint) and own.resume:  # The others would start afresh.
+                    raise
+                yield number, error
+        if not numbers:
+            continue
         with closing(complete_all(list(numbers), partial(after_step, first))) as each:
             yield from ((numbers[run], outcome) for run, outcome in each)
 

@@ -1,12 +1,14 @@
 """One run of the solver on a batch, until any of its images ends."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
 import torch
 from torch import Tensor
 
+from statreg.composer import distance_states, restore_distances
 from statreg.errors import InputError
 from statreg.protocol import (
     Batch,
@@ -38,7 +40,8 @@ class Solving:
         """Evaluate the starts, or take some rounds. Gives the loss after each step in them."""
         runs, objective = self._runs, self._objective
         if not runs[0].history:
-            values = objective.begin(torch.cat([run.start for run in runs])).tolist()
+            with self._undone_on_error():
+                values = objective.begin(torch.cat([run.start for run in runs])).tolist()
             for run, value, parts in zip(runs, values, objective.latest.tolist(), strict=True):
                 run.note(run.start, value, parts)
             return []
@@ -46,7 +49,8 @@ class Solving:
         rounds, tables, most = list[Round](), list[Tensor](), self._rounds_ahead()
         try:
             while len(rounds) < most and (not rounds or self._may_go_on(rounds[-1])):
-                own = next(self._rounds)
+                with self._undone_on_error():
+                    own = next(self._rounds)
                 stepped = torch.ones_like(own.values) if own.stepped is None else own.stepped
                 columns = torch.stack([own.values, stepped, *own.ended.values()], dim=1)
                 tables.append(torch.cat([columns, objective.latest], dim=1))
@@ -54,6 +58,20 @@ class Solving:
         finally:  # After an error too, so that the histories are as far as the solver's state.
             losses = self._noted(rounds, torch.stack(tables).tolist()) if rounds else []
         return losses
+
+    @contextmanager
+    def _undone_on_error(self) -> Iterator[None]:
+        """The images go on in smaller batches, and a loss must then change just as often."""
+        changing = [run for run in self._runs if len(self._runs) > 1 and run.loss.changing]
+        before = [(run, run.member.due, distance_states(run.loss)) for run in changing]
+        try:
+            yield
+        except Exception:
+            for run, due, states in before:
+                run.member.due = due
+                assert states
+                restore_distances(run.loss, states)
+            raise
 
     def _begun(self) -> Iterator[Round]:
         problems, objective = [run.problem() for run in self._runs], self._objective

@@ -42,6 +42,7 @@ class StageRun:
         self.is_under_way = False
         """Whether there is such a state."""
         self.ending: Ending | None = None
+        self._error: Exception | None = None
         if self._pixels.is_constant:
             self.start = self._pixels.quantiles[None, :, :1, None].to(start).expand_as(self.best)
 
@@ -106,6 +107,8 @@ class StageRun:
         error, since there is nothing to keep.
         """
         assert self.ending
+        if self._error:
+            raise self._error
         if self.ending.stop is not Stop.NOT_FINITE:
             return self.ending
         fault = non_finite(self.loss, self.stage.with_fixed(self._last_image))
@@ -152,7 +155,11 @@ class StageRun:
             self._end_if_done(self.best, self._lowest)
 
     def _end_if_done(self, image: Tensor, value: float) -> None:
-        if self.suffices and self.suffices(image, self.history[-1][1:]):
+        try:
+            suffices = self.suffices and self.suffices(image, self.history[-1][1:])
+        except Exception as error:  # It is this image's, and not its batch's.
+            self._error, suffices = error, True
+        if suffices:
             self.best, self._lowest = image, value
             self.end(Ending(Stop.TOLERANCE_MET, "the tolerance was met"), image)
         elif self.steps_taken >= self.stage.steps:

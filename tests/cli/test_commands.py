@@ -189,6 +189,7 @@ def test_a_frame_that_is_cut_off_is_left_out(run, monkeypatch):
             raise KeyboardInterrupt
 
     steps = itertools.count()
+    monkeypatch.setattr("statreg.synthesis.series.most_at_once", lambda request: 1)
     monkeypatch.setattr("statreg.cli.display.progress", lambda *_: contextlib.nullcontext(bar))
     run("interpolate grey.png grey.png -r ps --steps 2 -o strip.png", code=130)
     assert statreg.load_image("strip.partial.png").shape == (1, 1, 40, 48)

@@ -95,7 +95,7 @@ def test_ctrl_c_before_the_first_step_spares_an_earlier_result(run, monkeypatch)
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(statreg.Problem, "evaluate", interrupt)
+    monkeypatch.setattr(statreg.Batch, "evaluate", interrupt)
     before = Path("colour.png").read_bytes()
     run("synthesize grey.png -r r.yaml -o colour.png --overwrite", code=130)
     assert Path("colour.png").read_bytes() == before

@@ -86,7 +86,10 @@ def test_a_training_goes_on_before_and_after_its_norms_are_fixed(path, source):
 
 def test_the_manuals_solver_goes_on_too(path, own_registry):
     manual = (Path(__file__).parents[2] / "docs" / "plugins.md").read_text("utf-8")
-    exec(manual.rpartition("```python")[2].partition("\nx = ")[0], {"__name__": "__main__"})
+    exec(
+        manual.partition("## Solvers")[2].partition("```python")[2].partition("\nx = ")[0],
+        {"__name__": "__main__"},
+    )
 
     def work(**options):
         return statreg.synthesize(GREY, recipe(GRAM, name="demo.momentum"), steps=6, **options)

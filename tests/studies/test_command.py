@@ -8,7 +8,7 @@ from PIL import Image
 
 import statreg
 from statreg.studies import forecast
-from statreg.studies.jobs import Job, Outcome
+from statreg.studies.jobs import Outcome
 from support import photograph, without_umap, write_textures
 
 pytestmark = pytest.mark.slow
@@ -110,11 +110,11 @@ def test_a_long_study_is_timed_first_and_can_be_timed_alone(run, monkeypatch):
 def test_the_estimate_scales_a_few_steps_up_to_all_steps_and_jobs(monkeypatch):
     clock = [0.0]
 
-    def run(job, metrics, image):
-        clock[0] += 2 + job.steps / 10
-        return Outcome(steps=job.steps)
+    def make(jobs, metrics, device):
+        clock[0] += len(jobs) * (2 + jobs[0].steps / 10)
+        return enumerate(Outcome(steps=job.steps) for job in jobs)
 
-    monkeypatch.setattr(Job, "run", run)
+    monkeypatch.setattr(forecast, "make_jobs", make)
     monkeypatch.setattr(forecast, "perf_counter", lambda: clock[0])
     found = statreg.estimate_study({**KEYS, "steps": 1000, "seeds": 5}, "out")
     assert (found.jobs, found.seconds) == (20, pytest.approx(20 * 102))

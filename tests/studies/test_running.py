@@ -166,7 +166,7 @@ def test_a_failed_job_is_recorded_stops_no_other_and_is_tried_again(run, unbroke
 
 def test_ctrl_c_writes_the_table_so_far(run):
     Path("interrupt").touch()
-    assert "1 done, 0 failed, 11 waiting" in run("study study.yaml -o out --workers 0", 130).out
+    assert "6 done, 0 failed, 6 waiting" in run("study study.yaml -o out --workers 0", 130).out
     assert {row["status"] for row in read_table("out/results.csv")} == {"done", "waiting"}
 
 

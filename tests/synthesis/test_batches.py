@@ -1,7 +1,9 @@
 """In a batch each image is as it would be alone, whatever becomes of its neighbours."""
 
+import signal
 import subprocess
 import sys
+import weakref
 from functools import partial
 
 import pytest
@@ -10,7 +12,9 @@ from torch.utils._python_dispatch import TorchDispatchMode
 
 import statreg
 from networks import networks_of, with_weights
+from statreg.composer import Losses
 from statreg.synthesis import Request, Run, batch_size, batches, solving
+from statreg.synthesis.solvers.curvature import Curvature
 from support import lighter, noise, photograph, relative_error, write_textures
 
 RECIPES = [row["name"] for row in statreg.registered().rows() if row["kind"] == "recipe"]
@@ -36,7 +40,7 @@ SOLVERS = {
 def sizes(monkeypatch):
     """Of the batches that are solved. They are as large as can be, whatever a trial would find."""
     seen, begin = [], solving.Solving.__init__
-    monkeypatch.setattr(batches, "best_size", len)
+    monkeypatch.setattr(batches, "best_size", lambda run: 32)
     monkeypatch.setattr(
         solving.Solving, "__init__", lambda s, runs: seen.append(len(runs)) or begin(s, runs)
     )
@@ -169,6 +173,90 @@ def test_a_batch_that_runs_out_of_memory_goes_on_in_smaller_ones(faulty, sizes):
         assert_same(results[seed], statreg.synthesize(X, recipe, seed=seed))
 
 
+@pytest.mark.parametrize("solver", ["adam", "changing"])
+@pytest.mark.parametrize("call", [1, 4])
+def test_an_error_in_a_batch_changes_no_loss_once_more_or_less(solver, call, sizes, monkeypatch):
+    run = partial(statreg.synthesize_seeds, X, SOLVERS[solver], seeds=range(2), steps=4)
+    unbroken, calls, distances = run(), [], Losses.distances
+
+    def failing(losses, *arguments):
+        result = distances(losses, *arguments)
+        calls.append(None)
+        if len(calls) == call:
+            raise torch.OutOfMemoryError
+        return result
+
+    monkeypatch.setattr(Losses, "distances", failing)
+    assert all(ours.image.equal(own.image) for ours, own in zip(run(), unbroken, strict=True))
+    assert sizes[-1] == 1
+
+
+def test_an_image_that_has_ended_lets_go_of_its_batchs_memory(sizes, monkeypatch):
+    alive, counts, begin = weakref.WeakSet(), [], Curvature.__init__
+    monkeypatch.setattr(
+        Curvature, "__init__", lambda own, *more: alive.add(own) or begin(own, *more)
+    )
+    recipe = {"terms": [GRAM["terms"][0] | {"tolerance": 0.02}], "solver": {"steps": 200}}
+    statreg.synthesize_seeds(
+        X, recipe, seeds=range(8), progress=lambda *_: counts.append(len(alive))
+    )
+    assert len(sizes) > 3
+    assert max(counts) <= 2
+
+
+def test_where_a_batch_gains_nothing_each_result_comes_before_the_next_begins(monkeypatch):
+    monkeypatch.setattr(batches, "best_size", lambda run: 1)
+    events = []
+    options = {
+        "progress": lambda step, *_: events.append(step),
+        "on_result": lambda _: events.append("done"),
+    }
+    statreg.synthesize_seeds(X, SOLVERS["stages"], seeds=range(2), steps=2, **options)
+    assert events == [1, 2, "done", 3, 4, "done"]
+
+
+def test_ctrl_c_after_a_batchs_last_step_is_not_lost(tmp_path, monkeypatch):
+    monkeypatch.setattr("statreg.synthesis.series.most_at_once", lambda request: 1)
+    checkpoint = statreg.Checkpoint(tmp_path / "run.safetensors")
+    options = {"checkpoint": checkpoint, "on_result": lambda _: signal.raise_signal(signal.SIGINT)}
+    with pytest.raises(KeyboardInterrupt) as stop:
+        statreg.synthesize_seeds(X, GRAM, seeds=range(2), **options)
+    assert len(stop.value.result) == 1
+
+
+def test_ctrl_c_hands_over_the_seeds_that_waited_for_an_earlier_one(sizes):
+    recipe, saved = (
+        {"terms": [GRAM["terms"][0] | {"tolerance": 0.02}], "solver": {"steps": 200}},
+        [],
+    )
+    steps = [result.steps for result in statreg.synthesize_seeds(X, recipe, seeds=range(4))]
+
+    def interrupt(step, *_):
+        if step > 200:
+            raise KeyboardInterrupt
+
+    seeds = [steps.index(max(steps)), steps.index(min(steps))]
+    with pytest.raises(KeyboardInterrupt):
+        statreg.synthesize_seeds(X, recipe, seeds=seeds, progress=interrupt, on_result=saved.append)
+    assert [result.provenance["seed"] for result in saved] == seeds[1:]
+
+
+@pytest.mark.parametrize(("bad", "made"), [({2}, 11), (set(range(12)), 0)])
+def test_a_seed_may_fail_at_its_start_but_a_fault_of_all_ends_it_early(bad, made, monkeypatch):
+    begin, tried, saved = Run._begin, [], []
+
+    def failing(run):
+        tried.append(run.request.seed)
+        if run.request.seed in bad:
+            raise statreg.InputError("no")
+        begin(run)
+
+    monkeypatch.setattr(Run, "_begin", failing)
+    with pytest.raises(statreg.InputError, match="^seed 2: no" if made else "^no"):
+        statreg.synthesize_seeds(X, GRAM, seeds=range(12), steps=0, on_result=saved.append)
+    assert (len(saved), len(tried)) == (made, 12 if made else 8)
+
+
 def test_a_solver_that_knows_one_image_gets_them_in_turn(own_registry, sizes):
     @statreg.register
     class Signs(statreg.Solver):
@@ -200,7 +288,7 @@ def test_an_interrupted_batch_goes_on_to_the_same_bits_in_other_batches(
     unbroken, path = run(), tmp_path / "run.safetensors"
     with pytest.raises(KeyboardInterrupt):
         run(checkpoint=statreg.Checkpoint(path), progress=interrupt)
-    monkeypatch.setattr(batches, "best_size", lambda runs: 2)
+    monkeypatch.setattr(batches, "best_size", lambda run: 2)
     resumed = run(checkpoint=statreg.Checkpoint(path, True), progress=lambda n, *_: taken.append(n))
     assert taken == list(range(taken[0], 25))
     assert taken[0] > stop
