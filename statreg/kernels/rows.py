@@ -33,7 +33,7 @@ def as_in_a_batch(function: Callable[[Tensor], Tensor], planes: Tensor) -> Tenso
     """
     if planes.is_cpu and planes.shape[:-2].numel() == 1 and torch.get_num_threads() > 1:
         return function(torch.stack([planes, planes]))[0]
-    return function(planes)
+    return function(planes.view_as(planes))  # Its gradients too are summed before any other.
 
 
 def row_sums(values: Tensor) -> Tensor:
