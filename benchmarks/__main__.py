@@ -13,6 +13,7 @@ from benchmarks import (
     findings,
     foveated,
     gpu,
+    holes,
     human,
     kernels,
     paired,
@@ -38,11 +39,11 @@ TABLES = {
         *(speed.generator, speed.attribution, pursuit.pursuit, pursuit.blocks, speed.analysis),
         *(foveated.foveated, commands.commands, speed.scaling, kernels.kernels, paired.paired),
         *(batches.batches, gpu.gpu),
-        *(quality.quality, quality.models, experiments.experiments, human.human),
+        *(quality.quality, quality.models, holes.holes, experiments.experiments, human.human),
         *(verdicts.comparisons, verdicts.studies, verdicts.intervals, verdicts.classifications),
         *(findings.composition, attributions.recall, attributions.rankings, attributions.agreement),
         *(attributions.classes, pursuit.needed, pursuit.contributions),
-        *(findings.pruning, findings.claims, pictures.pictures),
+        *(findings.pruning, findings.claims, findings.gotex, pictures.pictures),
     )
 }
 

@@ -37,7 +37,7 @@ def commands(rounds: int) -> Rows:
             turns.append({name: _seconds(own) for name, own in usual.items()})
         took = {name: statistics.median(turn[name] for turn in turns) for name in usual}
         first = _seconds(usual["default"], NUMBA_CACHE_DIR=folder) - took["default"]
-        old, deep = (_seconds([synthesize(name)]) for name in ("inpaint", "default_deep"))
+        deep = _seconds([synthesize("default_deep")])
     unit = statistics.median(units)
 
     def row(title: str, seconds: float, most: float | None = None) -> tuple[str, ...]:
@@ -50,7 +50,6 @@ def commands(rounds: int) -> Rows:
     yield row("`import torch`", took["import torch"])
     for kind, most in (("grey", 35), ("colour", 75)):
         yield row(f"`ps_projection`, {kind}, minus that", took[kind] - took["import torch"], most)
-    yield row("`inpaint`, colour", old)
     yield row("`default`, colour", took["default"], 300)
     yield row("`default_deep`, colour", deep, 1200)
     yield row("The first run of `default`, minus a later one", first, 200)

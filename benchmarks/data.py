@@ -129,3 +129,9 @@ def varied(count: int) -> list[Path]:
     """Photographs of all kinds, or else generated textures."""
     files = sorted((dtd() or generated(OUTPUT / "pool", count)).rglob("*.*"))
     return files[:: len(files) // count][:count]
+
+
+def dtd_part(*, held_out: bool, each: int) -> list[Path]:
+    """So many of every class. Recipes are tuned on its even images, and judged on the odd ones."""
+    classes = sorted(own for own in folder.iterdir() if own.is_dir()) if (folder := dtd()) else []
+    return [file for own in classes for file in sorted(own.iterdir())[2 - held_out :: 2][:each]]

@@ -22,8 +22,13 @@ _PAIRS = (
 
 
 def composition(rounds: int) -> Rows:
-    """What each part of `inpaint` adds"""
+    """What each part of `small_patches.yaml` adds"""
     return _summaries(Run("parts"))
+
+
+def gotex(rounds: int) -> Rows:
+    """Patches with and without a network"""
+    return _summaries(Run("gotex", held_out=1))
 
 
 def pruning(rounds: int) -> Rows:

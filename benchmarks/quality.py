@@ -44,7 +44,7 @@ def quality(rounds: int) -> Rows:
         for title, suffix in PEERS.get(name, {}).items():
             files = [path.with_name(path.name.partition(".")[0] + suffix) for path in paths]
             yield name, title, *_cells(_scores(exemplars, map(statreg.load_image, files))), "", ""
-        for recipe in ["inpaint", "default", *["default_deep"] * (name != "uneven")]:
+        for recipe in ["default", *["default_deep"] * (name != "uneven")]:
             scores = _scores(exemplars, (_kept_synthesis(path, name, recipe) for path in paths))
             yield name, f"`{recipe}`", *_cells(scores), *_judged(scores, name, recipe)
 

@@ -3,6 +3,7 @@
 They are kept in `benchmark_output` with their reports, and a second run reuses them.
 """
 
+import shutil
 import subprocess
 import sys
 from dataclasses import dataclass
@@ -28,6 +29,8 @@ class Run:
     example: str
     ranked: str | None = None
     """The recipe whose attribution it needs."""
+    held_out: int = 0
+    """If not 0, it runs on so many held-out photographs of each class instead."""
 
 
 def attribute_command(recipe: str) -> list[str]:
@@ -45,6 +48,11 @@ def ranking_of(recipe: str) -> Path:
 def results_of(run: Run) -> StudyRun:
     file, output = _EXAMPLES / f"{run.example}.yaml", data.OUTPUT / run.example
     images, ranking = data.unseen(grey=False), ranking_of(run.ranked) if run.ranked else None
+    if files := data.dtd_part(held_out=True, each=run.held_out):
+        images = data.OUTPUT / f"held_out_{run.held_out}"
+        images.mkdir(parents=True, exist_ok=True)
+        for one in files:
+            shutil.copyfile(one, images / one.name)
     options = ["--attribution", ranking] if ranking else []
     run_statreg("study", file, "--images", images, *options, "-o", output)
     results = run_study(load_study(file, output, [str(images)], ranking), output, Workers(0))

@@ -1,5 +1,6 @@
 version: 1
 description: Optimal transport of patches, VGG-19 and Inception v3 together.
-extends: gotex_all
+extends: gotex_mix_iv3
 terms:
-  - {family: inception.features, weight: 0.1}
+  - family: vgg.features
+solver: {steps: 300, learning_rate: 0.5}

@@ -48,7 +48,7 @@ def networks_of(recipe):
 def with_weights(recipe, weights):
     """The built-in recipe, with a file for each of its networks."""
     kinds = networks_of(recipe).items()
-    seeded_as = {"timm": {"network": "resnet18"}}
+    seeded_as = {"timm": {"network": "resnet18"}, "vgg": {"network": "vgg19"}}
     terms = [
         {"family": name, "params": {"weights": weights(kind), **seeded_as.get(kind, {})}}
         for name, kind in kinds

@@ -63,7 +63,7 @@ def test_a_loss_and_its_gradient_are_those_of_the_cpu(recipe, weights, device):
 @pytest.mark.parametrize("recipe", RECIPES)
 def test_every_recipe_synthesizes_a_batch(recipe, weights, device):
     x, recipe = photograph(3, 96, 96), usable(recipe, weights)
-    steps = 30 if recipe["extends"] in ("default", "default_deep", "inpaint") else 3
+    steps = 30 if recipe["extends"] in ("default", "default_deep") else 3
     options = {"seeds": [0, 1], "steps": steps}
     assert_alike(lambda **place: statreg.synthesize_seeds(x, recipe, **options, **place)[1], device)
 

@@ -1,9 +1,11 @@
 """The parameters of each kind of network, and its layers by the names that the papers use."""
 
 from abc import abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
-from typing import Annotated, ClassVar
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import BeforeValidator, Field
 
@@ -39,12 +41,19 @@ class Architecture:
 class _Tabled(Architecture):
     """A network whose layers are listed here, so that counting its Gram entries needs no timm."""
 
-    network: ClassVar[str]
-    table: ClassVar[dict[str, tuple[str, int]]]
     layers: tuple[str, ...]
 
+    @property
+    @abstractmethod
+    def timm_name(self) -> str: ...
+
+    @property
+    @abstractmethod
+    def table(self) -> Mapping[str, tuple[str, int]]:
+        """{layer: (its module, its channels)}"""
+
     def __post_init__(self) -> None:
-        check_layers(self.network, self.layers, self.table, self.table)
+        check_layers(self.timm_name, self.layers, self.table, self.table)
 
     @property
     def modules(self) -> dict[str, str]:
@@ -55,10 +64,12 @@ class _Tabled(Architecture):
         return [self.table[layer][1] for layer in self.modules]
 
 
-def _vgg_table() -> dict[str, tuple[str, int]]:
-    """A convolution is read after its rectifier."""
+@cache
+def _vgg_table(deeper: int) -> dict[str, tuple[str, int]]:
+    """With so many convolutions in each of the last three blocks, read after their rectifier."""
     table, index = {}, 0
-    for block, (depth, width) in enumerate([(2, 64), (2, 128), (4, 256), (4, 512), (4, 512)], 1):
+    for block, width in enumerate([64, 128, 256, 512, 512], start=1):
+        depth = 2 if block < 3 else deeper
         for number in range(1, depth + 1):
             table[f"conv{block}_{number}"] = f"features.{index + 2 * number - 1}", width
         table[f"pool{block}"] = f"features.{index + 2 * depth}", width
@@ -68,18 +79,24 @@ def _vgg_table() -> dict[str, tuple[str, int]]:
 
 @dataclass(frozen=True)
 class Vgg(_Tabled):
-    network: ClassVar[str] = "vgg19.tv_in1k"
-    table = _vgg_table()
-
     layers: Layers = ("conv1_1", "pool1", "pool2", "pool3", "pool4")
     weights: Path | None = None
     padding: Padding = "zeros"
     pooling: Pooling = "average"
+    network: Literal["vgg19", "vgg16"] = "vgg19"
+
+    @property
+    def timm_name(self) -> str:
+        return f"{self.network}.tv_in1k"
+
+    @property
+    def table(self) -> Mapping[str, tuple[str, int]]:
+        return _vgg_table(4 if self.network == "vgg19" else 3)
 
     @property
     def representation(self) -> Activations:
         modules = frozenset(self.modules.values())
-        return Activations(self.network, self.weights, self.padding, self.pooling, modules)
+        return Activations(self.timm_name, self.weights, self.padding, self.pooling, modules)
 
 
 _INCEPTION_WIDTHS = {
@@ -100,7 +117,7 @@ _INCEPTION_WIDTHS = {
 
 @dataclass(frozen=True)
 class Inception(_Tabled):
-    network: ClassVar[str] = "inception_v3.tv_in1k"
+    timm_name: ClassVar[str] = "inception_v3.tv_in1k"
     table: ClassVar = {name: (name, width) for name, width in _INCEPTION_WIDTHS.items()}
 
     layers: Layers = ("Mixed_5d", "Mixed_6e", "Mixed_7c")
@@ -109,7 +126,9 @@ class Inception(_Tabled):
 
     @property
     def representation(self) -> Activations:
-        return Activations(self.network, self.weights, self.padding, "max", frozenset(self.layers))
+        return Activations(
+            self.timm_name, self.weights, self.padding, "max", frozenset(self.layers)
+        )
 
 
 @dataclass(frozen=True)

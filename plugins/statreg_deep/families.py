@@ -1,17 +1,18 @@
 """Each kind of network, as Gram matrices and as point clouds."""
 
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Annotated, Any
 
 import numpy as np
 import torch
 from numpy.typing import NDArray
+from pydantic import Field
 from torch import Tensor
 
 from statreg import CloudFamily, Family, Labels, Shape, SharedFamily, Windows
 from statreg_deep.activations import check_channels
 from statreg_deep.architectures import Architecture, Inception, Timm, Vgg
-from statreg_deep.gram import gram_entries, gram_scales, pooled_gram_entries, triangle_size
+from statreg_deep.gram import gram_entries, gram_scales, grid_of, pooled_gram_entries, triangle_size
 
 Places = NDArray[np.int64]
 
@@ -44,7 +45,19 @@ class _Gram(Architecture, SharedFamily):
         return _of_layers(self, self.labels(shape), entries)
 
 
+@dataclass(frozen=True)
 class _Features(Architecture, CloudFamily, SharedFamily):
+    margin: Annotated[int, Field(ge=0)] = field(default=0, kw_only=True)
+    """Samples along each edge of a layer, which an exemplar does not offer as targets."""
+
+    def inner(self, shape: Shape) -> list[NDArray[np.bool_] | None]:
+        if not self.margin:
+            return list(super().inner(shape))
+        masks = [np.zeros(grid_of(points, shape[1:]), bool) for points, _ in self.clouds(shape)]
+        for mask in masks:
+            mask[self.margin : -self.margin, self.margin : -self.margin] = True
+        return [mask.ravel() for mask in masks]
+
     def clouds(self, shape: Shape) -> list[tuple[int, int]]:
         check_channels(shape[-3])
         shapes = self.representation.shapes(*shape[-2:])
@@ -69,13 +82,14 @@ def _of_layers(family: Any, labels: Labels, entries: Places) -> tuple[Family, Pl
 
 
 class VggGram(Vgg, _Gram):
-    """The Gram matrices of VGG-19's layers."""
+    """The Gram matrices of the layers of VGG-19 or VGG-16."""
 
     name = "vgg.gram"
 
 
+@dataclass(frozen=True)
 class VggFeatures(Vgg, _Features):
-    """VGG-19's features at every position, a cloud for each layer."""
+    """VGG's features at every position, a cloud for each layer."""
 
     name = "vgg.features"
 
@@ -86,6 +100,7 @@ class InceptionGram(Inception, _Gram):
     name = "inception.gram"
 
 
+@dataclass(frozen=True)
 class InceptionFeatures(Inception, _Features):
     """Inception v3's features at every position, a cloud for each layer."""
 
@@ -98,6 +113,7 @@ class TimmGram(Timm, _Gram):
     name = "timm.gram"
 
 
+@dataclass(frozen=True)
 class TimmFeatures(Timm, _Features):
     """The features of any timm network at every position, a cloud for each layer."""
 

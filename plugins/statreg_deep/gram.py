@@ -29,13 +29,13 @@ def gram_entries(points: Tensor) -> Tensor:
 
 def pooled_gram_entries(points: Tensor, windows: Windows, reach: float | None = None) -> Tensor:
     """(batch, windows, entries). Unless it is known, the reach is taken as three samples."""
-    grid = _grid(points.shape[1], windows.size)
+    grid = grid_of(points.shape[1], windows.size)
     reach = 3 * windows.size[0] / grid[0] if reach is None else reach
     samples = windows.split(points.mT.unflatten(2, grid), reach)
     return torch.stack([_upper(_Gram.apply((own * w.sqrt()).mT)) for own, w in samples], dim=1)
 
 
-def _grid(positions: int, size: tuple[int, int]) -> tuple[int, int]:
+def grid_of(positions: int, size: tuple[int, int]) -> tuple[int, int]:
     """The rows and columns of a layer: those nearest to the image's proportions."""
     ideal = math.sqrt(positions * size[0] / size[1])
     divisors = (rows for rows in range(1, 2 * math.ceil(ideal) + 1) if positions % rows == 0)

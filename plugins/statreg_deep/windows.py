@@ -6,6 +6,7 @@ The network stays as it is, and can be shared.
 
 from typing import Any
 
+import torch
 from torch import Tensor
 from torch.nn import functional
 from torch.overrides import TorchFunctionMode
@@ -96,7 +97,33 @@ class Windows(TorchFunctionMode):
         if not (rows or columns or planes is self._padded):
             pairs = zip(_two(window), _two(stride), strict=True)
             rows, columns = ((size - 1) // 2 if size > step else 0 for size, step in pairs)
+        if not (rows + columns > 0 and rows <= planes.shape[2] and columns <= planes.shape[3]):
+            return wrap_pad(planes, (rows, rows), (columns, columns))
+        return _Wrapped.apply(planes, rows, columns)
+
+
+class _Wrapped(torch.autograd.Function):
+    """`wrap_pad`, once around. Autograd would add up a whole map of zeros for each margin."""
+
+    generate_vmap_rule = True
+
+    @staticmethod
+    def forward(planes: Tensor, rows: int, columns: int) -> Tensor:
         return wrap_pad(planes, (rows, rows), (columns, columns))
+
+    @staticmethod
+    def setup_context(ctx: Any, inputs: tuple[Any, ...], output: Tensor) -> None:
+        ctx.margins = inputs[1:]
+
+    @staticmethod
+    def backward(ctx: Any, cotangent: Tensor) -> tuple[Tensor | None, ...]:
+        for axis, margin in enumerate(ctx.margins, start=2):
+            side = cotangent.shape[axis] - 2 * margin
+            head, inside, tail = cotangent.split([margin, side, margin], axis)
+            cotangent = inside.clone()
+            cotangent.narrow(axis, side - margin, margin).add_(head)
+            cotangent.narrow(axis, 0, margin).add_(tail)
+        return cotangent, None, None
 
 
 def _two(value: Pair) -> tuple[int, int]:

@@ -1,6 +1,7 @@
 """Patches: their distribution, as in GOTEX (Houdard et al. 2021), and moving them by transport."""
 
 import statreg
+from statreg_patch.filling import PatchFill
 from statreg_patch.pyramid import PatchPyramid
 from statreg_patch.transport import PatchTransport
 
@@ -12,4 +13,4 @@ def statreg_families() -> list[type[statreg.Family]]:
 
 @statreg.hookimpl
 def statreg_operators() -> list[type[statreg.Operator]]:
-    return [PatchTransport]
+    return [PatchTransport, PatchFill]

@@ -268,16 +268,27 @@ def inpaint(
     other: Annotated[
         Path | None,
         typer.Option(
-            "--from", metavar="EXEMPLAR", help="Fill it with this texture. Default: that of IMAGE."
+            "--from",
+            metavar="EXEMPLAR",
+            help="Fill it with this texture. Default: that around each hole.",
         ),
     ] = None,
     recipe: Annotated[str | None, recipe_option("inpaint")] = None,
+    tile: Annotated[
+        bool, typer.Option("--tile", help="Make IMAGE tile: fill a band across its opposite edges.")
+    ] = False,
+    band: Annotated[
+        int | None,
+        typer.Option(
+            metavar="PX", help="That band's width. Default: a fifth of the side, up to 64."
+        ),
+    ] = None,
     **shared: Any,
 ) -> None:
     """Fill a hole in an image with texture. Every other pixel stays as it is."""
     from statreg.cli import placing
 
-    placing.inpaint(image, hole, other, output, _options(recipe, shared))
+    placing.inpaint(image, hole, other, output, _options(recipe, shared), tile, band)
 
 
 @app.command()

@@ -109,10 +109,18 @@ def result(done: Synthesis, seconds: float) -> None:
         rows.add_row(f"{name} (weight 0)", f"{error:.2e}")
     show(rows)
     steps = plural(done.steps, "step")
-    say(f"Stopped after {steps} and {seconds:.0f} s because {done.reason}.")
-    names = [operator["name"] for operator in done.provenance["ran"]["finish"]]
+    if done.provenance["steps"]:
+        say(f"Stopped after {steps} and {seconds:.0f} s because {done.reason}.")
+    else:
+        say(f"Made in {seconds:.0f} s, with no steps.")
+    ran = done.provenance["ran"]  # Several holes have one each.
+    names = [operator["name"] for operator in (ran[-1] if isinstance(ran, list) else ran)["finish"]]
     finish = " and ".join(names).replace("match_histogram", "histogram matching")
-    before = f", or {done.loss_before_matching:.3g} before {finish}" if names else ""
+    before = (
+        f", or {done.loss_before_matching:.3g} before {finish}"
+        if names and done.loss_before_matching
+        else ""
+    )
     say(f"The final loss is {done.loss:.3g}{before}.")
     if density := done.provenance.get("statistics_per_pixel"):
         say(f"The model has {density:.2g} statistics per pixel.")

@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from torch import Tensor
 
 import statreg
@@ -28,7 +29,7 @@ from statreg.images import (
 )
 from statreg.recipe import placements_of
 from statreg.storage import record_of, together
-from statreg.synthesis import Synthesis, hole_in
+from statreg.synthesis import Synthesis, holes_in
 
 
 def inpaint(
@@ -37,11 +38,14 @@ def inpaint(
     other: Path | None,
     output: Path,
     options: Options,
+    tile: bool = False,
+    band: int | None = None,
 ) -> None:
     picture = opened(source, alpha=options.framing.alpha, needs_alpha=is_alpha(hole))
     drawn = loaded_mask(hole, hole=True)
     with located(str(source)):
-        missing = hole_in(picture, drawn)
+        holes = holes_in(picture, drawn, tile, band, apart=not (other or options.mask))
+    missing = np.any([own.flags for own in holes], axis=0)
     texture: dict[str, Any] = {"mask": options.mask}
     others = mask_files(hole)
     if other:
@@ -54,7 +58,10 @@ def inpaint(
     outputs = Outputs(output, picture.encoding, options.writer([file_of(source), *others]), write)
     outputs.claim()
     check_holds(picture, missing, output)
-    words: list[object] = ["inpaint", *records.flags(hole=hole, **{"from": other})]
+    words: list[object] = [
+        "inpaint",
+        *records.flags(hole=hole, tile=tile, band=band, **{"from": other}),
+    ]
     started = time.perf_counter()
 
     def finish(result: Synthesis) -> None:
@@ -64,8 +71,10 @@ def inpaint(
 
     same = {key: options.arguments[key] for key in ("recipe", "seed", "steps", "device")}
     same["saved_as"] = outputs.as_written
-    with options.checkpoint(output, outputs.writer.inputs) as checkpoint:
-        make = partial(statreg.inpaint, picture, missing, checkpoint=checkpoint)
+    with options.checkpoint(
+        output, outputs.writer.inputs, len(holes) * (len(holes) > 1)
+    ) as checkpoint:
+        make = partial(statreg.inpaint, picture, drawn, tile=tile, band=band, checkpoint=checkpoint)
         run_and_finish("inpainting", partial(make, **texture, **same), finish)
 
 

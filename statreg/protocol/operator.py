@@ -33,6 +33,15 @@ class OperatorContext:
     """Whether the channels are grey or RGB, and have not been rescaled as separate maps."""
     _images: tuple[Tensor, ...] | None = field(repr=False)
     _masks: tuple[NDArray[np.float64] | None, ...] = field(default=(), repr=False)
+    _fixed: Tensor | None = field(default=None, repr=False)
+
+    @property
+    def fixed(self) -> Tensor | None:
+        """(height, width) flags on the CPU, of the pixels that stay; or None if none does.
+
+        The run puts them back afterwards, and takes the change at their edge back from the others.
+        """
+        return None if self._fixed is None else self._fixed.to("cpu", copy=True)
 
     @property
     def exemplars(self) -> tuple[Tensor, ...]:

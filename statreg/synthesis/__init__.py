@@ -11,7 +11,8 @@ from statreg.synthesis.generator.storage import (
     save_generator,
 )
 from statreg.synthesis.generator.training import train
-from statreg.synthesis.inpainting import hole_in, inpaint
+from statreg.synthesis.holes import holes_in
+from statreg.synthesis.inpainting import inpaint
 from statreg.synthesis.operations import START, context_for
 from statreg.synthesis.operators import MatchHistogram, Noise, ScramblePhase
 from statreg.synthesis.provenance import CLIPPING, UNMET, of_series

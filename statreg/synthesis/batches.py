@@ -17,9 +17,9 @@ from statreg.synthesis.solving import Solving
 Outcome = Synthesis | Exception
 
 
-def complete(request: Request, warn: Warn | None = None) -> Synthesis:
+def complete(request: Request, warn: Warn | None = None, *, keep_result: bool = False) -> Synthesis:
     """A batch of one. After Ctrl-C, the `Interrupted` holds its best image so far."""
-    run = Run(request, warn)
+    run = Run(request, warn, keep_result=keep_result)
     try:
         ((_, outcome),) = complete_all([run], request.progress)
     except KeyboardInterrupt:

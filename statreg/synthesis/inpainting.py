@@ -1,31 +1,37 @@
 """Filling a hole in an image with texture."""
 
+import logging
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import torch
 
-from statreg.arrays import Doubles, Flags
 from statreg.composer import ExemplarSource, MaskSource, Mix, OneMask
 from statreg.errors import InputError, Interrupted
-from statreg.images import ImageSource, Picture, flags_of, gaps_of, is_alpha, opened, validity
-from statreg.protocol import Windows
-from statreg.recipe import RecipeSource, placements_of
+from statreg.images import (
+    ImageSource,
+    Picture,
+    gaps_of,
+    is_alpha,
+    on_device,
+    opened,
+    validity,
+)
+from statreg.recipe import RecipeSource, once, placements_of
 from statreg.runtime import Checkpoint, Progress
 from statreg.synthesis.batches import complete
 from statreg.synthesis.fixed import FixedPixels
+from statreg.synthesis.holes import Hole, holes_in
+from statreg.synthesis.provenance import of_series
 from statreg.synthesis.request import Request, recipe_for
 from statreg.synthesis.result import Synthesis
+from statreg.synthesis.series import own_checkpoint
 from statreg.synthesis.tolerance import SavedAs
 from statreg.transforms import filled
-from statreg.windows import Placement
 
-_RIM = 2  # pixels around the hole that are in its window
-_BAND = 2  # pixels on each side of its edge
-_LEAST_SAMPLES = 32  # of a pyramid level, in a window that is held to its statistics
-_SURROUNDINGS = 48  # pixels around the hole that the work takes in
-_MARGIN = 32  # pixels of mirror image, for a window that comes near an edge
+_log = logging.getLogger(__name__)
 
 
 @torch.inference_mode(False)
@@ -36,6 +42,8 @@ def inpaint(
     *,
     exemplar: ExemplarSource | None = None,
     mask: MaskSource = None,
+    tile: bool = False,
+    band: int | None = None,
     seed: int = 0,
     steps: int | None = None,
     device: str | torch.device | None = None,
@@ -45,7 +53,7 @@ def inpaint(
 ) -> Synthesis:
     """Fill a hole with new texture that continues its surroundings.
 
-    The statistics are matched in the hole, and along its edge. What the hole held has no effect.
+    The recipe's statistics are those in the hole, and along its edge. What it held has no effect.
 
     Args:
         image: A tensor, an array or a file.
@@ -53,18 +61,23 @@ def inpaint(
             By default its pixels with no data. Any such outside the hole stay as they are.
         recipe: A name, a path or a dict, with no pooling. By default `inpaint`.
         exemplar: Whose texture to fill it with: an image, saved `Statistics`, or a list of those.
-            By default the rest of the image.
+            By default each hole takes that of its own surroundings.
         mask: Where that exemplar, or else the image, is measured.
-        seed: Of the noise that the hole starts from.
+        tile: Make the image tile, by filling a band across its opposite edges.
+        band: That band's width in pixels, half of it on each side. By default a fifth of the
+            shorter side, and at most 64.
+        seed: Of the choice of pieces, and of any noise.
         steps: Updates of the image at most; by default the recipe's.
         device: Where to work and return the image; by default its own.
         progress: Called after each step with (steps done, steps in all, loss).
-        checkpoint: Where to keep the state, and whether to go on from there.
+        checkpoint: Where to keep the state, and whether to go on from there. Of several holes
+            each has a file, with its number before the extension.
         saved_as: The depth in bits at which the image will be saved, so that a `tolerance` holds
             for the file.
 
     Returns:
-        The whole image, unchanged outside the hole. Its losses and errors are of those two places.
+        The whole image, unchanged outside the hole. Its losses and errors are of those two places,
+        and of several holes they are the sum and the worst.
 
     Raises:
         InputError: The hole is empty, covers everything or is of another size, or another argument
@@ -81,93 +94,88 @@ def inpaint(
         (True, False)
     """
     picture = image if isinstance(image, Picture) else opened(image, needs_alpha=is_alpha(hole))
-    pixels, missing = picture.pixels, hole_in(picture, hole)
-    whole = filled(pixels, ~(missing | gaps_of(pixels)))
+    holes, pixels = (
+        holes_in(picture, hole, tile, band, apart=exemplar is mask is None),
+        picture.pixels,
+    )
+    gaps, valid = gaps_of(pixels), validity(picture, mask if exemplar is None else None)
+    unknown = np.any([own.flags for own in holes if not own.wraps], axis=0) | gaps
+    whole = filled(pixels, ~unknown)
     if not whole.isfinite().all():
         raise InputError("the image holds infinite values. Replace them, or add them to the hole.")
-    if exemplar is None:
-        exemplar, mask = whole, _rest(picture, missing, mask)
-    mix, loaded = (
-        Mix.of(exemplar, None, device, mask, like=whole),
-        recipe_for(exemplar, recipe, "inpaint"),
-    )
-    if placements_of(loaded.terms(mix.shape)):
-        raise InputError(
-            f"{loaded.name} has a pooling, but a hole has a window of its own. Give a recipe with "
-            "none."
-        )
-    box = _surroundings(missing)
-    part = FixedPixels(whole[..., *box], torch.from_numpy(~missing[box]))
-    mix = replace(mix, matched_in=_windows(missing[box]))
+    rest = ~unknown * (np.ones(gaps.shape) if valid is None else valid)
+    loaded, warn, results = recipe_for(exemplar, recipe, "inpaint"), once(_log), list[Synthesis]()
+    canvas, done = on_device(whole, device).clone(), np.zeros_like(gaps)
+
+    def mix_for(own: Hole) -> Mix:
+        if exemplar is not None:
+            return Mix.of(exemplar, None, device, mask, like=whole)
+        if not (weights := rest * ~own.flags).any():
+            raise InputError(
+                "the mask lies within the hole, so nothing is left to measure. Widen it."
+            )
+        if mask is not None or not (near := own.of(weights) * own.nearness).any():
+            return Mix.of(whole, None, device, weights)
+        return Mix.of(own.of(canvas), mask=near)
+
+    def after_step(step: int, each: int, loss: float) -> None:
+        if progress:
+            progress(len(results) * each + step, len(holes) * each, loss)
+
+    def pasted(own: Hole, result: Synthesis) -> Synthesis:
+        own.paste(result.image, into=canvas)
+        done[own.flags] = True
+        results.append(result)
+        inside = torch.from_numpy(done).to(canvas.device)
+        return replace(_joined(results), image=canvas.where(inside, pixels.to(canvas)))
+
     options: dict[str, Any] = {"seed": seed, "steps": steps, "saved_as": saved_as}
-    options |= {"progress": progress, "checkpoint": checkpoint}
-    request = Request.of(mix, loaded, size=missing[box].shape, fixed=part, **options)
-
-    def pasted(result: Synthesis) -> Synthesis:
-        full = whole.to(result.image, copy=True)
-        full[..., *box] = result.image
-        inside = torch.from_numpy(missing).to(full.device)
-        return replace(result, image=full.where(inside, pixels.to(full)))
-
-    try:
-        return pasted(complete(request))
-    except Interrupted as interruption:
-        raise Interrupted(pasted(interruption.result)) from None
-
-
-def hole_in(picture: Picture, hole: object) -> Flags:
-    """Where it is to be filled. With no hole, or an empty one, wherever it is not wholly valid."""
-    _, _, height, width = picture.pixels.shape
-    invalid = flags = gaps_of(picture.pixels)
-    if hole is not None and not is_alpha(hole):
-        flags = flags_of(hole, (height, width), "the hole", hole=True)
-    elif picture.mask is not None:
-        flags = invalid | (picture.mask < 1).numpy()
-    if not (flags := flags if flags.any() else invalid).any():
-        repair = "Make it white, or True, where the image is to be filled."
-        raise InputError(
-            "the image has no missing data. Say what to fill, with a hole."
-            if hole is None
-            else f"the hole is empty. {repair}",
-            options=["hole"] * (hole is None),
+    for number, own in enumerate(holes):
+        mix, part = replace(mix_for(own), matched_in=own.windows), own.of(canvas)
+        if placements_of(loaded.terms(mix.shape)):
+            raise InputError(
+                f"{loaded.name} has a pooling, but a hole has a window of its own. Give a recipe "
+                "with none."
+            )
+        free, several = own.of(own.flags), len(holes) > 1
+        fixed = FixedPixels(filled(part, ~free) if own.wraps else part, torch.from_numpy(~free))
+        options["checkpoint"] = own_checkpoint(checkpoint, number) if several else checkpoint
+        request = Request.of(
+            mix, loaded, size=free.shape, fixed=fixed, progress=after_step, **options
         )
-    if (flags | invalid).all():
-        raise InputError(
-            "the hole covers everything, so there is nothing to continue. Make it black, or False, "
-            "where the image stays."
-        )
-    return flags
+        try:
+            last = pasted(own, complete(request, warn, keep_result=several))
+        except Interrupted as interruption:
+            raise Interrupted(pasted(own, interruption.result)) from None
+    return last
 
 
-def _rest(picture: Picture, hole: Flags, mask: MaskSource) -> Doubles:
-    valid = validity(picture, mask)
-    rest: Doubles = ~hole * (np.ones(hole.shape) if valid is None else valid)
-    if not rest.any():
-        raise InputError("the mask lies within the hole, so nothing is left to measure. Widen it.")
-    return rest
+def _joined(results: Sequence[Synthesis]) -> Synthesis:
+    """Of several holes: their steps one after another, and the worst of their errors."""
+    if len(results) == 1:
+        return results[0]
 
+    def worst(figures: list[dict[str, float]]) -> dict[str, float]:
+        names = dict.fromkeys(name for own in figures for name in own)
+        return {name: max(own.get(name, 0) for own in figures) for name in names}
 
-def _surroundings(hole: Flags) -> tuple[slice, slice]:
-    """Its sides are multiples of 32 where there is room, for quick Fourier transforms."""
-    spans = []
-    for places, side in zip(hole.nonzero(), hole.shape, strict=True):
-        length = min(-(-(np.ptp(places) + 1 + 2 * _SURROUNDINGS) // 32) * 32, side)
-        start = np.clip((places.min() + places.max() + 1 - length) // 2, 0, side - length)
-        spans.append(slice(int(start), int(start + length)))
-    return spans[0], spans[1]
+    def chained(histories: list[tuple[float, ...]]) -> tuple[float, ...]:
+        return histories[0][0], *(loss for own in histories for loss in own[1:])
 
-
-def _windows(hole: Flags) -> Placement:
-    """The hole, and a band along its edge, in which a seam would stand out.
-
-    Each is little wider than it must be: the hole would make up for whatever its surroundings lack.
-    """
-    from scipy.ndimage import distance_transform_edt
-
-    outside, inside = distance_transform_edt(~hole), distance_transform_edt(hole)
-    weights = np.stack([outside <= _RIM, outside + inside <= _BAND])
-    size = hole.shape[0], hole.shape[1]
-    near = outside < _MARGIN / 2
-    at_edge = near[[0, -1]].any() or near[:, [0, -1]].any()
-    least = min(_LEAST_SAMPLES, weights[0].sum())
-    return Placement(Windows(weights), _MARGIN if at_edge else 0, least, full_size=size)
+    errors = worst([own.errors for own in results])
+    return replace(
+        results[-1],
+        loss=sum(own.loss for own in results),
+        errors=errors,
+        loss_before_matching=sum(own.loss_before_matching or 0 for own in results) or None,
+        history=chained([own.history for own in results]),
+        term_history={
+            name: chained(
+                [own.term_history.get(name, (0.0,) * len(own.history)) for own in results]
+            )
+            for name in errors
+        },
+        provenance=of_series([own.provenance for own in results]),
+        missed=worst([own.missed for own in results]),
+        dropped=worst([own.dropped for own in results]),
+    )

@@ -12,6 +12,7 @@ from statreg.errors import InputError
 from statreg.images import own_precision
 from statreg.protocol import Operator, OperatorContext, repair_hint
 from statreg.recipe import OperatorSpec, plain
+from statreg.synthesis.fixed import FixedPixels
 
 START, FINISH = "start", "finish"
 
@@ -48,11 +49,22 @@ class Operation:
         )
 
 
-def context_for(mix: Mix, seed: int, place: int | str) -> OperatorContext:
+def context_for(
+    mix: Mix, seed: int, place: int | str, fixed: FixedPixels | None = None
+) -> OperatorContext:
     """`place` is `START`, the index of a planned stage, or `FINISH`: each has its own draws."""
     rng = np.random.default_rng([seed, *{START: [0, 1], FINISH: [0, 2]}.get(str(place), [place])])
     own = seed if place == START else int(rng.spawn(1)[0].integers(2**63))
     generator = torch.Generator().manual_seed(own)
     is_picture = mix.shape[0] in (1, 3) and not mix.rescaled
     masks = tuple(member.mask.weights if member.mask else None for member in mix.members)
-    return OperatorContext(mix.weights, mix.pixels, generator, rng, is_picture, mix.images, masks)
+    return OperatorContext(
+        mix.weights,
+        mix.pixels,
+        generator,
+        rng,
+        is_picture,
+        mix.images,
+        masks,
+        fixed.where if fixed else None,
+    )

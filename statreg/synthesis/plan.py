@@ -138,9 +138,9 @@ class _Planner:
         empty_terms = request.recipe.empty_terms(whole.mix.shape)
         empty_terms += whole.mix.omissions(request.recipe.terms(whole.mix.shape))
         stages = self._stages()
-        context = context_for(stages[0].mix, request.seed, START)
+        context = context_for(stages[0].mix, request.seed, START, stages[0].fixed)
         start = self._operations(self._asked.start_operators, START, context)
-        context = context_for(whole.mix, request.seed, FINISH)
+        context = context_for(whole.mix, request.seed, FINISH, whole.fixed)
         finish = self._operations(self._asked.all_finish_operators, FINISH, context)
         if request.start is None and not (start and start[0].operator.replaces_image):
             start = Operation(operator_of(_NOISE), _NOISE, START), *start
@@ -198,7 +198,7 @@ class _Planner:
             self._omissions.append(Omission(f"shrinking by {spec.shrink}", reason, number))
         if spec.strength != 1 and not spec.patches:
             self._omissions.append(Omission("'strength'", "it goes with 'patches'", number))
-        context = context_for(stage.mix, self._request.seed, index)
+        context = context_for(stage.mix, self._request.seed, index, stage.fixed)
         stage = replace(stage, operations=self._operations(spec.all_operators, number, context))
         try:
             return self._with_changes(stage, spec) if spec.terms else stage

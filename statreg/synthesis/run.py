@@ -76,7 +76,8 @@ class Run:
         """What an evaluation in its present stage does, whatever the targets."""
         stage, start = self.stage_run.stage, self.stage_run.start
         shapes = self.request.mix.shape, stage.mix.shape, start.shape, start.dtype, start.device
-        return self._written_recipe, stage.loss_key, *shapes, bool(stage.fixed), bool(stage.gamut)
+        recipe = self._written_recipe, stage.loss_key, stage.mix.matched_in
+        return *recipe, *shapes, bool(stage.fixed), bool(stage.gamut)
 
     def goes_with(self, other: "Run") -> bool:
         """Whether they can now be in one batch."""
@@ -190,7 +191,7 @@ class Run:
     def _operated(
         self, operations: Iterable[Operation], image: Tensor, stage: Stage, place: int | str
     ) -> Tensor:
-        context = context_for(stage.mix, self.request.seed, place)
+        context = context_for(stage.mix, self.request.seed, place, stage.fixed)
         for operation in operations:
             try:
                 image = operation.apply(imposed(stage.fixed, image), context)

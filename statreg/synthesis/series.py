@@ -77,7 +77,7 @@ def synthesize_seeds(
     check_count(len(seeds) if isinstance(seeds, Sized) else len(numbers), "seeds")
     if not numbers or len(set(numbers)) < len(numbers):
         raise InputError(f"give at least one seed, and each only once, not {numbers!r:.60}.")
-    first = _own_checkpoint(checkpoint, 0)
+    first = own_checkpoint(checkpoint, 0)
     request = Request.of(exemplar, recipe, len(numbers), seed=0, checkpoint=first, **options)
     requests = [replace(request, seed=seed) for seed in numbers]
     results = _run_each(requests, on_result, checkpoint, with_gaps=True)
@@ -133,7 +133,7 @@ def interpolate(
     first, last = listed(a), listed(b)
     if not (first and last):
         raise InputError("the list of exemplars is empty. Give at least one for each end.")
-    ends, begun = [*first, *last], _own_checkpoint(checkpoint, 0)
+    ends, begun = [*first, *last], own_checkpoint(checkpoint, 0)
     both = Request.of(cast(Any, ends), recipe, frames, weights=None, checkpoint=begun, **options)
     if not any(map(follows_weights, both.recipe.terms(both.mix.shape))):
         raise InputError(
@@ -229,7 +229,7 @@ def _outcomes(
     for first in range(0, len(requests), most):
         numbers = {}
         for number in range(first, min(first + most, len(requests))):
-            own = _own_checkpoint(checkpoint, number)
+            own = own_checkpoint(checkpoint, number)
             try:
                 run = Run(replace(requests[number], checkpoint=own), warn, keep_result=True)
                 numbers[run] = number
@@ -248,7 +248,7 @@ def checkpoint_path(of_series: Path, number: int) -> Path:
     return of_series.with_suffix(f".{number + 1}{of_series.suffix}")
 
 
-def _own_checkpoint(checkpoint: Checkpoint | None, number: int) -> Checkpoint | None:
+def own_checkpoint(checkpoint: Checkpoint | None, number: int) -> Checkpoint | None:
     """That a later run has not begun is no cause for a warning."""
     if not isinstance(checkpoint, Checkpoint):
         return checkpoint

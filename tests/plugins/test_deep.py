@@ -218,3 +218,25 @@ def test_same_padding_is_made_circular(side):
         wrapped = convolution(x)
     convolution.padding_mode = "circular"
     assert relative_error(wrapped, convolution(x)) < 1e-6
+
+
+def test_vgg_16s_table_of_layers_agrees_with_the_network():
+    layers = list(statreg.family("vgg.gram", network="vgg16").table)
+    family = statreg.family("vgg.features", network="vgg16", layers=layers)
+    sides = [64] * 2 + [32] * 3 + [16] * 4 + [8] * 4 + [4] * 4 + [2]
+    assert family.clouds((3, 64, 64)) == list(zip(np.square(sides), family.widths, strict=True))
+
+
+def test_a_margin_keeps_the_edges_of_each_layer_out_of_the_targets():
+    family = statreg.family("vgg.features", layers=["conv1_1", "pool2"], margin=1)
+    for mask, grid in zip(family.inner((3, 32, 48)), [(32, 48), (8, 12)], strict=True):
+        assert (mask.reshape(grid) == np.pad(np.ones(np.subtract(grid, 2), bool), 1)).all()
+
+
+def test_circular_padding_has_the_gradient_of_torchs():
+    x, kernel = noise(2, 3, 5, 7).requires_grad_(), noise(4, 3, 3, 5, seed=1)
+    with Windows(circular=True, average=False):
+        ours = torch.nn.functional.conv2d(x, kernel, padding=(1, 2))
+    theirs = torch.conv2d(torch.nn.functional.pad(x, (2, 2, 1, 1), "circular"), kernel)
+    gradients = (torch.autograd.grad(own, x, noise(*own.shape))[0] for own in (ours, theirs))
+    assert relative_error(*gradients) < 1e-6

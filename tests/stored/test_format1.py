@@ -272,14 +272,15 @@ def test_a_checkpoint_of_the_second_release_goes_on_to_its_image(name, done, cap
         name, checkpoint=checkpoint, progress=lambda step, *_: taken.append(step)
     ).image
     assert taken[0] == done + 1
-    expected = torch.from_numpy(np.load(f"later/{name}.npy")).float()
-    assert (image - expected).abs().mean() < 0.03 * expected.std()
+    # The release itself pairs some patches of `default` otherwise on another processor.
+    made = [torch.from_numpy(np.load(file)).float() for file in Path("later").glob(f"{name}*.npy")]
+    assert any((image - expected).abs().mean() < 0.03 * expected.std() for expected in made)
     assert "began with" not in caplog.text
 
 
-def test_one_under_a_mask_is_read_and_names_the_revision_that_stops_it():
+def test_one_of_a_hole_is_read_and_says_what_has_changed_since():
     checkpoint = statreg.Checkpoint("later/hole.safetensors", resume=True)
-    with pytest.raises(statreg.InputError, match="the code of mask has changed"):
+    with pytest.raises(statreg.InputError, match="differs in its"):
         later_run("hole", checkpoint=checkpoint)
 
 

@@ -62,7 +62,7 @@ def assert_same(ours, alone):
 def test_a_seed_in_a_batch_is_that_seed_alone(name, sizes, weights):
     recipe = with_weights(name, weights) if networks_of(name) else lighter(name)
     x = photograph(3, *[96 if networks_of(name) else 64] * 2)
-    steps = {"default": 20, "default_deep": 33, "inpaint": 16}.get(name, 3)
+    steps = {"default": 20, "default_deep": 33}.get(name, 3)
     ours = statreg.synthesize_seeds(x, recipe, seeds=[4, 1, 7], steps=steps)[1]
     assert max(sizes) == 3
     assert_same(ours, statreg.synthesize(x, recipe, seed=1, steps=steps))
