@@ -29,6 +29,8 @@ _EXACT = 0.3  # of the variance: a mismatch at which those count half
 _ROUGHNESS = 3.0
 _BLUR = 3.0  # pixels
 _FAR = 0.15  # what a piece costs more at the end of the search
+_FADING = 16  # pixels, at which half of a jump at the edge is made up for
+_EXACTLY = 2  # pixels, over which its fine detail is
 _SEARCH = 48  # pixels beyond a piece's own side
 
 
@@ -53,7 +55,6 @@ class PatchFill(Operator):
             ) from None
 
     def apply(self, image: Tensor, context: OperatorContext) -> Tensor:
-        """It changes the fixed pixels near the hole too, which the run then blends back."""
         from scipy.ndimage import distance_transform_edt
 
         known = np.zeros(image.shape[2:], bool) if context.fixed is None else context.fixed.numpy()
@@ -76,7 +77,7 @@ class PatchFill(Operator):
                 source = sources[context.rng.choice(len(sources), p=context.weights)]
                 canvas.paste(source.piece_for(canvas, box, reach, context.rng), box, source.is_own)
             if (side := int(side * _SHRINKING)) < least:
-                return (torch.from_numpy(canvas.pasted)[None] * unit + mean).to(image)
+                return (torch.from_numpy(canvas.blended())[None] * unit + mean).to(image)
 
 
 class _Canvas:
@@ -98,6 +99,21 @@ class _Canvas:
         self.pasted[:, *box] += shares * (piece - self.pasted[:, *box])
         self._covered[box], self.weights[box] = True, np.maximum(weights, _FILLED)
         self.pixels[:, *box] = np.where(self.known[box], self.pixels[:, *box], self.pasted[:, *box])
+
+    def blended(self) -> Planes:
+        """With no jump at the hole's edge. What the pieces lack there is added next to it as it
+        is, and further in ever smoother and fainter."""
+        from scipy.ndimage import binary_dilation, distance_transform_edt
+
+        if not (edge := self.known & binary_dilation(~self.known) & self._covered).any():
+            return self.pixels
+        lack, (depth, nearest) = (
+            self.pixels - self.pasted,
+            distance_transform_edt(~edge, None, True, True),
+        )
+        smooth = _spread(lack, edge.astype(np.float32)) / (1 + (depth / _FADING) ** 2)
+        change = smooth + np.exp(-(((depth - 1) / _EXACTLY) ** 2)) * (lack[:, *nearest] - smooth)
+        return np.where(self.known, self.pixels, self.pasted + change).astype(np.float32)
 
 
 class _Source:

@@ -129,8 +129,8 @@ def result(done: Synthesis, seconds: float) -> None:
 def brief_result(done: Synthesis, seconds: float) -> None:
     steps, (worst, error) = plural(done.steps, "step"), max(done.errors.items(), key=itemgetter(1))
     say(
-        f"Seed {done.provenance['seed']}: {steps} in {seconds:.0f} s. The largest error is "
-        f"{error:.2e}, of {worst}."
+        f"Seed {done.provenance['seed']}: {steps}, done after {seconds:.0f} s. "
+        f"The largest error is {error:.2e}, of {worst}."
         + "".join(f" At weight 0, {name} has {own:.2e}." for name, own in done.dropped.items())
     )
 

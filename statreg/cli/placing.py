@@ -1,7 +1,7 @@
 """The commands `inpaint` and `windows`."""
 
 import time
-from functools import partial
+from functools import partial, reduce
 from pathlib import Path
 from typing import Any
 
@@ -45,7 +45,7 @@ def inpaint(
     drawn = loaded_mask(hole, hole=True)
     with located(str(source)):
         holes = holes_in(picture, drawn, tile, band, apart=not (other or options.mask))
-    missing = np.any([own.flags for own in holes], axis=0)
+    missing = reduce(np.logical_or, (own.flags for own in holes))
     texture: dict[str, Any] = {"mask": options.mask}
     others = mask_files(hole)
     if other:

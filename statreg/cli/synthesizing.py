@@ -205,7 +205,6 @@ def synthesize(
     started = time.perf_counter()
 
     def finish(result: Synthesis) -> None:
-        nonlocal started
         seed = result.provenance["seed"] if seeds else None
         own = options.save(files.numbered(seed), result.image, _mixing(weights), sources, result)
         # before any printing, which fails if Ctrl-C has ended a pipe's reader
@@ -213,7 +212,6 @@ def synthesize(
         (display.brief_result if seeds else display.result)(result, time.perf_counter() - started)
         for path in filter(None, (*own.paths, table)):
             display.say(f"Wrote {path}")
-        started = time.perf_counter()
 
     arguments: dict[str, Any] = options.arguments | {
         "weights": weights,

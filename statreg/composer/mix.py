@@ -14,6 +14,7 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
+from statreg.arrays import Doubles
 from statreg.composer.exemplars import Exemplar, ImageExemplar, SavedExemplar
 from statreg.composer.saved import Statistics
 from statreg.composer.statistics_file import is_statistics, load_statistics
@@ -123,6 +124,11 @@ class Mix:
 
     def map(self, change: Callable[[Exemplar], Exemplar]) -> Self:
         return replace(self, given=tuple(change(exemplar) for exemplar in self.given))
+
+    def under_mask(self, weights: Doubles) -> Self:
+        """Of one image, which the caller has filled wherever the weights are 0."""
+        assert self.sole_image is not None
+        return replace(self, given=(ImageExemplar(self.sole_image, Mask(weights)),))
 
     def shares_of(self, term: Term) -> Shares:
         """One for each of those `given`. Some may be negative."""

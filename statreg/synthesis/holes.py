@@ -20,6 +20,7 @@ _RIM = 2  # pixels around the hole that are in its window
 _BAND = 2  # pixels on each side of its edge
 _LEAST_SAMPLES = 32  # of a pyramid level, in a window that is held to its statistics
 _SURROUNDINGS = 48  # pixels around the hole that the work takes in, at least
+_MOST_DEPTH = 80  # pixels of a hole, for which larger pieces would need more surroundings
 _MARGIN = 32  # pixels of mirror image, for a window that comes near an edge
 _NEAR = 24  # pixels from the hole, at least, at which the surroundings count half
 _APART = 16  # pixels, within which two holes are one
@@ -49,11 +50,18 @@ class Hole:
         rows, columns = self._places
         into[..., rows[:, None], columns] = part.to(into)
 
-    @property
+    @cached_property
     def nearness(self) -> Doubles:
-        """Weights on that part, which fall with the distance from the hole."""
+        """Weights on that part, which fall with the distance from the hole.
+
+        They are next to nothing along its edges, where filters wrap around.
+        """
         outside, inside = self._distances
-        return np.maximum(0.5 ** (outside / max(_NEAR, inside.max())) ** 2, 1e-9)
+        ramps = (
+            np.minimum(np.arange(n), np.arange(n)[::-1]) / min(_NEAR, n / 4) for n in inside.shape
+        )
+        taper = np.minimum.outer(*ramps).clip(max=1) ** 6
+        return np.maximum(taper * 0.5 ** (outside / max(_NEAR, inside.max())) ** 2, 1e-9)
 
     @property
     def windows(self) -> Placement:
@@ -84,8 +92,10 @@ class Hole:
         from scipy.ndimage import distance_transform_cdt
 
         flags, spans = np.roll(self.flags, self.shift, (0, 1)), []
-        around = _SURROUNDINGS + (2 * min(distance_transform_cdt(flags).max(), 80)) * self.supplies
-        for places, side, shift in zip(flags.nonzero(), flags.shape, self.shift, strict=True):
+        lines = [np.flatnonzero(flags.any(axis)) for axis in (1, 0)]
+        depth = distance_transform_cdt(np.pad(flags[np.ix_(*lines)], 1)).max()
+        around = _SURROUNDINGS + 2 * min(depth, _MOST_DEPTH) * self.supplies
+        for places, side, shift in zip(lines, flags.shape, self.shift, strict=True):
             length = min(-(-(np.ptp(places) + 1 + 2 * around) // 32) * 32, side)
             start = np.clip((places.min() + places.max() + 1 - length) // 2, 0, side - length)
             spans.append((start - shift + np.arange(length)) % side)

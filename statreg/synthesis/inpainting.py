@@ -3,14 +3,18 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
 import torch
+from torch import Tensor
 
+from statreg.arrays import Flags
 from statreg.composer import ExemplarSource, MaskSource, Mix, OneMask
 from statreg.errors import InputError, Interrupted
 from statreg.images import (
+    Device,
     ImageSource,
     Picture,
     gaps_of,
@@ -94,60 +98,88 @@ def inpaint(
         (True, False)
     """
     picture = image if isinstance(image, Picture) else opened(image, needs_alpha=is_alpha(hole))
-    holes, pixels = (
-        holes_in(picture, hole, tile, band, apart=exemplar is mask is None),
-        picture.pixels,
-    )
-    gaps, valid = gaps_of(pixels), validity(picture, mask if exemplar is None else None)
-    unknown = np.any([own.flags for own in holes if not own.wraps], axis=0) | gaps
-    whole = filled(pixels, ~unknown)
-    if not whole.isfinite().all():
-        raise InputError("the image holds infinite values. Replace them, or add them to the hole.")
-    rest = ~unknown * (np.ones(gaps.shape) if valid is None else valid)
+    holes = holes_in(picture, hole, tile, band, apart=exemplar is None and mask is None)
+    canvas = _Canvas(picture, holes, mask if exemplar is None else None, device)
     loaded, warn, results = recipe_for(exemplar, recipe, "inpaint"), once(_log), list[Synthesis]()
-    canvas, done = on_device(whole, device).clone(), np.zeros_like(gaps)
-
-    def mix_for(own: Hole) -> Mix:
-        if exemplar is not None:
-            return Mix.of(exemplar, None, device, mask, like=whole)
-        if not (weights := rest * ~own.flags).any():
-            raise InputError(
-                "the mask lies within the hole, so nothing is left to measure. Widen it."
-            )
-        if mask is not None or not (near := own.of(weights) * own.nearness).any():
-            return Mix.of(whole, None, device, weights)
-        return Mix.of(own.of(canvas), mask=near)
 
     def after_step(step: int, each: int, loss: float) -> None:
         if progress:
             progress(len(results) * each + step, len(holes) * each, loss)
 
-    def pasted(own: Hole, result: Synthesis) -> Synthesis:
-        own.paste(result.image, into=canvas)
-        done[own.flags] = True
-        results.append(result)
-        inside = torch.from_numpy(done).to(canvas.device)
-        return replace(_joined(results), image=canvas.where(inside, pixels.to(canvas)))
-
     options: dict[str, Any] = {"seed": seed, "steps": steps, "saved_as": saved_as}
     for number, own in enumerate(holes):
-        mix, part = replace(mix_for(own), matched_in=own.windows), own.of(canvas)
+        fixed, several = canvas.around(own), len(holes) > 1
+        if exemplar is None:
+            mix = canvas.texture_for(own, fixed.values, near=mask is None)
+        else:
+            mix = Mix.of(exemplar, None, device, mask, like=fixed.values)
         if placements_of(loaded.terms(mix.shape)):
             raise InputError(
                 f"{loaded.name} has a pooling, but a hole has a window of its own. Give a recipe "
                 "with none."
             )
-        free, several = own.of(own.flags), len(holes) > 1
-        fixed = FixedPixels(filled(part, ~free) if own.wraps else part, torch.from_numpy(~free))
         options["checkpoint"] = own_checkpoint(checkpoint, number) if several else checkpoint
-        request = Request.of(
-            mix, loaded, size=free.shape, fixed=fixed, progress=after_step, **options
-        )
+        options |= {"size": tuple(fixed.where.shape), "fixed": fixed, "progress": after_step}
+        request = Request.of(replace(mix, matched_in=own.windows), loaded, **options)
         try:
-            last = pasted(own, complete(request, warn, keep_result=several))
+            results.append(complete(request, warn, keep_result=several))
         except Interrupted as interruption:
-            raise Interrupted(pasted(own, interruption.result)) from None
-    return last
+            canvas.paste(own, interruption.result.image)
+            partial = replace(_joined([*results, interruption.result]), image=canvas.image())
+            raise Interrupted(partial) from None
+        canvas.paste(own, results[-1].image)
+    return replace(_joined(results), image=canvas.image())
+
+
+class _Canvas:
+    """The image as its holes are filled, one after another."""
+
+    def __init__(
+        self, picture: Picture, holes: list[Hole], mask: MaskSource, device: Device
+    ) -> None:
+        self._given = on_device(picture.pixels, device)
+        missing = [own.flags for own in holes if not own.wraps]
+        self._known = ~reduce(np.logical_or, missing, gaps_of(picture.pixels))
+        self._pixels = self._given.where(self._there(self._known), 0)
+        if not self._pixels.isfinite().all():
+            raise InputError(
+                "the image holds infinite values. Replace them, or add them to the hole."
+            )
+        valid = validity(picture, mask)
+        self._measured = self._known * (np.float32(1) if valid is None else valid)
+        self._done = np.zeros_like(self._known)
+
+    def around(self, hole: Hole) -> FixedPixels:
+        """What is not known yet is filled from the rest, so that filters meet no jump."""
+        free, known = hole.of(hole.flags), (self._known | self._done) & ~hole.flags
+        if hole.of(known).any():
+            values = filled(hole.of(self._pixels), hole.of(known))
+        else:
+            values = hole.of(filled(self._pixels, known))
+        if (near := hole.of(known) & (hole.nearness > 0.5)).any():
+            values = filled(values, near).where(self._there(free), values)
+        return FixedPixels(values, torch.from_numpy(~free))
+
+    def texture_for(self, hole: Hole, around: Tensor, *, near: bool) -> Mix:
+        if near and (weights := hole.of(self._measured) * ~hole.of(hole.flags)).any():
+            return Mix.of(around).under_mask(weights * hole.nearness)
+        if not (weights := self._measured * ~hole.flags).any():
+            raise InputError(
+                "the mask lies within the hole, so nothing is left to measure. Widen it."
+            )
+        return Mix.of(self._pixels, mask=weights)
+
+    def paste(self, hole: Hole, part: Tensor) -> None:
+        own = part.to(self._pixels).where(self._there(hole.of(hole.flags)), hole.of(self._pixels))
+        hole.paste(own, into=self._pixels)
+        self._done |= hole.flags
+
+    def image(self) -> Tensor:
+        """A hole that has not been reached is as it was given."""
+        return self._pixels.where(self._there(self._done), self._given)
+
+    def _there(self, flags: Flags) -> Tensor:
+        return torch.from_numpy(flags).to(self._given.device)
 
 
 def _joined(results: Sequence[Synthesis]) -> Synthesis:

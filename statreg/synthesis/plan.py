@@ -173,7 +173,7 @@ class _Planner:
         """The steps are shared out, and a stage with nothing new goes on the last one's run."""
         specs, steps = self._asked.stages, self._request.steps
         reason = self._against_all or self._request.against_stages
-        if specs and reason:
+        if specs and reason and (steps or self._asked.steps):
             self._omissions.append(Omission("the recipe's stages", reason))
         if reason or not specs:
             return (replace(self._whole, steps=steps),)
