@@ -67,7 +67,7 @@ def need_dino():
 
 def need_download(network):
     try:
-        statreg.family("timm.gram", network=network).compute(photograph(3, 32, 32))
+        statreg.family("timm.gram", network=network).compute(photograph(3, 64, 64))
     except statreg.InputError as error:
         if "could not be downloaded" not in str(error):
             raise

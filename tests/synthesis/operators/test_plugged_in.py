@@ -160,7 +160,14 @@ def test_it_is_listed(run):
     rows = [line.split(maxsplit=2) for line in run("list").out.splitlines()]
     names = [row[0] for row in rows if row]
     own = names[names.index("OPERATOR") + 1 : names.index("POOLING")]
-    assert own == ["demo.jitter", "match_histogram", "noise", "patch.transport", "scramble_phase"]
+    assert own == [
+        "demo.jitter",
+        "match_histogram",
+        "noise",
+        "patch.fill",
+        "patch.transport",
+        "scramble_phase",
+    ]
 
 
 def test_a_solvers_own_parameter_may_be_called_start():
