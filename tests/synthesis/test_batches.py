@@ -61,8 +61,9 @@ def assert_same(ours, alone):
 )
 def test_a_seed_in_a_batch_is_that_seed_alone(name, sizes, weights):
     recipe = with_weights(name, weights) if networks_of(name) else lighter(name)
-    x = photograph(3, *[96 if networks_of(name) else 64] * 2)
-    steps = {"default": 20, "default_deep": 33}.get(name, 3)
+    # Convolutions round otherwise in a batch, and in float32 the difference grows within steps.
+    x = photograph(3, 96, 96, torch.float64) if networks_of(name) else photograph(3, 64, 64)
+    steps = {"default": 20, "default_deep": 33}.get(name, 12 if name.endswith("iv3") else 3)
     ours = statreg.synthesize_seeds(x, recipe, seeds=[4, 1, 7], steps=steps)[1]
     assert max(sizes) == 3
     assert_same(ours, statreg.synthesize(x, recipe, seed=1, steps=steps))
