@@ -83,10 +83,8 @@ class AlphaLowpass(_Residual):
 
     def reduce(self, maps: Maps) -> Tensor:
         (_, colours, height, width), m = maps.values.shape, self.margin
-        means = (
-            row_sums(inside := maps.values[..., m : height - m, m : width - m].flatten(2))
-            / inside.shape[2]
-        )
+        inside = maps.values[..., m : height - m, m : width - m].flatten(2)
+        means = row_sums(inside) / inside.shape[2]
         return torch.cat([means, _lowpass_products(self, colours)(maps.values)], dim=1)
 
     def reduce_pooled(self, maps: Maps, windows: Windows) -> Tensor:

@@ -107,10 +107,8 @@ class _Canvas:
 
         if not (edge := self.known & binary_dilation(~self.known) & self._covered).any():
             return self.pixels
-        lack, (depth, nearest) = (
-            self.pixels - self.pasted,
-            distance_transform_edt(~edge, None, True, True),
-        )
+        lack = self.pixels - self.pasted
+        depth, nearest = distance_transform_edt(~edge, return_indices=True)
         smooth = _spread(lack, edge.astype(np.float32)) / (1 + (depth / _FADING) ** 2)
         change = smooth + np.exp(-(((depth - 1) / _EXACTLY) ** 2)) * (lack[:, *nearest] - smooth)
         return np.where(self.known, self.pixels, self.pasted + change).astype(np.float32)

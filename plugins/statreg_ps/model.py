@@ -42,9 +42,7 @@ class Model:
     def components(self, image: Tensor) -> Tensor:
         """What the pyramid decomposes: the image less its mean, and in colour whitened."""
         # No statistic of the components depends on their mean, so it needs no gradient.
-        centred = (
-            image - (row_sums(image.detach().flatten(2)) / image[0, 0].numel())[..., None, None]
-        )
+        centred = image - plane_means(image.detach())
         return centred if image.shape[1] == 1 else recolour(self.whitening(image), centred)
 
 
@@ -57,3 +55,8 @@ def zoomed_neighbours(residual: Tensor, pyramid: Pyramid) -> Tensor:
     """`neighbours`, on the grid of the coarsest bands."""
     grid = pyramid.grid(pyramid.scales - 1)
     return pixels_of(pad_spectrum(spectrum_of(neighbours(residual)), grid)).real
+
+
+def plane_means(planes: Tensor) -> Tensor:
+    """(..., height, width) → (..., 1, 1)"""
+    return row_sums(planes.flatten(-2))[..., None, None] / (planes.shape[-2] * planes.shape[-1])

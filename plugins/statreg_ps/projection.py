@@ -11,14 +11,14 @@ from pydantic import Field
 from torch import Tensor
 
 from statreg import Batch, BatchSolver, Round, Stop
-from statreg.kernels import modulus, plane_statistics, row_sums
+from statreg.kernels import modulus, plane_statistics
 from statreg_ps.adjust_autocorrelation import adjust_autocorrelation
 from statreg_ps.adjust_covariance import Parents, adjust_covariance, mean_products
 from statreg_ps.adjust_moments import adjust_shape, adjust_variance, chosen
 from statreg_ps.colour import recolour
 from statreg_ps.goals import Goal, doubles, read_goals
 from statreg_ps.measuring import VARIANCE
-from statreg_ps.model import NEIGHBOURS, Model, neighbours, zoomed_neighbours
+from statreg_ps.model import NEIGHBOURS, Model, neighbours, plane_means, zoomed_neighbours
 
 _FAINT = {1: 1e-4, 3: 1e-3}
 """Appendix C.2: by number of colours, the share of the variance at which a lowpass is faint."""
@@ -123,7 +123,7 @@ class Pass:
         torch.mul(cosine.mul_(2), parents.real, out=doubled[:, 0]).sub_(magnitudes)
         torch.mul(cosine, parents.imag, out=doubled[:, 1])
         for planes in (magnitudes, doubled):
-            planes -= _means(planes)
+            planes -= plane_means(planes)
         goals, tolerance = self._goals, _IMAGINARY[self._colours]
         return (
             Parents(magnitudes, goals["magnitude_parents"][level], tolerance),
@@ -146,7 +146,7 @@ class Pass:
         cosine = _cosine(bands, current)
         adjusted = adjust_covariance(current, autocorrelation[:, 0], cousins, parents).flatten(0, 1)
         adjusted = adjust_autocorrelation(adjusted, autocorrelation.by_plane, self._model)
-        own = _means(adjusted)
+        own = plane_means(adjusted)
         adjusted += own.new_tensor(means.by_plane.given(doubles(own).ravel())).view_as(own) - own
         return adjusted.view_as(cosine).clamp_(min=0).mul_(cosine)  # equation 96
 
@@ -158,7 +158,7 @@ class Pass:
     def _highpass(self) -> Tensor:
         """Lines 26 and 27. Appendix C.2: its variance is only ever lowered."""
         once, twice = self._pyramid.highpasses(self._spectra[0])
-        own = _means(once.square())
+        own = plane_means(once.square())
         wanted = own.new_tensor(self._goals["highpass_variance"].values).view_as(own)
         return twice * torch.where(wanted < own, wanted / own, 1).sqrt()
 
@@ -170,7 +170,7 @@ class Pass:
         planes, whitening = planes.view_as(components), doubles(self._model.whitening(self._images))
         inverse = np.linalg.pinv(whitening)
         if covariance := self._goals["colour_covariance"]:
-            centred = (planes - _means(planes)).flatten(2)
+            centred = (planes - plane_means(planes)).flatten(2)
             own = inverse @ mean_products(centred, centred) @ inverse.mT
             white = Goal(whitening @ covariance.given(own) @ whitening.mT)
             planes = adjust_covariance(planes, white.diagonal, white)
@@ -183,15 +183,10 @@ class Pass:
             for name in ("mean", "variance", "shape", "extremes")
         )
         planes = adjust_shape(adjust_variance(images.flatten(0, 1), variance.values), shape.values)
-        means = mean.given(doubles(_means(self._images)).ravel())
+        means = mean.given(doubles(plane_means(self._images)).ravel())
         rows = np.vstack([means, extremes.given([-np.inf, np.inf]).T])
         wanted, lower, upper = planes.new_tensor(rows)[..., None, None]
-        return (planes + (wanted - _means(planes))).clamp_(lower, upper).view_as(images)
-
-
-def _means(planes: Tensor) -> Tensor:
-    """(..., height, width) → (..., 1, 1)"""
-    return row_sums(planes.flatten(-2))[..., None, None] / (planes.shape[-2] * planes.shape[-1])
+        return (planes + (wanted - plane_means(planes))).clamp_(lower, upper).view_as(images)
 
 
 def _cosine(bands: Tensor, magnitudes: Tensor) -> Tensor:

@@ -9,7 +9,6 @@ from torch import Tensor
 
 from statreg.composer.loss import Loss
 from statreg.composer.loss_terms import LossTerm
-from statreg.composer.measuring import for_each
 from statreg.composer.squares import L2, Apart
 from statreg.protocol import Family, RepresentationCache, Values, shared
 
@@ -75,4 +74,7 @@ class Losses:
 
 def _family_for(terms: Sequence[LossTerm]) -> Family | None:
     """One that measures each image of a batch as its own term does, if there is one."""
-    return for_each(terms[0].evaluated, [term.constants for term in terms])
+    family, constants = terms[0].evaluated, [term.constants for term in terms]
+    if all(row == constants[0] for row in constants):
+        return family
+    return family.bind_each(torch.tensor(constants, dtype=torch.float64, device="cpu"))

@@ -32,13 +32,6 @@ def bound(terms: Sequence[Term], constants: Sequence[Tensor]) -> list[Term]:
     ]
 
 
-def for_each(family: Family, constants: Sequence[tuple[float, ...]]) -> Family | None:
-    """From a family that is bound to the first row, one that takes a row for each image."""
-    if all(row == constants[0] for row in constants):
-        return family
-    return family.bind_each(torch.tensor(constants, dtype=torch.float64, device="cpu"))
-
-
 def target_of(term: Term, channels: int, values: Values, scales: Tensor) -> Target:
     more = term.spec.weight, term.distance, term.constants
     return Target(term.name, term.family, channels, term.entries, values, scales, *more)

@@ -152,11 +152,11 @@ class _Canvas:
     def around(self, hole: Hole) -> FixedPixels:
         """What is not known yet is filled from the rest, so that filters meet no jump."""
         free, known = hole.of(hole.flags), (self._known | self._done) & ~hole.flags
-        if hole.of(known).any():
-            values = filled(hole.of(self._pixels), hole.of(known))
+        if (known_here := hole.of(known)).any():
+            values = filled(hole.of(self._pixels), known_here)
         else:
             values = hole.of(filled(self._pixels, known))
-        if (near := hole.of(known) & (hole.nearness > 0.5)).any():
+        if (near := known_here & (hole.nearness > 0.5)).any():
             values = filled(values, near).where(self._there(free), values)
         return FixedPixels(values, torch.from_numpy(~free))
 
