@@ -14,9 +14,8 @@ from torch import Tensor
 
 import statreg
 from statreg.kernels import SparseWeights, WindowedProducts
-from statreg.transforms import frequencies
+from statreg.transforms import frequencies, morlet
 from statreg_alpha.model import dyadic_shifts
-from statreg_alpha.wavelets import morlet
 from statreg_gram.channels import Filters, pyramid_channels
 from statreg_gram.colour import OpponentColours
 

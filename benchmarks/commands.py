@@ -50,7 +50,7 @@ def commands(rounds: int) -> Rows:
     yield row("`import torch`", took["import torch"])
     for kind, most in (("grey", 35), ("colour", 75)):
         yield row(f"`ps_projection`, {kind}, minus that", took[kind] - took["import torch"], most)
-    yield row("`default`, colour", took["default"], 300)
+    yield row("`default`, colour", took["default"], 250)
     yield row("`default_deep`, colour", deep, 1200)
     yield row("The first run of `default`, minus a later one", first, 200)
     ratio = took["two"] / took["default"]

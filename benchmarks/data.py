@@ -4,6 +4,7 @@ import os
 from functools import cache
 from pathlib import Path
 
+from PIL import Image
 from torch.nn.functional import interpolate
 
 import statreg
@@ -78,13 +79,24 @@ def quality_exemplars() -> list[Path]:
 def quality_sets() -> dict[str, list[Path]]:
     """Those that `default` is judged on. It was tuned on none of them."""
     folder, human = textures(), outside("human")
-    if folder is None or human is None:
+    if folder is None or human is None or dtd() is None:
         return {"shipped": [TISSUE]}
     return {
         "published": quality_exemplars(),
-        "uneven": sorted((folder / "uneven").glob("*.png")),
         "human": sorted(human.glob("*.original.png")),
+        "dtd": [_square(file, 200) for file in dtd_part(held_out=True, each=6)],
     }
+
+
+def _square(file: Path, side: int) -> Path:
+    """Its central square, scaled to that side."""
+    with Image.open(file) as image:
+        least, (width, height) = min(image.size), image.size
+        left, top = (width - least) // 2, (height - least) // 2
+        square = image.convert("RGB").crop((left, top, left + least, top + least))
+    (path := OUTPUT / "squares" / f"{file.stem}.png").parent.mkdir(parents=True, exist_ok=True)
+    square.resize((side, side), Image.Resampling.LANCZOS).save(path)
+    return path
 
 
 def untuned_exemplars(colours: int) -> list[Path]:

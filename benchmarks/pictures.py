@@ -72,5 +72,6 @@ PICTURES = {
     "chimeras.jpg": tutorials.chimeras,
     "classes.jpg": tutorials.classes,
     "training.png": tutorials.training,
+    "fields.png": tutorials.fields,
     "skew.jpg": tutorials.skew,
 }

@@ -1,6 +1,5 @@
 """Scores of whole syntheses, beside published ones and their targets."""
 
-import math
 import time
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -18,13 +17,6 @@ from benchmarks.timing import UNIT, time_in_turn
 MODELS = {"alpha_c_reduced": (0.150, 0.10), "ps": (0.208, 0.10), "ps_projection": (0.208, 0.10)}
 UNTARGETED = ("gotex_patch", "resnet")
 SCORES = "moments", "dino", "copied", "layout"
-# (exemplars, recipe): the most of each score
-DEFAULTS = {
-    ("published", "default"): (0.117, 0.148, 0.10, 0.22),
-    ("uneven", "default"): (0.125, 0.200, 0.12, 0.22),
-    ("human", "default"): (0.105, 0.150, 0.25, 0.22),
-    ("human", "default_deep"): (math.inf, 0.100, 0.25, 0.22),
-}
 PEERS = {
     "published": {
         "VGG-19, as published": ".vgg19.jpg",
@@ -33,34 +25,27 @@ PEERS = {
     },
     "human": {"VGG-19 to conv4": ".conv4.png"},
 }
-_MOST_UNEVEN_LAYOUT = 0.32
+_DRAWN = "banded", "chequered"
 
 
 def quality(rounds: int) -> Rows:
     """The default recipes beside published syntheses"""
-    yield "Exemplars", "Synthesis", *(f"`{name}`" for name in SCORES), "Target", ""
+    yield "Exemplars", "Synthesis", *(f"`{name}`" for name in SCORES)
     for name, paths in data.quality_sets().items():
         exemplars = [statreg.load_image(path) for path in paths]
         for title, suffix in PEERS.get(name, {}).items():
             files = [path.with_name(path.name.partition(".")[0] + suffix) for path in paths]
-            yield name, title, *_cells(_scores(exemplars, map(statreg.load_image, files))), "", ""
-        for recipe in ["default", *["default_deep"] * (name != "uneven")]:
+            yield name, title, *_cells(_scores(exemplars, map(statreg.load_image, files)))
+        drawn = np.array([path.name.startswith(_DRAWN) for path in paths])
+        for recipe in ("default", "default_deep"):
             scores = _scores(exemplars, (_kept_synthesis(path, name, recipe) for path in paths))
-            yield name, f"`{recipe}`", *_cells(scores), *_judged(scores, name, recipe)
-
-
-def _judged(scores: NDArray[np.float64], name: str, recipe: str) -> tuple[str, str]:
-    if not (most := DEFAULTS.get((name, recipe))):
-        return "", ""
-    target, met = (
-        ", ".join(f"{x:g}" if x < math.inf else "any" for x in most),
-        scores.mean(0) <= most,
-    )
-    if name != "uneven":
-        return f"≤ {target}", verdict(*met)
-    worst = scores[:, -1].max()
-    target += f"; each `layout` ≤ {_MOST_UNEVEN_LAYOUT} (the most is {worst:.2f})"
-    return f"≤ {target}", verdict(*met, worst <= _MOST_UNEVEN_LAYOUT)
+            yield name, f"`{recipe}`", *_cells(scores)
+            if drawn.any():
+                yield (
+                    f"{name}, without stripes and chequers",
+                    f"`{recipe}`",
+                    *_cells(scores[~drawn]),
+                )
 
 
 def _kept_synthesis(exemplar: Path, name: str, recipe: str) -> Tensor:

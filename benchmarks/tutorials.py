@@ -78,6 +78,17 @@ def classes(path: Path) -> None:
     figure.savefig(path, dpi=100, pil_kwargs={"quality": 88})
 
 
+def fields(path: Path) -> None:
+    shutil.rmtree(folder := data.OUTPUT / "fields", ignore_errors=True)
+    folder.mkdir(parents=True)
+    with chdir(folder):
+        exec(_block("fields.md", "python"), names := {})
+        for line in _block("fields.md", "sh").splitlines():
+            run_statreg(*line.split()[1:])
+        exec(_block("fields.md", "python", 1), names)
+    shutil.copy(folder / "fields.png", path)
+
+
 def skew(path: Path) -> None:
     exec(_block("first-plugin.md", "python"), {"__name__": "__main__"})
     x = statreg.load_image(Sample.GRAVEL.path)
@@ -90,9 +101,9 @@ def skew(path: Path) -> None:
     save_sheet([row], path)
 
 
-def _block(page: str, language: str) -> str:
+def _block(page: str, language: str, number: int = 0) -> str:
     text = (ROOT / "docs" / page).read_text("utf-8")
-    return str(re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)[0])
+    return str(re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)[number])
 
 
 def _with_textures(name: str) -> Path:

@@ -10,7 +10,7 @@ PAGE = Path(__file__).with_name("reference.md")
 
 TOPICS = {
     "Making textures": "synthesize Synthesis Stop SynthesisFailed synthesize_seeds interpolate "
-    "Checkpoint train Generator",
+    "denoise Checkpoint train Generator",
     "Where statistics are taken": "inpaint pooling pooled draw_windows",
     "Measuring and judging": "analyze Statistics compose Loss PairedLoss score evaluate compare "
     "Differences TextureStatistics",

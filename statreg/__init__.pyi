@@ -66,6 +66,7 @@ from .studies import (
 from .synthesis import (
     Generator as Generator,
     Synthesis as Synthesis,
+    denoise as denoise,
     draw_windows as draw_windows,
     evaluate as evaluate,
     inpaint as inpaint,

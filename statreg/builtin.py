@@ -9,7 +9,9 @@ from statreg.synthesis import (
     Adam,
     Copied,
     MatchHistogram,
+    MatchSpectrum,
     Noise,
+    RelativeLBFGS,
     ReplayedLayout,
     ScramblePhase,
     WhitenedLBFGS,
@@ -29,12 +31,12 @@ def statreg_distances() -> list[type[Distance]]:
 
 @hookimpl
 def statreg_solvers() -> list[type[Solver]]:
-    return [LBFGS, WhitenedLBFGS, Adam]
+    return [LBFGS, WhitenedLBFGS, RelativeLBFGS, Adam]
 
 
 @hookimpl
 def statreg_operators() -> list[type[Operator]]:
-    return [Noise, ScramblePhase, MatchHistogram]
+    return [Noise, ScramblePhase, MatchSpectrum, MatchHistogram]
 
 
 @hookimpl

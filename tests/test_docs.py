@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
+import torch
 import yaml
 
 import statreg
@@ -26,6 +27,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 GUIDE = ROOT / "docs" / "first-plugin.md"
 TUTORIALS = [ROOT / "docs" / name for name in ("v2-stimuli.md", "lesions.md", "classes.md")]
+FIELDS = ROOT / "docs" / "fields.md"
 
 
 def blocks_of(page, language):
@@ -37,7 +39,7 @@ def blocks(language, wanted=lambda code: True):
         pytest.param(code, id=page.name)
         for page in PAGES
         for code in blocks_of(page, language)
-        if wanted(code) and page not in (GUIDE, *TUTORIALS)
+        if wanted(code) and page not in (GUIDE, FIELDS, *TUTORIALS)
     ]
 
 
@@ -127,6 +129,23 @@ def test_a_tutorial_runs_from_its_first_step_to_its_last(page, made, run, tmp_pa
     )
 
 
+def test_the_tutorial_on_fields_leads_from_maps_to_its_plots(run, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    making, checking = blocks_of(FIELDS, "python")
+    exec(making.replace("SIDE = 128", "SIDE = 32"), names := {})
+    quick = {"synthesize": "--steps 10", "denoise": "--rounds 2"}
+    for line in commands_of(FIELDS):
+        run(f"{line} {quick.get(line.split()[0], '')}")
+    exec(checking, names)
+    names["plt"].close()
+    truth, noisy, denoised = names["single"].values()
+    assert (denoised - truth).std() < 0.9 * (noisy - truth).std()
+    assert len(names["samples"]) == 8
+    assert Path("fields.png").exists()
+    square = 10.0 * (torch.arange(32) < 4).outer(torch.arange(32) < 3).numpy()
+    assert [round(own[0] * 32**2) for own in names["minkowski"](square)] == [12, 14, 1]
+
+
 def test_the_v2_tutorial_shows_the_shipped_study():
     shipped = yaml.safe_load((ROOT / "examples" / "studies" / "v2.yaml").read_text("utf-8"))
     del shipped["version"], shipped["description"]
@@ -145,7 +164,7 @@ def commands_of(page):
 
 @pytest.mark.parametrize(
     "page",
-    [p for p in PAGES if commands_of(p) and p not in (GUIDE, *TUTORIALS)],
+    [p for p in PAGES if commands_of(p) and p not in (GUIDE, FIELDS, *TUTORIALS)],
     ids=lambda page: page.name,
 )
 def test_commands_run_on_small_stand_ins(page, run, ranked, tmp_path, monkeypatch):

@@ -10,9 +10,9 @@ from torch import Tensor
 
 from statreg import Representation, Windows
 from statreg.kernels import ShiftedProducts, as_in_a_batch, row_sums
-from statreg.transforms import Grid, cached_constant
+from statreg.transforms import Grid, cached_constant, gabor
 from statreg_alpha.model import AlphaFamily, Columns, combinations, reach_of, shifts_of, take
-from statreg_alpha.wavelets import Doubles, Maps, gabor, planes
+from statreg_alpha.wavelets import Doubles, Maps, planes
 
 _HAAR = np.array(["horizontal", "vertical", "diagonal"])
 

@@ -3,11 +3,9 @@
 A wavelet of direction θ oscillates along (cos θ, sin θ), written as (row, column).
 """
 
-import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property, partial
-from itertools import product
 from typing import Literal
 
 import numpy as np
@@ -17,7 +15,7 @@ from torch import Tensor
 
 from statreg import Representation
 from statreg.kernels import filter_bank
-from statreg.transforms import Grid, cached_constant, frequencies, steerable
+from statreg.transforms import Grid, cached_constant, folded, frequencies, morlet, steerable
 
 Doubles = NDArray[np.float64]
 Wavelet = Literal["morlet", "bump", "simoncelli"]
@@ -95,27 +93,6 @@ def wavelet_spectra(transform: WaveletTransform, size: Grid, levels: Iterable[in
     return filters
 
 
-def morlet(size: Grid, level: int, angle: float, orientations: int) -> Doubles:
-    """s/(2πσ²) · exp(−(p² + s²q²)/2σ²) · (exp(iξp) − κ), with κ making its sum zero."""
-    width, frequency, slant = 0.8 * 2**level, 0.75 * np.pi / 2**level, 4 / orientations
-    wave = gabor(size, width, angle, frequency, slant)
-    envelope = gabor(size, width, angle, 0, slant)
-    return wave - wave[0, 0] / envelope[0, 0] * envelope
-
-
-def gabor(
-    size: Grid, width: float, angle: float = 0, frequency: float = 0, slant: float = 1
-) -> Doubles:
-    """A Gaussian of deviation `width` along `angle` and `width / slant` across, times a wave."""
-
-    def spectrum(rows: Doubles, columns: Doubles) -> Doubles:
-        along = rows * math.cos(angle) + columns * math.sin(angle) - frequency
-        across = (columns * math.cos(angle) - rows * math.sin(angle)) / slant
-        return np.exp(-(width**2) * (along**2 + across**2) / 2)
-
-    return _sampled(spectrum, size, reach=frequency + 8 * max(slant, 1) / width)
-
-
 def bump(size: Grid, level: int, angle: float, orientations: int) -> Doubles:
     """The bump steerable wavelet of Mallat, Zhang and Rochette (2020), centred on 0.85π."""
     centre = 0.85 * np.pi / 2**level
@@ -125,20 +102,9 @@ def bump(size: Grid, level: int, angle: float, orientations: int) -> Doubles:
         radial = np.exp(-offset / np.maximum(1 - offset, 1e-3))
         return radial * steerable.angular(rows, columns, np.pi / 2 - angle, orientations) / 1.29
 
-    return _sampled(spectrum, size, reach=2 * centre)
+    return folded(spectrum, size, reach=2 * centre)
 
 
 def simoncelli(size: Grid, level: int, angle: float, orientations: int) -> Doubles:
     """A band of the complex steerable pyramid, at full resolution."""
     return steerable.band(*frequencies(size), level, np.pi / 2 - angle, orientations)
-
-
-def _sampled(spectrum: Callable[[Doubles, Doubles], Doubles], size: Grid, reach: float) -> Doubles:
-    """Sampling on pixels folds a spectrum's copies, 2π apart. It is negligible beyond `reach`."""
-    rows, columns = frequencies(size)
-    copies = math.ceil((reach - np.pi) / (2 * np.pi))
-    total = np.zeros(size)
-    for down, right in product(2 * np.pi * np.arange(-copies, copies + 1), repeat=2):
-        near = np.abs(rows[:, 0] + down) < reach, np.abs(columns[0] + right) < reach
-        total[np.ix_(*near)] += spectrum(rows[near[0]] + down, columns[:, near[1]] + right)
-    return total

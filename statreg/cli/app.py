@@ -17,6 +17,7 @@ from statreg.cli.options import (
     OwnRecipe,
     Picture,
     Recipe,
+    parse_noise,
     parse_seeds,
     parse_size,
     parse_weights,
@@ -141,6 +142,12 @@ def synthesize(
     weights: Annotated[
         str | None, typer.Option(metavar="W,W...", help="One for each exemplar. Default: equal.")
     ] = None,
+    ensemble: Annotated[
+        bool,
+        typer.Option(
+            "--ensemble", help="Let the seeds vary as the exemplars do, and not aim at their mean."
+        ),
+    ] = False,
     maps: Annotated[
         list[Path] | None,
         typer.Option(
@@ -167,7 +174,8 @@ def synthesize(
     from statreg.cli import synthesizing
 
     shared |= {"seed": seed, "maps": maps, "fixed": fixed}
-    synthesizing.synthesize(images, output, _options(recipe, shared), shares, history, several)
+    options = _options(recipe, shared)
+    synthesizing.synthesize(images, output, options, shares, history, several, ensemble)
 
 
 @app.command()
@@ -187,6 +195,33 @@ def interpolate(
     from statreg.cli import synthesizing
 
     synthesizing.interpolate([first, last], output, frames, _options(recipe, shared), separate)
+
+
+@app.command()
+@with_shared("mask", "alpha", *RESUMING, "device", "overwrite", "plugins")
+def denoise(
+    image: Annotated[Path, typer.Argument(metavar="IMAGE")],
+    noise: Annotated[
+        str,
+        typer.Option(
+            metavar="SIGMA|FOLDER",
+            help="The deviation of white Gaussian noise, in the image's units, or samples of any "
+            "noise.",
+        ),
+    ],
+    output: Picture,
+    recipe: Recipe = "scattering",
+    rounds: Annotated[int, typer.Option(help="Each draws fresh noises.")] = 8,
+    steps: Annotated[int, typer.Option(help="In each round.")] = 10,
+    seed: Annotated[int, typer.Option(help="Of those draws.")] = 0,
+    **shared: Any,
+) -> None:
+    """Take added noise out of an image, so that its statistics are those of the signal."""
+    given = parse_noise(noise)
+    from statreg.cli import denoising
+
+    shared |= {"steps": steps, "seed": seed}
+    denoising.denoise(image, given, output, _options(recipe, shared), rounds)
 
 
 @app.command()

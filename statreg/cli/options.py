@@ -155,6 +155,19 @@ def library_options(given: Mapping[str, Any], *own: str) -> dict[str, Any]:
     return {name: value for name, value in given.items() if name not in ("plugins", "shared", *own)}
 
 
+def parse_noise(text: str) -> float | Path:
+    """A deviation, or the place of samples."""
+    try:
+        deviation = float(text)
+    except ValueError:
+        return Path(text).expanduser()
+    if Path(text).exists():
+        raise InputError(
+            f"--noise {text} is both a number and a path. Write {float(text):e} or ./{text}."
+        )
+    return deviation
+
+
 def parse_weights(text: str) -> list[float]:
     try:
         return [float(weight) for weight in text.replace(",", " ").split()]

@@ -188,6 +188,7 @@ def synthesize(
     weights: list[float] | None = None,
     history: Path | None = None,
     seeds: Sequence[int] = (),
+    ensemble: bool = False,
 ) -> Tensor:
     """Of `seeds`, each is saved as it is finished."""
     saved = [source for source in sources if is_statistics(source)]
@@ -206,7 +207,8 @@ def synthesize(
 
     def finish(result: Synthesis) -> None:
         seed = result.provenance["seed"] if seeds else None
-        own = options.save(files.numbered(seed), result.image, _mixing(weights), sources, result)
+        command = [*_mixing(weights), *records.flags(ensemble=ensemble)]
+        own = options.save(files.numbered(seed), result.image, command, sources, result)
         # before any printing, which fails if Ctrl-C has ended a pipe's reader
         table = history and _save_history(result, numbered(history, seed), files.writer)
         (display.brief_result if seeds else display.result)(result, time.perf_counter() - started)
@@ -215,6 +217,7 @@ def synthesize(
 
     arguments: dict[str, Any] = options.arguments | {
         "weights": weights,
+        "ensemble": ensemble,
         "mask": masks,
         "fixed": options.fixed,
         "rescale": True if options.maps else None,

@@ -3,12 +3,20 @@
 from statreg.composer.analysis import analyze
 from statreg.composer.checks.running import check_family, verdicts_by_name
 from statreg.composer.conflicting_targets import conflicts, shortfalls
-from statreg.composer.exemplars import Exemplar
+from statreg.composer.ensembles import check_ensemble, drawn
+from statreg.composer.exemplars import Exemplar, ImageExemplar
 from statreg.composer.fovea import kept_pixels, kept_values
 from statreg.composer.gamut import Gamut, Gamuts
 from statreg.composer.loss import Loss, compose, distance_states, non_finite, restore_distances
 from statreg.composer.losses import Losses
-from statreg.composer.measuring import bound, check_comparable, measure_vector, usable_scales
+from statreg.composer.measuring import (
+    bound,
+    check_comparable,
+    check_vectors,
+    measure,
+    measure_vector,
+    usable_scales,
+)
 from statreg.composer.mix import ExemplarSource, MaskSource, Mix, OneMask, follows_weights, listed
 from statreg.composer.paired_loss import PairedLoss
 from statreg.composer.resources import check_resources, forecast

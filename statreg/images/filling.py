@@ -44,14 +44,16 @@ def _survives(picture: Picture, hole: Flags, depth: Depth) -> bool:
     )
 
 
-def write_filled(picture: Picture, image: Tensor, hole: Flags, path: Path) -> None:
-    """The picture as it was `opened`, with the pixels of `image` in the hole, which is opaque."""
+def write_filled(
+    picture: Picture, image: Tensor, hole: Flags, path: Path, *, opaque: bool = True
+) -> None:
+    """The picture as it was `opened`, with the pixels of `image` in the hole."""
     assert picture.file
     file, encoding, suffix = picture.file, picture.encoding, check_suffix(path, IMAGE_SUFFIXES)
     samples = file.samples * np.uint8(255) if file.samples.dtype == bool else file.samples.copy()
     new = encoding.encoded(np.atleast_3d(values_of(image))[hole])
     samples[hole, : new.shape[1]] = new
-    if file.alpha:
+    if file.alpha and opaque:
         samples[hole, -1] = 1 if samples.dtype.kind == "f" else np.iinfo(samples.dtype).max
     if encoding.depth > (deepest := WRITTEN[suffix].deepest):
         encoding = Encoding(deepest, profile=encoding.profile)

@@ -7,6 +7,7 @@ path has a hand-written adjoint and gives first derivatives only.
 from statreg.kernels.bands import band_channels
 from statreg.kernels.buffers import release_idle
 from statreg.kernels.colours import outermost, transformed
+from statreg.kernels.cross import cross_spectra
 from statreg.kernels.dispatch import adjoint, never_compiled
 from statreg.kernels.filtering import filter_bank
 from statreg.kernels.gram import spectral_gram
@@ -28,6 +29,7 @@ __all__ = [
     "argsort",
     "as_in_a_batch",
     "band_channels",
+    "cross_spectra",
     "dots",
     "filter_bank",
     "half_spectra",

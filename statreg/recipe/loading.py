@@ -28,6 +28,7 @@ from statreg.recipe.registry.discovery import installed
 from statreg.recipe.registry.parameters import construct, named_files, with_paths_from
 from statreg.recipe.schema import RecipeSpec, TermSpec
 from statreg.recipe.solver_schema import OperatorSpec, SolverSpec
+from statreg.recipe.stage_groups import ungrouped
 from statreg.recipe.staging import check_changes, overridden_by
 from statreg.storage import RECORD, expanded
 from statreg.windows import Pooled
@@ -61,13 +62,6 @@ def load_recipe(
         return source
     documents: list[_Document] = []
     _add_ancestors(documents, _open(source, folder, instead), ())
-    settings = SolverSpec()
-    for document in documents:
-        with located(f"{document.name}, solver"):
-            settings = _with_checked_operators(
-                _inherit(settings, document.spec.solver), document.folder.absolute()
-            )
-            solver = _solver(settings)
     layers = [list(_written_terms(document)) for document in documents]
     if not any(layers):
         raise InputError(f"{documents[-1].name}: there are no terms. {RecipeSpec.__doc__}")
@@ -77,6 +71,12 @@ def load_recipe(
         kind: list(_terms((_within(tolerance, spec) for spec in specs), pooling, placements))
         for kind, specs in _merged(layers).items()
     }
+    settings = SolverSpec()
+    for document, layer in zip(documents, layers, strict=True):
+        with located(f"{document.name}, solver"):
+            settings = _inherit(overridden_by(layer, settings), document.spec.solver)
+            settings = _with_checked_operators(settings, document.folder.absolute())
+            solver = _solver(settings)
     files = [document.path for document in documents if document.path]
     files += (file for own in terms.values() for term in own for file in term.files)
     for _, operator in settings.placed_operators:
@@ -85,9 +85,7 @@ def load_recipe(
     trained_on = frozenset(one for document in documents for one in document.spec.trained_on)
     recipe = Recipe(documents[-1].name, terms, solver, settings, files, dropped, trained_on)
     check_changes(recipe)
-    staged = max((n for n, d in enumerate(documents) if "stages" in d.spec.solver), default=0)
-    children = [spec for layer in layers[staged + 1 :] for spec in layer]
-    return replace(recipe, settings=overridden_by(children, settings))
+    return recipe
 
 
 def describe_recipe(path: Path) -> str:
@@ -204,6 +202,8 @@ def _inherit(settings: SolverSpec, own: Mapping[str, Any]) -> SolverSpec:
     """Later keys win. One solver's parameters do not pass to another."""
     same = own.get("name", settings.name) == settings.name
     inherited = settings.model_dump(include=None if same else set(SolverSpec.model_fields))
+    if own.get("stages") is not None:
+        own = {**own, "stages": ungrouped(own["stages"], inherited.get("stages", []))}
     return SolverSpec.parse({**inherited, **own})
 
 

@@ -25,7 +25,7 @@ class Table(dict[str, NDArray[Any]]):
     Examples:
         >>> table = statreg.registered()
         >>> table["name"][table["kind"] == "solver"].tolist()
-        ['adam', 'lbfgs', 'ps_projection', 'whitened_lbfgs']
+        ['adam', 'lbfgs', 'ps_projection', 'relative_lbfgs', 'whitened_lbfgs']
     """
 
     def rows(self) -> list[dict[str, Any]]:

@@ -14,6 +14,8 @@ Header = dict[str, Any]
 
 _FORMER_DEFAULT = Path(__file__).with_name("default_1.yaml")
 _FORMER_PATCHES = [None, None, 8, 8, 6, 6, 6, 11, 9, 7, 7, 5, 3]  # of its stages
+_SECOND_DEFAULTS = {n: Path(__file__).with_name(f"{n}_2.yaml") for n in ("default", "default_deep")}
+_SECOND_PATCHES = [7, 7, 6, 12, 9, 8, 16, 12, 8, 5]  # of their operators
 _WRITTEN_TOGETHER = -10, 2  # seconds from the date of a record to those of its files
 _HARMLESS_CLIPPING = 1e-3  # of an image's values
 _TABLE, _PAGE, _FIGURE = b",format_version", b'content="statreg ', b"A report of statreg"
@@ -67,8 +69,8 @@ def recipe_2(data: Any) -> Any:
 
 
 def checkpoint_3(header: Header, path: Path) -> Header:
-    """What a run did not use was left out. The oldest took no patches from a mix, or had a
-    `default` that is gone: they go on under the solver that they really had.
+    """What a run did not use was left out. The oldest took no patches from a mix, and others had
+    a `default` that is gone: they go on under the solver that they really had.
     """
     run, stages = header["run"], header["run"]["recipe"]["solver"].get("stages", [])
     is_oldest, patches = "code" not in run, [stage["patches"] for stage in stages]
@@ -77,7 +79,8 @@ def checkpoint_3(header: Header, path: Path) -> Header:
         stage |= {"patches": None, "strength": 1.0}
     run.pop("copying_in_mix", None)
     header["run"] = {"code": {}, **run}
-    header["own_solver"] = unpatched or patches == _FORMER_PATCHES
+    sides = [one.get("side") for stage in stages for one in stage.get("operators", [])]
+    header["own_solver"] = unpatched or patches == _FORMER_PATCHES or sides == _SECOND_PATCHES
     if "best" in (state := dict((header["state"] or {}).get("items", []))):
         record = {"gain": 1.0, **dict(state["record"]["items"])}
         state |= {
@@ -107,12 +110,14 @@ def former_recipes(jobs: Path) -> dict[str, Path]:
 
     It goes on under them, and so keeps its jobs.
     """
+    former: dict[str, Path] = {}
     for file in jobs.glob("*.json"):
         with suppress(OSError, ValueError, LookupError, TypeError):
             job = json.loads(file.read_bytes())
             if job["version"] == 1 and "clipped" not in job:
                 return {"default": _FORMER_DEFAULT}
-    return {}
+            former = _SECOND_DEFAULTS if job["version"] == 1 else former
+    return former
 
 
 def record_2(header: Header, path: Path) -> Header:

@@ -1,7 +1,6 @@
 """Filling a hole in an image with texture."""
 
 import logging
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import reduce
 from typing import Any
@@ -28,10 +27,9 @@ from statreg.runtime import Checkpoint, Progress
 from statreg.synthesis.batches import complete
 from statreg.synthesis.fixed import FixedPixels
 from statreg.synthesis.holes import Hole, holes_in
-from statreg.synthesis.provenance import of_series
 from statreg.synthesis.request import Request, recipe_for
 from statreg.synthesis.result import Synthesis
-from statreg.synthesis.series import own_checkpoint
+from statreg.synthesis.series import joined, own_checkpoint
 from statreg.synthesis.tolerance import SavedAs
 from statreg.transforms import filled
 
@@ -125,10 +123,10 @@ def inpaint(
             results.append(complete(request, warn, keep_result=several))
         except Interrupted as interruption:
             canvas.paste(own, interruption.result.image)
-            partial = replace(_joined([*results, interruption.result]), image=canvas.image())
+            partial = replace(joined([*results, interruption.result]), image=canvas.image())
             raise Interrupted(partial) from None
         canvas.paste(own, results[-1].image)
-    return replace(_joined(results), image=canvas.image())
+    return replace(joined(results), image=canvas.image())
 
 
 class _Canvas:
@@ -180,34 +178,3 @@ class _Canvas:
 
     def _there(self, flags: Flags) -> Tensor:
         return torch.from_numpy(flags).to(self._given.device)
-
-
-def _joined(results: Sequence[Synthesis]) -> Synthesis:
-    """Of several holes: their steps one after another, and the worst of their errors."""
-    if len(results) == 1:
-        return results[0]
-
-    def worst(figures: list[dict[str, float]]) -> dict[str, float]:
-        names = dict.fromkeys(name for own in figures for name in own)
-        return {name: max(own.get(name, 0) for own in figures) for name in names}
-
-    def chained(histories: list[tuple[float, ...]]) -> tuple[float, ...]:
-        return histories[0][0], *(loss for own in histories for loss in own[1:])
-
-    errors = worst([own.errors for own in results])
-    return replace(
-        results[-1],
-        loss=sum(own.loss for own in results),
-        errors=errors,
-        loss_before_matching=sum(own.loss_before_matching or 0 for own in results) or None,
-        history=chained([own.history for own in results]),
-        term_history={
-            name: chained(
-                [own.term_history.get(name, (0.0,) * len(own.history)) for own in results]
-            )
-            for name in errors
-        },
-        provenance=of_series([own.provenance for own in results]),
-        missed=worst([own.missed for own in results]),
-        dropped=worst([own.dropped for own in results]),
-    )

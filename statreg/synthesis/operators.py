@@ -1,4 +1,4 @@
-"""The core's operators: the starting noise, phase scrambling and histogram matching."""
+"""The core's operators: noise, phase scrambling, and matching spectra and histograms."""
 
 import logging
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from torch.nn.functional import pad
 from statreg.errors import Inapplicable, InputError
 from statreg.images import Pixels, colour_covariance, symmetric_root
 from statreg.protocol import Operator, OperatorContext
-from statreg.transforms import Grid
+from statreg.transforms import Grid, smooth_component
 
 _log = logging.getLogger(__name__)
 
@@ -64,20 +64,43 @@ class ScramblePhase(Operator):
         size, exemplars = (image.shape[2], image.shape[3]), context.exemplars
         if any(mask is not None for mask in context.masks):
             _log.warning("under a mask, phase scrambling keeps the spectrum of the filled image.")
-        if resized := any(exemplar.shape[2:] != size for exemplar in exemplars):
+        if any(exemplar.shape[2:] != size for exemplar in exemplars):
             _log.warning(
                 "at another size than the exemplar's, phase scrambling keeps its mean and colour "
                 "covariance, but its spectrum only roughly."
             )
-        parts = [
-            weight**0.5 * _spectrum(exemplar, size) * _random_phases(size, context.generator)
-            for exemplar, weight in zip(exemplars, context.weights, strict=True)
-        ]
-        spectra = torch.stack(parts)
-        noise = torch.fft.irfft2(spectra.sum(0).sgn() * spectra.abs().norm(dim=0), size)
-        if resized or len(parts) > 1:
-            noise = with_covariance(noise, context.pixels)
-        return (noise + context.pixels.mean[:, None, None]).to(image)
+        spectra = [_spectrum(x, size) * _random_phases(size, context.generator) for x in exemplars]
+        return _from_spectra(spectra, size, context).to(image)
+
+
+@dataclass(frozen=True)
+class MatchSpectrum(Operator):
+    """Give the image the exemplar's amplitude spectrum, and keep its own Fourier phases."""
+
+    name = "match_spectrum"
+    copies_exemplar = True
+
+    strength: Annotated[float, Field(gt=0, le=1)] = 1.0
+    """How far the image moves towards the result."""
+
+    def check(self, context: OperatorContext) -> None:
+        _ = context.exemplars
+
+    def apply(self, image: Tensor, context: OperatorContext) -> Tensor:
+        """The nearest image with the cross spectra of the exemplar's periodic component."""
+        size, own = (image.shape[2], image.shape[3]), torch.fft.rfft2(image.cpu().double())
+        spectra = [_spectrum(x - smooth_component(x), size) for x in context.exemplars]
+        turned = [one * (1j * (own * one.conj()).sum(1).angle()).exp() for one in spectra]
+        return image.lerp(_from_spectra(turned, size, context).to(image), self.strength)
+
+
+def _from_spectra(spectra: list[Tensor], size: Grid, context: OperatorContext) -> Tensor:
+    """The image with their mean power, and with the exemplars' mean and colour covariance."""
+    parts = torch.stack([w**0.5 * own for own, w in zip(spectra, context.weights, strict=True)])
+    image = torch.fft.irfft2(parts.sum(0).sgn() * parts.abs().norm(dim=0), size)
+    if [exemplar.shape[2:] for exemplar in context.exemplars] != [size]:
+        image = with_covariance(image, context.pixels)
+    return image + context.pixels.mean[:, None, None]
 
 
 def _random_phases(size: Grid, generator: torch.Generator) -> Tensor:

@@ -207,7 +207,7 @@ class _Planner:
             return stage
 
     def _with_changes(self, stage: Stage, spec: StageSpec) -> Stage:
-        if stage.mix.has_saved:
+        if stage.mix.has_saved and any(change.params for change in spec.terms):
             raise Inapplicable(NO_IMAGE)
         text = json.dumps(plain([change.model_dump() for change in spec.terms]))
         if text not in self._recipes:

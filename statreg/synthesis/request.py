@@ -19,7 +19,9 @@ from statreg.composer import (
     Statistics,
     asked_error,
     check_comparable,
+    check_ensemble,
     check_resources,
+    drawn,
     listed,
 )
 from statreg.errors import InputError, whole_number
@@ -62,6 +64,8 @@ class Request:
     saved_as: Saving | None
     progress: Progress | None
     checkpoint: Checkpoint | None
+    ensemble: bool = False
+    """Whether the seed has drawn the mix."""
 
     @classmethod
     @torch.inference_mode(False)
@@ -78,6 +82,7 @@ class Request:
         device: str | torch.device | None = None,
         progress: Progress | None = None,
         weights: Sequence[float] | None = None,
+        ensemble: bool = False,
         start: ImageSource | None = None,
         periodic: bool = False,
         add_smooth: bool = False,
@@ -89,6 +94,8 @@ class Request:
     ) -> Self:
         """From the arguments of `synthesize`. So many `runs` of it must fit this machine."""
         mix = exemplar if isinstance(exemplar, Mix) else Mix.of(exemplar, weights, device, mask)
+        if ensemble:
+            check_ensemble(mix)
         recipe, earlier = as_begun(recipe_for(exemplar, recipe, "default"), checkpoint)
         steps = whole_number("steps", recipe.settings.steps if steps is None else steps, least=0)
         seed = whole_number("seed", seed, least=0)
@@ -105,10 +112,13 @@ class Request:
         start = start if start is None or units is None else start.to(units) / units
         request = cls(
             *(recipe, mix, seed, steps, size, start, bool(periodic), bool(add_smooth)),
-            *(dtype, units, fixed, saving(saved_as), progress, checkpoint),
+            *(dtype, units, fixed, saving(saved_as), progress, checkpoint, bool(ensemble)),
         )
         check_resources(recipe, mix, size, runs * request._full_size_steps)
-        return request
+        return request.with_seed(seed)
+
+    def with_seed(self, seed: int) -> Self:
+        return replace(self, seed=seed, mix=drawn(self.mix, seed) if self.ensemble else self.mix)
 
     @property
     def against_stages(self) -> str:

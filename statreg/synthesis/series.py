@@ -18,6 +18,7 @@ from statreg.storage import NotebookList, listing
 from statreg.synthesis.batch_size import most_at_once
 from statreg.synthesis.batches import complete_all
 from statreg.synthesis.plan import plan
+from statreg.synthesis.provenance import of_series
 from statreg.synthesis.request import Request
 from statreg.synthesis.result import Synthesis
 from statreg.synthesis.run import Run
@@ -34,6 +35,7 @@ def synthesize_seeds(
     recipe: RecipeSource | None = None,
     *,
     seeds: Iterable[int],
+    ensemble: bool = False,
     on_result: Callable[[Synthesis], None] | None = None,
     checkpoint: Checkpoint | None = None,
     **options: Any,
@@ -46,6 +48,8 @@ def synthesize_seeds(
         exemplar: An image, saved `Statistics`, or a folder or a list of those, which are mixed.
         recipe: A name, a path or a dict. By default that of saved statistics, or else `default`.
         seeds: Such as `range(10)`.
+        ensemble: Give each seed its own target, so that the results vary among themselves as the
+            exemplars do. Otherwise all aim at the exemplars' mean.
         on_result: Called with each result as it is finished, in their order.
         checkpoint: Where to keep the state. Each seed has a file, with its place in the list before
             the extension, and a finished one's file holds its result.
@@ -70,7 +74,7 @@ def synthesize_seeds(
         >>> [noise.provenance["seed"] for noise in noises]
         [0, 1, 2]
     """
-    _check_keywords("synthesize_seeds", options, but="seed")
+    _check_keywords("synthesize_seeds", options, but={"seed"})
     if not isinstance(seeds, Iterable):
         raise InputError(f"'seeds' takes a list, such as [0, 1] or range(10), not {seeds!r}.")
     numbers = [whole_number("a seed", seed, least=0) for seed in islice(seeds, MOST_IMAGES + 1)]
@@ -78,8 +82,9 @@ def synthesize_seeds(
     if not numbers or len(set(numbers)) < len(numbers):
         raise InputError(f"give at least one seed, and each only once, not {numbers!r:.60}.")
     first = own_checkpoint(checkpoint, 0)
-    request = Request.of(exemplar, recipe, len(numbers), seed=0, checkpoint=first, **options)
-    requests = [replace(request, seed=seed) for seed in numbers]
+    options |= {"ensemble": ensemble, "checkpoint": first}
+    request = Request.of(exemplar, recipe, len(numbers), **options)
+    requests = [request.with_seed(seed) for seed in numbers]
     results = _run_each(requests, on_result, checkpoint, with_gaps=True)
     if len(results) > 1 and results[0].image.equal(results[1].image):
         _log.warning("the seeds give one and the same image, since this run draws no noise.")
@@ -109,7 +114,7 @@ def interpolate(
         on_frame: Called with each frame as it is finished, in their order, up to any that fails.
         checkpoint: Where to keep the state. Each frame has a file, with its number before the
             extension, and a finished frame's file holds that frame.
-        options: The other keywords of `synthesize` but `weights`, which hold for every frame:
+        options: The other keywords of `synthesize` but `weights` and `ensemble`, for all frames:
             `seed` (of the noise), `steps`, `size` (by default that of `a`), `device`, `mask` (a
             list goes through the exemplars of `a`, and then of `b`), `start` (an image in place of
             noise), `periodic`, `add_smooth` and `saved_as`. `progress` counts over all frames.
@@ -128,7 +133,7 @@ def interpolate(
         >>> [frame.provenance["weights"] for frame in frames]
         [[1.0], [0.5, 0.5], [1.0]]
     """
-    _check_keywords("interpolate", options, but="weights")
+    _check_keywords("interpolate", options, but={"weights", "ensemble"})
     check_frames(frames)
     first, last = listed(a), listed(b)
     if not (first and last):
@@ -165,8 +170,8 @@ def check_count(count: int, what: str) -> None:
         raise InputError(f"{count:,} {what} are over the limit of {MOST_IMAGES:,}. Ask for fewer.")
 
 
-def _check_keywords(function: str, options: Iterable[str], but: str) -> None:
-    if unknown := set(options) - (inspect.signature(synthesize).parameters.keys() - {but}):
+def _check_keywords(function: str, options: Iterable[str], but: set[str]) -> None:
+    if unknown := set(options) - (inspect.signature(synthesize).parameters.keys() - but):
         raise TypeError(f"{function}() got an unexpected keyword argument {min(unknown)!r}")
 
 
@@ -241,6 +246,37 @@ def _outcomes(
             continue
         with closing(complete_all(list(numbers), partial(after_step, first))) as each:
             yield from ((numbers[run], outcome) for run, outcome in each)
+
+
+def joined(results: Sequence[Synthesis]) -> Synthesis:
+    """Of one image's holes or rounds: their steps one after another, and their worst errors."""
+    if len(results) == 1:
+        return results[0]
+
+    def worst(figures: list[dict[str, float]]) -> dict[str, float]:
+        names = dict.fromkeys(name for own in figures for name in own)
+        return {name: max(own.get(name, 0) for own in figures) for name in names}
+
+    def chained(histories: list[tuple[float, ...]]) -> tuple[float, ...]:
+        return histories[0][0], *(loss for own in histories for loss in own[1:])
+
+    errors = worst([own.errors for own in results])
+    return replace(
+        results[-1],
+        loss=sum(own.loss for own in results),
+        errors=errors,
+        loss_before_matching=sum(own.loss_before_matching or 0 for own in results) or None,
+        history=chained([own.history for own in results]),
+        term_history={
+            name: chained(
+                [own.term_history.get(name, (0.0,) * len(own.history)) for own in results]
+            )
+            for name in errors
+        },
+        provenance=of_series([own.provenance for own in results]),
+        missed=worst([own.missed for own in results]),
+        dropped=worst([own.dropped for own in results]),
+    )
 
 
 def checkpoint_path(of_series: Path, number: int) -> Path:

@@ -24,6 +24,7 @@ def synthesize(
     device: str | torch.device | None = None,
     progress: Progress | None = None,
     weights: Sequence[float] | None = None,
+    ensemble: bool = False,
     start: ImageSource | None = None,
     periodic: bool = False,
     add_smooth: bool = False,
@@ -49,6 +50,8 @@ def synthesize(
         progress: Called after each step with (steps done, steps in all, loss).
         weights: One for each exemplar, in any units; by default equal. A term with a `mix` of its
             own takes that instead.
+        ensemble: Aim at a target that the seed draws, and not at the exemplars' mean. Such
+            targets vary as the exemplars do.
         start: An image to start from instead of noise, in the exemplar's units.
         periodic: Measure the exemplar's periodic component, which has no jump at its edges.
         add_smooth: The same, and add the remaining smooth component to the result.

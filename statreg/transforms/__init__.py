@@ -7,6 +7,7 @@ from statreg.transforms.margins import has_jump, margins_for, mirrored_into, shr
 from statreg.transforms.masks import cell_overlaps, depth_inside, filled, shares_on
 from statreg.transforms.periodic import smooth_component
 from statreg.transforms.quantiles import share_means
+from statreg.transforms.wavelets import folded, gabor, morlet
 from statreg.transforms.wrapping import Margins, mirror_pad, wrap_pad
 
 __all__ = [
@@ -14,7 +15,10 @@ __all__ = [
     "cached_constant",
     "constant_like",
     "crop_spectrum",
+    "folded",
     "frequencies",
+    "gabor",
+    "morlet",
     "pad_spectrum",
     "resampled",
     "share_means",

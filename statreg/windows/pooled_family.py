@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from string import digits
 from typing import Any
 
 import numpy as np
@@ -82,10 +83,10 @@ def values_in(family: Family, cache: RepresentationCache, windows: Windows) -> T
 def has_samples(family: Family, shape: Shape, areas: Doubles, least: float) -> Flags | None:
     """(areas, count): whether each has so many of an entry's. None if the family has no levels.
 
-    A sample of level j stands for 4^j pixels. An entry counts as of its coarser level.
+    A sample of level j stands for 4^j pixels. An entry counts as of its coarsest level.
     """
     columns = form_of(family).labels(shape).columns if family.count(shape) else {}
-    levels = [columns[key] for key in ("level", "level2") if key in columns]
+    levels = [columns[key] for key in columns if key.rstrip(digits) == "level"]
     if not levels or any(column.dtype.kind not in "iu" for column in levels):
         return None
     level = np.max(levels, axis=0)

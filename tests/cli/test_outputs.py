@@ -31,6 +31,7 @@ COMMANDS = [
     (f"synthesize {{0}}/in/a.png {OWN} --with {{0}}/in/b.png -o o.png", "o.b.png"),
     (f"interpolate {{0}}/in/a.png {{0}}/in/b.png {OWN} --frames 2 -o o.png", "o.png"),
     (f"inpaint {{0}}/in/a.png --hole {{0}}/in/m.png {OWN} -o o.png", "o.png"),
+    (f"denoise {{0}}/in/a.png --noise 0.01 {OWN} --rounds 1 --steps 2 -o o.png", "o.png"),
     ("windows {0}/in/a.png -o o.png", "o.png"),
     (f"analyze {{0}}/in/a.png {OWN} --mask {{0}}/in/m.png -o o.safetensors", "o.safetensors"),
     (f"analyze {{0}}/in/textures {OWN} -o o.npz", "o.npz"),
@@ -211,6 +212,7 @@ def test_a_synthesis_of_a_study_that_was_edited_is_put_aside(recorded):
     [
         "synthesize in/a.png --history h.csv -o o.png",
         "inpaint in/a.png --hole in/m.png -o o.png",
+        "denoise in/a.png --noise 0.01 --rounds 2 -o o.png",
         "train in/a.png --size 32 -o o.safetensors",
     ],
 )

@@ -40,3 +40,23 @@ def test_the_two_together_are_matched():
     ]
     result = statreg.synthesize(photograph(1, 64, 64), {"terms": terms}, steps=300, size=(96, 96))
     assert max(result.errors.values()) < 0.02
+
+
+@pytest.mark.parametrize("size", [(32, 32), (31, 45)])
+def test_the_rings_add_up_to_the_variance(size):
+    x = photograph(3, *size, torch.float64)
+    rings = statreg.family("radial.spectrum", octaves=3).compute(x).view(3, -1)
+    assert relative_error(rings.square().sum(1), x[0].var((1, 2), correction=0)) < 1e-12
+
+
+@pytest.mark.parametrize(("cycles", "level"), [(16, 0), (4, 2)])
+def test_a_wave_lies_in_the_ring_of_its_frequency(cycles, level):
+    wave = torch.cos(2 * np.pi * cycles * torch.arange(32, dtype=torch.float64) / 32)
+    family = statreg.family("radial.spectrum", rings=2)
+    values = family.compute(wave.expand(1, 1, 32, 32))[0]
+    assert dict(family.labels((1, 32, 32))[int(values.argmax())]) == {
+        "colour": 0,
+        "level": level,
+        "ring": 1,
+    }
+    assert values.max() == pytest.approx(wave.square().mean().sqrt())

@@ -275,7 +275,7 @@ def test_a_checkpoint_of_the_second_release_goes_on_to_its_image(name, done, cap
     # The release itself pairs some patches of `default` otherwise on another processor.
     made = [torch.from_numpy(np.load(file)).float() for file in Path("later").glob(f"{name}*.npy")]
     assert any((image - expected).abs().mean() < 0.03 * expected.std() for expected in made)
-    assert "began with" not in caplog.text
+    assert ("began with" in caplog.text) == (name == "default")
 
 
 def test_one_of_a_hole_is_read_and_says_what_has_changed_since():
@@ -288,6 +288,11 @@ def test_a_study_that_names_the_recipe_default_1_has_nothing_left_to_do():
     stored = read_table("later/study/results.csv")
     assert statreg.study("later/study.yaml", "later/study").ran == 0
     assert as_in(stored, "later/study/results.csv") == unversioned(stored)
+
+
+def test_a_study_of_the_second_default_keeps_its_job(caplog):
+    assert statreg.study("later/default.yaml", "later/default").ran == 0
+    assert "an earlier `default`" in caplog.text
 
 
 def test_only_files_of_format_1_can_name_that_recipe():

@@ -8,9 +8,8 @@ import torch
 
 import statreg
 from statreg.composer.checks.running import verdicts
-from statreg.transforms import frequencies, steerable
+from statreg.transforms import frequencies, morlet, steerable
 from statreg.windows import Pooled
-from statreg_alpha.wavelets import morlet
 from statreg_gram.channels import Channel, Filters
 from support import OneDevice, noise, photograph, relative_error
 

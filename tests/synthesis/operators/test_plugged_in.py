@@ -163,6 +163,7 @@ def test_it_is_listed(run):
     assert own == [
         "demo.jitter",
         "match_histogram",
+        "match_spectrum",
         "noise",
         "patch.fill",
         "patch.transport",

@@ -1,0 +1,5 @@
+version: 1
+images: ../gravel.png
+recipe: default
+steps: 2
+conditions: full
