@@ -49,6 +49,11 @@ def rows_on(device: str, side: int, steps: int, many: int) -> Iterator[tuple[str
     }
     for title, work in wholes.items():
         yield title, f"{1e3 * _seconds(work, device):,.0f}", "", ""
+    measuring = statreg.compose({"terms": [{"family": "scattering.*"}]}, exemplar[:, :1])
+    with torch.no_grad():
+        batch = torch.rand(count := min(128, many), 1, side, side, device=device)
+        each = _seconds(partial(measuring, batch), device) / count
+    yield f"Measuring `scattering.*`, for each image of {count}", f"{1e3 * each:.2f}", "", ""
     with tempfile.TemporaryDirectory() as folder:
         keys = {"images": str(data.speed_exemplar(3)), "recipe": "gram", "conditions": "full"}
         keys |= {"seeds": many // 10 or 1, "steps": min(many, 300), "crop": side}

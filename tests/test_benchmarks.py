@@ -64,7 +64,7 @@ def test_plenoptic_and_a_recipe_are_measured_in_another_process():
 
 @pytest.mark.exhaustive
 def test_the_table_of_a_gpu_runs_on_any_device():
-    assert len(list(gpu.rows_on("cpu", 128, 3, 2))) == 11
+    assert len(list(gpu.rows_on("cpu", 128, 3, 2))) == 12
 
 
 def test_a_command_is_charged_with_the_memory_of_its_children():

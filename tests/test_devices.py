@@ -141,6 +141,8 @@ def figures_of(command, folder, device):
     if command == "contribution":
         task = "pixel.spectrum", SMALL, keys["images"], out
         return statreg.contribution(*task, score="error", **place)["left"]
+    if command == "denoise":
+        return statreg.denoise(x, 0.05, rounds=1, steps=2, **place).history[0]
     recipe = {"terms": [{"family": "pixel.*", "params": {}}]}
     if command == "pursue":
         return [
@@ -155,7 +157,7 @@ def figures_of(command, folder, device):
 @pytest.mark.parametrize(
     "command",
     [
-        *("score", "compare", "features", "study", "attribute"),
+        *("score", "compare", "features", "study", "attribute", "denoise"),
         *(pytest.param(own, marks=pytest.mark.exhaustive) for own in ("contribution", "pursue")),
     ],
 )

@@ -9,12 +9,16 @@ from torch import Tensor
 
 import statreg
 from statreg.cli import display, records
+from statreg.cli.inputs import check_outside
 from statreg.cli.outputs import Outputs
 from statreg.cli.synthesizing import Options, run_and_finish
 from statreg.images import (
+    Framing,
+    check_fits,
     check_holds,
     file_of,
     files_named,
+    framed,
     is_alpha,
     loaded_mask,
     opened,
@@ -31,12 +35,15 @@ def denoise(source: Path, noise: float | Path, output: Path, options: Options, r
     valid = validity(picture, mask := loaded_mask(options.mask))
     changed = np.ones(picture.pixels.shape[2:], bool) if valid is None else valid > 0
     samples = [file_of(one) for one in files_named(noise)] if isinstance(noise, Path) else []
+    if isinstance(noise, Path):
+        check_outside(output, noise)
 
     def write(image: Tensor, path: Path) -> None:
         write_filled(picture, image, changed, path, opaque=False)
 
     outputs = Outputs(output, picture.encoding, options.writer([file_of(source), *samples]), write)
     outputs.claim()
+    check_fits(framed(picture, Framing(), mask), output)
     check_holds(picture, changed, output)
     words: list[object] = ["denoise", *records.flags(noise=noise, rounds=rounds)]
     started = time.perf_counter()

@@ -41,6 +41,8 @@ def read_exemplars(
     masks, weights, files = list[Tensor | None](), loaded_mask(mask), list[Path]()
     for path in paths:
         named = files_named(path)
+        if output:
+            check_outside(output, path)
         files += map(file_of, named)
         if is_statistics(path):
             if mask:
@@ -58,6 +60,15 @@ def read_exemplars(
             if output:
                 check_fits(picture, output)
     return ReadExemplars(groups, Encoding.common(encodings), masks, files)
+
+
+def check_outside(output: Path, source: Path) -> None:
+    """Of a source that may be a folder of inputs."""
+    if source.is_dir() and output.resolve().is_relative_to(source.resolve()):
+        raise InputError(
+            f"{output} lies in {source}, so the next run would take it for an input. Write it to "
+            "another folder."
+        )
 
 
 def _statistics(path: Path, framing: Framing) -> list[Statistics]:

@@ -3,7 +3,7 @@
 from statreg.composer.analysis import analyze
 from statreg.composer.checks.running import check_family, verdicts_by_name
 from statreg.composer.conflicting_targets import conflicts, shortfalls
-from statreg.composer.ensembles import check_ensemble, drawn
+from statreg.composer.ensembles import Ensemble
 from statreg.composer.exemplars import Exemplar, ImageExemplar
 from statreg.composer.fovea import kept_pixels, kept_values
 from statreg.composer.gamut import Gamut, Gamuts

@@ -62,7 +62,7 @@ def decode(part: Part) -> Decoded:
         raise InputError(f"{path}: {error}") from None
     except UnidentifiedImageError:
         raise InputError(
-            f"{path}: not an image. Give a PNG, JPEG, TIFF, PGM, PPM, BMP, WebP or .npy file."
+            f"{path}: not an image. Give a PNG, JPEG, TIFF, PGM, PPM, BMP, WebP, FITS or .npy file."
         ) from None
     except Exception as error:  # each decoder has its own errors for a damaged file
         cause = " ".join(str(error).split()).rstrip(".")

@@ -18,7 +18,7 @@ from statreg.images import Range
 from statreg.recipe.spec import OneOrMore, PixelMix, Spec, listed, named
 
 _OPTIONAL = {
-    "gamut",
+    *("gamut", "unbounded"),
     *("stages", "stages_with_start", "pixel_mix", "mask_edges", "terms"),
     *("operators", "start_operators", "finish_operators"),
 }
@@ -71,6 +71,7 @@ class StageSpec(_WithOptionalKeys):
     shrink: int = Field(default=1, ge=1, le=64)
     patches: int | None = Field(default=None, ge=2, le=16)
     strength: float = Field(default=1.0, gt=0, le=1)
+    unbounded: bool = False
     operators: Operators = Field(default=[])
     terms: Annotated[list[ChangeSpec], BeforeValidator(_changes)] = Field(default=[])
 
@@ -100,6 +101,8 @@ def _stages(data: Any) -> list[StageSpec]:
         raise ValueError("no stage takes any steps. Give one a 'share' above 0.")
     if stages and not stepping[-1].shrink == stages[-1].shrink == 1:
         raise ValueError("the last steps make the result. End with a stage that does not shrink.")
+    if stages and stages[-1].unbounded:
+        raise ValueError("the last stage makes the result. To free that, set 'range: none'.")
     return stages
 
 

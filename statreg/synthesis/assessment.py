@@ -62,7 +62,8 @@ class Assessment:
         whole = self._plan.for_the_caller(image)
         if not self._saved_as or 0 <= whole.min() <= whole.max() <= 1:
             return ""
-        ends = (self._saved_as(torch.full_like(whole, end)).to(whole) for end in (-1e37, 1e37))
+        far = max(1e37, whole.abs().max().item())
+        ends = (self._saved_as(torch.full_like(whole, end)).to(whole) for end in (-far, far))
         if (clipped := whole.clamp(*ends)).equal(whole):
             return ""
         counts = {target.name: target.scales.shape[1] for target in self._loss.targets}

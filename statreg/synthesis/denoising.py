@@ -13,7 +13,7 @@ import torch
 from torch import Tensor
 
 from statreg.composer import ImageExemplar, Mix, OneMask, check_vectors, measure
-from statreg.errors import InputError, Interrupted, whole_number
+from statreg.errors import Interrupted, whole_number
 from statreg.images import Framing, ImageSource, Picture, digest_of, framed, is_alpha, opened
 from statreg.protocol import Target
 from statreg.recipe import RecipeSource, Term, load_recipe, once, with_solver
@@ -57,6 +57,7 @@ def denoise(
         image: A tensor, an array or a file.
         noise: The deviation of white Gaussian noise, in the image's units. Or samples of any noise
             of the image's shape: a (samples, channels, height, width) tensor, a folder or a list.
+            For an image of integers, a deviation of 1 or more is in its counts.
         recipe: A name, a path or a dict, by default `scattering`. Only its terms are used.
         mask: (height, width) weights, or a file of them: where the image is measured and denoised.
             Pixels of weight 0, or with no data, have no effect and stay as they are.
@@ -90,12 +91,9 @@ def denoise(
     steps = whole_number("steps", 10 if steps is None else steps, least=1)
     solver = {"name": "lbfgs", "steps": steps, "range": "none"}
     loaded = with_solver(load_recipe("scattering" if recipe is None else recipe), solver)
-    filled, noises = framed(picture, Framing(), mask), Noises.of(noise, picture)
-    mix = Mix.of(filled.pixels, None, device, filled.mask)
+    filled = framed(picture, Framing(), mask)
+    mix, noises = Mix.of(filled.pixels, None, device, filled.mask), Noises.of(noise, filled)
     check_vectors(loaded.terms(mix.shape), "denoised")
-    if mix.pixels.is_constant:
-        raise InputError("the image is constant, so it holds no noise. Give another.")
-    noises.check_against(mix.pixels.covariance.diag().mean().sqrt().item(), picture.depth)
     first = Request.of(mix, loaded, rounds, seed=seed, start=mix.sole_image, saved_as=saved_as)
     (data,), units = first.mix.given, 1 if first.units is None else first.units
     assert isinstance(data, ImageExemplar)

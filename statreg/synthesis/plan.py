@@ -186,11 +186,13 @@ class _Planner:
                 self._omissions.append(Omission("", reason, number))
                 continue
             stage = replace(self._stage(spec, number, len(stages)), steps=int(own))
-            if stages and stages[-1].loss_key == stage.loss_key and not stage.operations:
+            stage = replace(stage, unbounded=spec.unbounded)
+            alike = {(one.loss_key, one.unbounded) for one in (*stages[-1:], stage)}
+            if stages and len(alike) == 1 and not stage.operations:
                 stages[-1] = replace(stages[-1], steps=stages[-1].steps + stage.steps)
             elif stage.steps or stage.operations:
                 stages.append(stage)
-        return (*stages, *[self._whole] * (stages[-1].shrink > 1))
+        return (*stages, *[self._whole] * (stages[-1].shrink > 1 or stages[-1].unbounded))
 
     def _stage(self, spec: StageSpec, number: int, index: int) -> Stage:
         stage, reason = self._scale(spec.shrink)

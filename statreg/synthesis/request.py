@@ -4,7 +4,7 @@ import logging
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 import torch
@@ -12,6 +12,7 @@ from torch import Tensor
 
 from statreg.arrays import Doubles
 from statreg.composer import (
+    Ensemble,
     ExemplarSource,
     MaskSource,
     Mix,
@@ -19,9 +20,7 @@ from statreg.composer import (
     Statistics,
     asked_error,
     check_comparable,
-    check_ensemble,
     check_resources,
-    drawn,
     listed,
 )
 from statreg.errors import InputError, whole_number
@@ -64,8 +63,8 @@ class Request:
     saved_as: Saving | None
     progress: Progress | None
     checkpoint: Checkpoint | None
-    ensemble: bool = False
-    """Whether the seed has drawn the mix."""
+    ensemble: Ensemble | None = None
+    """From which the seed has drawn the mix."""
 
     @classmethod
     @torch.inference_mode(False)
@@ -93,9 +92,9 @@ class Request:
         saved_as: SavedAs = None,
     ) -> Self:
         """From the arguments of `synthesize`. So many `runs` of it must fit this machine."""
+        if ensemble and getattr(exemplar, "ndim", 0) == 4:  # a batch
+            exemplar = list(cast(Tensor, exemplar))
         mix = exemplar if isinstance(exemplar, Mix) else Mix.of(exemplar, weights, device, mask)
-        if ensemble:
-            check_ensemble(mix)
         recipe, earlier = as_begun(recipe_for(exemplar, recipe, "default"), checkpoint)
         steps = whole_number("steps", recipe.settings.steps if steps is None else steps, least=0)
         seed = whole_number("seed", seed, least=0)
@@ -112,13 +111,17 @@ class Request:
         start = start if start is None or units is None else start.to(units) / units
         request = cls(
             *(recipe, mix, seed, steps, size, start, bool(periodic), bool(add_smooth)),
-            *(dtype, units, fixed, saving(saved_as), progress, checkpoint, bool(ensemble)),
+            *(dtype, units, fixed, saving(saved_as), progress, checkpoint),
         )
         check_resources(recipe, mix, size, runs * request._full_size_steps)
+        if ensemble:
+            request = replace(request, ensemble=Ensemble(mix, recipe.terms(mix.shape)))
         return request.with_seed(seed)
 
     def with_seed(self, seed: int) -> Self:
-        return replace(self, seed=seed, mix=drawn(self.mix, seed) if self.ensemble else self.mix)
+        return replace(
+            self, seed=seed, mix=self.ensemble.drawn(seed) if self.ensemble else self.mix
+        )
 
     @property
     def against_stages(self) -> str:

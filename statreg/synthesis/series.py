@@ -49,7 +49,7 @@ def synthesize_seeds(
         recipe: A name, a path or a dict. By default that of saved statistics, or else `default`.
         seeds: Such as `range(10)`.
         ensemble: Give each seed its own target, so that the results vary among themselves as the
-            exemplars do. Otherwise all aim at the exemplars' mean.
+            exemplars do. Otherwise all aim at their mean. The exemplars can be one batch.
         on_result: Called with each result as it is finished, in their order.
         checkpoint: Where to keep the state. Each seed has a file, with its place in the list before
             the extension, and a finished one's file holds its result.

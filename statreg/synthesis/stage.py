@@ -34,6 +34,7 @@ class Stage:
     operations: tuple[Operation, ...] = ()
     changes: str = ""
     """Those to the terms, as text."""
+    unbounded: bool = False
 
     @property
     def loss_key(self) -> int | str:
@@ -43,7 +44,7 @@ class Stage:
     @cached_property
     def bounds(self) -> tuple[Tensor, Tensor]:
         """The recipe's range, in the units of the work."""
-        asked, pixels = self.recipe.settings.range, self.mix.pixels
+        asked, pixels = "none" if self.unbounded else self.recipe.settings.range, self.mix.pixels
         lower, upper = (end.to(self.mix.like) for end in pixels.distinct().bounds(asked))
         if self.units is None or asked == "exemplar":
             return lower, upper

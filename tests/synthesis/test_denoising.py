@@ -77,6 +77,22 @@ def test_units_make_no_difference(units):
     assert (scaled - usual).std() < 0.05 * (usual - image).std()
 
 
+@pytest.mark.parametrize("kind", [np.int16, np.uint16, np.float32])
+def test_noise_is_in_the_counts_of_an_image_of_integers(kind):
+    image, samples = np.rint(1000 * NOISY + 3000), np.rint(500 * noise(3, 32, 32, seed=1).numpy())
+    top = 1 if kind is np.float32 else np.iinfo(kind).max
+    for given in (500, list(samples), list(samples.astype(np.int16))):
+        due = statreg.denoise(image, given if given == 500 else list(samples), **QUICK).image
+        ours = top * statreg.denoise(image.astype(kind), given, **QUICK).image
+        assert (ours - due).std() < 5
+
+
+def test_noise_outside_the_mask_may_be_far_stronger():
+    samples = noise(3, 1, 32, 32, seed=1) * torch.from_numpy(np.where(DISC, 0.5, 50)).float()
+    image = statreg.denoise(NOISY, samples, mask=DISC, **QUICK).image[0, 0].numpy()
+    assert error(image[DISC], SIGNAL[DISC]) < 0.95 * error(NOISY[DISC], SIGNAL[DISC])
+
+
 def test_an_interrupted_run_goes_on_to_the_unbroken_result(tmp_path):
     def interrupt(step, *_):
         if step == 4:
@@ -120,7 +136,9 @@ def test_the_command_keeps_units_header_and_gaps(given, run, tmp_path, monkeypat
         (NOISY, 0, {}, "above 0"),
         (NOISY, float("nan"), {}, "above 0"),
         (NOISY, 20, {}, "in the image's units.$"),
-        (np.uint8(50 * SIGNAL), 20, {}, "divide by 255"),
+        (np.uint8(30 * SIGNAL), 200, {}, "a deviation of 200, but"),
+        (NOISY, [NOISY - SIGNAL, NOISY], {}, "image 1: this is the image itself"),
+        (NOISY, 0.1 * SIGNAL, {}, "as in a map of deviations"),
         (NOISY, torch.rand(2, 1, 16, 32), {}, r"image 0: this noise has .* \(1, 16, 32\)"),
         (NOISY, torch.ones(2, 1, 32, 32), {}, "are constant"),
         (NOISY, "nowhere", {}, "nowhere"),

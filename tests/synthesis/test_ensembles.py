@@ -9,29 +9,61 @@ import torch
 
 import statreg
 from benchmarks.fields import against, flattest, log_normal
-from statreg.composer import Mix, drawn
+from statreg.composer import Ensemble, Mix
+from statreg.recipe import load_recipe
 
 MAPS = [log_normal(32, seed) for seed in range(8)]
 SMALL = {"extends": "scattering", "terms": [{"family": "scattering.*", "params": {"J": 2}}]}
 
 
+def shares_of(exemplars, seeds, recipe=SMALL):
+    mix = Mix.of(exemplars)
+    ensemble = Ensemble(mix, load_recipe(recipe).terms(mix.shape))
+    return np.array([ensemble.drawn(seed).shares for seed in range(seeds)])
+
+
 def test_targets_have_the_exemplars_mean_and_unbiased_covariance():
-    mix = Mix.of([MAPS[0] + number for number in range(5)])
-    shares = np.array([drawn(mix, seed).shares for seed in range(20_000)])
+    shares = shares_of(
+        [np.roll(MAPS[0], number) for number in range(5)],
+        20_000,
+        {"terms": [{"family": "pixel.histogram"}]},
+    )
     np.testing.assert_allclose(shares[:10].mean(0), 1 / 5, atol=1e-12)
     np.testing.assert_allclose(np.cov(shares.T), (np.eye(5) - 1 / 5) / 4, atol=0.004)
 
 
-def test_a_faint_exemplars_target_keeps_a_positive_variance():
-    gains = np.array([1, 1, 30])
-    mix = Mix.of([gain * MAPS[0] for gain in gains])
-    assert min(np.dot(drawn(mix, seed).shares, gains**2) for seed in range(200)) > 0.2
+def test_every_band_of_every_channel_keeps_a_positive_power():
+    cubes = [np.stack([100 * MAPS[n], MAPS[n + 4] / (1 if n else 10)]) for n in range(4)]
+    cubes, family = torch.from_numpy(np.stack(cubes)), statreg.family("scattering.power", J=2)
+    powers = family.compute(cubes)[:, family.anchor_mask((2, 32, 32))].numpy()
+    assert (shares_of(list(cubes), 64) @ powers > 0.29 * powers.min(0)).all()
+
+
+def test_a_target_stays_near_the_zero_level_of_its_map():
+    shares = shares_of([field + 10 * n for n, field in enumerate(MAPS[:4])], 16)
+    assert np.abs(shares @ np.arange(4) - shares.argmax(1)).max() < 0.1
+
+
+def test_a_very_skewed_density_stays_positive():
+    assert statreg.synthesize(log_normal(32, 0, deviation=2.5), SMALL, steps=40).image.min() > 0
+
+
+def test_values_beyond_float32_are_saved_and_not_into_their_folder(run, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    statreg.save_image(1e45 * torch.from_numpy(MAPS[0]).double()[None, None], "maps/0.fits")
+    assert "lies in maps" in run("synthesize maps -o maps/new/m.fits", code=2).err
+    run("synthesize maps -r scattering --steps 10 -o m.fits")
+    assert statreg.load_image("m.fits").mean() == pytest.approx(
+        1e45 * float(MAPS[0].mean()), rel=0.1
+    )
 
 
 @pytest.mark.slow
 def test_samples_have_the_maps_power_and_spread():
     def figures(ensemble):
-        made = statreg.synthesize_seeds(MAPS, SMALL, seeds=range(8), steps=100, ensemble=ensemble)
+        made = statreg.synthesize_seeds(
+            np.stack(MAPS)[:, None], SMALL, seeds=range(8), steps=100, ensemble=ensemble
+        )
         return against([result.image[0, 0].numpy() for result in made], MAPS)
 
     power, *spreads, _ = figures(ensemble=True)

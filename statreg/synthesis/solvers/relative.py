@@ -17,7 +17,7 @@ from torch import Tensor
 from statreg.protocol import Batch, Problem, Round
 from statreg.synthesis.solvers.lbfgs import LBFGS
 
-_NEAREST, _FARTHEST = 0.05, 20  # of the pole from the median, in deviations
+_NEAREST, _FARTHEST = 1e-3, 20  # of the pole from the median, in deviations
 _LINEAR = 0.2  # of that distance: so near the pole, steps stop shrinking
 
 
