@@ -20,7 +20,8 @@ from statreg_scattering.transform import Layers, Scattering
 
 Columns = dict[str, NDArray[Any]]
 
-_FLOOR = 1e-3  # of the image's deviation. The spectra of physical fields are steep.
+_FLOOR = 1e-3  # of a channel's deviation. The spectra of physical fields are steep.
+_CONSTANT = 1e-10  # of the channels' mean variance: a channel below it has no unit of its own
 _MOST_ENTRIES = 10_000_000
 _PARTS = np.array(["real", "imag"])
 _ORDER = "colour", "level", "orientation", "turn", "part", "always_zero"
@@ -77,12 +78,11 @@ class _ScatteringFamily(SharedFamily):
 
     def _powers(self, layers: Layers) -> Tensor:
         """(batch, factors, rotations, entries)"""
-        floor = _FLOOR**2 * layers.image.square().mean((1, 2, 3))[:, None]
-        powers = (
-            layers.moduli.square()
-            .mean((2, 3))
-            .maximum(floor.clamp(min=torch.finfo(floor.dtype).tiny))
-        )
+        own = layers.image.square().mean((2, 3))
+        variances = own.where(own > _CONSTANT * (mean := own.mean(1, keepdim=True)), mean)
+        floors = (_FLOOR**2 * variances).clamp(min=torch.finfo(own.dtype).tiny)
+        powers = layers.moduli.square().mean((2, 3)).unflatten(1, (self.J, -1, self.L))
+        powers = powers.maximum(floors[:, None, :, None]).flatten(1)
         return powers[:, _bands(self, layers.image.shape[1], like=powers)]
 
     def _picked(self, values: Tensor, layers: Layers) -> Tensor:

@@ -141,6 +141,7 @@ def test_a_data_set_with_stray_files_is_counted_and_listed(tmp_path):
     assert findings.skipped == {
         "copy.png": "it is a copy of 04.png.",
         "cut.png": "cannot be decoded (the file is cut short). Save or copy it again.",
-        "notes.txt": "not an image. Give a PNG, JPEG, TIFF, PGM, PPM, BMP, WebP, FITS or .npy file.",
+        "notes.txt": "not an image. Give a PNG, JPEG, TIFF, PGM, PPM, BMP, WebP, FITS or "
+        ".npy file.",
         "small.png": "at 90x31 it is smaller than the crop of 32 px.",
     }

@@ -61,9 +61,8 @@ def test_values_beyond_float32_are_saved_and_not_into_their_folder(run, tmp_path
 @pytest.mark.slow
 def test_samples_have_the_maps_power_and_spread():
     def figures(ensemble):
-        made = statreg.synthesize_seeds(
-            np.stack(MAPS)[:, None], SMALL, seeds=range(8), steps=100, ensemble=ensemble
-        )
+        maps = np.stack(MAPS)[:, None] if ensemble else MAPS
+        made = statreg.synthesize_seeds(maps, SMALL, seeds=range(8), steps=100, ensemble=ensemble)
         return against([result.image[0, 0].numpy() for result in made], MAPS)
 
     power, *spreads, _ = figures(ensemble=True)
