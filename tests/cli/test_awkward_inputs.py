@@ -68,7 +68,10 @@ def test_awkward_pictures_give_a_finished_synthesis(synthesized, caplog):
     assert (picture.pixels == 0.2).all()
     assert "because the exemplar is constant" in said
     for name, pattern in patterns().items():
-        assert "after 3 steps" in synthesized(pattern[None, None])[1], name
+        picture, said = synthesized(pattern[None, None])
+        # Histogram matching alone makes a lone dot, which leaves no step to take.
+        is_lone_dot = picture.pixels.sum() == picture.pixels.max() == pattern.sum()
+        assert "after 3 steps" in said or (is_lone_dot and "no step lowers" in said), name
     usual = "left out", "the model all but determines"
     assert all(line.startswith(usual) for line in caplog.messages)
     synthesized(photograph(3, 12, 12))

@@ -120,8 +120,9 @@ def test_a_command_replaces_only_its_own_files_and_they_name_no_place(run, tmp_p
 def test_an_empty_file_may_be_replaced_and_an_input_never(run):
     Path("o.png").touch()
     run("synthesize in/a.png -r in/r.yaml -o o.png")
-    for line in ("o.png", "in/a.png --mask o.png#invert", "."):
+    for line in ("o.png", "in/a.png --mask o.png#invert"):
         assert "also the input" in run(f"synthesize {line} --overwrite -o o.png", code=2).err
+    assert "for an input" in run("synthesize . --overwrite -o o.png", code=2).err
 
 
 def test_a_shipped_photograph_is_named_without_its_place():

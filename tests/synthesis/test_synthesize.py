@@ -34,7 +34,8 @@ def test_every_recipe_lowers_its_loss_on_an_odd_image(recipe, colours):
     assert (result.steps, result.reason) == (25, "the step limit was reached")
     assert result.stop is statreg.Stop.STEP_LIMIT
     # A transport cost does not go to zero: the exemplar's own patches are not all targets.
-    assert result.history[-1] < result.history[0] / (2 if result.changing else 20)
+    of_noise = statreg.synthesize(x, lighter(recipe), steps=0).history[0]
+    assert result.history[-1] < of_noise / (2 if result.changing else 20)
 
 
 @pytest.mark.parametrize("solver", ["lbfgs", "adam"])
