@@ -76,7 +76,7 @@ def denoising(rounds: int) -> Rows:
     x = np.abs(gaussian(128, 200, slope=4)) ** -0.1 * np.exp(0.3 * gaussian(128, 201))
     own, *samples = (np.exp(0.6 * gaussian(128, seed, slope=1)) for seed in range(300, 341))
     gain = x.std() / own.std()
-    cases["Filaments, pink log-normal"] = x, gain * own, [gain * one for one in samples]
+    cases["Thin ridges, pink log-normal"] = x, gain * own, [gain * one for one in samples]
     for title, (x, noise, told) in cases.items():
         estimates = {
             "noisy": x + noise - noise.mean(),

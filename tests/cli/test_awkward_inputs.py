@@ -72,7 +72,7 @@ def test_awkward_pictures_give_a_finished_synthesis(synthesized, caplog):
         # Histogram matching alone makes a lone dot, which leaves no step to take.
         is_lone_dot = picture.pixels.sum() == picture.pixels.max() == pattern.sum()
         assert "after 3 steps" in said or (is_lone_dot and "no step lowers" in said), name
-    usual = "left out", "the model all but determines"
+    usual = "left out", "the model all but determines", "the starting noise has these statistics"
     assert all(line.startswith(usual) for line in caplog.messages)
     synthesized(photograph(3, 12, 12))
     (warning,) = (line for line in caplog.messages if not line.startswith(usual))
