@@ -22,6 +22,7 @@ from benchmarks import (
     pursuit,
     quality,
     speed,
+    transfer,
     verdicts,
 )
 from statreg.kernels.simd import LANES
@@ -45,6 +46,7 @@ TABLES = {
         *(verdicts.comparisons, verdicts.studies, verdicts.intervals, verdicts.classifications),
         *(findings.composition, attributions.recall, attributions.rankings, attributions.agreement),
         *(attributions.classes, pursuit.needed, pursuit.contributions),
+        *(transfer.transfer, transfer.best, transfer.overlap),
         *(findings.pruning, findings.claims, findings.gotex, pictures.pictures),
     )
 }

@@ -88,6 +88,14 @@ def quality_sets() -> dict[str, list[Path]]:
     }
 
 
+def unranked(side: int) -> list[Path]:
+    """The last eight odd images of each class, which no ranking or tuning has seen."""
+    odd = dtd_part(held_out=True, each=60)
+    classes = dict.fromkeys(file.parent for file in odd)
+    files = [file for own in classes for file in [f for f in odd if f.parent == own][-8:]]
+    return [_square(file, side) for file in files or (GRAVEL, GRASS, TISSUE)]
+
+
 def _square(file: Path, side: int) -> Path:
     """Its central square, scaled to that side."""
     with Image.open(file) as image:
