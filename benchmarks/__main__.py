@@ -17,6 +17,7 @@ from benchmarks import (
     holes,
     human,
     kernels,
+    observers,
     paired,
     pictures,
     pursuit,
@@ -46,7 +47,7 @@ TABLES = {
         *(verdicts.comparisons, verdicts.studies, verdicts.intervals, verdicts.classifications),
         *(findings.composition, attributions.recall, attributions.rankings, attributions.agreement),
         *(attributions.classes, pursuit.needed, pursuit.contributions),
-        *(transfer.transfer, transfer.best, transfer.overlap),
+        *(observers.thresholds, transfer.transfer, transfer.best, transfer.overlap),
         *(findings.pruning, findings.claims, findings.gotex, pictures.pictures),
     )
 }

@@ -56,11 +56,14 @@ from .storage import Table as Table
 from .studies import (
     Differences as Differences,
     Forecast as Forecast,
+    ResponseResults as ResponseResults,
     StudyResults as StudyResults,
     compare as compare,
     contribution as contribution,
     estimate_contribution as estimate_contribution,
     estimate_study as estimate_study,
+    experiment as experiment,
+    responses as responses,
     study as study,
 )
 from .synthesis import (

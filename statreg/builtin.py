@@ -16,7 +16,7 @@ from statreg.synthesis import (
     ScramblePhase,
     WhitenedLBFGS,
 )
-from statreg.windows import LogPolar, UniformGrid, WindowFile
+from statreg.windows import LogPolar, Peripheral, UniformGrid, WindowFile
 
 
 @hookimpl
@@ -41,7 +41,7 @@ def statreg_operators() -> list[type[Operator]]:
 
 @hookimpl
 def statreg_poolings() -> list[type[Pooling]]:
-    return [LogPolar, UniformGrid, WindowFile]
+    return [LogPolar, Peripheral, UniformGrid, WindowFile]
 
 
 @hookimpl

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 import statreg
-from statreg.cli import attributing, studying
+from statreg.cli import attributing, experimenting, studying
 from statreg.cli.options import (
     EXEMPLAR_HELP,
     FRAMING,
@@ -347,6 +347,8 @@ for command in (
     attributing.pursue,
     studying.study,
     studying.contribution,
+    experimenting.experiment,
+    experimenting.responses,
 ):
     app.command()(command)
 

@@ -1,4 +1,4 @@
-"""What `attribute`, `study`, `compare` and `contribution` print when they end."""
+"""What the commands that write a report print when they end."""
 
 import math
 import time
@@ -9,7 +9,14 @@ import numpy as np
 from statreg.attribution import Attribution, Group, GroupAccuracy, summary_sentences
 from statreg.cli.display import plural, say, show, table
 from statreg.storage import REPORT, Table
-from statreg.studies import Comparison, Differences, Forecast, StudyResults, summarize
+from statreg.studies import (
+    Comparison,
+    Differences,
+    Forecast,
+    ResponseResults,
+    StudyResults,
+    summarize,
+)
 from statreg.verdicts import Estimate
 
 _MOST_LISTED = 10
@@ -120,6 +127,17 @@ def contribution(found: Table) -> None:
     for sentence in found["sentence"]:
         say(f"\n{sentence}")
     say("")
+
+
+def responses(found: ResponseResults) -> None:
+    rows = table("condition", "trials", "right", "d′", "against chance")
+    for row in found.conditions.rows():
+        right = _interval(Estimate(row["accuracy"], row["ci_low"], row["ci_high"]), ".0%")
+        figures = f"{row['trials']:,}", right, f"{row['d_prime']:.2f}"
+        rows.add_row(row["condition"], *figures, row["verdict"])
+    show(rows)
+    for sentence in found.sentences:
+        say(sentence)
 
 
 def _difference(comparison: Comparison | None) -> str:

@@ -1,9 +1,11 @@
 """From a recipe and exemplars to targets and a loss; measuring images, and checking families."""
 
 from statreg.composer.analysis import analyze
+from statreg.composer.background import background_of, on_background
 from statreg.composer.checks.running import check_family, verdicts_by_name
 from statreg.composer.conflicting_targets import conflicts, shortfalls
 from statreg.composer.ensembles import Ensemble
+from statreg.composer.evenness import Evenness
 from statreg.composer.exemplars import Exemplar, ImageExemplar
 from statreg.composer.fovea import kept_pixels, kept_values
 from statreg.composer.gamut import Gamut, Gamuts

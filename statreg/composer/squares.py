@@ -33,6 +33,7 @@ class Apart(L2):
     """Hold a term at a chosen error, in any direction, and not at none."""
 
     name = "apart"
+    revision = 2
 
     error: Annotated[float, Field(ge=0, allow_inf_nan=False)]
     """The root mean square difference to reach, in units of the scale."""

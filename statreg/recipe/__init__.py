@@ -21,6 +21,6 @@ from statreg.recipe.registry.parameters import construct, path_parameters, with_
 from statreg.recipe.registry.scripts import load_plugin, packed_scripts, register, unpack_scripts
 from statreg.recipe.schema import fingerprints
 from statreg.recipe.solver_schema import OperatorSpec, SolverSpec, StageSpec
-from statreg.recipe.spec import FOLLOWS, OneOrMore, Spec, Weights, listed, named, upgraded
+from statreg.recipe.spec import FOLLOWS, OneOrMore, PathText, Spec, Weights, listed, named, upgraded
 from statreg.recipe.staging import with_changes
 from statreg.recipe.writing import claim_recipe, is_generated, save_recipe

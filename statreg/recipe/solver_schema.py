@@ -19,7 +19,7 @@ from statreg.recipe.spec import OneOrMore, PixelMix, Spec, listed, named
 
 _OPTIONAL = {
     *("gamut", "unbounded"),
-    *("stages", "stages_with_start", "pixel_mix", "mask_edges", "terms"),
+    *("stages", "stages_with_start", "pixel_mix", "mask_edges", "keep_background", "terms"),
     *("operators", "start_operators", "finish_operators"),
 }
 """Stored runs and study jobs are known by the written recipe, so these appear only when set."""
@@ -122,6 +122,7 @@ class SolverSpec(_WithOptionalKeys):
     pixel_mix: PixelMix = None
     mask_edges: bool = False
     gamut: bool = False
+    keep_background: bool = False
 
     @property
     def all_finish_operators(self) -> list[OperatorSpec]:

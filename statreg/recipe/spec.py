@@ -1,6 +1,7 @@
 """Mappings that a user writes, in a recipe or a study, and the wording of their errors."""
 
 import math
+import os
 from collections.abc import Mapping
 from numbers import Real
 from typing import Annotated, Any, Literal, Self, TypeVar
@@ -40,6 +41,15 @@ def upgraded(kind: str, data: dict[str, Any], newest: int) -> dict[str, Any]:
 
 
 OneOrMore = Annotated[list[T], BeforeValidator(listed), Field(min_length=1)]
+
+
+def _path_as_text(value: Any) -> Any:
+    if hasattr(value, "shape"):
+        raise ValueError("a study takes files, not arrays. Save each with statreg.save_image.")
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+PathText = Annotated[str, BeforeValidator(_path_as_text)]
 
 
 class Spec(BaseModel):

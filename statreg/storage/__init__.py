@@ -35,9 +35,11 @@ from statreg.storage.reports import (
     drawn,
     fragment,
     log_sizes,
+    save_page,
     save_report,
 )
-from statreg.storage.tables import Table, cell_of, save_cells, save_table, table_of
+from statreg.storage.spreadsheets import Cells, number_in, read_cells
+from statreg.storage.tables import Table, cell_of, save_cells, save_conditions, save_table, table_of
 from statreg.storage.upgrades import is_unrecorded_history
 from statreg.storage.wording import duration, listing
 from statreg.storage.writing import (

@@ -63,10 +63,13 @@ def save_report(
     folder = folder or results.path
     with results.writing():
         given = {name: part for name, part in draw(Page(folder)).items() if part}
-        template = _environment().get_template("report.html")
-        page = template.render(version=version("statreg"), title=title, parts=list(given), **given)
-        with atomically(folder / REPORT) as stream:
-            stream.write(page.encode(errors="backslashreplace"))
+        save_page(folder / REPORT, REPORT, title=title, parts=list(given), **given)
+
+
+def save_page(path: Path, template: str, **variables: object) -> None:
+    page = _environment().get_template(template).render(version=version("statreg"), **variables)
+    with atomically(path) as stream:
+        stream.write(page.encode(errors="backslashreplace"))
 
 
 def fragment(macro: str, part: Part) -> str:

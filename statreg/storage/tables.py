@@ -80,6 +80,17 @@ def save_table(
     )
 
 
+def save_conditions(
+    path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, object]], version: int
+) -> None:
+    """As `save_table`, for PsychoPy, which would run text in square brackets as Python."""
+
+    def quoted(value: object) -> object:
+        return f"'{value}" if isinstance(value, str) and value.startswith("[") else value
+
+    save_table(path, columns, ({k: quoted(v) for k, v in row.items()} for row in rows), version)
+
+
 def save_cells(
     path: Path, columns: Iterable[str], rows: Iterable[Iterable[object]], version: int
 ) -> None:

@@ -144,6 +144,11 @@ def job_2(header: Header, path: Path) -> Header:
     return {**with_margins(header, path), "code": header.get("code") or {}, "fault": fault}
 
 
+def stimuli_2(header: Header, path: Path) -> Header:
+    """Values were taken for light."""
+    return header | {"display": "linear"}
+
+
 def unlisted_results(folder: Path) -> tuple[str, list[Path]]:
     """The command that wrote a folder before folders listed their files; and those files."""
     for command, marks in _COMMANDS.items():

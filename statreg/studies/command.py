@@ -12,6 +12,7 @@ import torch
 from statreg.errors import InputError, Interrupted
 from statreg.runtime import TaskProgress, Workers
 from statreg.storage import Table, Writer, save_report
+from statreg.studies.design import save_design
 from statreg.studies.forecast import Forecast
 from statreg.studies.manifest import ListedFile, check_stimuli, save_manifest
 from statreg.studies.planning import Study, load_study
@@ -104,6 +105,8 @@ def study(
         run = run_study(planned, output, places, tally, announce)
         if (folder := tables_folder(run)) != output:
             run = replace(run, study=replace(planned, stimuli=None))
+        else:
+            save_design(run)
         with own.writing():
             results, summary, errors = save_tables(run, folder)
             files, manifest, run = save_manifest(run, folder, tally)

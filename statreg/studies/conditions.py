@@ -55,6 +55,7 @@ class Condition:
     """The second exemplar of every image."""
     level: float = math.nan
     """Its place in a series."""
+    series: str = ""
     trained_on: frozenset[str] = frozenset()
     """As a recipe's."""
 
@@ -187,6 +188,7 @@ def of_series(
                 ablates=bool(spec.families),
                 partner=partner,
                 level=level,
+                series=f"{spec.name or spec.choice}{part}{other}",
             )
 
 

@@ -5,7 +5,7 @@ import hashlib
 import logging
 import os
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import takewhile
 from pathlib import Path, PurePath
 
@@ -16,6 +16,7 @@ from statreg.arrays import Floats
 from statreg.composer import Mix
 from statreg.errors import InputError
 from statreg.images import (
+    Encoding,
     Framing,
     Picture,
     file_of,
@@ -38,6 +39,7 @@ from statreg.storage import (
     printable,
     public_name,
 )
+from statreg.studies.displays import Display
 from statreg.synthesis import START, ScramblePhase, context_for
 
 _log = logging.getLogger(__name__)
@@ -89,7 +91,11 @@ def _matches(folder: Path, pattern: str, without: Path) -> list[Path]:
 
 
 def read_exemplars(
-    paths: Sequence[Path], framing: Framing, channels: int | None, mask: Path | str | None = None
+    paths: Sequence[Path],
+    framing: Framing,
+    channels: int | None,
+    mask: Path | str | None = None,
+    decode: Display | None = None,
 ) -> Iterator[StudyImage]:
     """`mask` is `ALPHA`, one file for all, or a folder with a file of each image's stem."""
     masks = images_under(mask) if isinstance(mask, Path) and mask.is_dir() else []
@@ -99,7 +105,8 @@ def read_exemplars(
         raise InputError("the images are the masks themselves. Put the masks into another folder.")
     for path, name in zip(paths, short_names(paths), strict=True):
         try:
-            picture = _prepared(path, framing, channels, _mask_of(path, masks) if masks else shared)
+            own = _mask_of(path, masks) if masks else shared
+            picture = _prepared(path, framing, channels, own, decode)
         except InputError as error:
             yield StudyImage(name, None, printable(str(error).removeprefix(f"{path}: ")))
             continue
@@ -134,7 +141,9 @@ def short_names(paths: Sequence[PurePath]) -> list[str]:
     return [printable(type(path)(*path.parts[shared:]).as_posix()) for path in paths]
 
 
-def _prepared(path: Path, framing: Framing, channels: int | None, mask: object) -> Picture:
+def _prepared(
+    path: Path, framing: Framing, channels: int | None, mask: object, decode: Display | None
+) -> Picture:
     picture = opened(path, needs_alpha=is_alpha(mask))
     height, width = picture.pixels.shape[2:]
     if framing.crop and min(height, width) < (crop := framing.crop[0]):
@@ -143,9 +152,16 @@ def _prepared(path: Path, framing: Framing, channels: int | None, mask: object) 
         raise InputError(
             f"it has {picture.pixels.shape[1]} channels, but the attribution is of {channels}."
         )
-    part = framed(picture, framing, mask)
+    part = framed(_in_light(picture, decode) if decode else picture, framing, mask)
     pixels = part.pixels.expand(-1, channels or -1, -1, -1).contiguous()
-    return Picture(pixels, picture.encoding, part.mask)
+    return Picture(pixels, Encoding(32) if decode else picture.encoding, part.mask)
+
+
+def _in_light(picture: Picture, decode: Display) -> Picture:
+    """Before any resizing, which averages light."""
+    if (picture.pixels < 0).any() or (picture.pixels > 1).any():
+        raise InputError("its values leave 0 to 1, so it is no photograph to 'decode'.")
+    return replace(picture, pixels=torch.from_numpy(decode.light(picture.pixels.numpy())).float())
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,25 +16,32 @@ from statreg.errors import InputError
 from statreg.images import Encoding, Picture, write_picture
 from statreg.recipe import Written, load_recipe
 from statreg.runtime import TaskProgress
-from statreg.storage import STIMULI, STIMULI_RECORD, Kind, Table, save_table, table_of
+from statreg.storage import (
+    STIMULI,
+    STIMULI_RECORD,
+    Kind,
+    Table,
+    save_conditions,
+    table_of,
+    upgrades,
+)
 from statreg.studies.grid import Cell
 from statreg.studies.jobs import Job, overall_error
 from statreg.studies.planning import Study
 from statreg.studies.running import StudyRun
 from statreg.studies.schema import StimuliSpec
-from statreg.studies.stimuli import Luminance, stimulus_of
+from statreg.studies.stimuli import EQUAL, Luminance, stimulus_of
 from statreg.studies.store import JobStore, slug
 from statreg.studies.tables import FORMAT_VERSION, MANIFEST
 from statreg.synthesis import Tolerances
 
 _log = logging.getLogger(__name__)
 
-_KIND = Kind("stimuli", 1, StimuliSpec, "Run the study again.")
+_KIND = Kind("stimuli", 2, StimuliSpec, "Run the study again.", [upgrades.stimuli_2])
 _COLUMNS = (
     *("file", "exemplar", "condition", "level", "partner", "seed"),
-    *("mean", "contrast", "clipped", "unmet", "error"),
+    *("mean", "contrast", "clipped", "unmet", "error", "display"),
 )
-_EQUAL = 0.0025  # on either side of what is asked for, so that any two are within 0.5%
 _MUCH_CLIPPING = 0.01
 
 
@@ -49,13 +56,14 @@ class ListedFile:
     unmet: list[str]
     miss: float = 0
     """As `Stimulus.miss`."""
+    display: str = ""
 
     def row(self, names: dict[str, str]) -> dict[str, object]:
         cell, partner = self.cell, self.cell.condition.partner
         values = (
             *(self.file, cell.exemplar.name, cell.condition.name, cell.condition.level),
             *(partner.name if partner else "", cell.seed, *vars(self.luminance).values()),
-            *(self.clipped, " ".join(self.unmet), overall_error(self.errors)),
+            *(self.clipped, " ".join(self.unmet), overall_error(self.errors), self.display),
         )
         errors = {column: self.errors.get(term, math.nan) for term, column in names.items()}
         return dict(zip(_COLUMNS, values, strict=True)) | errors
@@ -93,7 +101,7 @@ def save_manifest(
     names = dict(zip(terms, _distinct(map(_error_column, terms)), strict=True))
     rows = [file.row(names) for file in files]
     table = table_of(rows, _COLUMNS)
-    save_table(folder / MANIFEST, list(table), rows, FORMAT_VERSION)
+    save_conditions(folder / MANIFEST, list(table), rows, FORMAT_VERSION)
     lines += _faults(files)
     for line in lines:
         _log.warning("%s", line)
@@ -127,7 +135,9 @@ class _Lister:
         )
         unmet = record.unmet or self._beyond_tolerance(cell.job, made.texture)
         errors = self._errors(cell, made.texture)
-        return ListedFile(cell, file, made.luminance, made.clipped, errors, unmet, made.miss)
+        return ListedFile(
+            cell, file, made.luminance, made.clipped, errors, unmet, made.miss, str(spec.display)
+        )
 
     def _errors(self, cell: Cell, image: Floats) -> dict[str, float]:
         """Of a mix's own terms, or else of the whole model, with what the condition dropped."""
@@ -178,7 +188,7 @@ def _faults(files: list[ListedFile]) -> Iterator[str]:
             f"{some(unmet)} miss a target, as the column 'unmet' of {MANIFEST} says. The first is "
             f"{_called(unmet[0].cell)}: {unmet[0].unmet[0]}"
         )
-    if unequal := [file for file in files if not file.miss <= _EQUAL]:
+    if unequal := [file for file in files if not file.miss <= EQUAL]:
         worst = max(unequal, key=lambda file: file.miss)
         yield (
             f"{some(unequal)} do not reach the mean and contrast. {worst.file} has "

@@ -53,6 +53,8 @@ class Study:
     stimuli: StimuliSpec | None = None
     left_out: Sequence[str] = ()
     """The operators that copy from the exemplar, where the study has taken them out unasked."""
+    decoded: bool = False
+    """Whether the images were turned into light."""
 
     @cached_property
     def trained_on(self) -> list[StudyImage]:
@@ -90,10 +92,13 @@ def load_study(
         channels = ranking.findings.channels if ranking else 1 if spec.grey else None
         mask = spec.mask if spec.mask in (None, ALPHA) else folder / expanded(str(spec.mask))
         framing = Framing.of(channels == 1, spec.crop, spec.resize, None)
+        decode = spec.decode and spec.decode.read(folder)
+        if stimuli := spec.stimuli:
+            stimuli = stimuli.model_copy(update={"display": stimuli.display.read(folder)})
 
         def read(entries: Sequence[tuple[Path, str]]) -> list[StudyImage]:
             paths = find_images(entries, output / SYNTHESES)
-            return list(read_exemplars(paths, framing, channels, mask))
+            return list(read_exemplars(paths, framing, channels, mask, decode))
 
         pairs = list(_conditions(spec, folder, recipe, ranking, attribution, read, load))
         planned = [condition for condition, _ in pairs]
@@ -124,7 +129,7 @@ def load_study(
         return Study(
             path.stem,
             spec.description,
-            list(read_exemplars(paths, framing, channels, mask)),
+            list(read_exemplars(paths, framing, channels, mask, decode)),
             planned,
             seeds,
             spec.steps,
@@ -133,8 +138,9 @@ def load_study(
             dict(_scores(spec, folder)),
             ranking,
             spec.size,
-            spec.stimuli,
+            stimuli,
             left_out,
+            bool(decode),
         )
 
 
@@ -195,8 +201,10 @@ def _conditions(
                     options=["attribution"],
                 )
             for condition in made:
-                level = condition.level if spec.level is None else spec.level
-                yield replace(condition, level=level, trained_on=trained_on), solver
+                placed: dict[str, Any] = (
+                    {} if spec.level is None else {"level": spec.level, "series": "level"}
+                )
+                yield replace(condition, trained_on=trained_on, **placed), solver
 
 
 def _of_recipe(spec: ConditionSpec, recipe: Recipe, partners: list[Partner]) -> Iterator[Condition]:

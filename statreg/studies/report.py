@@ -6,12 +6,15 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import torch
 
+from statreg.arrays import Doubles, Floats
 from statreg.attribution import attribution_part
 from statreg.errors import InputError
-from statreg.images import read_picture, thumbnail
+from statreg.images import Encoding, Picture, read_picture, thumbnail
 from statreg.recipe import description_of, installed
 from statreg.storage import Page, Part, Table, fragment, log_sizes, paragraphs
+from statreg.studies.displays import SRGB
 from statreg.studies.grid import Cell
 from statreg.studies.jobs import ERROR
 from statreg.studies.manifest import ListedFile
@@ -58,7 +61,7 @@ def jobs_part(run: StudyRun, files: Sequence[ListedFile] = (), most: int = _MOST
     return {
         "plan": study,
         "metric": run.metrics[0],
-        "exemplars": {e.name: thumbnail(e.picture, like=e.picture) for e in shown if e.picture},
+        "exemplars": {e.name: _shown(e.picture, e.picture, run) for e in shown if e.picture},
         "grid": {
             c.name: [_synthesis(cells[c, e], run, stimuli.get(cells[c, e])) for e in shown]
             for c in study.conditions
@@ -118,8 +121,21 @@ def _synthesis(cell: Cell, run: StudyRun, stimulus: str | None) -> dict[str, Any
     if cell.record and cell.exemplar.picture:
         with suppress(InputError):
             picture = read_picture(run.folder / (stimulus or cell.record.file))
-            source = thumbnail(picture, picture if stimulus else cell.exemplar.picture)
+            if stimulus and run.study.stimuli:
+                source = _in_srgb(run.study.stimuli.display.light(picture.pixels.numpy()))
+            else:
+                source = _shown(picture, cell.exemplar.picture, run)
     return {"source": source, "value": cell.values.get(run.metrics[0], math.nan)}
+
+
+def _shown(picture: Picture, exemplar: Picture, run: StudyRun) -> str:
+    return _in_srgb(picture.pixels.numpy()) if run.study.decoded else thumbnail(picture, exemplar)
+
+
+def _in_srgb(light: Floats | Doubles) -> str:
+    """So that a browser shows that light."""
+    picture = Picture(torch.from_numpy(SRGB.values(light)), Encoding(8))
+    return thumbnail(picture, picture)
 
 
 def quality(

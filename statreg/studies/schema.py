@@ -1,6 +1,5 @@
 """The keys of a study, as the user writes them."""
 
-import os
 import re
 from typing import Annotated, Any, Literal, Self
 
@@ -15,7 +14,8 @@ from pydantic import (
 )
 
 from statreg.errors import InputError, located
-from statreg.recipe import OneOrMore, Spec, listed, named, upgraded
+from statreg.recipe import OneOrMore, PathText, Spec, listed, named, upgraded
+from statreg.studies.displays import LINEAR, Display
 from statreg.synthesis import output_size
 
 FORMAT_VERSION = 2
@@ -41,7 +41,7 @@ def _inner(kind: type[Spec], key: str) -> BeforeValidator:
 
     def parse(value: Any) -> Spec | None:
         with located(key):
-            return None if value is False else kind.parse({} if value is True else value)
+            return None if value in (False, None) else kind.parse({} if value is True else value)
 
     return BeforeValidator(parse)
 
@@ -57,13 +57,6 @@ def _texts(value: Any) -> Any:
     return [str(one) for one in (value if isinstance(value, list) else [value])]
 
 
-def _path_as_text(value: Any) -> Any:
-    if hasattr(value, "shape"):
-        raise ValueError("a study takes files, not arrays. Save each with statreg.save_image.")
-    return os.fspath(value) if isinstance(value, os.PathLike) else value
-
-
-PathText = Annotated[str, BeforeValidator(_path_as_text)]
 Sizes = Annotated[list[str], BeforeValidator(_texts), Field(min_length=1)]
 Levels = Annotated[list[FiniteFloat], BeforeValidator(_evenly_spaced), Field(min_length=1)]
 
@@ -162,6 +155,7 @@ class StimuliSpec(Spec):
     contrast: Annotated[FiniteFloat, Field(gt=0)] | None = None
     aperture: Annotated[ApertureSpec | None, _inner(ApertureSpec, "aperture")] = None
     depth: Literal[8, 16] = 8
+    display: Annotated[Display, _inner(Display, "display")] = LINEAR
 
 
 class StudySpec(Spec):
@@ -174,6 +168,7 @@ class StudySpec(Spec):
     crop: PositiveInt | None = None
     resize: PositiveInt | None = None
     grey: bool = False
+    decode: Annotated[Display | None, _inner(Display, "decode")] = None
     recipe: PathText | dict[str, Any] | None = None
     attribution: PathText | None = None
     conditions: OneOrMore[Any]

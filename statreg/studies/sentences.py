@@ -100,7 +100,8 @@ def _on_stimuli(files: Sequence[ListedFile]) -> Iterator[str]:
 
     means, contrasts = zip(*(vars(file.luminance).values() for file in files), strict=True)
     yield (
-        f"There are {len(files):,} stimuli, listed in {MANIFEST}. Their mean luminance is "
-        f"{span(means)}, and their contrast {span(contrasts)}. At most "
-        f"{max(file.clipped for file in files):.2%} of a file's values are clipped."
+        f"There are {len(files):,} stimuli, listed in {MANIFEST}. On their display "
+        f"({files[0].display}), their mean luminance is {span(means)}, and their contrast "
+        f"{span(contrasts)}. At most {max(file.clipped for file in files):.2%} of a file's values "
+        "are clipped."
     )

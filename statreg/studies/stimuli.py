@@ -1,4 +1,7 @@
-"""From a synthesis to a stimulus: one mean luminance and contrast, behind a soft aperture."""
+"""From a synthesis to a stimulus: one mean luminance and contrast, behind a soft aperture.
+
+All is set in light, and encoded for the display last.
+"""
 
 import math
 from dataclasses import dataclass
@@ -10,6 +13,9 @@ from statreg.errors import InputError
 from statreg.images import Encoding
 from statreg.studies.schema import ApertureSpec, StimuliSpec
 from statreg.transforms import Grid
+
+EQUAL = 0.0025
+"""On either side of what is asked for, so that any two stimuli are within 0.5%."""
 
 _REC_709 = 0.2126, 0.7152, 0.0722
 _EDGE = 1 / 8  # of the diameter
@@ -25,9 +31,9 @@ class Luminance:
     """The root mean square deviation over the mean. An aperture's fading does not lower it."""
 
     @classmethod
-    def of(cls, image: Floats, aperture: Doubles | float = 1) -> "Luminance":
+    def of(cls, light: Floats | Doubles, aperture: Doubles | float = 1) -> "Luminance":
         """Of a whole (1, channels, height, width) image, with its surround."""
-        own = _luminance(image)
+        own = _luminance(light)
         deviation = own.std() / math.sqrt(np.mean(np.square(aperture)))
         return cls(float(own.mean()), float(deviation / own.mean()) if own.mean() > 0 else math.nan)
 
@@ -42,6 +48,7 @@ class Stimulus:
     image: Floats
     """As its file holds it."""
     luminance: Luminance
+    """Of the light that this gives."""
     miss: float
     """Of the luminance that was asked for."""
     clipped: float
@@ -58,35 +65,43 @@ def check_stimulus(spec: StimuliSpec, channels: int, size: Grid) -> None:
 
 def stimulus_of(synthesis: Floats, spec: StimuliSpec) -> Stimulus:
     """Clipping and rounding change the mean and the contrast, so those are set in rounds."""
-    aperture, encoding = _aperture(spec.aperture, synthesis.shape[2:]), Encoding(spec.depth)
-    own = _luminance(synthesis)
+    aperture, display = _aperture(spec.aperture, synthesis.shape[2:]), spec.display
+    encoding, own = Encoding(spec.depth), _luminance(synthesis)
+
+    def encoded(light: Floats | Doubles) -> Floats:
+        return encoding.rounded(display.values(light).astype(np.float32))
+
     centre = np.average(own, weights=aperture)
     deviation = math.sqrt(np.average((own - centre) ** 2, weights=aperture**2))
     mean = spec.mean or float(centre)
-    if not 0 < mean < 1:
-        raise InputError(f"its mean of {mean:.3g} is not within 0 to 1. Give the stimuli a 'mean'.")
+    if not display.black < mean < 1:
+        raise InputError(
+            f"its mean of {mean:.3g} is not within {display.black:.3g} to 1. Give the stimuli a "
+            "'mean' that is."
+        )
     wanted = Luminance(mean, spec.contrast or deviation / mean)
     plain_gain = wanted.contrast * mean / deviation if np.ptp(own) else 1
     gain, offset, trials = plain_gain, mean, []
     for _ in range(_ROUNDS):
-        values = offset + gain * (synthesis - centre)
-        image = encoding.rounded((mean + aperture * (values.clip(0, 1) - mean)).astype(np.float32))
-        got = Luminance.of(image, aperture)
+        light = offset + gain * (synthesis - centre)
+        image = encoded(mean + aperture * (light.clip(display.black, 1) - mean))
+        got = Luminance.of(display.light(image), aperture)
         trials.append((got.miss(wanted), gain, offset, got, image))
         if trials[-1][0] < _CLOSE or not got.contrast > 0:
             break
         gain = min(gain * wanted.contrast * mean / got.contrast / got.mean, _MOST_GAIN * plain_gain)
         offset += (mean - got.mean) / aperture.mean()
     miss, gain, offset, got, image = min(trials, key=lambda trial: trial[0])
-    shown = (offset + gain * (synthesis - centre)).astype(np.float32)
-    texture = ((encoding.rounded(shown) - offset) / gain + centre).astype(np.float32)
-    return Stimulus(image, got, miss, encoding.clipped(shown[..., aperture > 0]), texture)
+    light = offset + gain * (synthesis - centre)
+    texture = ((display.light(encoded(light)) - offset) / gain + centre).astype(np.float32)
+    span = (light[..., aperture > 0] - display.black) / (1 - display.black)
+    return Stimulus(image, got, miss, encoding.clipped(span), texture)
 
 
-def _luminance(image: Floats) -> Doubles:
-    """(height, width). The values are taken as linear in light."""
-    weights = _REC_709 if image.shape[1] == 3 else None
-    return np.average(image[0].astype(np.float64), axis=0, weights=weights)
+def _luminance(light: Floats | Doubles) -> Doubles:
+    """(height, width)"""
+    weights = _REC_709 if light.shape[1] == 3 else None
+    return np.average(light[0].astype(np.float64), axis=0, weights=weights)
 
 
 def _aperture(spec: ApertureSpec | None, size: tuple[int, ...]) -> Doubles:

@@ -15,6 +15,7 @@ from statreg.synthesis.fixed import FixedPixels
 from statreg.synthesis.stage import Stage
 
 _GAMUT = 0.05  # the weight of its excess, for each entry. More slows the statistics down.
+_EVENNESS = 0.6  # likewise, in grey. Entries grow with the square of the channels.
 _USUAL = 1e-6, 1e12
 """A first value within these is left as it is, for solvers whose steps depend on its size."""
 
@@ -36,6 +37,7 @@ class Objective:
 
     Fixed pixels are put in first, so their gradient is zero for every solver. Colours outside a
     gamut cost a penalty: to cut them off would leave them without a gradient, and so as specks.
+    So do places that stand out, where a term is held apart.
     """
 
     def __init__(self, members: Sequence[StageLoss]) -> None:
@@ -45,6 +47,7 @@ class Objective:
         self._fixed = FixedPixels.stacked([stage.fixed for stage in stages if stage.fixed])
         gamuts = [stage.gamut for stage in stages if stage.gamut]
         self._gamuts = Gamuts(gamuts, self._like) if gamuts else None
+        self._evenness = [stage.evenness for stage in stages]
         self.latest = self._like.new_full((len(members), len(self._losses.counts) + 1), math.nan)
         """Of the latest evaluation: each term's part, and the penalty. A history costs no other."""
         self.last_images = self._like
@@ -72,7 +75,7 @@ class Objective:
     def _weighted(self, errors: Tensor, images: Tensor) -> Tensor:
         errors, penalty = errors * self._roots, self._penalty(images)
         self.latest = torch.stack([*self._sums(errors), penalty.detach()], dim=1)
-        if not self._gamuts:
+        if not (self._gamuts or any(self._evenness)):
             return errors
         return torch.cat([errors, penalty.clamp(min=1e-30).sqrt()[:, None]], dim=1)
 
@@ -94,13 +97,18 @@ class Objective:
         return parts.sum(1)
 
     def _penalty(self, images: Tensor) -> Tensor:
-        if not self._gamuts:
+        if not (self._gamuts or any(self._evenness)):
             return images.new_zeros(len(images))
-        return self._weights[:, -1] * self._gamuts.excess(images)
+        excess = self._gamuts.excess(images) if self._gamuts else 0
+        if any(self._evenness):
+            each = zip(self._evenness, images.chunk(len(self._evenness)), strict=True)
+            uneven = [own.excess(x) if own else x.new_zeros(len(x)) for own, x in each]
+            excess = excess + _EVENNESS / self._channels**2 / _GAMUT * torch.cat(uneven)
+        return self._weights[:, -1] * excess
 
     @cached_property
     def _weights(self) -> Tensor:
-        """(batch, terms + 1), with the gains. The last is the gamut's."""
+        """(batch, terms + 1), with the gains. The last is the penalty's."""
         weights = self._members[0].loss._weights
         entries = sum(w * count for w, count in zip(weights, self._losses.counts, strict=True))
         rows = [[own.gain * w for w in (*weights, _GAMUT * entries)] for own in self._members]

@@ -11,7 +11,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from statreg.composer import Mix, kept_pixels, kept_values
+from statreg.composer import Mix, background_of, kept_pixels, kept_values
 from statreg.errors import Inapplicable, InputError
 from statreg.images import weighted_mean
 from statreg.protocol import NO_IMAGE, OperatorContext
@@ -130,6 +130,8 @@ class _Planner:
         if self._asked.gamut and mix.shape[0] == 3 and mix.corners is None:
             self._omissions.append(Omission("'gamut'", _UNSAVED))
         self._whole = Stage(request.recipe, mix, request.size, request.units, self._fixed(mix))
+        if self._whole.holds_apart and not mix.images:
+            self._omissions.append(Omission("spreading the change of 'apart'", NO_IMAGE))
         self._recipes: dict[str, Recipe] = {}
         self._scales: dict[int, tuple[Stage, str]] = {1: (self._whole, "")}
 
@@ -149,7 +151,7 @@ class _Planner:
         return Plan(request, start, stages, whole, finish, omissions, self._smooth, density)
 
     def _fixed(self, mix: Mix) -> FixedPixels | None:
-        """The caller's pixels and the poolings' foveas, in the units of the work."""
+        """The caller's pixels, the foveas and any background, in the units of the work."""
         request, fovea = self._request, None
         kept = kept_pixels(request.recipe.terms(mix.shape), request.size)
         original = None if kept is None else kept_values(mix, kept)
@@ -160,6 +162,8 @@ class _Planner:
             fovea = FixedPixels(original, where)
             if any(m.mask and not m.mask.weights[where.cpu().numpy()].all() for m in mix.members):
                 self._omissions.append(Omission("some of the fovea's pixels", _OUTSIDE_MASK))
+        if self._asked.keep_background and (background := self._background(mix)):
+            fovea = background.over(fovea)
         if (given := request.fixed) is not None:
             values = given.values.to(mix.like) / (1 if request.units is None else request.units)
             fovea = FixedPixels(values - self._smooth, given.where.to(mix.like.device)).over(fovea)
@@ -168,6 +172,17 @@ class _Planner:
                 "every pixel is fixed or in the fovea, so there is nothing to synthesize."
             )
         return fovea
+
+    def _background(self, mix: Mix) -> FixedPixels | None:
+        """Where it is clear of every exemplar's object."""
+        if not mix.images:
+            self._omissions.append(Omission("'keep_background'", NO_IMAGE))
+            return None
+        if any(image.shape[2:] != self._request.size for image in mix.images):
+            raise InputError("'keep_background' takes the exemplar's own size. Leave the size out.")
+        colours, clear = zip(*map(background_of, mix.images), strict=True)
+        where = torch.from_numpy(np.logical_and.reduce(clear)).to(mix.like.device)
+        return FixedPixels(weighted_mean(colours, mix.weights), where) if where.any() else None
 
     def _stages(self) -> tuple[Stage, ...]:
         """The steps are shared out, and a stage with nothing new goes on the last one's run."""

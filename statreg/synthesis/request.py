@@ -22,6 +22,7 @@ from statreg.composer import (
     check_comparable,
     check_resources,
     listed,
+    on_background,
 )
 from statreg.errors import InputError, whole_number
 from statreg.images import ImageSource, checked_size, flags_of, read_whole
@@ -104,6 +105,7 @@ class Request:
         size, dtype = output_size(mix.shape[1:] if size is None else size), mix.like.dtype
         if not (fixed is None or isinstance(fixed, FixedPixels)):
             fixed = _fixed_pixels(start, fixed)
+        mix = mix.map(on_background) if recipe.settings.keep_background else mix
         _check_targets(recipe, mix := mix.under(recipe))
         recipe = _placed(recipe, mix, size, fixed)
         rescale = bool(earlier.get("units")) if earlier and rescale is None else rescale

@@ -5,7 +5,7 @@ from functools import cached_property
 
 from torch import Tensor
 
-from statreg.composer import Gamut, Mix
+from statreg.composer import Evenness, Gamut, Mix, asked_error
 from statreg.errors import Inapplicable, InputError
 from statreg.protocol import NO_IMAGE
 from statreg.recipe import Recipe
@@ -58,6 +58,18 @@ class Stage:
         applies = self.recipe.settings.gamut and not (pixels.is_grey or pixels.is_constant)
         corners = self.mix.corners if applies else None
         return None if corners is None else Gamut(corners, pixels)
+
+    @property
+    def holds_apart(self) -> bool:
+        return any(asked_error(term.distance) for term in self.recipe.terms(self.mix.shape))
+
+    @cached_property
+    def evenness(self) -> Evenness | None:
+        """That of the weightiest exemplar, if a term is held apart."""
+        images, weights = self.mix.images, self.mix.weights
+        if not (images and self.holds_apart):
+            return None
+        return Evenness.of(images[weights.index(max(weights))])
 
     def within_gamut(self, image: Tensor) -> Tensor:
         return self.gamut(image) if self.gamut else image

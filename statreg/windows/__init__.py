@@ -3,4 +3,4 @@
 from statreg.windows.masks import Mask, masked
 from statreg.windows.placement import MARGIN, Placement
 from statreg.windows.pooled_family import Pooled, by_placement, pooled, values_in
-from statreg.windows.poolings import LogPolar, UniformGrid, WindowFile
+from statreg.windows.poolings import LogPolar, Peripheral, UniformGrid, WindowFile

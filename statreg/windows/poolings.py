@@ -180,6 +180,23 @@ class LogPolar(Tapered):
 
 
 @dataclass(frozen=True)
+class Peripheral(LogPolar):
+    """Log-polar windows for an image that is seen far to the right of the fixation."""
+
+    name = "peripheral"
+
+    aspect: Annotated[float, Field(ge=0.1, le=10)] = 1.0
+    """A window's length along the radius, over its width."""
+    eccentricity: Positive = 220 / 180
+    """Of the image's centre, in its longer sides, as in Long et al. (2018). A `fixation` replaces
+    it."""
+
+    def _offsets(self, size: Grid) -> tuple[Doubles, Doubles]:
+        rows, columns = super()._offsets(size)
+        return rows, columns + (0 if self.fixation else self.eccentricity * max(size))
+
+
+@dataclass(frozen=True)
 class WindowFile(Pooling):
     """Windows from a .npy array of (windows, height, width), or from the channels of an image."""
 

@@ -52,6 +52,8 @@ COMMANDS = [
         f"{HERE} -o o",
         "o/summary.csv o/contribution.csv",
     ),
+    ("experiment {0}/in/study -o o", "o/index.html o/trials.csv o/images/*"),
+    ("responses {0}/in/answers.csv --study {0}/in/study -o o", "o/conditions.csv o/report.html"),
     ("demo --no-attribution -r {0}/in/r.yaml -o o", "o/exemplar.png o/synthesis.png"),
 ]
 
@@ -91,6 +93,9 @@ def test_every_command_that_writes_is_held_to_the_rule_below():
     ("line", "written"), COMMANDS, ids=[f"{a.split()[0]} {b}" for a, b in COMMANDS]
 )
 def test_a_command_replaces_only_its_own_files_and_they_name_no_place(run, tmp_path, line, written):
+    if "in/study" in line:
+        statreg.study("in/s.yaml", "in/study")
+        Path("in/answers.csv").write_text("condition,odd,response\nfull,1,1\n")
     line, inputs = line.format(tmp_path), contents()
     run(line)
     run(line)

@@ -5,8 +5,10 @@ from pathlib import Path
 
 import pytest
 import torch
+from torch.nn.functional import avg_pool2d
 
 import statreg
+from statreg.images import Sample
 from support import noise, photograph
 
 X = photograph(1, 64, 64)
@@ -35,6 +37,20 @@ def test_it_holds_one_group_away_and_matches_the_others(caplog):
     assert errors.pop("ps.magnitude") == pytest.approx(0.2, rel=0.1)
     assert max(errors.values()) < 0.2 / 4
     assert "held at" not in caplog.text
+
+
+@pytest.mark.slow
+def test_the_change_is_spread_over_the_texture_and_not_put_into_blobs():
+    brick = statreg.load_image(Sample.BRICK.path)[..., :128, :128]
+    apart = {"family": "ps.magnitude", "distance": {"name": "apart", "error": 0.2}}
+    result = statreg.synthesize(brick, {"extends": "ps", "terms": [apart]}, steps=200)
+
+    def strongest_checkerboard(x):
+        energies = avg_pool2d(x.diff(2, 2).diff(2, 3).square(), 8, 1)
+        return energies.max() / energies.mean()
+
+    assert strongest_checkerboard(result.image) < 1.25 * strongest_checkerboard(brick)
+    assert result.errors["ps.magnitude"] == pytest.approx(0.2, rel=0.1)
 
 
 def test_an_error_that_is_not_reached_is_said(caplog):

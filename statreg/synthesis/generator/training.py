@@ -144,6 +144,7 @@ def _image_steps(asked: SolverSpec) -> list[Omission]:
     reason = "training updates a network, and not an image"
     omissions = [Omission("the recipe's stages", reason)] if asked.stages else []
     omissions += [Omission("'mask_edges'", reason)] * asked.mask_edges
+    omissions += [Omission("'keep_background'", reason)] * asked.keep_background
     unstaged = asked.model_copy(update={"stages": []})
     return omissions + [Omission(s.name, reason, place) for place, s in unstaged.placed_operators]
 
