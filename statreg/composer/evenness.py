@@ -17,7 +17,7 @@ from statreg.kernels import row_sums
 _OCTAVES = 3
 _CELL = 2 ** (_OCTAVES - 1)  # pixels from one place to the next. Each takes in 3 × 3 cells.
 _EDGE = 3  # cells, within which the exemplar's opposite edges meet
-_LEAST_SIDE = 12 * _CELL
+_LEAST_SIDE = 24 * _CELL  # Fewer places do not show how far they vary.
 _FLOOR = 0.02  # of a band's mean energy
 _RARE = 0.005  # of the exemplar's places, which lie beyond each limit
 

@@ -85,7 +85,7 @@ def _measurements(rows: Cells) -> list[tuple[float, float]]:
     points: dict[float, list[float]] = {}
     for line, cells in rows:
         numbers = [number_in(cell) for cell in cells if cell]
-        if not points and np.isnan(numbers).any():
+        if not points and np.isnan(numbers[0]):
             continue
         if len(numbers) != 2 or not np.isfinite(numbers).all() or min(numbers) < 0:
             raise InputError(

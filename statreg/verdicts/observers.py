@@ -59,15 +59,19 @@ class Scatter:
 
 def accuracy(counts: Doubles) -> tuple[Estimate, float]:
     """With Clopper and Pearson's interval for as many independent trials as its scatter is worth;
-    and the uncorrected p of the test against chance.
+    and the uncorrected p of the test that it is above chance.
     """
-    from scipy.stats import binomtest
+    from scipy.special import betainc
 
     right, trials = counts.sum((0, 1))
     scatter = Scatter.of(_share, counts, noise := _noise(right, trials))
-    dependence = (scatter.reach / student(math.inf)) ** 2 / noise
-    own = replace(share(right / trials, [trials], dependence), error=scatter.error)
-    return own, max(scatter.p(own.mean - CHANCE), binomtest(int(right), int(trials), CHANCE).pvalue)
+    own = share(right / trials, [trials], (scatter.reach / student(math.inf)) ** 2 / noise)
+    # Nobody can do worse than chance. So if the mean is at chance all are, and a few units do not
+    # make the test as doubtful as the interval.
+    hits, misses = np.array([right, trials - right]) * noise / scatter.error**2
+    p = min(2 * float(betainc(hits, misses + 1, CHANCE)), 1) if hits else 1
+    low = max(own.low, CHANCE) if p < SIGNIFICANCE else own.low
+    return replace(own, low=low, error=scatter.error), p
 
 
 def difference(first: Doubles, second: Doubles) -> tuple[Estimate, float]:
@@ -88,7 +92,6 @@ def judged(tests: Sequence[tuple[Estimate, float]], none: float) -> list[Verdict
     """On whether each differs from `none`. What is `needed` is a multiple of the data."""
     verdicts, each = [], SIGNIFICANCE / max(len(tests), 1)
     for (own, _), p in zip(tests, corrected([p for _, p in tests]), strict=True):
-        # No observer can do worse than chance, but by chance.
         size, most = own.mean - none, max(own.high - none, 0 if none else -own.low)
         needed = units_needed(own.error, max(abs(size), _SMALL / 2), 1, each)
         verdicts.append(Verdict(size, most, p, _SMALL, needed))

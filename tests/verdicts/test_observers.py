@@ -21,7 +21,13 @@ def test_one_observer_on_one_texture_has_the_binomial_interval():
     own, p = observers.accuracy(np.array([[[30.0, 60]]]))
     theirs = binomtest(30, 60, CHANCE)
     assert (own.low, own.high) == pytest.approx(theirs.proportion_ci())
-    assert theirs.pvalue <= p < 0.02
+    assert p == pytest.approx(2 * binomtest(30, 60, CHANCE, "greater").pvalue)
+
+
+def test_two_textures_suffice_to_show_that_something_is_seen():
+    own, p = observers.accuracy(np.array([[[12.0, 12], [10, 12]]] * 2))
+    assert p < 1e-4
+    assert own.low == CHANCE
 
 
 def test_observers_who_differ_have_students_error():
@@ -48,6 +54,15 @@ def test_thresholds_are_recovered_and_their_intervals_cover(simulation):
     assert ratio == pytest.approx(1, abs=0.05)
     assert width < 1.2
     assert min(covered) >= 0.92
+
+
+def test_guesses_seldom_seem_to_see_though_all_observers_share_their_trials():
+    random, alarms = np.random.default_rng(0), 0
+    for _ in range(400):
+        luck = random.dirichlet([1, 1, 1], (6, 6))[..., 0]  # One image may look odd by itself.
+        right = random.binomial(1, luck, (5, 6, 6)).sum(2)
+        alarms += observers.accuracy(np.stack([right, np.full_like(right, 6)], -1) * 1.0)[1] < 0.05
+    assert alarms <= 0.05 * 400
 
 
 def test_conditions_that_do_not_differ_seldom_seem_to():

@@ -167,16 +167,15 @@ def _answer(row: Mapping[str, str], column: str) -> Answer:
     observer = next((row[key] for key in _OBSERVER if key in row), None)
     if observer == "":
         raise InputError("it names no observer. Fill that column in, or take it out.")
-    time = number_in(row.get("response_time") or row.get(column.replace(".keys", ".rt"), ""))
-    is_timed = math.isfinite(time) and ("response_time" in row or column != "response")
+    time = number_in(row.get("response_time") or row.get(f"{column.removesuffix('.keys')}.rt", ""))
     return Answer(
         observer or "",
         row.get("exemplar", ""),
         Shown(name, level, series, start, *others),
         _place(row, "odd"),
         _place(row, column),
-        row.get("trial", ""),
-        round(time, 4) if is_timed else None,
+        row.get("trial", "").removesuffix(".0"),
+        round(time, 4) if math.isfinite(time) else None,
     )
 
 

@@ -72,7 +72,7 @@ def _panels(figure: "Figure", count: int) -> Any:
         axes.remove()
     for axes in grid.flat[:count]:
         axes.axhline(CHANCE, color="0.6", linewidth=0.8, linestyle=":")
-        axes.set(ylim=(0, 1.03), box_aspect=0.75)
+        axes.set(ylim=(0, 1.03), box_aspect=0.6 if count == 1 else None)
         axes.yaxis.set_major_formatter("{x:.0%}")
     for axes in grid[:, 0]:
         axes.set_ylabel("right answers")

@@ -7,14 +7,18 @@ from statreg.storage import listing
 from statreg.studies.experiments.analysis import Accuracy, Analysis, Cost, Series
 from statreg.verdicts import ALIKE, UNDECIDED
 
+_FEW = 4
+
 
 def summary_sentences(found: Analysis) -> Iterator[str]:
     units = {"observer": len(found.observers), "texture": len(found.textures)}
     some = [f"{count:,} {unit}{'s' * (count != 1)}" for unit, count in units.items()]
     alone = " and ".join(f"this {unit}" for unit, count in units.items() if count == 1)
+    few = " and ".join(f"{count} {unit}s" for unit, count in units.items() if 1 < count < _FEW)
     yield (
         f"{some[0]} answered {found.trials:,.0f} trials of {some[1]}."
         + f" The intervals hold for {alone} alone." * bool(alone)
+        + f" {few} say little of others, so the intervals are wide." * bool(few)
     )
     yield from map(_on_series, found.series)
     fitted = {series.name for series in found.series}
@@ -52,10 +56,8 @@ def _on_series(series: Series) -> str:
 def _on_accuracies(accuracies: Sequence[Accuracy]) -> Iterator[str]:
     reference = f"“{accuracies[0].shown.reference or 'its start'}”"
     seen = sorted((a for a in accuracies if a.verdict.differs), key=lambda a: -a.estimate.mean)
-    for above, words in ((True, "can be told from"), (False, "fell below chance against")):
-        own = [a for a in seen if (a.verdict.size > 0) == above]
-        if names := [f"“{a.shown.name}” ({a.estimate.mean:.0%} right)" for a in own]:
-            yield f"{listing(names)} {words} {reference}."
+    if names := [f"“{own.shown.name}” ({own.estimate.mean:.0%} right)" for own in seen]:
+        yield f"{listing(names)} can be told from {reference}."
     yield from _on_doubts(accuracies, f"cannot be shown to differ from {reference}")
 
 
