@@ -6,7 +6,7 @@ PYTEST := OMP_NUM_THREADS=1 OMP_WAIT_POLICY=passive \
 	MALLOC_MMAP_THRESHOLD_=1000000000 MALLOC_TRIM_THRESHOLD_=2000000000 \
 	$(BIN)/pytest --numprocesses 2 --dist worksteal
 
-.PHONY: demo test exhaustive quick lowest lint benchmark
+.PHONY: demo test exhaustive quick lowest lint docs benchmark
 
 demo: .venv/.installed
 	$(BIN)/statreg demo
@@ -37,6 +37,11 @@ lint: .venv/.developed
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
+docs: .venv/.developed
+	@mkdir -p build
+	$(BIN)/typer statreg.cli.app utils docs --name statreg --title Commands --output build/commands.md
+	$(BIN)/zensical build --strict --clean
+
 benchmark: .venv/.developed
 	$(BIN)/python -m benchmarks $(ARGS)
 
@@ -50,5 +55,5 @@ $(BIN)/pip:
 	@touch $@
 
 .venv/.developed: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install $(PIP_FLAGS) --editable '.[deep,cluster,formats,test]'
+	$(BIN)/pip install $(PIP_FLAGS) --editable '.[deep,cluster,formats,docs,test]'
 	@touch $@ .venv/.installed

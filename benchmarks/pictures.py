@@ -7,7 +7,7 @@ import torch
 from matplotlib.figure import Figure
 
 import statreg
-from benchmarks import data, foveated, tutorials
+from benchmarks import data, foveated, gallery, tutorials
 from benchmarks.findings import ALPHA_CURVE, GRAM_CURVE
 from benchmarks.rows import Rows
 from benchmarks.studies import Run, ranking_of, results_of, run_statreg
@@ -74,4 +74,6 @@ PICTURES = {
     "training.png": tutorials.training,
     "fields.png": tutorials.fields,
     "skew.jpg": tutorials.skew,
+    "threshold.png": tutorials.threshold,
+    "gallery": gallery.gallery,
 }

@@ -6,14 +6,19 @@ import shutil
 from contextlib import chdir
 from pathlib import Path
 
+import numpy as np
 import torch
 from matplotlib.figure import Figure
 
 import statreg
 from benchmarks import data
+from benchmarks.observers import Simulation
 from benchmarks.sheets import save_sheet
 from benchmarks.studies import run_statreg
 from statreg.images import Sample
+from statreg.studies.experiments.analysis import Analysis
+from statreg.studies.experiments.answers import Answer, Shown
+from statreg.studies.experiments.report import psychometric_functions
 
 ROOT = Path(__file__).parents[1]
 _TEXTURES = Sample.GRAVEL, Sample.TISSUE
@@ -37,6 +42,37 @@ def chimeras(path: Path) -> None:
     (folder / "lesions.yaml").write_text(_block("lesions.md", "yaml"))
     run_statreg("study", folder / "lesions.yaml", "-o", folder / "out")
     save_sheet(_by_exemplar(_manifest(folder / "out")), path)
+
+
+def threshold(path: Path) -> None:
+    """A trial as the page lays it out, and the answers of simulated observers."""
+    folder = data.OUTPUT / "threshold"
+    (folder / "textures").mkdir(parents=True, exist_ok=True)
+    for sample in Sample:
+        shutil.copy(sample.path, folder / "textures")
+    (folder / "threshold.yaml").write_text(_block("experiments.md", "yaml"))
+    run_statreg("study", folder / "threshold.yaml", "-o", folder / "series")
+    trials = statreg.experiment(folder / "series", folder / "task").rows()
+    random, answers = np.random.default_rng(0), []
+    for observer in range(5):
+        simulation = Simulation(1, 1, 1, threshold=0.35 * random.lognormal(0, 0.2))
+        for row in trials:
+            odd, right = row["odd"], random.random() < simulation.mean(row["level"])
+            shown = Shown(row["condition"], row["level"], row["series"])
+            answers.append(Answer(str(observer), row["exemplar"], shown, odd, odd * right))
+    found, figure = Analysis(answers), Figure((9.6, 4), layout="constrained")
+    left, right_half = figure.subfigures(1, 2, width_ratios=[1, 1.4])
+    trial = next(row for row in trials if row["level"] == 1 and "gravel" in row["exemplar"])
+    axes = left.subplots()
+    for place, angle in zip(("first", "second", "third"), np.radians([210, 90, -30]), strict=True):
+        image = statreg.load_image(folder / "task" / trial[place])[0, 0]
+        x, y = 0.82 * np.cos(angle), 0.82 * np.sin(angle)
+        axes.imshow(image, "gray", vmin=0, vmax=1, extent=(x - 0.5, x + 0.5, y - 0.5, y + 0.5))
+    axes.plot(0, 0, "k+")
+    axes.set(xlim=(-1.3, 1.3), ylim=(-1, 1.4), xticks=[], yticks=[])
+    axes.set_facecolor(str(image[0, 0].item()))
+    psychometric_functions(right_half, found.series, found)
+    figure.savefig(path, dpi=100)
 
 
 def training(path: Path) -> None:

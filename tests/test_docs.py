@@ -1,11 +1,14 @@
 """The examples, counts and links of the README and the docs are true."""
 
+import json
 import re
 import runpy
 import subprocess
+import tomllib
 from dataclasses import replace
 from pathlib import Path
 
+import pandas as pd
 import pytest
 import torch
 import yaml
@@ -27,7 +30,8 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 GUIDE = ROOT / "docs" / "first-plugin.md"
 TUTORIALS = [ROOT / "docs" / name for name in ("v2-stimuli.md", "lesions.md", "classes.md")]
-FIELDS = ROOT / "docs" / "fields.md"
+FIELDS, THRESHOLD = ROOT / "docs" / "fields.md", ROOT / "docs" / "experiments.md"
+OWN_TESTS = GUIDE, FIELDS, THRESHOLD, *TUTORIALS
 
 
 def blocks_of(page, language):
@@ -39,7 +43,7 @@ def blocks(language, wanted=lambda code: True):
         pytest.param(code, id=page.name)
         for page in PAGES
         for code in blocks_of(page, language)
-        if wanted(code) and page not in (GUIDE, FIELDS, *TUTORIALS)
+        if wanted(code) and page not in OWN_TESTS
     ]
 
 
@@ -164,7 +168,7 @@ def commands_of(page):
 
 @pytest.mark.parametrize(
     "page",
-    [p for p in PAGES if commands_of(p) and p not in (GUIDE, FIELDS, *TUTORIALS)],
+    [p for p in PAGES if commands_of(p) and p not in OWN_TESTS],
     ids=lambda page: page.name,
 )
 def test_commands_run_on_small_stand_ins(page, run, ranked, tmp_path, monkeypatch):
@@ -192,6 +196,7 @@ def test_commands_run_on_small_stand_ins(page, run, ranked, tmp_path, monkeypatc
         statreg.save_image(photograph(3, 40, 40), f"{name}.png")
     for folder in ("unseen", "demo/unseen"):
         statreg.save_image(photograph(1, 128, 128), f"{folder}/a.png")
+    statreg.save_image(torch.nn.functional.pad(photograph(1, 20, 20), [10] * 4), "object.png")
     for name in ("mask", "hole", "lesion"):
         statreg.save_image((photograph(1, 40, 40) > 0.5).float(), f"{name}.png")
     statreg.save_image(photograph(1, 250, 250).repeat(1, 1, 8, 8), "IMG_0042.JPG")
@@ -250,14 +255,50 @@ def test_the_family_tables_are_complete_and_up_to_date():
     assert sorted(re.findall(r"(?m)^\| `(\w+\.\w+)` \| [\d,-]+ \|", text)) == statreg.families()
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_to_files_and_headings(page):
-    for target, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]+))?\)", page.read_text("utf-8")):
-        file = page.parent / target if target else page
-        assert file.exists()
+def test_the_readmes_links_lead_to_files_and_headings():
+    """`make docs` checks those of the manual."""
+    for target, anchor in re.findall(r"\]\(([^)#:]+)(?:#([^)]+))?\)", PAGES[0].read_text("utf-8")):
+        assert (ROOT / target).exists()
         if anchor:
-            headings = re.findall(r"(?m)^#+ (.*)", file.read_text("utf-8"))
+            headings = re.findall(r"(?m)^#+ (.*)", (ROOT / target).read_text("utf-8"))
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+def test_the_gallery_has_every_recipe_with_its_steps():
+    page = (ROOT / "docs" / "gallery.md").read_text("utf-8")
+    shown = re.findall(r"(?m)^\| !\[\]\(gallery/(\w+)\.jpg\) \| `\1` \|.* (\d+) \|$", page)
+    names = [row["name"] for row in statreg.registered().rows() if row["kind"] == "recipe"]
+    assert dict(shown) == {name: str(load_recipe(name).settings.steps) for name in names}
+
+
+def test_the_version_is_the_changelogs_and_the_citations():
+    version = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["version"]
+    assert re.search(r"(?m)^## (.*)", (ROOT / "CHANGELOG.md").read_text("utf-8"))[1] == version
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text("utf-8"))["version"] == version
+
+
+def test_the_notebook_runs(tmp_path, monkeypatch, own_registry):
+    monkeypatch.chdir(tmp_path)
+    cells = json.loads((ROOT / "examples" / "tour.ipynb").read_text("utf-8"))["cells"]
+    code = "\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code")
+    exec(code.replace("128, 100", "48, 10"), names := {"__name__": "__main__"})
+    assert names["found"]["matched"] < names["found"]["left"]
+
+
+def test_the_tutorial_leads_from_photographs_to_a_threshold(run, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(jobs, "Run", lambda asked, warn: Run(replace(asked, steps=0), warn))
+    statreg.save_image(photograph(3, 64, 64), "textures/a.png")
+    ((name, code),) = saved_files(THRESHOLD)
+    Path(name).write_text(code.replace("192", "64"))
+    study, experiment, responses = commands_of(THRESHOLD)
+    run(f"{study} --workers 0")
+    run(experiment)
+    trials = pd.read_csv("task/trials.csv")
+    Path("answers").mkdir()
+    trials.assign(response=trials["odd"].where(trials["level"] > 0.3, 1)).to_csv("answers/a.csv")
+    run(responses)
+    assert 0.2 < pd.read_csv("seen/thresholds.csv")["threshold"].item() < 0.4
 
 
 def test_the_readmes_study_needs_no_extra():

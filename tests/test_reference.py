@@ -1,20 +1,38 @@
-"""The reference page is current and complete, and its examples run."""
+"""The reference is complete, and its examples run."""
 
 import doctest
-import runpy
+import re
 from pathlib import Path
 
+import griffe
 import pytest
 import torch
 
 import statreg
 from support import photograph, without_umap, write_textures
 
-SCRIPT = runpy.run_path(str(Path(__file__).parents[1] / "docs" / "update_reference.py"))
-PUBLIC = dict(entry for entries in SCRIPT["public"]().values() for entry in entries)
+ROOT = Path(__file__).parents[1]
+PACKAGE = griffe.load("statreg", search_paths=[ROOT], docstring_parser="google")
+
+
+def public(names, owner="statreg"):
+    """(the name to call it by, its definition), also within modules."""
+    for name in (f"{owner}.{name}" for name in names):
+        member = PACKAGE[name.partition(".")[2]]
+        own = member.final_target if member.is_alias else member
+        yield from public(own.exports, name) if own.is_module else [(name, own)]
+
+
+def methods(owner):
+    """Those with a docstring of their own. The others are as in the base class."""
+    own = (m for m in owner.members.values() if not m.is_alias and m.is_function and m.docstring)
+    return [m for m in own if owner.is_class and (m.name == "__call__" or m.name[0] != "_")]
+
+
+PUBLIC = dict(public(statreg.__all__))
 FUNCTIONS = {
     **{name: member for name, member in PUBLIC.items() if member.is_function},
-    **{f"{n}.{m.name}": m for n, member in PUBLIC.items() for m in SCRIPT["methods"](member)},
+    **{f"{n}.{m.name}": m for n, member in PUBLIC.items() for m in methods(member)},
 }
 EXAMPLES = [name for name, member in PUBLIC.items() if ">>>" in member.docstring.value]
 
@@ -23,15 +41,9 @@ def sections(member):
     return {section.kind.value: section.value for section in member.docstring.parsed}
 
 
-def test_the_page_is_what_the_docstrings_give():
-    assert SCRIPT["PAGE"].read_text("utf-8") == SCRIPT["page"](), "run docs/update_reference.py"
-
-
-def test_it_has_every_public_name():
-    modules = statreg, statreg.kernels, statreg.transforms
-    due = {f"{module.__name__}.{name}" for module in modules for name in module.__all__}
-    due -= {module.__name__ for module in modules}
-    assert {name for name in PUBLIC if name.count(".") < 3} == due
+def test_the_page_has_every_public_name():
+    page = (ROOT / "docs" / "reference.md").read_text("utf-8")
+    assert sorted(re.findall(r"(?m)^::: statreg\.(\w+)", page)) == sorted(statreg.__all__)
 
 
 def test_every_function_gives_its_arguments_its_result_and_its_errors():

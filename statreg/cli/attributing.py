@@ -34,7 +34,7 @@ def attribute(
         bool, typer.Option("--classes", help="Subfolders are classes: rank what separates them.")
     ] = False,
     crop: Annotated[int, typer.Option(help="The side of a crop, in pixels.")] = 128,
-    crops: Annotated[int, typer.Option(help="From each image.")] = 4,
+    crops: Annotated[int, typer.Option(help="From each image, at random. They may overlap.")] = 4,
     held_out: Annotated[float, typer.Option(help="The share of images not trained on.")] = 0.25,
     dimensions: Annotated[int, typer.Option(help="Of the learned code.")] = 100,
     epochs: Annotated[int, typer.Option(help="Of training, each of at least five batches.")] = 10,
@@ -42,7 +42,10 @@ def attribute(
     seed: Annotated[int, typer.Option(help="Of the crops, the split and the first layer.")] = 0,
     by: Annotated[
         list[str] | None,
-        typer.Option(metavar="ATTRIBUTE,...", help="Also rank by these attributes of the labels."),
+        typer.Option(
+            metavar="ATTRIBUTE,...",
+            help="Also rank by these attributes of the labels, of 64 values at most.",
+        ),
     ] = None,
     cache: Annotated[
         Path | None, typer.Option(metavar="DIR", help="For the statistics. Default: DIR/cache.")

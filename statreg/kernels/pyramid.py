@@ -1,4 +1,8 @@
-"""The joint statistics of the levels of a complex pyramid, in one step of autograd."""
+"""The joint statistics of the levels of a complex pyramid, in one step of autograd.
+
+Magnitudes and doubled phases are formed one tile at a time. All levels come in one vector, since
+slicing it table by table would cost more than the arithmetic.
+"""
 
 from collections.abc import Sequence
 from typing import Any

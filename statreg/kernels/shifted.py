@@ -1,4 +1,8 @@
-"""Means of products of shifted channels: the covariances of a texture model."""
+"""Means of products of shifted channels: the covariances of a texture model.
+
+A cost model picks the direct or the spectral method for each group of linked channels. The second
+needs a periodic boundary, and sides with a large common factor.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache, partial

@@ -57,7 +57,9 @@ def responses_parts(
     figures = {}
     if series:
         height = 3.2 * -(-len(series) // _COLUMNS)
-        figures["series"] = page.figure("psychometric", _series, series, found, height=height)
+        figures["series"] = page.figure(
+            "psychometric", psychometric_functions, series, found, height=height
+        )
     if costs:
         figures["costs"] = page.figure("costs", _costs, costs, height=1 + 0.28 * len(costs))
     if scored:
@@ -84,7 +86,7 @@ def _with_intervals(estimates: Sequence[Estimate]) -> tuple[Any, Any]:
     return means, [means - lows, highs - means]
 
 
-def _series(figure: "Figure", each: Sequence[Series], found: Analysis) -> None:
+def psychometric_functions(figure: "Figure", each: Sequence[Series], found: Analysis) -> None:
     for axes, series in zip(_panels(figure, len(each)), each, strict=True):
         levels = [own.shown.level or 0 for own in series.levels]
         along = np.linspace(0, max(levels) - series.start, 100)
