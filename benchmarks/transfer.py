@@ -99,8 +99,8 @@ def ranked_study(model: str) -> StudyRun:
 
 @cache
 def best_study() -> StudyRun:
-    """Portilla and Simoncelli's model has fewer entries, and takes part whole."""
-    recipes = {name: _GREY["ps"] if name == "ps" else _pruned(name, _winner()) for name in _GREY}
+    """In grey, `ps` and `gram` have fewer entries that vary, and take part whole."""
+    recipes = {n: own if n in ("ps", "gram") else _pruned(n, _winner()) for n, own in _GREY.items()}
     return _study("best", [{"name": name, "recipe": own} for name, own in recipes.items()])
 
 

@@ -29,7 +29,7 @@ def noise(*shape, dtype=torch.float32, seed=0):
 def lighter(recipe):
     """A built-in recipe, less what costs far more than a small image's own pixels."""
     terms = [{"family": "rf.gram", "params": {"filters": 4}}] * (recipe == "rf")
-    pooling = {"margin": 4} if recipe.startswith("foveated") else {}
+    pooling = {"margin": 4} if recipe.startswith(("foveated", "texform")) else {}
     return {"extends": recipe, "terms": terms, "pooling": pooling}
 
 

@@ -7,5 +7,5 @@ scores: [moments, dino]
 conditions:
   - full
   - {top: 2000, ranking: pursuit}
-  - top: 2000
+  - {name: top, top: 2000, ranking: greedy}
   - random: 2000

@@ -8,7 +8,7 @@ scores: [moments, dino]
 conditions:
   - full
   - {top: [500, 1000, 2000], ranking: pursuit}
-  - top: [500, 1000, 2000, 5000]
+  - {name: top, top: [500, 1000, 2000, 5000], ranking: greedy}
   - random: [500, 1000, 2000, 5000]
   - {top: 2000, ranking: weight}
   - {top: 2000, ranking: plain_weight}

@@ -8,6 +8,6 @@ steps: 150
 scores: [moments, dino]
 conditions:
   - full
-  - top: [2%, 5%, 10%, 20%]
+  - {name: top, top: [2%, 5%, 10%, 20%], ranking: greedy}
   - random: [2%, 5%, 10%, 20%]
   - bottom: 10%

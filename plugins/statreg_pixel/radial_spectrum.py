@@ -10,7 +10,7 @@ from pydantic import Field
 from torch import Tensor
 
 from statreg import Family, Labels, Shape, Windows
-from statreg.kernels import filter_bank, half_spectra
+from statreg.kernels import filter_bank, half_spectra, multiplicity
 from statreg.transforms import Grid, cached_constant, frequencies
 
 _FLOOR = 1e-3  # of the image's deviation
@@ -82,6 +82,5 @@ def _filters(family: RadialSpectrum, size: Grid) -> NDArray[np.float64]:
 @cached_constant
 def _half_shares(family: RadialSpectrum, size: Grid) -> NDArray[np.float64]:
     """(frequencies of the half plane, rings). Most of those also stand for their opposites."""
-    columns = np.arange(size[1] // 2 + 1)
-    shares = _shares(family, size)[..., columns] * np.where(2 * columns % size[1], 2, 1)
+    shares = _shares(family, size)[..., : size[1] // 2 + 1] * multiplicity(size[1])
     return shares.reshape(len(shares), -1).T

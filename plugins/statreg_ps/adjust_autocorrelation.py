@@ -5,6 +5,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
+from statreg.kernels import multiplicity
 from statreg.transforms import cached_constant
 from statreg_ps.goals import Doubles, Goal, doubles
 from statreg_ps.model import Model
@@ -76,5 +77,4 @@ def _column_waves(side: int, reach: int) -> Doubles:
 
 @cached_constant
 def _multiplicity(side: int) -> Doubles:
-    """Each column of the half plane also stands for its mirror image, unless it is its own."""
-    return np.where(2 * np.arange(side // 2 + 1).repeat(2) % side == 0, 1.0, 2.0)
+    return multiplicity(side).repeat(2).astype(np.float64)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from statreg import Representation
-from statreg.kernels import filter_bank, half_spectra, modulus
+from statreg.kernels import filter_bank, half_spectra, modulus, multiplicity
 from statreg.transforms import Grid, cached_constant, crop_spectrum, morlet
 
 _NEGLIGIBLE = 1e-7  # of a wavelet's gain, which peaks at about 1
@@ -111,6 +111,5 @@ def _gains(transform: Scattering, size: Grid, level: int, power: int) -> NDArray
     gain = _wavelets(transform, size)[1][level] ** power
     gain[np.abs(gain) < 1e-16] = 0
     opposite, width = np.roll(gain[:, ::-1, ::-1], 1, (1, 2)), gain.shape[2]
-    columns = np.arange(width // 2 + 1)
-    parts = np.stack([gain + opposite, gain - opposite])[..., columns]
-    return (parts / np.where(2 * columns % width, 1, 2)).reshape(2, transform.L, -1)
+    parts = np.stack([gain + opposite, gain - opposite])[..., : width // 2 + 1]
+    return (parts * multiplicity(width) / 2).reshape(2, transform.L, -1)

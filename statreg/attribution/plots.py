@@ -34,7 +34,7 @@ def shares(figure: Figure, attribution: Attribution) -> None:
         if ranking == PURSUIT and attribution.findings.pursuit:
             order = order[: attribution.findings.pursuit.count]
         sizes = np.unique(np.geomspace(min(20, len(order)), len(order), _SIZES).round().astype(int))
-        sizes = np.union1d(sizes, np.arange(1, len(order) + 1)) if len(order) < _SIZES else sizes
+        sizes = np.arange(1, len(order) + 1) if len(order) < _SIZES else sizes
         parts = np.array([np.bincount(order[:size], minlength=count) / size for size in sizes])
         axes.stackplot(sizes, 100 * parts.T, colors=_colours(count), linewidth=0)
         axes.set(title=_RANKINGS[ranking], xlabel="entries kept", ylim=(0, 100), xmargin=0)

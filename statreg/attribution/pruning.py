@@ -29,22 +29,19 @@ class Pruning:
     order: Order = "top"
     ranking: str | None = None
     """By default the paper's if `plain`. Otherwise `shapley` for families, and for entries
-    `usual`."""
+    the pursuit, if there is one that reaches so far, or else `greedy`."""
     plain: bool = False
     """The paper's selection: no place is kept for anchors, and unranked entries come last."""
     seed: int = 0
     """Of a random order."""
     blocks: bool = False
     """Take entries in whole blocks, with regard to their cost."""
-    usual: str | None = None
-    """By default the pursuit, if there is one that reaches so far, or else `greedy`."""
 
     def ranking_for(self, amount: int | str) -> str:
         """Of entries. A random order is of all of them, whatever their ranking."""
         pursuit = self.attribution.findings.pursuit
         reaches = pursuit and self.order == "top" and self.count(amount) <= pursuit.count
-        usual = self.usual or (PURSUIT if reaches else "greedy")
-        return str(self._ranking(EntryRanking, usual, "entries"))
+        return str(self._ranking(EntryRanking, PURSUIT if reaches else "greedy", "entries"))
 
     def count(self, amount: int | str) -> int:
         """A number of entries, or a share of all such as "10%"."""

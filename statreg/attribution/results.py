@@ -10,7 +10,7 @@ from statreg.arrays import Bytes, Flags, Floats, Indices
 from statreg.attribution.pursuit.problem import PursuitLog
 from statreg.errors import InputError
 from statreg.protocol import Shape
-from statreg.recipe import Code, Spec, Term, changed, code_of, installed, load_recipe
+from statreg.recipe import Code, Spec, Term, changed, code_of, installed, kind_of, load_recipe
 from statreg.verdicts import Estimate, Verdict, accuracies
 
 Method = Literal["shapley", "weight", "plain_weight"]
@@ -174,7 +174,7 @@ class Findings(BaseModel):
 
     @property
     def kind(self) -> str:
-        return "grey" if self.channels == 1 else "colour"
+        return kind_of(self.shape)
 
     def vector_terms(self) -> list[Term]:
         """The terms as they were measured. This needs their plugins."""

@@ -13,7 +13,7 @@ from statreg.storage import REPORT_FILES, Kind, ResultFolder, Writer, save_table
 
 FILE_NAME = "attribution.safetensors"
 _SUMMARY, _FAMILIES, _ENTRIES, _IMAGES = "summary.json", "families.csv", "entries.csv", "images.csv"
-_CLASSES, _CONFUSION, _ACCURACY = _OF_CLASSES = "classes.csv", "confusion.csv", "accuracy.csv"
+_OF_CLASSES = "classes.csv", "confusion.csv", (_ACCURACY := "accuracy.csv")
 FILE_NAMES = FILE_NAME, _SUMMARY, _FAMILIES, _ENTRIES, _IMAGES, *_OF_CLASSES
 _TABLE_VERSION = 1
 

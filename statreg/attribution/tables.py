@@ -144,4 +144,4 @@ def _table(rows: Iterable[dict[str, object]]) -> Table:
     """A row that lacks a column has NaN there, or empty text."""
     listed = list(rows)
     blank = {k: "" if isinstance(v, str) else math.nan for row in listed for k, v in row.items()}
-    return table_of(blank | row for row in listed) if listed else Table()
+    return table_of(blank | row for row in listed)

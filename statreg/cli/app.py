@@ -218,10 +218,10 @@ def denoise(
 ) -> None:
     """Take added noise out of an image, so that its statistics are those of the signal."""
     given = parse_noise(noise)
-    from statreg.cli import denoising
+    from statreg.cli import filling
 
     shared |= {"steps": steps, "seed": seed}
-    denoising.denoise(image, given, output, _options(recipe, shared), rounds)
+    filling.denoise(image, given, output, _options(recipe, shared), rounds)
 
 
 @app.command()
@@ -321,9 +321,9 @@ def inpaint(
     **shared: Any,
 ) -> None:
     """Fill a hole in an image with texture. Every other pixel stays as it is."""
-    from statreg.cli import placing
+    from statreg.cli import filling
 
-    placing.inpaint(image, hole, other, output, _options(recipe, shared), tile, band)
+    filling.inpaint(image, hole, other, output, _options(recipe, shared), tile, band)
 
 
 @app.command()
@@ -335,9 +335,9 @@ def windows(
     **shared: Any,
 ) -> None:
     """Draw a recipe's pooling windows over an image."""
-    from statreg.cli import placing
+    from statreg.cli import measuring
 
-    placing.windows(image, output, _options(recipe, shared))
+    measuring.windows(image, output, _options(recipe, shared))
 
 
 for command in (

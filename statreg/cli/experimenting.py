@@ -24,7 +24,7 @@ def experiment(
     size: Annotated[
         int | None,
         typer.Option(
-            metavar="PX", help="The images' side. Default: whole, or half if they must be cropped."
+            metavar="PX", help="The images' side. Default: whole or half, and at most 320."
         ),
     ] = None,
     duration: Annotated[

@@ -1,17 +1,27 @@
-"""The commands `analyze`, `score` and `check`."""
+"""The commands `analyze`, `score`, `check` and `windows`."""
 
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import statreg
-from statreg.cli import display
+from statreg.cli import display, records
 from statreg.cli.options import parse_parameters, parse_value
 from statreg.cli.synthesizing import Options
 from statreg.composer import STATISTICS_SUFFIXES, is_unchanged, verdicts_by_name
 from statreg.errors import InputError
-from statreg.images import Framing, file_of, files_named, read_picture, read_whole
-from statreg.recipe import installed
+from statreg.images import (
+    IMAGE_SUFFIXES,
+    Framing,
+    file_of,
+    files_named,
+    read_picture,
+    read_whole,
+    save_image,
+    shape_of,
+)
+from statreg.recipe import installed, placements_of
+from statreg.storage import record_of, together
 from statreg.synthesis import evaluate
 
 
@@ -87,3 +97,19 @@ def check(patterns: Sequence[str], settings: Sequence[str]) -> None:
         failed += [name] * bool(faults)
     if failed:
         raise InputError(f"{len(failed)} of {len(names)} failed: {', '.join(failed)}.")
+
+
+def windows(source: Path, output: Path, options: Options) -> None:
+    recipe, framing = options.given_recipe, options.framing
+    options.writer([file_of(source)]).claim_recorded([output], IMAGE_SUFFIXES)
+    image = read_picture(source, framing).pixels
+    drawing, shape = statreg.draw_windows(image, recipe), shape_of(image)
+    terms = recipe.terms(shape)
+    words = ["windows", records.argument(source), *records.flags(recipe=record_of(output))]
+    made = {"recipe": recipe.written([term.written() for term in terms], shape)}
+    with together():
+        save_image(drawing, output, depth=8)
+        records.record([output], [source], words + records.framing_flags(framing), made)
+    count = sum(len(placement.on(shape[1:]).windows) for placement in placements_of(terms))
+    entries = sum(term.count(shape) for term in terms)
+    display.say(f"Wrote {output}: {count:,} windows, with {entries:,} statistics.")

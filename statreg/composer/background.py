@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from statreg.arrays import Flags
+from statreg.arrays import Doubles, Flags
 from statreg.composer.exemplars import Exemplar, ImageExemplar
 from statreg.errors import InputError
 
@@ -14,17 +14,27 @@ _ALIKE = 0.04  # of the image's range, which allows for the ringing of a JPEG
 _PLAIN = 0.6  # of the border: an object may touch the rest
 
 
+class _CutOut(ImageExemplar):
+    """An object that a mask or transparency marks, on the grey of its mean."""
+
+    def __init__(self, exemplar: ImageExemplar, weights: Doubles) -> None:
+        image, self.inside = exemplar.image, weights > 0
+        self.grey = exemplar.pixels.mean.mean().to(image).expand_as(image)
+        super().__init__(torch.lerp(self.grey, image, torch.tensor(weights).to(image)))
+
+
 def on_background(exemplar: Exemplar) -> Exemplar:
-    """An object that is cut out, by a mask or by transparency, is put on the grey of its mean."""
-    if exemplar.image is None or exemplar.mask is None:
-        return exemplar
-    image = exemplar.image
-    grey = exemplar.pixels.mean.mean().to(image)
-    return ImageExemplar(torch.lerp(grey, image, torch.tensor(exemplar.mask.weights).to(image)))
+    if isinstance(exemplar, ImageExemplar) and exemplar.mask:
+        return _CutOut(exemplar, exemplar.mask.weights)
+    return exemplar
 
 
-def background_of(image: Tensor) -> tuple[Tensor, Flags]:
+def background_of(exemplar: Exemplar) -> tuple[Tensor, Flags]:
     """An image of its colour, which is that of the border; and where it is clear of the object."""
+    if isinstance(exemplar, _CutOut):
+        return exemplar.grey, _beyond(exemplar.inside)
+    assert exemplar.image is not None
+    image = exemplar.image
     pixels = image[0].cpu().numpy()
     border = np.ones(pixels.shape[1:], bool)
     border[1:-1, 1:-1] = False
@@ -36,9 +46,8 @@ def background_of(image: Tensor) -> tuple[Tensor, Flags]:
             "image's border has one colour. Cut the object out, or mark it with a mask.",
             options=["mask"],
         )
-    return torch.tensor(colour).to(image).expand_as(image), _beyond(
-        differs
-    ) if differs.any() else differs
+    clear = _beyond(differs) if differs.any() else differs
+    return torch.tensor(colour).to(image).expand_as(image), clear
 
 
 def _beyond(inside: Flags) -> Flags:

@@ -13,6 +13,7 @@ from torch.nn.functional import avg_pool2d, pad
 
 from statreg.images import symmetric_root
 from statreg.kernels import row_sums
+from statreg.transforms import Grid
 
 _OCTAVES = 3
 _CELL = 2 ** (_OCTAVES - 1)  # pixels from one place to the next. Each takes in 3 × 3 cells.
@@ -35,9 +36,9 @@ class Evenness:
     """(2, axes, 1): the least and the greatest on each axis."""
 
     @classmethod
-    def of(cls, exemplar: Tensor) -> Self | None:
-        """None if it is too small to have places, or is constant."""
-        if min(exemplar.shape[2:]) < _LEAST_SIDE:
+    def of(cls, exemplar: Tensor, size: Grid) -> Self | None:
+        """For images of that size. None if either has too few places, or it is constant."""
+        if min(*exemplar.shape[2:], *size) < _LEAST_SIDE:
             return None
         energies = _energies(exemplar.cpu().double())[..., _EDGE:-_EDGE, _EDGE:-_EDGE]
         if not (means := energies[0].mean((1, 2), keepdim=True)).any():
@@ -52,9 +53,10 @@ class Evenness:
 
     def excess(self, image: Tensor) -> Tensor:
         """(batch,): the mean over the places of their squared distance beyond the limits."""
-        if min(image.shape[2:]) < _LEAST_SIDE:
-            return image.new_zeros(len(image))
-        places = self.axes @ _places(_energies(image), self.floors)
+        energies = _energies(image)
+        if any(side % _CELL for side in image.shape[2:]):  # Cut to whole cells, it has a seam.
+            energies = energies[..., _EDGE:-_EDGE, _EDGE:-_EDGE]
+        places = self.axes @ _places(energies, self.floors)
         beyond = places - places.clamp(*self.limits)
         return row_sums(beyond.square().flatten(1)) / places.shape[2]
 

@@ -100,11 +100,12 @@ class ImageExemplar:
         return ImageExemplar(resampled(self.image, size), self.mask and self.mask.shrunk(size))
 
     def constants(self, term: Term) -> Tensor:
-        """What the term's family takes from it."""
+        """What the term's family takes from it: (n,), in float64 on the CPU."""
         if not self._constants:
             check_finite(self.image)
         if term not in self._constants:
-            self._constants[term] = constants_of(term, self.image)
+            with torch.no_grad(), own_precision(self.image):
+                self._constants[term] = term.family.constants(self.image)[0].cpu().double()
         return self._constants[term]
 
     def targets(self, terms: Sequence[Term], constants: Sequence[Tensor]) -> list[Target]:
@@ -217,10 +218,3 @@ class SavedExemplar:
 
 
 Exemplar = ImageExemplar | SavedExemplar
-
-
-@torch.no_grad()
-def constants_of(term: Term, image: Tensor) -> Tensor:
-    """What the term's family takes from one exemplar: (n,), in float64 on the CPU."""
-    with own_precision(image):
-        return term.family.constants(image)[0].cpu().double()

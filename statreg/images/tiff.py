@@ -25,7 +25,6 @@ from statreg.images.tiff_writing import StoredTiff
 
 _NEEDED_TAGS = {258, 273, 279, 320, 324, 325, 338, 339, 347, 42113}
 """Those that say where the samples are and what they mean, and may stand anywhere in the file."""
-_ICC = 34675  # the tag
 
 
 def read_tiff(stream: BinaryIO, part: Part) -> Decoded:
@@ -127,7 +126,7 @@ def _of_page(page: tifffile.TiffPage, part: Part) -> Decoded:
         stored = stored.with_samples(page, upright(raw, turn), layout.top)
     valid = ~gaps.flags if gaps and mask else None
     stored = replace(stored, no_data=geotiff.number_in(no_data), valid=valid)
-    profile = Profile(bytes(page.tags.valueof(_ICC) or b""))
+    profile = Profile(bytes(page.iccprofile or b""))
     return Decoded(samples, alpha, profile, 1, gaps, layout, _original(stored))
 
 

@@ -18,7 +18,7 @@ from statreg.kernels.pointwise import modulus, rectify
 from statreg.kernels.pyramid import pyramid_statistics
 from statreg.kernels.rows import as_in_a_batch, combination, dots, put_rows, row_products, row_sums
 from statreg.kernels.shifted import ShiftedProducts
-from statreg.kernels.spectra import half_spectra
+from statreg.kernels.spectra import half_spectra, multiplicity
 from statreg.kernels.transport import SemiDual, Support
 from statreg.kernels.weights import SparseWeights
 from statreg.kernels.windowed import WindowedProducts
@@ -34,6 +34,7 @@ __all__ = [
     "filter_bank",
     "half_spectra",
     "modulus",
+    "multiplicity",
     "plane_statistics",
     "pyramid_statistics",
     "rectify",

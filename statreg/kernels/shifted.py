@@ -6,18 +6,17 @@ needs a periodic boundary, and sides with a large common factor.
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
-from statreg.kernels.buffers import zeros
-from statreg.kernels.dispatch import Indices, adjoint, as_array, has_kernel, kernel_of
+from statreg.kernels.dispatch import Indices, has_kernel, kernel_of
 from statreg.kernels.grouping import equal_rows
 from statreg.kernels.shifted_direct import DirectProducts
-from statreg.kernels.shifted_sampled import SampledPlan, sampled_products
+from statreg.kernels.shifted_sampled import PlannedProducts, SampledPlan
 from statreg.kernels.shifted_spectral import SpectralProducts, linked_groups, spectral_cost
 from statreg.kernels.weights import SparseWeights
 from statreg.kernels.windowed import WindowedProducts
@@ -96,7 +95,7 @@ class ShiftedProducts:
             ValueError: There are too few channels, or the margins leave nothing.
         """
         self._check(channels)
-        return _PlannedProducts.apply(channels, self._plan(tuple(channels.shape[2:])))
+        return PlannedProducts.apply(self._plan(tuple(channels.shape[2:])), channels)
 
     def on_grids(self, parts: Sequence[Tensor]) -> Tensor:
         """Compute the entries of channels that are smooth enough for coarser grids.
@@ -114,7 +113,7 @@ class ShiftedProducts:
         shapes = tuple(tuple(part.shape[1:]) for part in parts)
         if self._margin or not has_kernel(*parts) or sum(s[0] for s in shapes) < self._channels:
             return self(torch.cat([resampled(part, parts[0].shape[2:]) for part in parts], dim=1))  # type: ignore[arg-type]
-        return sampled_products(self._sampled_plan(shapes), parts)
+        return PlannedProducts.apply(self._sampled_plan(shapes), *parts)
 
     def _check(self, channels: Tensor) -> None:
         _, count, height, width = channels.shape
@@ -236,7 +235,7 @@ class _Plan:
     """For one image size, the entries split between the two compiled methods by their cost."""
 
     def __init__(self, entries: Indices, centred: bool, size: tuple[int, int]) -> None:
-        self.count = len(entries)
+        self.count, self.sampled = len(entries), ()
         self.parts: list[tuple[Indices, SpectralProducts | DirectProducts]] = []
         remaining = np.ones(len(entries), bool)
         for chosen in linked_groups(entries):
@@ -248,26 +247,3 @@ class _Plan:
         if remaining.any():
             direct = DirectProducts(entries[remaining], size, centred=centred)
             self.parts.append((np.flatnonzero(remaining), direct))
-
-
-class _PlannedProducts(torch.autograd.Function):
-    @staticmethod
-    def forward(ctx: Any, channels: Tensor, plan: _Plan) -> Tensor:
-        products, saved = np.empty((len(channels), plan.count), np.float32), []
-        for image, out in zip(as_array(channels), products, strict=True):
-            for chosen, part in plan.parts:
-                out[chosen], work = part.forward(image)
-                if ctx.needs_input_grad[0]:
-                    saved.append(torch.from_numpy(work))
-        ctx.save_for_backward(*saved)
-        ctx.plan, ctx.shape = plan, tuple(channels.shape)
-        return torch.from_numpy(products)
-
-    @staticmethod
-    @adjoint
-    def backward(ctx: Any, cotangent: Tensor) -> tuple[Tensor, None]:
-        gradient, saved = zeros(ctx.shape), iter(ctx.saved_tensors)
-        for out, weights in zip(gradient, as_array(cotangent), strict=True):
-            for chosen, part in ctx.plan.parts:
-                part.add_adjoint(out, next(saved).numpy(), weights[chosen])
-        return torch.from_numpy(gradient), None

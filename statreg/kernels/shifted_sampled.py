@@ -90,36 +90,35 @@ class SampledPlan:
         self.count, groups = len(entries), list(linked_groups(entries))
         groups.append(np.setdiff1d(np.arange(len(entries)), np.concatenate([[], *groups])))
         is_direct = entries[:, :2].max(axis=1) < shapes[0][0]
-        self.parts: list[tuple[Indices, SampledProducts]] = []
+        self.sampled: list[tuple[Indices, SampledProducts]] = []
         for group in groups:
             fine = group[is_direct[group]]
             if len(fine) and spectral_cost(entries[fine, :4], size, transformed=True) < len(fine):
                 is_direct[fine] = False
             if len(chosen := group[~is_direct[group]]):
                 part = SampledProducts(entries[chosen, :4], shapes, size, centred=centred)
-                self.parts.append((chosen, part))
+                self.sampled.append((chosen, part))
         rest = np.flatnonzero(is_direct)
-        self.direct = (
+        self.parts = (
             [(rest, DirectProducts(entries[rest], size, centred=centred))] if len(rest) else []
         )
 
 
-def sampled_products(plan: SampledPlan, parts: Sequence[Tensor]) -> Tensor:
-    products: Tensor = _SampledProducts.apply(plan, *parts)
-    return products
+class PlannedProducts(torch.autograd.Function):
+    """Its plan has `parts` that take the first grid alone, and `sampled` ones that take all."""
 
-
-class _SampledProducts(torch.autograd.Function):
     @staticmethod
-    def forward(ctx: Any, plan: SampledPlan, *parts: Tensor) -> Tensor:
+    def forward(ctx: Any, plan: Any, *parts: Tensor) -> Tensor:
         products, saved = np.empty((len(parts[0]), plan.count), np.float32), []
         for out, *images in zip(products, *map(as_array, parts), strict=True):
-            for chosen, direct in plan.direct:
+            for chosen, direct in plan.parts:
                 out[chosen], planes = direct.forward(images[0])
                 saved.append(planes)
-            for chosen, part in plan.parts:
+            for chosen, part in plan.sampled:
                 out[chosen], spectra = part.forward(images)
                 saved += spectra
+            if not any(ctx.needs_input_grad):
+                saved.clear()
         ctx.save_for_backward(*map(torch.from_numpy, saved))
         ctx.plan, ctx.shapes = plan, [tuple(part.shape) for part in parts]
         return torch.from_numpy(products)
@@ -129,8 +128,8 @@ class _SampledProducts(torch.autograd.Function):
     def backward(ctx: Any, cotangent: Tensor) -> tuple[Tensor | None, ...]:
         gradients, saved = list(map(zeros, ctx.shapes)), map(Tensor.numpy, ctx.saved_tensors)
         for weights, *outs in zip(as_array(cotangent), *gradients, strict=True):
-            for chosen, direct in ctx.plan.direct:
+            for chosen, direct in ctx.plan.parts:
                 direct.add_adjoint(outs[0], next(saved), weights[chosen])
-            for chosen, part in ctx.plan.parts:
+            for chosen, part in ctx.plan.sampled:
                 part.add_adjoint(outs, [*islice(saved, part.grids)], weights[chosen])
         return None, *map(torch.from_numpy, gradients)

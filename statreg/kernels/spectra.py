@@ -32,7 +32,14 @@ def half_spectra(channels: Tensor) -> Tensor:
 
 
 def multiplicity(width: int) -> Indices:
-    """How many columns of the whole spectrum each column of the half plane stands for."""
+    """Count the columns of the whole spectrum that each column of the half plane stands for.
+
+    Args:
+        width: Of the image.
+
+    Returns:
+        (width // 2 + 1,): 1 for a column that is its own mirror image, and else 2.
+    """
     return np.where(2 * np.arange(width // 2 + 1) % width == 0, 1, 2)
 
 

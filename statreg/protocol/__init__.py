@@ -12,7 +12,7 @@ from statreg.protocol.plugin_errors import FILE_PREFIX, plugin_error, plugin_of,
 from statreg.protocol.pooling import Pooling
 from statreg.protocol.representation import Representation, RepresentationCache
 from statreg.protocol.score import Score, Scorer
-from statreg.protocol.solver import Problem, Solver, Stop, Target, Updates
+from statreg.protocol.solver import Problem, Solver, Stop, Target
 from statreg.protocol.summary import Summary
 from statreg.protocol.windows import Windows
 from statreg.protocol.wrapper import Wrapper

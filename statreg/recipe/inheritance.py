@@ -4,13 +4,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from fnmatch import fnmatchcase
 from typing import Any
 
-from statreg.errors import located, unknown_name
+from statreg.errors import located
+from statreg.recipe.registry.discovery import installed
 from statreg.recipe.schema import PoolingSpec, TermSpec
 
 
-def merge(
-    layers: Iterable[Sequence[TermSpec]], known: Sequence[str]
-) -> tuple[list[TermSpec], set[tuple[str, str]]]:
+def merge(layers: Iterable[Sequence[TermSpec]]) -> tuple[list[TermSpec], set[tuple[str, str]]]:
     """Terms of one family each, from the terms of each file, the oldest file first.
 
     A term changes the inherited term of each family that it names, and adds one for any other. A
@@ -26,7 +25,7 @@ def merge(
         for spec in layer:
             earlier = {term.family[0] for term in terms} if spec.only_sets_targets else inherited
             with located(spec.origin):
-                names = dict.fromkeys(_named_families(spec, inherited, earlier, known))
+                names = dict.fromkeys(_named_families(spec, inherited, earlier))
             if spec.weight == 0:
                 present = [term.family[0] for term in terms]
                 removing |= {
@@ -56,15 +55,11 @@ def merge(
     return terms, removing
 
 
-def _named_families(
-    spec: TermSpec, inherited: set[str], earlier: set[str], known: Sequence[str]
-) -> Iterator[str]:
+def _named_families(spec: TermSpec, inherited: set[str], earlier: set[str]) -> Iterator[str]:
     """A glob that changes inherited families brings in no new ones."""
     changes = spec.model_fields_set - {"family", "when"}
     for pattern in spec.family:
-        names = [name for name in known if fnmatchcase(name, pattern)]
-        if not names:
-            raise unknown_name("family", pattern, known, options=["plugin"])
+        names = installed().families.matching([pattern])
         only_changes = changes and not inherited.isdisjoint(names)
         yield from (name for name in names if name in earlier or not only_changes)
 

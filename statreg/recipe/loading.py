@@ -277,7 +277,7 @@ def _merged(layers: list[list[TermSpec]]) -> dict[str, list[TermSpec]]:
     merged, removing = {}, set()
     for kind in KINDS:
         applying = [[spec for spec in layer if spec.when in (None, kind)] for layer in layers]
-        merged[kind], own = merge(applying, installed().families.names())
+        merged[kind], own = merge(applying)
         removing |= own
     left = sorted({spec.family[0] for specs in merged.values() for spec in specs})
     for spec in (spec for layer in layers for spec in layer if spec.weight == 0):
@@ -296,7 +296,7 @@ def _dropped(layers: list[list[TermSpec]], kind: str) -> list[TermSpec]:
     weighted = [[spec for spec in layer if spec.weight] for layer in applying]
     if weighted == applying:
         return []
-    kept, whole = (merge(own, installed().families.names())[0] for own in (applying, weighted))
+    kept, whole = (merge(own)[0] for own in (applying, weighted))
     return [spec for spec in whole if all(spec.family != own.family for own in kept)]
 
 

@@ -9,5 +9,5 @@ from statreg.runtime.checkpoint import (
 )
 from statreg.runtime.interrupts import Progress
 from statreg.runtime.memory import VARIABLE, PeakMemory, machine_memory, memory_of
-from statreg.runtime.tasks import Failure, Task, attempt
+from statreg.runtime.tasks import Failure, attempt
 from statreg.runtime.workers import BatchCall, TaskProgress, Workers

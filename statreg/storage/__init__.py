@@ -1,6 +1,7 @@
 """Files: whole writes, versions with their upgrades, records, tables and reports."""
 
 from statreg.storage.folders import (
+    COPIES,
     JOBS,
     STIMULI,
     STIMULI_RECORD,

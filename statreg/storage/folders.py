@@ -10,6 +10,7 @@ from statreg.errors import InputError
 
 _log = logging.getLogger(__name__)
 
+COPIES = "exemplar_copies"
 JOBS, SYNTHESES, STIMULI = "jobs", "syntheses", "stimuli"
 """The folders within that of a study."""
 STIMULI_RECORD = "stimuli.statreg.json"
@@ -32,7 +33,7 @@ def files_under(folder: Path, without: Iterable[Path] = ()) -> list[Path]:
         seen.add(real)
         if is_study(Path(root)) and real / SYNTHESES not in seen:
             _log.warning("%s: %s", root, STUDY_LEFT_OUT)
-            folders[:] = [name for name in folders if name not in (JOBS, SYNTHESES)]
+            folders[:] = [name for name in folders if name not in (JOBS, SYNTHESES, COPIES)]
         folders[:] = sorted(n for n in folders if _is_wanted(n) and not is_stimuli(Path(root, n)))
         found += [Path(root, name) for name in filter(_is_wanted, names)]
     return sorted(path for path in found if path.is_file() and path.resolve() not in seen)

@@ -41,14 +41,10 @@ class Kind(Generic[Header]):
     upgrades: Sequence[Callable[[dict[str, Any], Path], dict[str, Any]]] = ()
     """For each earlier version: (its header, its file) → the header of the next."""
 
-    @property
-    def stamp(self) -> dict[str, Any]:
-        """What every header begins with."""
-        return {"format": self.name, "version": self.version, "statreg": version("statreg")}
-
     def stored(self, header: Mapping[str, Any], path: Path) -> dict[str, Any]:
         """A header as that file holds it: stamped, and with its paths from the file's folder."""
-        whole, ways = without_absolute_paths({**self.stamp, **header}, real_path(path).parent)
+        stamp = {"format": self.name, "version": self.version, "statreg": version("statreg")}
+        whole, ways = without_absolute_paths({**stamp, **header}, real_path(path).parent)
         return {**whole, _PATHS: ways} if ways else whole
 
     def save_json(self, path: Path, header: Mapping[str, Any], indent: int | None = None) -> None:

@@ -15,7 +15,7 @@ from statreg.storage import Table, Writer, save_report
 from statreg.studies.design import save_design
 from statreg.studies.forecast import Forecast
 from statreg.studies.manifest import ListedFile, check_stimuli, save_manifest
-from statreg.studies.planning import Study, load_study
+from statreg.studies.planning import load_study
 from statreg.studies.report import in_notebook, study_parts
 from statreg.studies.running import StudyRun, forecast_study, run_study
 from statreg.studies.sentences import summary_sentences
@@ -97,7 +97,7 @@ def study(
         ['full', 'drop gram.sub_Xlevel']
     """
     places, output = Workers.of(workers, scheduler, device), Path(output)
-    planned = _planned(source, output, images, attribution)
+    planned = load_study(source, output, images, attribution)
     if not overwrite:
         check_stimuli(planned, output)
     tally = progress or (lambda *_: None)
@@ -159,15 +159,6 @@ def estimate_study(
         50
     """
     places = Workers.of(workers, scheduler, device)
-    return forecast_study(_planned(source, Path(output), images, attribution), Path(output), places)
-
-
-def _planned(
-    source: str | PathLike[str] | Mapping[str, Any],
-    output: Path,
-    images: str | PathLike[str] | Sequence[str | PathLike[str]],
-    attribution: str | PathLike[str] | None,
-) -> Study:
-    named = [images] if isinstance(images, str | PathLike) else images
-    ranking = None if attribution is None else Path(attribution)
-    return load_study(source, output, [str(one) for one in named], ranking)
+    return forecast_study(
+        load_study(source, Path(output), images, attribution), Path(output), places
+    )

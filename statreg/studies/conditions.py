@@ -133,9 +133,10 @@ def of_ranking(spec: ConditionSpec, attribution: Attribution, file: Path) -> Ite
         yield Condition((spec.name or "code") + way, lambda *_: recipe)
         return
     order: Any = spec.choice
-    pruning = Pruning(
-        attribution, order, spec.ranking, spec.plain, blocks=spec.blocks, usual="greedy"
-    )
+    pruning = Pruning(attribution, order, spec.ranking, spec.plain, blocks=spec.blocks)
+    # One ranking serves all sizes of a curve.
+    largest = max(map(pruning.count, getattr(spec, order)))
+    pruning = replace(pruning, ranking=pruning.ranking_for(largest))
     curve = Curve((spec.name or order) + way, order == "random", spec.plain, spec.blocks)
     for amount in getattr(spec, order):
         size = len(pruning.chosen(amount))

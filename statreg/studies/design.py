@@ -11,12 +11,12 @@ from pydantic import BaseModel
 
 from statreg.arrays import Floats
 from statreg.errors import InputError
-from statreg.storage import JOBS, Kind, atomically, discard, is_study
+from statreg.storage import COPIES, Kind, atomically, discard, is_study
 from statreg.studies.images import StudyImage
 from statreg.studies.running import StudyRun
 from statreg.studies.schema import StimuliSpec
 
-_FOLDER = Path(JOBS, "design")
+_FOLDER = Path(COPIES)
 _RECORD = _FOLDER / "design.json"
 
 
@@ -72,7 +72,7 @@ def save_design(run: StudyRun) -> None:
         exemplars=list(exemplars.values()),
     )
     _KIND.save_json(run.folder / _RECORD, design.model_dump())
-    for copy in (run.folder / _FOLDER).glob("*.npy"):
+    for copy in (run.folder / _FOLDER).glob("[0-9a-f]" * 24 + ".npy"):
         if copy.stem not in {digest[:24] for digest in exemplars}:
             discard(copy)
 
@@ -93,8 +93,7 @@ def load_exemplar(exemplar: DesignedExemplar, folder: Path) -> Floats:
 def _copied(exemplar: StudyImage, folder: Path) -> str:
     assert exemplar.picture
     file, picture = _FOLDER / f"{exemplar.digest[:24]}.npy", exemplar.picture
-    if not (folder / file).exists():
-        valid = True if picture.mask is None else picture.mask.numpy() > 0
-        with atomically(folder / file) as stream:
-            np.save(stream, np.where(valid, picture.pixels.float().numpy(), np.float32("nan")))
+    valid = True if picture.mask is None else picture.mask.numpy() > 0
+    with atomically(folder / file) as stream:
+        np.save(stream, np.where(valid, picture.pixels.float().numpy(), np.float32("nan")))
     return file.as_posix()

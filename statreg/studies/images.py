@@ -29,6 +29,7 @@ from statreg.images import (
 )
 from statreg.recipe import once
 from statreg.storage import (
+    COPIES,
     STIMULI,
     STUDY_LEFT_OUT,
     SYNTHESES,
@@ -82,7 +83,7 @@ def _matches(folder: Path, pattern: str, without: Path) -> list[Path]:
             without.resolve()
         ):
             continue
-        study = next((p.parent for p in file.parents if p.name == SYNTHESES), None)
+        study = next((p.parent for p in file.parents if p.name in (SYNTHESES, COPIES)), None)
         if study and is_study(study) and SYNTHESES not in (folder / pattern).parts:
             warn(f"{study}: {STUDY_LEFT_OUT}")
         elif STIMULI in (folder / pattern).parts or not any(map(is_stimuli, file.parents)):

@@ -30,7 +30,7 @@ from statreg.studies.jobs import Job, overall_error
 from statreg.studies.planning import Study
 from statreg.studies.running import StudyRun
 from statreg.studies.schema import StimuliSpec
-from statreg.studies.stimuli import EQUAL, Luminance, stimulus_of
+from statreg.studies.stimuli import EQUAL, MUCH_CLIPPING, Luminance, stimulus_of
 from statreg.studies.store import JobStore, slug
 from statreg.studies.tables import FORMAT_VERSION, MANIFEST
 from statreg.synthesis import Tolerances
@@ -42,7 +42,6 @@ _COLUMNS = (
     *("file", "exemplar", "condition", "level", "partner", "seed"),
     *("mean", "contrast", "clipped", "unmet", "error", "display"),
 )
-_MUCH_CLIPPING = 0.01
 
 
 @dataclass(frozen=True)
@@ -194,16 +193,16 @@ def _faults(files: list[ListedFile]) -> Iterator[str]:
             f"{some(unequal)} do not reach the mean and contrast. {worst.file} has "
             f"{worst.luminance.mean:.3g} and {worst.luminance.contrast:.3g}. {_advice(worst)}"
         )
-    if clipped := [file for file in files if file.clipped > _MUCH_CLIPPING]:
+    if clipped := [file for file in files if file.clipped > MUCH_CLIPPING]:
         worst = max(clipped, key=lambda file: file.clipped)
         yield (
-            f"{some(clipped)} have over {_MUCH_CLIPPING:.0%} of their values clipped, which "
+            f"{some(clipped)} have over {MUCH_CLIPPING:.0%} of their values clipped, which "
             f"changes their statistics. {worst.file} has {worst.clipped:.1%}. To avoid that, "
             "give the study's 'stimuli' a lower 'contrast'."
         )
 
 
 def _advice(unequal: ListedFile) -> str:
-    if unequal.clipped > _MUCH_CLIPPING:
+    if unequal.clipped > MUCH_CLIPPING:
         return "Ask for a lower contrast."
     return "It is constant, or has too few grey levels: ask for a depth of 16, or more contrast."

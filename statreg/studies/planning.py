@@ -73,13 +73,15 @@ class Study:
 def load_study(
     source: str | PathLike[str] | Mapping[str, Any],
     output: Path,
-    images: Sequence[str] = (),
-    attribution: Path | None = None,
+    images: str | PathLike[str] | Sequence[str | PathLike[str]] = (),
+    attribution: str | PathLike[str] | None = None,
     name: str = "study",
 ) -> Study:
     """`images` and `attribution` replace the file's own. `name` is for one that is no file."""
     path = Path(source) if isinstance(source, str | PathLike) else Path(name)
     data, folder = read_yaml(path) if isinstance(source, str | PathLike) else source, path.parent
+    named = [images] if isinstance(images, str | PathLike) else images
+    attribution = None if attribution is None else Path(attribution)
     with located(str(path)):
         spec = StudySpec.parse(data)
         if attribution is None and spec.attribution:
@@ -113,7 +115,7 @@ def load_study(
             raise InputError(f"two conditions are called {name!r}. Give one of them a 'name'.")
         if spec.baseline and spec.baseline not in by_name:
             raise unknown_name("baseline", spec.baseline, by_name)
-        entries = [(Path(), one) for one in images] or [(folder, one) for one in spec.images or []]
+        entries = [(Path(), str(one)) for one in named] or [(folder, x) for x in spec.images or []]
         if not entries:
             raise InputError("there are no images. List them under 'images'.", options=["images"])
         if spec.grey and ranking and ranking.findings.channels > 1:

@@ -16,6 +16,7 @@ from statreg.transforms import Grid
 
 EQUAL = 0.0025
 """On either side of what is asked for, so that any two stimuli are within 0.5%."""
+MUCH_CLIPPING = 0.01
 
 _REC_709 = 0.2126, 0.7152, 0.0722
 _EDGE = 1 / 8  # of the diameter
@@ -80,10 +81,13 @@ def stimulus_of(synthesis: Floats, spec: StimuliSpec) -> Stimulus:
             "'mean' that is."
         )
     wanted = Luminance(mean, spec.contrast or deviation / mean)
-    plain_gain = wanted.contrast * mean / deviation if np.ptp(own) else 1
+    plain_gain = wanted.contrast * mean / deviation if np.ptp(own[aperture > 0]) else 1
+    # The mean colour keeps its proportions, or contrast would show as saturation.
+    colour = np.average(synthesis, (2, 3), aperture, keepdims=True)
+    tint = (colour - centre) * (mean / centre if colour.min() >= 0 and centre else 0)
     gain, offset, trials = plain_gain, mean, []
     for _ in range(_ROUNDS):
-        light = offset + gain * (synthesis - centre)
+        light = offset + tint + gain * (synthesis - colour)
         image = encoded(mean + aperture * (light.clip(display.black, 1) - mean))
         got = Luminance.of(display.light(image), aperture)
         trials.append((got.miss(wanted), gain, offset, got, image))
@@ -92,8 +96,8 @@ def stimulus_of(synthesis: Floats, spec: StimuliSpec) -> Stimulus:
         gain = min(gain * wanted.contrast * mean / got.contrast / got.mean, _MOST_GAIN * plain_gain)
         offset += (mean - got.mean) / aperture.mean()
     miss, gain, offset, got, image = min(trials, key=lambda trial: trial[0])
-    light = offset + gain * (synthesis - centre)
-    texture = ((display.light(encoded(light)) - offset) / gain + centre).astype(np.float32)
+    light = offset + tint + gain * (synthesis - colour)
+    texture = ((display.light(encoded(light)) - offset - tint) / gain + colour).astype(np.float32)
     span = (light[..., aperture > 0] - display.black) / (1 - display.black)
     return Stimulus(image, got, miss, encoding.clipped(span), texture)
 

@@ -11,7 +11,7 @@ from torch import Tensor
 from statreg.composer import Gamuts, Loss, Losses
 from statreg.images import own_precision
 from statreg.kernels import row_sums
-from statreg.synthesis.fixed import FixedPixels
+from statreg.synthesis.fixed import FixedPixels, imposed
 from statreg.synthesis.stage import Stage
 
 _GAMUT = 0.05  # the weight of its excess, for each entry. More slows the statistics down.
@@ -122,8 +122,7 @@ class Objective:
         return torch.cat([root.expand(-1, count) for root, count in pairs], dim=1)
 
     def _expanded(self, images: Tensor) -> Tensor:
-        images = images.expand(-1, self._channels, -1, -1)
-        images = self._fixed.imposed(images) if self._fixed else images
+        images = imposed(self._fixed, images.expand(-1, self._channels, -1, -1))
         self.last_images = images.detach()
         return images
 

@@ -130,8 +130,9 @@ class _Planner:
         if self._asked.gamut and mix.shape[0] == 3 and mix.corners is None:
             self._omissions.append(Omission("'gamut'", _UNSAVED))
         self._whole = Stage(request.recipe, mix, request.size, request.units, self._fixed(mix))
-        if self._whole.holds_apart and not mix.images:
-            self._omissions.append(Omission("spreading the change of 'apart'", NO_IMAGE))
+        if self._whole.holds_apart and not self._whole.evenness:
+            reason = "the images are too small for that" if mix.images else NO_IMAGE
+            self._omissions.append(Omission("spreading the change of 'apart'", reason))
         self._recipes: dict[str, Recipe] = {}
         self._scales: dict[int, tuple[Stage, str]] = {1: (self._whole, "")}
 
@@ -179,10 +180,16 @@ class _Planner:
             self._omissions.append(Omission("'keep_background'", NO_IMAGE))
             return None
         if any(image.shape[2:] != self._request.size for image in mix.images):
-            raise InputError("'keep_background' takes the exemplar's own size. Leave the size out.")
-        colours, clear = zip(*map(background_of, mix.images), strict=True)
+            raise InputError(
+                "'keep_background' takes one size for the exemplars, any start and the result.",
+                options=["size"],
+            )
+        colours, clear = zip(*map(background_of, mix.members), strict=True)
         where = torch.from_numpy(np.logical_and.reduce(clear)).to(mix.like.device)
-        return FixedPixels(weighted_mean(colours, mix.weights), where) if where.any() else None
+        if not where.any():
+            self._omissions.append(Omission("'keep_background'", "none lies clear of the object"))
+            return None
+        return FixedPixels(weighted_mean(colours, mix.weights), where)
 
     def _stages(self) -> tuple[Stage, ...]:
         """The steps are shared out, and a stage with nothing new goes on the last one's run."""

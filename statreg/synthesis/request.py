@@ -224,7 +224,7 @@ def _check_targets(recipe: Recipe, mix: Mix) -> None:
 def _placed(recipe: Recipe, mix: Mix, size: Grid, fixed: FixedPixels | None) -> Recipe:
     """With its windows, if it has any, laid over this size for every stage."""
     pooled = bool(placements_of(recipe.terms(mix.shape)))
-    if (pooled or fixed) and not recipe.solver.takes_any_family:
+    if (pooled or fixed or recipe.settings.keep_background) and not recipe.solver.takes_any_family:
         raise InputError(
             f"the solver {recipe.solver.name} imposes statistics on the whole image, so it cannot "
             f"{'take a pooling' if pooled else 'leave pixels fixed'}. Use a recipe with another, "

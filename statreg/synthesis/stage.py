@@ -9,7 +9,7 @@ from statreg.composer import Evenness, Gamut, Mix, asked_error
 from statreg.errors import Inapplicable, InputError
 from statreg.protocol import NO_IMAGE
 from statreg.recipe import Recipe
-from statreg.synthesis.fixed import FixedPixels
+from statreg.synthesis.fixed import FixedPixels, imposed
 from statreg.synthesis.operations import Operation
 from statreg.transforms import Grid
 
@@ -69,7 +69,7 @@ class Stage:
         images, weights = self.mix.images, self.mix.weights
         if not (images and self.holds_apart):
             return None
-        return Evenness.of(images[weights.index(max(weights))])
+        return Evenness.of(images[weights.index(max(weights))], self.size)
 
     def within_gamut(self, image: Tensor) -> Tensor:
         return self.gamut(image) if self.gamut else image
@@ -82,8 +82,7 @@ class Stage:
 
     def with_fixed(self, image: Tensor) -> Tensor:
         """With all channels, and the fixed pixels put in."""
-        image = image.expand(-1, self.mix.shape[0], -1, -1)
-        return self.fixed.imposed(image) if self.fixed else image
+        return imposed(self.fixed, image.expand(-1, self.mix.shape[0], -1, -1))
 
 
 def shrunk(recipe: Recipe, mix: Mix, size: Grid, factor: int) -> tuple[Mix, Grid]:

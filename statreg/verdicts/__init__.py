@@ -4,7 +4,7 @@ Every command that says whether things differ gets its verdict here. See docs/ve
 """
 
 from statreg.verdicts import observers, psychometric
-from statreg.verdicts.estimates import Estimate, Values
+from statreg.verdicts.estimates import Estimate, Values, p_values
 from statreg.verdicts.observers import CHANCE
 from statreg.verdicts.sets import ROUNDING
 from statreg.verdicts.verdict import ALIKE, SMALL, UNDECIDED, Verdict, corrected, paired_verdicts

@@ -7,6 +7,8 @@ from typing import Self
 
 import numpy as np
 
+from statreg.arrays import Doubles
+
 SIGNIFICANCE = 0.05
 
 Values = Mapping[tuple[str, int], float]
@@ -66,11 +68,9 @@ class Estimate:
     @property
     def p(self) -> float:
         """Of Student's two-sided test. It is under 5% just if the interval leaves out zero."""
-        from scipy.special import stdtr
-
         if not self.error:
             return float(not self.mean)
-        return float(2 * stdtr(self.count - 1, -abs(self.mean) / self.error))
+        return float(p_values(self.mean / self.error, self.count - 1))
 
     @property
     def spread(self) -> float:
@@ -83,6 +83,13 @@ class Estimate:
         if self.count < 3 or not self.error:
             return 0 if self.mean == self.error == 0 else math.nan
         return self.mean / self.spread * hedges(self.count - 1)
+
+
+def p_values(ratios: Doubles | float, freedom: Doubles | float) -> Doubles:
+    """Two-sided, of Student's t."""
+    from scipy.special import stdtr
+
+    return 2 * stdtr(freedom, -np.abs(ratios))
 
 
 def student(freedom: float) -> float:

@@ -12,7 +12,7 @@ import numpy as np
 
 from statreg.arrays import Doubles
 from statreg.verdicts.accuracies import share
-from statreg.verdicts.estimates import SIGNIFICANCE, Estimate, student
+from statreg.verdicts.estimates import SIGNIFICANCE, Estimate, p_values, student
 from statreg.verdicts.verdict import Verdict, corrected, units_needed
 
 CHANCE = 1 / 3
@@ -51,10 +51,7 @@ class Scatter:
 
     def p(self, size: float) -> float:
         """It is under 5% only if an interval about that size leaves out zero."""
-        from scipy.special import stdtr
-
-        ratio = abs(size) / self.reach * student(self.freedom)
-        return float(2 * stdtr(self.freedom, -ratio))
+        return float(p_values(size / self.reach * student(self.freedom), self.freedom))
 
 
 def accuracy(counts: Doubles) -> tuple[Estimate, float]:

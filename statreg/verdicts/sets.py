@@ -10,7 +10,7 @@ from itertools import combinations, count
 import numpy as np
 
 from statreg.arrays import Doubles, Flags
-from statreg.verdicts.estimates import hedges, student
+from statreg.verdicts.estimates import hedges, p_values, student
 
 ROUNDING = 1e-5
 """In units of the scale. No difference is surer than float32."""
@@ -36,13 +36,6 @@ def standard_errors(first: Doubles, second: Doubles) -> tuple[Doubles, Doubles]:
         own, own_freedom = _moderated(own, own_freedom, many)
     own, other = own / len(few), variance / len(many)
     return np.sqrt(own + other), _welch_freedom(own, own_freedom, other, freedom)
-
-
-def p_values(ratios: Doubles, freedom: Doubles) -> Doubles:
-    """Two-sided, of Student's t."""
-    from scipy.special import stdtr
-
-    return 2 * stdtr(freedom, -np.abs(ratios))
 
 
 def effects(first: Doubles, second: Doubles) -> Doubles:

@@ -33,7 +33,7 @@ def crops_of(family: Family, shape: Shape, windows: Windows) -> Iterator[tuple[r
         _boxes[windows] = list(_half_height_boxes(windows))
     count = family.count(shape)
     for box in _boxes[windows]:
-        side, crop = _LEAST_SIDE, box
+        side = _LEAST_SIDE
         while True:
             crop = _widened(box[0], side, shape[1]), _widened(box[1], side, shape[2])
             if side >= max(shape[1:]) > _LEAST_SIDE and len(windows) > 1 and crop != box:

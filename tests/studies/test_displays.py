@@ -9,6 +9,8 @@ from PIL import Image
 
 import statreg
 from statreg.studies.displays import SRGB, Display
+from statreg.studies.schema import StimuliSpec
+from statreg.studies.stimuli import stimulus_of
 from support import photograph
 
 KEYS = {"images": "in/*.png", "recipe": "spectral_noise", "conditions": "full", "seeds": 3}
@@ -58,6 +60,21 @@ def test_every_stimulus_has_the_mean_and_contrast_in_light(display, name, apertu
         inside = light[np.hypot(*offsets) < (len(light) / 2 if aperture else np.inf)]
         assert light.mean() == pytest.approx(0.3, rel=0.005)
         assert inside.std() / light.mean() == pytest.approx(0.3, rel=0.005)
+
+
+def test_a_change_of_contrast_leaves_the_mean_colour_its_proportions():
+    image = photograph(3, 48, 48).numpy()
+    colour = image.mean((2, 3), keepdims=True)
+    for contrast in (1, 0.3):
+        spec = StimuliSpec(mean=0.3, contrast=0.1, depth=16)
+        made = stimulus_of(colour + contrast * (image - colour), spec).image
+        assert np.ptp(made.mean((2, 3), keepdims=True) / colour) < 1e-3
+
+
+def test_an_image_that_is_flat_behind_its_aperture_is_only_a_miss():
+    image = np.zeros((1, 1, 32, 32), np.float32)
+    image[..., 0, 0] = 1
+    assert stimulus_of(image, StimuliSpec(mean=0.3, contrast=0.1, aperture=True)).miss > 0.9
 
 
 def test_photographs_are_decoded_before_they_are_shrunk():

@@ -29,6 +29,12 @@ def test_a_cut_out_object_is_put_on_grey(caplog):
     assert "mask" not in caplog.text
 
 
+def test_one_that_leaves_no_background_is_made_and_that_is_said(caplog):
+    cross = (abs(ROWS - COLUMNS) < 9) | (abs(ROWS + COLUMNS - 63) < 9)
+    statreg.synthesize(photograph(1, 64, 64), "texform", mask=cross, steps=1)
+    assert "none lies clear of the object" in caplog.text
+
+
 def test_a_scene_is_refused():
     with pytest.raises(statreg.InputError, match="an object on a plain background"):
         statreg.synthesize(photograph(1, 64, 64), "texform")

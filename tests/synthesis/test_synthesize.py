@@ -25,6 +25,12 @@ def with_solver(recipe, **solver):
 def test_every_recipe_lowers_its_loss_on_an_odd_image(recipe, colours):
     # At 33 x 45 the colour model of Portilla and Simoncelli has as many statistics as pixels.
     x = photograph(colours, *((75, 101) if recipe.startswith("ps") else (33, 45)))
+    if recipe == "texform":
+        x = torch.nn.functional.pad(x, [4] * 4, value=0.5)
+    if colours == 3 and recipe in ("wavelets_2000", "alpha_2000", "scattering_2000"):
+        with pytest.raises(statreg.InputError, match="grey"):
+            statreg.synthesize(x, recipe)
+        return
     if colours == 1 and recipe.startswith("alpha_c"):
         with pytest.raises(statreg.InputError, match=r"needs a colour image.*alpha_i"):
             statreg.synthesize(x, recipe)

@@ -41,7 +41,7 @@ _FEWEST_CHAINS = 2  # syntheses over all exemplars
 
 
 def run_pursuit(
-    problem: PursuitProblem, workers: Workers, tally: TaskProgress, file: Path | None = None
+    problem: PursuitProblem, workers: Workers, tally: TaskProgress, file: Path | None
 ) -> tuple[Indices, PursuitLog]:
     """The anchors, the picks in their order, and then the other allowed entries.
 
@@ -199,7 +199,7 @@ def entry_queue(
 def block_queue(
     trials: Sequence[Sequence[Trial]], probes: Floats, free: Flags, picks: int, blocks: CostedBlocks
 ) -> Indices:
-    """As `queue`, but block by block. An entry's gain counts as far as the picks leave it free."""
+    """As `entry_queue`, but by blocks. A gain counts as far as the picks leave its entry free."""
     entries, gain = np.flatnonzero(free), gains(trials, free)
     samples = normalize(torch.from_numpy(probes.T[free]))
     waiting, order = np.ones(len(entries), bool), list[int]()

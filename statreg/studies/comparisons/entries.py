@@ -15,7 +15,7 @@ from statreg.protocol import is_own_scale
 from statreg.storage import Table, table_of
 from statreg.studies.comparisons.cells import understatement
 from statreg.studies.comparisons.sampling import SideSample
-from statreg.verdicts import ROUNDING, SMALL, Verdict, sets
+from statreg.verdicts import ROUNDING, SMALL, Verdict, p_values, sets
 
 FAMILY, LEVEL, ORIENTATION = GROUPINGS = "family", "level", "orientation"
 
@@ -75,7 +75,7 @@ class Contrast:
 
     @cached_property
     def p(self) -> Doubles:
-        p = sets.p_values(self._gap / self.noise, self._errors[1])
+        p = p_values(self._gap / self.noise, self._errors[1])
         return np.where(self.tested, p, math.nan)
 
     @cached_property
@@ -120,7 +120,7 @@ class Contrast:
         shares = self.scale[own, None] / self.scale[own].sum()
         first, second = (x[:, own] @ shares for x in self._units)
         errors, freedom = sets.standard_errors(first, second)
-        return float(sets.p_values((first.mean() - second.mean()) / errors, freedom)[0])
+        return float(p_values((first.mean() - second.mean()) / errors, freedom)[0])
 
     def table(self) -> Table:
         figures = {"a": self.a.values, "b": self.b.values, "scale": self.scale}

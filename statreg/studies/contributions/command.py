@@ -174,8 +174,7 @@ def _planned(
     design = Design.of([families] if isinstance(families, str) else families, to, settings)
     keys |= {"recipe": design.whole, "conditions": design.conditions(), "patches": patches or None}
     keys |= {"seeds": whole_number("seeds", seeds, 1), "scores": None if score == ERROR else score}
-    named = [images] if isinstance(images, str | PathLike) else images
-    study = load_study(keys, output, [str(one) for one in named], name="contribution")
+    study = load_study(keys, output, images, name="contribution")
     _check_applicable(design, study)
     if study.trained_on and not study.judged:
         raise InputError(

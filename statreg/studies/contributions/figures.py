@@ -10,7 +10,7 @@ from statreg.composer import Mix
 from statreg.recipe import Term, load_recipe
 from statreg.studies.contributions.design import Design
 from statreg.studies.grid import Cell
-from statreg.studies.jobs import ERROR
+from statreg.studies.jobs import ERROR, overall_error
 from statreg.studies.running import StudyRun
 from statreg.studies.tables import Comparison, judged
 from statreg.synthesis import Request, complete
@@ -176,7 +176,7 @@ def _score(metric: str, cell: Cell, others: list[str]) -> float:
     """The error is that of the other families alone: matching a family always lowers its own."""
     if metric != ERROR:
         return cell.values[metric]
-    return float(np.mean([cell.errors[name] ** 2 for name in others]) ** 0.5)
+    return overall_error({name: cell.errors[name] for name in others})
 
 
 def _original(terms: list[Term], without: Cell) -> str:

@@ -8,10 +8,11 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from statreg.errors import InputError, located
-from statreg.storage import Cells, number_in, printable, read_cells
+from statreg.storage import Cells, number_in, read_cells
 from statreg.studies.conditions import FULL
 from statreg.studies.experiments.command import FORMAT_VERSION
 from statreg.studies.experiments.trials import ORIGINAL
+from statreg.studies.images import short_names
 
 _OBSERVER = "observer", "participant", "subject"
 _NO_ANSWER = "", "none", "na", "nan", "n/a", "[]", "-"
@@ -69,29 +70,26 @@ def files_of(sources: Sequence[Path]) -> list[Path]:
 
 def read_responses(files: Sequence[Path]) -> Responses:
     """What is there twice counts once: a copy of a file, or one that was saved halfway."""
-    read, kept = Responses(), list[tuple[Path, list[Answer]]]()
-    each = []
-    for file in files:
+    read, kept, each = Responses(), list[tuple[str, list[Answer]]](), []
+    for file, name in zip(files, short_names([f.absolute() for f in files]), strict=True):
         with located(str(file)):
             answers, unanswered = _answers(read_cells(file))
-        each.append((file, answers))
+        each.append((name, answers))
         if unanswered:
-            read.warnings.append(f"{file.name}: left out {unanswered} trials with no response.")
+            read.warnings.append(f"{name}: left out {unanswered} trials with no response.")
     timed = set[Answer]()
-    for file, answers in sorted(each, key=lambda pair: -len(pair[1])):
-        if other := next((name for name, own in kept if _repeats(answers, own)), None):
-            read.warnings.append(f"{file.name} repeats {other.name}, and is left out.")
+    for name, answers in sorted(each, key=lambda pair: -len(pair[1])):
+        if other := next((earlier for earlier, own in kept if _repeats(answers, own)), None):
+            read.warnings.append(f"{name} repeats {other}, and is left out.")
             continue
-        kept.append((file, answers))
-        before = len(read.answers)
-        for answer in answers:
+        kept.append((name, answers))
+        before, stem = len(read.answers), name.removesuffix(Path(name).suffix)
+        for answer in (replace(own, observer=own.observer or stem) for own in answers):
             if answer not in timed:
-                read.answers.append(
-                    replace(answer, observer=answer.observer or printable(file.stem))
-                )
+                read.answers.append(answer)
                 timed |= {answer} if answer.time and answer.trial else set()
         if repeated := len(answers) - len(read.answers) + before:
-            read.warnings.append(f"{file.name}: {repeated} trials are there twice, and count once.")
+            read.warnings.append(f"{name}: {repeated} trials are there twice, and count once.")
     return read
 
 

@@ -60,7 +60,7 @@ def experiment(
         against: A condition to show the others against, in place of the original.
         repeats: Trials for each condition and texture. Six balance each of those on its own.
         size: The side of the images. By default they are whole if there are enough samples, and
-            otherwise half as wide.
+            otherwise half as wide; but at most 320 px, since the page needs 2.25 times that height.
         duration: Seconds for which the page shows a trial. By default until the answer.
         block: Trials between two breaks.
         seed: Of the crops and the order.

@@ -15,10 +15,12 @@ from statreg.studies.design import Design, load_exemplar
 from statreg.studies.displays import SRGB, Display
 from statreg.studies.experiments.trials import Crop, Crops, Pairing, lacking
 from statreg.studies.schema import ApertureSpec
-from statreg.studies.stimuli import EQUAL, stimulus_of
+from statreg.studies.stimuli import EQUAL, MUCH_CLIPPING, stimulus_of
+
+_FITTING = 320
+"""The side of three images that the page can show in a window of 720 px."""
 
 _LEAST_SIDE = 16
-_MUCH_CLIPPING = 0.01
 
 
 class Cutter:
@@ -42,7 +44,7 @@ class Cutter:
             self._image(name, None, None) for name in self._exemplars if None in self._used
         ]
         least = min([self._whole, *(min(image.shape[2:]) for image in originals)])
-        for self.side in [side] if side else [least, least // 2]:
+        for self.side in [side] if side else [min(least, _FITTING), min(least // 2, _FITTING)]:
             self.crops: Crops = dict(self._all())
             if not (short := lacking(pairings, self.crops, list(self._exemplars))):
                 break
@@ -64,12 +66,12 @@ class Cutter:
                 return self._unchanged(pixels)
             changes = {"depth": 8, "display": display, "aperture": self._scaled(spec.aperture)}
             made = stimulus_of(pixels, spec.model_copy(update=changes))
-        if not made.miss <= EQUAL or made.clipped > _MUCH_CLIPPING:
+        if not made.miss <= EQUAL or made.clipped > MUCH_CLIPPING:
             self.unequal.add(crop)
         return made.image
 
     def _unchanged(self, pixels: Floats) -> Floats:
-        if (encoding := Encoding(8)).clipped(pixels) > _MUCH_CLIPPING:
+        if (encoding := Encoding(8)).clipped(pixels) > MUCH_CLIPPING:
             raise InputError(
                 "its values leave 0 to 1. Give the study 'stimuli', with a mean and a contrast."
             )

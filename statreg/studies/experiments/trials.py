@@ -88,7 +88,7 @@ def pairings_of(design: Design, against: str | None) -> list[Pairing]:
         series = [other for other in design.conditions if own.series and other.series == own.series]
         start = min(series, key=lambda other: other.level or 0, default=own)
         if len({other.level for other in series}) > 1:
-            pairings += [Pairing(own, start, True)] * (own.level != start.level)
+            pairings += [Pairing(own, start, True)] * (own is not start)
         elif own.name != against:
             pairings.append(Pairing(own, by_name.get(against or "")))
     if not pairings:

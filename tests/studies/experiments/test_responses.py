@@ -106,6 +106,16 @@ def test_repeated_files_count_once_and_are_named_as_are_observers_at_chance():
     assert "copy.csv repeats" in Path("out/report.html").read_text("utf-8")
 
 
+def test_files_of_one_name_in_two_folders_are_two_observers():
+    for name, last in (("anna", 1), ("ben", 2)):
+        Path(name).mkdir()
+        rows = f"trial,condition,odd,response,response_time\n1,a,1,1,1.2\n2,a,1,{last},0.9\n"
+        Path(name, "data.csv").write_text(rows)
+    table = statreg.responses("*/data.csv", "out").observer_conditions
+    assert table["observer"].tolist() == ["anna/data", "ben/data"]
+    assert table["trials"].tolist() == [2, 2]
+
+
 def test_two_observers_who_are_always_right_are_no_copies():
     for name in "ab":
         simulated(name, {"noise": 1}, ()).to_csv(f"{name}.csv")

@@ -79,6 +79,13 @@ def test_a_condition_can_take_the_originals_place():
         statreg.experiment("study", "task", against="ful")
 
 
+def test_every_condition_but_a_series_start_is_shown_and_large_images_are_cut():
+    levels = [{"name": name, "level": level} for name, level in zip("abc", (0, 0, 1), strict=True)]
+    table = trials(levels, {"images": "in/0.png", "size": 700, "steps": 0})
+    assert set(table["condition"]) == {"b", "c"}
+    assert images(table.iloc[0])[0].shape == (320, 320)
+
+
 def test_nothing_outside_a_mask_is_shown():
     image = statreg.load_image("in/0.png")
     image[..., :24] = 1
@@ -116,7 +123,7 @@ def test_what_cannot_be_shown_is_refused_and_nothing_is_written(options, cause):
 
 def test_a_study_without_its_copies_gets_them_by_running_again():
     trials("full")
-    shutil.rmtree("study/jobs/design")
+    shutil.rmtree("study/exemplar_copies")
     with pytest.raises(statreg.InputError, match="Run the study again"):
         statreg.experiment("study", "task")
     assert statreg.study({**KEYS, "conditions": "full"}, "study").ran == 0
