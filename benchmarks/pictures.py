@@ -7,10 +7,10 @@ import torch
 from matplotlib.figure import Figure
 
 import statreg
-from benchmarks import data, foveated, gallery, tutorials
-from benchmarks.findings import ALPHA_CURVE, GRAM_CURVE
+from benchmarks import data, foveated, gallery, transfer, tutorials
+from benchmarks.findings import GRAM_CURVE
 from benchmarks.rows import Rows
-from benchmarks.studies import Run, ranking_of, results_of, run_statreg
+from benchmarks.studies import Run, results_of, run_statreg
 from statreg.images import Sample
 from statreg.storage import drawn
 from statreg.studies import summarize
@@ -27,7 +27,7 @@ def pictures(rounds: int) -> Rows:
 
 def _examples(path: Path) -> None:
     recipes = {name: name for name in ("default", "ps", "gram")}
-    recipes["gram, 2,000 of 28,929"] = statreg.prune(ranking_of("gram"), 2000, ranking="greedy")
+    recipes["gram, 2,000 of 28,929"] = "gram_2000"
     samples = Sample.GRAVEL, Sample.TISSUE
     figure = Figure((2.6 * (len(recipes) + 1), 2.6 * len(samples) + 0.3), layout="constrained")
     for sample, row in zip(samples, figure.subplots(len(samples), len(recipes) + 1), strict=True):
@@ -62,7 +62,9 @@ def _transport(path: Path) -> None:
 PICTURES = {
     "examples.jpg": _examples,
     "gram_pruning.png": partial(_curve, GRAM_CURVE),
-    "alpha_pruning.png": partial(_curve, ALPHA_CURVE),
+    "transfer.jpg": transfer.rankings_picture,
+    "best.jpg": transfer.best_picture,
+    "overlap.png": transfer.overlap_picture,
     "interpolation.png": _interpolation,
     "transport.png": _transport,
     "metamer.jpg": foveated.metamer,

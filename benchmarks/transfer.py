@@ -13,10 +13,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
 import statreg
 from benchmarks import data
 from benchmarks.rows import Rows
+from benchmarks.sheets import save_sheet
 from statreg.storage import REPORT
 from statreg.studies import Comparison
 from statreg.studies.running import StudyRun
@@ -84,6 +86,38 @@ def overlap(rounds: int) -> Rows:
             for m in MODELS
         )
         yield f"`{name}`", *means, *cells
+
+
+def rankings_picture(path: Path) -> None:
+    _sheet(ranked_study(_COLOUR), path)
+
+
+def best_picture(path: Path) -> None:
+    _sheet(best_study(), path)
+
+
+def overlap_picture(path: Path) -> None:
+    errors = {name: own for run in model_studies() for name, own in model_errors(run).items()}
+    ratios = np.array([[np.median(errors[a][b] / errors[b][b]) for b in MODELS] for a in MODELS])
+    figure = Figure((6, 4), layout="constrained")
+    axes = figure.subplots()
+    axes.imshow(ratios, "Oranges", norm="log", vmax=4 * ratios.max(), aspect="auto")
+    for (row, column), ratio in np.ndenumerate(ratios):
+        axes.text(column, row, f"{ratio:.1f}" * (row != column), ha="center", va="center")
+    axes.set_xticks(range(len(MODELS)), MODELS)
+    axes.set_yticks(range(len(MODELS)), MODELS)
+    axes.set(xlabel="this model's error, over that of its own synthesis", ylabel="synthesized from")
+    figure.savefig(path, dpi=110)
+
+
+def _sheet(run: StudyRun, path: Path) -> None:
+    """Not chosen by the results: the first texture of the third, fifth and seventh class."""
+    rows = []
+    for exemplar in run.study.exemplars[16::16] or run.study.exemplars[:1]:
+        cells = [cell for cell in run.cells if cell.exemplar is exemplar]
+        made = {c.condition.name: statreg.load_image(run.folder / c.record.file) for c in cells}
+        rows.append({"exemplar": exemplar.picture.pixels, **made})
+    save_sheet(rows, path)
 
 
 @cache

@@ -5,6 +5,7 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
+import pytest
 import torch
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
@@ -24,6 +25,11 @@ def photograph(colours, height, width, dtype=torch.float32):
 
 def noise(*shape, dtype=torch.float32, seed=0):
     return torch.randn(shape, dtype=dtype, generator=torch.Generator().manual_seed(seed))
+
+
+def mostly_exhaustive(cases, usual):
+    """As parameters, of which only `make exhaustive` runs those that are not `usual`."""
+    return [c if c in usual else pytest.param(c, marks=pytest.mark.exhaustive) for c in cases]
 
 
 def lighter(recipe):

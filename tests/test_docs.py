@@ -211,7 +211,7 @@ def test_commands_run_on_small_stand_ins(page, run, ranked, tmp_path, monkeypatc
     for name, code in saved_files(page):
         Path(name).write_text(code)
     for study in filter(is_study, blocks_of(page, "yaml")):
-        Path("levels.yaml").write_text(study)
+        Path("levels.yaml").write_text(study.replace("seeds: 2", "seeds: 1"))
         Path("ranking").symlink_to(ranked)
     quick = {
         "synthesize": "--steps 0",

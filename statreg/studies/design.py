@@ -35,7 +35,7 @@ class DesignedExemplar(BaseModel):
     """{condition: {seed: file}}"""
 
 
-class Design(BaseModel):
+class StudyDesign(BaseModel):
     stimuli: StimuliSpec | None
     decoded: bool
     """Whether the exemplars were turned into light."""
@@ -45,7 +45,7 @@ class Design(BaseModel):
     """Those in grey or RGB, and of copies only the first."""
 
 
-_KIND = Kind("design", 1, Design, "Run the study again, which repeats no job.")
+_KIND = Kind("design", 1, StudyDesign, "Run the study again, which repeats no job.")
 
 
 def save_design(run: StudyRun) -> None:
@@ -64,7 +64,7 @@ def save_design(run: StudyRun) -> None:
         )
         for c in study.conditions
     ]
-    design = Design(
+    design = StudyDesign(
         stimuli=study.stimuli,
         decoded=study.decoded,
         baseline=study.baseline.name,
@@ -77,7 +77,7 @@ def save_design(run: StudyRun) -> None:
             discard(copy)
 
 
-def load_design(folder: Path) -> Design:
+def load_design(folder: Path) -> StudyDesign:
     if not is_study(folder):
         raise InputError(f"{folder}: this is no folder that `study` wrote. Give its output.")
     if not (folder / _RECORD).exists():

@@ -12,17 +12,29 @@ import statreg
 from networks import networks_of
 from statreg.images import read_picture
 from statreg.recipe import installed, load_recipe
-from support import lighter, photograph, quick_attribution, relative_error, write_textures
+from support import (
+    lighter,
+    mostly_exhaustive,
+    photograph,
+    quick_attribution,
+    relative_error,
+    write_textures,
+)
 
 pytestmark = pytest.mark.slow
 
 # These run the same code as alpha_i, alpha_c_reduced, gram and default, on other entries.
 ALIKE = "alpha_s", "alpha_l", "alpha_c", "gram_structured", "gram_unstructured", "inpaint"
-RECIPES = [
-    name
-    for name in installed().recipes.names()
-    if load_recipe(name).settings.steps and not networks_of(name) and name not in ALIKE
-]
+ALIKE += tuple(name for name in installed().recipes.names() if name.endswith("_2000"))
+RECIPES = mostly_exhaustive(
+    [
+        name
+        for name in installed().recipes.names()
+        if load_recipe(name).settings.steps and not networks_of(name)
+        if name not in (*ALIKE, "texform")  # which takes an object, and no texture
+    ],
+    usual=("default", "alpha_i", "gram", "gotex_patch", "ps", "ps_projection", "scattering"),
+)
 SIDE = 32
 
 

@@ -157,7 +157,7 @@ def one_of_two(rank, folder):
     distributed.destroy_process_group()
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_two_processes_together_get_the_whole_batchs_gradient(tmp_path, monkeypatch):
     monkeypatch.setenv("GLOO_SOCKET_IFNAME", "lo0" if sys.platform == "darwin" else "lo")
     monkeypatch.syspath_prepend(Path(__file__).parent)

@@ -96,6 +96,7 @@ print(next(iter(loader)).mean().item())
     assert python("-c", script, OMP_NUM_THREADS="2").split() == ["5.0"]
 
 
+@pytest.mark.exhaustive
 def test_a_second_process_loads_the_kernel_from_the_cache(tmp_path):
     script = """
 import torch
@@ -139,6 +140,7 @@ def test_a_damaged_cache_is_replaced_and_one_that_cannot_be_written_is_done_with
     assert compiled(increment)(0.5) == 1.5
 
 
+@pytest.mark.exhaustive
 def test_processes_that_compile_at_once_for_other_processors_share_no_file(tmp_path):
     script = """
 import sys, numpy as np

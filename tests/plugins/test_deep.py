@@ -15,7 +15,7 @@ from networks import DEVIATION, MEAN, need_download, networks_of, seeded, with_w
 from statreg.recipe import installed, load_recipe
 from statreg_deep.random_filters import glorot_filters
 from statreg_deep.windows import Windows
-from support import noise, photograph, relative_error
+from support import mostly_exhaustive, noise, photograph, relative_error
 
 pytestmark = pytest.mark.slow
 
@@ -153,7 +153,13 @@ def test_a_network_that_pads_by_itself_can_be_made_circular_too(tmp_path):
     assert relative_error(family.compute(x.roll(32, 3)), family.compute(x)) < 1e-4
 
 
-@pytest.mark.parametrize("recipe", [*filter(networks_of, installed().recipes.names())])
+@pytest.mark.parametrize(
+    "recipe",
+    mostly_exhaustive(
+        filter(networks_of, installed().recipes.names()),
+        usual=("default_deep", "gatys", "gotex_all_iv3", "resnet"),
+    ),
+)
 @pytest.mark.slow
 def test_every_recipe_with_a_network_runs_on_seeded_weights(recipe, weights):
     x = photograph(3, *((80, 112) if "iv3" in recipe else (33, 45)))
@@ -162,7 +168,7 @@ def test_every_recipe_with_a_network_runs_on_seeded_weights(recipe, weights):
     assert result.history[-1] < 0.7 * result.history[0]
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_resnet_synthesizes_a_photograph_with_downloaded_weights():
     need_download("resnet18.a1_in1k")
     x, unrelated = photograph(3, 96, 96), {"terms": [{"family": "alpha.s"}]}

@@ -31,7 +31,7 @@ class Refusing(BaseHTTPRequestHandler):
         pass
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_hub_that_refuses_is_not_taken_for_being_offline(tmp_path):
     with HTTPServer(("127.0.0.1", 0), Refusing) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()

@@ -32,6 +32,7 @@ def test_tasks_are_drawn_only_as_they_are_needed():
     assert next(numbers) < 6
 
 
+@pytest.mark.exhaustive
 def test_on_a_cluster_too_though_dask_blames_all_that_a_dead_worker_had():
     tasks = {"dies": partial(os._exit, 1), **{n: partial(time.sleep, 0.2) for n in range(2)}}
     options = {"n_workers": 1, "threads_per_worker": 3, "dashboard_address": "127.0.0.1:0"}

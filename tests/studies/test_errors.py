@@ -41,7 +41,9 @@ def test_of_two_terms_of_one_family_the_dropped_one_is_not_imposed(found):
 @pytest.mark.slow
 def test_the_error_is_shown_beside_a_named_score_and_told_in_words(found, run):
     write_textures("images", 10, colours=1, side=32)
-    headers = [line.split()[2:5] for line in run("study study.yaml -o out").out.splitlines()]
+    headers = [
+        line.split()[2:5] for line in run("study study.yaml -o out --workers 0").out.splitlines()
+    ]
     assert ["copied", "minus", "full"] in headers
     assert ["error", "minus", "full"] in headers
     answer = Path("out/report.html").read_text("utf-8").partition('class="answer"')[2]

@@ -192,7 +192,7 @@ def test_a_study_that_is_killed_resumes_to_the_same_table(run, unbroken, how, co
     assert tables("out") == unbroken
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_dask_cluster_that_loses_a_worker_gives_the_local_table(unbroken):
     Path("shut").touch()
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}

@@ -12,13 +12,18 @@ def with_solver(recipe, **solver):
     return {"extends": recipe, "solver": solver}
 
 
-@pytest.mark.parametrize("colours", [1, 3])
+COLOURED = "default", "alpha_c_reduced", "gram", "gram_2000", "gotex_patch", "ps", "ps_projection"
+
+
 @pytest.mark.parametrize(
-    "recipe",
+    ("recipe", "colours"),
     [
-        n
+        pytest.param(
+            n, colours, marks=[pytest.mark.exhaustive] * (colours > 1 and n not in COLOURED)
+        )
         for n in installed().recipes.names()
         if load_recipe(n).settings.steps and not networks_of(n)
+        for colours in (1, 3)
     ],
 )
 @pytest.mark.slow

@@ -75,7 +75,7 @@ class Series:
 
 
 @dataclass(frozen=True)
-class Cost:
+class AppearanceCost:
     """How much more often a condition is picked out than its baseline, or than by chance."""
 
     shown: Shown
@@ -130,14 +130,14 @@ class Analysis:
         return list(self._series())
 
     @cached_property
-    def costs(self) -> list[Cost]:
+    def costs(self) -> list[AppearanceCost]:
         """Of the conditions that are of no series, the greatest first."""
         plain = [shown for shown in self._counts if not shown.series]
         by_name = {(shown.name, shown.reference): shown for shown in plain}
         pairs = [(s, by_name.get((s.baseline, s.reference))) for s in plain if s.name != s.baseline]
         tests = [self._over(shown, baseline) for shown, baseline in pairs]
         costs = [
-            Cost(shown, baseline.name if baseline else "chance", test[0], verdict)
+            AppearanceCost(shown, baseline.name if baseline else "chance", test[0], verdict)
             for (shown, baseline), test, verdict in zip(
                 pairs, tests, observers.judged(tests, 0), strict=True
             )

@@ -25,7 +25,7 @@ from statreg.storage import (
 from statreg.studies.design import load_design
 from statreg.studies.displays import SRGB, Display
 from statreg.studies.experiments.crops import Cutter, name_of
-from statreg.studies.experiments.trials import Crop, Trial, pairings_of, trials_of
+from statreg.studies.experiments.trials import Crop, OddityTrial, pairings_of, trials_of
 from statreg.studies.stimuli import Luminance
 
 _log = logging.getLogger(__name__)
@@ -123,7 +123,7 @@ def experiment(
 
 
 def _save_images(
-    cutter: Cutter, trials: Sequence[Trial], display: Display, output: Path, folder: str
+    cutter: Cutter, trials: Sequence[OddityTrial], display: Display, output: Path, folder: str
 ) -> tuple[dict[Crop, str], float]:
     """Gives each one's file, from `output`, and their mean luminance."""
     files, means = dict[Crop, str](), dict[str, float]()
@@ -141,13 +141,13 @@ def _save_page(
     output: Path,
     settings: Mapping[str, float | None],
     rows: Sequence[Mapping[str, object]],
-    practice: Sequence[Trial],
-    trials: Sequence[Trial],
+    practice: Sequence[OddityTrial],
+    trials: Sequence[OddityTrial],
     sources: Mapping[Crop, str],
 ) -> None:
     """A browser keeps its answers under a key that changes with all that an observer sees."""
 
-    def shown(trial: Trial) -> dict[str, object]:
+    def shown(trial: OddityTrial) -> dict[str, object]:
         return {"images": [sources[crop] for crop in trial.crops], "odd": trial.odd}
 
     task = {

@@ -11,7 +11,7 @@ import numpy as np
 from statreg.arrays import Floats
 from statreg.errors import InputError, located
 from statreg.images import Encoding, load_image
-from statreg.studies.design import Design, load_exemplar
+from statreg.studies.design import StudyDesign, load_exemplar
 from statreg.studies.displays import SRGB, Display
 from statreg.studies.experiments.trials import Crop, Crops, Pairing, lacking
 from statreg.studies.schema import ApertureSpec
@@ -27,7 +27,7 @@ class Cutter:
     """All its crops have one `side`, and those of one image do not overlap."""
 
     def __init__(
-        self, design: Design, folder: Path, pairings: Sequence[Pairing], side: int | None
+        self, design: StudyDesign, folder: Path, pairings: Sequence[Pairing], side: int | None
     ) -> None:
         self._design, self._folder = design, folder
         self._exemplars = {exemplar.name: exemplar for exemplar in design.exemplars}

@@ -8,7 +8,7 @@ import numpy as np
 
 from statreg.errors import InputError, located
 from statreg.storage import Page, Part, is_study, number_in, read_cells
-from statreg.studies.experiments.analysis import Accuracy, Analysis, Cost, Series
+from statreg.studies.experiments.analysis import Accuracy, Analysis, AppearanceCost, Series
 from statreg.studies.tables import TABLES
 from statreg.verdicts import CHANCE, Estimate, psychometric
 
@@ -102,7 +102,7 @@ def psychometric_functions(figure: "Figure", each: Sequence[Series], found: Anal
         axes.set(title=series.name, xlabel="level")
 
 
-def _costs(figure: "Figure", costs: Sequence[Cost]) -> None:
+def _costs(figure: "Figure", costs: Sequence[AppearanceCost]) -> None:
     axes, places = figure.subplots(), range(len(costs))
     means, reaches = _with_intervals([cost.estimate for cost in costs])
     axes.errorbar(means, places, xerr=reaches, fmt="o", markersize=4, elinewidth=0.8)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 from statreg.storage import listing
-from statreg.studies.experiments.analysis import Accuracy, Analysis, Cost, Series
+from statreg.studies.experiments.analysis import Accuracy, Analysis, AppearanceCost, Series
 from statreg.verdicts import ALIKE, UNDECIDED
 
 _FEW = 4
@@ -61,7 +61,7 @@ def _on_accuracies(accuracies: Sequence[Accuracy]) -> Iterator[str]:
     yield from _on_doubts(accuracies, f"cannot be shown to differ from {reference}")
 
 
-def _on_costs(costs: Sequence[Cost]) -> Iterator[str]:
+def _on_costs(costs: Sequence[AppearanceCost]) -> Iterator[str]:
     baseline = f"“{costs[0].over}”"
     for above, word in ((True, "more"), (False, "less")):
         own = [c for c in costs if c.verdict.differs and (c.verdict.size > 0) == above]
@@ -70,7 +70,7 @@ def _on_costs(costs: Sequence[Cost]) -> Iterator[str]:
     yield from _on_doubts(costs, f"cannot be shown to cost more than {baseline}")
 
 
-def _on_doubts(results: Sequence[Accuracy | Cost], words: str) -> Iterator[str]:
+def _on_doubts(results: Sequence[Accuracy | AppearanceCost], words: str) -> Iterator[str]:
     for kind in (ALIKE, UNDECIDED):
         if own := [result for result in results if result.verdict.kind == kind]:
             widest = max((result.verdict for result in own), key=lambda verdict: verdict.most)

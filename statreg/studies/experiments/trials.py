@@ -8,7 +8,7 @@ from itertools import combinations, count
 import numpy as np
 
 from statreg.errors import InputError, unknown_name
-from statreg.studies.design import Design, DesignedCondition
+from statreg.studies.design import DesignedCondition, StudyDesign
 
 _log = logging.getLogger(__name__)
 
@@ -53,7 +53,7 @@ class Pairing:
 
 
 @dataclass(frozen=True)
-class Trial:
+class OddityTrial:
     pairing: Pairing
     crops: tuple[Crop, ...]
     odd: int
@@ -78,7 +78,7 @@ class Trial:
         }
 
 
-def pairings_of(design: Design, against: str | None) -> list[Pairing]:
+def pairings_of(design: StudyDesign, against: str | None) -> list[Pairing]:
     """Each level with the lowest of its series, and each other condition with `against`."""
     by_name = {condition.name: condition for condition in design.conditions}
     if against not in (None, ORIGINAL, *by_name):
@@ -111,7 +111,7 @@ def lacking(pairings: Sequence[Pairing], crops: Crops, exemplars: Sequence[str])
 
 def trials_of(
     pairings: Sequence[Pairing], crops: Crops, exemplars: Sequence[str], repeats: int, seed: int
-) -> tuple[list[Trial], list[Trial]]:
+) -> tuple[list[OddityTrial], list[OddityTrial]]:
     """Those for practice, which are of the highest levels, and the others in a random order."""
     if (total := len(pairings) * len(exemplars) * repeats) > _MOST_TRIALS:
         raise InputError(
@@ -119,7 +119,7 @@ def trials_of(
             f"make {total:,} trials, which is over the limit of {_MOST_TRIALS:,}. Ask for fewer.",
             options=["repeats"],
         )
-    random, trials = np.random.default_rng(seed), list[Trial]()
+    random, trials = np.random.default_rng(seed), list[OddityTrial]()
     for pairing in pairings:
         made = [e for e in exemplars if all((e, name) in crops for name in pairing.names)]
         if len(made) < len(exemplars):
@@ -146,12 +146,12 @@ def _balanced(
     crops: Crops,
     random: np.random.Generator,
     first: int,
-) -> Iterator[Trial]:
+) -> Iterator[OddityTrial]:
     """Any six in a row have the odd one once in each place, from each of the two sides."""
     for turn, exemplar in zip(count(first), exemplars):
         odd, usual = (crops[exemplar, name] for name in pairing.names[:: 1 - 2 * (turn % 2)])
         single, *pair = _drawn(odd, usual, random)
-        yield Trial(pairing, (*pair[: turn % 3], single, *pair[turn % 3 :]), turn % 3 + 1)
+        yield OddityTrial(pairing, (*pair[: turn % 3], single, *pair[turn % 3 :]), turn % 3 + 1)
 
 
 def _drawn(odd: Sequence[Crop], usual: Sequence[Crop], random: np.random.Generator) -> list[Crop]:
