@@ -34,10 +34,11 @@ def _draw(name: str, file: Path) -> None:
         _save(statreg.inpaint(_exemplar("hole")).image, file)
         return
     shown = {"texform": "object", "alpha_c": "tissue", "alpha_c_reduced": "tissue"}
-    families = {term.family.name for term in load_recipe(name).terms((3, _SIDE, _SIDE))}
+    exemplar = _exemplar(shown.get(name, "gravel"))
+    families = {term.family.name for term in load_recipe(name).terms(tuple(exemplar.shape[1:]))}
     smaller = [{"family": f, "params": {"network": "vgg16"}} for f in families if f[:4] == "vgg."]
     recipe = {"extends": name, "terms": smaller} if smaller else name
-    _save(statreg.synthesize(_exemplar(shown.get(name, "gravel")), recipe).image, file)
+    _save(statreg.synthesize(exemplar, recipe).image, file)
 
 
 def _exemplar(name: str) -> torch.Tensor:
