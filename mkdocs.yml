@@ -2,6 +2,7 @@ site_name: statreg
 site_description: A plugin registry of texture statistics
 use_directory_urls: false  # so that the site also opens from a folder
 exclude_docs: "*.py"
+extra_css: [style.css]
 
 theme:
   variant: classic
@@ -29,7 +30,7 @@ plugins:
         python:
           paths: [.]
           options:
-            docstring_options: {returns_multiple_items: false, returns_named_value: false, warn_missing_types: false}
+            docstring_options: {returns_multiple_items: false, warn_missing_types: false}
             docstring_section_style: list
             filters: ["!^_", "^__call__$"]
             heading_level: 3

@@ -7,6 +7,7 @@ from pathlib import Path
 import griffe
 import pytest
 import torch
+import yaml
 
 import statreg
 from support import photograph, without_umap, write_textures
@@ -54,6 +55,18 @@ def test_every_function_gives_its_arguments_its_result_and_its_errors():
         assert ("returns" in own or "yields" in own) == (str(function.returns) != "None"), name
         checks_input = function.parent.is_module and name.count(".") == 1 and due
         assert "raises" in own or not (checks_input or "raise " in function.source), name
+
+
+def test_the_site_shows_every_result_whole():
+    """A parser can take the words before a colon for a name or a type."""
+    site = yaml.safe_load((ROOT / "mkdocs.yml").read_text("utf-8"))
+    options = site["plugins"][-1]["mkdocstrings"]["handlers"]["python"]["options"]
+    for name, function in FUNCTIONS.items():
+        for section in function.docstring.parse(**options["docstring_options"]):
+            if (kind := section.kind.value) in ("returns", "yields"):
+                written = function.docstring.value.partition(f"{kind.title()}:\n")[2]
+                (shown,) = section.value
+                assert shown.description.split() == written.partition("\n\n")[0].split(), name
 
 
 def test_the_main_names_have_an_example():

@@ -30,7 +30,7 @@ def band_channels(level: Tensor, quarter_turns: int) -> tuple[Tensor, Tensor]:
         quarter_turns: Bands and parents are multiplied by i this many times first.
 
     Returns:
-        (batch, 5·colours·orientations + 2·colours, height, width): |z|, |p|, Re z, Re w, Im w,
+        (batch, 5·colours·orientations + 2·colours, height, width) of |z|, |p|, Re z, Re w, Im w,
         |a| and b, each colour by colour, where w = p²/|p|. And b again, (batch, colours, height,
         width), whose gradient costs less than that of a slice.
 

@@ -33,7 +33,7 @@ def cross_spectra(first: Tensor, second: Tensor, gains: Tensor) -> Tensor:
             imaginary parts. Over a half plane these are a filter's even and odd part.
 
     Returns:
-        (batch, 2, bands, channels, other channels): the real and the imaginary parts.
+        (batch, 2, bands, channels, other channels), with the real and the imaginary parts.
 
     Raises:
         ValueError: The batches or the frequencies differ.

@@ -38,7 +38,7 @@ def multiplicity(width: int) -> Indices:
         width: Of the image.
 
     Returns:
-        (width // 2 + 1,): 1 for a column that is its own mirror image, and else 2.
+        (width // 2 + 1,), with 1 for a column that is its own mirror image, and else 2.
     """
     return np.where(2 * np.arange(width // 2 + 1) % width == 0, 1, 2)
 

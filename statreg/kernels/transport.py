@@ -55,7 +55,7 @@ class SemiDual:
             target: (1, other points, dimensions), the same in every call.
 
         Returns:
-            (batch, points): the number of each point's target.
+            (batch, points), with the number of each point's target.
         """
         support, _, chosen = self._assign(self.dual_steps, values, target)
         return support.numbers[chosen]
