@@ -90,8 +90,8 @@ class Windows:
             reach: Of their filters.
 
         Returns:
-            (batch, windows, ..., 6) of mean, variance, skewness, kurtosis, and the least and greatest
-            value where w > 0. A constant has a Gaussian's skewness and kurtosis, 0 and 3.
+            (batch, windows, ..., 6) of mean, variance, skewness, kurtosis, and the least and
+            greatest value where w > 0. A constant has a Gaussian's skewness and kurtosis, 0 and 3.
         """
         moments = windowed_moments(maps.flatten(-2).flatten(0, -2), self._on(maps, reach))
         return moments.unflatten(0, maps.shape[:-2]).movedim(-2, 1)

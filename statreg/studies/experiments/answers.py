@@ -11,7 +11,6 @@ from statreg.errors import InputError, located
 from statreg.storage import Cells, number_in, read_cells
 from statreg.studies.conditions import FULL
 from statreg.studies.experiments.command import FORMAT_VERSION
-from statreg.studies.experiments.trials import ORIGINAL
 from statreg.studies.images import short_names
 
 _OBSERVER = "observer", "participant", "subject"
@@ -29,7 +28,8 @@ class Shown:
     series: str = ""
     start: float = 0
     """The level of the series' reference."""
-    reference: str = ORIGINAL
+    reference: str = ""
+    """Empty if the file does not say."""
     baseline: str = FULL
 
 
@@ -75,6 +75,12 @@ def read_responses(files: Sequence[Path]) -> Responses:
         with located(str(file)):
             answers, unanswered = _answers(read_cells(file))
         each.append((name, answers))
+        plain = {answer.shown.name for answer in answers if not answer.shown.reference}
+        if all(a.shown.level is None for a in answers) and _seem_a_series(plain):
+            read.warnings.append(
+                f"{name}: it has no column 'level', so it gives no threshold. Keep the columns of "
+                "trials.csv."
+            )
         if unanswered:
             read.warnings.append(f"{name}: left out {unanswered} trials with no response.")
     timed = set[Answer]()
@@ -91,6 +97,10 @@ def read_responses(files: Sequence[Path]) -> Responses:
         if repeated := len(answers) - len(read.answers) + before:
             read.warnings.append(f"{name}: {repeated} trials are there twice, and count once.")
     return read
+
+
+def _seem_a_series(conditions: set[str]) -> bool:
+    return len({_NUMBER.sub("", name) for name in conditions}) < len(conditions)
 
 
 def _repeats(own: Sequence[Answer], other: Sequence[Answer]) -> bool:
@@ -161,7 +171,7 @@ def _answer(row: Mapping[str, str], column: str) -> Answer:
     series = "" if level is None else row.get("series", _series_of(name, level))
     if series and level is not None and level < start:
         raise InputError(f"its level is below {start:g}. Give the series' own as 'start_level'.")
-    others = row.get("reference") or ("" if series else ORIGINAL), row.get("baseline") or FULL
+    others = row.get("reference", ""), row.get("baseline") or FULL
     observer = next((row[key] for key in _OBSERVER if key in row), None)
     if observer == "":
         raise InputError("it names no observer. Fill that column in, or take it out.")

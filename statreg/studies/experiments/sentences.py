@@ -54,7 +54,7 @@ def _on_series(series: Series) -> str:
 
 
 def _on_accuracies(accuracies: Sequence[Accuracy]) -> Iterator[str]:
-    reference = f"“{accuracies[0].shown.reference or 'its start'}”"
+    reference = f"“{name}”" if (name := accuracies[0].shown.reference) else "the reference"
     seen = sorted((a for a in accuracies if a.verdict.differs), key=lambda a: -a.estimate.mean)
     if names := [f"“{own.shown.name}” ({own.estimate.mean:.0%} right)" for own in seen]:
         yield f"{listing(names)} can be told from {reference}."

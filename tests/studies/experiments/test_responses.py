@@ -116,6 +116,13 @@ def test_files_of_one_name_in_two_folders_are_two_observers():
     assert table["trials"].tolist() == [2, 2]
 
 
+def test_what_a_file_does_not_say_is_not_made_up():
+    simulated(right={})[["condition", "odd", "response"]].to_csv("a.csv")
+    found = statreg.responses("a.csv", "out")
+    assert "no column 'level', so it gives no threshold" in found.warnings[0]
+    assert "can be told from the reference" in found.sentences[1]
+
+
 def test_two_observers_who_are_always_right_are_no_copies():
     for name in "ab":
         simulated(name, {"noise": 1}, ()).to_csv(f"{name}.csv")
