@@ -47,7 +47,13 @@ TABLES = {
         *(verdicts.comparisons, verdicts.studies, verdicts.intervals, verdicts.classifications),
         *(findings.composition, attributions.recall, attributions.rankings, attributions.agreement),
         *(attributions.classes, pursuit.needed, pursuit.contributions),
-        *(observers.thresholds, transfer.transfer, transfer.best, transfer.overlap),
+        *(
+            observers.thresholds,
+            transfer.transfer,
+            transfer.best,
+            transfer.overlap,
+            transfer.together,
+        ),
         *(findings.pruning, findings.claims, findings.gotex, pictures.pictures),
     )
 }

@@ -19,6 +19,7 @@ import statreg
 from benchmarks import data
 from benchmarks.rows import Rows
 from benchmarks.sheets import save_sheet
+from statreg.images import Sample
 from statreg.storage import REPORT
 from statreg.studies import Comparison
 from statreg.studies.running import StudyRun
@@ -88,12 +89,22 @@ def overlap(rounds: int) -> Rows:
         yield f"`{name}`", *means, *cells
 
 
+def together(rounds: int) -> Rows:
+    """What the other wavelet models add to ALPHA. This was fixed after the other tables had run"""
+    yield "Score", "`alpha_i`", "`wavelets`", "Difference"
+    run = _study("together", [{"name": n, "recipe": _GREY[n]} for n in ("alpha", "wavelets")])
+    for score in SCORES:
+        alpha, whole = values_of(run, score).values()
+        means = (f"{Estimate.of(own).mean:.3f}" for own in (alpha, whole))
+        yield score, *means, *_differences([(whole, alpha)])
+
+
 def rankings_picture(path: Path) -> None:
-    _sheet(ranked_study(_COLOUR), path)
+    _sheet(ranked_study(_COLOUR, shipped=True), path)
 
 
 def best_picture(path: Path) -> None:
-    _sheet(best_study(), path)
+    _sheet(best_study(shipped=True), path)
 
 
 def overlap_picture(path: Path) -> None:
@@ -111,9 +122,8 @@ def overlap_picture(path: Path) -> None:
 
 
 def _sheet(run: StudyRun, path: Path) -> None:
-    """Not chosen by the results: the first texture of the third, fifth and seventh class."""
     rows = []
-    for exemplar in run.study.exemplars[16::16] or run.study.exemplars[:1]:
+    for exemplar in run.study.exemplars:
         cells = [cell for cell in run.cells if cell.exemplar is exemplar]
         made = {c.condition.name: statreg.load_image(run.folder / c.record.file) for c in cells}
         rows.append({"exemplar": exemplar.picture.pixels, **made})
@@ -121,21 +131,21 @@ def _sheet(run: StudyRun, path: Path) -> None:
 
 
 @cache
-def ranked_study(model: str) -> StudyRun:
+def ranked_study(model: str, shipped: bool = False) -> StudyRun:
     ranking, recipe = _ranking(model), _GREY.get(model, "gram")
     conditions = [
         {"name": "all", "recipe": recipe},
         *({"name": name, "recipe": _pruned(model, by)} for name, by in RANKINGS.items()),
         {"name": "random", "random": SIZE},
     ]
-    return _study(model, conditions, attribution=ranking)
+    return _study(model, conditions, shipped, attribution=ranking)
 
 
 @cache
-def best_study() -> StudyRun:
+def best_study(shipped: bool = False) -> StudyRun:
     """In grey, `ps` and `gram` have fewer entries that vary, and take part whole."""
     recipes = {n: own if n in ("ps", "gram") else _pruned(n, _winner()) for n, own in _GREY.items()}
-    return _study("best", [{"name": name, "recipe": own} for name, own in recipes.items()])
+    return _study("best", [{"name": name, "recipe": own} for name, own in recipes.items()], shipped)
 
 
 @cache
@@ -190,12 +200,15 @@ def _differences(pairs: Sequence[tuple[Values, Values]]) -> list[str]:
     ]
 
 
-def _study(name: str, conditions: list[dict[str, Any]], **keys: Any) -> StudyRun:
+def _study(
+    name: str, conditions: list[dict[str, Any]], shipped: bool = False, **keys: Any
+) -> StudyRun:
     """The grey ones have one folder, so that they share their jobs."""
     grey = name != _COLOUR
     keys = {"steps": STEPS, "scores": [*SCORES], "grey": grey, "conditions": conditions} | keys
-    output = FOLDER / ("grey" if grey else "colour")
-    run = statreg.study({"images": data.unranked(SIDE), **keys}, output, workers=None)._run
+    output = FOLDER / ("shipped" if shipped else "grey" if grey else "colour")
+    images = [Sample.BRICK.path, data.TISSUE] if shipped else data.unranked(SIDE)
+    run = statreg.study({"images": images, "crop": SIDE, **keys}, output, workers=None)._run
     if failures := [cell.failure for cell in run.cells if cell.failure]:
         raise RuntimeError(f"{len(failures)} jobs of {name} failed. The first: {failures[0]}")
     return run
