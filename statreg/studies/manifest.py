@@ -37,7 +37,12 @@ from statreg.synthesis import Tolerances
 
 _log = logging.getLogger(__name__)
 
-_KIND = Kind("stimuli", 2, StimuliSpec, "Run the study again.", [upgrades.stimuli_2])
+
+class _Header(StimuliSpec, extra="ignore"):
+    """It lies beside a stamp."""
+
+
+_KIND = Kind("stimuli", 2, _Header, "Run the study again.", [upgrades.stimuli_2])
 _COLUMNS = (
     *("file", "exemplar", "condition", "level", "partner", "seed"),
     *("mean", "contrast", "clipped", "unmet", "error", "display"),

@@ -123,7 +123,7 @@ def test_units_beyond_float32s_squares_work_too(unit, caplog):
 
 @pytest.mark.parametrize("recipe", installed().recipes.names())
 def test_every_recipe_takes_32_px(recipe):
-    assert load_recipe(recipe).terms((3, 32, 32))
+    assert load_recipe(recipe).terms((1 if recipe.endswith("_2000") else 3, 32, 32))
 
 
 def test_a_crop_and_a_resize_give_the_part_that_pillow_gives(run):

@@ -1,5 +1,6 @@
 """Stimuli in light, for each kind of display."""
 
+import json
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ from PIL import Image
 
 import statreg
 from statreg.studies.displays import SRGB, Display
+from statreg.studies.manifest import _KIND
 from statreg.studies.schema import StimuliSpec
 from statreg.studies.stimuli import stimulus_of
 from support import photograph
@@ -87,6 +89,12 @@ def test_photographs_are_decoded_before_they_are_shrunk():
     Image.fromarray(np.where(stripes, 188, 128).astype("uint8")).save("stripes.png")
     (mean,) = statreg.study(keys, "out").manifest["mean"]
     assert mean == pytest.approx(np.where(stripes, 0.5029, 0.2159).mean(), abs=0.005)
+
+
+def test_stimuli_that_were_stored_without_a_display_are_for_a_linear_one():
+    header = {"format": "stimuli", "version": 1, "mean": 0.5, "aperture": None, "depth": 8}
+    Path("old.json").write_text(json.dumps(header))
+    assert dict(_KIND.load_json(Path("old.json"))) == dict(StimuliSpec(mean=0.5, display="linear"))
 
 
 def test_encoding_undoes_the_display():
