@@ -7,6 +7,7 @@ from statreg.storage.folders import (
     STIMULI_RECORD,
     STUDY_LEFT_OUT,
     SYNTHESES,
+    check_study,
     content_digests,
     file_digest,
     files_under,

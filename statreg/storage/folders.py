@@ -43,6 +43,11 @@ def is_study(folder: Path) -> bool:
     return (folder / JOBS).is_dir() and (folder / SYNTHESES).is_dir()
 
 
+def check_study(folder: Path) -> None:
+    if not is_study(folder):
+        raise InputError(f"{folder}: this is no folder that `study` wrote. Give its output.")
+
+
 def is_stimuli(folder: Path) -> bool:
     """Whether a study made it. A copy that lies elsewhere is a folder of images like any other."""
     return folder.name == STIMULI and (folder / STIMULI_RECORD).exists() and is_study(folder.parent)

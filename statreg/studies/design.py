@@ -11,7 +11,7 @@ from pydantic import BaseModel
 
 from statreg.arrays import Floats
 from statreg.errors import InputError
-from statreg.storage import COPIES, Kind, atomically, discard, is_study
+from statreg.storage import COPIES, Kind, atomically, check_study, discard
 from statreg.studies.images import StudyImage
 from statreg.studies.running import StudyRun
 from statreg.studies.schema import StimuliSpec
@@ -72,14 +72,14 @@ def save_design(run: StudyRun) -> None:
         exemplars=list(exemplars.values()),
     )
     _KIND.save_json(run.folder / _RECORD, design.model_dump())
+    used = {run.folder / exemplar.file for exemplar in design.exemplars}
     for copy in (run.folder / _FOLDER).glob("[0-9a-f]" * 24 + ".npy"):
-        if copy.stem not in {digest[:24] for digest in exemplars}:
+        if copy not in used:
             discard(copy)
 
 
 def load_design(folder: Path) -> StudyDesign:
-    if not is_study(folder):
-        raise InputError(f"{folder}: this is no folder that `study` wrote. Give its output.")
+    check_study(folder)
     if not (folder / _RECORD).exists():
         raise InputError(f"{folder}: this study has no copies of its exemplars. {_KIND.repair}")
     return _KIND.load_json(folder / _RECORD)

@@ -1,5 +1,6 @@
 """How a display turns a file's values into light. Both run from 0 to 1."""
 
+from functools import lru_cache
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -50,7 +51,7 @@ class Display(Spec):
     def light(self, values: Floats | Doubles) -> Doubles:
         own = np.clip(values, 0, 1, dtype=np.float64)
         if self.measured:
-            return np.interp(own, _FINE, self._curve())
+            return np.interp(own, _FINE, _curve(*self.measured))
         if self.name == "srgb":
             return np.where(own <= _KNEE, own / 12.92, ((own + 0.055) / 1.055) ** 2.4)
         return own ** (self.gamma or 1)
@@ -59,7 +60,7 @@ class Display(Spec):
         """Those that give this light, or the nearest that the display has."""
         own = np.clip(light, 0, 1, dtype=np.float64)
         if self.measured:
-            return np.interp(own, self._curve(), _FINE)
+            return np.interp(own, _curve(*self.measured), _FINE)
         if self.name == "srgb":
             return np.where(own <= _KNEE / 12.92, own * 12.92, 1.055 * own ** (1 / 2.4) - 0.055)
         return own ** (1 / (self.gamma or 1))
@@ -69,12 +70,14 @@ class Display(Spec):
         """A real display's gives some light, which lowers every contrast."""
         return self.measured[0][1] if self.measured else 0
 
-    def _curve(self) -> Doubles:
-        """Between a few measurements, straight lines would miss a power law by several percent."""
-        from scipy.interpolate import PchipInterpolator
 
-        values, light = np.transpose(self.measured)
-        return PchipInterpolator(values, (light - self.black) ** 0.5)(_FINE) ** 2 + self.black
+@lru_cache(maxsize=4)
+def _curve(*measured: tuple[float, float]) -> Doubles:
+    """Between a few measurements, straight lines would miss a power law by several percent."""
+    from scipy.interpolate import PchipInterpolator
+
+    values, light = np.transpose(measured)
+    return PchipInterpolator(values, (light - light[0]) ** 0.5)(_FINE) ** 2 + light[0]
 
 
 LINEAR, SRGB = Display(name="linear"), Display(name="srgb")

@@ -48,6 +48,7 @@ class Objective:
         gamuts = [stage.gamut for stage in stages if stage.gamut]
         self._gamuts = Gamuts(gamuts, self._like) if gamuts else None
         self._evenness = [stage.evenness for stage in stages]
+        self._has_penalty = bool(gamuts) or any(self._evenness)
         self.latest = self._like.new_full((len(members), len(self._losses.counts) + 1), math.nan)
         """Of the latest evaluation: each term's part, and the penalty. A history costs no other."""
         self.last_images = self._like
@@ -75,7 +76,7 @@ class Objective:
     def _weighted(self, errors: Tensor, images: Tensor) -> Tensor:
         errors, penalty = errors * self._roots, self._penalty(images)
         self.latest = torch.stack([*self._sums(errors), penalty.detach()], dim=1)
-        if not (self._gamuts or any(self._evenness)):
+        if not self._has_penalty:
             return errors
         return torch.cat([errors, penalty.clamp(min=1e-30).sqrt()[:, None]], dim=1)
 
@@ -97,7 +98,7 @@ class Objective:
         return parts.sum(1)
 
     def _penalty(self, images: Tensor) -> Tensor:
-        if not (self._gamuts or any(self._evenness)):
+        if not self._has_penalty:
             return images.new_zeros(len(images))
         excess = self._gamuts.excess(images) if self._gamuts else 0
         if any(self._evenness):

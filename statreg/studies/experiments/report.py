@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from statreg.errors import InputError, located
-from statreg.storage import Page, Part, is_study, number_in, read_cells
+from statreg.storage import Page, Part, check_study, number_in, read_cells
 from statreg.studies.experiments.analysis import Accuracy, Analysis, AppearanceCost, Series
 from statreg.studies.tables import TABLES
 from statreg.verdicts import CHANCE, Estimate, psychometric
@@ -24,8 +24,7 @@ _MOST_NAMES = 40
 
 def scores_of(study: Path, found: Analysis) -> Scored:
     """Means over the textures that were shown. An original's own score is 0."""
-    if not is_study(study):
-        raise InputError(f"{study}: this is no folder that `study` wrote. Give its output.")
+    check_study(study)
     with located(str(file := study / TABLES[0])):
         header, *lines = [cells for _, cells in read_cells(file)] or [[]]
         if not {"image", "condition", "metric", "value"} <= {*header}:
