@@ -41,7 +41,8 @@ def _inner(kind: type[Spec], key: str) -> BeforeValidator:
 
     def parse(value: Any) -> Spec | None:
         with located(key):
-            return None if value in (False, None) else kind.parse({} if value is True else value)
+            is_off = value is False or value is None
+            return None if is_off else kind.parse({} if value is True else value)
 
     return BeforeValidator(parse)
 

@@ -114,9 +114,8 @@ def experiment(
         own.remove_stale()
     if cutter.unequal:
         _log.warning(
-            "%d of the %d images miss the stimuli's mean or contrast, or are clipped to reach "
-            "them. Give the study a lower contrast, or leave out textures with flat parts, such "
-            "as %s.",
+            "%d of the %d images are much clipped, or up to 0.5%% off the stimuli's mean or "
+            "contrast. Give the study a lower contrast, or leave out such textures as %s.",
             *(len(cutter.unequal), len(files), min(crop.exemplar for crop in cutter.unequal)),
         )
     return table_of(rows)

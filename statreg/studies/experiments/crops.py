@@ -34,7 +34,7 @@ class Cutter:
         self._image = lru_cache(maxsize=64)(self._read)
         self._used = {name for pairing in pairings for name in pairing.names}
         self.unequal = set[Crop]()
-        """Those that have missed the mean or the contrast, or were much clipped to reach them."""
+        """Those that have just missed the mean or the contrast, or were much clipped."""
         made = [
             (e.name, c, min(seeds)) for e in design.exemplars for c, seeds in e.syntheses.items()
         ]
@@ -66,7 +66,14 @@ class Cutter:
                 return self._unchanged(pixels)
             changes = {"depth": 8, "display": display, "aperture": self._scaled(spec.aperture)}
             made = stimulus_of(pixels, spec.model_copy(update=changes))
-        if not made.miss <= EQUAL or made.clipped > MUCH_CLIPPING:
+            if not made.miss <= 2 * EQUAL:
+                raise InputError(
+                    "a square of it cannot be given the stimuli's mean and contrast, which would "
+                    "give the answer away. Leave out textures with flat parts, or ask for larger "
+                    "squares or a lower contrast.",
+                    options=["size"],
+                )
+        if made.miss > EQUAL or made.clipped > MUCH_CLIPPING:
             self.unequal.add(crop)
         return made.image
 

@@ -132,6 +132,20 @@ def test_a_study_without_its_copies_gets_them_by_running_again():
         statreg.experiment("in", "task")
 
 
+def test_a_square_that_cannot_have_the_contrast_is_refused():
+    image = statreg.load_image("in/0.png")
+    image[..., :24] = 0.5
+    statreg.save_image(image, "in/0.png")
+    with pytest.raises(statreg.InputError, match=r"0\.png, original: a square of it cannot"):
+        trials("full", {"stimuli": {"mean": 0.5, "contrast": 0.2}})
+    assert not list(Path("task").rglob("*.png"))
+
+
+def test_an_aperture_of_0_is_not_taken_for_none():
+    with pytest.raises(statreg.InputError, match="An aperture is"):
+        trials("full", {"stimuli": {"aperture": 0}})
+
+
 def test_a_field_needs_a_mean_and_a_contrast():
     statreg.save_image(100 * photograph(1, 48, 48), "field.npy")
     with pytest.raises(statreg.InputError, match="leave 0 to 1"):
